@@ -1,0 +1,1 @@
+"""Hierarchical Poisson processes for intraday volume curves."""
