@@ -1,0 +1,5 @@
+"""Files, frames and arrays in, `Events` out. Nothing here imports JAX."""
+
+from jhpp._data.events import Events
+
+__all__ = ["Events"]
