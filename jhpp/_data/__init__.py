@@ -1,5 +1,9 @@
 """Files, frames and arrays in, `Events` out. Nothing here imports JAX."""
 
+from jhpp._data.cells import inert
 from jhpp._data.events import Events
+from jhpp._data.read import read_trades
+from jhpp._data.summary import describe
+from jhpp._data.write import write_trades
 
-__all__ = ["Events"]
+__all__ = ["Events", "describe", "inert", "read_trades", "write_trades"]

@@ -1,0 +1,18 @@
+"""Text that a spreadsheet shows instead of running, and the way back."""
+
+import re
+
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+
+
+def inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Other text is unchanged. Commas and quotes are left for the CSV writer to quote.
+    """
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def restore(cell: str) -> str:
+    """Undo `inert`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,112 @@
+"""From events to a file in the plain layout."""
+
+import datetime
+import gzip
+import os
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from jaxtyping import Float, Int
+
+from jhpp._data.cells import inert
+from jhpp._data.events import MAX_SIZE, Events
+from jhpp._data.fields import UNNAMED
+from jhpp._data.session import DAY, REGULAR_HOURS, Session
+from jhpp._errors import InputError
+
+_FIRST_DATE = "2024-01-02"
+
+
+def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
+    """Write a CSV file that `read_trades` reads back with the same days, counts and sizes.
+
+    The columns are `symbol,timestamp,price,size`. Stamps are local, to the microsecond, and the
+    price is empty. A path that ends in `.gz` is gzipped. What the events lack is filled in: a
+    lot of 100, the session 09:30 to 16:00, consecutive weekdays, the symbol STOCK, and one lot a
+    trade. An empty day is written as one row of size 0.
+
+    Raises:
+        InputError: The days cannot be told apart in a file, or the path cannot be written.
+    """
+    session, lot = Session.parse(events.session or REGULAR_HOURS), events.lot or 100
+    symbols, dates = _symbols(events), _dates(events)
+    _check_days(events, symbols, dates, lot)
+    target = Path(os.path.expanduser(path))
+    pack = _gzip if target.suffix.lower() == ".gz" else bytes
+    try:
+        with target.open("wb") as file:
+            file.write(pack(b"symbol,timestamp,price,size\n"))
+            for symbol, date, times, sizes in zip(
+                symbols, dates, events.times, events.sizes, strict=True
+            ):
+                shares = lot * (np.ones(len(times), np.int64) if sizes is None else sizes)
+                file.write(pack(_lines(symbol, date, times, shares, session)))
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Give a file in a folder that exists and can be written."
+        ) from None
+
+
+def _gzip(data: bytes) -> bytes:
+    """One member of a gzip file, with no date in it, so that equal events give equal files."""
+    return gzip.compress(data, compresslevel=1, mtime=0)
+
+
+def _symbols(events: Events) -> list[str]:
+    """The last name of each group, or all its names if the last does not tell groups apart."""
+    groups = set(events.groups)
+    start = -1 if len({group[-1:] for group in groups}) == len(groups) else 0
+    return ["/".join(group[start:]).strip() or UNNAMED for group in events.groups]
+
+
+def _dates(events: Events) -> list[datetime.date]:
+    if known := [date for date in events.dates if date]:
+        if len(known) < len(events):
+            raise InputError(
+                f"Day {events.dates.index(None)} has no date, but other days do. "
+                "Give a date for every day, or for none."
+            )
+        return known
+    seen: Counter[tuple[str, ...]] = Counter()
+    dates = []
+    for group in events.groups:
+        dates.append(np.busday_offset(_FIRST_DATE, seen[group]).item())
+        seen[group] += 1
+    return dates
+
+
+def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], lot: int) -> None:
+    first: dict[tuple[str, datetime.date], int] = {}
+    for day, (symbol, date, sizes) in enumerate(zip(symbols, dates, events.sizes, strict=True)):
+        if first.setdefault((symbol, date), day) != day:
+            raise InputError(
+                f"Days {first[symbol, date]} and {day} are both {symbol} on {date}, and would be "
+                "read back as one. Give each its own date or symbol."
+            )
+        if not symbol.isprintable():
+            raise InputError(f"Day {day}: the symbol {symbol!r} cannot be printed. Rename it.")
+        if sizes is not None and int(sizes.max(initial=0)) * lot >= MAX_SIZE:
+            raise InputError(f"Day {day}: a trade has 2**53 shares or more. Use smaller sizes.")
+
+
+def _lines(
+    symbol: str,
+    date: datetime.date,
+    times: Float[np.ndarray, " trades"],
+    shares: Int[np.ndarray, " trades"],
+    session: Session,
+) -> bytes:
+    if not len(times):
+        times, shares = np.zeros(1), np.zeros(1, np.int64)
+    microseconds = np.rint((session.open + times * session.length) / 1000).astype(np.int64)
+    before_midnight = np.minimum(microseconds, DAY // 1000 - 1)
+    clock = pa.array(before_midnight, pa.time64("us")).cast(pa.string())
+    cell = inert(symbol)
+    if any(mark in cell for mark in ',;"'):
+        cell = '"' + cell.replace('"', '""') + '"'
+    size = pa.array(shares).cast(pa.string())
+    lines = pc.binary_join_element_wise(f"{cell},{date}T", clock, ",,", size, "\n", "")
+    return "".join(lines.to_pylist()).encode()
