@@ -1,7 +1,8 @@
 """Signs that trades were read as asked, but perhaps not as meant. Each gives warnings' texts."""
 
 import datetime
-from collections import Counter
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -32,6 +33,14 @@ def unread_flags(table: Table, found: Mapping[str, int]) -> Iterator[str]:
             )
 
 
+def about_days(days: list[Day], left_out: Mapping[str, int], session: Session) -> Iterator[str]:
+    yield from _mostly_outside(days, left_out)
+    yield from _repeated_days(days)
+    yield from _similar_symbols(days)
+    yield from _early_closes(days, session)
+    yield from _evenly_spaced(days)
+
+
 def many_odd_lots(days: list[Day], lot: int) -> Iterator[str]:
     odd: dict[str, float] = {}
     total: dict[str, float] = {}
@@ -45,7 +54,7 @@ def many_odd_lots(days: list[Day], lot: int) -> Iterator[str]:
         )
 
 
-def mostly_outside(days: list[Day], left_out: Mapping[str, int]) -> Iterator[str]:
+def _mostly_outside(days: list[Day], left_out: Mapping[str, int]) -> Iterator[str]:
     outside = left_out.get(OUTSIDE, 0)
     if outside >= _ENOUGH_ROWS and outside > sum(len(day.clock) for day in days):
         yield (
@@ -54,7 +63,7 @@ def mostly_outside(days: list[Day], left_out: Mapping[str, int]) -> Iterator[str
         )
 
 
-def repeated_days(days: list[Day]) -> Iterator[str]:
+def _repeated_days(days: list[Day]) -> Iterator[str]:
     if repeated := [day for day in days if len(day.sources) > 1]:
         day = repeated[0]
         yield (
@@ -63,7 +72,18 @@ def repeated_days(days: list[Day]) -> Iterator[str]:
         )
 
 
-def early_closes(days: list[Day], session: Session) -> Iterator[str]:
+def _similar_symbols(days: list[Day]) -> Iterator[str]:
+    spellings = defaultdict(set)
+    for day in days:
+        spellings[unicodedata.normalize("NFKC", day.symbol).casefold().strip(".")].add(day.symbol)
+    if names := [" and ".join(map(ascii, sorted(s))) for s in spellings.values() if len(s) > 1]:
+        yield (
+            f"The symbols {_some(names)} look alike, and were read as different stocks. "
+            "If they are one stock, spell it one way."
+        )
+
+
+def _early_closes(days: list[Day], session: Session) -> Iterator[str]:
     """Dates on which the last quarter of the session holds next to none of the trades."""
     late: Counter[datetime.date] = Counter()
     total: Counter[datetime.date] = Counter()
@@ -78,7 +98,7 @@ def early_closes(days: list[Day], session: Session) -> Iterator[str]:
         )
 
 
-def evenly_spaced(days: list[Day]) -> Iterator[str]:
+def _evenly_spaced(days: list[Day]) -> Iterator[str]:
     gaps = np.concatenate([np.diff(day.clock[:100]) for day in days])
     step = gaps.min() if len(gaps) >= _ENOUGH_ROWS else 0
     if step and step % MINUTE == 0 and np.mean(gaps == step) > 0.9:

@@ -63,11 +63,10 @@ def _as_utf8(data: bytes, path: Path) -> bytes:
     try:
         text = data if data.isascii() else data.decode(encoding).lstrip("\ufeff").encode()
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding).count("\n") + 1
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        cause = f"this is not {encoding.upper()} text"
     else:
         if (zero := text.find(b"\0")) < 0:
             return text
-        line = text.count(b"\n", 0, zero) + 1
-    raise InputError(
-        f"{path}, line {line}: this is not {encoding.upper()} text. Save the file as CSV in UTF-8."
-    )
+        line, cause = text.count(b"\n", 0, zero) + 1, "it holds a zero byte, which text does not"
+    raise InputError(f"{path}, line {line}: {cause}. Save the file as CSV in UTF-8.")

@@ -114,8 +114,8 @@ def _find_broken_line(data: bytes, header: _Header) -> str:
         count = len(_split(raw.decode(), header.separator))
         if raw.strip() and count != len(header.names):
             return (
-                f", line {number}: it has {count} values, but the header on line {header.line} "
-                f"has {len(header.names)}. Complete or remove the line, and put quotes around "
+                f", line {number}: the header on line {header.line} has {len(header.names)} "
+                f"columns, but this line has {count}. Complete or remove it, and put quotes around "
                 f"any value that holds {header.separator!r}."
             )
     return ": it cannot be read as CSV. Save it with a header, commas and one row a line."

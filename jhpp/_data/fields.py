@@ -1,5 +1,7 @@
 """From columns of sizes and symbols to checked values."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 from jaxtyping import Float, Int
@@ -40,14 +42,16 @@ def _check_numbers(column: Column) -> None:
 
 def read_symbols(column: Column) -> tuple[list[str], Int[np.ndarray, " rows"]]:
     """The symbols as they are written, and the position of each row's among them."""
-    kind = column.values.type
-    if not (column.is_text or pa.types.is_integer(kind) or column.values.null_count):
-        raise column.wrong_type("Load symbols as text, with dtype=str.")
-    if not column.values.null_count:
-        symbols, which = distinct(column.values.cast(pa.large_string()))
-        missing = np.array([not symbol for symbol in symbols])[which]
-    else:
-        missing = as_numpy(column.values.is_null())
     advice = "" if column.table.stem else " To load NA as text, give pandas keep_default_na=False."
-    column.refuse(missing, f"is not a name. Fill it in or remove the row.{advice}")
+    not_a_name = f"is not a name. Fill it in, in printable characters, or remove the row.{advice}"
+    column.refuse(as_numpy(column.values.is_null()), not_a_name)
+    if not (column.is_text or pa.types.is_integer(column.values.type)):
+        raise column.wrong_type("Load symbols as text, with dtype=str.")
+    symbols, which = distinct(column.values.cast(pa.large_string()))
+    column.refuse(np.array([not is_name(symbol) for symbol in symbols])[which], not_a_name)
     return [restore(symbol) for symbol in symbols], which
+
+
+def is_name(text: str) -> bool:
+    """Whether text can be a symbol: it is not empty, and has no control characters."""
+    return re.fullmatch(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]+", text) is not None

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+import pyarrow as pa
+
 from jhpp._data import cautions
 from jhpp._data.cleaning import Piece, clean
 from jhpp._data.days import Day, day_generator, jittered_times, join_pieces, resolutions, whole_lots
@@ -72,9 +74,7 @@ def read_trades(
         raise _nothing_left(names, +left_out, hours, zone)
     if odd_lots == "drop":
         notes += cautions.many_odd_lots(days, lot)
-    notes += [*cautions.mostly_outside(days, left_out), *cautions.repeated_days(days)]
-    notes += [*cautions.early_closes(days, hours), *cautions.evenly_spaced(days)]
-    for note in notes:
+    for note in [*notes, *cautions.about_days(days, left_out, hours)]:
         warnings.warn(note, DataWarning, stacklevel=2)
     return Events(
         times=times,
@@ -121,6 +121,8 @@ def _read_days(
         left_out.update(counts)
         names.append(table.name)
         notes += cautions.unread_flags(table, found)
+    del table  # Arrow would otherwise keep the text's memory for the whole of a fit.
+    pa.default_memory_pool().release_unused()
     return join_pieces(pieces), left_out, names, notes
 
 

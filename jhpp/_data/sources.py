@@ -1,8 +1,9 @@
 """From what the user passed as `source` to one table for each file or frame."""
 
+import io
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,8 @@ def read_tables(source: Any, known: Collection[str]) -> Iterator[Table]:
 
 
 def _expand(source: Any) -> list[Any]:
-    many = isinstance(source, Collection | Iterator) and not isinstance(source, str | bytes | dict)
-    entries = (
-        list(source) if many and not is_frame(source) and not hasattr(source, "read") else [source]
-    )
+    single = isinstance(source, str | bytes | Mapping | io.IOBase) or is_frame(source)
+    entries = list(source) if isinstance(source, Iterable) and not single else [source]
     if not entries:
         raise InputError("source is an empty list. Give at least one file, folder or DataFrame.")
     items = [item for entry in entries for item in _items(entry)]

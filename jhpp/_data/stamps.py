@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Shaped
 
 from jhpp._data.dates import read_dates
 from jhpp._data.session import DAY, MINUTE, SECOND
@@ -48,11 +48,14 @@ def _to_local(utc: Int[np.ndarray, " rows"], zone: ZoneInfo) -> Int[np.ndarray, 
     return utc + (local.to_numpy("datetime64[ns]").view(np.int64) - minutes)[which]
 
 
+def _in_range(stamps: Shaped[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:
+    return (stamps >= np.datetime64("1900")) & (stamps < np.datetime64("2200"))
+
+
 def _typed(column: Column, zone: ZoneInfo) -> Int[np.ndarray, " rows"]:
     stamps = as_numpy(column.values)
-    days = stamps.astype("datetime64[D]")
     column.refuse(
-        (days < np.datetime64("1900")) | (days >= np.datetime64("2200")),
+        ~_in_range(stamps),
         "is not between 1900 and 2200. Check the unit that the stamps were converted from.",
     )
     nanoseconds = stamps.astype("datetime64[ns]").view(np.int64)
@@ -69,7 +72,8 @@ def _iso(text: pa.Array, zone: ZoneInfo) -> Int[np.ndarray, " rows"] | None:
             stamps = as_numpy(text.cast(pa.timestamp("ns", utc))).view(np.int64)
         except pa.ArrowInvalid:
             continue
-        return _to_local(stamps, zone) if utc else stamps
+        if _in_range(stamps.view("datetime64[ns]")).all():
+            return _to_local(stamps, zone) if utc else stamps
     return None
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Shaped
 
 from jhpp._errors import InputError
 
@@ -36,10 +36,8 @@ class Table:
         """The column at a position in the header, with its text trimmed."""
         values = self.values(position)
         if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
-        if values.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
-            values = pc.utf8_trim_whitespace(values.cast(pa.large_string()).fill_null(""))
-        return Column(self, self.header[position], values)
+            values = _tidy(values.dictionary).take(values.indices)
+        return Column(self, self.header[position], _tidy(values))
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,13 @@ class Column:
         )
 
 
-def as_numpy(values: pa.Array | pa.ChunkedArray) -> np.ndarray:
+def _tidy(values: pa.Array) -> pa.Array:
+    if values.type not in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
+        return values
+    return pc.utf8_trim_whitespace(values.cast(pa.large_string()).fill_null(""))
+
+
+def as_numpy(values: pa.Array | pa.ChunkedArray) -> Shaped[np.ndarray, " rows"]:
     return np.asarray(values.to_numpy(zero_copy_only=False))
 
 

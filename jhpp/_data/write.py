@@ -13,11 +13,11 @@ from jaxtyping import Float, Int
 
 from jhpp._data.cells import inert
 from jhpp._data.events import MAX_SIZE, Events
-from jhpp._data.fields import UNNAMED
+from jhpp._data.fields import UNNAMED, is_name
 from jhpp._data.session import DAY, REGULAR_HOURS, Session
 from jhpp._errors import InputError
 
-_FIRST_DATE = "2024-01-02"
+_FIRST_DATE = datetime.date(2024, 1, 2)
 
 
 def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
@@ -71,9 +71,9 @@ def _dates(events: Events) -> list[datetime.date]:
             )
         return known
     seen: Counter[tuple[str, ...]] = Counter()
-    dates = []
+    dates: list[datetime.date] = []
     for group in events.groups:
-        dates.append(np.busday_offset(_FIRST_DATE, seen[group]).item())
+        dates.append(datetime.date.fromisoformat(str(np.busday_offset(_FIRST_DATE, seen[group]))))
         seen[group] += 1
     return dates
 
@@ -86,7 +86,7 @@ def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], 
                 f"Days {first[symbol, date]} and {day} are both {symbol} on {date}, and would be "
                 "read back as one. Give each its own date or symbol."
             )
-        if not symbol.isprintable():
+        if not is_name(symbol):
             raise InputError(f"Day {day}: the symbol {symbol!r} cannot be printed. Rename it.")
         if sizes is not None and int(sizes.max(initial=0)) * lot >= MAX_SIZE:
             raise InputError(f"Day {day}: a trade has 2**53 shares or more. Use smaller sizes.")
@@ -101,12 +101,21 @@ def _lines(
 ) -> bytes:
     if not len(times):
         times, shares = np.zeros(1), np.zeros(1, np.int64)
-    microseconds = np.rint((session.open + times * session.length) / 1000).astype(np.int64)
-    before_midnight = np.minimum(microseconds, DAY // 1000 - 1)
-    clock = pa.array(before_midnight, pa.time64("us")).cast(pa.string())
+    clock = pa.array(_microseconds(times, session), pa.time64("us")).cast(pa.string())
     cell = inert(symbol)
     if any(mark in cell for mark in ',;"'):
         cell = '"' + cell.replace('"', '""') + '"'
     size = pa.array(shares).cast(pa.string())
     lines = pc.binary_join_element_wise(f"{cell},{date}T", clock, ",,", size, "\n", "")
     return "".join(lines.to_pylist()).encode()
+
+
+def _microseconds(
+    times: Float[np.ndarray, " trades"], session: Session
+) -> Int[np.ndarray, " trades"]:
+    """Ties are spread a microsecond apart, so that the reader's jitter cannot reorder them."""
+    nearest = np.rint((session.open + times * session.length) / 1000).astype(np.int64)
+    last = min(session.close, DAY - 1) // 1000
+    rank = np.arange(len(times))
+    spread = np.minimum(np.maximum.accumulate(nearest - rank), last - rank[-1]) + rank
+    return np.maximum(spread, session.open // 1000)
