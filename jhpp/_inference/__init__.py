@@ -1,0 +1,1 @@
+"""The host's side of sampling: starts, capacity, chunks, threads and progress."""

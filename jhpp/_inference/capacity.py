@@ -1,0 +1,59 @@
+"""How many slots a chain's arrays have."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jhpp._errors import InputError
+from jhpp._sampler.random import NEVER
+from jhpp._sampler.state import Measure, State, Tables
+
+_MOST_SLOTS = 2**15
+
+
+class Capacity(NamedTuple):
+    dishes: int
+    tables: int
+
+    @classmethod
+    def of(cls, state: State) -> "Capacity":
+        return cls(len(state.dishes), 0 if state.tables is None else state.tables.dish.shape[1])
+
+
+def usual_capacity(trades: int, sampler: str) -> Capacity:
+    """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
+    dishes = 32 if trades <= 128 else 128 if trades <= 4096 else 256
+    if sampler == "paper":
+        return Capacity(max(2 * dishes, 128), max(4 * dishes, 256))
+    return Capacity(dishes, 0)
+
+
+def with_capacity(state: State, least: Capacity) -> State:
+    """The same state, with `least` slots doubled until its own fit."""
+    have = Capacity.of(state)
+    dishes = _doubled(least.dishes, have.dishes, "dishes", "gamma_root") - have.dishes
+    tables = state.tables
+    if tables is not None:
+        more = _doubled(least.tables, have.tables, "tables in one day", "gamma_day") - have.tables
+        tables = Tables(_widened(tables.dish, more), _widened(tables.count, more))
+    return state._replace(
+        tables=tables,
+        dishes=_widened(np.asarray(state.dishes).T, dishes).T,
+        counts=_widened(state.counts, dishes),
+        weights=tuple(Measure(_widened(w.dishes, dishes, NEVER), w.rest) for w in state.weights),
+    )
+
+
+def _doubled(slots: int, needed: int, what: str, concentration: str) -> int:
+    while slots < needed:
+        slots *= 2
+    if slots > _MOST_SLOTS:
+        raise InputError(
+            f"The chain needs more than {_MOST_SLOTS:,} {what}, which is past what jhpp holds. "
+            f"Give Prior({concentration}=) a smaller value or mean."
+        )
+    return slots
+
+
+def _widened(array: Any, columns: int, fill: float = 0) -> Any:
+    return np.pad(np.asarray(array), [(0, 0), (0, columns)], constant_values=fill)

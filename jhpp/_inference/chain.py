@@ -1,0 +1,96 @@
+"""One chain, run a chunk at a time."""
+
+import threading
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from jhpp._errors import InputError
+from jhpp._inference.capacity import Capacity, with_capacity
+from jhpp._inference.problem import Problem
+from jhpp._posterior.result import Draws, Settings, Snapshot, join
+from jhpp._sampler.loop import Chunk, advance
+from jhpp._sampler.state import Method, Needs
+from jhpp._sampler.trades import spread
+
+_CHUNK_SECONDS = 0.5
+_SHARPEST = 1e11
+
+# Chains that reach a new shape together wait for one compilation, and do not each start their own.
+_compiling = threading.Lock()
+
+
+def chain_seeds(seed: int, chain: int) -> tuple[np.uint64, np.random.Generator]:
+    """A chain's key, and the generator of its start. Neither depends on the other chains."""
+    of_key, of_start = np.random.SeedSequence(seed, spawn_key=(chain,)).spawn(2)
+    return of_key.generate_state(1, np.uint64)[0], np.random.default_rng(of_start)
+
+
+class Chain:
+    """Chunks are sized by the clock. That changes no draw, as each epoch has its own key."""
+
+    def __init__(self, problem: Problem, settings: Settings, index: int, start: Snapshot) -> None:
+        self.problem = problem
+        self.key = chain_seeds(settings.seed, index)[0]
+        self.thin = settings.thin
+        self.method = Method(settings.sampler, settings.component_step, start.precise)
+        seats = spread(np.asarray(start.state.seats), problem.places, problem.trades.log_t.shape)
+        self.state = start.state._replace(seats=seats)  # type: ignore[arg-type]
+        self.epoch = int(start.state.epoch)
+        self._chunks: list[Draws] = []
+        self._chunk_length = 1
+        self._compiled = False
+
+    def advance(self, stop: int) -> None:
+        """Run one chunk toward epoch `stop`, and make room if an epoch ran out of it."""
+        with jax.enable_x64(True):
+            if not self._compiled:
+                with _compiling:
+                    self.state = jax.device_put(self.state)
+                    self._call(self.epoch)
+                self._compiled = True
+            began, first = time.perf_counter(), self.epoch
+            chunk = self._call(min(stop, first + self._chunk_length))
+            self.state, self.epoch = chunk.state, int(chunk.state.epoch)
+            pace = (self.epoch - first) / (time.perf_counter() - began)
+            self._chunk_length = int(np.clip(pace * _CHUNK_SECONDS, 1, 4 * self._chunk_length))
+            if kept := int(chunk.kept):
+                draws = {name: np.asarray(x)[None, :kept] for name, x in chunk.draws.items()}
+                self._chunks.append(join([Draws(**draws)], 1))
+            self._refuse_divergence()
+            self._make_room(jax.device_get(chunk.needs))
+
+    def take_draws(self) -> Draws:
+        """The draws since the last call."""
+        chunks, self._chunks = self._chunks, []
+        return join(chunks, 1)
+
+    def snapshot(self) -> Snapshot:
+        state = jax.device_get(self.state)
+        seats = state.seats.ravel()[self.problem.places]
+        return Snapshot(state._replace(seats=seats), self.method.precise)
+
+    def _call(self, stop: int) -> Chunk:
+        trades, _, model = self.problem
+        numbers: list[Any] = [np.int64(stop), np.int64(self.thin)]
+        return advance(self.key, self.state, trades, model, *numbers, self.method)
+
+    def _make_room(self, needs: Needs) -> None:
+        if not any(needs):
+            return
+        dishes, tables = Capacity.of(self.state)
+        wanted = Capacity(dishes << int(needs.dishes), tables << int(needs.tables))
+        self.state = with_capacity(self.state, wanted)
+        self.method = self.method._replace(precise=self.method.precise or bool(needs.precision))
+        self._compiled = False
+
+    def _refuse_divergence(self) -> None:
+        dishes = np.asarray(self.state.dishes)[: int(self.state.n_dishes)]
+        if not (np.isfinite(dishes).all() and dishes[:, :2].max(initial=0) < np.log(_SHARPEST)):
+            raise InputError(
+                f"At epoch {self.epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "
+                "sharp to compute. That happens when many times are equal and the prior lets a "
+                "dish close in on them. Jitter the times, or give alpha and beta larger fixed rates."
+            )

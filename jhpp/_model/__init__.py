@@ -1,0 +1,1 @@
+"""The prior, the tree, the densities, and simulation."""

@@ -1,0 +1,115 @@
+"""Logarithms and gamma functions made of plain arithmetic, so that a CPU can vectorise them.
+
+XLA calls a scalar routine for each float64 logarithm on a CPU, and the sampler's steps over
+dishes are mostly logarithms. These agree with SciPy to rounding.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
+_STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
+_SHIFT = 8  # Stirling's series is good to 1e-14 from here up
+_EXP2_SERIES = [math.log(2) ** term / math.factorial(term) for term in range(7)]
+EXP2_RANGE = (-126.0, 100.0)
+
+
+def _polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        total = total * x + coefficient
+    return total
+
+
+def _split(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """x = mantissa · 2^exponent, with the mantissa between √½ and √2."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    return mantissa, exponent.astype(jnp.int32).astype(jnp.float64)
+
+
+def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    mantissa, exponent = _split(x)
+    s = (mantissa - 1) / (mantissa + 1)
+    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+
+
+def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    mantissa, exponent = _split(1 + x)
+    s = jnp.where(exponent == 0, x, mantissa - 1) / (mantissa + 1)
+    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+
+
+@jax.custom_jvp
+@jax.jit
+def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """For a float64 that is finite and above 0."""
+    return lax.platform_dependent(x, cpu=_log, default=jnp.log)
+
+
+@jax.custom_jvp
+@jax.jit
+def log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """For a float64 that is finite and above −1."""
+    return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    whole = jnp.floor(x + 0.5)
+    scale = lax.bitcast_convert_type((whole.astype(jnp.int32) + 127) << 23, jnp.float32)
+    return scale * _polynomial(_EXP2_SERIES, x - whole)
+
+
+@jax.jit
+def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """2^x, with x held within `EXP2_RANGE` so that a float32 sum of them stays finite."""
+    x = jnp.clip(x, *EXP2_RANGE)
+    if x.dtype == jnp.float64:
+        return jnp.exp2(x)
+    return lax.platform_dependent(x, cpu=_exp2, default=jnp.exp2)
+
+
+def softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log(1 + e^x)."""
+    positive = x > 0
+    return jnp.where(positive, x, 0) + log1p(jnp.exp(jnp.where(positive, -x, x)))
+
+
+def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    inverse = 1 / x
+    return inverse * _polynomial(_STIRLING_SERIES, inverse * inverse)
+
+
+@jax.jit
+def log_gamma(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log Γ(x) from log x, so that x may underflow. For x up to 1e40."""
+    x = jnp.exp(log_x)
+    far = x + _SHIFT
+    stirling = (far - 0.5) * log(far) - far + math.log(2 * math.pi) / 2 + _stirling_tail(far)
+    return stirling - log_x - log(math.prod(x + step for step in range(1, _SHIFT)))
+
+
+@jax.jit
+def log_rising(
+    log_r: Float[Array, "*#shape"], x: Float[Array, "*#shape"]
+) -> Float[Array, "*shape"]:
+    """log Γ(r + x) − log Γ(r) for whole x, with no cancellation when r is huge. For r up to 1e40.
+
+    The first factors are multiplied out, and the others come from Stirling's series.
+    """
+    r = jnp.exp(log_r)
+    first = math.prod(jnp.where(x > step, r + step, 1.0) for step in range(1, _SHIFT))
+    far, steps = r + _SHIFT, jnp.maximum(x - _SHIFT, 0)
+    others = (far + steps - 0.5) * log1p(steps / far) + steps * (log(far) - 1)
+    tails = _stirling_tail(far + steps) - _stirling_tail(far)
+    return jnp.where(x > 0, log_r + log(first) + others + tails, 0.0)

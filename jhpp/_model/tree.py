@@ -1,0 +1,72 @@
+"""The tree of Dirichlet processes: a root, any levels of groups, and the days."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._errors import InputError
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Nodes are numbered within their level. Arrays over all nodes run from the root down.
+
+    Attributes:
+        parents: For each level below the root, each node's parent in the level above.
+        paths: The full names of the root and of each group. The days follow these nodes.
+    """
+
+    parents: tuple[Int[np.ndarray, " _nodes"], ...]
+    paths: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, groups: Sequence[tuple[str, ...]], hierarchical: bool = True) -> Tree:
+        """The tree over days with these groups. Leading names that all share make no level."""
+        if not hierarchical:
+            if len(groups) != 1:
+                raise InputError(
+                    f"hierarchical=False is the plain Dirichlet process of one day, but there are "
+                    f"{len(groups)} days. Give one day at a time, or leave hierarchical on."
+                )
+            return cls((), (groups[0],))
+        shared = len(os.path.commonprefix(list(groups)))
+        above, parents, paths = {groups[0][:shared]: 0}, [], [groups[0][:shared]]
+        for depth in range(shared + 1, len(groups[0]) + 1):
+            level = list(dict.fromkeys(group[:depth] for group in groups))
+            parents.append([above[path[:-1]] for path in level])
+            above = {path: index for index, path in enumerate(level)}
+            paths += level
+        parents.append([above[group] for group in groups])
+        return cls(tuple(np.array(level, np.int32) for level in parents), tuple(paths))
+
+    @property
+    def widths(self) -> list[int]:
+        """How many nodes each level has."""
+        return [1, *map(len, self.parents)]
+
+    @property
+    def first_day(self) -> int:
+        """Where the days begin among all nodes."""
+        return sum(self.widths[:-1])
+
+    def node(self, group: Any) -> int:
+        """A group's place among all nodes, from its full path or from the end of its path."""
+        names = tuple(group) if isinstance(group, tuple | list) else (group,)
+        if group is None or names == self.paths[0][: len(names)]:
+            return 0
+        if names in self.paths:
+            return self.paths.index(names)
+        found = [path for path in self.paths if path[-len(names) :] == names]
+        if len(found) == 1:
+            return self.paths.index(found[0])
+        known = [path for path in found or self.paths if path]
+        problem = "is ambiguous" if found else "is not in this fit"
+        listed = ", ".join(map(repr, known[:10])) + (", ..." if len(known) > 10 else "")
+        fix = f"Give one of {listed}." if known else "The days have no groups, so leave it out."
+        raise InputError(f"The group {group!r} {problem}. {fix}")

@@ -1,0 +1,66 @@
+"""A run of epochs as one compiled call."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int
+
+from jhpp._sampler import random
+from jhpp._sampler.epoch import epoch
+from jhpp._sampler.record import record
+from jhpp._sampler.state import Info, Method, Model, Needs, State
+from jhpp._sampler.trades import Trades
+
+MOST_DRAWS = 32
+"""The draws that one call can return."""
+
+
+class Chunk(NamedTuple):
+    """The last good state, the first `kept` of `draws`, and what the next epoch needs."""
+
+    state: State
+    draws: dict[str, Array]
+    kept: Int[Array, ""]
+    needs: Needs
+
+
+@partial(jax.jit, static_argnames="method")
+def advance(
+    key: random.Key,
+    state: State,
+    trades: Trades,
+    model: Model,
+    stop: Int[Array, ""],
+    thin: Int[Array, ""],
+    method: Method,
+) -> Chunk:
+    """Run until epoch `stop`, until the draws are full, or until an epoch needs more room."""
+    nothing = Needs(*[jnp.asarray(False)] * 3)
+    zero = jnp.zeros(())
+
+    @jax.jit
+    def take(state: State, info: Info) -> dict[str, Array]:
+        return record(key, state, info, trades, model, method.precise)
+
+    def unfinished(chunk: Chunk) -> Array:
+        return (chunk.state.epoch < stop) & (chunk.kept < MOST_DRAWS) & ~chunk.needs.anything()
+
+    def step(chunk: Chunk) -> Chunk:
+        state, info = epoch(key, chunk.state, trades, model, method)
+        void, past = info.needs.anything(), state.epoch - model.warmup
+        keep = ~void & (past > 0) & (past % thin == 0)
+        draw = lax.cond(keep, take, lambda *_: blank, state, info)
+        return Chunk(
+            jax.tree.map(partial(jnp.where, void), chunk.state, state),
+            jax.tree.map(lambda all_, one: all_.at[chunk.kept].set(one), chunk.draws, draw),
+            chunk.kept + keep,
+            info.needs,
+        )
+
+    shapes = jax.eval_shape(take, state, Info(nothing, state.n_dishes, zero, zero, jnp.zeros(2)))
+    blank = jax.tree.map(jnp.zeros_like, shapes)
+    draws = jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), shapes)
+    return lax.while_loop(unfinished, step, Chunk(state, draws, jnp.zeros((), int), nothing))

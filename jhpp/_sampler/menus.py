@@ -1,0 +1,120 @@
+"""Each day's choices, as the coefficients of a trade's log weight.
+
+For a trade at time t, slot j has log weight offset + early · log t + late · log(1 − t), plus its
+dish's log probability of the trade's size.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._model.densities import log_beta_function, log_negbin
+from jhpp._sampler.random import NEVER
+from jhpp._sampler.state import State
+from jhpp._sampler.trades import Trades
+
+GROUP = 16
+"""Slots that the pass over trades weighs at a time: a power of two."""
+
+SHARPEST_IN_FLOAT32 = 2.0**14
+"""Past this α + β, float32 would round a log weight by more than about 0.001."""
+
+
+class Densities(NamedTuple):
+    """Each dish's log density, as coefficients. Masked dishes are uniform."""
+
+    early: Float[Array, " dishes"]
+    late: Float[Array, " dishes"]
+    offset: Float[Array, " dishes"]
+    marks: Float[Array, "sizes dishes"]
+
+    def too_sharp(self) -> Bool[Array, ""]:
+        return (self.early + self.late).max() > SHARPEST_IN_FLOAT32
+
+
+class Slots(NamedTuple):
+    """Coefficients in base 2. A trade with a slice may only take a slot whose `bar` is above it."""
+
+    early: Float[Array, "days slots"]
+    late: Float[Array, "days slots"]
+    offset: Float[Array, "days slots"]
+    bar: Float[Array, "days slots"]
+    dish: Int[Array, "days slots"]
+
+
+class Menus(NamedTuple):
+    """Every slot, and the open ones packed to the front of each day's row.
+
+    Attributes:
+        slot: Which slot each packed place holds.
+        marks: Each size's log probabilities in base 2, less the largest, which is in `best_mark`.
+    """
+
+    slots: Slots
+    packed: Slots
+    slot: Int[Array, "days slots"]
+    length: Int[Array, " days"]
+    marks: Float[Array, "sizes dishes"]
+    best_mark: Float[Array, " sizes"]
+
+
+def dish_densities(state: State, trades: Trades) -> Densities:
+    logs = jnp.where(state.live[:, None], state.dishes, 0).T
+    marks = jnp.zeros((1, len(state.dishes)))
+    if len(logs) == 4:
+        marks = log_negbin(trades.sizes[:, None], logs[2], logs[3])
+    return Densities(
+        jnp.exp(logs[0]) - 1,
+        jnp.exp(logs[1]) - 1,
+        -log_beta_function(logs[0], logs[1]),
+        jnp.where(state.live, marks, NEVER),
+    )
+
+
+def pack(
+    keep: Bool[Array, "days slots"],
+) -> tuple[Int[Array, "days slots"], Int[Array, "days slots"]]:
+    """Move each row's kept slots to the front: where each one goes, and what each place holds."""
+    days, slots = jnp.indices(keep.shape, jnp.int32, sparse=True)
+    place = jnp.where(keep, jnp.cumsum(keep, 1, dtype=jnp.int32) - 1, keep.shape[1])
+    return place, jnp.zeros(keep.shape, jnp.int32).at[days, place].set(slots, mode="drop")
+
+
+def build_menus(
+    densities: Densities,
+    dish: Int[Array, "#days slots"],
+    log_weights: Float[Array, "days slots"],
+    is_open: Bool[Array, "days slots"],
+    precise: bool,
+    sliced: bool = False,
+) -> Menus:
+    """Menus whose slots are weighed by their weights, or barred by them if `sliced`.
+
+    They list the slots last to first. The last have the least weight, and a float32 sum keeps
+    small terms only when they come before the large ones.
+    """
+    dtype = jnp.float64 if precise else jnp.float32
+
+    def in_base_2(x: Array) -> Array:
+        return (jnp.maximum(x, NEVER) / math.log(2)).astype(dtype)
+
+    dish = jnp.broadcast_to(dish, is_open.shape)
+    offset = densities.offset[dish] + (0 if sliced else log_weights)
+    slots = Slots(
+        in_base_2(densities.early[dish]),
+        in_base_2(densities.late[dish]),
+        in_base_2(jnp.where(is_open, offset, NEVER)),
+        log_weights.astype(dtype),
+        dish,
+    )
+    slot = is_open.shape[1] - 1 - pack(is_open[:, ::-1])[1]
+    slot = jnp.pad(slot, [(0, 0), (0, -slot.shape[1] % GROUP)])
+    length = is_open.sum(1, dtype=jnp.int32)
+    packed = jax.tree.map(lambda x: jnp.take_along_axis(x, slot, 1), slots)
+    listed = jnp.arange(slot.shape[1]) < length[:, None]
+    packed = packed._replace(offset=jnp.where(listed, packed.offset, NEVER))
+    best = densities.marks.max(1)
+    return Menus(slots, packed, slot, length, in_base_2(densities.marks - best[:, None]), best)

@@ -1,0 +1,127 @@
+"""The paper's seating, corrected: trades choose tables, and then tables choose dishes."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._model.special import log
+from jhpp._sampler import random
+from jhpp._sampler.menus import build_menus, dish_densities, pack
+from jhpp._sampler.seats import Seats, draw_seats
+from jhpp._sampler.state import Measure, Model, Needs, State, Tables
+from jhpp._sampler.statistics import tally_times
+from jhpp._sampler.sticks import add_dishes, break_stick
+from jhpp._sampler.table_dishes import draw_table_dishes
+from jhpp._sampler.trades import Trades
+from jhpp._sampler.weights import draw_measure
+
+
+def draw_table_weights(key: random.Key, state: State, tables: Tables) -> Measure:
+    """π_d ~ Dirichlet(n_d, γ_d)."""
+    log_counts = log(jnp.maximum(tables.count, 1).astype(float))
+    return draw_measure(key, Measure(log_counts, state.log_concentrations[-1]), tables.count > 0)
+
+
+def draw_slices(
+    key: random.Key, trades: Trades, seats: Seats, log_weights: Float[Array, "days slots"]
+) -> tuple[Float[Array, "blocks tiles width"], Float[Array, " days"]]:
+    """log u for each trade, where u ~ uniform(0, π of its seat), and each day's least, log u*."""
+    own = log_weights[trades.day[..., None], seats]
+    slices = own - random.exponential(random.fold(key, trades.places()))
+    slices = jnp.where(trades.live(), slices, jnp.inf)
+    least = jax.ops.segment_min(slices.min(-1).ravel(), trades.day.ravel(), len(log_weights))
+    return slices, trades.across(least, lax.pmin)
+
+
+def add_tables(key: random.Key, state: State, tables: Tables, weights: Measure) -> Measure:
+    """Fill the free slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
+    free = tables.count == 0
+    keys = random.grid(key, *free.shape)
+    new = break_stick(keys, weights.rest, state.log_concentrations[-1], free)
+    return Measure(jnp.where(free, new.dishes, weights.dishes), new.rest)
+
+
+def serve_new_tables(
+    key: random.Key, state: State, model: Model, new: Bool[Array, "days tables"]
+) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
+    """A dish from ν for each new table. All days share the extension of ν that this needs."""
+    level, parent = len(model.parents) - 1, model.parents[-1]
+    depth = random.uniform(random.grid(random.fold(key, "depths"), *new.shape))
+    floors = least_by_parent(state, model, jnp.where(new, log(depth), jnp.inf))
+    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, level, floors, True)
+    passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
+    dish = jax.vmap(jnp.searchsorted)(passed[parent], 1 - depth).astype(jnp.int32)
+    return state, jnp.clip(dish, 0, jnp.maximum(state.n_dishes - 1, 0)), overflow
+
+
+def least_by_parent(
+    state: State, model: Model, values: Float[Array, "days tables"]
+) -> Float[Array, " parents"]:
+    return jax.ops.segment_min(values.min(1), model.parents[-1], len(state.weights[-2].rest))
+
+
+def reseat_at_tables(
+    key: random.Key, state: State, tables: Tables, trades: Trades, model: Model, precise: bool
+) -> tuple[State, Int[Array, "days tables"], Needs]:
+    """T: each trade picks among the tables with π above its slice, with weight f(x)."""
+    weights = draw_table_weights(random.fold(key, "weights"), state, tables)
+    slices, floors = draw_slices(random.fold(key, "slices"), trades, state.seats, weights.dishes)
+    weights = add_tables(random.fold(key, "tables"), state, tables, weights)
+    is_open = weights.dishes >= floors[:, None]
+    new = is_open & (tables.count == 0)
+    state, dish, overflow = serve_new_tables(random.fold(key, "dishes"), state, model, new)
+    dish = jnp.where(tables.count > 0, tables.dish, dish)
+
+    densities = dish_densities(state, trades)
+    menus = build_menus(densities, dish, weights.dishes, is_open, precise, sliced=True)
+    seats = draw_seats(random.fold(key, "seats"), trades, state.seats, menus, slices)
+    needs = Needs(overflow, (weights.rest > floors).any(), densities.too_sharp())
+    return state._replace(seats=seats), dish, needs
+
+
+def drop_empty_tables(
+    trades: Trades, seats: Seats, dish: Int[Array, "days tables"]
+) -> tuple[Seats, Tables, Float[Array, "days tables 3"]]:
+    """The seats and tables that remain, and each table's n, Σ log t and Σ log(1 − t)."""
+    sums = tally_times(trades, seats, dish.shape[1])
+    occupied = sums[..., 0] > 0
+    place, source = pack(occupied)
+    kept = jnp.arange(dish.shape[1]) < occupied.sum(1, keepdims=True)
+    sums = jnp.where(kept[..., None], jnp.take_along_axis(sums, source[..., None], 1), 0)
+    tables = Tables(jnp.take_along_axis(dish, source, 1), sums[..., 0].astype(jnp.int32))
+    return jnp.where(trades.live(), place[trades.day[..., None], seats], 0), tables, sums
+
+
+def serve_tables(
+    key: random.Key, state: State, tables: Tables, sums: Array, trades: Trades, model: Model
+) -> tuple[State, Tables, Bool[Array, ""]]:
+    """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
+    level, parent = len(model.parents) - 1, model.parents[-1]
+    own = state.weights[level].dishes[parent[:, None], tables.dish]
+    slices = own - random.exponential(random.grid(random.fold(key, "slices"), *own.shape))
+    slices = jnp.where(tables.count > 0, slices, jnp.inf)
+    floors = least_by_parent(state, model, slices)
+    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, level, floors)
+    bars = jnp.where(state.live, state.weights[level].dishes[parent], -jnp.inf)
+    densities = dish_densities(state, trades)
+    dish = draw_table_dishes(
+        random.fold(key, "dishes"), trades, state.seats, sums, densities, bars, slices
+    )
+    return state, tables._replace(dish=dish), overflow
+
+
+def reseat_plain(
+    key: random.Key, state: State, trades: Trades, model: Model, precise: bool
+) -> tuple[State, Needs]:
+    """The plain Dirichlet process, where each table has a dish of its own."""
+    slices, floors = draw_slices(
+        random.fold(key, "slices"), trades, state.seats, state.weights[0].dishes
+    )
+    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, 0, floors)
+    weights, densities = state.weights[0].dishes, dish_densities(state, trades)
+    is_open = state.live & (weights >= floors[:, None])
+    dish = jnp.arange(len(state.dishes), dtype=jnp.int32)
+    menus = build_menus(densities, dish, weights, is_open, precise, sliced=True)
+    seats = draw_seats(random.fold(key, "seats"), trades, state.seats, menus, slices)
+    return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())

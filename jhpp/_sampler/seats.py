@@ -1,0 +1,136 @@
+"""The pass over trades: one categorical draw for each, and nearly all of an epoch's work.
+
+Trades fill the vector lanes, and the menu is taken a group of slots at a time. One fused loop
+gives a group's total weight and a choice within it, and a second draw picks the group. So no
+array of trades × slots is ever stored, and the loop ends where the day's menu does.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jhpp._model.special import exp2, log
+from jhpp._sampler import random
+from jhpp._sampler.menus import GROUP, Menus
+from jhpp._sampler.trades import Trades
+
+Block = Float[Array, "tiles width"]
+Seats = Int[Array, "blocks tiles width"]
+
+
+def _weigher(
+    trades: Trades, menus: Menus, block: Array, seats: Array, slices: Block | None
+) -> tuple[Callable[[Array, Callable[[list[Block]], Block]], Block], Array, Block]:
+    """A function that weighs one group for this block, the number of groups, and the log unit.
+
+    The unit is the weight of the trade's own seat, which spares a pass to find the largest.
+    """
+    dtype = menus.marks.dtype
+    day, size = trades.day[block][:, None], trades.size[block][:, None]
+    log_t, log_1mt = trades.log_t[block].astype(dtype), trades.log_1mt[block].astype(dtype)
+    own = jax.tree.map(lambda x: x.at[day, seats].get(mode="clip"), menus.slots)
+    unit = own.offset + menus.marks[size, own.dish] + own.early * log_t + own.late * log_1mt
+
+    def weigh(group: Array, reduce: Callable[[list[Block]], Block]) -> Block:
+        def of_tiles(x: Array) -> Array:
+            return x.reshape(len(x), -1, GROUP)[day[:, 0], group]
+
+        early, late, offset, bar, dish = map(of_tiles, menus.packed)
+        offset += menus.marks.at[size, dish].get(mode="promise_in_bounds")
+
+        def weights() -> Block:
+            terms = []
+            for j in range(GROUP):
+                x = offset[:, j, None] + early[:, j, None] * log_t + late[:, j, None] * log_1mt
+                if slices is not None:
+                    x = jnp.where(bar[:, j, None] >= slices.astype(dtype), x, random.NEVER)
+                terms.append(exp2(x - unit))
+            return reduce(terms)
+
+        # Always true. The branch keeps XLA from fusing the gathers into the vectorised loop.
+        return lax.cond(trades.filled[block, 0] > 0, weights, lambda: jnp.zeros_like(unit))
+
+    longest = jnp.max(menus.length[day[:, 0]], where=trades.filled[block] > 0, initial=0)
+    return weigh, -(-longest // GROUP), unit
+
+
+def draw_seats(
+    key: random.Key,
+    trades: Trades,
+    seats: Seats,
+    menus: Menus,
+    slices: Float[Array, "blocks tiles width"] | None = None,
+) -> Seats:
+    """Each trade takes a slot of its day's menu, in proportion to the slot's weight for it."""
+    dtype = menus.marks.dtype
+    word = jnp.int64 if dtype == jnp.float64 else jnp.int32
+
+    def seat_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        drawn, offers = carry
+        block_slices = None if slices is None else slices[block]
+        weigh, groups, _ = _weigher(trades, menus, block, seats[block], block_slices)
+        bits = random.fold(key, trades.places(block))
+        within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-31
+        between = ((bits >> 31).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-33
+
+        def offer(terms: list[Block]) -> Block:
+            """The group's total, with its choice in the lowest bits: XLA fuses a single result."""
+            *sums, total = itertools.accumulate(terms)
+            choice = sum((partial < within * total).astype(word) for partial in sums)
+            packed = (lax.bitcast_convert_type(total, word) & -GROUP) | choice
+            return lax.bitcast_convert_type(packed, dtype)
+
+        def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            offers, total = carry
+            made = weigh(group, offer)
+            return offers.at[group].set(made), total + made
+
+        offers, total = lax.fori_loop(0, groups, add_group, (offers, jnp.zeros(bits.shape)))
+        place = _pick_group(offers, groups, between * total, word)
+        chosen = menus.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
+        return drawn.at[block].set(chosen), offers
+
+    offers = jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), dtype)
+    return trades.over_blocks(seat_block, (jnp.zeros_like(seats), offers))[0]
+
+
+def _pick_group(
+    offers: Float[Array, "groups tiles width"], groups: Array, target: Block, word: type
+) -> Int[Array, "tiles width"]:
+    """The place on the menu that is offered by the group in which the running total meets `target`."""
+
+    def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        passed, place = carry
+        choice = (lax.bitcast_convert_type(offers[group], word) & (GROUP - 1)).astype(jnp.int32)
+        return passed + offers[group], jnp.where(passed < target, group * GROUP + choice, place)
+
+    start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.int32)
+    return lax.fori_loop(0, groups, look, start)[1]
+
+
+def log_densities(trades: Trades, seats: Seats, menus: Menus) -> Float[Array, " days"]:
+    """Each day's Σ log Σ_j weight: the log density of its trades with the indicators summed out."""
+
+    def add_block(block: Array, sums: Array) -> Array:
+        weigh, groups, unit = _weigher(trades, menus, block, seats[block], None)
+        total = lax.fori_loop(
+            0,
+            groups,
+            lambda group, total: total + weigh(group, lambda terms: sum(terms[1:], terms[0])),
+            jnp.zeros(unit.shape),
+        )
+        logs = log(total) + unit.astype(float) * math.log(2)
+        logs += menus.best_mark[trades.size[block], None]
+        return sums.at[trades.day[block]].add(logs.sum(1, where=trades.live(block)))
+
+    return trades.across(trades.over_blocks(add_block, jnp.zeros(len(trades.day_counts))))
+
+
+def share_moved(trades: Trades, before: Seats, after: Seats) -> Float[Array, ""]:
+    moved = trades.across(((before != after) & trades.live()).sum(dtype=jnp.int32))
+    return moved.astype(float) / jnp.maximum(trades.day_counts.sum(), 1)

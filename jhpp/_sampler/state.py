@@ -1,0 +1,112 @@
+"""What an epoch reads and writes. Occupied slots come first, and the others are masked."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+
+class Measure(NamedTuple):
+    """The log weights of one level's nodes: ν at the root, and π at the days."""
+
+    dishes: Float[Array, "nodes dishes"]
+    rest: Float[Array, " nodes"]
+
+
+class Tables(NamedTuple):
+    """Each day's tables. Only the paper's sampler keeps them from one epoch to the next."""
+
+    dish: Int[Array, "days tables"]
+    count: Int[Array, "days tables"]
+
+
+class Tuning(NamedTuple):
+    """The dual averaging of HMC's two step sizes, with blackjax's names."""
+
+    log_step_size: Float[Array, "2"]
+    log_step_size_avg: Float[Array, "2"]
+    step: Float[Array, "2"]
+    avg_error: Float[Array, "2"]
+    mu: Float[Array, "2"]
+
+
+class State(NamedTuple):
+    """One chain between two epochs. The tuples run over the tree's levels, from the root down.
+
+    Attributes:
+        seats: Each trade's dish, or its table when there are `tables`.
+        dishes: log α and log β, then log r and log τ when there are sizes.
+        counts: The trades that each dish serves on each day.
+        log_rates: The rates of the base measure H.
+    """
+
+    epoch: Int[Array, ""]
+    seats: Int[Array, "blocks tiles width"]
+    tables: Tables | None
+    n_tables: Int[Array, " days"]
+    n_dishes: Int[Array, ""]
+    dishes: Float[Array, "dishes parameters"]
+    counts: Int[Array, "days dishes"]
+    weights: tuple[Measure, ...]
+    log_concentrations: tuple[Float[Array, " _nodes"], ...]
+    log_rates: Float[Array, " parameters"]
+    tuning: Tuning
+
+    @property
+    def live(self) -> Bool[Array, " dishes"]:
+        return jnp.arange(len(self.dishes)) < self.n_dishes
+
+
+class Priors(NamedTuple):
+    """Gamma priors, one an element. What is not `learnt` stays at its value in the state."""
+
+    shape: Float[Array, " n"]
+    rate: Float[Array, " n"]
+    learnt: Bool[Array, " n"]
+
+
+class Model(NamedTuple):
+    """The tree and the prior as arrays, so that other values need no other compilation."""
+
+    parents: tuple[Int[Array, " _nodes"], ...]
+    base_shapes: Float[Array, " parameters"]
+    rates: Priors
+    concentrations: Priors
+    total: Float[Array, "2"]
+    warmup: Int[Array, ""]
+
+
+class Method(NamedTuple):
+    """The choices that are compiled in. `precise` runs the pass over trades in float64."""
+
+    sampler: str
+    component_step: str
+    precise: bool = False
+
+
+class Needs(NamedTuple):
+    """What an epoch lacked. If it lacked anything it is void, and must be run again with more."""
+
+    dishes: Bool[Array, ""]
+    tables: Bool[Array, ""]
+    precision: Bool[Array, ""]
+
+    def anything(self) -> Bool[Array, ""]:
+        return self.dishes | self.tables | self.precision
+
+
+class Info(NamedTuple):
+    """How an epoch went.
+
+    Attributes:
+        slots: How many dishes were live at the most, the new empty ones included.
+        moved: The share of trades that changed their seat.
+        acceptance: The component step's mean acceptance rate.
+        step_size: HMC's step sizes, or 1 for slices.
+    """
+
+    needs: Needs
+    slots: Int[Array, ""]
+    moved: Float[Array, ""]
+    acceptance: Float[Array, ""]
+    step_size: Float[Array, "2"]

@@ -1,0 +1,144 @@
+"""The trades as the sampler holds them.
+
+A tile is a few trades of one day and one size, so that they share every coefficient of the pass
+and fill a vector register. A block is a cache's worth of tiles. Days are padded to whole tiles,
+never to the longest day.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+Carry = TypeVar("Carry")
+
+EDGE = 2.0**-53
+"""Times are held this far inside (0, 1): the gap between 1 and the float64 before it."""
+
+# What a tile of each width costs on a CPU, relative to one trade in a wide tile.
+_TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Trades:
+    """Tiles in order of day, then size. Empty tiles come last.
+
+    Attributes:
+        filled: How many trades each tile holds.
+        size: Each tile's index into `sizes`.
+        sizes: The distinct values of q − 1 in order, padded with zeros.
+        axis: The mesh axis that the blocks are split over inside `shard_map`, if any.
+    """
+
+    log_t: Float[Array, "blocks tiles width"]
+    log_1mt: Float[Array, "blocks tiles width"]
+    filled: Int[Array, "blocks tiles"]
+    day: Int[Array, "blocks tiles"]
+    size: Int[Array, "blocks tiles"]
+    sizes: Float[Array, " sizes"]
+    day_counts: Int[Array, " days"]
+    axis: str | None = field(default=None, metadata={"static": True})
+
+    @property
+    def first(self) -> Int[Array, ""]:
+        """The place of this shard's first trade among all trades."""
+        shard = lax.axis_index(self.axis) if self.axis else 0
+        return jnp.asarray(shard, jnp.int64) * self.log_t.size
+
+    def places(self, block: Int[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
+        """Each trade's place among all trades, for one block or for all."""
+        shape = self.log_t.shape
+        if block is None:
+            return self.first + jnp.arange(self.log_t.size).reshape(shape)
+        within = jnp.arange(shape[1] * shape[2]).reshape(shape[1:])
+        return self.first + block * within.size + within
+
+    def live(self, block: Int[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
+        filled = self.filled if block is None else self.filled[block]
+        return jnp.arange(self.log_t.shape[-1]) < filled[..., None]
+
+    def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
+        """Loop over the blocks that hold trades."""
+        return lax.fori_loop(0, (self.filled[:, 0] > 0).sum(), step, start)
+
+    def across(self, value: Carry, combine: Callable = lax.psum) -> Carry:
+        """Combine what each shard found."""
+        return combine(value, self.axis) if self.axis else value
+
+
+def round_up(count: int, least: int) -> int:
+    """A length to pad to, coarse enough that similar data shares a compiled kernel."""
+    step = max(least, 1 << max(int(count).bit_length() - 3, 0))
+    return max(-(-int(count) // step), 1) * step
+
+
+def lay_out(
+    times: Sequence[Float[np.ndarray, " _trades"]],
+    sizes: Sequence[Int[np.ndarray, " _trades"] | None],
+    shape: tuple[int, int] | None = None,
+) -> tuple[Trades, Int[np.ndarray, " trades"]]:
+    """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's."""
+    counts = np.array([len(day) for day in times], np.int32)
+    t = np.clip(np.concatenate(times), EDGE, 1 - EDGE)
+    lots = np.ones(len(t), np.int64) if sizes[0] is None else np.concatenate(sizes)  # type: ignore[arg-type]
+    values, code = np.unique(lots - 1, return_inverse=True)
+    cell_of = np.repeat(np.arange(len(times)), counts) * len(values) + code
+    order = np.argsort(cell_of, kind="stable")
+    cells, starts, lengths = np.unique(cell_of[order], return_index=True, return_counts=True)
+
+    rows, width = shape or _block_shape(lengths)
+    tiles = -(-lengths // width)
+    places = np.empty(len(t), np.int64)
+    places[order] = np.arange(len(t)) + np.repeat(
+        (tiles.cumsum() - tiles) * width - starts, lengths
+    )
+    full = (round_up(-(-tiles.sum() // rows), 8), rows, width)
+    day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
+    filled = np.bincount(places // width)
+    n_sizes = 1 if sizes[0] is None else round_up(len(values), 32 if len(t) <= 128 else 128)
+    arrays = {
+        "log_t": spread(np.log(t), places, full),
+        "log_1mt": spread(np.log1p(-t), places, full),
+        "filled": _padded(filled, full[:2], 0),
+        "day": _padded(day, full[:2], len(times) - 1),
+        "size": _padded(size, full[:2], 0),
+        "sizes": np.pad(values.astype(np.float64), (0, n_sizes - len(values))),
+        "day_counts": counts,
+    }
+    return Trades(**arrays), places  # type: ignore[arg-type]
+
+
+def spread(
+    values: Shaped[np.ndarray, " trades"],
+    places: Int[np.ndarray, " trades"],
+    shape: tuple[int, ...],
+) -> Shaped[np.ndarray, "blocks tiles width"]:
+    """Put a value for each trade in its place."""
+    tiles = np.zeros(shape, values.dtype)
+    tiles.ravel()[places] = values
+    return tiles
+
+
+def _padded(
+    values: Int[np.ndarray, " used"], shape: tuple[int, int], fill: int
+) -> Int[np.ndarray, "blocks tiles"]:
+    spare = shape[0] * shape[1] - len(values)
+    return np.pad(values.astype(np.int32), (0, spare), constant_values=fill).reshape(shape)
+
+
+def _block_shape(lengths: Int[np.ndarray, " cells"]) -> tuple[int, int]:
+    """Tiles a block, and trades a tile. Wide tiles are faster, until they are mostly padding."""
+    if lengths.sum() <= 128:
+        return 16, 2
+    if lengths.sum() <= 4096:
+        return 128, 8
+    width = min(_TILE_COSTS, key=lambda width: _TILE_COSTS[width] * (-(-lengths // width)).sum())
+    return min(2048 // width, 1024), width

@@ -1,0 +1,73 @@
+"""Down the tree: every node's weights."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._model.special import log
+from jhpp._sampler import random
+from jhpp._sampler.concentrations import draw_concentrations
+from jhpp._sampler.state import Measure, Model, State
+from jhpp._sampler.tables import draw_tables
+
+
+def draw_measure(
+    key: random.Key, log_shapes: Measure, live: Bool[Array, "#nodes slots"]
+) -> Measure:
+    """Dirichlet weights over each node's live slots and its rest."""
+    shapes = jnp.column_stack([log_shapes.rest, log_shapes.dishes])
+    live = jnp.pad(live, [(0, 0), (1, 0)], constant_values=True)
+    weights = random.log_dirichlet(random.grid(key, *shapes.shape), shapes, live)
+    return Measure(weights[:, 1:], weights[:, 0])
+
+
+def inherited(
+    above: Measure, parent: Int[Array, " nodes"], log_concentrations: Float[Array, " nodes"]
+) -> Measure:
+    """log γ_g ν_parent: the Dirichlet shapes of nodes that have no customers."""
+    return Measure(
+        log_concentrations[:, None] + above.dishes[parent], log_concentrations + above.rest[parent]
+    )
+
+
+def draw_weights(
+    key: random.Key, state: State, model: Model, customers: Sequence[Int[Array, "_nodes dishes"]]
+) -> tuple[Measure, ...]:
+    """ν ~ Dirichlet(n, γ_0) at the root, and Dirichlet(n + γ ν_parent, γ ν*_parent) below it."""
+    weights: list[Measure] = []
+    for level, (n, log_gamma) in enumerate(zip(customers, state.log_concentrations, strict=True)):
+        if level:
+            prior = inherited(weights[-1], model.parents[level - 1], log_gamma)
+        else:
+            prior = Measure(jnp.full(n.shape, random.NEVER), log_gamma)
+        shapes = jnp.where(n > 0, log(jnp.maximum(n, 1) + jnp.exp(prior.dishes)), prior.dishes)
+        posterior = Measure(shapes, prior.rest)
+        weights.append(draw_measure(random.fold(key, level), posterior, state.live[None]))
+    return tuple(weights)
+
+
+def refresh_tree(
+    key: random.Key,
+    state: State,
+    model: Model,
+    day_tables: Int[Array, "days dishes"] | None = None,
+) -> State:
+    """Tables, then concentrations, then weights. This never touches the trades."""
+    customers, tables = draw_tables(random.fold(key, "tables"), state, model, day_tables)
+    drawn = draw_concentrations(
+        random.fold(key, "concentrations"),
+        jnp.concatenate(state.log_concentrations),
+        jnp.concatenate(customers).sum(1),
+        jnp.concatenate(tables).sum(1),
+        model.concentrations,
+    )
+    ends = np.cumsum([len(level) for level in customers])[:-1]
+    state = state._replace(
+        log_concentrations=tuple(jnp.split(drawn, ends)),
+        n_tables=tables[-1].sum(1, dtype=jnp.int32),
+    )
+    return state._replace(
+        weights=draw_weights(random.fold(key, "weights"), state, model, customers)
+    )
