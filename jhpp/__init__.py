@@ -1,1 +1,26 @@
-"""Hierarchical Poisson processes for intraday volume curves."""
+"""Hierarchical Poisson processes for intraday volume curves, on JAX.
+
+Only the names here are public.
+"""
+
+from jhpp._data import Events, describe, read_trades, write_trades
+from jhpp._errors import DataWarning, InputError
+from jhpp._fit import Fit, fit, load
+from jhpp._model.prior import Prior
+from jhpp._simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataWarning",
+    "Events",
+    "Fit",
+    "InputError",
+    "Prior",
+    "describe",
+    "fit",
+    "load",
+    "read_trades",
+    "simulate",
+    "write_trades",
+]

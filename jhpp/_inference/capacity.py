@@ -35,7 +35,7 @@ def with_capacity(state: State, least: Capacity) -> State:
     tables = state.tables
     if tables is not None:
         more = _doubled(least.tables, have.tables, "tables in one day", "gamma_day") - have.tables
-        tables = Tables(_widened(tables.dish, more), _widened(tables.count, more))
+        tables = Tables(_widened(tables.dish, more), _widened(tables.seated, more))
     return state._replace(
         tables=tables,
         dishes=_widened(np.asarray(state.dishes).T, dishes).T,

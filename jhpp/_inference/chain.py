@@ -92,5 +92,5 @@ class Chain:
             raise InputError(
                 f"At epoch {self.epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "
                 "sharp to compute. That happens when many times are equal and the prior lets a "
-                "dish close in on them. Jitter the times, or give alpha and beta larger fixed rates."
+                "dish close in on them. Jitter the times, or give alpha and beta larger rates."
             )

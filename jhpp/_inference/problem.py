@@ -45,4 +45,4 @@ def build_problem(
 def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> Priors:
     learnt = [isinstance(value, tuple) for value in values]
     gammas = np.array([value if isinstance(value, tuple) else (1.0, 1.0) for value in values])
-    return Priors(*(np.repeat(column, repeats) for column in (*gammas.T, learnt)))
+    return Priors._make(np.repeat(column, repeats) for column in (*gammas.T, learnt))

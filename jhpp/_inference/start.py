@@ -130,7 +130,8 @@ def _weights(
         np.add.at(customers[0], parent, tables)
         tables = np.minimum(customers[0], 1)
     weights, above = [], np.eye(1, counts.shape[1] + 1)
-    for n, gamma, parent in zip(customers, concentrations, ([0], *tree.parents), strict=True):
+    parents = [np.zeros(1, np.int32), *tree.parents]
+    for n, gamma, parent in zip(customers, concentrations, parents, strict=True):
         logs = log_dirichlet(rng, np.pad(n, [(0, 0), (1, 0)]) + gamma[:, None] * above[parent])
         weights.append(Measure(logs[:, 1:], logs[:, 0]))  # type: ignore[arg-type]
         above = np.exp(logs)

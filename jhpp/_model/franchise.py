@@ -31,7 +31,8 @@ def seat_franchise(
     nodes = np.repeat(np.arange(len(counts)), counts)
     seats, seat = [], np.arange(len(nodes))
     for level in reversed(range(len(concentrations))):
-        tables, opened = np.empty(len(nodes), np.int64), []
+        tables = np.empty(len(nodes), np.int64)
+        opened: list[int] = []
         order = np.argsort(nodes, kind="stable")
         ends = np.cumsum(np.bincount(nodes, minlength=len(concentrations[level])))
         for node, customers in enumerate(np.split(order, ends[:-1])):

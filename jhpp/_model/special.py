@@ -5,6 +5,8 @@ dishes are mostly logarithms. These agree with SciPy to rounding.
 """
 
 import math
+from functools import reduce
+from operator import mul
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +18,7 @@ _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 _EXP2_SERIES = [math.log(2) ** term / math.factorial(term) for term in range(7)]
+_WIDE = 2048
 EXP2_RANGE = (-126.0, 100.0)
 
 
@@ -48,20 +51,25 @@ def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 @jax.custom_jvp
 @jax.jit
-def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def wide_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """For a float64 that is finite and above 0."""
     return lax.platform_dependent(x, cpu=_log, default=jnp.log)
 
 
 @jax.custom_jvp
 @jax.jit
-def log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def wide_log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """For a float64 that is finite and above −1."""
     return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+wide_log.defjvps(lambda tangent, _, x: tangent / x)
+wide_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`wide_log`, unless the array is too small to repay the time that it takes to compile."""
+    return wide_log(x) if x.size >= _WIDE else jnp.log(x)
 
 
 def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -82,7 +90,7 @@ def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 def softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """log(1 + e^x)."""
     positive = x > 0
-    return jnp.where(positive, x, 0) + log1p(jnp.exp(jnp.where(positive, -x, x)))
+    return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
 
 
 def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -96,7 +104,7 @@ def log_gamma(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     x = jnp.exp(log_x)
     far = x + _SHIFT
     stirling = (far - 0.5) * log(far) - far + math.log(2 * math.pi) / 2 + _stirling_tail(far)
-    return stirling - log_x - log(math.prod(x + step for step in range(1, _SHIFT)))
+    return stirling - log_x - log(reduce(mul, (x + step for step in range(1, _SHIFT))))
 
 
 @jax.jit
@@ -108,8 +116,8 @@ def log_rising(
     The first factors are multiplied out, and the others come from Stirling's series.
     """
     r = jnp.exp(log_r)
-    first = math.prod(jnp.where(x > step, r + step, 1.0) for step in range(1, _SHIFT))
+    first = reduce(mul, (jnp.where(x > step, r + step, 1.0) for step in range(1, _SHIFT)))
     far, steps = r + _SHIFT, jnp.maximum(x - _SHIFT, 0)
-    others = (far + steps - 0.5) * log1p(steps / far) + steps * (log(far) - 1)
+    others = (far + steps - 0.5) * wide_log1p(steps / far) + steps * (log(far) - 1)
     tails = _stirling_tail(far + steps) - _stirling_tail(far)
-    return jnp.where(x > 0, log_r + log(first) + others + tails, 0.0)
+    return jnp.where(x > 0, log_r + wide_log(first) + others + tails, 0.0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,7 +34,7 @@ class Tree:
                     f"{len(groups)} days. Give one day at a time, or leave hierarchical on."
                 )
             return cls((), (groups[0],))
-        shared = len(os.path.commonprefix(list(groups)))
+        shared = max(n for n in range(len(groups[0]) + 1) if len({g[:n] for g in groups}) == 1)
         above, parents, paths = {groups[0][:shared]: 0}, [], [groups[0][:shared]]
         for depth in range(shared + 1, len(groups[0]) + 1):
             level = list(dict.fromkeys(group[:depth] for group in groups))
@@ -70,3 +69,12 @@ class Tree:
         listed = ", ".join(map(repr, known[:10])) + (", ..." if len(known) > 10 else "")
         fix = f"Give one of {listed}." if known else "The days have no groups, so leave it out."
         raise InputError(f"The group {group!r} {problem}. {fix}")
+
+    def days_under(self, node: int) -> list[int]:
+        """The days below the root or a group."""
+        ancestors, first = np.arange(self.widths[-1]), self.first_day
+        for parent, width in zip(self.parents[::-1], self.widths[-2::-1], strict=True):
+            if node >= first:
+                break
+            ancestors, first = parent[ancestors], first - width
+        return np.flatnonzero(first + ancestors == node).tolist()

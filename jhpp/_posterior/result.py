@@ -63,7 +63,7 @@ class Draws(NamedTuple):
 
 
 def join(parts: Sequence[Draws], axis: int) -> Draws:
-    """Put chains side by side (axis 0) or draws end to end (axis 1), with slots for the most dishes."""
+    """Put chains side by side (axis 0) or draws end to end (axis 1)."""
     slots = max(int(part.n_dishes.max(initial=0)) for part in parts)
 
     def fitted(array: np.ndarray) -> np.ndarray:

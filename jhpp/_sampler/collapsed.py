@@ -30,7 +30,7 @@ def draw_least_slices(
 def draw_owners(
     key: random.Key, trades: Trades, seats: Seats, dish: Int[Array, " days"]
 ) -> Int[Array, " days"]:
-    """The place of one trade a day, uniform among those at its `dish`. Negative if there is none."""
+    """The place of one trade a day, uniform among those at its `dish`. Negative if none."""
     places = trades.places()
     lots = (random.fold(key, places) >> 33).astype(jnp.int64) << 32 | places
     lots = jnp.where(trades.live() & (seats == dish[trades.day, None]), lots, -1)
@@ -64,10 +64,10 @@ def reseat(
     key: random.Key, state: State, trades: Trades, model: Model, precise: bool
 ) -> tuple[State, Needs]:
     """Slices, new dishes, and each trade's dish, with weight max(π_k − u*, 0) · f_k(x)."""
-    floors, floor_dish = draw_least_slices(random.fold(key, "slices"), state)
-    owners = draw_owners(random.fold(key, "owners"), trades, state.seats, floor_dish)
+    floors, floor_dish = draw_least_slices(random.branch(key, "slices"), state)
+    owners = draw_owners(random.branch(key, "owners"), trades, state.seats, floor_dish)
     state, overflow = add_dishes(
-        random.fold(key, "sticks"), state, model, len(model.parents), floors
+        random.branch(key, "sticks"), state, model, len(model.parents), floors
     )
 
     weights = state.weights[-1].dishes
@@ -77,8 +77,8 @@ def reseat(
     menus = build_menus(
         densities, jnp.arange(len(state.dishes), dtype=jnp.int32), above, is_open, precise
     )
-    seats = draw_seats(random.fold(key, "seats"), trades, state.seats, menus)
+    seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus)
     seats = seat_owners(
-        random.fold(key, "owners' seats"), trades, seats, owners, densities, is_open
+        random.branch(key, "owners' seats"), trades, seats, owners, densities, is_open
     )
     return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())

@@ -13,8 +13,8 @@ from jhpp._sampler.state import Model, State, Tuning
 from jhpp._sampler.statistics import Statistics
 from jhpp._sampler.trades import Trades
 
-_SLICE_WIDTH = 5.0
-_MOST_WIDTHS = 32
+_SLICE_WIDTH = 6.0
+_MOST_STRETCH = 1000
 _LEAPFROG_STEPS = 4
 _TARGET_ACCEPTANCE = 0.85
 _DISHES_AT_ONCE = 16
@@ -26,14 +26,15 @@ Move = Callable[[PRNGKeyArray, Position, Callable, Position], tuple[Position, Fl
 def slice_move(
     key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
 ) -> tuple[Position, Float[Array, ""]]:
-    """One slice step along each coordinate."""
-    from blackjax.mcmc import slice as slices  # blackjax takes seconds to import
+    """One slice step along each coordinate, in a window that shrinks and is never stepped out."""
+    from blackjax.mcmc import slice as slices  # blackjax is slow to import
+
+    def window(key: PRNGKeyArray, _: Callable, width: Array, __: int) -> tuple:
+        left = -width * jax.random.uniform(key)
+        return left, left + width, 0, lambda _: True
 
     kernel = slices.build_coordinate_kernel(
-        interval=slices.stepping_out,
-        coordinate_order=slices.fixed_order,
-        initial_widths=_SLICE_WIDTH * scales,
-        max_expansions=_MOST_WIDTHS,
+        interval=window, coordinate_order=slices.fixed_order, initial_widths=_SLICE_WIDTH * scales
     )
     state, info = kernel(key, slices.init(position, log_density), log_density)
     return state.position, info.is_accepted.astype(float)
@@ -42,7 +43,7 @@ def slice_move(
 def hmc_move(
     key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
 ) -> tuple[Position, Float[Array, ""]]:
-    """One HMC step. Its length is jittered, and now and then tiny, for dishes far from their mode."""
+    """One HMC step. Its length is jittered, at times to little, for dishes far from their mode."""
     from blackjax.mcmc import hmc
 
     jitter_key, key = jax.random.split(key)
@@ -133,7 +134,9 @@ def draw_components(
     """
     warming = state.epoch < model.warmup
     move: Move = slice_move
-    steps = jnp.ones(2)
+    # Now and then the windows are far wider, for dishes that are far from their mode.
+    stretch = 1 / random.uniform(random.grid(random.branch(key, "stretch"), 2))
+    steps = jnp.minimum(stretch, _MOST_STRETCH)
     if component_step == "hmc":
         move, tuning = hmc_move, state.tuning
         steps = jnp.exp(jnp.where(warming, tuning.log_step_size, tuning.log_step_size_avg))
@@ -141,7 +144,7 @@ def draw_components(
     base = targets.Base(model.base_shapes, jnp.exp(state.log_rates))
     histograms = statistics.sizes
     lots = jnp.zeros(len(state.dishes)) if histograms is None else histograms @ trades.sizes
-    data = targets.Summary(*statistics.times.T, lots)
+    data = targets.Summary._make([*statistics.times.T, lots])
     keys = random.grid(key, 2, len(state.dishes))
     typical = jnp.log(base.shapes) - state.log_rates
     x = jax.vmap(targets.to_coordinates)(jnp.where(state.live[:, None], state.dishes, typical))

@@ -29,14 +29,14 @@ def epoch(
     """The next state of the chain that has this key. It is void if `info.needs` anything."""
     key = random.fold(key, state.epoch)
     before = served(state, trades)
-    seating = random.fold(key, "seating")
+    seating = random.branch(key, "seating")
     if state.tables is not None:
         state, dish, needs = paper.reseat_at_tables(
             seating, state, state.tables, trades, model, method.precise
         )
         seats, tables, sums = paper.drop_empty_tables(trades, state.seats, dish)
         state, tables, overflow = paper.serve_tables(
-            random.fold(key, "serving"), state._replace(seats=seats), tables, sums, trades, model
+            random.branch(key, "serving"), state._replace(seats=seats), tables, sums, trades, model
         )
         state, needs = state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)
     else:
@@ -47,10 +47,10 @@ def epoch(
     state, statistics, moved_to = drop_empty_dishes(state, trades, after)
     state = _relabel(state, moved_to)
     state, acceptance, step_size = draw_components(
-        random.fold(key, "components"), state, statistics, trades, model, method.component_step
+        random.branch(key, "components"), state, statistics, trades, model, method.component_step
     )
-    state = state._replace(log_rates=draw_rates(random.fold(key, "rates"), state, model))
-    state = refresh_tree(random.fold(key, "tree"), state, model, _tables_by_dish(state))
+    state = state._replace(log_rates=draw_rates(random.branch(key, "rates"), state, model))
+    state = refresh_tree(random.branch(key, "tree"), state, model, _tables_by_dish(state))
 
     needs = needs._replace(precision=needs.precision & (not method.precise))
     info = Info(needs, slots, share_moved(trades, before, after), acceptance, step_size)
@@ -67,5 +67,5 @@ def _tables_by_dish(state: State) -> Int[Array, "days dishes"] | None:
     if state.tables is None:
         return None
     day = jnp.arange(len(state.counts))[:, None]
-    occupied = (state.tables.count > 0).astype(jnp.int32)
+    occupied = (state.tables.seated > 0).astype(jnp.int32)
     return jnp.zeros_like(state.counts).at[day, state.tables.dish].add(occupied)

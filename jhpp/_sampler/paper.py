@@ -19,8 +19,8 @@ from jhpp._sampler.weights import draw_measure
 
 def draw_table_weights(key: random.Key, state: State, tables: Tables) -> Measure:
     """π_d ~ Dirichlet(n_d, γ_d)."""
-    log_counts = log(jnp.maximum(tables.count, 1).astype(float))
-    return draw_measure(key, Measure(log_counts, state.log_concentrations[-1]), tables.count > 0)
+    log_counts = log(jnp.maximum(tables.seated, 1).astype(float))
+    return draw_measure(key, Measure(log_counts, state.log_concentrations[-1]), tables.seated > 0)
 
 
 def draw_slices(
@@ -36,7 +36,7 @@ def draw_slices(
 
 def add_tables(key: random.Key, state: State, tables: Tables, weights: Measure) -> Measure:
     """Fill the free slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
-    free = tables.count == 0
+    free = tables.seated == 0
     keys = random.grid(key, *free.shape)
     new = break_stick(keys, weights.rest, state.log_concentrations[-1], free)
     return Measure(jnp.where(free, new.dishes, weights.dishes), new.rest)
@@ -47,9 +47,9 @@ def serve_new_tables(
 ) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
     """A dish from ν for each new table. All days share the extension of ν that this needs."""
     level, parent = len(model.parents) - 1, model.parents[-1]
-    depth = random.uniform(random.grid(random.fold(key, "depths"), *new.shape))
+    depth = random.uniform(random.grid(random.branch(key, "depths"), *new.shape))
     floors = least_by_parent(state, model, jnp.where(new, log(depth), jnp.inf))
-    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, level, floors, True)
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, floors, True)
     passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
     dish = jax.vmap(jnp.searchsorted)(passed[parent], 1 - depth).astype(jnp.int32)
     return state, jnp.clip(dish, 0, jnp.maximum(state.n_dishes - 1, 0)), overflow
@@ -65,17 +65,17 @@ def reseat_at_tables(
     key: random.Key, state: State, tables: Tables, trades: Trades, model: Model, precise: bool
 ) -> tuple[State, Int[Array, "days tables"], Needs]:
     """T: each trade picks among the tables with π above its slice, with weight f(x)."""
-    weights = draw_table_weights(random.fold(key, "weights"), state, tables)
-    slices, floors = draw_slices(random.fold(key, "slices"), trades, state.seats, weights.dishes)
-    weights = add_tables(random.fold(key, "tables"), state, tables, weights)
+    weights = draw_table_weights(random.branch(key, "weights"), state, tables)
+    slices, floors = draw_slices(random.branch(key, "slices"), trades, state.seats, weights.dishes)
+    weights = add_tables(random.branch(key, "tables"), state, tables, weights)
     is_open = weights.dishes >= floors[:, None]
-    new = is_open & (tables.count == 0)
-    state, dish, overflow = serve_new_tables(random.fold(key, "dishes"), state, model, new)
-    dish = jnp.where(tables.count > 0, tables.dish, dish)
+    new = is_open & (tables.seated == 0)
+    state, dish, overflow = serve_new_tables(random.branch(key, "dishes"), state, model, new)
+    dish = jnp.where(tables.seated > 0, tables.dish, dish)
 
     densities = dish_densities(state, trades)
     menus = build_menus(densities, dish, weights.dishes, is_open, precise, sliced=True)
-    seats = draw_seats(random.fold(key, "seats"), trades, state.seats, menus, slices)
+    seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus, slices)
     needs = Needs(overflow, (weights.rest > floors).any(), densities.too_sharp())
     return state._replace(seats=seats), dish, needs
 
@@ -99,14 +99,14 @@ def serve_tables(
     """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
     level, parent = len(model.parents) - 1, model.parents[-1]
     own = state.weights[level].dishes[parent[:, None], tables.dish]
-    slices = own - random.exponential(random.grid(random.fold(key, "slices"), *own.shape))
-    slices = jnp.where(tables.count > 0, slices, jnp.inf)
+    slices = own - random.exponential(random.grid(random.branch(key, "slices"), *own.shape))
+    slices = jnp.where(tables.seated > 0, slices, jnp.inf)
     floors = least_by_parent(state, model, slices)
-    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, level, floors)
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, floors)
     bars = jnp.where(state.live, state.weights[level].dishes[parent], -jnp.inf)
     densities = dish_densities(state, trades)
     dish = draw_table_dishes(
-        random.fold(key, "dishes"), trades, state.seats, sums, densities, bars, slices
+        random.branch(key, "dishes"), trades, state.seats, sums, densities, bars, slices
     )
     return state, tables._replace(dish=dish), overflow
 
@@ -116,12 +116,12 @@ def reseat_plain(
 ) -> tuple[State, Needs]:
     """The plain Dirichlet process, where each table has a dish of its own."""
     slices, floors = draw_slices(
-        random.fold(key, "slices"), trades, state.seats, state.weights[0].dishes
+        random.branch(key, "slices"), trades, state.seats, state.weights[0].dishes
     )
-    state, overflow = add_dishes(random.fold(key, "sticks"), state, model, 0, floors)
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, 0, floors)
     weights, densities = state.weights[0].dishes, dish_densities(state, trades)
     is_open = state.live & (weights >= floors[:, None])
     dish = jnp.arange(len(state.dishes), dtype=jnp.int32)
     menus = build_menus(densities, dish, weights, is_open, precise, sliced=True)
-    seats = draw_seats(random.fold(key, "seats"), trades, state.seats, menus, slices)
+    seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus, slices)
     return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())

@@ -4,8 +4,8 @@ A key is a 64-bit word, and `fold` is the SplitMix64 generator read at any posit
 element with `jax.random.fold_in` would do the same at several times the cost.
 """
 
+import hashlib
 import math
-import zlib
 
 import jax
 import jax.numpy as jnp
@@ -30,12 +30,17 @@ def _mix(key: Keys, index: Keys) -> Keys:
     return word ^ (word >> 31)
 
 
-def fold(key: Keys, *labels: ArrayLike | str) -> Keys:
-    """The keys that names or arrays of indices pick out under `key`. They broadcast."""
-    for label in labels:
-        index = zlib.crc32(label.encode()) if isinstance(label, str) else label
+def fold(key: Keys, *indices: ArrayLike) -> Keys:
+    """The keys that arrays of indices pick out under `key`. They broadcast."""
+    for index in indices:
         key = _mix(key, jnp.asarray(index).astype(jnp.uint64))
     return key
+
+
+def branch(key: Key, name: str) -> Key:
+    """The key of a named step. It is not mixed, so it gives no variate until it is folded."""
+    word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+    return key * jnp.uint64(word | 1) + jnp.uint64(word >> 1)
 
 
 def grid(key: Key, *shape: int) -> Keys:
@@ -60,7 +65,7 @@ def _log_gamma_plus_one(keys: Keys, shape: Float[Array, "*shape"]) -> Float[Arra
     """log gamma(shape + 1), by the rejection method of Marsaglia and Tsang."""
     d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
 
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def attempt(carry: tuple[int, Array]) -> tuple[int, Array]:
         turn, found = carry
         x = normal(fold(keys, 2 * turn))
         root = 1 + x * lax.rsqrt(9 * d)
@@ -76,7 +81,7 @@ def _log_gamma_plus_one(keys: Keys, shape: Float[Array, "*shape"]) -> Float[Arra
 @jax.jit
 def log_gamma(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
     """The log of a gamma(shape, 1) variate, as gamma(shape + 1) · uniform^(1 / shape)."""
-    penalty = jnp.minimum(exponential(fold(keys, "boost")) / shape, -NEVER)
+    penalty = jnp.minimum(exponential(fold(keys, -1)) / shape, -NEVER)
     return _log_gamma_plus_one(keys, shape) - penalty
 
 
@@ -91,7 +96,7 @@ def log_dirichlet(
     When all of a row's shapes underflow, one slot takes everything, with odds given by the shapes.
     """
     log_shapes = jnp.where(live, log_shapes, NEVER)
-    log_penalty = log(exponential(fold(keys, "boost"))) - log_shapes
+    log_penalty = log(exponential(fold(keys, -1))) - log_shapes
     least = jnp.min(log_penalty, -1, keepdims=True, where=live, initial=jnp.inf)
     log_penalty = jnp.where(least > 40, jnp.maximum(log_penalty - least, 0) + 40, log_penalty)
     logs = _log_gamma_plus_one(keys, jnp.exp(log_shapes)) - jnp.exp(jnp.minimum(log_penalty, 69))
@@ -117,7 +122,7 @@ _GENERATOR = define_prng_impl(
     seed=lambda seed: _halves(fold(jnp.uint64(0), seed)),
     split=lambda halves, shape: _halves(_spread(halves, shape)),
     random_bits=lambda halves, bits, shape: _spread(halves, shape).astype(f"uint{bits}"),
-    fold_in=lambda halves, index: _halves(fold(_joined(halves), "fold_in", index)),
+    fold_in=lambda halves, index: _halves(fold(branch(_joined(halves), "fold_in"), index)),
     name="jhpp_splitmix64",
     tag="splitmix",
 )

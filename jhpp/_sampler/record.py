@@ -38,7 +38,7 @@ def record(
     key: random.Key, state: State, info: Info, trades: Trades, model: Model, precise: bool
 ) -> dict[str, Array]:
     """One draw. Arrays over nodes run from the root down, and masked slots hold 0."""
-    log_totals = draw_totals(random.fold(key, "totals", state.epoch), trades, model)
+    log_totals = draw_totals(random.fold(random.branch(key, "totals"), state.epoch), trades, model)
     weights = jnp.exp(jnp.concatenate([level.dishes for level in state.weights]))
     return {
         "n_dishes": state.n_dishes,

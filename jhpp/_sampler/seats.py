@@ -102,7 +102,7 @@ def draw_seats(
 def _pick_group(
     offers: Float[Array, "groups tiles width"], groups: Array, target: Block, word: type
 ) -> Int[Array, "tiles width"]:
-    """The place on the menu that is offered by the group in which the running total meets `target`."""
+    """The place that is offered by the group in which the running total meets `target`."""
 
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, place = carry

@@ -17,7 +17,7 @@ class Tables(NamedTuple):
     """Each day's tables. Only the paper's sampler keeps them from one epoch to the next."""
 
     dish: Int[Array, "days tables"]
-    count: Int[Array, "days tables"]
+    seated: Int[Array, "days tables"]
 
 
 class Tuning(NamedTuple):
@@ -102,7 +102,7 @@ class Info(NamedTuple):
         slots: How many dishes were live at the most, the new empty ones included.
         moved: The share of trades that changed their seat.
         acceptance: The component step's mean acceptance rate.
-        step_size: HMC's step sizes, or 1 for slices.
+        step_size: HMC's step sizes, or how far the slice windows were stretched.
     """
 
     needs: Needs

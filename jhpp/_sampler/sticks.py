@@ -63,7 +63,7 @@ def add_dishes(
 
     def add_batch(carry: tuple[Array, State]) -> tuple[Array, State]:
         batch, state = carry
-        new = _split_rests(random.fold(key, "weights", batch), state, model, level)
+        new = _split_rests(random.fold(random.branch(key, "weights"), batch), state, model, level)
         keep = (new[level].dishes > floors[:, None]).any(0) | keep_all
         slots = jnp.where(keep, state.n_dishes + jnp.cumsum(keep) - 1, capacity)
         extended = [
@@ -76,7 +76,7 @@ def add_dishes(
         )
 
     _, state = lax.while_loop(unfinished, add_batch, (jnp.asarray(0), state))
-    drawn = draw_from_base(random.fold(key, "dishes"), state, model)
+    drawn = draw_from_base(random.branch(key, "dishes"), state, model)
     dishes = jnp.where(occupied[:, None], state.dishes, drawn)
     overflow = state.n_dishes > capacity
     return state._replace(dishes=dishes, n_dishes=jnp.minimum(state.n_dishes, capacity)), overflow

@@ -55,9 +55,9 @@ def refresh_tree(
     day_tables: Int[Array, "days dishes"] | None = None,
 ) -> State:
     """Tables, then concentrations, then weights. This never touches the trades."""
-    customers, tables = draw_tables(random.fold(key, "tables"), state, model, day_tables)
+    customers, tables = draw_tables(random.branch(key, "tables"), state, model, day_tables)
     drawn = draw_concentrations(
-        random.fold(key, "concentrations"),
+        random.branch(key, "concentrations"),
         jnp.concatenate(state.log_concentrations),
         jnp.concatenate(customers).sum(1),
         jnp.concatenate(tables).sum(1),
@@ -69,5 +69,5 @@ def refresh_tree(
         n_tables=tables[-1].sum(1, dtype=jnp.int32),
     )
     return state._replace(
-        weights=draw_weights(random.fold(key, "weights"), state, model, customers)
+        weights=draw_weights(random.branch(key, "weights"), state, model, customers)
     )

@@ -1,0 +1,86 @@
+"""Curves and intensities from the draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._errors import InputError
+from jhpp._model.prior import base_measure
+from jhpp._posterior.base_average import Basis, average_over_base
+from jhpp._posterior.betas import beta_densities, beta_distributions
+from jhpp._posterior.result import Result
+
+KINDS = ("volume", "trades")
+
+_NUMBERS_AT_ONCE = 2**20
+
+
+def as_times(x: Any) -> Float[np.ndarray, " x"]:
+    advice = "Give a list of times of day, from 0 at the open to 1 at the close."
+    try:
+        times = np.atleast_1d(np.asarray(x, np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"x is not numbers. {advice}") from None
+    if times.ndim != 1:
+        raise InputError(f"x has shape {times.shape}. {advice}")
+    if (bad := ~((times >= 0) & (times <= 1))).any():
+        raise InputError(f"x holds {times[bad][0]}, which is not in [0, 1]. {advice}")
+    return times
+
+
+def curves(
+    result: Result, x: Float[np.ndarray, " x"], nodes: Sequence[int]
+) -> Float[np.ndarray, "kind chain draw node x"]:
+    """The share done by each time, for both `KINDS`."""
+    done = _mix(result, beta_distributions, np.append(x, 1.0), nodes)
+    return np.minimum(done[..., :-1] / done[..., -1:], 1)
+
+
+def intensities(
+    result: Result, x: Float[np.ndarray, " x"], node: int
+) -> Float[np.ndarray, "kind chain draw x"]:
+    """Lots and trades per unit of time, where the day is one unit long."""
+    return _mix(result, beta_densities, x, [node])[..., 0, :] * _totals(result, node)[..., None]
+
+
+def mean_sizes(result: Result, node: int) -> Float[np.ndarray, "chain draw"]:
+    lots, trades = _mix(result, beta_distributions, np.ones(1), [node])[..., 0, 0]
+    return lots / trades
+
+
+def _totals(result: Result, node: int) -> Float[np.ndarray, "chain draw"]:
+    """A day's Λ. A new day takes that of a past day under its group, at random in each draw."""
+    totals, tree = result.draws.totals, result.tree
+    if node >= tree.first_day:
+        return totals[..., node - tree.first_day]
+    days = np.array(tree.days_under(node))
+    rng = np.random.default_rng([result.settings.seed, node])
+    chosen = days[(rng.random(totals.shape[1::-1]).T * len(days)).astype(int)]
+    return np.take_along_axis(totals, chosen[..., None], -1)[..., 0]
+
+
+def _mix(
+    result: Result, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]
+) -> Float[np.ndarray, "kind chain draw node x"]:
+    """Σ weight · size · basis over each node's dishes and its rest. For trades the size is 1."""
+    draws, marked = result.draws, result.events.has_sizes
+    shapes = np.array([shape for shape, _ in base_measure(result.prior, marked)])
+    chains, kept, _, slots = draws.dishes.shape
+    rest = average_over_base(basis, shapes[:2], draws.rates[..., :2].reshape(-1, 2), x)
+    rest = draws.rests[..., nodes, None] * rest.reshape(chains, kept, 1, len(x))
+    rest_size = 1 + (shapes[2:] / draws.rates[..., 2:]).prod(-1) * marked
+    mixed = np.stack([rest * rest_size[..., None, None], rest])
+
+    batch = max(_NUMBERS_AT_ONCE // max(slots * max(len(x), len(nodes)), 1), 1)
+    for chain in range(chains):
+        for part in (slice(first, first + batch) for first in range(0, kept, batch)):
+            dishes = np.maximum(draws.dishes[chain, part], 1e-300)
+            live = np.arange(slots) < draws.n_dishes[chain, part, None]
+            values = np.zeros((*live.shape, len(x)))
+            values[live] = basis(dishes[:, 0][live], dishes[:, 1][live], x)
+            weights = draws.weights[chain, part][:, nodes].astype(np.float64)
+            sizes = 1 + dishes[:, 2:].prod(1, keepdims=True) * marked
+            mixed[:, chain, part] += np.stack([weights * sizes, weights]) @ values
+    return mixed

@@ -1,0 +1,114 @@
+"""Whether the chains agree, judged on quantities that do not depend on the dishes' labels."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+
+from jhpp._posterior.groups import TIMES, import_arviz
+from jhpp._posterior.result import Result
+
+MOST_RHAT = 1.02
+LEAST_ESS = 400
+_LEAST_DRAWS = 8
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    text: str
+
+
+def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
+    """Rank-normalised R-hat and bulk ESS, and never NaN.
+
+    Chains that all stay at one value agree. Chains that stay at different values do not, and
+    neither do chains too short to judge. A single chain is compared with itself, half to half.
+    """
+    if draws.shape[1] < _LEAST_DRAWS:
+        return np.inf, 0.0
+    if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
+        return 1.0, float(draws.size)
+    if not np.ptp(draws, axis=1).any():
+        return np.inf, float(len(draws))
+    if len(draws) == 1:
+        draws = draws[0, draws.size % 2 :].reshape(2, -1)
+    arviz, data = import_arviz(), xr.Dataset({"x": (("chain", "draw"), draws.astype(float))})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        # The rank method's folded half is NaN for a quantity that takes two values equally often.
+        rhats = [float(arviz.rhat(data, method=method)["x"]) for method in ("rank", "z_scale")]
+        ess = float(arviz.ess(data, method="bulk")["x"])
+    return next((rhat for rhat in rhats if not np.isnan(rhat)), np.inf), float(np.nan_to_num(ess))
+
+
+def diagnose(result: Result, posterior: xr.Dataset) -> pd.DataFrame:
+    """A row for each quantity that is watched. `curve` marks those that decide the verdict."""
+    curves, others = _watched(result, posterior)
+    rows = {
+        name: (
+            draws.mean(),
+            *np.quantile(draws, [0.05, 0.95]),
+            *rhat_and_ess(draws),
+            name in curves,
+        )
+        for name, draws in (curves | others).items()
+    }
+    columns = ["mean", "5%", "95%", "r_hat", "ess", "curve"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def _watched(
+    result: Result, posterior: xr.Dataset
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The curves of a new day and of the first day that has trades, and the model's other parts."""
+    day = next((day for day, times in enumerate(result.events.times) if len(times)), 0)
+    whose = {"new day": "", f"day {day}": "day_"} if result.tree.parents else {"day 0": "day_"}
+    kinds = (
+        {"volume": "volume", "trades": "trade"} if result.events.has_sizes else {"trades": "trade"}
+    )
+    of_day = posterior.isel(day=day)
+    curves = {
+        f"{who}: {kind} by t = {time}": of_day[f"{prefix}{stem}_curve"].values[..., index]
+        for who, prefix in whose.items()
+        for kind, stem in kinds.items()
+        for index, time in enumerate(TIMES)
+    }
+    others = {"log likelihood": result.draws.log_likelihood.sum(-1)}
+    for name, draws in posterior.data_vars.items():
+        if draws.ndim == 2:
+            others[str(name)] = draws.values
+        elif name in ("gamma_group", "gamma_day"):
+            others[f"mean {name}"] = draws.values.mean(-1)
+    return curves, others
+
+
+def judge(table: pd.DataFrame, chains: int, draws: int) -> Verdict:
+    curves, others = table[table["curve"]], table[~table["curve"]]
+    rhat, ess = curves["r_hat"].max(), curves["ess"].min()
+    measured = (
+        f"On the curves, the worst R-hat is {rhat:.3f} (at most {MOST_RHAT} is wanted) and the "
+        f"worst effective sample size is {ess:,.0f} (at least {LEAST_ESS})."
+    )
+    longer = "Run them longer: give a larger warmup and more draws, or call fit.resume(draws)."
+    if draws < _LEAST_DRAWS:
+        return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
+    if chains == 1:
+        return Verdict(
+            False, f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
+        )
+    if rhat > MOST_RHAT:
+        caution = "Do not trust the intervals."
+        return Verdict(
+            False, f"NOT CONVERGED: the chains do not agree. {measured} {caution} {longer}"
+        )
+    if ess < LEAST_ESS:
+        finding = "the chains agree so far, but on too few effective draws."
+        return Verdict(False, f"NOT CONVERGED: {finding} {measured} {longer}")
+    unsettled = ", ".join(others.index[others["r_hat"] > MOST_RHAT])
+    caveat = (
+        f" They still differ on these, so do not rely on them: {unsettled}." if unsettled else ""
+    )
+    return Verdict(True, f"Converged: the chains agree on the curves. {measured}{caveat}")

@@ -1,0 +1,178 @@
+"""The saved fit: one netCDF file with ArviZ's groups, the events, and where each chain stands.
+
+A change to any name or meaning here needs a new `FORMAT_VERSION`, and a migration in `read`.
+"""
+
+import json
+import os
+import uuid
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jhpp._data import Events
+from jhpp._errors import InputError
+from jhpp._model.prior import Prior
+from jhpp._posterior.groups import STATISTICS
+from jhpp._posterior.result import Draws, Result, Settings, Snapshot
+from jhpp._sampler.state import Measure, State, Tables, Tuning
+
+FORMAT_VERSION = 1
+
+_STATE_DIMS = {
+    "epoch": (),
+    "seats": ("event",),
+    "n_tables": ("day",),
+    "n_dishes": (),
+    "dishes": ("slot", "parameter"),
+    "counts": ("day", "slot"),
+    "log_rates": ("parameter",),
+}
+
+
+def write(result: Result, groups: dict[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
+    """Write beside `path` and then rename, so that a failure leaves what was there."""
+    groups = groups | {"events": _events_group(result.events)}
+    groups |= {f"chain_{i}": _state_group(chain) for i, chain in enumerate(result.snapshots)}
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {
+        "jhpp_format_version": FORMAT_VERSION,
+        "jhpp_prior": json.dumps(asdict(result.prior)),
+        "jhpp_settings": json.dumps(asdict(result.settings)),
+    }
+    packed = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {
+        f"/{name}": {key: packed for key, array in group.data_vars.items() if _is_large(array)}
+        for name, group in groups.items()
+    }
+    target = _as_path(path)
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot save to {target}. Give a file's name, in a folder that exists.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}.jhpp")
+    try:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> Result:
+    source = _as_path(path)
+    if not source.is_file():
+        raise InputError(
+            f"{source} is not a file. Give the path of a saved fit, such as out/fit.nc."
+        )
+    try:
+        with xr.open_datatree(source, engine="h5netcdf") as tree:
+            _check_version(tree.attrs.get("jhpp_format_version"), source)
+            return _result(
+                tree.attrs, {name: node.to_dataset() for name, node in tree.children.items()}
+            )
+    except (InputError, PermissionError):
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{source} is damaged, or is not a saved fit ({error}). Copy it or save it again."
+        ) from error
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def _is_large(array: xr.DataArray) -> bool:
+    return array.size > 4096 and array.dtype.kind in "if"
+
+
+def _check_version(version: Any, source: Path) -> None:
+    if version is None:
+        raise InputError(f"{source} is not a saved fit. Give a file that fit.save wrote.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format version {version}, and this jhpp reads up to {FORMAT_VERSION}. "
+            "Upgrade jhpp."
+        )
+
+
+def _result(attrs: dict[Any, Any], groups: dict[str, xr.Dataset]) -> Result:
+    settings = Settings(**json.loads(attrs["jhpp_settings"]))
+    snapshots = tuple(_snapshot(groups[f"chain_{index}"]) for index in range(settings.chains))
+    prior = Prior(**json.loads(attrs["jhpp_prior"]))
+    return Result(_events(groups["events"]), prior, settings, _draws(groups), snapshots)
+
+
+def _draws(groups: dict[str, xr.Dataset]) -> Draws:
+    posterior, measures = groups["posterior"], groups["measures"]
+    dishes = [np.nan_to_num(measures[name].values) for name in measures["parameter"].values]
+    return Draws(
+        n_dishes=posterior["n_dishes"].values,
+        n_tables=posterior["n_tables"].values,
+        totals=posterior["total"].values,
+        dishes=np.stack(dishes, 2),
+        weights=measures["weight"].values,
+        rests=measures["rest"].values,
+        concentrations=measures["concentration"].values,
+        rates=measures["rate"].values,
+        log_likelihood=groups["log_likelihood"]["trades"].values,
+        **{field: groups["sample_stats"][name].values for field, name in STATISTICS.items()},
+    )
+
+
+def _events_group(events: Events) -> xr.Dataset:
+    variables: dict[str, Any] = {
+        "count": ("day", [len(day) for day in events.times]),
+        "time": ("event", np.concatenate(events.times)),
+    }
+    if events.has_sizes:
+        variables["size"] = ("event", np.concatenate(events.sizes))  # type: ignore[arg-type]
+    details = {name: getattr(events, name) for name in ("groups", "session", "timezone", "lot")}
+    details["dates"] = [date and date.isoformat() for date in events.dates]
+    details["left_out"] = dict(events.left_out)
+    return xr.Dataset(variables, attrs={"details": json.dumps(details)})
+
+
+def _events(group: xr.Dataset) -> Events:
+    ends = np.cumsum(group["count"].values)[:-1]
+    sizes = np.split(group["size"].values, ends) if "size" in group else None
+    times = np.split(group["time"].values, ends)
+    return Events(times=times, sizes=sizes, **json.loads(group.attrs["details"]))
+
+
+def _state_group(snapshot: Snapshot) -> xr.Dataset:
+    state = snapshot.state
+    variables: dict[str, Any] = {
+        key: (dims, getattr(state, key)) for key, dims in _STATE_DIMS.items()
+    }
+    for level, weights in enumerate(state.weights):
+        nodes = f"node_{level}"
+        variables[f"log_weights_{level}"] = ((nodes, "slot"), weights.dishes)
+        variables[f"log_rests_{level}"] = (nodes, weights.rest)
+        variables[f"log_concentrations_{level}"] = (nodes, state.log_concentrations[level])
+    variables |= {f"tuning_{key}": ("move", x) for key, x in state.tuning._asdict().items()}
+    if state.tables is not None:
+        variables |= {
+            f"table_{key}": (("day", "table"), x) for key, x in state.tables._asdict().items()
+        }
+    return xr.Dataset(
+        variables, attrs={"levels": len(state.weights), "precise": int(snapshot.precise)}
+    )
+
+
+def _snapshot(group: xr.Dataset) -> Snapshot:
+    saved: dict[Any, Any] = {name: array.values for name, array in group.data_vars.items()}
+    levels = range(group.attrs["levels"])
+    state = State(
+        **{name: saved[name] for name in _STATE_DIMS},
+        tables=Tables(saved["table_dish"], saved["table_seated"])
+        if "table_dish" in saved
+        else None,
+        weights=tuple(Measure(saved[f"log_weights_{i}"], saved[f"log_rests_{i}"]) for i in levels),
+        log_concentrations=tuple(saved[f"log_concentrations_{i}"] for i in levels),
+        tuning=Tuning(*(saved[f"tuning_{name}"] for name in Tuning._fields)),
+    )
+    return Snapshot(state, bool(group.attrs["precise"]))

@@ -1,0 +1,5 @@
+import sys
+
+from jhpp.run import main
+
+sys.exit(main())

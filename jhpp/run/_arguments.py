@@ -1,0 +1,87 @@
+"""The commands' arguments. A flag that is left out keeps the default of the Python call."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import jhpp
+from jhpp._model.presets import PRESETS
+from jhpp._posterior.result import COMPONENT_STEPS, SAMPLERS
+from jhpp.run import _commands
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jhpp", description="Model when a stock trades during the day, and how much."
+    )
+    parser.add_argument("--version", action="version", version=f"jhpp {jhpp.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(command: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            command.__name__,
+            help=command.__doc__,
+            description=command.__doc__,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=command)
+        sub.add_argument("--seed", type=int, default=0, metavar="N", help="default 0")
+        return sub
+
+    _add_reading(add(_commands.describe))
+    fit = add(_commands.fit)
+    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    _add_reading(fit)
+    _add_fitting(fit)
+    simulate = add(_commands.simulate)
+    simulate.add_argument("--like", type=str.lower, choices=list(PRESETS), required=True)
+    simulate.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
+    return parser
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="CSV files of trades, or folders")
+    add = parser.add_argument_group("reading").add_argument
+    add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="default 09:30 16:00")
+    add("--timezone", metavar="ZONE", help="the exchange's; default America/New_York")
+    add("--lot", type=int, metavar="SHARES", help="default 100")
+    add("--odd-lots", choices=["drop", "round"], help="default drop")
+    add("--sectors", metavar="FILE", help="a CSV file with the columns symbol and sector")
+    add("--columns", type=_columns, metavar="ROLE=NAME,...", help="such as size=qty,symbol=ticker")
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    add("--chains", type=int, metavar="N", help="default 4")
+    add("--warmup", type=int, metavar="N", help="epochs to discard; default 1000")
+    add("--draws", type=int, metavar="N", help="draws to keep in each chain; default 1000")
+    add("--thin", type=int, metavar="N", help="epochs from one draw to the next; default 1")
+    add("--sampler", choices=SAMPLERS, help=f"default {SAMPLERS[0]}")
+    add("--component-step", choices=COMPONENT_STEPS, help=f"default {COMPONENT_STEPS[0]}")
+    add("--no-hierarchy", dest="hierarchical", action="store_false", help="one day, with no root")
+    add("--prior", type=_prior, action="append", metavar="NAME=SHAPE,RATE", help="may be repeated")
+    add("--quiet", dest="progress", action="store_false", help="show no progress")
+
+
+def _columns(text: str) -> dict[str, str]:
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    if not all(role and name for role, _, name in pairs):
+        raise argparse.ArgumentTypeError(f"write {text!r} as ROLE=NAME, such as size=qty")
+    return {role.strip(): name for role, _, name in pairs}
+
+
+def _prior(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    names = [field.name for field in fields(jhpp.Prior)]
+    try:
+        numbers = tuple(map(float, value.split(",")))
+    except ValueError:
+        numbers = ()
+    if name not in names or not numbers:
+        raise argparse.ArgumentTypeError(
+            f"write {text!r} as NAME=SHAPE,RATE, where NAME is one of {', '.join(names)}"
+        )
+    return name, numbers[0] if len(numbers) == 1 else numbers

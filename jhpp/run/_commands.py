@@ -1,0 +1,57 @@
+"""The commands. Each one's docstring is its line in the help."""
+
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import jhpp
+from jhpp.run._curves import volume_chart, write_curves
+
+_READING = ("session", "timezone", "lot", "odd_lots", "sectors", "columns", "seed")
+_FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step")
+
+
+def describe(arguments: Namespace) -> None:
+    """Count each stock's trades, and the rows that were left out."""
+    print(jhpp.describe(_read(arguments)))
+
+
+def fit(arguments: Namespace) -> None:
+    """Fit the model, write DIR/fit.nc and DIR/curves.csv, and print a summary."""
+    prior = jhpp.Prior(**dict(getattr(arguments, "prior", [])))
+    events = _read(arguments)
+    print(jhpp.describe(events), end="\n\n", flush=True)
+    _make_folder(arguments.out)
+    result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, "hierarchical", "progress"))
+    result.save(arguments.out / "fit.nc")
+    write_curves(result, arguments.out / "curves.csv")
+    print(result, volume_chart(result), sep="\n\n")
+    print(f"\nWrote {arguments.out / 'fit.nc'} and {arguments.out / 'curves.csv'}.")
+
+
+def simulate(arguments: Namespace) -> None:
+    """Write a month of trades from the model, to match a row of the paper's Table 1."""
+    events = jhpp.simulate(like=arguments.like, seed=arguments.seed)
+    _make_folder(arguments.out.parent)
+    jhpp.write_trades(events, arguments.out)
+    print(f"Wrote {sum(map(len, events.times)):,} trades on {len(events)} days to {arguments.out}.")
+
+
+def _read(arguments: Namespace) -> jhpp.Events:
+    return jhpp.read_trades(arguments.files, **_given(arguments, *_READING))
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if name in arguments}
+
+
+def _make_folder(folder: Path) -> None:
+    """Fail now, and not after the work is done."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise jhpp.InputError(
+            f"Cannot write in the folder {folder}: {error.strerror}. Give --out another path."
+        ) from None

@@ -1,0 +1,35 @@
+"""Run a command, and turn what goes wrong into a message and an exit status."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jhpp._errors import InputError
+from jhpp.run._arguments import build_parser
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, or on the command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments.command(arguments)
+    except (InputError, OSError) as error:
+        print(f"jhpp: error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("jhpp: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"jhpp: warning: {message}", file=sys.stderr)
