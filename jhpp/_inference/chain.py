@@ -11,7 +11,7 @@ from jhpp._errors import InputError
 from jhpp._inference.capacity import Capacity, with_capacity
 from jhpp._inference.problem import Problem
 from jhpp._posterior.result import Draws, Settings, Snapshot, join
-from jhpp._sampler.loop import Chunk, advance
+from jhpp._sampler.chunk import Chunk, advance
 from jhpp._sampler.state import Method, Needs
 from jhpp._sampler.trades import spread
 

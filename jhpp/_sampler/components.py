@@ -5,10 +5,10 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jhpp._sampler import random, targets
+from jhpp._sampler.loops import batches, repeat
 from jhpp._sampler.state import Model, State, Tuning
 from jhpp._sampler.statistics import Statistics
 from jhpp._sampler.trades import Trades
@@ -104,11 +104,11 @@ def _move_every_r(
     """Take the dishes in batches by their largest size, since most histograms end early."""
     columns = jnp.max(jnp.where(histograms > 0, jnp.arange(histograms.shape[1]) + 1, 0), 1)
     order = jnp.pad(jnp.argsort(-columns), (0, -len(x) % _DISHES_AT_ONCE), constant_values=len(x))
-    batches = order.reshape(-1, _DISHES_AT_ONCE)
+    order = order.reshape(-1, _DISHES_AT_ONCE)
 
     def move_batch(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         x, accepted = carry
-        batch = batches[index]
+        batch = order[index]
         moved, now_accepted = jax.vmap(partial(move_one, columns[batch[0]]))(
             random.as_jax_keys(keys[batch]),
             x[batch],
@@ -117,7 +117,7 @@ def _move_every_r(
         )
         return x.at[batch].set(moved), accepted.at[batch].set(now_accepted)
 
-    return lax.fori_loop(0, -(-live.sum() // _DISHES_AT_ONCE), move_batch, (x, jnp.zeros(len(x))))
+    return repeat(batches(live.sum(), _DISHES_AT_ONCE), move_batch, (x, jnp.zeros(len(x))))
 
 
 def draw_components(

@@ -108,7 +108,7 @@ def build_menus(
         in_base_2(densities.late[dish]),
         in_base_2(jnp.where(is_open, offset, NEVER)),
         log_weights.astype(dtype),
-        dish,
+        dish.astype(jnp.uint32),
     )
     slot = is_open.shape[1] - 1 - pack(is_open[:, ::-1])[1]
     slot = jnp.pad(slot, [(0, 0), (0, -slot.shape[1] % GROUP)])

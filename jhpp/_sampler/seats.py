@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._model.special import exp2, log
 from jhpp._sampler import random
+from jhpp._sampler.loops import batches, put, repeat
 from jhpp._sampler.menus import GROUP, Menus
 from jhpp._sampler.trades import Trades
 
@@ -31,14 +32,16 @@ def _weigher(
     The unit is the weight of the trade's own seat, which spares a pass to find the largest.
     """
     dtype = menus.marks.dtype
-    day, size = trades.day[block][:, None], trades.size[block][:, None]
+    day, size = (x[block][:, None].astype(jnp.uint32) for x in (trades.day, trades.size))
     log_t, log_1mt = trades.log_t[block].astype(dtype), trades.log_1mt[block].astype(dtype)
-    own = jax.tree.map(lambda x: x.at[day, seats].get(mode="clip"), menus.slots)
+    own = jax.tree.map(lambda x: x.at[day, seats.astype(jnp.uint32)].get(mode="clip"), menus.slots)
     unit = own.offset + menus.marks[size, own.dish] + own.early * log_t + own.late * log_1mt
 
     def weigh(group: Array, reduce: Callable[[list[Block]], Block]) -> Block:
+        row = day[:, 0] * (menus.slot.shape[1] // GROUP) + group
+
         def of_tiles(x: Array) -> Array:
-            return x.reshape(len(x), -1, GROUP)[day[:, 0], group]
+            return x.reshape(-1, GROUP).at[row].get(mode="promise_in_bounds")
 
         early, late, offset, bar, dish = map(of_tiles, menus.packed)
         offset += menus.marks.at[size, dish].get(mode="promise_in_bounds")
@@ -56,7 +59,7 @@ def _weigher(
         return lax.cond(trades.filled[block, 0] > 0, weights, lambda: jnp.zeros_like(unit))
 
     longest = jnp.max(menus.length[day[:, 0]], where=trades.filled[block] > 0, initial=0)
-    return weigh, -(-longest // GROUP), unit
+    return weigh, batches(longest, GROUP), unit
 
 
 def draw_seats(
@@ -88,12 +91,12 @@ def draw_seats(
         def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             offers, total = carry
             made = weigh(group, offer)
-            return offers.at[group].set(made), total + made
+            return put(offers, group, made), total + made
 
-        offers, total = lax.fori_loop(0, groups, add_group, (offers, jnp.zeros(bits.shape)))
+        offers, total = repeat(groups, add_group, (offers, jnp.zeros(bits.shape)))
         place = _pick_group(offers, groups, between * total, word)
         chosen = menus.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
-        return drawn.at[block].set(chosen), offers
+        return put(drawn, block, chosen), offers
 
     offers = jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), dtype)
     return trades.over_blocks(seat_block, (jnp.zeros_like(seats), offers))[0]
@@ -106,11 +109,11 @@ def _pick_group(
 
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, place = carry
-        choice = (lax.bitcast_convert_type(offers[group], word) & (GROUP - 1)).astype(jnp.int32)
+        choice = (lax.bitcast_convert_type(offers[group], word) & (GROUP - 1)).astype(jnp.uint32)
         return passed + offers[group], jnp.where(passed < target, group * GROUP + choice, place)
 
-    start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.int32)
-    return lax.fori_loop(0, groups, look, start)[1]
+    start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.uint32)
+    return repeat(groups, look, start)[1]
 
 
 def log_densities(trades: Trades, seats: Seats, menus: Menus) -> Float[Array, " days"]:
@@ -118,8 +121,7 @@ def log_densities(trades: Trades, seats: Seats, menus: Menus) -> Float[Array, " 
 
     def add_block(block: Array, sums: Array) -> Array:
         weigh, groups, unit = _weigher(trades, menus, block, seats[block], None)
-        total = lax.fori_loop(
-            0,
+        total = repeat(
             groups,
             lambda group, total: total + weigh(group, lambda terms: sum(terms[1:], terms[0])),
             jnp.zeros(unit.shape),

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._model.special import log
 from jhpp._sampler import random
+from jhpp._sampler.loops import batches, repeat
 from jhpp._sampler.menus import GROUP, Densities
 from jhpp._sampler.seats import Seats
 from jhpp._sampler.trades import Trades
@@ -29,7 +30,7 @@ def _log_probabilities_of_sizes(
         return sums.at[table].add(marks[trades.size.ravel()[tile], None], mode="drop")
 
     sums = jnp.zeros((tables, marks.shape[1]))
-    return trades.across(lax.fori_loop(0, -(-(stop - start) // batch), add, sums))
+    return trades.across(repeat(batches(stop - start, batch), add, sums))
 
 
 def draw_table_dishes(
@@ -60,6 +61,6 @@ def draw_table_dishes(
             logs = jnp.where(bars[day] >= slices[day, table, None], logs, -jnp.inf)
             return dish.at[day, table].set(logs.argmax(1).astype(jnp.int32))
 
-        return lax.fori_loop(0, -(-(sums[day, :, 0] > 0).sum() // GROUP), serve_group, dish)
+        return repeat(batches((sums[day, :, 0] > 0).sum(), GROUP), serve_group, dish)
 
     return lax.fori_loop(0, days, serve_day, jnp.zeros(slices.shape, jnp.int32))

@@ -2,13 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jhpp._sampler import random
+from jhpp._sampler.loops import batches, repeat
 from jhpp._sampler.state import Model, State
 
-_ROW = 16
+_ROW = 32
 _ROWS_AT_ONCE = 512
 
 
@@ -24,18 +24,18 @@ def draw_table_counts(
     keys = random.grid(key, *customers.shape).ravel()
     rows = (counts + _ROW - 2) // _ROW
     ends = jnp.cumsum(rows)
-    batch = min(_ROWS_AT_ONCE, max(counts.size // 8, 8))
+    batch = min(_ROWS_AT_ONCE, max(counts.size // 4, 8))
 
     def seat_rows(index: Array, tables: Array) -> Array:
-        row = index * batch + jnp.arange(batch, dtype=jnp.int32)
-        cell = jnp.minimum(jnp.searchsorted(ends, row, side="right"), counts.size - 1)
+        row = index.astype(jnp.int32) * batch + jnp.arange(batch, dtype=jnp.int32)
+        cell = jnp.searchsorted(ends[:-1], row, side="right", method="scan_unrolled")
         i = ((row - ends[cell] + rows[cell]) * _ROW)[:, None] + jnp.arange(1, _ROW + 1)
         a = mass[cell, None]
         opens = random.uniform(random.fold(keys[cell, None], i)) * (a + i) < a
         return tables.at[cell].add((opens & (i < counts[cell, None])).sum(1, dtype=jnp.int32))
 
     first = (counts > 0).astype(jnp.int32)
-    return lax.fori_loop(0, -(-ends[-1] // batch), seat_rows, first).reshape(customers.shape)
+    return repeat(batches(ends[-1], batch), seat_rows, first).reshape(customers.shape)
 
 
 def draw_tables(

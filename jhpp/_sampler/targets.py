@@ -7,6 +7,7 @@ A step's scale is a rough posterior standard deviation. It must not depend on a 
 the step moves, so it is built from the statistics.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._model.densities import log_beta_function
 from jhpp._model.special import log_rising, softplus
+from jhpp._sampler.loops import batches, repeat
 
 LARGEST_LOG = 90.0
 """The densities hold up to about e^90. No parameter may pass it."""
@@ -69,12 +71,12 @@ def log_density_of_sizes(
     return prior - data.lots * softplus(-log_tau) - data.n * jnp.exp(log_r) * softplus(log_tau)
 
 
-def _sum_columns(term: object, histogram: Array, sizes: Array, columns: Array) -> Array:
+def _sum_columns(term: Callable, histogram: Array, sizes: Array, columns: Array) -> Array:
     def add(index: Array, total: Array) -> Array:
         counts, values = (x.reshape(-1, COLUMNS)[index] for x in (histogram, sizes))
-        return total + counts * term(values)  # type: ignore[operator]
+        return total + counts * term(values)
 
-    return lax.fori_loop(0, -(-columns // COLUMNS), add, jnp.zeros(COLUMNS)).sum()
+    return repeat(batches(columns, COLUMNS), add, jnp.zeros(COLUMNS)).sum()
 
 
 @jax.custom_jvp

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +16,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
-Carry = TypeVar("Carry")
+from jhpp._sampler.loops import Carry, repeat
 
 EDGE = 2.0**-53
 """Times are held this far inside (0, 1): the gap between 1 and the float64 before it."""
@@ -59,7 +58,7 @@ class Trades:
         if block is None:
             return self.first + jnp.arange(self.log_t.size).reshape(shape)
         within = jnp.arange(shape[1] * shape[2]).reshape(shape[1:])
-        return self.first + block * within.size + within
+        return self.first + block.astype(jnp.int64) * within.size + within
 
     def live(self, block: Int[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
         filled = self.filled if block is None else self.filled[block]
@@ -67,7 +66,7 @@ class Trades:
 
     def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
         """Loop over the blocks that hold trades."""
-        return lax.fori_loop(0, (self.filled[:, 0] > 0).sum(), step, start)
+        return repeat((self.filled[:, 0] > 0).sum(), step, start)
 
     def across(self, value: Carry, combine: Callable = lax.psum) -> Carry:
         """Combine what each shard found."""

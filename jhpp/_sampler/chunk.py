@@ -10,6 +10,7 @@ from jaxtyping import Array, Int
 
 from jhpp._sampler import random
 from jhpp._sampler.epoch import epoch
+from jhpp._sampler.loops import put
 from jhpp._sampler.record import record
 from jhpp._sampler.state import Info, Method, Model, Needs, State
 from jhpp._sampler.trades import Trades
@@ -55,7 +56,7 @@ def advance(
         draw = lax.cond(keep, take, lambda *_: blank, state, info)
         return Chunk(
             jax.tree.map(partial(jnp.where, void), chunk.state, state),
-            jax.tree.map(lambda all_, one: all_.at[chunk.kept].set(one), chunk.draws, draw),
+            jax.tree.map(lambda all_, one: put(all_, chunk.kept, one), chunk.draws, draw),
             chunk.kept + keep,
             info.needs,
         )
