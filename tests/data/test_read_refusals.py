@@ -29,7 +29,7 @@ FILE = HEADER + f"{GOOD}\n".encode() * 3
         (b"timestamp,bid,ask,size\n2022-03-11 10:00,1,2,100", "holds quotes"),
         (FILE.replace(b"price", b"cond"), "line 2.*not a TAQ sale condition"),
         (FILE.replace(b"price", b"corr"), "line 2.*not a TAQ correction"),
-        (gzip.compress(FILE)[:-12], "truncated"),
+        (gzip.compress(FILE, mtime=0)[:-12], "truncated"),
         (FILE + "É".encode("cp1252") + GOOD.encode(), "line 5.*UTF-8"),
         (b"PAR1\0\0", "Parquet"),
         (b'timestamp,size,ex\n2022-03-11 10:00,100,"N\n2022-03-11 11:00,100,N', "line 2.*quote"),

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test calibrate lint
+
+demo: .venv/.has-test
+	$(BIN)/python -m jhpp.run simulate --like pzza --out out/demo/pzza.csv.gz
+	$(BIN)/python -m jhpp.run fit out/demo/pzza.csv.gz --out out/demo
+	$(BIN)/python experiments/plot_curve.py out/demo/fit.nc out/demo/volume.png
+
+test: .venv/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+calibrate: .venv/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m long
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jhpp needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+# .venv/.has-EXTRA records that jhpp is installed with that extra.
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,111 @@
+"""A collapsed epoch beside the Numba yardstick's, on one core, and where the epoch's time goes.
+
+Our chain is warmed up, and the yardstick is then put in the same state. The two take turns, so
+that a busy machine slows both.
+"""
+
+import argparse
+from functools import partial
+
+import jax
+import numpy as np
+import yardstick
+from common import DATA_HELP, load, seconds, use_one_core
+
+import jhpp
+from jhpp._inference.chain import Chain
+from jhpp._inference.run import start_chains
+from jhpp._model.franchise import seat_customers
+from jhpp._posterior.result import Settings
+from jhpp._sampler import collapsed, menus, record, seats, statistics, sticks, weights
+from jhpp._sampler.components import draw_components
+
+TURNS, EPOCHS_A_TURN = 7, 5
+
+
+def run(chain: Chain, epochs: int) -> None:
+    stop = chain.epoch + epochs
+    while chain.epoch < stop:
+        chain.advance(stop)
+
+
+def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardstick.Chain:
+    """The yardstick with our dishes and concentrations, and tables drawn given them."""
+    state, rng = chain.snapshot().state, np.random.default_rng(0)
+    times = [day.clip(1e-12, 1 - 1e-12) for day in events.times]
+    other = yardstick.Chain(list(zip(times, events.sizes, strict=True)), vars(prior))
+    other.K = int(state.n_dishes)
+    other.theta[: other.K] = np.exp(state.dishes[: other.K])
+    other.conc[:] = np.exp(np.concatenate(state.log_concentrations))
+    for day, (start, stop) in enumerate(zip(other.start, other.start[1:], strict=False)):
+        opened = 0
+        for dish in np.unique(state.seats[start:stop]):
+            trades = start + np.flatnonzero(state.seats[start:stop] == dish)
+            mass = other.conc[day + 1] * np.exp(state.weights[0].dishes[0, dish])
+            tables = opened + seat_customers(rng, len(trades), mass)
+            other.table[trades], other.dish[day, tables], opened = tables, dish, tables.max() + 1
+        other.n_tables[day] = opened
+    other.step()  # compiles
+    return other
+
+
+def profile(chain: Chain) -> dict[str, float]:
+    """Seconds for each step, compiled on its own."""
+    (trades, _, model), key, state, times = chain.problem, chain.key, chain.state, {}
+
+    def step(name, function, *arguments):
+        call = partial(jax.jit(function), *arguments)
+        result = jax.block_until_ready(call())
+        runs = [seconds(lambda: jax.block_until_ready(call())) for _ in range(TURNS)]
+        times[name] = times.get(name, 0) + np.median(runs)
+        return result
+
+    def menu(state, floors):
+        logs = state.weights[-1].dishes
+        is_open, dish = state.live & (logs > floors[:, None]), np.arange(logs.shape[1])
+        return menus.build_menus(menus.dish_densities(state, trades), dish, logs, is_open, False)
+
+    floors, dish = step("slices", collapsed.draw_least_slices, key, state)
+    step("slices", collapsed.draw_owners, key, trades, state.seats, dish)
+    extend = partial(sticks.add_dishes, level=len(model.parents))
+    wider, _ = step("new dishes", lambda *a: extend(*a[:3], floors=a[3]), key, state, model, floors)
+    choices = step("menus", menu, wider, floors)
+    step("pass over trades", seats.draw_seats, key, trades, state.seats, choices)
+    state, sums, _ = step("statistics", statistics.drop_empty_dishes, state, trades, state.seats)
+    move = partial(draw_components, component_step="slice")
+    step("components", move, key, state, sums, trades, model)
+    step("tables and weights", weights.refresh_tree, key, chain.state, model)
+    likelihood = partial(record.log_likelihoods, precise=False)
+    step("keeping a draw", likelihood, chain.state, trades, np.zeros(len(state.counts)))
+    return times
+
+
+def compare(source: str, warmup: int) -> None:
+    name, events = load(source)
+    prior, count = jhpp.Prior(), sum(map(len, events.times))
+    [chain] = start_chains(events, prior, Settings(1, 10**9, 1, 0, "collapsed", "slice", True))
+    run(chain, warmup)
+    other, ours, theirs = yardstick_at(chain, events, prior), [], []
+    for _ in range(TURNS):
+        ours.append(seconds(lambda: run(chain, EPOCHS_A_TURN)) / EPOCHS_A_TURN)
+        theirs.append(seconds(other.step))
+    ratios, each = np.divide(theirs, ours), 1e9 / count
+    print(
+        f"{name}: {count:,} trades. Dishes: {chain.state.n_dishes} ours, {other.K} the yardstick's. "
+        f"ns a trade: {np.median(ours) * each:.0f} against {np.median(theirs) * each:.0f}. "
+        f"{np.median(ratios):.1f} times faster (turns from {ratios.min():.1f} to {ratios.max():.1f})."
+    )
+    with jax.enable_x64(True):
+        times = profile(chain)
+    whole = sum(times.values()) - times["keeping a draw"]
+    print("  " + ", ".join(f"{step} {time / whole:.0%}" for step, time in times.items()))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="+", help=DATA_HELP)
+    parser.add_argument("--warmup", type=int, default=600, help="epochs before the timing")
+    options = parser.parse_args()
+    use_one_core()
+    for data in options.data:
+        compare(data, options.warmup)

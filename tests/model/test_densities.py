@@ -1,0 +1,62 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from jhpp._model.densities import log_beta_function, log_negbin
+from jhpp._model.special import exp2, log_gamma, log_rising, softplus, wide_log, wide_log1p
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+def test_logarithms():
+    x = np.concatenate([np.logspace(-300, 300, 5001), np.linspace(0.5, 2, 5001)])
+    np.testing.assert_allclose(wide_log(x), np.log(x), rtol=1e-15)
+    x = np.concatenate([x, -np.logspace(-300, -0.01, 1001), [0]])
+    np.testing.assert_allclose(wide_log1p(x), np.log1p(x), rtol=2e-15)
+
+
+def test_exp2_in_float32():
+    x = np.linspace(-120, 99, 100_001, dtype=np.float32)
+    np.testing.assert_allclose(exp2(x), np.exp2(x.astype(float)), rtol=4e-7)
+    low, high = exp2(np.float32([-1e30, 1e30]))
+    assert low < 1e-37
+    assert np.isfinite(16 * high)
+
+
+def test_softplus_has_its_slope_at_zero():
+    assert jax.grad(softplus)(0.0) == pytest.approx(0.5)
+
+
+def test_log_gamma():
+    logs = np.linspace(-600, 90, 5001)
+    np.testing.assert_allclose(log_gamma(logs), special.gammaln(np.exp(logs)), 1e-13, 1e-13)
+    assert log_gamma(jnp.asarray(-5000.0)) == pytest.approx(5000)
+
+
+@pytest.mark.parametrize("r", [1e-200, 1e-3, 0.9, 17.0, 1e9, 1e30])
+def test_log_rising_and_its_slope(r):
+    factors = r + np.arange(400.0)
+    x = np.arange(401.0)
+    values, slopes = jax.jvp(lambda log_r: log_rising(log_r, x), (np.log(r),), (1.0,))
+    np.testing.assert_allclose(values, np.append(0, np.log(factors).cumsum()), 1e-13, 1e-12)
+    np.testing.assert_allclose(slopes, np.append(0, (r / factors).cumsum()), 1e-10)
+
+
+def test_log_beta_function():
+    a, b = np.meshgrid(*[np.logspace(-8, 4, 40)] * 2)
+    np.testing.assert_allclose(
+        log_beta_function(np.log(a), np.log(b)), special.betaln(a, b), 0, 1e-9
+    )
+
+
+def test_negbin_takes_the_odds():
+    x = np.array([0, 1, 7, 8, 9, 1000, 10**7], float)
+    expected = stats.nbinom.logpmf(x, 0.3, 1 / (1 + 40))
+    np.testing.assert_allclose(log_negbin(x, np.log(0.3), np.log(40)), expected, rtol=1e-11)
+
+
+def test_negbin_with_a_huge_r_is_poisson():
+    log_r = np.log(6e16)
+    assert log_negbin(np.float64(39), log_r, 4 - log_r) == pytest.approx(-5.22991, abs=1e-5)

@@ -1,0 +1,163 @@
+"""The samplers against posteriors that are known exactly."""
+
+import itertools
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from scipy import special, stats
+from support import (
+    CASES,
+    assert_within_four_errors,
+    case_events,
+    case_prior,
+    settings,
+    z_score,
+)
+
+import jhpp
+from jhpp._inference.run import run_chains, start_chains
+from jhpp._posterior.result import SAMPLERS, Result
+from jhpp._sampler import paper, random
+from jhpp._sampler.sticks import add_dishes
+
+STEPS = ["slice", "hmc"]
+
+
+def exact_scores(fit, exact):
+    draws = fit.to_arviz().posterior
+    dishes = draws["n_dishes"].values
+    measured = {
+        "mean_dishes": dishes,
+        "mean_tables_first_day": draws["n_tables"].values[..., 0],
+        "first_day_share_before_half": fit.curve([0.5], day=0, of="trades")[..., 0],
+        "next_day_share_before_half": fit.curve([0.5], group=fit.events.groups[0], of="trades")[
+            ..., 0
+        ],
+    }
+    scores = {name: z_score(values, exact[name]) for name, values in measured.items()}
+    for count, chance in enumerate(exact["p_dishes"], 1):
+        if chance > 0.02:
+            scores[f"P({count} dishes)"] = z_score(dishes == count, chance)
+    return scores
+
+
+def fit_case(case, draws, empty_days=0, **options):
+    events, prior = case_events(case, empty_days), case_prior(case)
+    return jhpp.fit(events, prior, chains=2, warmup=200, draws=draws, progress=False, **options)
+
+
+def fit_with_method(case, sampler, draws, block_shape=None, /, **method):
+    """A fit with a kernel that `fit` would not pick for so little data."""
+    events, prior = case_events(case), case_prior(case)
+    chosen = settings(chains=2, warmup=200, sampler=sampler)
+    chains = start_chains(events, prior, chosen, block_shape=block_shape)
+    for chain in chains:
+        chain.method = chain.method._replace(**method)
+    return jhpp.Fit(Result(events, prior, chosen, run_chains(chains, 200 + draws, False), ()))
+
+
+@pytest.mark.parametrize("case", CASES[:2], ids=["fixed", "learnt"])
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_flat_cases(sampler, step, case):
+    """An empty day changes nothing, and lets the two cases share a kernel."""
+    fit = fit_case(case, 2500, 3 - len(case["days"]), sampler=sampler, component_step=step)
+    assert_within_four_errors(exact_scores(fit, case["exact"]))
+
+
+def test_three_levels(tree_fit):
+    assert_within_four_errors(exact_scores(tree_fit, CASES[2]["exact"]))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", CASES, ids=["fixed", "learnt", "tree"])
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_every_case_at_length(sampler, step, case):
+    fit = fit_case(case, 20_000, sampler=sampler, component_step=step, seed=1)
+    assert_within_four_errors(exact_scores(fit, case["exact"]))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("block_shape", "precise"), [((1, 1), True), ((2, 64), False)])
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_kernels_of_large_data(sampler, block_shape, precise):
+    fit = fit_with_method(CASES[1], sampler, 10_000, block_shape, precise=precise)
+    assert_within_four_errors(exact_scores(fit, CASES[1]["exact"]))
+
+
+def serve_as_printed(key, state, model, new):
+    """Each new table in turn takes dish k with weight m_k, or a new dish with weight γ_d."""
+    known, slots = state.n_dishes, jnp.arange(len(state.dishes))
+    floor = state.weights[0].rest - 24 / jnp.exp(state.log_concentrations[0])
+    state, overflow = add_dishes(random.fold(key, 0), state, model, 0, floor, keep_all=True)
+    tables = jnp.zeros(len(slots)).at[state.tables.dish].add(state.tables.seated > 0)
+    days, places = jnp.nonzero(new, size=new.size)
+
+    def serve(turn, carry):
+        tables, known, dish = carry
+        gamma = jnp.exp(state.log_concentrations[1][days[turn]])
+        sums = jnp.cumsum(jnp.where((slots == known) & state.live, gamma, tables))
+        chosen = (sums < random.uniform(random.fold(key, 1, turn)) * sums[-1]).sum(dtype="int32")
+        dish = dish.at[days[turn], places[turn]].set(chosen)
+        return tables.at[chosen].add(1), known + (chosen == known), dish
+
+    start = tables, known, jnp.zeros(new.shape, jnp.int32)
+    return state, lax.fori_loop(0, new.sum(), serve, start)[2], overflow
+
+
+def test_the_printed_rule_is_rejected(monkeypatch):
+    monkeypatch.setattr(paper, "serve_new_tables", serve_as_printed)
+    fit = fit_with_method(CASES[0], "paper", 2500, sampler="printed")  # a kernel of its own
+    scores = exact_scores(fit, CASES[0]["exact"])
+    assert scores["mean_dishes"] > 8
+    with pytest.raises(AssertionError):
+        assert_within_four_errors(scores)
+
+
+def partitions(items):
+    if not items:
+        yield []
+        return
+    for size in range(len(items)):
+        for others in itertools.combinations(items[1:], size):
+            for remainder in partitions([i for i in items[1:] if i not in others]):
+                yield [[items[0], *others], *remainder]
+
+
+def enumerate_plain(t, shape, rate, gamma):
+    """The mean number of dishes and share before t = 0.5 of a plain process without sizes."""
+    grid = stats.gamma(shape, scale=1 / rate).ppf((np.arange(400) + 0.5) / 400)
+    a, b = np.meshgrid(grid, grid)
+    densities, before = [stats.beta.pdf(x, a, b) for x in t], special.betainc(a, b, 0.5)
+    rows = []
+    for partition in partitions(list(range(len(t)))):
+        chance, share = 1.0, gamma * before.mean()
+        for dish in partition:
+            likelihood = np.prod([densities[i] for i in dish], 0)
+            chance *= gamma * special.gamma(len(dish)) * likelihood.mean()
+            share += len(dish) * np.average(before, weights=likelihood)
+        rows.append((chance, len(partition), share / (len(t) + gamma)))
+    chance, *quantities = np.transpose(rows)
+    return np.average(quantities, 1, chance)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_plain_counting_process(sampler):
+    t = np.array([0.04, 0.1, 0.13, 0.55, 0.95])
+    prior = jhpp.Prior(alpha=(2, 0.5), beta=(2, 0.5), gamma_day=1.3)
+    events = jhpp.Events.from_arrays([t])
+    fit = jhpp.fit(events, prior, warmup=100, draws=2000, sampler=sampler, hierarchical=False)
+    dishes, share = enumerate_plain(t, 2, 0.5, 1.3)
+    draws = fit.to_arviz().posterior
+    assert_within_four_errors(
+        {
+            "dishes": z_score(draws["n_dishes"], dishes),
+            "share": z_score(fit.curve([0.5], day=0)[..., 0], share),
+        }
+    )
+    np.testing.assert_array_equal(draws["n_tables"][..., 0], draws["n_dishes"])
+    np.testing.assert_array_equal(fit.curve([0.3]), fit.curve([0.3], day=0, of="trades"))
+    assert "Plain" in str(fit)

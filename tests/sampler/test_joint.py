@@ -1,0 +1,155 @@
+"""Geweke's joint-distribution test, and simulation-based calibration.
+
+Both compare a chain with forward draws from the model, which share no code with the sampler.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import assert_within_four_errors, one_chain, run_to, settings, z_score
+
+import jhpp
+from jhpp._inference.capacity import usual_capacity, with_capacity
+from jhpp._inference.chain import Chain
+from jhpp._inference.problem import build_problem
+from jhpp._inference.start import seated_state
+from jhpp._model import prior as priors
+from jhpp._model.franchise import seat_franchise
+from jhpp._model.simulate import draw_dishes, draw_trades
+from jhpp._model.tree import Tree
+from jhpp._posterior.result import SAMPLERS, Snapshot
+
+PRIOR = jhpp.Prior(
+    alpha=(3, (8, 8)),
+    beta=(2, (10, 16)),
+    r=(3, (8, 4)),
+    tau=(2, (8, 10)),
+    gamma_root=(4, 2),
+    gamma_group=(5, 2),
+    gamma_day=(4, 1.5),
+)
+FLAT = [()] * 3
+DEEP = [("a", "x"), ("a", "x"), ("a", "y"), ("b", "z")]
+NEVER_KEEP = 10**9
+KERNELS = [(sampler, step) for sampler in SAMPLERS for step in ("slice", "hmc")]
+
+
+def forward(rng, tree, counts):
+    """The arguments of `seated_state`, drawn from the prior."""
+    levels = priors.concentration_priors(PRIOR, len(tree.widths))
+    concentrations = [priors.draw(rng, *level) for level in zip(levels, tree.widths, strict=True)]
+    table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
+    shapes, rate_priors = zip(*priors.base_measure(PRIOR, True), strict=True)
+    rates = np.concatenate([priors.draw(rng, rate, 1) for rate in rate_priors])
+    return table, dish, draw_dishes(rng, dish.max() + 1, shapes, rates), concentrations, rates
+
+
+def served(state, counts):
+    if state.tables is None:
+        return state.seats
+    return state.tables.dish[np.repeat(np.arange(len(counts)), counts), state.seats]
+
+
+def observe(rng, groups, counts, dishes):
+    """New trades for these dishes, and the order into which `Events` sorts them."""
+    days = draw_trades(rng, dishes, counts)
+    order = np.lexsort([np.concatenate(days.times), np.repeat(np.arange(len(counts)), counts)])
+    return jhpp.Events.from_arrays(*days, groups), order
+
+
+def watched(state, events):
+    """Functions of the parameters and the data. Averages over trades do not mind their order."""
+    counts = [len(day) for day in events.times]
+    dish = served(state, counts)
+    logs, t, q = state.dishes[dish], np.concatenate(events.times), np.concatenate(events.sizes)
+    alpha, beta, r, tau = np.exp(logs).T
+    values = {
+        "dishes": state.n_dishes,
+        "tables": state.n_tables[0],
+        "fullest dish": np.bincount(dish).max(),
+        "fit of times": stats.beta.logpdf(t.clip(1e-12, 1 - 1e-12), alpha, beta).mean(),
+        "fit of sizes": stats.nbinom.logpmf(q - 1, r, 1 / (1 + tau)).mean(),
+    }
+    for j, name in enumerate(priors.PARAMETERS):
+        values |= {name: logs[:, j].mean(), f"{name}²": (logs[:, j] ** 2).mean()}
+        values[f"{name} rate"] = state.log_rates[j]
+        values[f"{name} × rate"] = np.exp(logs[:, j] + state.log_rates[j]).mean()
+    for level, gamma in enumerate(state.log_concentrations):
+        values |= {f"γ{level}": gamma[0], f"γ{level}²": gamma[0] ** 2}
+        values[f"γ{level} × dishes"] = gamma[0] * state.n_dishes
+    return values
+
+
+def draw_joint(rng, groups, counts, with_tables):
+    tree = Tree.of(groups)
+    table, dish, dishes, *others = forward(rng, tree, counts)
+    events, order = observe(rng, groups, counts, dishes[dish])
+    state = seated_state(rng, tree, counts, table[order], dish[order], dishes, *others)
+    if not with_tables:
+        state = state._replace(seats=dish[order].astype(np.int32), tables=None)
+    return state, events
+
+
+def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
+    """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
+    rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
+    exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
+    chosen = settings(sampler=sampler, component_step=step, thin=NEVER_KEEP)
+    state, events = draw_joint(rng, groups, counts, sampler == "paper")
+    state, visited = with_capacity(state, usual_capacity(counts.sum(), sampler)), []
+    for epoch in range(epochs + 100):
+        chain = Chain(build_problem(events, believed, tree, 0), chosen, 0, Snapshot(state, False))
+        state = run_to(chain, epoch + 1).snapshot().state
+        visited.append(watched(state, events))
+        events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
+        state = state._replace(seats=state.seats[order])
+    scores = {}
+    for name in exact[0]:
+        truth = [values[name] for values in exact]
+        draws = [[values[name] for values in visited[100:]]]
+        scores[name] = z_score(draws, np.mean(truth), stats.sem(truth))
+    return scores
+
+
+@pytest.mark.parametrize(("sampler", "step"), [("collapsed", "slice"), ("paper", "hmc")])
+def test_geweke(sampler, step):
+    assert_within_four_errors(geweke_scores(sampler, step, FLAT, 3000))
+
+
+def test_geweke_notices_wrong_conditionals():
+    wrong = replace(PRIOR, r=(4, (8, 4)), gamma_day=(4, 2.0))
+    scores = geweke_scores("collapsed", "slice", FLAT, 3000, wrong)
+    assert abs(scores["r × rate"]) > 4
+    assert abs(scores["γ1"]) > 4
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
+@pytest.mark.parametrize(("sampler", "step"), KERNELS)
+def test_geweke_at_length(sampler, step, groups):
+    assert_within_four_errors(geweke_scores(sampler, step, groups, 15_000))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("sampler", "step"), KERNELS)
+def test_simulation_based_calibration(sampler, step):
+    """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
+    rng, counts, draws, gap, ranks = np.random.default_rng(0), np.array([10, 6, 4]), 9, 40, []
+    for seed in range(200):
+        state, events = draw_joint(rng, FLAT, counts, True)
+        truth = watched(state, events)
+        options = {"sampler": sampler, "component_step": step, "seed": seed, "thin": NEVER_KEEP}
+        chain = one_chain(events, PRIOR, warmup=150, **options)
+        states = [run_to(chain, 150 + gap * (i + 1)).snapshot().state for i in range(draws)]
+        values = np.array(
+            [list(row.values()) for row in [truth, *(watched(s, events) for s in states)]]
+        )
+        values += rng.uniform(0, 1e-9, values.shape)  # breaks the ties of counts
+        ranks.append((values[1:] < values[0]).sum(0))
+    chances = {
+        name: stats.chisquare(np.bincount(column, minlength=draws + 1)).pvalue
+        for name, column in zip(truth, np.transpose(ranks), strict=True)
+    }
+    assert not {name: p for name, p in chances.items() if p < 0.005 / len(chances)}

@@ -1,0 +1,175 @@
+"""What must not change a chain: padding, capacity, chunks, shards and repeated calls."""
+
+from dataclasses import replace
+from functools import partial
+
+import chex
+import jax
+import numpy as np
+import pytest
+from jax.sharding import Mesh, PartitionSpec
+from scipy import stats
+from support import (
+    assert_same_draws,
+    assert_within_four_errors,
+    one_chain,
+    run_to,
+    three_days,
+    z_score,
+)
+
+import jhpp
+from jhpp._inference import chain as chain_module
+from jhpp._inference.capacity import Capacity, usual_capacity
+from jhpp._posterior.result import SAMPLERS
+from jhpp._sampler.chunk import advance
+from jhpp._sampler.epoch import epoch
+from jhpp._sampler.state import Measure
+
+every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
+
+
+@every_sampler
+def test_no_data_gives_the_prior(sampler):
+    prior = jhpp.Prior(alpha=(3, (6, 2)), gamma_root=(3, 2), gamma_day=(5, 0.5), total=(4, 3))
+    events = jhpp.Events.from_arrays([[]] * 3, [[]] * 3)
+    fit = jhpp.fit(events, prior, chains=2, warmup=5, draws=800, sampler=sampler, progress=False)
+    draws = fit.to_arviz().posterior
+    assert not draws["n_dishes"].any()
+    # No trades is itself evidence about Λ, whose rate gains 1.
+    expected = {"gamma_root": (3, 2), "gamma_day": (5, 0.5), "alpha_rate": (6, 2), "total": (4, 4)}
+    for name, (shape, rate) in expected.items():
+        prior_cdf = stats.gamma(shape, scale=1 / rate).cdf
+        assert stats.kstest(draws[name].values.ravel(), prior_cdf).pvalue > 1e-4, name
+    rng = np.random.default_rng(0)
+    t = rng.beta(rng.gamma(3, 1 / rng.gamma(6, 1 / 2, 10**6)), rng.gamma(1, 20, 10**6))
+    score = z_score(fit.curve([0.1], day=0, of="trades")[..., 0], (t < 0.1).mean(), 5e-4)
+    assert_within_four_errors({"curve": score})
+
+
+def spoil(chain):
+    """Fill every masked slot and padded trade with garbage."""
+    state, trades = jax.device_get((chain.state, chain.problem.trades))
+    live = np.arange(len(state.dishes)) < state.n_dishes
+    held = np.arange(state.seats.shape[-1]) < trades.filled[..., None]
+    tables = state.tables and state.tables._replace(
+        dish=np.where(state.tables.seated > 0, state.tables.dish, 10**6)
+    )
+    chain.state = state._replace(
+        tables=tables,
+        seats=np.where(held, state.seats, 10**6),
+        dishes=np.where(live[:, None], state.dishes, np.nan),
+        weights=tuple(Measure(np.where(live, w.dishes, np.nan), w.rest) for w in state.weights),
+    )
+    spoilt = {name: np.where(held, getattr(trades, name), np.nan) for name in ("log_t", "log_1mt")}
+    chain.problem = chain.problem._replace(trades=replace(trades, **spoilt))
+
+
+@every_sampler
+def test_garbage_in_masked_slots_changes_nothing(sampler):
+    clean, dirty = (one_chain(three_days(), sampler=sampler) for _ in range(2))
+    for stop in range(1, 30):
+        spoil(dirty)
+        run_to(dirty, stop)
+    assert_same_draws(run_to(clean, stop).take_draws(), dirty.take_draws())
+
+
+@every_sampler
+def test_the_chunk_length_changes_nothing(sampler):
+    options = {"sampler": sampler, "component_step": "hmc", "warmup": 10, "thin": 3}
+    whole, stepped = (one_chain(three_days(), **options) for _ in range(2))
+    for stop in range(1, 161):
+        run_to(stepped, stop)
+    draws = run_to(whole, 160).take_draws()
+    assert draws.n_dishes.shape == (1, 50)
+    assert_same_draws(draws, stepped.take_draws())
+
+
+def test_hmc_adapts_in_warm_up_only():
+    chain = one_chain(three_days(), component_step="hmc", warmup=200)
+    tuned = run_to(chain, 200).snapshot().state.tuning
+    draws = run_to(chain, 500).take_draws()
+    chex.assert_trees_all_equal(tuned, chain.snapshot().state.tuning)
+    assert tuned.log_step_size_avg.all()
+    assert np.ptp(draws.step_size) == 0
+    assert 0.7 < draws.acceptance.mean() < 0.97
+
+
+@every_sampler
+def test_a_forced_overflow_gives_the_same_chain(sampler):
+    """The chain starts within half the usual capacity, and these concentrations then outgrow it."""
+    usual = usual_capacity(100, sampler)
+    tight = Capacity(usual.dishes // 2, usual.tables // 2)
+    prior = jhpp.Prior(gamma_root=5.0, gamma_day=11.0)
+    forced, ample = (
+        one_chain(three_days(), prior, size, sampler=sampler) for size in (tight, usual)
+    )
+    assert Capacity.of(forced.state) == tight
+    assert_same_draws(*(run_to(chain, 60).take_draws() for chain in (forced, ample)), rtol=1e-8)
+    grown = Capacity.of(forced.state)
+    assert grown.dishes > tight.dishes
+    assert grown.tables >= usual.tables
+
+
+def test_a_second_call_does_not_compile():
+    """Nor do other data, priors, seeds or lengths."""
+    jhpp.fit(three_days(), chains=1, warmup=2, draws=2, progress=False)
+    before = advance._cache_size()
+    prior = jhpp.Prior(alpha=(2, (3, 30)), gamma_root=0.5)
+    jhpp.fit(three_days(1, 20), prior, chains=3, warmup=5, draws=4, thin=2, seed=9, progress=False)
+    assert advance._cache_size() == before > 0
+
+
+def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
+    shapes = set()
+
+    def watch(*arguments):
+        shapes.add(str(jax.tree.map(np.shape, arguments[:4])) + str(arguments[-1]))
+        return advance(*arguments)
+
+    monkeypatch.setattr(chain_module, "advance", watch)
+    for n in range(1000, 1030):
+        rng = np.random.default_rng(n)
+        events = jhpp.Events.from_arrays([rng.beta(0.7, 0.7, n)], [rng.zipf(1.7, n)])
+        jhpp.fit(events, chains=1, warmup=5, draws=5, progress=False)
+    assert len(shapes) <= 2
+
+
+@every_sampler
+@pytest.mark.usefixtures("x64")
+def test_sharded_equals_unsharded(sampler):
+    chain = run_to(one_chain(three_days(), sampler=sampler), 3)
+    (trades, _, model), state = chain.problem, jax.device_get(chain.state)
+    assert trades.filled[len(trades.filled) // 2].any(), "the second shard must hold trades"
+    split, whole = PartitionSpec("blocks"), PartitionSpec()
+    trades = replace(jax.device_get(trades), axis="blocks")
+    of_trades = jax.tree.map(lambda x: split if x.ndim > 1 else whole, trades)
+    of_state = jax.tree.map(lambda _: whole, state)._replace(seats=split)
+    step = jax.shard_map(
+        lambda state, trades: epoch(chain.key, state, trades, jax.device_get(model), chain.method)[
+            0
+        ],
+        mesh=Mesh(jax.devices()[:2], ("blocks",)),
+        in_specs=(of_state, of_trades),
+        out_specs=of_state,
+        check_vma=False,
+    )
+    step = jax.jit(step)
+    for _ in range(5):
+        state = jax.device_get(step(state, trades))
+    expected = run_to(chain, 8).snapshot().state
+    state = state._replace(seats=state.seats.ravel()[chain.problem.places])
+    chex.assert_trees_all_close(state, expected, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize(("sampler", "step"), [("collapsed", "slice"), ("paper", "hmc")])
+@pytest.mark.usefixtures("x64")
+def test_the_epoch_lowers_for_accelerators(sampler, step):
+    chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
+    trades, _, model = chain.problem
+    run = jax.jit(partial(advance, stop=np.int64(9), thin=np.int64(1), method=chain.method))
+    traced = run.trace(chain.key, chain.state, trades, model)
+    for platform in ("cuda", "tpu"):
+        text = traced.lower(lowering_platforms=(platform,)).as_text()
+        assert "stablehlo.while" in text
+        assert "callback" not in text

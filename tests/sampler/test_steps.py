@@ -1,0 +1,155 @@
+"""Single steps against their conditional distributions, at sizes that tiny data never reaches."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special, stats
+from support import one_chain
+
+import jhpp
+from jhpp._inference.capacity import Capacity
+from jhpp._sampler import random
+from jhpp._sampler.collapsed import draw_owners
+from jhpp._sampler.components import draw_components
+from jhpp._sampler.menus import build_menus, dish_densities
+from jhpp._sampler.seats import draw_seats, log_densities
+from jhpp._sampler.statistics import Statistics, tally_sizes, tally_times
+from jhpp._sampler.tables import draw_table_counts
+from jhpp._sampler.trades import lay_out, spread
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+KEY = np.uint64(3)
+
+
+def fits_counts(counts, chances):
+    """A chi-squared test, with the rare outcomes pooled."""
+    expected = chances * counts.sum()
+    rare = expected < 10
+    rare[expected.argsort()[: rare.sum() + 1]] = True
+    pooled = [np.append(x[~rare], x[rare].sum()) for x in (counts, expected)]
+    return stats.chisquare(*pooled).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(("customers", "mass"), [(2, 0.7), (33, 2.0), (34, 30.0), (1000, 0.4)])
+def test_table_counts(customers, mass):
+    chances = np.eye(1, customers + 1)[0]
+    for seated in range(customers):
+        opens = mass / (mass + seated)
+        chances = chances * (1 - opens) + np.roll(chances, 1) * opens
+    counts = jnp.tile(jnp.array([customers, 0, 1], jnp.int32), (20_000, 1))
+    tables = np.asarray(
+        jax.jit(draw_table_counts)(KEY, counts, jnp.full(counts.shape, np.log(mass)))
+    )
+    assert fits_counts(np.bincount(tables[:, 0], minlength=customers + 1), chances)
+    assert (tables[:, 1:] == [0, 1]).all()
+
+
+def test_the_first_customer_opens_a_table_when_the_mass_underflows():
+    assert draw_table_counts(KEY, jnp.array([[50]], jnp.int32), jnp.array([[-1e30]])) == 1
+
+
+@pytest.mark.parametrize(
+    ("block_shape", "precise", "sliced"),
+    [((32, 64), False, False), ((256, 8), True, False), ((1024, 1), False, True)],
+)
+def test_the_pass_over_trades(block_shape, precise, sliced):
+    """Many copies of four trades choose among 40 dishes, which is more than two groups."""
+    rng, copies, slots = np.random.default_rng(0), 20_001, 40
+    kinds = [(0, 0.2, 1), (0, 0.7, 9), (1, 0.2, 1), (1, 0.99, 300)]
+    times, sizes = (
+        [np.repeat([k[j] for k in kinds if k[0] == d], copies) for d in (0, 1)] for j in (1, 2)
+    )
+    trades, places = lay_out(times, sizes, block_shape)
+    trades = jax.device_put(trades)
+    theta = rng.gamma([2, 2, 1, 2], [1.5, 1.5, 0.3, 20], (slots, 4))
+    weights, is_open = (
+        np.log(rng.dirichlet(np.ones(slots), 2)),
+        rng.random((2, slots)) < [[0.9], [0.3]],
+    )
+    own = np.where(is_open, weights, -np.inf).argmax(1)
+    seats = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
+    state = one_chain(jhpp.simulate(days=2, trades=3)).state
+    state = state._replace(dishes=jnp.log(theta), n_dishes=slots)
+    menus = build_menus(
+        dish_densities(state, trades), jnp.arange(slots), weights, is_open, precise, sliced
+    )
+    slices = jnp.full(seats.shape, -4.0) if sliced else None
+    drawn = np.asarray(jax.jit(draw_seats)(KEY, trades, seats, menus, slices)).ravel()[places]
+
+    total = np.zeros(2)
+    for chosen, (day, t, q) in zip(drawn.reshape(4, -1), kinds, strict=True):
+        logs = stats.beta.logpdf(t, *theta.T[:2]) + stats.nbinom.logpmf(
+            q - 1, theta[:, 2], 1 / (1 + theta[:, 3])
+        )
+        allowed = is_open[day] & (weights[day] > -4 if sliced else True)
+        logs = np.where(allowed, logs + (0 if sliced else weights[day]), -np.inf)
+        assert allowed[chosen].all()
+        assert fits_counts(np.bincount(chosen, minlength=slots), special.softmax(logs))
+        total[day] += copies * special.logsumexp(logs)
+    if not sliced:
+        np.testing.assert_allclose(jax.jit(log_densities)(trades, seats, menus), total, rtol=1e-6)
+
+
+def test_owners_are_uniform_in_their_dish():
+    trades, places = lay_out(
+        [np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)]
+    )
+    seats = spread(np.array([0, 1, 1, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape)
+    draw = partial(draw_owners, trades=jax.device_put(trades), seats=seats, dish=jnp.array([0, 0]))
+    owners = np.asarray(jax.vmap(draw)(random.grid(KEY, 6000)))
+    found, counts = np.unique(owners[:, 0], return_counts=True)
+    assert set(found) == set(places[[0, 3, 8]])
+    assert stats.chisquare(counts).pvalue > 1e-4
+    assert (owners[:, 1] < 0).all()
+
+
+def test_statistics_count_every_trade_once():
+    events, rng = jhpp.simulate(days=4, trades=2000), np.random.default_rng(0)
+    trades, places = lay_out(events.times, events.sizes)
+    t, q = np.concatenate(events.times), np.concatenate(events.sizes)
+    day, dish = np.repeat(range(4), list(map(len, events.times))), rng.integers(5, size=len(t))
+    sums, histogram = np.zeros((4, 5, 3)), np.zeros((5, len(trades.sizes)))
+    np.add.at(sums, (day, dish), np.column_stack([t * 0 + 1, np.log(t), np.log1p(-t)]))
+    np.add.at(histogram, (dish, np.unique(q, return_inverse=True)[1]), 1)
+    tiles = jax.device_put(trades), jnp.asarray(spread(dish, places, trades.log_t.shape))
+    np.testing.assert_allclose(tally_times(*tiles, 5), sums, rtol=1e-9)
+    np.testing.assert_array_equal(tally_sizes(*tiles, 5), histogram)
+
+
+@pytest.mark.parametrize("step", ["slice", "hmc"])
+def test_components_with_a_million_trades(step):
+    """Many copies of one large dish must spread as its posterior does, which is nearly normal."""
+    rng, n, copies, truth = np.random.default_rng(0), 10**6, 400, np.array([30, 4, 0.4, 12.0])
+    t, x = rng.beta(*truth[:2], n), rng.negative_binomial(truth[2], 1 / (1 + truth[3]), n)
+    chain = one_chain(jhpp.Events.from_arrays([t], [x + 1]), capacity=Capacity(copies, 0))
+    trades, _, model = chain.problem
+    values, counts = np.unique(x, return_counts=True)
+    sums = np.array([n, np.log(t).sum(), np.log1p(-t).sum()])
+    histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))
+    statistics = Statistics(jnp.tile(sums, (copies, 1)), jnp.tile(histogram, (copies, 1)))
+
+    def sweep(epoch, state):
+        return draw_components(random.fold(KEY, epoch), state, statistics, trades, model, step)[0]
+
+    start = chain.state._replace(dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=copies)
+    draws = np.asarray(jax.lax.fori_loop(0, 40, sweep, start).dishes)
+
+    def log_posterior(logs):
+        alpha, beta, r, tau = theta = jnp.exp(logs)
+        fit = (
+            alpha * sums[1]
+            + beta * sums[2]
+            - n * (sum(map(jax.lax.lgamma, (alpha, beta))) - jax.lax.lgamma(alpha + beta))
+        )
+        fit += counts @ jax.scipy.stats.nbinom.logpmf(values, r, 1 / (1 + tau))
+        return fit + logs.sum() - theta @ jnp.array([0.05, 0.05, 1, 0.05])
+
+    centre = draws.mean(0)
+    precision = -jax.jit(jax.hessian(log_posterior))(centre)
+    mode = centre + np.linalg.solve(precision, jax.jit(jax.grad(log_posterior))(centre))
+    distances = np.einsum("ki,ij,kj->k", draws - mode, precision, draws - mode)
+    assert stats.kstest(distances, stats.chi2(4).cdf).pvalue > 1e-4

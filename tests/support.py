@@ -1,0 +1,70 @@
+"""What several test files share.
+
+Compiling is most of the suite's time. Most tests therefore use three days and at most 128 trades
+with sizes, which all take the same kernel.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import jhpp
+from jhpp._inference.run import start_chains
+from jhpp._posterior.groups import import_arviz
+from jhpp._posterior.result import Settings
+
+CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
+
+
+def case_events(case, empty_days=0):
+    days = case["days"] + [{"t": [], "q": []}] * empty_days
+    columns = ([day.get(key, ()) for day in days] for key in ("t", "q", "path"))
+    return jhpp.Events.from_arrays(*columns)
+
+
+def case_prior(case):
+    return jhpp.Prior(**case["prior"])
+
+
+def three_days(seed=0, trades=30):
+    return jhpp.simulate(days=3, trades=trades, seed=seed)
+
+
+def settings(**changes):
+    usual = {"chains": 1, "warmup": 0, "thin": 1, "seed": 0, "hierarchical": True}
+    return Settings(**usual | {"sampler": "collapsed", "component_step": "slice"} | changes)
+
+
+def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
+    return start_chains(events, prior or jhpp.Prior(), settings(**changes), capacity, block_shape)[
+        0
+    ]
+
+
+def run_to(chain, epoch):
+    while chain.epoch < epoch:
+        chain.advance(epoch)
+    return chain
+
+
+def standard_error(draws):
+    """The Monte Carlo standard error of the mean of (chain, draw) draws."""
+    data = xr.Dataset({"x": (("chain", "draw"), np.asarray(draws, float))})
+    return float(import_arviz().mcse(data, method="mean")["x"])
+
+
+def z_score(draws, expected, expected_error=0.0):
+    return (np.mean(draws) - expected) / np.hypot(standard_error(draws), expected_error)
+
+
+def assert_within_four_errors(scores):
+    assert scores
+    assert not {name: round(z, 1) for name, z in scores.items() if not abs(z) < 4}
+
+
+def assert_same_draws(first, second, rtol=0.0):
+    for name, one, other in zip(first._fields, first, second, strict=True):
+        loose = rtol and name in ("weights", "log_likelihood")  # these pass through float32
+        np.testing.assert_allclose(one, other, 1e-5 if loose else rtol, rtol, False, err_msg=name)
