@@ -91,9 +91,9 @@ def compare(source: str, warmup: int) -> None:
         theirs.append(seconds(other.step))
     ratios, each = np.divide(theirs, ours), 1e9 / count
     print(
-        f"{name}: {count:,} trades. Dishes: {chain.state.n_dishes} ours, {other.K} the yardstick's. "
+        f"{name}: {count:,} trades. Dishes: {chain.state.n_dishes} against {other.K}. "
         f"ns a trade: {np.median(ours) * each:.0f} against {np.median(theirs) * each:.0f}. "
-        f"{np.median(ratios):.1f} times faster (turns from {ratios.min():.1f} to {ratios.max():.1f})."
+        f"{np.median(ratios):.1f} times faster ({ratios.min():.1f} to {ratios.max():.1f})."
     )
     with jax.enable_x64(True):
         times = profile(chain)

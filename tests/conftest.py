@@ -11,12 +11,11 @@ jax.config.update("jax_num_cpu_devices", 2)
 
 @pytest.fixture(scope="session", autouse=True)
 def _share_compilations(tmp_path_factory):
-    """Workers compile the same few kernels, so they share a cache that lasts for this run."""
+    """Workers compile the same few kernels, so they share a cache, by default for one run."""
     run = tmp_path_factory.getbasetemp()
     shared = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
-    jax.config.update(
-        "jax_compilation_cache_dir", os.environ.get("JHPP_TEST_CACHE", f"{shared}/xla")
-    )
+    cache = jax.config.jax_compilation_cache_dir or str(shared / "xla")
+    jax.config.update("jax_compilation_cache_dir", cache)
 
 
 @pytest.fixture

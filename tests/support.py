@@ -16,6 +16,8 @@ from jhpp._posterior.groups import import_arviz
 from jhpp._posterior.result import Settings
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
+SMALL = jhpp.Prior(gamma_root=(4, 3), gamma_day=(4, 1.5))
+"""A prior under which the arrays seldom grow."""
 
 
 def case_events(case, empty_days=0):
@@ -29,7 +31,7 @@ def case_prior(case):
 
 
 def three_days(seed=0, trades=30):
-    return jhpp.simulate(days=3, trades=trades, seed=seed)
+    return jhpp.simulate(SMALL, days=3, trades=trades, seed=seed)
 
 
 def settings(**changes):
@@ -38,9 +40,7 @@ def settings(**changes):
 
 
 def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
-    return start_chains(events, prior or jhpp.Prior(), settings(**changes), capacity, block_shape)[
-        0
-    ]
+    return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
 
 def run_to(chain, epoch):

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jhpp._errors import InputError
+from jhpp._model.prior import Prior
 from jhpp._sampler.random import NEVER
-from jhpp._sampler.state import Measure, State, Tables
+from jhpp._sampler.state import Measure, Needs, State, Tables
 
+_FEWEST_SLOTS = 64
 _MOST_SLOTS = 2**15
 
 
@@ -20,12 +22,22 @@ class Capacity(NamedTuple):
         return cls(len(state.dishes), 0 if state.tables is None else state.tables.dish.shape[1])
 
 
-def usual_capacity(trades: int, sampler: str) -> Capacity:
+def usual_capacity(trades: int, prior: Prior, sampler: str) -> Capacity:
     """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
-    dishes = 32 if trades <= 128 else 128 if trades <= 4096 else 256
-    if sampler == "paper":
-        return Capacity(max(2 * dishes, 128), max(4 * dishes, 256))
-    return Capacity(dishes, 0)
+    dishes = _FEWEST_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
+    if sampler != "paper":
+        return Capacity(dishes, 0)
+    # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.
+    gamma = prior.gamma_day
+    large = (gamma[0] + 2 * gamma[0] ** 0.5) / gamma[1] if isinstance(gamma, tuple) else gamma
+    return Capacity(2 * dishes, max(4 * dishes, 256 if 20 * large <= 256 else 1024))
+
+
+def enlarged(state: State, needs: Needs) -> State:
+    """The same state, with twice the slots of each kind that ran out."""
+    have, short = Capacity.of(state), (needs.dishes, needs.tables)
+    slots = (max(2 * n, _FEWEST_SLOTS) if more else n for n, more in zip(have, short, strict=True))
+    return with_capacity(state, Capacity(*slots))
 
 
 def with_capacity(state: State, least: Capacity) -> State:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jhpp._errors import InputError
-from jhpp._inference.capacity import Capacity, with_capacity
+from jhpp._inference.capacity import enlarged
 from jhpp._inference.problem import Problem
 from jhpp._posterior.result import Draws, Settings, Snapshot, join
 from jhpp._sampler.chunk import Chunk, advance
@@ -80,9 +80,7 @@ class Chain:
     def _make_room(self, needs: Needs) -> None:
         if not any(needs):
             return
-        dishes, tables = Capacity.of(self.state)
-        wanted = Capacity(dishes << int(needs.dishes), tables << int(needs.tables))
-        self.state = with_capacity(self.state, wanted)
+        self.state = enlarged(self.state, needs)
         self.method = self.method._replace(precise=self.method.precise or bool(needs.precision))
         self._compiled = False
 

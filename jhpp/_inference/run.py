@@ -27,7 +27,7 @@ def start_chains(
     """New chains. The capacity and the block's shape are chosen from the data unless given."""
     tree = Tree.of(events.groups, settings.hierarchical)
     problem = build_problem(events, prior, tree, settings.warmup, block_shape)
-    capacity = capacity or usual_capacity(len(problem.places), settings.sampler)
+    capacity = capacity or usual_capacity(len(problem.places), prior, settings.sampler)
     chains = []
     for index in range(settings.chains):
         rng = chain_seeds(settings.seed, index)[1]

@@ -9,7 +9,7 @@ from scipy import special
 Basis = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 _TAIL = 1e-10
-_MOST_NODES = 256
+_MOST_NODES = 320
 
 
 def average_over_base(
@@ -41,7 +41,7 @@ def _grid(
     log_low -= np.log(rates.max())
     bend = min(-4.0, np.log(0.1 * max(shape, 1) / rates.max()) - 1)
     bottom = log_low if log_low > bend else bend - np.log1p(bend - log_low)
-    step = min(0.2, 0.6 / np.sqrt(shape), 1.2 / np.sqrt(shape / np.median(rates)))
+    step = min(0.2, max(shape, 0.04), 0.6 / np.sqrt(shape), 1.2 / np.sqrt(shape / np.median(rates)))
     s = np.linspace(bottom, top + 0.1 * step, min(int((top - bottom) / step) + 3, _MOST_NODES))
     logs = s - np.exp(bend - s)
     log_weights = shape * logs - rates[:, None] * np.exp(logs) + np.log1p(np.exp(bend - s))

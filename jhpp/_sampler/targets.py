@@ -22,6 +22,8 @@ from jhpp._sampler.loops import batches, repeat
 LARGEST_LOG = 90.0
 """The densities hold up to about e^90. No parameter may pass it."""
 
+_SHARPEST_GUESS = 1e5  # a sharper guess would leave a dish unable to travel to its mode
+
 COLUMNS = 32
 """Sizes summed at a time: a divisor of every padded number of sizes."""
 
@@ -101,7 +103,7 @@ def _sum_log_rising_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 def scales_of_times(data: Summary, base: Base) -> Float[Array, "2"]:
     early, late = (jnp.exp(total / jnp.maximum(data.n, 1)) for total in (data.log_t, data.log_1mt))
     spread = data.n * jnp.maximum(1 - early - late, 0) + base.rates[:2].mean()
-    sharpness = (data.n / 2 + base.shapes[:2].sum()) / spread
+    sharpness = jnp.minimum((data.n / 2 + base.shapes[:2].sum()) / spread, _SHARPEST_GUESS)
     balance = early * late / (early + late) ** 2
     information = data.n * jnp.stack([sharpness * balance + 0.25, jnp.asarray(0.5)])
     return lax.rsqrt(information + _information(base.shapes[:2]))

@@ -1,8 +1,10 @@
 """Kinds of input that have broken similar software."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import one_chain, run_to, settings, three_days
+from support import SMALL, one_chain, run_to, settings, three_days
 
 import jhpp
 from jhpp._inference.capacity import Capacity
@@ -12,7 +14,7 @@ from jhpp._posterior.result import SAMPLERS, Result
 every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 
 
-def finite_fit(events, prior=None, **options):
+def finite_fit(events, prior=SMALL, **options):
     fit = jhpp.fit(events, prior, **{"chains": 2, "warmup": 100, "draws": 50} | options)
     draws = fit._result.draws
     assert all(np.isfinite(field).all() for field in draws)
@@ -39,7 +41,7 @@ def test_tiny_concentrations(sampler, concentration):
 @every_sampler
 @pytest.mark.parametrize("step", ["slice", "hmc"])
 def test_priors_whose_draws_underflow(sampler, step):
-    prior = jhpp.Prior(**dict.fromkeys(["alpha", "beta", "r", "tau", "total"], (1e-3, 1e-3)))
+    prior = replace(SMALL, **dict.fromkeys(["alpha", "beta", "r", "tau", "total"], (1e-3, 1e-3)))
     finite_fit(three_days(), prior, sampler=sampler, component_step=step)
 
 
@@ -63,7 +65,7 @@ def one_day(times):
 
 def test_many_equal_times():
     times = np.append(np.random.default_rng(0).random(300), [0.37] * 200)
-    fit = finite_fit(one_day(times), warmup=300)
+    fit = finite_fit(one_day(times), jhpp.Prior(), warmup=300)
     assert 500 < fit._result.draws.dishes[:, :, :2].max() < 5000
     assert np.diff(fit.curve([0.33, 0.41], day=0)).mean() == pytest.approx(0.45, abs=0.05)
 

@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_same_draws, three_days
+from support import SMALL, assert_same_draws, three_days
 
 import jhpp
 from jhpp._posterior.groups import import_arviz
@@ -46,9 +46,9 @@ def test_a_saved_fit_is_whole_and_opens_in_arviz(tree_fit, tmp_path):
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_fifty_saved_loaded_and_fifty_more_is_a_hundred(sampler, tmp_path):
     options = {"chains": 2, "warmup": 7, "thin": 2, "sampler": sampler, "component_step": "hmc"}
-    jhpp.fit(three_days(), draws=50, **options).save(tmp_path / "half.nc")
+    jhpp.fit(three_days(), SMALL, draws=50, **options).save(tmp_path / "half.nc")
     half = jhpp.load(tmp_path / "half.nc")
-    whole = jhpp.fit(three_days(), draws=100, **options)
+    whole = jhpp.fit(three_days(), SMALL, draws=100, **options)
     for _ in range(2):  # resuming leaves `half` as it was
         assert_same_draws(half.resume(50)._result.draws, whole._result.draws)
 

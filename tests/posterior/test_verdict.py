@@ -48,9 +48,8 @@ def test_chains_that_disagree(tree_fit):
 
 def test_a_disagreement_off_the_curves_is_named(tree_fit):
     shifted = tree_fit._result.draws.log_likelihood + np.arange(4)[:, None, None]
-    assert "do not rely on them: log likelihood." in words(
-        altered(tree_fit, log_likelihood=shifted)
-    )
+    assert "them: log likelihood" not in words(tree_fit)
+    assert "do not rely on them: log likelihood" in words(altered(tree_fit, log_likelihood=shifted))
 
 
 @pytest.mark.parametrize(

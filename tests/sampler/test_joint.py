@@ -98,7 +98,7 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step, thin=NEVER_KEEP)
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
-    state, visited = with_capacity(state, usual_capacity(counts.sum(), sampler)), []
+    state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
     for epoch in range(epochs + 100):
         chain = Chain(build_problem(events, believed, tree, 0), chosen, 0, Snapshot(state, False))
         state = run_to(chain, epoch + 1).snapshot().state

@@ -31,13 +31,13 @@ every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 
 @every_sampler
 def test_no_data_gives_the_prior(sampler):
-    prior = jhpp.Prior(alpha=(3, (6, 2)), gamma_root=(3, 2), gamma_day=(5, 0.5), total=(4, 3))
+    prior = jhpp.Prior(alpha=(3, (6, 2)), gamma_root=(3, 2), gamma_day=(5, 0.8), total=(4, 3))
     events = jhpp.Events.from_arrays([[]] * 3, [[]] * 3)
     fit = jhpp.fit(events, prior, chains=2, warmup=5, draws=800, sampler=sampler, progress=False)
     draws = fit.to_arviz().posterior
     assert not draws["n_dishes"].any()
     # No trades is itself evidence about Λ, whose rate gains 1.
-    expected = {"gamma_root": (3, 2), "gamma_day": (5, 0.5), "alpha_rate": (6, 2), "total": (4, 4)}
+    expected = {"gamma_root": (3, 2), "gamma_day": (5, 0.8), "alpha_rate": (6, 2), "total": (4, 4)}
     for name, (shape, rate) in expected.items():
         prior_cdf = stats.gamma(shape, scale=1 / rate).cdf
         assert stats.kstest(draws[name].values.ravel(), prior_cdf).pvalue > 1e-4, name
@@ -97,10 +97,10 @@ def test_hmc_adapts_in_warm_up_only():
 
 @every_sampler
 def test_a_forced_overflow_gives_the_same_chain(sampler):
-    """The chain starts within half the usual capacity, and these concentrations then outgrow it."""
-    usual = usual_capacity(100, sampler)
-    tight = Capacity(usual.dishes // 2, usual.tables // 2)
-    prior = jhpp.Prior(gamma_root=5.0, gamma_day=11.0)
+    """Each chain's start fits in the tight arrays, and these concentrations then outgrow them."""
+    prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
+    usual = usual_capacity(100, prior, sampler)
+    tight = Capacity(32, 128) if sampler == "paper" else Capacity(16, 0)
     forced, ample = (
         one_chain(three_days(), prior, size, sampler=sampler) for size in (tight, usual)
     )
@@ -138,7 +138,9 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
 @every_sampler
 @pytest.mark.usefixtures("x64")
 def test_sharded_equals_unsharded(sampler):
-    chain = run_to(one_chain(three_days(), sampler=sampler), 3)
+    rng = np.random.default_rng(0)
+    events = jhpp.Events.from_arrays(rng.random((3, 42)), rng.integers(1, 30, (3, 42)))
+    chain = run_to(one_chain(events, sampler=sampler), 3)
     (trades, _, model), state = chain.problem, jax.device_get(chain.state)
     assert trades.filled[len(trades.filled) // 2].any(), "the second shard must hold trades"
     split, whole = PartitionSpec("blocks"), PartitionSpec()
