@@ -19,8 +19,8 @@ def summarise(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
     lines = [
         f"{model} Poisson process fitted to {repr(result.events)[9:-1]}.",
         f"{settings.chains} {'chain' if settings.chains == 1 else 'chains'} of {draws:,} draws"
-        f"{thinned} after {settings.warmup:,} warm-up epochs "
-        f"({settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}).",
+        f"{thinned} after {settings.warmup:,} warm-up epochs.",
+        f"The {settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}.",
         "",
         verdict.text,
     ]

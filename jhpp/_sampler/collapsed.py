@@ -53,7 +53,7 @@ def seat_owners(
         densities.offset
         + densities.early * trades.log_t.ravel()[place, None]
         + densities.late * trades.log_1mt.ravel()[place, None]
-        + densities.marks[trades.size.ravel()[place // seats.shape[-1]]]
+        + densities.marks[:, trades.size.ravel()[place // seats.shape[-1]]].T
     )
     gumbel = -log(random.exponential(random.grid(key, *logs.shape)))
     chosen = jnp.where(is_open, logs + gumbel, -jnp.inf).argmax(1).astype(jnp.int32)

@@ -5,7 +5,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jhpp._sampler import random, targets
 from jhpp._sampler.loops import batches, repeat
@@ -93,31 +93,48 @@ def _move_r(
     return x.at[3:].set(moved), accepted
 
 
-def _move_every_r(
-    move_one: Callable,
-    keys: random.Keys,
-    x: Float[Array, "dishes 4"],
-    data: targets.Summary,
-    histograms: Array,
-    live: Bool[Array, " dishes"],
-) -> tuple[Float[Array, "dishes 4"], Float[Array, " dishes"]]:
-    """Take the dishes in batches by their largest size, since most histograms end early."""
-    columns = jnp.max(jnp.where(histograms > 0, jnp.arange(histograms.shape[1]) + 1, 0), 1)
-    order = jnp.pad(jnp.argsort(-columns), (0, -len(x) % _DISHES_AT_ONCE), constant_values=len(x))
-    order = order.reshape(-1, _DISHES_AT_ONCE)
+def _move_dish(
+    move: Move,
+    steps: Float[Array, "2"],
+    base: targets.Base,
+    sizes: Float[Array, " sizes"],
+    columns: Int[Array, ""],
+    keys: PRNGKeyArray,
+    dish: Float[Array, " parameters"],
+    statistics: Statistics,
+) -> tuple[Float[Array, " parameters"], Float[Array, "2"]]:
+    """One dish's new log θ, and the acceptance rates of its two moves."""
+    histogram = None if statistics.sizes is None else statistics.sizes.astype(float)
+    lots = jnp.zeros(()) if histogram is None else (histogram * sizes).sum()
+    data, x = targets.Summary._make([*statistics.times, lots]), targets.to_coordinates(dish)
+    x, accepted = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
+    r_accepted = accepted
+    if histogram is not None:
+        x, r_accepted = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
+    return targets.from_coordinates(x), jnp.stack([accepted, r_accepted])
+
+
+def _move_dishes(
+    key: random.Key, move_dish: Callable, state: State, statistics: Statistics
+) -> tuple[Float[Array, "dishes parameters"], Float[Array, "dishes 2"]]:
+    """Take the live dishes in batches by their largest size, since most histograms end early."""
+    slots, columns = len(state.dishes), state.live.astype(int)
+    if (sizes := statistics.sizes) is not None:
+        columns = jnp.max(jnp.where(sizes > 0, jnp.arange(sizes.shape[1]) + 1, 0), 1)
+    order = jnp.pad(jnp.argsort(-columns), (0, -slots % _DISHES_AT_ONCE), constant_values=slots)
+    keys = random.grid(key, slots, 2)
 
     def move_batch(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        x, accepted = carry
-        batch = order[index]
-        moved, now_accepted = jax.vmap(partial(move_one, columns[batch[0]]))(
+        dishes, accepted = carry
+        batch = order.reshape(-1, _DISHES_AT_ONCE)[index]
+        moved, now_accepted = jax.vmap(partial(move_dish, columns[batch[0]]))(
             random.as_jax_keys(keys[batch]),
-            x[batch],
-            jax.tree.map(lambda field: field[batch], data),
-            histograms[batch].astype(float),
+            *jax.tree.map(lambda field: field[batch], (dishes, statistics)),
         )
-        return x.at[batch].set(moved), accepted.at[batch].set(now_accepted)
+        return dishes.at[batch].set(moved), accepted.at[batch].set(now_accepted)
 
-    return repeat(batches(live.sum(), _DISHES_AT_ONCE), move_batch, (x, jnp.zeros(len(x))))
+    start = jnp.where(state.live[:, None], state.dishes, -state.log_rates), jnp.zeros((slots, 2))
+    return repeat(batches(state.n_dishes, _DISHES_AT_ONCE), move_batch, start)
 
 
 def draw_components(
@@ -130,38 +147,24 @@ def draw_components(
 ) -> tuple[State, Float[Array, ""], Float[Array, "2"]]:
     """θ_k given its trades. Also the mean acceptance rate, and the step sizes that were used.
 
-    A masked slot has no trades, so its target is the prior.
+    A masked slot that fills out a batch has no trades, so its target is the prior.
     """
-    warming = state.epoch < model.warmup
-    move: Move = slice_move
-    # Now and then the windows are far wider, for dishes that are far from their mode.
-    stretch = 1 / random.uniform(random.grid(random.branch(key, "stretch"), 2))
-    steps = jnp.minimum(stretch, _MOST_STRETCH)
+    warming, tuning = state.epoch < model.warmup, state.tuning
+    move: Move = hmc_move if component_step == "hmc" else slice_move
     if component_step == "hmc":
-        move, tuning = hmc_move, state.tuning
         steps = jnp.exp(jnp.where(warming, tuning.log_step_size, tuning.log_step_size_avg))
+    else:  # Now and then the windows are far wider, for dishes that are far from their mode.
+        stretch = 1 / random.uniform(random.grid(random.branch(key, "stretch"), 2))
+        steps = jnp.minimum(stretch, _MOST_STRETCH)
 
     base = targets.Base(model.base_shapes, jnp.exp(state.log_rates))
-    histograms = statistics.sizes
-    lots = jnp.zeros(len(state.dishes)) if histograms is None else histograms @ trades.sizes
-    data = targets.Summary._make([*statistics.times.T, lots])
-    keys = random.grid(key, 2, len(state.dishes))
-    typical = jnp.log(base.shapes) - state.log_rates
-    x = jax.vmap(targets.to_coordinates)(jnp.where(state.live[:, None], state.dishes, typical))
-
-    move_one = partial(_move_times_and_mean, move, steps[0], base)
-    x, accepted = jax.vmap(move_one)(random.as_jax_keys(keys[0]), x, data)
-    r_accepted = accepted
-    if histograms is not None:
-        move_one = partial(_move_r, move, steps[1], base, trades.sizes)
-        x, r_accepted = _move_every_r(move_one, keys[1], x, data, histograms, state.live)
-
-    rates = jnp.stack([accepted, r_accepted]).sum(1, where=state.live)
-    rates = jnp.where(state.n_dishes > 0, rates / state.n_dishes, _TARGET_ACCEPTANCE)
-    state = state._replace(dishes=jax.vmap(targets.from_coordinates)(x))
+    move_dish = partial(_move_dish, move, steps, base, trades.sizes)
+    dishes, accepted = _move_dishes(key, move_dish, state, statistics)
+    rates = accepted.sum(0, where=state.live[:, None]) / state.n_dishes
+    rates = jnp.where(state.n_dishes > 0, rates, _TARGET_ACCEPTANCE)
     if component_step == "hmc":
-        state = state._replace(tuning=_adapt(state.tuning, rates, warming))
-    return state, rates.mean(), steps
+        tuning = _adapt(tuning, rates, warming)
+    return state._replace(dishes=dishes, tuning=tuning), rates.mean(), steps
 
 
 def _adapt(tuning: Tuning, acceptance: Float[Array, "2"], warming: Bool[Array, ""]) -> Tuning:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._model.densities import log_beta_function, log_negbin
+from jhpp._sampler.loops import batches, put, repeat
 from jhpp._sampler.random import NEVER
 from jhpp._sampler.state import State
 from jhpp._sampler.trades import Trades
@@ -24,12 +25,13 @@ SHARPEST_IN_FLOAT32 = 2.0**14
 
 
 class Densities(NamedTuple):
-    """Each dish's log density, as coefficients. Masked dishes are uniform."""
+    """Each dish's log density, as coefficients."""
 
     early: Float[Array, " dishes"]
     late: Float[Array, " dishes"]
     offset: Float[Array, " dishes"]
-    marks: Float[Array, "sizes dishes"]
+    marks: Float[Array, "dishes sizes"]
+    best_mark: Float[Array, " sizes"]
 
     def too_sharp(self) -> Bool[Array, ""]:
         return (self.early + self.late).max() > SHARPEST_IN_FLOAT32
@@ -57,21 +59,39 @@ class Menus(NamedTuple):
     packed: Slots
     slot: Int[Array, "days slots"]
     length: Int[Array, " days"]
-    marks: Float[Array, "sizes dishes"]
+    marks: Float[Array, "dishes sizes"]
     best_mark: Float[Array, " sizes"]
 
 
 def dish_densities(state: State, trades: Trades) -> Densities:
     logs = jnp.where(state.live[:, None], state.dishes, 0).T
-    marks = jnp.zeros((1, len(state.dishes)))
+    marks, best = jnp.zeros((len(state.dishes), 1)), jnp.zeros(1)
     if len(logs) == 4:
-        marks = log_negbin(trades.sizes[:, None], logs[2], logs[3])
-    return Densities(
-        jnp.exp(logs[0]) - 1,
-        jnp.exp(logs[1]) - 1,
-        -log_beta_function(logs[0], logs[1]),
-        jnp.where(state.live, marks, NEVER),
+        marks, best = _marks(state, trades.sizes, logs[2], logs[3])
+    offset = -log_beta_function(logs[0], logs[1])
+    return Densities(jnp.exp(logs[0]) - 1, jnp.exp(logs[1]) - 1, offset, marks, best)
+
+
+def _marks(
+    state: State,
+    sizes: Float[Array, " sizes"],
+    log_r: Float[Array, " dishes"],
+    log_tau: Float[Array, " dishes"],
+) -> tuple[Float[Array, "dishes sizes"], Float[Array, " sizes"]]:
+    """Each live dish's log probability of each size, and each size's largest."""
+    slots = len(log_r)
+    log_r, log_tau, live = (
+        jnp.pad(x, (0, -slots % GROUP)).reshape(-1, GROUP, 1) for x in (log_r, log_tau, state.live)
     )
+
+    def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        marks, best = carry
+        logs = jnp.where(live[group], log_negbin(sizes, log_r[group], log_tau[group]), NEVER)
+        return put(marks, group, logs), jnp.maximum(best, logs)
+
+    start = jnp.full((len(live), GROUP, len(sizes)), NEVER), jnp.full((GROUP, len(sizes)), NEVER)
+    marks, best = repeat(batches(state.n_dishes, GROUP), add_group, start)
+    return marks.reshape(-1, len(sizes))[:slots], best.max(0)
 
 
 def pack(
@@ -116,5 +136,5 @@ def build_menus(
     packed = jax.tree.map(lambda x: jnp.take_along_axis(x, slot, 1), slots)
     listed = jnp.arange(slot.shape[1]) < length[:, None]
     packed = packed._replace(offset=jnp.where(listed, packed.offset, NEVER))
-    best = densities.marks.max(1)
-    return Menus(slots, packed, slot, length, in_base_2(densities.marks - best[:, None]), best)
+    marks = in_base_2(densities.marks - densities.best_mark)
+    return Menus(slots, packed, slot, length, marks, densities.best_mark)

@@ -35,7 +35,7 @@ def _weigher(
     day, size = (x[block][:, None].astype(jnp.uint32) for x in (trades.day, trades.size))
     log_t, log_1mt = trades.log_t[block].astype(dtype), trades.log_1mt[block].astype(dtype)
     own = jax.tree.map(lambda x: x.at[day, seats.astype(jnp.uint32)].get(mode="clip"), menus.slots)
-    unit = own.offset + menus.marks[size, own.dish] + own.early * log_t + own.late * log_1mt
+    unit = own.offset + menus.marks[own.dish, size] + own.early * log_t + own.late * log_1mt
 
     def weigh(group: Array, reduce: Callable[[list[Block]], Block]) -> Block:
         row = day[:, 0] * (menus.slot.shape[1] // GROUP) + group
@@ -44,7 +44,7 @@ def _weigher(
             return x.reshape(-1, GROUP).at[row].get(mode="promise_in_bounds")
 
         early, late, offset, bar, dish = map(of_tiles, menus.packed)
-        offset += menus.marks.at[size, dish].get(mode="promise_in_bounds")
+        offset += menus.marks.at[dish, size].get(mode="promise_in_bounds")
 
         def weights() -> Block:
             terms = []

@@ -44,12 +44,13 @@ def draw_table_dishes(
 ) -> Int[Array, "days tables"]:
     """Among the dishes whose bar is above its slice, a table picks with weight Π f_k(x)."""
     days, tables = slices.shape
+    marks = densities.marks.T
     coefficients = densities.offset, densities.early, densities.late
 
     def serve_day(day: Array, dish: Array) -> Array:
         of_sizes = jnp.zeros((tables, 1))
         if len(trades.sizes) > 1:
-            of_sizes = _log_probabilities_of_sizes(trades, seats, day, densities.marks, tables)
+            of_sizes = _log_probabilities_of_sizes(trades, seats, day, marks, tables)
 
         def serve_group(group: Array, dish: Array) -> Array:
             table = group * GROUP + jnp.arange(GROUP)

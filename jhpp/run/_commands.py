@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
+from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart, write_curves
 
 _READING = ("session", "timezone", "lot", "odd_lots", "sectors", "columns", "seed")
@@ -23,6 +24,7 @@ def fit(arguments: Namespace) -> None:
     events = _read(arguments)
     print(jhpp.describe(events), end="\n\n", flush=True)
     _make_folder(arguments.out)
+    keep_compilations()
     result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, "hierarchical", "progress"))
     result.save(arguments.out / "fit.nc")
     write_curves(result, arguments.out / "curves.csv")

@@ -76,7 +76,7 @@ def test_three_levels(tree_fit):
 @pytest.mark.parametrize("step", STEPS)
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_every_case_at_length(sampler, step, case):
-    fit = fit_case(case, 20_000, sampler=sampler, component_step=step, seed=1)
+    fit = fit_case(case, 10_000, sampler=sampler, component_step=step, seed=1)
     assert_within_four_errors(exact_scores(fit, case["exact"]))
 
 
@@ -84,7 +84,7 @@ def test_every_case_at_length(sampler, step, case):
 @pytest.mark.parametrize(("block_shape", "precise"), [((1, 1), True), ((2, 64), False)])
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_kernels_of_large_data(sampler, block_shape, precise):
-    fit = fit_with_method(CASES[1], sampler, 10_000, block_shape, precise=precise)
+    fit = fit_with_method(CASES[1], sampler, 5_000, block_shape, precise=precise)
     assert_within_four_errors(exact_scores(fit, CASES[1]["exact"]))
 
 

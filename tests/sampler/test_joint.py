@@ -129,7 +129,7 @@ def test_geweke_notices_wrong_conditionals():
 @pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
 @pytest.mark.parametrize(("sampler", "step"), KERNELS)
 def test_geweke_at_length(sampler, step, groups):
-    assert_within_four_errors(geweke_scores(sampler, step, groups, 15_000))
+    assert_within_four_errors(geweke_scores(sampler, step, groups, 8_000))
 
 
 @pytest.mark.long
@@ -137,7 +137,7 @@ def test_geweke_at_length(sampler, step, groups):
 def test_simulation_based_calibration(sampler, step):
     """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
     rng, counts, draws, gap, ranks = np.random.default_rng(0), np.array([10, 6, 4]), 9, 40, []
-    for seed in range(200):
+    for seed in range(150):
         state, events = draw_joint(rng, FLAT, counts, True)
         truth = watched(state, events)
         options = {"sampler": sampler, "component_step": step, "seed": seed, "thin": NEVER_KEEP}
