@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -75,7 +76,12 @@ def fit(
         hierarchical=hierarchical,
     )
     kept = whole_number("draws", _DRAWS if draws is None else draws, 1)
-    return Fit(run.sample(events, as_prior(prior), settings, kept, flag("progress", progress)))
+    prior = as_prior(prior)
+    only_root = prior.gamma_root != Prior.gamma_root and prior.gamma_day == Prior.gamma_day
+    if only_root and not hierarchical:
+        message = "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
+        warnings.warn(message, stacklevel=2)
+    return Fit(run.sample(events, prior, settings, kept, flag("progress", progress)))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

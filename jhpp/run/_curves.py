@@ -12,7 +12,7 @@ from jhpp._fit import Fit
 from jhpp._posterior.curves import KINDS, curves
 from jhpp._posterior.groups import label
 
-_NODES_AT_ONCE = 32
+_NODES_AT_ONCE = 12
 _BAR = 40
 
 

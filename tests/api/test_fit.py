@@ -71,6 +71,12 @@ def test_bad_arguments(options, message):
         quick(**options)
 
 
+def test_a_root_prior_with_no_root_is_not_ignored_silently():
+    day = jhpp.Events.from_arrays([[0.1, 0.5]])
+    with pytest.warns(UserWarning, match="Set gamma_day"):
+        quick(day, prior=jhpp.Prior(gamma_root=3), hierarchical=False)
+
+
 def test_progress_in_a_log_is_a_few_whole_lines(capsys):
     quick(draws=300)
     out, err = capsys.readouterr()

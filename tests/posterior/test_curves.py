@@ -19,7 +19,13 @@ def test_beta_distributions_match_scipy(x):
 
 @pytest.mark.parametrize(
     ("shapes", "rates"),
-    [((1, 1), (0.05, 0.05)), ((2, 0.3), (0.5, 4)), ((0.01, 0.02), (1, 1)), ((900, 5), (30, 0.01))],
+    [
+        ((1, 1), (0.05, 0.05)),
+        ((2, 0.3), (0.5, 4)),
+        ((0.01, 0.02), (1, 1)),
+        ((900, 5), (30, 0.01)),
+        ((1e8, 2), (1e8, 1)),
+    ],
 )
 def test_the_average_over_the_base_measure(shapes, rates):
     rng, x, scales = np.random.default_rng(0), np.array([0.05, 0.3, 0.9]), np.array([[1], [1.7]])
