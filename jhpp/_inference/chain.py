@@ -13,6 +13,7 @@ from jhpp._inference.problem import Problem
 from jhpp._posterior.result import Draws, Settings, Snapshot, join
 from jhpp._sampler.chunk import Chunk, advance
 from jhpp._sampler.state import Method, Needs
+from jhpp._sampler.sticks import LARGEST_CONCENTRATION, is_endless
 from jhpp._sampler.trades import spread
 
 _CHUNK_SECONDS = 0.5
@@ -85,7 +86,14 @@ class Chain:
         self._compiled = False
 
     def _refuse_divergence(self) -> None:
-        dishes = np.asarray(self.state.dishes)[: int(self.state.n_dishes)]
+        state = jax.device_get(self.state._replace(seats=None, tables=None))  # type: ignore[arg-type]
+        if is_endless(state):
+            name = "gamma_root" if len(state.weights) > 1 else "gamma_day"
+            raise InputError(
+                f"At epoch {self.epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "
+                f"too many dishes to sample. Give Prior({name}=) a smaller value or mean."
+            )
+        dishes = state.dishes[: state.n_dishes]
         if not (np.isfinite(dishes).all() and dishes[:, :2].max(initial=0) < np.log(_SHARPEST)):
             raise InputError(
                 f"At epoch {self.epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "

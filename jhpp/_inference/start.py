@@ -12,6 +12,8 @@ from jhpp._model.simulate import draw_dishes
 from jhpp._model.tree import Tree
 from jhpp._sampler.state import Measure, State, Tables, Tuning
 
+_LARGEST_START = 100.0
+
 Labels = Int[np.ndarray, " trades"]
 
 
@@ -79,9 +81,9 @@ def seated_state(
 def _near_mean(
     rng: np.random.Generator, value: priors.Gamma | float, size: int
 ) -> Float[np.ndarray, " size"]:
-    """Within a factor of about 2 of the prior's mean. A vague prior's own draws are absurd."""
+    """Near the prior's mean, within reason. A vague prior's own draws are absurd."""
     if isinstance(value, tuple):
-        return value[0] / value[1] * rng.lognormal(0, 0.5, size)
+        return min(value[0] / value[1], _LARGEST_START) * rng.lognormal(0, 0.5, size)
     return np.full(size, value)
 
 

@@ -13,6 +13,7 @@ from jhpp._sampler.epoch import epoch
 from jhpp._sampler.loops import put
 from jhpp._sampler.record import record
 from jhpp._sampler.state import Info, Method, Model, Needs, State
+from jhpp._sampler.sticks import is_endless
 from jhpp._sampler.trades import Trades
 
 MOST_DRAWS = 32
@@ -38,7 +39,7 @@ def advance(
     thin: Int[Array, ""],
     method: Method,
 ) -> Chunk:
-    """Run until epoch `stop`, until the draws are full, or until an epoch needs more room."""
+    """Run until epoch `stop`, until the draws are full, or until the next cannot be run."""
     nothing = Needs(*[jnp.asarray(False)] * 3)
     zero = jnp.zeros(())
 
@@ -47,7 +48,8 @@ def advance(
         return record(key, state, info, trades, model, method.precise)
 
     def unfinished(chunk: Chunk) -> Array:
-        return (chunk.state.epoch < stop) & (chunk.kept < MOST_DRAWS) & ~chunk.needs.anything()
+        stuck = chunk.needs.anything() | is_endless(chunk.state)
+        return (chunk.state.epoch < stop) & (chunk.kept < MOST_DRAWS) & ~stuck
 
     def step(chunk: Chunk) -> Chunk:
         state, info = epoch(key, chunk.state, trades, model, method)

@@ -1,5 +1,7 @@
 """New dishes, broken off the rest of the stick until the slices cannot reach what is left."""
 
+import math
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
@@ -10,6 +12,13 @@ from jhpp._sampler.state import Measure, Model, State
 from jhpp._sampler.weights import draw_measure, inherited
 
 _BATCH = 16
+
+LARGEST_CONCENTRATION = 1e5
+"""The root's stick takes γ dishes to shrink by a factor of e, so past this an epoch never ends."""
+
+
+def is_endless(state: State) -> Bool[Array, ""]:
+    return (state.log_concentrations[0][0] > math.log(LARGEST_CONCENTRATION)) & (state.n_dishes > 0)
 
 
 def break_stick(

@@ -99,3 +99,9 @@ def test_a_concentration_too_large_to_hold_is_refused():
             jhpp.Prior(gamma_root=1e9, gamma_day=1e9),
             sampler="paper",
         )
+
+
+@pytest.mark.parametrize("concentration", [1e9, (50, 1e-9)], ids=["fixed", "learnt"])
+def test_a_stick_too_long_to_break_is_refused(concentration):
+    with pytest.raises(jhpp.InputError, match="gamma_root is over 100,000"):
+        jhpp.fit(three_days(), replace(SMALL, gamma_root=concentration), chains=1)
