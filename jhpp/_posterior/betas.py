@@ -1,5 +1,7 @@
 """Beta distribution functions and densities, for many dishes at many times."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from jaxtyping import Float
 from scipy import special
@@ -12,7 +14,8 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _SMOOTH = 140.0
 """Up to this αβ / (α + β), a panel is at most 1.5 standard deviations wide: an error of 1e-10."""
 _NODES_PER_BETAINC = 100
-_NUMBERS_AT_ONCE = 2**19
+_NUMBERS_AT_ONCE = 2**15
+"""Few enough to stay in the cache, and for BLAS to use one thread, which never waits."""
 
 
 def beta_densities(
@@ -21,9 +24,8 @@ def beta_densities(
     x: Float[np.ndarray, " x"],
 ) -> Float[np.ndarray, "dishes x"]:
     x = np.clip(x, EDGE, 1 - EDGE)
-    return _exp_of_products(
-        alpha - 1, beta - 1, -special.betaln(alpha, beta), np.log(x), np.log1p(-x)
-    )
+    logs = np.log(x), np.log1p(-x)
+    return np.concatenate(list(_heights(alpha, beta, *logs, -logs[0] - logs[1])))
 
 
 def beta_distributions(
@@ -60,19 +62,26 @@ def _masses(
     starts = np.repeat(logits[:-1], panels) + widths * (
         np.arange(len(widths)) - firsts.repeat(panels)
     )
-    nodes = (starts[:, None] + widths[:, None] * (_NODES + 1) / 2).ravel()
-    logs = special.log_expit(nodes), special.log_expit(-nodes)
-    offset, batch = -special.betaln(alpha, beta), max(_NUMBERS_AT_ONCE // len(nodes), 1)
-    masses = []
-    for part in (slice(first, first + batch) for first in range(0, len(alpha), batch)):
-        heights = _exp_of_products(alpha[part], beta[part], offset[part], *logs)
-        areas = (heights.reshape(-1, len(_NODES)) @ _NODE_WEIGHTS).reshape(-1, len(widths))
-        masses.append(np.add.reduceat(areas * widths / 2, firsts, axis=1))
-    return np.concatenate(masses)
+    nodes = (starts + widths * (_NODES[:, None] + 1) / 2).ravel()
+    log_weights = np.log(np.maximum(widths, 1e-300) * _NODE_WEIGHTS[:, None] / 2).ravel()
+    batches = _heights(
+        alpha, beta, special.log_expit(nodes), special.log_expit(-nodes), log_weights
+    )
+    areas = (batch.reshape(-1, len(_NODES), len(widths)).sum(1) for batch in batches)
+    return np.concatenate([np.add.reduceat(batch, firsts, axis=1) for batch in areas])
 
 
-def _exp_of_products(
-    early: np.ndarray, late: np.ndarray, offset: np.ndarray, log_t: np.ndarray, log_1mt: np.ndarray
-) -> Float[np.ndarray, "dishes x"]:
-    logs = np.column_stack([early, late, offset]) @ np.stack([log_t, log_1mt, np.ones_like(log_t)])
-    return np.exp(np.maximum(logs, -700, out=logs), out=logs)
+def _heights(
+    alpha: Float[np.ndarray, " dishes"],
+    beta: Float[np.ndarray, " dishes"],
+    log_t: Float[np.ndarray, " x"],
+    log_1mt: Float[np.ndarray, " x"],
+    log_scale: Float[np.ndarray, " x"],
+) -> Iterator[Float[np.ndarray, "_batch x"]]:
+    """scale · t^α (1 − t)^β / B(α, β), a batch of dishes at a time."""
+    of_dishes = np.column_stack([alpha, beta, -special.betaln(alpha, beta), np.ones(len(alpha))])
+    of_times = np.stack([log_t, log_1mt, np.ones(len(log_t)), log_scale])
+    batch = max(_NUMBERS_AT_ONCE // max(len(log_t), 1), 1)
+    for first in range(0, max(len(alpha), 1), batch):
+        logs = of_dishes[first : first + batch] @ of_times
+        yield np.exp(np.maximum(logs, -700, out=logs), out=logs)
