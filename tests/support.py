@@ -16,7 +16,7 @@ from jhpp._posterior.groups import import_arviz
 from jhpp._posterior.result import Settings
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
-SMALL = jhpp.Prior(gamma_root=(4, 3), gamma_day=(4, 1.5))
+SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
 
 

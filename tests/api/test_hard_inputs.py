@@ -66,7 +66,9 @@ def one_day(times):
 def test_many_equal_times():
     times = np.append(np.random.default_rng(0).random(300), [0.37] * 200)
     fit = finite_fit(one_day(times), jhpp.Prior(), warmup=300)
-    assert 500 < fit._result.draws.dishes[:, :, :2].max() < 5000
+    # 200 equal times give a dish the likelihood (α + β)^100, against a prior of e^(−rate (α + β)).
+    sharpest = fit._result.draws.dishes[:, :, :2].sum(2).max(-1)
+    assert sharpest.mean() == pytest.approx(100 / fit.prior.alpha[1], rel=0.2)
     assert np.diff(fit.curve([0.33, 0.41], day=0)).mean() == pytest.approx(0.45, abs=0.05)
 
 

@@ -31,7 +31,9 @@ every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 
 @every_sampler
 def test_no_data_gives_the_prior(sampler):
-    prior = jhpp.Prior(alpha=(3, (6, 2)), gamma_root=(3, 2), gamma_day=(5, 0.8), total=(4, 3))
+    prior = jhpp.Prior(
+        alpha=(3, (6, 2)), beta=(1, 0.05), gamma_root=(3, 2), gamma_day=(5, 0.8), total=(4, 3)
+    )
     events = jhpp.Events.from_arrays([[]] * 3, [[]] * 3)
     fit = jhpp.fit(events, prior, chains=2, warmup=5, draws=800, sampler=sampler, progress=False)
     draws = fit.to_arviz().posterior

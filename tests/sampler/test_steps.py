@@ -73,7 +73,7 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
     own = np.where(is_open, weights, -np.inf).argmax(1)
     seats = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
     state = one_chain(jhpp.simulate(days=2, trades=3)).state
-    state = state._replace(dishes=jnp.log(theta), n_dishes=slots)
+    state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(slots))
     menus = build_menus(
         dish_densities(state, trades), jnp.arange(slots), weights, is_open, precise, sliced
     )
@@ -135,7 +135,9 @@ def test_components_with_a_million_trades(step):
     def sweep(epoch, state):
         return draw_components(random.fold(KEY, epoch), state, statistics, trades, model, step)[0]
 
-    start = chain.state._replace(dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=copies)
+    start = chain.state._replace(
+        dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=jnp.int32(copies)
+    )
     draws = np.asarray(jax.lax.fori_loop(0, 40, sweep, start).dishes)
 
     def log_posterior(logs):
