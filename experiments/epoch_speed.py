@@ -53,6 +53,8 @@ def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
     (trades, _, model), key, state, times = chain.problem, chain.key, chain.state, {}
 
+    precise = chain.method.precise
+
     def step(name, function, *arguments):
         call = partial(jax.jit(function), *arguments)
         result = jax.block_until_ready(call())
@@ -63,7 +65,7 @@ def profile(chain: Chain) -> dict[str, float]:
     def menu(state, floors):
         logs = state.weights[-1].dishes
         is_open, dish = state.live & (logs > floors[:, None]), np.arange(logs.shape[1])
-        return menus.build_menus(menus.dish_densities(state, trades), dish, logs, is_open, False)
+        return menus.build_menus(menus.dish_densities(state, trades), dish, logs, is_open, precise)
 
     floors, dish = step("slices", collapsed.draw_least_slices, key, state)
     step("slices", collapsed.draw_owners, key, trades, state.seats, dish)
@@ -75,7 +77,7 @@ def profile(chain: Chain) -> dict[str, float]:
     move = partial(draw_components, component_step="slice")
     step("components", move, key, state, sums, trades, model)
     step("tables and weights", weights.refresh_tree, key, chain.state, model)
-    likelihood = partial(record.log_likelihoods, precise=False)
+    likelihood = partial(record.log_likelihoods, precise=precise)
     step("keeping a draw", likelihood, chain.state, trades, np.zeros(len(state.counts)))
     return times
 

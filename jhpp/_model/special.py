@@ -80,10 +80,8 @@ def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 @jax.jit
 def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """2^x, with x held within `EXP2_RANGE` so that a float32 sum of them stays finite."""
+    """2^x in float32, with x held within `EXP2_RANGE` so that a sum of them stays finite."""
     x = jnp.clip(x, *EXP2_RANGE)
-    if x.dtype == jnp.float64:
-        return jnp.exp2(x)
     return lax.platform_dependent(x, cpu=_exp2, default=jnp.exp2)
 
 

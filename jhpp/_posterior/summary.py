@@ -12,7 +12,7 @@ _WIDTH = 88
 
 
 def summarise(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
-    """The data and the settings, the verdict, and the first of the curves with the other parts."""
+    """The data and the settings, the verdict, and a table of the first and the worst curves."""
     settings, draws = result.settings, result.draws.n_dishes.shape[1]
     model = "Hierarchical" if settings.hierarchical else "Plain"
     thinned = f", one every {settings.thin:,} epochs," if settings.thin > 1 else ""
@@ -25,7 +25,9 @@ def summarise(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
         verdict.text,
     ]
     first = table.index[0].split(":")[0]
-    shown = table[~table["curve"] | table.index.str.startswith(first)]
+    curves = table[table["curve"]]
+    worst = table.index.isin([curves["r_hat"].idxmax(), curves["ess"].idxmin()])
+    shown = table[~table["curve"] | table.index.str.startswith(first) | worst]
     text = "\n".join(textwrap.fill(line, _WIDTH) for line in lines)
     return f"{text}\n\n{_columns(shown)}"
 

@@ -52,11 +52,11 @@ def _weigher(
                 x = offset[:, j, None] + early[:, j, None] * log_t + late[:, j, None] * log_1mt
                 if slices is not None:
                     x = jnp.where(bar[:, j, None] >= slices.astype(dtype), x, random.NEVER)
-                terms.append(exp2(x - unit))
+                terms.append(exp2((x - unit).astype(jnp.float32)))
             return reduce(terms)
 
         # Always true. The branch keeps XLA from fusing the gathers into the vectorised loop.
-        return lax.cond(trades.filled[block, 0] > 0, weights, lambda: jnp.zeros_like(unit))
+        return lax.cond(trades.filled[block, 0] > 0, weights, lambda: jnp.zeros(unit.shape, "f4"))
 
     longest = jnp.max(menus.length[day[:, 0]], where=trades.filled[block] > 0, initial=0)
     return weigh, batches(longest, GROUP), unit
@@ -70,23 +70,21 @@ def draw_seats(
     slices: Float[Array, "blocks tiles width"] | None = None,
 ) -> Seats:
     """Each trade takes a slot of its day's menu, in proportion to the slot's weight for it."""
-    dtype = menus.marks.dtype
-    word = jnp.int64 if dtype == jnp.float64 else jnp.int32
 
     def seat_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         drawn, offers = carry
         block_slices = None if slices is None else slices[block]
         weigh, groups, _ = _weigher(trades, menus, block, seats[block], block_slices)
         bits = random.fold(key, trades.places(block))
-        within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-31
+        within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
         between = ((bits >> 31).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-33
 
         def offer(terms: list[Block]) -> Block:
             """The group's total, with its choice in the lowest bits: XLA fuses a single result."""
             *sums, total = itertools.accumulate(terms)
-            choice = sum((partial < within * total).astype(word) for partial in sums)
-            packed = (lax.bitcast_convert_type(total, word) & -GROUP) | choice
-            return lax.bitcast_convert_type(packed, dtype)
+            choice = sum((partial < within * total).astype(jnp.int32) for partial in sums)
+            packed = (lax.bitcast_convert_type(total, jnp.int32) & -GROUP) | choice
+            return lax.bitcast_convert_type(packed, jnp.float32)
 
         def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             offers, total = carry
@@ -94,22 +92,22 @@ def draw_seats(
             return put(offers, group, made), total + made
 
         offers, total = repeat(groups, add_group, (offers, jnp.zeros(bits.shape)))
-        place = _pick_group(offers, groups, between * total, word)
+        place = _pick_group(offers, groups, between * total)
         chosen = menus.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
         return put(drawn, block, chosen), offers
 
-    offers = jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), dtype)
+    offers = jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), jnp.float32)
     return trades.over_blocks(seat_block, (jnp.zeros_like(seats), offers))[0]
 
 
 def _pick_group(
-    offers: Float[Array, "groups tiles width"], groups: Array, target: Block, word: type
+    offers: Float[Array, "groups tiles width"], groups: Array, target: Block
 ) -> Int[Array, "tiles width"]:
     """The place that is offered by the group in which the running total meets `target`."""
 
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, place = carry
-        choice = (lax.bitcast_convert_type(offers[group], word) & (GROUP - 1)).astype(jnp.uint32)
+        choice = lax.bitcast_convert_type(offers[group], jnp.uint32) & (GROUP - 1)
         return passed + offers[group], jnp.where(passed < target, group * GROUP + choice, place)
 
     start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.uint32)

@@ -77,7 +77,7 @@ class Model(NamedTuple):
 
 
 class Method(NamedTuple):
-    """The choices that are compiled in. `precise` runs the pass over trades in float64."""
+    """The choices that are compiled in. `precise` makes the trades' log weights float64."""
 
     sampler: str
     component_step: str
