@@ -18,7 +18,7 @@ from jhpp._sampler.menus import build_menus, dish_densities
 from jhpp._sampler.seats import draw_seats, log_densities
 from jhpp._sampler.statistics import Statistics, tally_sizes, tally_times
 from jhpp._sampler.tables import draw_table_counts
-from jhpp._sampler.trades import lay_out, spread
+from jhpp._sampler.trades import EDGE, lay_out, spread
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -110,7 +110,7 @@ def test_owners_are_uniform_in_their_dish():
 def test_statistics_count_every_trade_once():
     events, rng = jhpp.simulate(days=4, trades=2000), np.random.default_rng(0)
     trades, places = lay_out(events.times, events.sizes)
-    t, q = np.concatenate(events.times), np.concatenate(events.sizes)
+    t, q = np.concatenate(events.times).clip(EDGE, 1 - EDGE), np.concatenate(events.sizes)
     day, dish = np.repeat(range(4), list(map(len, events.times))), rng.integers(5, size=len(t))
     sums, histogram = np.zeros((4, 5, 3)), np.zeros((5, len(trades.sizes)))
     np.add.at(sums, (day, dish), np.column_stack([t * 0 + 1, np.log(t), np.log1p(-t)]))
