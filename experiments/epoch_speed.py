@@ -23,12 +23,6 @@ from jhpp._sampler.components import draw_components
 TURNS, EPOCHS_A_TURN = 7, 5
 
 
-def run(chain: Chain, epochs: int) -> None:
-    stop = chain.epoch + epochs
-    while chain.epoch < stop:
-        chain.advance(stop)
-
-
 def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardstick.Chain:
     """The yardstick with our dishes and concentrations, and tables drawn given them."""
     state, rng = chain.snapshot().state, np.random.default_rng(0)
@@ -51,7 +45,7 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
 
 def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
-    (trades, _, model), key, state, times = chain.problem, chain.key, chain.state, {}
+    (trades, _, model, *_), key, state, times = chain.problem, chain.key, chain.state, {}
 
     precise = chain.method.precise
 
@@ -64,8 +58,8 @@ def profile(chain: Chain) -> dict[str, float]:
 
     def menu(state, floors):
         logs = state.weights[-1].dishes
-        is_open, dish = state.live & (logs > floors[:, None]), np.arange(logs.shape[1])
-        return menus.build_menus(menus.dish_densities(state, trades), dish, logs, is_open, precise)
+        is_open = state.live & (logs > floors[:, None])
+        return menus.build_menus(menus.dish_densities(state, trades), logs, is_open, precise)
 
     floors, dish = step("slices", collapsed.draw_least_slices, key, state)
     step("slices", collapsed.draw_owners, key, trades, state.seats, dish)
@@ -86,10 +80,10 @@ def compare(source: str, warmup: int) -> None:
     name, events = load(source)
     prior, count = jhpp.Prior(), sum(map(len, events.times))
     [chain] = start_chains(events, prior, Settings(1, 10**9, 1, 0, "collapsed", "slice", True))
-    run(chain, warmup)
+    chain.run_to(warmup)
     other, ours, theirs = yardstick_at(chain, events, prior), [], []
     for _ in range(TURNS):
-        ours.append(seconds(lambda: run(chain, EPOCHS_A_TURN)) / EPOCHS_A_TURN)
+        ours.append(seconds(lambda: chain.run_to(chain.epoch + EPOCHS_A_TURN)) / EPOCHS_A_TURN)
         theirs.append(seconds(other.step))
     ratios, each = np.divide(theirs, ours), 1e9 / count
     print(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 import warnings
 from functools import cached_property
@@ -14,13 +13,13 @@ import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jhpp._checks import flag, one_of, whole_number
+from jhpp._checks import flag, is_integer, one_of, whole_number
 from jhpp._data import Events
 from jhpp._errors import InputError
 from jhpp._inference import run
 from jhpp._model.prior import Prior, as_prior
 from jhpp._posterior import curves, diagnostics, groups, predictive, storage
-from jhpp._posterior.result import Result, Settings
+from jhpp._posterior.result import SAMPLERS, Result, Settings
 from jhpp._posterior.summary import summarise
 
 Group = str | tuple[str, ...]
@@ -45,15 +44,19 @@ def fit(
 ) -> Fit:
     """Draw from the posterior. Print the result to see whether its chains agree.
 
+    The chains double their length until they agree on the curves, with R-hat at most 1.02 and 400
+    effective draws. At a cap on the work they stop anyway, with a warning that says how to go on.
+    Giving `warmup` or `draws` fixes the length instead.
+
     Args:
         events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
         prior: The default is `Prior()`.
         chains: How many chains to run, each from a start of its own. They share the cores.
-        warmup: Epochs that each chain discards first. The default is 1,000.
-        draws: Draws that each chain keeps. The default is 1,000.
-        thin: Epochs from one kept draw to the next.
+        warmup: Epochs that each chain discards first. It is 1,000 if only `draws` is given.
+        draws: Draws that each chain keeps. It is 1,000 if only `warmup` is given.
+        thin: Epochs from one kept draw to the next. A doubling fit may multiply it.
         seed: The same seed gives the same draws, on the same machine and versions.
-        sampler: `"collapsed"`, which is the default, or the slower `"paper"`. Both are exact.
+        sampler: `"accelerated"`, which is the default, `"collapsed"` or `"paper"`. All are exact.
         component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
         hierarchical: False fits one day as a plain Dirichlet process, under `prior.gamma_day`.
         progress: Whether to show progress on standard error.
@@ -71,7 +74,7 @@ def fit(
         warmup=_WARMUP if warmup is None else warmup,
         thin=thin,
         seed=seed,
-        sampler="collapsed" if sampler is None else sampler,
+        sampler=SAMPLERS[0] if sampler is None else sampler,
         component_step=component_step,
         hierarchical=hierarchical,
     )
@@ -81,7 +84,12 @@ def fit(
     if only_root and not hierarchical:
         message = "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
         warnings.warn(message, stacklevel=2)
-    return Fit(run.sample(events, prior, settings, kept, flag("progress", progress)))
+    if warmup is not None or draws is not None:
+        return Fit(run.sample(events, prior, settings, kept, flag("progress", progress)))
+    fitted = Fit(run.sample_enough(events, prior, settings, flag("progress", progress)))
+    if not diagnostics.worst(fitted._diagnostics).is_enough:
+        warnings.warn(fitted._verdict.text, stacklevel=2)
+    return fitted
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -201,7 +209,7 @@ class Fit:
 
     @property
     def _verdict(self) -> diagnostics.Verdict:
-        return diagnostics.judge(self._diagnostics, *self._result.draws.n_dishes.shape)
+        return diagnostics.judge(self._diagnostics, self._result)
 
     def _node(self, day: Any, group: Group | None) -> int:
         tree, days = self._result.tree, len(self.events)
@@ -209,11 +217,7 @@ class Fit:
             return tree.node(group)
         if group is not None:
             raise InputError("Give day for a fitted day, or group for a new one, but not both.")
-        if (
-            isinstance(day, bool)
-            or not isinstance(day, numbers.Integral)
-            or not -days <= int(day) < days
-        ):
+        if not (is_integer(day) and -days <= day < days):
             raise InputError(f"day must be a day's index, from 0 to {days - 1}, not {day!r}.")
         return tree.first_day + int(day) % days
 

@@ -2,9 +2,11 @@ import os
 
 import jax
 import pytest
-from support import CASES, case_events, case_prior
+from support import CASES, GLIDING, case_events, case_prior
 
 import jhpp
+from jhpp._inference import run
+from jhpp._posterior.result import SAMPLERS
 
 jax.config.update("jax_num_cpu_devices", 2)
 
@@ -12,10 +14,18 @@ jax.config.update("jax_num_cpu_devices", 2)
 @pytest.fixture(scope="session", autouse=True)
 def _share_compilations(tmp_path_factory):
     """Workers compile the same few kernels, so they share a cache, by default for one run."""
-    run = tmp_path_factory.getbasetemp()
-    shared = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     cache = jax.config.jax_compilation_cache_dir or str(shared / "xla")
     jax.config.update("jax_compilation_cache_dir", cache)
+
+
+@pytest.fixture(params=SAMPLERS)
+def sampler(request, monkeypatch):
+    """Each sampler. The accelerated one glides, as by itself it would only on busy days."""
+    if request.param == "accelerated":
+        monkeypatch.setattr(run, "usual_plan", lambda *_: GLIDING)
+    return request.param
 
 
 @pytest.fixture

@@ -11,13 +11,23 @@ import numpy as np
 import xarray as xr
 
 import jhpp
+from jhpp._inference.plan import Plan
 from jhpp._inference.run import start_chains
 from jhpp._posterior.groups import import_arviz
 from jhpp._posterior.result import Settings
+from jhpp._sampler.mesh import Fineness
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
+
+GLIDING = Plan(True, Fineness(20, loose=1, largest_r=1.5, padding=16), steps=8, first_glide=0)
+"""What busy days get, forced on a few trades. So coarse a mesh holds many dishes."""
+
+KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
+"""One component step for each sampler, for tests in which each kernel would compile again."""
+QUICK_KERNELS = [*KERNELS, ("collapsed", "hmc"), ("paper", "slice")]
+"""All but gliding with HMC steps, which `make calibrate` covers."""
 
 
 def case_events(case, empty_days=0):
@@ -43,10 +53,10 @@ def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
     return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
 
-def run_to(chain, epoch):
-    while chain.epoch < epoch:
-        chain.advance(epoch)
-    return chain
+def assert_moves_were_accepted(draws):
+    """Each accelerated move must have been both taken and refused, or its test shows nothing."""
+    assert 0.3 < draws.glide.mean() < 0.98
+    assert draws.weights.shape[2] == 1 or 0.3 < draws.parents.mean() < 0.98
 
 
 def standard_error(draws):

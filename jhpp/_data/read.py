@@ -1,6 +1,5 @@
 """`read_trades`: check the options, then go from sources to tables, pieces, days and events."""
 
-import numbers
 import os
 import warnings
 from collections import Counter
@@ -10,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
+from jhpp._checks import is_integer
 from jhpp._data import cautions
 from jhpp._data.cleaning import Piece, clean
 from jhpp._data.days import Day, day_generator, jittered_times, join_pieces, resolutions, whole_lots
@@ -94,16 +94,12 @@ def _check_options(calendar: Any, lot: Any, odd_lots: Any, seed: Any) -> None:
             "calendar= is not supported yet. Leave it out, and give the exchange's hours with "
             "session= and timezone=."
         )
-    if not _is_whole(lot) or not 1 <= lot <= MAX_SIZE:
+    if not is_integer(lot) or not 1 <= lot <= MAX_SIZE:
         raise InputError(f"lot must be a whole number of shares, 1 or more, not {lot!r}.")
     if not isinstance(odd_lots, str) or odd_lots not in _ODD_LOT_REASONS:
         raise InputError(f'odd_lots must be "drop" or "round", not {odd_lots!r}.')
-    if not _is_whole(seed):
+    if not is_integer(seed):
         raise InputError(f"seed must be a whole number, such as 0, not {seed!r}.")
-
-
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 def _read_days(

@@ -8,6 +8,7 @@ from jhpp._errors import InputError
 from jhpp._model.prior import Prior
 from jhpp._sampler.random import NEVER
 from jhpp._sampler.state import Measure, Needs, State, Tables
+from jhpp._sampler.trades import round_up
 
 _FEWEST_SLOTS = 64
 _MOST_SLOTS = 2**15
@@ -22,9 +23,11 @@ class Capacity(NamedTuple):
         return cls(len(state.dishes), 0 if state.tables is None else state.tables.dish.shape[1])
 
 
-def usual_capacity(trades: int, prior: Prior, sampler: str) -> Capacity:
+def usual_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0) -> Capacity:
     """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
     dishes = _FEWEST_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
+    if sampler == "accelerated" and trades > 4096:  # Its start has about as many as it will keep.
+        dishes = round_up(1.3 * at_start + 56, _FEWEST_SLOTS)
     if sampler != "paper":
         return Capacity(dishes, 0)
     # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.

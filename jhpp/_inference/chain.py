@@ -8,11 +8,12 @@ import jax
 import numpy as np
 
 from jhpp._errors import InputError
+from jhpp._inference.births import add_missed_bursts
 from jhpp._inference.capacity import enlarged
 from jhpp._inference.problem import Problem
 from jhpp._posterior.result import Draws, Settings, Snapshot, join
 from jhpp._sampler.chunk import Chunk, advance
-from jhpp._sampler.state import Method, Needs
+from jhpp._sampler.state import Method, Needs, State
 from jhpp._sampler.sticks import LARGEST_CONCENTRATION, is_endless
 from jhpp._sampler.trades import spread
 
@@ -36,9 +37,8 @@ class Chain:
         self.problem = problem
         self.key = chain_seeds(settings.seed, index)[0]
         self.thin = settings.thin
-        self.method = Method(settings.sampler, settings.component_step, start.precise)
-        seats = spread(np.asarray(start.state.seats), problem.places, problem.trades.log_t.shape)
-        self.state = start.state._replace(seats=seats)  # type: ignore[arg-type]
+        self.method = Method(settings.component_step, start.precise)
+        self.state = self._in_tiles(start.state)
         self.epoch = int(start.state.epoch)
         self._chunks: list[Draws] = []
         self._chunk_length = 1
@@ -53,7 +53,10 @@ class Chain:
                     self._call(self.epoch)
                 self._compiled = True
             began, first = time.perf_counter(), self.epoch
-            chunk = self._call(min(stop, first + self._chunk_length))
+            births = [
+                e for e in self.problem.plan.births(int(self.problem.model.warmup)) if e > first
+            ]
+            chunk = self._call(min(stop, first + self._chunk_length, *births))
             self.state, self.epoch = chunk.state, int(chunk.state.epoch)
             pace = (self.epoch - first) / (time.perf_counter() - began)
             self._chunk_length = int(np.clip(pace * _CHUNK_SECONDS, 1, 4 * self._chunk_length))
@@ -61,7 +64,22 @@ class Chain:
                 draws = {name: np.asarray(x)[None, :kept] for name, x in chunk.draws.items()}
                 self._chunks.append(join([Draws(**draws)], 1))
             self._refuse_divergence()
+            if self.epoch in births:
+                rng = np.random.default_rng([int(self.key), self.epoch])
+                born = add_missed_bursts(rng, self.snapshot().state, self.problem.events)
+                self.state = jax.device_put(self._in_tiles(born))
             self._make_room(jax.device_get(chunk.needs))
+
+    def run_to(self, stop: int) -> "Chain":
+        while self.epoch < stop:
+            self.advance(stop)
+        return self
+
+    def keep(self, warmup: int, thin: int) -> None:
+        """Change which of the epochs to come are kept."""
+        with jax.enable_x64(True):
+            model = self.problem.model._replace(warmup=jax.device_put(np.int64(warmup)))
+        self.problem, self.thin = self.problem._replace(model=model), thin
 
     def take_draws(self) -> Draws:
         """The draws since the last call."""
@@ -73,8 +91,14 @@ class Chain:
         seats = state.seats.ravel()[self.problem.places]
         return Snapshot(state._replace(seats=seats), self.method.precise)
 
+    def _in_tiles(self, state: State) -> State:
+        seats = spread(
+            np.asarray(state.seats), self.problem.places, self.problem.trades.log_t.shape
+        )
+        return state._replace(seats=seats)  # type: ignore[arg-type]
+
     def _call(self, stop: int) -> Chunk:
-        trades, _, model = self.problem
+        trades, model = self.problem.trades, self.problem.model
         numbers: list[Any] = [np.int64(stop), np.int64(self.thin)]
         return advance(self.key, self.state, trades, model, *numbers, self.method)
 
@@ -86,9 +110,10 @@ class Chain:
         self._compiled = False
 
     def _refuse_divergence(self) -> None:
-        state = jax.device_get(self.state._replace(seats=None, tables=None))  # type: ignore[arg-type]
+        unread: dict[str, Any] = dict.fromkeys(["seats", "tables", "counts", "weights"])
+        state = jax.device_get(self.state._replace(**unread))
         if is_endless(state):
-            name = "gamma_root" if len(state.weights) > 1 else "gamma_day"
+            name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
             raise InputError(
                 f"At epoch {self.epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "
                 f"too many dishes to sample. Give Prior({name}=) a smaller value or mean."

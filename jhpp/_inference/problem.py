@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Int
 
 from jhpp._data import Events
+from jhpp._inference.plan import Plan
 from jhpp._model import prior as priors
 from jhpp._model.tree import Tree
-from jhpp._sampler.state import Model, Priors
+from jhpp._sampler.state import Model, Priors, Schedule
 from jhpp._sampler.trades import Trades, lay_out
 
 
@@ -18,6 +19,8 @@ class Problem(NamedTuple):
     trades: Trades
     places: Int[np.ndarray, " trades"]
     model: Model
+    events: Events
+    plan: Plan
 
 
 def build_problem(
@@ -25,9 +28,10 @@ def build_problem(
     prior: priors.Prior,
     tree: Tree,
     warmup: int,
+    plan: Plan,
     block_shape: tuple[int, int] | None = None,
 ) -> Problem:
-    trades, places = lay_out(events.times, events.sizes, block_shape)
+    trades, places = lay_out(events.times, events.sizes, block_shape, plan.fineness)
     base = priors.base_measure(prior, events.has_sizes)
     levels = priors.concentration_priors(prior, len(tree.widths))
     model = Model(
@@ -37,9 +41,10 @@ def build_problem(
         concentrations=_priors(levels, tree.widths),
         total=np.array(prior.total),  # type: ignore[arg-type]
         warmup=np.int64(warmup),  # type: ignore[arg-type]
+        schedule=Schedule._make(np.int64(getattr(plan, name)) for name in Schedule._fields),
     )
     with jax.enable_x64(True):
-        return Problem(jax.device_put(trades), places, jax.device_put(model))
+        return Problem(jax.device_put(trades), places, jax.device_put(model), events, plan)
 
 
 def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> Priors:

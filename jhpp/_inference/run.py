@@ -5,15 +5,20 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import replace
+from itertools import zip_longest
 
 from jhpp._data import Events
 from jhpp._inference.capacity import Capacity, usual_capacity, with_capacity
 from jhpp._inference.chain import Chain, chain_seeds
+from jhpp._inference.plan import Plan, usual_plan
 from jhpp._inference.problem import build_problem
 from jhpp._inference.progress import progress_for
 from jhpp._inference.start import first_state
+from jhpp._inference.stopping import doubling_lengths, still_kept
 from jhpp._model.prior import Prior
 from jhpp._model.tree import Tree
+from jhpp._posterior import diagnostics
+from jhpp._posterior.groups import posterior_group
 from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join
 
 
@@ -23,18 +28,22 @@ def start_chains(
     settings: Settings,
     capacity: Capacity | None = None,
     block_shape: tuple[int, int] | None = None,
+    plan: Plan | None = None,
 ) -> list[Chain]:
-    """New chains. The capacity and the block's shape are chosen from the data unless given."""
-    tree = Tree.of(events.groups, settings.hierarchical)
-    problem = build_problem(events, prior, tree, settings.warmup, block_shape)
-    capacity = capacity or usual_capacity(len(problem.places), prior, settings.sampler)
-    chains = []
-    for index in range(settings.chains):
-        rng = chain_seeds(settings.seed, index)[1]
-        state = first_state(rng, events, prior, tree, settings.sampler, capacity.dishes)
-        start = Snapshot(with_capacity(state, capacity), precise=False)
-        chains.append(Chain(problem, settings, index, start))
-    return chains
+    """New chains. The last three arguments are chosen from the data unless they are given."""
+    tree, sampler = Tree.of(events.groups, settings.hierarchical), settings.sampler
+    plan = plan or usual_plan(events, prior, sampler)
+    problem = build_problem(events, prior, tree, settings.warmup, plan, block_shape)
+    states = [
+        first_state(chain_seeds(settings.seed, index)[1], events, prior, tree, sampler, plan.bursts)
+        for index in range(settings.chains)
+    ]
+    dishes = max(int(state.n_dishes) for state in states)
+    capacity = capacity or usual_capacity(len(problem.places), prior, sampler, dishes)
+    return [
+        Chain(problem, settings, index, Snapshot(with_capacity(state, capacity), precise=False))
+        for index, state in enumerate(states)
+    ]
 
 
 def sample(events: Events, prior: Prior, settings: Settings, draws: int, progress: bool) -> Result:
@@ -43,19 +52,47 @@ def sample(events: Events, prior: Prior, settings: Settings, draws: int, progres
     return Result(events, prior, settings, kept, tuple(chain.snapshot() for chain in chains))
 
 
+def sample_enough(events: Events, prior: Prior, settings: Settings, progress: bool) -> Result:
+    """Double the chains' length until they agree, or reach the cap. `settings.warmup` is unused.
+
+    The result is the one that `sample` gives for the last length.
+    """
+    plan = usual_plan(events, prior, settings.sampler)
+    lengths = doubling_lengths(sum(map(len, events.times)), plan, settings.thin)
+    chains = start_chains(events, prior, settings, plan=plan)
+    earlier, opening = [], "compiling"
+    for length, longer in zip_longest(lengths, lengths[1:]):
+        for chain in chains:
+            chain.keep(length.warmup, length.thin)
+        kept = join([*earlier, run_chains(chains, length.epochs, progress, opening)], 1)
+        used = replace(settings, warmup=length.warmup, thin=length.thin, cap=lengths[-1].epochs)
+        result = Result(events, prior, used, kept, tuple(chain.snapshot() for chain in chains))
+        if longer is None:
+            break
+        worst = diagnostics.worst(diagnostics.diagnose(result, posterior_group(result)))
+        if worst.is_enough:
+            break
+        earlier = [still_kept(kept, length, longer)]
+        opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
+    return result
+
+
 def resume(result: Result, draws: int, progress: bool) -> Result:
     settings = result.settings
-    problem = build_problem(result.events, result.prior, result.tree, settings.warmup)
+    plan = usual_plan(result.events, result.prior, settings.sampler)
+    problem = build_problem(result.events, result.prior, result.tree, settings.warmup, plan)
     chains = [Chain(problem, settings, *start) for start in enumerate(result.snapshots)]
     kept = run_chains(chains, chains[0].epoch + draws * settings.thin, progress)
     snapshots = tuple(chain.snapshot() for chain in chains)
     return replace(result, draws=join([result.draws, kept], 1), snapshots=snapshots)
 
 
-def run_chains(chains: Sequence[Chain], stop: int, progress: bool) -> Draws:
+def run_chains(
+    chains: Sequence[Chain], stop: int, progress: bool, opening: str = "compiling"
+) -> Draws:
     """Take every chain to epoch `stop`. They take turns, so that they finish together."""
     first, warmup = sum(chain.epoch for chain in chains), int(chains[0].problem.model.warmup)
-    shown = progress_for(stop * len(chains) - first, progress)
+    shown = progress_for(stop * len(chains) - first, progress, opening)
     pool = ThreadPoolExecutor(min(len(chains), _cores()), "jhpp-chain")
     try:
         with closing(shown):

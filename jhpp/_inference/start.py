@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jhpp._data import Events
+from jhpp._inference.bursts import find_bursts
 from jhpp._model import prior as priors
 from jhpp._model.franchise import log_dirichlet, seat_franchise
 from jhpp._model.simulate import draw_dishes
@@ -13,6 +14,9 @@ from jhpp._model.tree import Tree
 from jhpp._sampler.state import Measure, State, Tables, Tuning
 
 _LARGEST_START = 100.0
+_SHARPEST_START = 5000.0
+_MOST_CUTS = 16
+_FIRST_STEPS = (1, 1, 0.25, 0.4)
 
 Labels = Int[np.ndarray, " trades"]
 
@@ -23,7 +27,7 @@ def first_state(
     prior: priors.Prior,
     tree: Tree,
     sampler: str,
-    most_dishes: int,
+    bursts: bool,
 ) -> State:
     """The paper starts from the franchise and from H. The others start from the data."""
     levels = priors.concentration_priors(prior, len(tree.widths))
@@ -37,7 +41,11 @@ def first_state(
         table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
         dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
     else:
-        dish, dishes = _cut_up(rng, events, most_dishes)
+        piece = _cut_up(rng, events)
+        if bursts:
+            burst = find_bursts(rng, events.times, rates[:2])
+            piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
+        dish, dishes = dishes_of(events, piece)
     return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
 
 
@@ -62,6 +70,7 @@ def seated_state(
         first = np.unique(table, return_index=True)[1]
         np.add.at(day_tables, (day[first], dish[first]), 1)
     log_step = np.zeros(2)
+    log_step = np.log(_FIRST_STEPS)
     fields = {
         "epoch": np.int64(0),
         "seats": seats.astype(np.int32),
@@ -73,7 +82,7 @@ def seated_state(
         "weights": _weights(rng, tree, counts, day_tables, concentrations),
         "log_concentrations": tuple(np.log(level) for level in concentrations),
         "log_rates": np.log(rates),
-        "tuning": Tuning(*np.array([log_step, log_step, np.ones(2), np.zeros(2), log_step])),
+        "tuning": Tuning(*np.array([log_step, log_step, np.ones(4), np.zeros(4), log_step])),
     }
     return State(**fields)  # type: ignore[arg-type]
 
@@ -87,25 +96,40 @@ def _near_mean(
     return np.full(size, value)
 
 
-def _cut_up(
-    rng: np.random.Generator, events: Events, most: int
-) -> tuple[Labels, Float[np.ndarray, "dishes parameters"]]:
-    """Cut the trades at random by time and by size, and give each piece a dish with its moments."""
-    t = np.concatenate(events.times)
-    x = np.concatenate(events.sizes) - 1.0 if events.has_sizes else np.zeros(len(t))  # type: ignore[arg-type]
-    pieces = int(np.clip(len(t) ** 0.25 * 2 ** rng.uniform(-1, 1), 1, most))
-    cuts = np.sort(rng.beta(0.7, 0.7, pieces - 1))
-    magnitude = np.floor(np.log1p(x) / rng.uniform(1.5, 2.5)).astype(int)
-    piece = magnitude * pieces + (np.searchsorted(cuts, t) >> 2 * magnitude.clip(max=15))
-    dish = np.minimum(np.unique(piece, return_inverse=True)[1], most - 1)
+def _cut_up(rng: np.random.Generator, events: Events) -> Labels:
+    """Cut the trades at random: half of them by time alone, and half by time and by size."""
+    t, x = _pooled(events)
+    pieces = max(int(min(len(t) ** 0.25, _MOST_CUTS) * 2 ** rng.uniform(-0.5, 0.5)), 1)
+    strata = (np.arange(pieces - 1) + rng.uniform(0.5, 1.5, (2, pieces - 1))) / pieces
+    alone, by_size = (np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t) for cuts in strata)
+    magnitude = np.floor(np.log1p(x) / rng.uniform(1.5, 2.5)).astype(int).clip(max=15)
+    by_size = (1 + magnitude) * pieces + (by_size >> (1 + magnitude))
+    return np.where(rng.random(len(t)) < 0.5, alone, by_size)
+
+
+def dishes_of(
+    events: Events, piece: Labels, among: Bool[np.ndarray, " trades"] | slice = slice(None)
+) -> tuple[Labels, Float[np.ndarray, "dishes _"]]:
+    """Give each piece a dish that is a little wider than its trades."""
+    t, x = (values[among] for values in _pooled(events))
+    dish = np.unique(piece[among], return_inverse=True)[1]
     n = np.bincount(dish)
-    mean = (np.bincount(dish, t) + 0.5) / (n + 1)
-    variance = (np.bincount(dish, (t - mean[dish]) ** 2) + 0.1) / (n + 1)
-    sharpness = np.clip(mean * (1 - mean) / variance / 2, 1, 200)
+    mean = (np.bincount(dish, t) / n).clip(1e-3, 1 - 1e-3)
+    variance = (np.bincount(dish, (t - mean[dish]) ** 2) + 0.1 / n**3) / n
+    sharpness = np.clip(mean * (1 - mean) / variance / 2, 1, _SHARPEST_START)
     columns = [mean * sharpness, (1 - mean) * sharpness]
     if events.has_sizes:
-        columns += [np.ones(len(n)), (np.bincount(dish, x) + 0.5) / n]
+        size = (np.bincount(dish, x) + 0.5) / n
+        odds = np.bincount(dish, (x - size[dish]) ** 2) / n / size - 1
+        r = np.clip(size / np.maximum(odds, 1e-9), 0.2, 2)
+        columns += [r, size / r]
     return dish, np.column_stack(columns)
+
+
+def _pooled(events: Events) -> tuple[Float[np.ndarray, " trades"], Float[np.ndarray, " trades"]]:
+    """t and q − 1."""
+    t = np.concatenate(events.times)
+    return t, np.concatenate(events.sizes) - 1.0 if events.has_sizes else np.zeros(len(t))  # type: ignore[arg-type]
 
 
 def _by_day(day: Labels, table: Labels, dish: Labels, days: int) -> tuple[Labels, Tables]:

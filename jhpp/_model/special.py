@@ -91,6 +91,15 @@ def softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
 
 
+@jax.custom_jvp
+def wide_softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`softplus` for large arrays."""
+    return jnp.maximum(x, 0) + wide_log1p(jnp.exp(-jnp.abs(x)))
+
+
+wide_softplus.defjvps(lambda tangent, result, x: tangent * jnp.exp(x - result))
+
+
 def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     inverse = 1 / x
     return inverse * _polynomial(_STIRLING_SERIES, inverse * inverse)

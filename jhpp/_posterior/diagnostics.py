@@ -21,6 +21,17 @@ class Verdict(NamedTuple):
     text: str
 
 
+class Worst(NamedTuple):
+    """The worst R-hat and the worst effective sample size among the curves."""
+
+    rhat: float
+    ess: float
+
+    @property
+    def is_enough(self) -> bool:
+        return bool(self.rhat <= MOST_RHAT and self.ess >= LEAST_ESS)
+
+
 def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
     """Rank-normalised R-hat and bulk ESS, and never NaN.
 
@@ -39,9 +50,9 @@ def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         # The rank method's folded half is NaN for a quantity that takes two values equally often.
-        rhats = [float(arviz.rhat(data, method=method)["x"]) for method in ("rank", "z_scale")]
-        ess = float(arviz.ess(data, method="bulk")["x"])
-    return next((rhat for rhat in rhats if not np.isnan(rhat)), np.inf), float(np.nan_to_num(ess))
+        rhats = (float(arviz.rhat(data, method=method)["x"]) for method in ("rank", "z_scale"))
+        rhat = next((rhat for rhat in rhats if not np.isnan(rhat)), np.inf)
+        return rhat, float(np.nan_to_num(arviz.ess(data, method="bulk")["x"]))
 
 
 def diagnose(result: Result, posterior: xr.Dataset) -> pd.DataFrame:
@@ -85,20 +96,30 @@ def _watched(
     return curves, others
 
 
-def judge(table: pd.DataFrame, chains: int, draws: int) -> Verdict:
-    curves, others = table[table["curve"]], table[~table["curve"]]
-    rhat, ess = curves["r_hat"].max(), curves["ess"].min()
+def worst(table: pd.DataFrame) -> Worst:
+    curves = table[table["curve"]]
+    return Worst(curves["r_hat"].max(), curves["ess"].min())
+
+
+def judge(table: pd.DataFrame, result: Result) -> Verdict:
+    (chains, draws), settings = result.draws.n_dishes.shape, result.settings
+    (rhat, ess), others = worst(table), table[~table["curve"]]
     measured = (
         f"On the curves, the worst R-hat is {rhat:.3f} (at most {MOST_RHAT} is wanted) and the "
         f"worst effective sample size is {ess:,.0f} (at least {LEAST_ESS})."
     )
     longer = "Run them longer: give a larger warmup and more draws, or call fit.resume(draws)."
+    if (epochs := settings.warmup + draws * settings.thin) == settings.cap:
+        longer = (
+            f"The fit stopped at its cap of {epochs:,} epochs a chain. To go on, call "
+            f"fit.resume({2 * draws}), or fit again with warmup={2 * settings.warmup}, "
+            f"draws={draws} and thin={2 * settings.thin}."
+        )
     if draws < _LEAST_DRAWS:
         return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
     if chains == 1:
-        return Verdict(
-            False, f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
-        )
+        text = f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
+        return Verdict(False, text if worst(table).is_enough else f"{text} {longer}")
     if rhat > MOST_RHAT:
         caution = "Do not trust the intervals."
         return Verdict(

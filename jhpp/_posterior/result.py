@@ -16,13 +16,13 @@ from jhpp._model.prior import Prior
 from jhpp._model.tree import Tree
 from jhpp._sampler.state import State
 
-SAMPLERS = ("collapsed", "paper")
+SAMPLERS = ("accelerated", "collapsed", "paper")
 COMPONENT_STEPS = ("slice", "hmc")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `fit` that decide the draws."""
+    """The arguments of `fit` that decide the draws. A fit that stops by itself has a `cap`."""
 
     chains: int
     warmup: int
@@ -31,6 +31,7 @@ class Settings:
     sampler: str
     component_step: str
     hierarchical: bool
+    cap: int | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -60,6 +61,8 @@ class Draws(NamedTuple):
     moved: Float[np.ndarray, "chain draw"]
     acceptance: Float[np.ndarray, "chain draw"]
     step_size: Float[np.ndarray, "chain draw"]
+    glide: Float[np.ndarray, "chain draw"]
+    parents: Float[np.ndarray, "chain draw"]
 
 
 def join(parts: Sequence[Draws], axis: int) -> Draws:

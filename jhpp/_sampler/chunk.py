@@ -40,12 +40,11 @@ def advance(
     method: Method,
 ) -> Chunk:
     """Run until epoch `stop`, until the draws are full, or until the next cannot be run."""
-    nothing = Needs(*[jnp.asarray(False)] * 3)
-    zero = jnp.zeros(())
+    precise = method.precise or trades.mesh is not None
 
     @jax.jit
     def take(state: State, info: Info) -> dict[str, Array]:
-        return record(key, state, info, trades, model, method.precise)
+        return record(key, state, info, trades, model, precise)
 
     def unfinished(chunk: Chunk) -> Array:
         stuck = chunk.needs.anything() | is_endless(chunk.state)
@@ -63,7 +62,8 @@ def advance(
             info.needs,
         )
 
-    shapes = jax.eval_shape(take, state, Info(nothing, state.n_dishes, zero, zero, jnp.zeros(2)))
+    shapes = jax.eval_shape(take, state, Info.blank())
     blank = jax.tree.map(jnp.zeros_like, shapes)
     draws = jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), shapes)
-    return lax.while_loop(unfinished, step, Chunk(state, draws, jnp.zeros((), int), nothing))
+    start = Chunk(state, draws, jnp.zeros((), int), Info.blank().needs)
+    return lax.while_loop(unfinished, step, start)

@@ -1,9 +1,11 @@
 """The collapsed sampler's seating: dishes are the slots, and each day has a single slice."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._model.special import log
 from jhpp._sampler import random
@@ -11,7 +13,17 @@ from jhpp._sampler.menus import Densities, build_menus, dish_densities
 from jhpp._sampler.seats import Seats, draw_seats
 from jhpp._sampler.state import Model, Needs, State
 from jhpp._sampler.sticks import add_dishes
-from jhpp._sampler.trades import Trades
+from jhpp._sampler.trades import Loose, Trades
+
+
+class Slices(NamedTuple):
+    """Each day's log u*, its owner's place and values, and log(π_k − u*) where that is open."""
+
+    floors: Float[Array, " days"]
+    owners: Int[Array, " days"]
+    owning: Loose
+    is_open: Bool[Array, "days dishes"]
+    log_excess: Float[Array, "days dishes"]
 
 
 def draw_least_slices(
@@ -39,24 +51,40 @@ def draw_owners(
     return jnp.where(best < 0, -1, best & 0xFFFFFFFF)
 
 
+def draw_slices(
+    key: random.Key, state: State, trades: Trades, model: Model
+) -> tuple[State, Slices, Bool[Array, ""]]:
+    """Each day's u* and its owner, and new dishes down to u*. Also: did they overflow?"""
+    floors, floor_dish = draw_least_slices(random.branch(key, "slices"), state)
+    owners = draw_owners(random.branch(key, "owners"), trades, state.seats, floor_dish)
+    state, overflow = add_dishes(
+        random.branch(key, "sticks"), state, model, len(model.parents), floors
+    )
+    weights = state.weights[-1].dishes
+    is_open = state.live & (weights > floors[:, None])
+    log_excess = weights + jnp.log(-jnp.expm1(floors[:, None] - weights))
+    owning = trades.pick(owners[:, None])
+    return state, Slices(floors, owners, owning, is_open, log_excess), overflow
+
+
+def weigh_owners(slices: Slices, densities: Densities) -> Float[Array, "days dishes"]:
+    """log f_k(x) of each day's owner, for the dishes above u*."""
+    owner = slices.owning
+    logs = densities.offset + densities.early * owner.log_t + densities.late * owner.log_1mt
+    return jnp.where(slices.is_open, logs + densities.marks[:, owner.size[:, 0]].T, random.NEVER)
+
+
 def seat_owners(
     key: random.Key,
     trades: Trades,
     seats: Seats,
-    owners: Int[Array, " days"],
-    densities: Densities,
-    is_open: Array,
+    slices: Slices,
+    logs: Float[Array, "days dishes"],
 ) -> Seats:
     """The trade that owns u* picks among the dishes above it, with weight f_k(x) alone."""
-    place = jnp.where((owners >= trades.first), owners - trades.first, seats.size)
-    logs = (
-        densities.offset
-        + densities.early * trades.log_t.ravel()[place, None]
-        + densities.late * trades.log_1mt.ravel()[place, None]
-        + densities.marks[:, trades.size.ravel()[place // seats.shape[-1]]].T
-    )
+    place = jnp.where(slices.owners >= trades.first, slices.owners - trades.first, seats.size)
     gumbel = -log(random.exponential(random.grid(key, *logs.shape)))
-    chosen = jnp.where(is_open, logs + gumbel, -jnp.inf).argmax(1).astype(jnp.int32)
+    chosen = (logs + gumbel).argmax(1).astype(jnp.int32)
     return seats.ravel().at[place].set(chosen, mode="drop").reshape(seats.shape)
 
 
@@ -64,21 +92,10 @@ def reseat(
     key: random.Key, state: State, trades: Trades, model: Model, precise: bool
 ) -> tuple[State, Needs]:
     """Slices, new dishes, and each trade's dish, with weight max(π_k − u*, 0) · f_k(x)."""
-    floors, floor_dish = draw_least_slices(random.branch(key, "slices"), state)
-    owners = draw_owners(random.branch(key, "owners"), trades, state.seats, floor_dish)
-    state, overflow = add_dishes(
-        random.branch(key, "sticks"), state, model, len(model.parents), floors
-    )
-
-    weights = state.weights[-1].dishes
-    is_open = state.live & (weights > floors[:, None])
-    above = weights + jnp.log(-jnp.expm1(floors[:, None] - weights))
+    state, slices, overflow = draw_slices(key, state, trades, model)
     densities = dish_densities(state, trades)
-    menus = build_menus(
-        densities, jnp.arange(len(state.dishes), dtype=jnp.int32), above, is_open, precise
-    )
+    menus = build_menus(densities, slices.log_excess, slices.is_open, precise)
     seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus)
-    seats = seat_owners(
-        random.branch(key, "owners' seats"), trades, seats, owners, densities, is_open
-    )
+    owners = weigh_owners(slices, densities)
+    seats = seat_owners(random.branch(key, "owners' seats"), trades, seats, slices, owners)
     return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())

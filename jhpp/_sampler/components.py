@@ -5,11 +5,11 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jhpp._sampler import random, targets
+from jhpp._sampler import random, targets, tuning
 from jhpp._sampler.loops import batches, repeat
-from jhpp._sampler.state import Model, State, Tuning
+from jhpp._sampler.state import Model, State
 from jhpp._sampler.statistics import Statistics
 from jhpp._sampler.trades import Trades
 
@@ -149,10 +149,9 @@ def draw_components(
 
     A masked slot that fills out a batch has no trades, so its target is the prior.
     """
-    warming, tuning = state.epoch < model.warmup, state.tuning
     move: Move = hmc_move if component_step == "hmc" else slice_move
     if component_step == "hmc":
-        steps = jnp.exp(jnp.where(warming, tuning.log_step_size, tuning.log_step_size_avg))
+        steps = tuning.step_sizes(state, model)[tuning.COMPONENTS]
     else:  # Now and then the windows are far wider, for dishes that are far from their mode.
         stretch = 1 / random.uniform(random.grid(random.branch(key, "stretch"), 2))
         steps = jnp.minimum(stretch, _MOST_STRETCH)
@@ -163,14 +162,5 @@ def draw_components(
     rates = accepted.sum(0, where=state.live[:, None]) / state.n_dishes
     rates = jnp.where(state.n_dishes > 0, rates, _TARGET_ACCEPTANCE)
     if component_step == "hmc":
-        tuning = _adapt(tuning, rates, warming)
-    return state._replace(dishes=dishes, tuning=tuning), rates.mean(), steps
-
-
-def _adapt(tuning: Tuning, acceptance: Float[Array, "2"], warming: Bool[Array, ""]) -> Tuning:
-    """Dual averaging, in warm-up only."""
-    from blackjax.adaptation.step_size import dual_averaging_adaptation
-
-    _, update, _ = dual_averaging_adaptation(_TARGET_ACCEPTANCE, gamma=0.2)
-    adapted = Tuning(*update(tuning, acceptance))
-    return jax.tree.map(partial(jnp.where, warming), adapted, tuning)
+        state = tuning.adapt(state, model, tuning.COMPONENTS, rates, _TARGET_ACCEPTANCE)
+    return state._replace(dishes=dishes), rates.mean(), steps

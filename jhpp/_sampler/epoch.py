@@ -4,16 +4,21 @@ An epoch ends with the concentrations and the weights, so the state that it leav
 """
 
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jax import lax
+from jaxtyping import Array, Float, Int
 
-from jhpp._sampler import collapsed, paper, random
+from jhpp._sampler import accelerated, collapsed, paper, random, tuning
 from jhpp._sampler.base_measure import draw_rates
 from jhpp._sampler.components import draw_components
-from jhpp._sampler.seats import Seats, share_moved
-from jhpp._sampler.state import Info, Method, Model, State
+from jhpp._sampler.mesh import Mesh
+from jhpp._sampler.parents import draw_parents
+from jhpp._sampler.seats import Seats
+from jhpp._sampler.state import Info, Method, Model, Needs, State
 from jhpp._sampler.statistics import drop_empty_dishes
 from jhpp._sampler.trades import Trades
 from jhpp._sampler.weights import refresh_tree
+
+_GLIDE_ACCEPTANCE = 0.65
 
 
 def served(state: State, trades: Trades) -> Seats:
@@ -28,33 +33,75 @@ def epoch(
 ) -> tuple[State, Info]:
     """The next state of the chain that has this key. It is void if `info.needs` anything."""
     key = random.fold(key, state.epoch)
-    before = served(state, trades)
-    seating = random.branch(key, "seating")
-    if state.tables is not None:
-        state, dish, needs = paper.reseat_at_tables(
-            seating, state, state.tables, trades, model, method.precise
-        )
-        seats, tables, sums = paper.drop_empty_tables(trades, state.seats, dish)
-        state, tables, overflow = paper.serve_tables(
-            random.branch(key, "serving"), state._replace(seats=seats), tables, sums, trades, model
-        )
-        state, needs = state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)
+    if trades.mesh is None:
+        state, info = _sweep(key, state, trades, model, method)
     else:
-        reseat = paper.reseat_plain if method.sampler == "paper" else collapsed.reseat
-        state, needs = reseat(seating, state, trades, model, method.precise)
-    slots, after = state.n_dishes, served(state, trades)
+        state, info = _gliding_sweeps(key, state, trades, trades.mesh, model, method)
+    return state._replace(epoch=state.epoch + 1), info
 
-    state, statistics, moved_to = drop_empty_dishes(state, trades, after)
+
+def _sweep(
+    key: random.Key, state: State, trades: Trades, model: Model, method: Method
+) -> tuple[State, Info]:
+    reseat = collapsed.reseat if state.tables is None else paper.reseat
+    seated, needs = reseat(random.branch(key, "seating"), state, trades, model, method.precise)
+    needs = needs._replace(precision=needs.precision & (not method.precise))
+    return _given_seats(key, state, seated, needs, trades, model, method)
+
+
+def _gliding_sweeps(
+    key: random.Key, state: State, trades: Trades, mesh: Mesh, model: Model, method: Method
+) -> tuple[State, Info]:
+    """A few collapsed sweeps. The first glides, and the others reach the dishes that it held."""
+    step, schedule = tuning.step_sizes(state, model)[tuning.GLIDE], model.schedule
+    steps = jnp.where(state.epoch < schedule.first_glide, 0, schedule.steps)
+
+    def sweep(carry: tuple[Array, State, Info]) -> tuple[Array, State, Info]:
+        index, state, so_far = carry
+        of_sweep = random.fold(key, index)
+        of_seating, length = random.branch(of_sweep, "seating"), steps * (index == 0)
+        seated, needs, chance = accelerated.reseat(
+            of_seating, state, trades, mesh, model, step, length
+        )
+        state, info = _given_seats(of_sweep, state, seated, needs, trades, model, method)
+        return index + 1, state, info._replace(glide=so_far.glide + chance)
+
+    def unfinished(carry: tuple[Array, State, Info]) -> Array:
+        return (carry[0] < schedule.sweeps) & ~carry[2].needs.anything()
+
+    _, state, info = lax.while_loop(unfinished, sweep, (jnp.asarray(0), state, Info.blank()))
+    return tuning.adapt(state, model, tuning.GLIDE, info.glide, _GLIDE_ACCEPTANCE, steps > 0), info
+
+
+def _given_seats(
+    key: random.Key,
+    before: State,
+    state: State,
+    needs: Needs,
+    trades: Trades,
+    model: Model,
+    method: Method,
+) -> tuple[State, Info]:
+    """All that follows the seating: the dishes' parameters, H's rates, and the tree."""
+    slots, dishes = state.n_dishes, served(state, trades)
+    moved = _share_moved(trades, served(before, trades), dishes)
+    state, statistics, moved_to = drop_empty_dishes(state, trades, dishes)
     state = _relabel(state, moved_to)
     state, acceptance, step_size = draw_components(
         random.branch(key, "components"), state, statistics, trades, model, method.component_step
     )
     state = state._replace(log_rates=draw_rates(random.branch(key, "rates"), state, model))
+    info = Info(needs, slots, moved, acceptance, step_size[0], *jnp.zeros(2))
+    if trades.mesh is not None and model.parents:
+        state, chance = draw_parents(random.branch(key, "parents"), state, model)
+        info = info._replace(parents=chance)
     state = refresh_tree(random.branch(key, "tree"), state, model, _tables_by_dish(state))
+    return state, info
 
-    needs = needs._replace(precision=needs.precision & (not method.precise))
-    info = Info(needs, slots, share_moved(trades, before, after), acceptance, step_size)
-    return state._replace(epoch=state.epoch + 1), info
+
+def _share_moved(trades: Trades, before: Seats, after: Seats) -> Float[Array, ""]:
+    moved = trades.across(((before != after) & trades.live()).sum(dtype=jnp.int32))
+    return moved.astype(float) / jnp.maximum(trades.day_counts.sum(), 1)
 
 
 def _relabel(state: State, moved_to: Int[Array, " dishes"]) -> State:

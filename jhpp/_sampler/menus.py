@@ -105,23 +105,25 @@ def pack(
 
 def build_menus(
     densities: Densities,
-    dish: Int[Array, "#days slots"],
     log_weights: Float[Array, "days slots"],
     is_open: Bool[Array, "days slots"],
     precise: bool,
     sliced: bool = False,
+    dish: Int[Array, "days slots"] | None = None,
 ) -> Menus:
     """Menus whose slots are weighed by their weights, or barred by them if `sliced`.
 
-    They list the slots last to first. The last have the least weight, and a float32 sum keeps
-    small terms only when they come before the large ones.
+    A slot is its own dish unless `dish` says otherwise. The menus list the slots last to first.
+    The last have the least weight, and a float32 sum keeps small terms only when they come before
+    the large ones.
     """
     dtype = jnp.float64 if precise else jnp.float32
 
     def in_base_2(x: Array) -> Array:
         return (jnp.maximum(x, NEVER) / math.log(2)).astype(dtype)
 
-    dish = jnp.broadcast_to(dish, is_open.shape)
+    if dish is None:
+        dish = jnp.indices(is_open.shape, jnp.int32)[1]
     offset = densities.offset[dish] + (0 if sliced else log_weights)
     slots = Slots(
         in_base_2(densities.early[dish]),

@@ -74,7 +74,7 @@ def reseat_at_tables(
     dish = jnp.where(tables.seated > 0, tables.dish, dish)
 
     densities = dish_densities(state, trades)
-    menus = build_menus(densities, dish, weights.dishes, is_open, precise, sliced=True)
+    menus = build_menus(densities, weights.dishes, is_open, precise, sliced=True, dish=dish)
     seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus, slices)
     needs = Needs(overflow, (weights.rest > floors).any(), densities.too_sharp())
     return state._replace(seats=seats), dish, needs
@@ -121,7 +121,20 @@ def reseat_plain(
     state, overflow = add_dishes(random.branch(key, "sticks"), state, model, 0, floors)
     weights, densities = state.weights[0].dishes, dish_densities(state, trades)
     is_open = state.live & (weights >= floors[:, None])
-    dish = jnp.arange(len(state.dishes), dtype=jnp.int32)
-    menus = build_menus(densities, dish, weights, is_open, precise, sliced=True)
+    menus = build_menus(densities, weights, is_open, precise, sliced=True)
     seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus, slices)
     return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())
+
+
+def reseat(
+    key: random.Key, state: State, trades: Trades, model: Model, precise: bool
+) -> tuple[State, Needs]:
+    """Trades choose tables, the empty tables go, and the others choose dishes."""
+    if state.tables is None:
+        return reseat_plain(key, state, trades, model, precise)
+    state, dish, needs = reseat_at_tables(key, state, state.tables, trades, model, precise)
+    seats, tables, sums = drop_empty_tables(trades, state.seats, dish)
+    state, tables, overflow = serve_tables(
+        random.branch(key, "serving"), state._replace(seats=seats), tables, sums, trades, model
+    )
+    return state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)

@@ -27,9 +27,8 @@ def log_likelihoods(
     """Each day's N log Λ − Λ + Σ log f(t, q), where f is its mixture of the occupied dishes."""
     weights = jnp.where(state.live, state.weights[-1].dishes, random.NEVER)
     weights -= jax.nn.logsumexp(weights, 1, keepdims=True)
-    dish = jnp.arange(len(state.dishes), dtype=jnp.int32)
     is_open = state.live & (weights > _NEGLIGIBLE)
-    menus = build_menus(dish_densities(state, trades), dish, weights, is_open, precise)
+    menus = build_menus(dish_densities(state, trades), weights, is_open, precise)
     of_trades = log_densities(trades, served(state, trades), menus)
     return of_trades + trades.day_counts * log_totals - jnp.exp(log_totals)
 
@@ -53,5 +52,7 @@ def record(
         "slots": info.slots,
         "moved": info.moved,
         "acceptance": info.acceptance,
-        "step_size": info.step_size[0],
+        "step_size": info.step_size,
+        "glide": info.glide,
+        "parents": info.parents,
     }

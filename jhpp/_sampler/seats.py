@@ -8,13 +8,14 @@ array of trades × slots is ever stored, and the loop ends where the day's menu 
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._model.special import exp2, log
+from jhpp._model.special import EXP2_RANGE, exp2, log
 from jhpp._sampler import random
 from jhpp._sampler.loops import batches, put, repeat
 from jhpp._sampler.menus import GROUP, Menus
@@ -22,6 +23,17 @@ from jhpp._sampler.trades import Trades
 
 Block = Float[Array, "tiles width"]
 Seats = Int[Array, "blocks tiles width"]
+
+_SATURATED = 2.0 ** (EXP2_RANGE[1] - 1)
+
+
+class Seated(NamedTuple):
+    """A block's new seats, each trade's total weight in units of 2^`unit`, and scratch space."""
+
+    seats: Int[Array, "tiles width"]
+    total: Block
+    unit: Block
+    offers: Float[Array, "groups tiles width"]
 
 
 def _weigher(
@@ -62,6 +74,47 @@ def _weigher(
     return weigh, batches(longest, GROUP), unit
 
 
+def _seat_block(
+    key: random.Key,
+    trades: Trades,
+    menus: Menus,
+    block: Array,
+    seats: Int[Array, "tiles width"],
+    slices: Block | None,
+    offers: Float[Array, "groups tiles width"],
+) -> Seated:
+    weigh, groups, unit = _weigher(trades, menus, block, seats, slices)
+    bits = random.fold(key, trades.places(block))
+    within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+    between = ((bits >> 31).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-33
+
+    def offer(terms: list[Block]) -> Block:
+        """The group's total, with its choice in the lowest bits: XLA fuses a single result."""
+        *sums, total = itertools.accumulate(terms)
+        choice = sum((partial < within * total).astype(jnp.int32) for partial in sums)
+        packed = (lax.bitcast_convert_type(total, jnp.int32) & -GROUP) | choice
+        return lax.bitcast_convert_type(packed, jnp.float32)
+
+    def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        offers, total = carry
+        made = weigh(group, offer)
+        return put(offers, group, made), total + _without_choice(made)
+
+    offers, total = repeat(groups, add_group, (offers, jnp.zeros(bits.shape)))
+    place = _pick_group(offers, groups, between * total)
+    chosen = menus.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
+    return Seated(chosen, total, unit, offers)
+
+
+def _without_choice(offer: Block) -> Block:
+    bits = lax.bitcast_convert_type(offer, jnp.int32)
+    return lax.bitcast_convert_type(bits & -GROUP, jnp.float32)
+
+
+def _no_offers(seats: Seats, menus: Menus) -> Float[Array, "groups tiles width"]:
+    return jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), jnp.float32)
+
+
 def draw_seats(
     key: random.Key,
     trades: Trades,
@@ -71,33 +124,45 @@ def draw_seats(
 ) -> Seats:
     """Each trade takes a slot of its day's menu, in proportion to the slot's weight for it."""
 
-    def seat_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def add_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         drawn, offers = carry
         block_slices = None if slices is None else slices[block]
-        weigh, groups, _ = _weigher(trades, menus, block, seats[block], block_slices)
-        bits = random.fold(key, trades.places(block))
-        within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
-        between = ((bits >> 31).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-33
+        seated = _seat_block(key, trades, menus, block, seats[block], block_slices, offers)
+        return put(drawn, block, seated.seats), seated.offers
 
-        def offer(terms: list[Block]) -> Block:
-            """The group's total, with its choice in the lowest bits: XLA fuses a single result."""
-            *sums, total = itertools.accumulate(terms)
-            choice = sum((partial < within * total).astype(jnp.int32) for partial in sums)
-            packed = (lax.bitcast_convert_type(total, jnp.int32) & -GROUP) | choice
-            return lax.bitcast_convert_type(packed, jnp.float32)
+    return trades.over_blocks(add_block, (jnp.zeros_like(seats), _no_offers(seats, menus)))[0]
 
-        def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            offers, total = carry
-            made = weigh(group, offer)
-            return put(offers, group, made), total + made
 
-        offers, total = repeat(groups, add_group, (offers, jnp.zeros(bits.shape)))
-        place = _pick_group(offers, groups, between * total)
-        chosen = menus.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
-        return put(drawn, block, chosen), offers
+def draw_scored_seats(
+    key: random.Key,
+    trades: Trades,
+    seats: Seats,
+    menus: Menus,
+    free: Bool[Array, "blocks tiles width"],
+) -> tuple[Seats, Float[Array, ""]]:
+    """`draw_seats` and the sum of `log_densities` in one pass, for the trades that are `free`.
 
-    offers = jnp.zeros((menus.slot.shape[1] // GROUP, *seats.shape[1:]), jnp.float32)
-    return trades.over_blocks(seat_block, (jnp.zeros_like(seats), offers))[0]
+    When the menus have moved, a trade's old seat may be so poor a unit that the weights reach the
+    top of float32's range. Its block is then weighed again from the seats just drawn, with the
+    same random bits.
+    """
+
+    def add_block(block: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        drawn, score, offers = carry
+        live, blank = free[block], jnp.zeros(seats.shape[1:])
+        seated = lax.while_loop(
+            lambda last: (live & (last.total >= _SATURATED)).any(),
+            lambda last: _seat_block(key, trades, menus, block, last.seats, None, last.offers),
+            Seated(seats[block], blank + _SATURATED, blank.astype(menus.marks.dtype), offers),
+        )
+        logs = log(seated.total) + seated.unit.astype(float) * math.log(2)
+        logs += menus.best_mark[trades.size[block], None]
+        chosen = jnp.where(live, seated.seats, seats[block])
+        return put(drawn, block, chosen), score + logs.sum(where=live), seated.offers
+
+    start = jnp.zeros_like(seats), jnp.zeros(()), _no_offers(seats, menus)
+    drawn, score, _ = trades.over_blocks(add_block, start)
+    return drawn, trades.across(score)
 
 
 def _pick_group(
@@ -129,8 +194,3 @@ def log_densities(trades: Trades, seats: Seats, menus: Menus) -> Float[Array, " 
         return sums.at[trades.day[block]].add(logs.sum(1, where=trades.live(block)))
 
     return trades.across(trades.over_blocks(add_block, jnp.zeros(len(trades.day_counts))))
-
-
-def share_moved(trades: Trades, before: Seats, after: Seats) -> Float[Array, ""]:
-    moved = trades.across(((before != after) & trades.live()).sum(dtype=jnp.int32))
-    return moved.astype(float) / jnp.maximum(trades.day_counts.sum(), 1)

@@ -21,13 +21,13 @@ class Tables(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """The dual averaging of HMC's two step sizes, with blackjax's names."""
+    """The dual averaging of four step sizes, with blackjax's names."""
 
-    log_step_size: Float[Array, "2"]
-    log_step_size_avg: Float[Array, "2"]
-    step: Float[Array, "2"]
-    avg_error: Float[Array, "2"]
-    mu: Float[Array, "2"]
+    log_step_size: Float[Array, "4"]
+    log_step_size_avg: Float[Array, "4"]
+    step: Float[Array, "4"]
+    avg_error: Float[Array, "4"]
+    mu: Float[Array, "4"]
 
 
 class State(NamedTuple):
@@ -65,6 +65,15 @@ class Priors(NamedTuple):
     learnt: Bool[Array, " n"]
 
 
+class Schedule(NamedTuple):
+    """What an epoch with a mesh holds: the numbers of its `Plan`."""
+
+    sweeps: Int[Array, ""]
+    parent_steps: Int[Array, ""]
+    steps: Int[Array, ""]
+    first_glide: Int[Array, ""]
+
+
 class Model(NamedTuple):
     """The tree and the prior as arrays, so that other values need no other compilation."""
 
@@ -74,12 +83,15 @@ class Model(NamedTuple):
     concentrations: Priors
     total: Float[Array, "2"]
     warmup: Int[Array, ""]
+    schedule: Schedule
 
 
 class Method(NamedTuple):
-    """The choices that are compiled in. `precise` makes the trades' log weights float64."""
+    """The choices that are compiled in. `precise` makes the trades' log weights float64.
 
-    sampler: str
+    The sampler is not among them: the paper's has tables, and the accelerated one has a mesh.
+    """
+
     component_step: str
     precise: bool = False
 
@@ -101,12 +113,20 @@ class Info(NamedTuple):
     Attributes:
         slots: How many dishes were live at the most, the new empty ones included.
         moved: The share of trades that changed their seat.
-        acceptance: The component step's mean acceptance rate.
-        step_size: HMC's step sizes, or how far the slice windows were stretched.
+        acceptance: The component step's rate of acceptance.
+        step_size: Its step size, or how far the slice windows were stretched.
+        glide: The glide's chance of acceptance, or 0 if there was none.
+        parents: The same for the parents' move.
     """
 
     needs: Needs
     slots: Int[Array, ""]
     moved: Float[Array, ""]
     acceptance: Float[Array, ""]
-    step_size: Float[Array, "2"]
+    step_size: Float[Array, ""]
+    glide: Float[Array, ""]
+    parents: Float[Array, ""]
+
+    @classmethod
+    def blank(cls) -> "Info":
+        return cls(Needs(*jnp.zeros(3, bool)), jnp.zeros((), jnp.int32), *jnp.zeros(5))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +18,22 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jhpp._sampler.loops import Carry, repeat
+from jhpp._sampler.mesh import Fineness, Mesh, build_mesh
 
 EDGE = 2.0**-53
 """Times are held this far inside (0, 1): the gap between 1 and the float64 before it."""
 
 # What a tile of each width costs on a CPU, relative to one trade in a wide tile.
 _TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
+
+
+class Loose(NamedTuple):
+    """A few trades of each day, out of their tiles. `size` is an index into the distinct sizes."""
+
+    log_t: Float[Array, "days loose"]
+    log_1mt: Float[Array, "days loose"]
+    size: Int[Array, "days loose"]
+    live: Bool[Array, "days loose"]
 
 
 @jax.tree_util.register_dataclass
@@ -34,7 +45,7 @@ class Trades:
         filled: How many trades each tile holds.
         size: Each tile's index into `sizes`.
         sizes: The distinct values of q − 1 in order, padded with zeros.
-        axis: The mesh axis that the blocks are split over inside `shard_map`, if any.
+        axis: The axis of devices that the blocks are split over inside `shard_map`, if any.
     """
 
     log_t: Float[Array, "blocks tiles width"]
@@ -44,6 +55,7 @@ class Trades:
     size: Int[Array, "blocks tiles"]
     sizes: Float[Array, " sizes"]
     day_counts: Int[Array, " days"]
+    mesh: Mesh | None = None
     axis: str | None = field(default=None, metadata={"static": True})
 
     @property
@@ -64,6 +76,19 @@ class Trades:
         filled = self.filled if block is None else self.filled[block]
         return jnp.arange(self.log_t.shape[-1]) < filled[..., None]
 
+    def pick(
+        self,
+        places: Int[Array, "days loose"],
+        among: Bool[Array, "blocks tiles width"] | None = None,
+    ) -> Loose:
+        """The trades at these places. Negative places are not live, nor are those not `among`."""
+        place = places - self.first
+        is_here, tile = (place >= 0) & (place < self.log_t.size), place // self.log_t.shape[-1]
+        found = [x.ravel()[place] for x in (self.log_t, self.log_1mt)]
+        found += [self.size.ravel()[tile], 1 if among is None else among.ravel()[place]]
+        log_t, log_1mt, size, live = self.across([jnp.where(is_here, x, 0) for x in found])
+        return Loose(log_t, log_1mt, size, live > 0)
+
     def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
         """Loop over the blocks that hold trades."""
         return repeat((self.filled[:, 0] > 0).sum(), step, start)
@@ -73,7 +98,7 @@ class Trades:
         return combine(value, self.axis) if self.axis else value
 
 
-def round_up(count: int, least: int) -> int:
+def round_up(count: float, least: int) -> int:
     """A length to pad to, coarse enough that similar data shares a compiled kernel."""
     step = max(least, 1 << max(int(count).bit_length() - 3, 0))
     return max(-(-int(count) // step), 1) * step
@@ -83,6 +108,7 @@ def lay_out(
     times: Sequence[Float[np.ndarray, " _trades"]],
     sizes: Sequence[Int[np.ndarray, " _trades"] | None],
     shape: tuple[int, int] | None = None,
+    fineness: Fineness | None = None,
 ) -> tuple[Trades, Int[np.ndarray, " trades"]]:
     """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's."""
     counts = np.array([len(day) for day in times], np.int32)
@@ -112,7 +138,8 @@ def lay_out(
         "sizes": np.pad(values.astype(np.float64), (0, n_sizes - len(values))),
         "day_counts": counts,
     }
-    return Trades(**arrays), places  # type: ignore[arg-type]
+    mesh = fineness and build_mesh(t, code, arrays["sizes"], counts, places, full, fineness)
+    return Trades(**arrays, mesh=mesh), places  # type: ignore[arg-type]
 
 
 def spread(

@@ -56,8 +56,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--chains", type=int, metavar="N", help="default 4")
-    add("--warmup", type=int, metavar="N", help="epochs to discard; default 1000")
-    add("--draws", type=int, metavar="N", help="draws to keep in each chain; default 1000")
+    add("--warmup", type=int, metavar="N", help="epochs to discard; default: automatic")
+    add("--draws", type=int, metavar="N", help="draws to keep in each chain; default: automatic")
     add("--thin", type=int, metavar="N", help="epochs from one draw to the next; default 1")
     add("--sampler", choices=SAMPLERS, help=f"default {SAMPLERS[0]}")
     add("--component-step", choices=COMPONENT_STEPS, help=f"default {COMPONENT_STEPS[0]}")

@@ -59,7 +59,7 @@ def test_importing_changes_no_setting_and_starts_no_backend():
         ({"warmup": -1}, "warmup must be"),
         ({"thin": True}, "thin must be"),
         ({"seed": None}, "seed must be"),
-        ({"sampler": "nuts"}, "'collapsed' or 'paper'"),
+        ({"sampler": "nuts"}, "'accelerated' or 'collapsed' or 'paper'"),
         ({"component_step": "gibbs"}, "'slice' or 'hmc'"),
         ({"hierarchical": False}, "there are 3 days"),
         ({"prior": {"alpha": (1, 1)}}, "jhpp.Prior"),

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SMALL, one_chain, run_to, settings, three_days
+from support import QUICK_KERNELS, SMALL, one_chain, settings, three_days
 
 import jhpp
 from jhpp._inference.capacity import Capacity
 from jhpp._inference.run import run_chains, start_chains
-from jhpp._posterior.result import SAMPLERS, Result
-
-every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
+from jhpp._posterior.result import Result
 
 
 def finite_fit(events, prior=SMALL, **options):
@@ -25,27 +23,23 @@ def finite_fit(events, prior=SMALL, **options):
     return fit
 
 
-@every_sampler
 def test_trades_at_the_very_open_and_close(sampler):
     events = jhpp.Events.from_arrays([[0, 0, 0.4, 1], [1, 1], [0]], [[1, 5, 1, 2], [1, 1], [3]])
     finite_fit(events, sampler=sampler)
 
 
-@every_sampler
 @pytest.mark.parametrize("concentration", [1e-3, 1e-300, (1e-3, 1.0)])
 def test_tiny_concentrations(sampler, concentration):
     prior = jhpp.Prior(gamma_root=concentration, gamma_day=concentration)
     finite_fit(three_days(), prior, sampler=sampler)
 
 
-@every_sampler
-@pytest.mark.parametrize("step", ["slice", "hmc"])
+@pytest.mark.parametrize(("sampler", "step"), QUICK_KERNELS, indirect=["sampler"])
 def test_priors_whose_draws_underflow(sampler, step):
     prior = replace(SMALL, **dict.fromkeys(["alpha", "beta", "r", "tau", "total"], (1e-3, 1e-3)))
     finite_fit(three_days(), prior, sampler=sampler, component_step=step)
 
 
-@every_sampler
 def test_one_enormous_trade(sampler):
     times = np.linspace(0.1, 0.9, 60).reshape(3, 20)
     shapes = []
@@ -76,7 +70,7 @@ def test_a_very_sharp_dish_moves_the_pass_to_float64():
     events = jhpp.Events.from_arrays([[0.37] * 40] * 3, [[1] * 40] * 3)
     chain = one_chain(events, jhpp.Prior(alpha=(1, 1e-4), beta=(1, 1e-4)))
     assert not chain.method.precise
-    assert np.isfinite(run_to(chain, 300).take_draws().log_likelihood).all()
+    assert np.isfinite(chain.run_to(300).take_draws().log_likelihood).all()
     assert chain.snapshot().precise
     with pytest.raises(jhpp.InputError, match="Jitter the times"):
         jhpp.fit(events, jhpp.Prior(alpha=(1, 1e-14), beta=(1, 1e-14)), chains=1)

@@ -9,7 +9,6 @@ from support import SMALL, assert_same_draws, three_days
 
 import jhpp
 from jhpp._posterior.groups import import_arviz
-from jhpp._posterior.result import SAMPLERS
 
 
 def test_the_export_has_named_dimensions(small_fit):
@@ -43,7 +42,6 @@ def test_a_saved_fit_is_whole_and_opens_in_arviz(tree_fit, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_fifty_saved_loaded_and_fifty_more_is_a_hundred(sampler, tmp_path):
     options = {"chains": 2, "warmup": 7, "thin": 2, "sampler": sampler, "component_step": "hmc"}
     jhpp.fit(three_days(), SMALL, draws=50, **options).save(tmp_path / "half.nc")

@@ -9,6 +9,8 @@ from jax import lax
 from scipy import special, stats
 from support import (
     CASES,
+    QUICK_KERNELS,
+    assert_moves_were_accepted,
     assert_within_four_errors,
     case_events,
     case_prior,
@@ -18,7 +20,7 @@ from support import (
 
 import jhpp
 from jhpp._inference.run import run_chains, start_chains
-from jhpp._posterior.result import SAMPLERS, Result
+from jhpp._posterior.result import Result
 from jhpp._sampler import paper, random
 from jhpp._sampler.sticks import add_dishes
 
@@ -26,6 +28,8 @@ STEPS = ["slice", "hmc"]
 
 
 def exact_scores(fit, exact):
+    if fit._result.draws.glide.any():
+        assert_moves_were_accepted(fit._result.draws)
     draws = fit.to_arviz().posterior
     dishes = draws["n_dishes"].values
     measured = {
@@ -59,11 +63,11 @@ def fit_with_method(case, sampler, draws, block_shape=None, /, **method):
 
 
 @pytest.mark.parametrize("case", CASES[:2], ids=["fixed", "learnt"])
-@pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(("sampler", "step"), QUICK_KERNELS, indirect=["sampler"])
 def test_flat_cases(sampler, step, case):
     """An empty day changes nothing, and lets the two cases share a kernel."""
     fit = fit_case(case, 2500, 3 - len(case["days"]), sampler=sampler, component_step=step)
+    assert fit._result.draws.glide.any() == (sampler == "accelerated")
     assert_within_four_errors(exact_scores(fit, case["exact"]))
 
 
@@ -74,7 +78,6 @@ def test_three_levels(tree_fit):
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES, ids=["fixed", "learnt", "tree"])
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_every_case_at_length(sampler, step, case):
     fit = fit_case(case, 10_000, sampler=sampler, component_step=step, seed=1)
     assert_within_four_errors(exact_scores(fit, case["exact"]))
@@ -82,7 +85,6 @@ def test_every_case_at_length(sampler, step, case):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("block_shape", "precise"), [((1, 1), True), ((2, 64), False)])
-@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_kernels_of_large_data(sampler, block_shape, precise):
     fit = fit_with_method(CASES[1], sampler, 5_000, block_shape, precise=precise)
     assert_within_four_errors(exact_scores(fit, CASES[1]["exact"]))
@@ -110,7 +112,7 @@ def serve_as_printed(key, state, model, new):
 
 def test_the_printed_rule_is_rejected(monkeypatch):
     monkeypatch.setattr(paper, "serve_new_tables", serve_as_printed)
-    fit = fit_with_method(CASES[0], "paper", 2500, sampler="printed")  # a kernel of its own
+    fit = fit_with_method(CASES[0], "paper", 2500, (4, 4))  # a kernel of its own
     scores = exact_scores(fit, CASES[0]["exact"])
     assert scores["mean_dishes"] > 8
     with pytest.raises(AssertionError):
@@ -144,7 +146,11 @@ def enumerate_plain(t, shape, rate, gamma):
     return np.average(quantities, 1, chance)
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(
+    "sampler",
+    [pytest.param("accelerated", marks=pytest.mark.long), "collapsed", "paper"],
+    indirect=True,
+)
 def test_plain_counting_process(sampler):
     t = np.array([0.04, 0.1, 0.13, 0.55, 0.95])
     prior = jhpp.Prior(alpha=(2, 0.5), beta=(2, 0.5), gamma_day=1.3)

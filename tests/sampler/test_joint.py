@@ -8,18 +8,28 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_within_four_errors, one_chain, run_to, settings, z_score
+from support import (
+    GLIDING,
+    KERNELS,
+    assert_moves_were_accepted,
+    assert_within_four_errors,
+    one_chain,
+    settings,
+    z_score,
+)
 
 import jhpp
 from jhpp._inference.capacity import usual_capacity, with_capacity
 from jhpp._inference.chain import Chain
+from jhpp._inference.plan import Plan
 from jhpp._inference.problem import build_problem
 from jhpp._inference.start import seated_state
 from jhpp._model import prior as priors
 from jhpp._model.franchise import seat_franchise
 from jhpp._model.simulate import draw_dishes, draw_trades
 from jhpp._model.tree import Tree
-from jhpp._posterior.result import SAMPLERS, Snapshot
+from jhpp._posterior.result import Snapshot, join
+from jhpp._sampler import tuning
 
 PRIOR = jhpp.Prior(
     alpha=(3, (8, 8)),
@@ -33,7 +43,7 @@ PRIOR = jhpp.Prior(
 FLAT = [()] * 3
 DEEP = [("a", "x"), ("a", "x"), ("a", "y"), ("b", "z")]
 NEVER_KEEP = 10**9
-KERNELS = [(sampler, step) for sampler in SAMPLERS for step in ("slice", "hmc")]
+every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
 
 
 def forward(rng, tree, counts):
@@ -96,15 +106,22 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
     rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
-    chosen = settings(sampler=sampler, component_step=step, thin=NEVER_KEEP)
+    chosen = settings(sampler=sampler, component_step=step)
+    plan, kept = GLIDING if sampler == "accelerated" else Plan(bursts=False), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
+    if plan is GLIDING:  # Steps so long that a wrong test of acceptance would matter.
+        state.tuning.log_step_size_avg[[tuning.GLIDE, tuning.PARENTS]] = np.log([0.9, 1.2])
     for epoch in range(epochs + 100):
-        chain = Chain(build_problem(events, believed, tree, 0), chosen, 0, Snapshot(state, False))
-        state = run_to(chain, epoch + 1).snapshot().state
+        problem = build_problem(events, believed, tree, 0, plan)
+        chain = Chain(problem, chosen, 0, Snapshot(state, False))
+        state = chain.run_to(epoch + 1).snapshot().state
+        kept.append(chain.take_draws())
         visited.append(watched(state, events))
         events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
         state = state._replace(seats=state.seats[order])
+    if plan is GLIDING:
+        assert_moves_were_accepted(join(kept, 1))
     scores = {}
     for name in exact[0]:
         truth = [values[name] for values in exact]
@@ -113,7 +130,7 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     return scores
 
 
-@pytest.mark.parametrize(("sampler", "step"), [("collapsed", "slice"), ("paper", "hmc")])
+@pytest.mark.parametrize(("sampler", "step"), KERNELS)
 def test_geweke(sampler, step):
     assert_within_four_errors(geweke_scores(sampler, step, FLAT, 3000))
 
@@ -127,13 +144,13 @@ def test_geweke_notices_wrong_conditionals():
 
 @pytest.mark.long
 @pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
-@pytest.mark.parametrize(("sampler", "step"), KERNELS)
+@every_step
 def test_geweke_at_length(sampler, step, groups):
     assert_within_four_errors(geweke_scores(sampler, step, groups, 8_000))
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("sampler", "step"), KERNELS)
+@every_step
 def test_simulation_based_calibration(sampler, step):
     """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
     rng, counts, draws, gap, ranks = np.random.default_rng(0), np.array([10, 6, 4]), 9, 40, []
@@ -142,7 +159,7 @@ def test_simulation_based_calibration(sampler, step):
         truth = watched(state, events)
         options = {"sampler": sampler, "component_step": step, "seed": seed, "thin": NEVER_KEEP}
         chain = one_chain(events, PRIOR, warmup=150, **options)
-        states = [run_to(chain, 150 + gap * (i + 1)).snapshot().state for i in range(draws)]
+        states = [chain.run_to(150 + gap * (i + 1)).snapshot().state for i in range(draws)]
         values = np.array(
             [list(row.values()) for row in [truth, *(watched(s, events) for s in states)]]
         )

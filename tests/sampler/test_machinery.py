@@ -10,10 +10,10 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 from scipy import stats
 from support import (
+    KERNELS,
     assert_same_draws,
     assert_within_four_errors,
     one_chain,
-    run_to,
     three_days,
     z_score,
 )
@@ -21,15 +21,11 @@ from support import (
 import jhpp
 from jhpp._inference import chain as chain_module
 from jhpp._inference.capacity import Capacity, usual_capacity
-from jhpp._posterior.result import SAMPLERS
 from jhpp._sampler.chunk import advance
 from jhpp._sampler.epoch import epoch
 from jhpp._sampler.state import Measure
 
-every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 
-
-@every_sampler
 def test_no_data_gives_the_prior(sampler):
     prior = jhpp.Prior(
         alpha=(3, (6, 2)), beta=(1, 0.05), gamma_root=(3, 2), gamma_day=(5, 0.8), total=(4, 3)
@@ -67,37 +63,36 @@ def spoil(chain):
     chain.problem = chain.problem._replace(trades=replace(trades, **spoilt))
 
 
-@every_sampler
 def test_garbage_in_masked_slots_changes_nothing(sampler):
     clean, dirty = (one_chain(three_days(), sampler=sampler) for _ in range(2))
     for stop in range(1, 30):
         spoil(dirty)
-        run_to(dirty, stop)
-    assert_same_draws(run_to(clean, stop).take_draws(), dirty.take_draws())
+        dirty.run_to(stop)
+    assert_same_draws(clean.run_to(stop).take_draws(), dirty.take_draws())
 
 
-@every_sampler
 def test_the_chunk_length_changes_nothing(sampler):
-    options = {"sampler": sampler, "component_step": "hmc", "warmup": 10, "thin": 3}
+    step = "slice" if sampler == "accelerated" else "hmc"
+    options = {"sampler": sampler, "component_step": step, "warmup": 10, "thin": 3}
     whole, stepped = (one_chain(three_days(), **options) for _ in range(2))
     for stop in range(1, 161):
-        run_to(stepped, stop)
-    draws = run_to(whole, 160).take_draws()
+        stepped.run_to(stop)
+    draws = whole.run_to(160).take_draws()
     assert draws.n_dishes.shape == (1, 50)
     assert_same_draws(draws, stepped.take_draws())
 
 
 def test_hmc_adapts_in_warm_up_only():
     chain = one_chain(three_days(), component_step="hmc", warmup=200)
-    tuned = run_to(chain, 200).snapshot().state.tuning
-    draws = run_to(chain, 500).take_draws()
+    tuned = chain.run_to(200).snapshot().state.tuning
+    draws = chain.run_to(500).take_draws()
     chex.assert_trees_all_equal(tuned, chain.snapshot().state.tuning)
     assert tuned.log_step_size_avg.all()
     assert np.ptp(draws.step_size) == 0
     assert 0.7 < draws.acceptance.mean() < 0.97
 
 
-@every_sampler
+@pytest.mark.parametrize("sampler", ["collapsed", "paper"], indirect=True)
 def test_a_forced_overflow_gives_the_same_chain(sampler):
     """Each chain's start fits in the tight arrays, and these concentrations then outgrow them."""
     prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
@@ -107,10 +102,23 @@ def test_a_forced_overflow_gives_the_same_chain(sampler):
         one_chain(three_days(), prior, size, sampler=sampler) for size in (tight, usual)
     )
     assert Capacity.of(forced.state) == tight
-    assert_same_draws(*(run_to(chain, 60).take_draws() for chain in (forced, ample)), rtol=1e-8)
+    assert_same_draws(*(chain.run_to(60).take_draws() for chain in (forced, ample)), rtol=1e-8)
     grown = Capacity.of(forced.state)
     assert grown.dishes > tight.dishes
     assert grown.tables >= usual.tables
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sampler", ["accelerated"], indirect=True)
+def test_an_overflow_in_a_gliding_epoch_gives_the_same_chain(sampler):
+    """The force is float32, and its sums round differently at another width."""
+    prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
+    chains = [one_chain(three_days(), prior, Capacity(n, 0), sampler=sampler) for n in (16, 64)]
+    assert Capacity.of(chains[0].state).dishes == 16
+    forced, ample = (chain.run_to(5).take_draws() for chain in chains)
+    assert Capacity.of(chains[0].state).dishes > 16
+    np.testing.assert_array_equal(forced.n_tables, ample.n_tables)
+    np.testing.assert_allclose(forced.dishes, ample.dishes, rtol=1e-2)
 
 
 def test_a_second_call_does_not_compile():
@@ -137,17 +145,16 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
     assert len(shapes) <= 2
 
 
-@every_sampler
 @pytest.mark.usefixtures("x64")
 def test_sharded_equals_unsharded(sampler):
     rng = np.random.default_rng(0)
     events = jhpp.Events.from_arrays(rng.random((3, 42)), rng.integers(1, 30, (3, 42)))
-    chain = run_to(one_chain(events, sampler=sampler), 3)
-    (trades, _, model), state = chain.problem, jax.device_get(chain.state)
+    chain = one_chain(events, sampler=sampler).run_to(3)
+    (trades, _, model, *_), state = chain.problem, jax.device_get(chain.state)
     assert trades.filled[len(trades.filled) // 2].any(), "the second shard must hold trades"
     split, whole = PartitionSpec("blocks"), PartitionSpec()
     trades = replace(jax.device_get(trades), axis="blocks")
-    of_trades = jax.tree.map(lambda x: split if x.ndim > 1 else whole, trades)
+    of_trades = jax.tree.map(lambda x: split if x.shape[:2] == trades.day.shape else whole, trades)
     of_state = jax.tree.map(lambda _: whole, state)._replace(seats=split)
     step = jax.shard_map(
         lambda state, trades: epoch(chain.key, state, trades, jax.device_get(model), chain.method)[
@@ -161,16 +168,17 @@ def test_sharded_equals_unsharded(sampler):
     step = jax.jit(step)
     for _ in range(5):
         state = jax.device_get(step(state, trades))
-    expected = run_to(chain, 8).snapshot().state
+    expected = chain.run_to(8).snapshot().state
     state = state._replace(seats=state.seats.ravel()[chain.problem.places])
-    chex.assert_trees_all_close(state, expected, rtol=1e-8, atol=1e-8)
+    rounding = 1e-4 if sampler == "accelerated" else 1e-8  # its force is float32
+    chex.assert_trees_all_close(state, expected, rtol=rounding, atol=rounding)
 
 
-@pytest.mark.parametrize(("sampler", "step"), [("collapsed", "slice"), ("paper", "hmc")])
+@pytest.mark.parametrize(("sampler", "step"), KERNELS, indirect=["sampler"])
 @pytest.mark.usefixtures("x64")
 def test_the_epoch_lowers_for_accelerators(sampler, step):
     chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
-    trades, _, model = chain.problem
+    trades, _, model, *_ = chain.problem
     run = jax.jit(partial(advance, stop=np.int64(9), thin=np.int64(1), method=chain.method))
     traced = run.trace(chain.key, chain.state, trades, model)
     for platform in ("cuda", "tpu"):

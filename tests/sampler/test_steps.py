@@ -74,9 +74,7 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
     seats = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
     state = one_chain(jhpp.simulate(days=2, trades=3)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(slots))
-    menus = build_menus(
-        dish_densities(state, trades), jnp.arange(slots), weights, is_open, precise, sliced
-    )
+    menus = build_menus(dish_densities(state, trades), weights, is_open, precise, sliced)
     slices = jnp.full(seats.shape, -4.0) if sliced else None
     drawn = np.asarray(jax.jit(draw_seats)(KEY, trades, seats, menus, slices)).ravel()[places]
 
@@ -126,7 +124,7 @@ def test_components_with_a_million_trades(step):
     rng, n, copies, truth = np.random.default_rng(0), 10**6, 400, np.array([30, 4, 0.4, 12.0])
     t, x = rng.beta(*truth[:2], n), rng.negative_binomial(truth[2], 1 / (1 + truth[3]), n)
     chain = one_chain(jhpp.Events.from_arrays([t], [x + 1]), capacity=Capacity(copies, 0))
-    trades, _, model = chain.problem
+    trades, _, model, *_ = chain.problem
     values, counts = np.unique(x, return_counts=True)
     sums = np.array([n, np.log(t).sum(), np.log1p(-t).sum()])
     histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))

@@ -1,0 +1,71 @@
+"""Bursts of trades within a day, each of which deserves a dish.
+
+A dish that is drawn from H takes thousands of epochs to close in on one, while a dish that is not
+needed soon dies. So a chain does best to start with too many.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+_BINS = 4096
+_BINS_A_RADIAN = _BINS / (np.pi / 2)
+_FEWEST_TRADES = 200
+
+CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
+"""The bins' times. They are even in arcsin √t, as a dish's width is."""
+
+
+def find_bursts(
+    rng: np.random.Generator,
+    days: Sequence[Float[np.ndarray, " _trades"]],
+    rates: Float[np.ndarray, "2"],
+    most: int = 512,
+    expected: Float[np.ndarray, "days bins"] | None = None,
+) -> Int[np.ndarray, " trades"]:
+    """Each trade's burst, or −1, for the strongest bursts. `rates` are the prior's for α and β.
+
+    A burst stands out from what is `expected`, or without that from both of its sides. The
+    generator picks the windows' widths and how strong a burst must be, so chains differ.
+    """
+    least_gain, gains = rng.uniform(4, 8), list[float]()
+    widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
+    labels = [np.full(len(t), -1) for t in days]
+    for day, (t, label) in enumerate(zip(days, labels, strict=True)):
+        cell = np.minimum(np.arcsin(np.sqrt(t)) * _BINS_A_RADIAN, _BINS - 1).astype(int)
+        for width in widths if len(t) >= _FEWEST_TRADES else ():
+            before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
+            sides = np.maximum(before, after) / 2
+            usual = 0.25 + (sides if expected is None else _windows(expected[day], width)[1])
+            gain = _gains(n, usual, width, rates)
+            while gain[first := gain.argmax()] > least_gain:
+                inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
+                label[inside[rng.random(len(inside)) * n[first] > usual[first]]] = len(gains)
+                gains.append(gain[first])
+                gain[max(first - width, 0) : first + width] = 0
+    label = np.concatenate(labels)
+    return np.where(np.isin(label, np.argsort(gains)[::-1][: max(most, 0)]), label, -1)
+
+
+def _windows(counts: Float[np.ndarray, " bins"], width: int) -> Float[np.ndarray, "3 bins"]:
+    """The count in the window that starts at each bin, between those of its two sides."""
+    edges = np.add.outer(width * np.array([-2, 0, 1, 3]), np.arange(_BINS))
+    return np.diff(np.pad(counts.cumsum(), (1, 0))[edges.clip(0, _BINS)], axis=0)
+
+
+def _gains(
+    n: Float[np.ndarray, " bins"],
+    usual: Float[np.ndarray, " bins"],
+    width: int,
+    rates: Float[np.ndarray, "2"],
+) -> Float[np.ndarray, " bins"]:
+    """Poisson's log likelihood ratio, less what the prior charges for a dish of this width.
+
+    Windows at the ends are left out: every day rushes there, and needs no dish of its own for it.
+    """
+    n = np.maximum(n, usual)
+    cost = (rates[0] * CENTRES + rates[1] * (1 - CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2
+    gains = n * np.log(n / usual) - n + usual - cost
+    gains[: 2 * width] = gains[-3 * width :] = 0
+    return gains

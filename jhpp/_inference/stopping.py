@@ -1,0 +1,46 @@
+"""The lengths at which a fit that stops by itself looks at its chains.
+
+Looking only when the length has doubled keeps a lucky moment from ending the fit. The cap counts
+work and not seconds, so that a seed gives the same draws on a busy machine.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jhpp._inference.plan import Plan
+from jhpp._posterior.result import Draws
+
+_MOST_DRAWS = 1200
+
+
+class Length(NamedTuple):
+    warmup: int
+    draws: int
+    thin: int
+
+    @property
+    def epochs(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+
+def most_epochs(trades: int, plan: Plan) -> float:
+    if plan.fineness is None:
+        return min(10**9 / max(trades, 1), 51_200)
+    return 1.3e6 / max(trades, 10**5) ** 0.5
+
+
+def doubling_lengths(trades: int, plan: Plan, thin: int) -> list[Length]:
+    """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory."""
+    lengths, warmup = [], plan.least_warmup
+    while not lengths or 4 * warmup * thin <= most_epochs(trades, plan):
+        draws = min(3 * warmup, _MOST_DRAWS)
+        lengths.append(Length(warmup * thin, draws, 3 * warmup // draws * thin))
+        warmup *= 2
+    return lengths
+
+
+def still_kept(draws: Draws, then: Length, now: Length) -> Draws:
+    """The draws of a shorter run that the longer run would have kept too."""
+    past = then.warmup + then.thin * np.arange(1, then.draws + 1) - now.warmup
+    return Draws(*(field[:, (past > 0) & (past % now.thin == 0)] for field in draws))

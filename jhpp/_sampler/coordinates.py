@@ -1,0 +1,87 @@
+"""Coordinates in which no scale depends on the coordinate that it belongs to.
+
+A trajectory may then take its scales from where it is, and keep its volume. A quantity that acts
+like a count has an even scale in its square root when it is large, and in its logarithm when it
+is small. `unfold` joins the two.
+
+| Coordinate | Quantity |
+|---|---|
+| A weight's | The weight above the slice, in trades, unfolded |
+| centre | log α/β |
+| sharpness | log αβ/(α + β) |
+| odds | τ, in units of 1 / its prior's rate, unfolded |
+| tail | rτ/(1 + τ), in units of `_TAIL_UNIT`, unfolded |
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jhpp._model.special import log, softplus, wide_softplus
+
+_TAIL_UNIT = 0.01
+_LOGARITHMIC = -30.0
+_WEIGHT_SCALE = 0.5
+
+
+class Point(NamedTuple):
+    """A position or a velocity."""
+
+    weights: Float[Array, "days dishes"]
+    dishes: Float[Array, "parameters dishes"]
+
+
+def unfold(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """log v, where v = softplus(y)², and the log of that logarithm's slope."""
+    root = wide_softplus(y)
+    log_root = jnp.where(y < _LOGARITHMIC, y, log(jnp.maximum(root, 1e-20)))
+    return 2 * log_root, math.log(2) + y - root - log_root
+
+
+def fold(log_v: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The inverse of `unfold`."""
+    root = jnp.exp(log_v / 2)
+    return jnp.where(log_v / 2 < _LOGARITHMIC, log_v / 2, root + jnp.log(-jnp.expm1(-root)))
+
+
+def to_coordinates(
+    logs: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
+) -> Float[Array, "parameters dishes"]:
+    times = [logs[0] - logs[1], logs[0] - softplus(logs[0] - logs[1])]
+    if len(logs) == 2:
+        return jnp.stack(times)
+    tail = logs[2] - softplus(-logs[3]) - math.log(_TAIL_UNIT)
+    return jnp.stack([*times, *fold(jnp.stack([logs[3] + log_rates[3], tail]))])
+
+
+def from_coordinates(
+    x: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
+) -> tuple[Float[Array, "parameters dishes"], Float[Array, " dishes"]]:
+    """log θ, and the log Jacobian."""
+    log_alpha = x[1] + softplus(x[0])
+    times = [log_alpha, log_alpha - x[0]]
+    if len(x) == 2:
+        return jnp.stack(times), jnp.zeros_like(log_alpha)
+    (odds, tail), slopes = unfold(x[2:])
+    log_tau = odds - log_rates[3]
+    log_r = tail + math.log(_TAIL_UNIT) + softplus(-log_tau)
+    return jnp.stack([*times, log_r, log_tau]), slopes.sum(0)
+
+
+def scales(
+    trades: Float[Array, " dishes"],
+    x: Float[Array, "parameters dishes"],
+    shapes: Float[Array, " parameters"],
+) -> Point:
+    """About 1 / √information, if the indicators were known, for dishes with this many trades.
+
+    The odd rows depend on no row of `x`, and the even rows only on the odd ones.
+    """
+    n, prior = trades + 2, 2 + shapes[:2].sum()
+    information = [n * (jnp.exp(x[1]) + 0.5) + prior, n + prior]
+    if len(x) == 4:
+        tail, prior = _TAIL_UNIT * softplus(x[3]) ** 2, 2 + shapes[2:].sum()
+        information += [4 * (n * tail + prior), 4 * (2 * _TAIL_UNIT * n + prior)]
+    return Point(jnp.asarray(_WEIGHT_SCALE), jnp.stack(information) ** -0.5)

@@ -1,0 +1,58 @@
+"""Hamiltonian dynamics whose scales follow the position.
+
+Each coordinate obeys dx = σ v dt and dv = σ ∂ log p dt, with v standard normal. No σ depends on
+its own coordinate, so the flow keeps both volume and log p − |v|²/2. A dish can then grow a
+hundredfold within a trajectory, which a fixed mass matrix would not survive.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._model.special import wide_softplus
+from jhpp._sampler.coordinates import Point, scales
+from jhpp._sampler.loops import repeat
+
+
+class Phase(NamedTuple):
+    position: Point
+    velocity: Point
+
+    def kinetic_energy(self) -> Float[Array, ""]:
+        return ((self.velocity.weights**2).sum() + (self.velocity.dishes**2).sum()) / 2
+
+
+def leapfrog(
+    start: Phase,
+    force: Callable[[Point], Point],
+    is_open: Bool[Array, "days dishes"],
+    shapes: Float[Array, " parameters"],
+    step: Float[Array, ""],
+    steps: Int[Array, ""],
+) -> Phase:
+    """A reversible map that keeps volume, whatever the force.
+
+    A drift moves the weights, then the odd rows of the dishes, then the even rows. Each takes its
+    scale from the midpoint of those before it, so it is a shear and reads the same backwards.
+    """
+
+    def trades(weights: Array) -> Array:
+        return (wide_softplus(weights) ** 2).sum(0, where=is_open)
+
+    def turn(index: Array, carry: tuple[Phase, Array]) -> tuple[Phase, Array]:
+        (position, velocity), n = carry
+        kick = step * jnp.where((index == 0) | (index == steps), 0.5, 1)
+        sizes = scales(n, position.dishes, shapes)
+        velocity = jax.tree.map(lambda v, s, f: v + kick * s * f, velocity, sizes, force(position))
+
+        drift = jnp.where(index == steps, 0, step)
+        weights = position.weights + drift * sizes.weights * velocity.weights
+        after, x, shift = trades(weights), position.dishes, drift * velocity.dishes
+        midway = x + scales((n + after) / 2, x, shapes).dishes * shift / 2
+        x += scales((n + after) / 2, midway, shapes).dishes * shift
+        return Phase(Point(weights, x), velocity), after
+
+    return repeat(steps + 1, turn, (start, trades(start.position.weights)))[0]

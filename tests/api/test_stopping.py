@@ -1,0 +1,64 @@
+"""A fit that is given no length finds one."""
+
+import pytest
+from support import SMALL, assert_same_draws, three_days
+
+import jhpp
+from jhpp._inference import stopping
+from jhpp._inference.plan import Plan
+from jhpp._posterior import diagnostics
+from jhpp._sampler.mesh import Fineness
+
+
+def test_it_stops_at_the_first_length_that_is_enough(capsys):
+    fit = jhpp.fit(three_days(trades=3), SMALL)
+    assert fit.converged
+    assert fit.curve([0.5]).shape == (4, 1200, 1)
+    assert fit._result.settings.warmup == 400
+    assert "so far" not in capsys.readouterr().err
+
+
+def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
+    events = three_days()
+    first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=1200, progress=False)
+    monkeypatch.setattr(diagnostics, "LEAST_ESS", diagnostics.worst(first._diagnostics).ess + 1)
+    fit = jhpp.fit(events, SMALL, chains=2)
+    settings = fit._result.settings
+    assert fit.converged
+    assert 1600 < 4 * settings.warmup < settings.cap
+    assert "effective draws so far, then 3,200 epochs" in capsys.readouterr().err
+
+
+def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
+    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
+    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 7000)
+    options = {"chains": 2, "component_step": "hmc", "progress": False}
+    with pytest.warns(UserWarning, match=r"cap of 6,400 epochs.*fit\.resume\(2400\)"):
+        fit = jhpp.fit(three_days(), SMALL, **options)
+    assert not fit.converged
+    assert "its cap" in " ".join(str(fit).split())
+    assert "its cap" not in " ".join(str(fit.resume(5, progress=False)).split())
+    same = jhpp.fit(three_days(), SMALL, warmup=1600, draws=1200, thin=4, **options)
+    assert_same_draws(fit._result.draws, same._result.draws)
+
+
+@pytest.mark.parametrize(("given", "draws"), [({"warmup": 3}, 1000), ({"draws": 9}, 9)])
+def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
+    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
+    fit = jhpp.fit(three_days(), SMALL, chains=1, progress=False, **given)
+    assert fit.curve([0.5]).shape == (1, draws, 1)
+    assert not [warning for warning in recwarn if "cap" in str(warning.message)]
+
+
+@pytest.mark.parametrize("plan", [Plan(True), Plan(True, Fineness(96))])
+@pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
+@pytest.mark.parametrize("thin", [1, 3])
+def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
+    lengths = stopping.doubling_lengths(trades, plan, thin)
+    assert [length.epochs / lengths[0].epochs for length in lengths] == [
+        2**i for i in range(len(lengths))
+    ]
+    assert all(4 * length.warmup == length.epochs for length in lengths)
+    assert all(length.draws <= 1200 and length.thin % thin == 0 for length in lengths)
+    assert 2 * lengths[-1].epochs > stopping.most_epochs(trades, plan)
+    assert len(lengths) == 1 or lengths[-1].epochs <= stopping.most_epochs(trades, plan)
