@@ -9,21 +9,25 @@ from pathlib import Path
 import jhpp
 from jhpp._model.presets import PRESETS
 
-DATA_HELP = f"files of trades, or the presets {', '.join(PRESETS)}"
+DATA_HELP = f"files of trades, or the presets {', '.join(PRESETS)}. FILE:21 takes the first 21 days"
 
 
-def load(source: str, days: int | None = None) -> tuple[str, jhpp.Events]:
+def load(source: str) -> tuple[str, jhpp.Events]:
     """A short name, and the events of a file or a preset."""
+    path, _, count = source.rpartition(":")
+    source, days = (path, int(count)) if path and count.isdigit() else (source, None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jhpp.DataWarning)
         events = jhpp.simulate(like=source) if source in PRESETS else jhpp.read_trades(source)
+    first = events.dates[0]
     events = jhpp.Events.from_arrays(events.times[:days], events.sizes[:days], events.groups[:days])
-    return Path(source).name.split(".")[0], events
+    year = "" if source in PRESETS or not first else f" {first.year}"
+    return Path(source).name.split(".")[0] + year, events
 
 
-def use_one_core() -> None:
-    """Call this before JAX starts its backend, which counts the cores."""
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+def use_cores(count: int) -> None:
+    """Call this before JAX starts its backend, which counts the cores. It needs Linux."""
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-count:])
 
 
 def seconds(work: Callable[[], object]) -> float:

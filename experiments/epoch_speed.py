@@ -4,23 +4,22 @@ Our chain is warmed up, and the yardstick is then put in the same state. The two
 that a busy machine slows both.
 """
 
-import argparse
 from functools import partial
 
 import jax
 import numpy as np
 import yardstick
-from common import DATA_HELP, load, seconds, use_one_core
+from common import load, seconds, use_cores
 
 import jhpp
 from jhpp._inference.chain import Chain
 from jhpp._inference.run import start_chains
 from jhpp._model.franchise import seat_customers
 from jhpp._posterior.result import Settings
-from jhpp._sampler import collapsed, menus, record, seats, statistics, sticks, weights
+from jhpp._sampler import collapsed, menus, seats, statistics, sticks, weights
 from jhpp._sampler.components import draw_components
 
-TURNS, EPOCHS_A_TURN = 7, 5
+WARMUP, TURNS, EPOCHS_A_TURN = 300, 7, 5
 
 
 def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardstick.Chain:
@@ -71,37 +70,22 @@ def profile(chain: Chain) -> dict[str, float]:
     move = partial(draw_components, component_step="slice")
     step("components", move, key, state, sums, trades, model)
     step("tables and weights", weights.refresh_tree, key, chain.state, model)
-    likelihood = partial(record.log_likelihoods, precise=precise)
-    step("keeping a draw", likelihood, chain.state, trades, np.zeros(len(state.counts)))
     return times
 
 
-def compare(source: str, warmup: int) -> None:
-    name, events = load(source)
-    prior, count = jhpp.Prior(), sum(map(len, events.times))
+def row(source: str) -> dict[str, str]:
+    use_cores(1)
+    events, prior = load(source)[1], jhpp.Prior()
     [chain] = start_chains(events, prior, Settings(1, 10**9, 1, 0, "collapsed", "slice", True))
-    chain.run_to(warmup)
-    other, ours, theirs = yardstick_at(chain, events, prior), [], []
+    chain.run_to(WARMUP)
+    other, ratios = yardstick_at(chain, events, prior), []
     for _ in range(TURNS):
-        ours.append(seconds(lambda: chain.run_to(chain.epoch + EPOCHS_A_TURN)) / EPOCHS_A_TURN)
-        theirs.append(seconds(other.step))
-    ratios, each = np.divide(theirs, ours), 1e9 / count
-    print(
-        f"{name}: {count:,} trades. Dishes: {chain.state.n_dishes} against {other.K}. "
-        f"ns a trade: {np.median(ours) * each:.0f} against {np.median(theirs) * each:.0f}. "
-        f"{np.median(ratios):.1f} times faster ({ratios.min():.1f} to {ratios.max():.1f})."
-    )
+        ours = seconds(lambda: chain.run_to(chain.epoch + EPOCHS_A_TURN)) / EPOCHS_A_TURN
+        ratios.append(seconds(other.step) / ours)
     with jax.enable_x64(True):
         times = profile(chain)
-    whole = sum(times.values()) - times["keeping a draw"]
-    print("  " + ", ".join(f"{step} {time / whole:.0%}" for step, time in times.items()))
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="+", help=DATA_HELP)
-    parser.add_argument("--warmup", type=int, default=600, help="epochs before the timing")
-    options = parser.parse_args()
-    use_one_core()
-    for data in options.data:
-        compare(data, options.warmup)
+    return {
+        "Dishes": f"{chain.state.n_dishes}, {other.K}",
+        "Faster by": f"{np.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})",
+        **{step: f"{time / sum(times.values()):.0%}" for step, time in times.items()},
+    }

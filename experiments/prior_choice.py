@@ -1,4 +1,4 @@
-"""Compare priors for a dish's times: fit all but a stock's last days, and score those."""
+"""Compare priors: fit all but a stock's last quarter of days, score those, and watch the curves."""
 
 import argparse
 
@@ -7,22 +7,59 @@ from common import DATA_HELP, load
 from scores import curve_errors, held_out_score
 
 import jhpp
+from jhpp._inference.capacity import Capacity
+from jhpp._inference.plan import usual_plan
+from jhpp._inference.run import run_chains, start_chains
+from jhpp._posterior.groups import TIMES
+from jhpp._posterior.result import Result, Settings
 
-LATER_DAYS = 5
-CANDIDATES = [(1, 0.05), (1, 0.02), (0.5, 0.01), (0.5, 0.004), (0.3, 0.002)]
+CANDIDATES = {
+    "the default": {},
+    **{
+        f"α, β {gamma}": {"alpha": gamma, "beta": gamma}
+        for gamma in [(0.5, 0.01), (1, 0.05), (1, 0.2), (1, 1)]
+        if gamma != jhpp.Prior.alpha
+    },
+    "r (1, 0.2)": {"r": (1, 0.2)},
+    "γ_day (2, 0.02)": {"gamma_day": (2, 0.02)},
+}
+SLOTS = 384
+
+
+def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
+    """Two short chains. Every prior gets the default's plan and the same slots, to compile once."""
+    plan = usual_plan(events, jhpp.Prior(), "accelerated")
+    warmup = plan.least_warmup if plan.fineness is None else 60
+    settings = Settings(2, warmup, warmup // 25, 0, "accelerated", "slice", True)
+    chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)
+    for chain in chains:
+        chain.method = chain.method._replace(precise=True)
+    return jhpp.Fit(Result(events, prior, settings, run_chains(chains, 2 * warmup, False), ()))
+
+
+def compare(source: str) -> None:
+    name, events = load(source)
+    held_out = max(len(events) // 4, 1)
+    earlier = jhpp.Events.from_arrays(events.times[:-held_out], events.sizes[:-held_out])
+    later = [np.concatenate(x[-held_out:]) for x in (events.times, events.sizes)]
+    usual = None
+    for label, changes in CANDIDATES.items():
+        fit = short_fit(earlier, jhpp.Prior(**changes))
+        curves = [fit.curve(TIMES, day=day, of="trades") for day in (None, 0)]
+        usual = usual or curves
+        new, first = np.abs(np.subtract(curves, usual).mean((1, 2))).max(1)
+        print(
+            f"| {name} | {label} | {held_out_score(fit, *later):.3f} | {new:.3f} | {first:.4f} "
+            f"| {np.median(curve_errors(fit)):.4f} | {fit._result.draws.n_dishes.mean():.0f} |",
+            flush=True,
+        )
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="+", help=DATA_HELP)
-    for source in parser.parse_args().data:
-        (name, events), (_, earlier) = load(source), load(source, -LATER_DAYS)
-        later = [np.concatenate(x[-LATER_DAYS:]) for x in (events.times, events.sizes)]
-        for gamma in CANDIDATES:
-            prior = jhpp.Prior(alpha=gamma, beta=gamma)
-            fit = jhpp.fit(earlier, prior, chains=2, draws=50, thin=10, progress=False)
-            print(
-                f"{name}, α and β ~ gamma{gamma}: score {held_out_score(fit, *later):.4f}, "
-                f"curve error {np.median(curve_errors(fit)):.4f}, "
-                f"dishes {fit._result.draws.n_dishes.mean():.0f}",
-                flush=True,
-            )
+    sources = parser.parse_args().data
+    print("| Stock | Prior | Score | New day's shift | First day's | Curve error | Dishes |")
+    print("|---" * 7 + "|")
+    for source in sources:
+        compare(source)

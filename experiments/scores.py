@@ -1,5 +1,7 @@
 """How well a fit describes its own days, and later ones."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special, stats
 
@@ -14,7 +16,7 @@ def thinned(fit: jhpp.Fit) -> Result:
     result = fit._result
     step = max(result.draws.n_dishes.shape[1] // DRAWS_A_CHAIN, 1)
     draws = Draws(*(field[:, ::step] for field in result.draws))
-    return Result(result.events, result.prior, result.settings, draws, ())
+    return replace(result, draws=draws)
 
 
 def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:

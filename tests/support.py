@@ -21,7 +21,7 @@ CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
 
-GLIDING = Plan(True, Fineness(20, loose=1, largest_r=1.5, padding=16), steps=8, first_glide=0)
+GLIDING = Plan(True, Fineness(20, loose=1, narrowest_sizes=1.0, padding=16), steps=8, first_glide=0)
 """What busy days get, forced on a few trades. So coarse a mesh holds many dishes."""
 
 KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]

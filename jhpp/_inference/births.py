@@ -26,7 +26,7 @@ def add_missed_bursts(rng: np.random.Generator, state: State, events: Events) ->
     burst = find_bursts(rng, events.times, rates, room, _expected_counts(state))
     if not (born := burst >= 0).any():
         return state
-    dish, dishes = dishes_of(events, burst, born)
+    dish, dishes = dishes_of(events, burst, rates, born)
     seats, logs = np.array(state.seats), np.array(state.dishes)
     new = slice(known, known + len(dishes))
     seats[born], logs[new] = known + dish, np.log(dishes)

@@ -44,12 +44,16 @@ class Plan(NamedTuple):
 
 
 def usual_plan(events: Events, prior: Prior, sampler: str) -> Plan:
-    """Busier days take more steps to cross, and narrower bursts need a finer mesh."""
+    if sampler == "accelerated" and sum(map(len, events.times)) >= BUSY_DAY * len(events):
+        return gliding_plan(events, prior)
+    return Plan(bursts=sampler == "accelerated")
+
+
+def gliding_plan(events: Events, prior: Prior) -> Plan:
+    """Narrower bursts need a finer mesh. The steps then cost about as much as the sweeps."""
     a_day = sum(map(len, events.times)) / len(events)
-    if sampler != "accelerated" or a_day < BUSY_DAY:
-        return Plan(bursts=sampler == "accelerated")
     times = 32 * round(np.clip(3 / _narrow_burst(events, prior), *_TIMES) / 32)
-    return Plan(True, Fineness(times), steps=int(np.clip(a_day / times, *_STEPS)))
+    return Plan(True, Fineness(times), steps=int(np.clip(a_day / times / 1.5, *_STEPS)))
 
 
 def _narrow_burst(events: Events, prior: Prior) -> float:

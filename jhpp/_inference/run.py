@@ -7,6 +7,8 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
 from jhpp._data import Events
 from jhpp._inference.capacity import Capacity, usual_capacity, with_capacity
 from jhpp._inference.chain import Chain, chain_seeds
@@ -20,6 +22,7 @@ from jhpp._model.tree import Tree
 from jhpp._posterior import diagnostics
 from jhpp._posterior.groups import posterior_group
 from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join
+from jhpp._sampler.menus import SHARPEST_IN_FLOAT32
 
 
 def start_chains(
@@ -40,8 +43,11 @@ def start_chains(
     ]
     dishes = max(int(state.n_dishes) for state in states)
     capacity = capacity or usual_capacity(len(problem.places), prior, sampler, dishes)
+    # A start that is nearly too sharp for float32 would soon have to compile again.
+    sharpest = max(np.exp(state.dishes[:, :2]).sum(1).max(initial=0) for state in states)
+    precise = plan.fineness is None and bool(2 * sharpest > SHARPEST_IN_FLOAT32)
     return [
-        Chain(problem, settings, index, Snapshot(with_capacity(state, capacity), precise=False))
+        Chain(problem, settings, index, Snapshot(with_capacity(state, capacity), precise))
         for index, state in enumerate(states)
     ]
 
@@ -60,7 +66,7 @@ def sample_enough(events: Events, prior: Prior, settings: Settings, progress: bo
     plan = usual_plan(events, prior, settings.sampler)
     lengths = doubling_lengths(sum(map(len, events.times)), plan, settings.thin)
     chains = start_chains(events, prior, settings, plan=plan)
-    earlier, opening = [], "compiling"
+    earlier, opening = list[Draws](), "compiling"
     for length, longer in zip_longest(lengths, lengths[1:]):
         for chain in chains:
             chain.keep(length.warmup, length.thin)

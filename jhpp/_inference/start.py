@@ -14,7 +14,7 @@ from jhpp._model.tree import Tree
 from jhpp._sampler.state import Measure, State, Tables, Tuning
 
 _LARGEST_START = 100.0
-_SHARPEST_START = 5000.0
+_SHARPEST_START = 100.0
 _MOST_CUTS = 16
 _FIRST_STEPS = (1, 1, 0.25, 0.4)
 
@@ -45,7 +45,7 @@ def first_state(
         if bursts:
             burst = find_bursts(rng, events.times, rates[:2])
             piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
-        dish, dishes = dishes_of(events, piece)
+        dish, dishes = dishes_of(events, piece, rates)
     return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
 
 
@@ -108,15 +108,19 @@ def _cut_up(rng: np.random.Generator, events: Events) -> Labels:
 
 
 def dishes_of(
-    events: Events, piece: Labels, among: Bool[np.ndarray, " trades"] | slice = slice(None)
-) -> tuple[Labels, Float[np.ndarray, "dishes _"]]:
-    """Give each piece a dish that is a little wider than its trades."""
+    events: Events,
+    piece: Labels,
+    rates: Float[np.ndarray, " _parameters"],
+    among: Bool[np.ndarray, " trades"] | slice = slice(None),
+) -> tuple[Labels, Float[np.ndarray, "dishes parameters"]]:
+    """Give each piece a dish with about its moments, but no narrower than the prior would allow."""
     t, x = (values[among] for values in _pooled(events))
     dish = np.unique(piece[among], return_inverse=True)[1]
     n = np.bincount(dish)
     mean = (np.bincount(dish, t) / n).clip(1e-3, 1 - 1e-3)
-    variance = (np.bincount(dish, (t - mean[dish]) ** 2) + 0.1 / n**3) / n
-    sharpness = np.clip(mean * (1 - mean) / variance / 2, 1, _SHARPEST_START)
+    spread = np.bincount(dish, (t - mean[dish]) ** 2) / (mean * (1 - mean))
+    charge = 2 * (rates[0] * mean + rates[1] * (1 - mean))
+    sharpness = np.clip(n / (1.5 * spread + charge), 1, _SHARPEST_START * n)
     columns = [mean * sharpness, (1 - mean) * sharpness]
     if events.has_sizes:
         size = (np.bincount(dish, x) + 0.5) / n

@@ -32,7 +32,7 @@ def most_epochs(trades: int, plan: Plan) -> float:
 
 def doubling_lengths(trades: int, plan: Plan, thin: int) -> list[Length]:
     """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory."""
-    lengths, warmup = [], plan.least_warmup
+    lengths, warmup = list[Length](), plan.least_warmup
     while not lengths or 4 * warmup * thin <= most_epochs(trades, plan):
         draws = min(3 * warmup, _MOST_DRAWS)
         lengths.append(Length(warmup * thin, draws, 3 * warmup // draws * thin))

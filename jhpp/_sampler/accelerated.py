@@ -71,6 +71,26 @@ def _hold(
     return held, Phase(position, velocity)
 
 
+def _glide(
+    start: Phase,
+    held: Held,
+    trades: Trades,
+    mesh: Mesh,
+    free: Bool[Array, "blocks tiles width"],
+    step: Float[Array, ""],
+    steps: Int[Array, ""],
+) -> tuple[Phase, Bool[Array, ""]]:
+    """A trajectory's end, and whether it is sane. On the way, the moving dishes come first."""
+    order = jnp.argsort(~held.moving)
+    held = held._replace(is_open=held.is_open[:, order], masses=held.masses[:, order])
+    features = features_of(trades, mesh, free, held.owners)
+    pull = partial(force, held=held, features=features, knots=mesh.knots)
+    packed = jax.tree.map(lambda x: x[:, order], start)
+    packed = leapfrog(packed, pull, held.is_open, held.shapes, step, steps)
+    end = jax.tree.map(lambda x: x.at[:, order].set(x), packed)
+    return end, jnp.abs(end.kinetic_energy() - start.kinetic_energy()) < _WILD
+
+
 def _seat(
     key: random.Key,
     state: State,
@@ -113,14 +133,7 @@ def reseat(
     held, start = _hold(key, state, trades, mesh, model, slices)
     jitter, luck = random.uniform(random.grid(random.branch(key, "luck"), 2))
 
-    def glide() -> tuple[Phase, Bool[Array, ""]]:
-        features = features_of(trades, mesh, free, held.owners)
-        pull = partial(
-            force, held=held, features=features, knots=mesh.knots, n_dishes=state.n_dishes
-        )
-        end = leapfrog(start, pull, held.is_open, held.shapes, step * (0.5 + jitter), steps)
-        return end, jnp.abs(end.kinetic_energy() - start.kinetic_energy()) < _WILD
-
+    glide = partial(_glide, start, held, trades, mesh, free, step * (0.5 + jitter), steps)
     end, is_sane = lax.cond((steps > 0) & ~overflow, glide, lambda: (start, False))
 
     def consider(index: Array, carry: tuple[Candidate, Array]) -> tuple[Candidate, Array]:

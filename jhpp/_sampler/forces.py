@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from jhpp._model.densities import log_beta_function
 from jhpp._model.special import exp2, log_rising, softplus
@@ -21,7 +21,7 @@ from jhpp._sampler.marginal import Held, values_and_log_prior
 from jhpp._sampler.random import NEVER
 
 _TINY = 1e-25
-_WIDTHS = (3 / 8, 1 / 2, 3 / 4, 1)
+_WIDTHS = (1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
 """The products need fixed shapes, so they take the least of these shares of the slots that fits."""
 _LEAST_WIDTH = 24
 
@@ -94,12 +94,12 @@ def force(
     held: Held,
     features: Features,
     knots: Float[Array, " knots"],
-    n_dishes: Int[Array, ""],
 ) -> Point:
+    """The moving dishes must come first."""
     (terms, _), pull_back = jax.vjp(partial(_terms, held=held, knots=knots), point)
     slots = len(held.moving)
     widths = sorted({max(int(share * slots), min(slots, _LEAST_WIDTH)) for share in _WIDTHS})
     branches = [partial(_expected, width) for width in widths]
-    expected = lax.switch((n_dishes > jnp.array(widths)).sum(), branches, terms, features)
+    expected = lax.switch((held.moving.sum() > jnp.array(widths)).sum(), branches, terms, features)
     [slope] = pull_back((expected, jnp.ones(())))
     return Point(jnp.where(held.is_open, slope.weights, 0), jnp.where(held.moving, slope.dishes, 0))

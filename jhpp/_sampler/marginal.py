@@ -55,9 +55,11 @@ class Values(NamedTuple):
 def log_chance_of_freedom(
     logs: Float[Array, "parameters dishes"], limits: Float[Array, "2"]
 ) -> Float[Array, " dishes"]:
-    """log p(θ): a soft wall in log α + β, and one in log r."""
-    of_times = -softplus(_WALL * (logs[0] + softplus(logs[1] - logs[0]) - limits[0]))
-    return of_times if len(logs) == 2 else of_times - softplus(_WALL * (logs[2] - limits[1]))
+    """log p(θ): a soft wall in α + β, and one in rτ/(1 + τ), which is 1 / variance of log q."""
+    narrowness = [logs[0] + softplus(logs[1] - logs[0])]
+    if len(logs) == 4:
+        narrowness.append(logs[2] - softplus(-logs[3]))
+    return -softplus(_WALL * (jnp.stack(narrowness) - limits[: len(narrowness), None])).sum(0)
 
 
 def values_and_log_prior(point: Point, held: Held) -> tuple[Values, Float[Array, ""]]:

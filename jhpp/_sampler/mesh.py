@@ -24,13 +24,14 @@ class Fineness(NamedTuple):
     Attributes:
         loose: How many trades of each day stay loose.
         tolerance: The bound on the error of interpolation that the rows may leave.
+        narrowest_sizes: The rτ/(1 + τ) past which a dish is held. Round lots draw narrow dishes.
         padding: The number of rows is a multiple of this, so that similar data shares a kernel.
     """
 
     times: int
     loose: int = 24
     tolerance: float = 30.0
-    largest_r: float = 4.0
+    narrowest_sizes: float = 1.5
     padding: int = 2
 
 
@@ -42,7 +43,7 @@ class Mesh(NamedTuple):
         loose: The places of each day's loose trades, and then −1.
         to_rows: For each distinct size, the weights that interpolate it from the rows.
         to_knots: The same from all the knots.
-        limits: The log α + β and the log r past which a dish is too narrow for the mesh.
+        limits: The log α + β and the log rτ/(1 + τ) past which a dish is too narrow for the mesh.
     """
 
     column: Float[Array, "blocks tiles width"]
@@ -88,7 +89,7 @@ def build_mesh(
         knots,
         np.pad(_size_weights(sizes, rows), [(0, 0), (0, spare)]),
         _size_weights(sizes, knots),
-        np.log([(per_angle / 2 / _KNOTS_A_DEVIATION) ** 2, fineness.largest_r]),
+        np.log([(per_angle / 2 / _KNOTS_A_DEVIATION) ** 2, fineness.narrowest_sizes]),
     )
     return Mesh(*arrays)  # type: ignore[arg-type]
 

@@ -85,7 +85,7 @@ class Trades:
         place = places - self.first
         is_here, tile = (place >= 0) & (place < self.log_t.size), place // self.log_t.shape[-1]
         found = [x.ravel()[place] for x in (self.log_t, self.log_1mt)]
-        found += [self.size.ravel()[tile], 1 if among is None else among.ravel()[place]]
+        found += [self.size.ravel()[tile], is_here if among is None else among.ravel()[place]]
         log_t, log_1mt, size, live = self.across([jnp.where(is_here, x, 0) for x in found])
         return Loose(log_t, log_1mt, size, live > 0)
 

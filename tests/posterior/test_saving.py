@@ -43,7 +43,8 @@ def test_a_saved_fit_is_whole_and_opens_in_arviz(tree_fit, tmp_path):
 
 
 def test_fifty_saved_loaded_and_fifty_more_is_a_hundred(sampler, tmp_path):
-    options = {"chains": 2, "warmup": 7, "thin": 2, "sampler": sampler, "component_step": "hmc"}
+    step = "slice" if sampler == "accelerated" else "hmc"  # each has step sizes to save
+    options = {"chains": 2, "warmup": 7, "thin": 2, "sampler": sampler, "component_step": step}
     jhpp.fit(three_days(), SMALL, draws=50, **options).save(tmp_path / "half.nc")
     half = jhpp.load(tmp_path / "half.nc")
     whole = jhpp.fit(three_days(), SMALL, draws=100, **options)

@@ -1,0 +1,55 @@
+"""What each part of the accelerated sampler is worth, for the same processor time."""
+
+import time
+
+from measure import cell, shares
+
+import jhpp
+from jhpp._inference.plan import Plan, gliding_plan
+from jhpp._inference.run import start_chains
+from jhpp._posterior.result import Draws, Result, Settings, join
+
+
+def plans(events: jhpp.Events) -> dict[str, Plan]:
+    gliding = gliding_plan(events, jhpp.Prior())
+    return {
+        "Collapsed": Plan(bursts=False),
+        "With bursts": Plan(bursts=True),
+        "Bursts, parents": gliding._replace(steps=0),
+        "Bursts, glide": gliding._replace(parent_steps=0),
+        "All": gliding,
+    }
+
+
+def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
+    """Four chains take turns until the time is spent. Compiling is not counted."""
+    thin = 4 if plan.fineness is None else 1
+    settings = Settings(4, plan.least_warmup, thin, 0, "accelerated", "slice", True)
+    chains = start_chains(events, jhpp.Prior(), settings, plan=plan)
+    chains[0].run_to(1)
+    stop, began = settings.warmup, time.process_time()
+    while stop == settings.warmup or time.process_time() - began < seconds:
+        stop += 10 * thin
+        for chain in chains:
+            chain.run_to(stop)
+    draws = join([chain.take_draws() for chain in chains], 0)
+    first = max(stop // 4 - settings.warmup, 0) // thin
+    draws = Draws(*(field[:, first:] for field in draws))
+    return jhpp.Fit(Result(events, jhpp.Prior(), settings, draws, ()))
+
+
+def rows(events: jhpp.Events, seconds: float) -> list[dict[str, str]]:
+    found = []
+    for name, plan in plans(events).items():
+        fit = run_for(events, plan, seconds)
+        draws = fit._result.draws
+        found.append(
+            {
+                "Sampler": name,
+                "Curves": cell(shares(fit)),
+                "Concentrations": cell(draws.concentrations),
+                "Dishes": f"{draws.n_dishes.mean():.0f}",
+                "Log likelihood": f"{draws.log_likelihood.sum(-1).mean():,.0f}",
+            }
+        )
+    return found
