@@ -13,22 +13,20 @@ from jhpp._inference.run import run_chains, start_chains
 from jhpp._posterior.groups import TIMES
 from jhpp._posterior.result import Result, Settings
 
+NARROW = {"alpha": (0.5, 0.01), "beta": (0.5, 0.01)}
 CANDIDATES = {
-    "the default": {},
-    **{
-        f"α, β {gamma}": {"alpha": gamma, "beta": gamma}
-        for gamma in [(0.5, 0.01), (1, 0.05), (1, 0.2), (1, 1)]
-        if gamma != jhpp.Prior.alpha
-    },
-    "r (1, 0.2)": {"r": (1, 0.2)},
-    "γ_day (2, 0.02)": {"gamma_day": (2, 0.02)},
+    "α, β (0.5, 0.01)": NARROW,
+    **{f"α, β {g}": {"alpha": g, "beta": g} for g in [(1, 0.05), (1, 0.2), (1, 1)]},
+    "The first, with r (1, 0.2)": NARROW | {"r": (1, 0.2)},
+    "The first, with γ_day (2, 0.02)": NARROW | {"gamma_day": (2, 0.02)},
 }
+"""A curve's shift is its largest distance from the first candidate's."""
 SLOTS = 384
 
 
 def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
-    """Two short chains. Every prior gets the default's plan and the same slots, to compile once."""
-    plan = usual_plan(events, jhpp.Prior(), "accelerated")
+    """Two short chains. Every prior gets the same plan and slots, to compile once."""
+    plan = usual_plan(events, jhpp.Prior(**NARROW), "accelerated")
     warmup = plan.least_warmup if plan.fineness is None else 60
     settings = Settings(2, warmup, warmup // 25, 0, "accelerated", "slice", True)
     chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)

@@ -11,6 +11,7 @@ import numpy as np
 from jhpp._inference.plan import Plan
 from jhpp._posterior.result import Draws
 
+_FIRST_DRAWS = 300
 _MOST_DRAWS = 1200
 
 
@@ -34,7 +35,7 @@ def doubling_lengths(trades: int, plan: Plan, thin: int) -> list[Length]:
     """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory."""
     lengths, warmup = list[Length](), plan.least_warmup
     while not lengths or 4 * warmup * thin <= most_epochs(trades, plan):
-        draws = min(3 * warmup, _MOST_DRAWS)
+        draws = min(_FIRST_DRAWS << len(lengths), _MOST_DRAWS)
         lengths.append(Length(warmup * thin, draws, 3 * warmup // draws * thin))
         warmup *= 2
     return lengths

@@ -38,8 +38,8 @@ class Prior:
         total: Each day's Λ, its expected number of trades. The rate shrinks Λ by 1 / (1 + rate).
     """
 
-    alpha: Base = (0.5, 0.01)
-    beta: Base = (0.5, 0.01)
+    alpha: Base = (1.0, 0.05)
+    beta: Base = (1.0, 0.05)
     r: Base = (1.0, 1.0)
     tau: Base = (1.0, 0.05)
     gamma_root: Gamma | float = (2.0, 1.0)

@@ -13,14 +13,14 @@ from jhpp._sampler.mesh import Fineness
 def test_it_stops_at_the_first_length_that_is_enough(capsys):
     fit = jhpp.fit(three_days(trades=3), SMALL)
     assert fit.converged
-    assert fit.curve([0.5]).shape == (4, 1200, 1)
+    assert fit.curve([0.5]).shape == (4, 300, 1)
     assert fit._result.settings.warmup == 400
     assert "so far" not in capsys.readouterr().err
 
 
 def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
-    events = three_days()
-    first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=1200, progress=False)
+    events = three_days(trades=3)
+    first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=300, thin=4, progress=False)
     monkeypatch.setattr(diagnostics, "LEAST_ESS", diagnostics.worst(first._diagnostics).ess + 1)
     fit = jhpp.fit(events, SMALL, chains=2)
     settings = fit._result.settings
@@ -31,14 +31,14 @@ def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
 
 def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
     monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
-    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 7000)
+    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 4000)
     options = {"chains": 2, "component_step": "hmc", "progress": False}
-    with pytest.warns(UserWarning, match=r"cap of 6,400 epochs.*fit\.resume\(2400\)"):
-        fit = jhpp.fit(three_days(), SMALL, **options)
+    with pytest.warns(UserWarning, match=r"cap of 3,200 epochs.*fit\.resume\(1200\)"):
+        fit = jhpp.fit(three_days(trades=3), SMALL, **options)
     assert not fit.converged
     assert "its cap" in " ".join(str(fit).split())
     assert "its cap" not in " ".join(str(fit.resume(5, progress=False)).split())
-    same = jhpp.fit(three_days(), SMALL, warmup=1600, draws=1200, thin=4, **options)
+    same = jhpp.fit(fit.events, SMALL, warmup=800, draws=600, thin=4, **options)
     assert_same_draws(fit._result.draws, same._result.draws)
 
 

@@ -29,7 +29,7 @@ from jhpp._model.franchise import seat_franchise
 from jhpp._model.simulate import draw_dishes, draw_trades
 from jhpp._model.tree import Tree
 from jhpp._posterior.result import Snapshot, join
-from jhpp._sampler import tuning
+from jhpp._sampler import marginal, tuning
 
 PRIOR = jhpp.Prior(
     alpha=(3, (8, 8)),
@@ -102,15 +102,15 @@ def draw_joint(rng, groups, counts, with_tables):
     return state, events
 
 
-def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
+def geweke_scores(sampler, step, groups, epochs, believed=PRIOR, gliding=GLIDING):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
     rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step)
-    plan, kept = GLIDING if sampler == "accelerated" else Plan(bursts=False), []
+    plan, kept = gliding if sampler == "accelerated" else Plan(bursts=False), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
-    if plan is GLIDING:  # Steps so long that a wrong test of acceptance would matter.
+    if plan is gliding:  # Steps so long that a wrong test of acceptance would matter.
         state.tuning.log_step_size_avg[[tuning.GLIDE, tuning.PARENTS]] = np.log([0.9, 1.2])
     for epoch in range(epochs + 100):
         problem = build_problem(events, believed, tree, 0, plan)
@@ -140,6 +140,14 @@ def test_geweke_notices_wrong_conditionals():
     scores = geweke_scores("collapsed", "slice", FLAT, 3000, wrong)
     assert abs(scores["r × rate"]) > 4
     assert abs(scores["γ1"]) > 4
+
+
+@pytest.mark.long
+def test_geweke_notices_a_glide_that_ignores_its_wall(monkeypatch):
+    monkeypatch.setattr(marginal, "log_chance_of_freedom", lambda *_: 0.0)
+    other_kernel = GLIDING._replace(fineness=GLIDING.fineness._replace(loose=2))
+    scores = geweke_scores("accelerated", "slice", FLAT, 3000, gliding=other_kernel)
+    assert max(map(abs, scores.values())) > 6
 
 
 @pytest.mark.long

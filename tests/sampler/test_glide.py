@@ -1,0 +1,117 @@
+"""The glide's parts, at sizes that the exact cases never reach."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+from jax.scipy import special as jspecial
+from jax.scipy import stats as jstats
+from scipy import special, stats
+from support import SMALL, one_chain, settings
+
+import jhpp
+from jhpp._inference.plan import Plan
+from jhpp._inference.run import start_chains
+from jhpp._sampler import accelerated, collapsed
+from jhpp._sampler.coordinates import Point, from_coordinates, to_coordinates
+from jhpp._sampler.dynamics import Phase, leapfrog
+from jhpp._sampler.features import features_of
+from jhpp._sampler.forces import force
+from jhpp._sampler.marginal import values_and_log_prior
+from jhpp._sampler.menus import build_menus, dish_densities
+from jhpp._sampler.mesh import Fineness
+from jhpp._sampler.seats import draw_scored_seats
+from jhpp._sampler.trades import lay_out
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+KEY = np.uint64(3)
+
+
+def test_the_coordinates_and_their_jacobian():
+    log_rates = jnp.array([-3.0, -3, 0, -2])
+    logs = jnp.array([[3.0, -9], [1, 8], [-1, -70], [2, -80]])
+    x = to_coordinates(logs, log_rates)
+    back, log_jacobian = from_coordinates(x, log_rates)
+    np.testing.assert_allclose(back, logs, rtol=1e-9)
+    slopes = jax.jacfwd(lambda x: from_coordinates(x, log_rates)[0].sum(1))(x)
+    np.testing.assert_allclose(np.linalg.slogdet(slopes.transpose(2, 0, 1))[1], log_jacobian, 1e-6)
+
+
+def test_a_trajectory_is_reversible_and_keeps_volume_under_any_force():
+    rng = np.random.default_rng(0)
+    points = [Point(rng.normal(size=(2, 3)), rng.normal(size=(4, 3))) for _ in range(2)]
+    start, unravel = ravel_pytree(Phase(*points))
+    mixing = rng.normal(size=(18, 18))
+
+    def pull(position):
+        flat, back = ravel_pytree(position)
+        return back(jnp.sin(mixing @ flat))
+
+    @jax.jit
+    def there_and_turn(z):
+        is_open = jnp.array([[True, True, False], [True] * 3])
+        end = leapfrog(unravel(z), pull, is_open, jnp.ones(4), 0.4, jnp.asarray(6))
+        return ravel_pytree(Phase(end.position, jax.tree.map(jnp.negative, end.velocity)))[0]
+
+    end = there_and_turn(start)
+    assert np.abs(end - start)[:18].mean() > 0.2
+    np.testing.assert_allclose(there_and_turn(end), start, atol=1e-9)
+    assert np.linalg.slogdet(jax.jacfwd(there_and_turn)(start))[1] == pytest.approx(0, abs=1e-6)
+
+
+def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
+    events = jhpp.simulate(like="pzza")
+    events = jhpp.Events.from_arrays(events.times[:3], [q * q for q in events.sizes[:3]])
+    plan = Plan(True, Fineness(64, loose=4, tolerance=0.1))
+    [chain] = start_chains(events, SMALL, settings(sampler="accelerated"), plan=plan)
+    trades, places, model, *_ = chain.problem
+    t, q = np.concatenate(events.times), np.concatenate(events.sizes)
+    day = np.repeat(range(3), list(map(len, events.times)))
+
+    @jax.jit
+    def both_slopes(state):
+        state, slices, _ = collapsed.draw_slices(KEY, state, trades, model)
+        slices, free = accelerated._free(KEY, state, trades, trades.mesh, slices, False)
+        held, start = accelerated._hold(KEY, state, trades, trades.mesh, model, slices)
+
+        def exact(point):
+            (log_excess, logs), log_prior = values_and_log_prior(point, held)
+            alpha, beta, r, tau = jnp.exp(logs)
+            terms = jstats.beta.logpdf(t[:, None], alpha, beta)
+            terms += jstats.nbinom.logpmf(q[:, None] - 1, r, 1 / (1 + tau))
+            terms += jnp.where((places == slices.owners[day])[:, None], 0, log_excess[day])
+            terms = jnp.where(held.is_open[day], terms, -1e30)
+            return log_prior + jspecial.logsumexp(terms, 1).sum(where=free.ravel()[places])
+
+        features = features_of(trades, trades.mesh, free, held.owners)
+        order = jnp.argsort(~held.moving)
+        slope, point = jax.tree.map(lambda x: x[:, order], (jax.grad(exact)(start[0]), start[0]))
+        held = held._replace(is_open=held.is_open[:, order], masses=held.masses[:, order])
+        return force(point, held, features, trades.mesh.knots), slope, free.sum()
+
+    on_mesh, exact, free = both_slopes(jax.device_put(chain.state))
+    assert 0.2 * len(t) < free < len(t)
+    for one, other in zip(on_mesh, exact, strict=True):
+        assert np.abs(other).max() > 1
+        np.testing.assert_allclose(one, other, rtol=0.01, atol=0.05)
+
+
+def test_scored_seats_from_seats_that_are_hopeless():
+    """Every trade starts at a dish that gives it a weight of about e^−3000."""
+    t = np.random.default_rng(0).uniform(0.6, 0.9, 4000)
+    trades, places = lay_out([t], [None])
+    theta, weights = np.array([[2, 3000], [3, 1], [1, 1.0]]), np.log([[0.2, 0.5, 0.3]])
+    state = one_chain(jhpp.simulate(days=2, trades=3)).state
+    state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(3))
+    trades = jax.device_put(trades)
+    menus = build_menus(dish_densities(state, trades), weights, np.ones((1, 3), bool), True)
+    free = trades.live() & (trades.log_t > np.log(0.7))
+    seats = jnp.zeros(free.shape, jnp.int32)
+    seats, score = jax.jit(draw_scored_seats)(KEY, trades, seats, menus, free)
+    logs = (stats.beta.logpdf(t[:, None], *theta.T) + weights)[t > 0.7]
+    assert score == pytest.approx(special.logsumexp(logs, 1).sum(), abs=0.01)
+    seats, chances = np.asarray(seats).ravel()[places], special.softmax(logs, 1)[:, 1]
+    np.testing.assert_array_equal(seats > 0, t > 0.7)
+    assert abs((seats == 1).sum() - chances.sum()) < 4 * np.sqrt(chances @ (1 - chances))
