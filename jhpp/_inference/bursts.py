@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 _BINS = 4096
 _BINS_A_RADIAN = _BINS / (np.pi / 2)
 _FEWEST_TRADES = 200
+_LEAST_RATIO = 1.25
 
 CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
 """The bins' times. They are even in arcsin √t, as a dish's width is."""
@@ -26,18 +27,21 @@ def find_bursts(
 ) -> Int[np.ndarray, " trades"]:
     """Each trade's burst, or −1, for the strongest bursts. `rates` are the prior's for α and β.
 
-    A burst stands out from what is `expected`, or without that from both of its sides. The
-    generator picks the windows' widths and how strong a burst must be, so chains differ.
+    A burst stands out from what is `expected`, or without that from both of its sides and from the
+    other days. The generator picks the widths and how strong a burst must be, so chains differ.
     """
     least_gain, gains = rng.uniform(4, 8), list[float]()
     widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
     labels = [np.full(len(t), -1) for t in days]
+    pooled = np.bincount(_bins(np.concatenate(days)), minlength=_BINS)
     for day, (t, label) in enumerate(zip(days, labels, strict=True)):
-        cell = np.minimum(np.arcsin(np.sqrt(t)) * _BINS_A_RADIAN, _BINS - 1).astype(int)
+        cell = _bins(t)
+        others = pooled - np.bincount(cell, minlength=_BINS)
+        profile = others * len(t) / max(others.sum(), 1) if expected is None else expected[day]
         for width in widths if len(t) >= _FEWEST_TRADES else ():
             before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
-            sides = np.maximum(before, after) / 2
-            usual = 0.25 + (sides if expected is None else _windows(expected[day], width)[1])
+            sides = np.maximum(before, after) / 2 * (expected is None)
+            usual = 0.25 + np.maximum(sides, _windows(profile, width)[1])
             gain = _gains(n, usual, width, rates)
             while gain[first := gain.argmax()] > least_gain:
                 inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
@@ -46,6 +50,10 @@ def find_bursts(
                 gain[max(first - width, 0) : first + width] = 0
     label = np.concatenate(labels)
     return np.where(np.isin(label, np.argsort(gains)[::-1][: max(most, 0)]), label, -1)
+
+
+def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:
+    return np.minimum(np.arcsin(np.sqrt(t)) * _BINS_A_RADIAN, _BINS - 1).astype(int)
 
 
 def _windows(counts: Float[np.ndarray, " bins"], width: int) -> Float[np.ndarray, "3 bins"]:
@@ -64,7 +72,7 @@ def _gains(
 
     Windows at the ends are left out: every day rushes there, and needs no dish of its own for it.
     """
-    n = np.maximum(n, usual)
+    n = np.where(n > _LEAST_RATIO * usual, n, usual)
     cost = (rates[0] * CENTRES + rates[1] * (1 - CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2
     gains = n * np.log(n / usual) - n + usual - cost
     gains[: 2 * width] = gains[-3 * width :] = 0

@@ -63,4 +63,4 @@ def _narrow_burst(events: Events, prior: Prior) -> float:
     angles = np.arcsin(np.sqrt(np.concatenate(events.times)[burst >= 0]))
     burst = burst[burst >= 0]
     widths = [angles[burst == label].std() for label in np.unique(burst)]
-    return max(np.quantile(widths, 0.3), 1e-9) if len(widths) > len(events) ** 0.5 else np.inf
+    return max(np.quantile(widths, 0.3), 1e-9) if len(widths) > len(events) else np.inf
