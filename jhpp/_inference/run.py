@@ -37,10 +37,9 @@ def start_chains(
     tree, sampler = Tree.of(events.groups, settings.hierarchical), settings.sampler
     plan = plan or usual_plan(events, prior, sampler)
     problem = build_problem(events, prior, tree, settings.warmup, plan, block_shape)
-    states = [
-        first_state(chain_seeds(settings.seed, index)[1], events, prior, tree, sampler, plan.bursts)
-        for index in range(settings.chains)
-    ]
+    rngs = [chain_seeds(settings.seed, index)[1] for index in range(settings.chains)]
+    most = None if capacity is None else capacity.dishes
+    states = [first_state(rng, events, prior, tree, sampler, plan.bursts, most) for rng in rngs]
     dishes = max(int(state.n_dishes) for state in states)
     capacity = capacity or usual_capacity(len(problem.places), prior, sampler, dishes)
     # A start that is nearly too sharp for float32 would soon have to compile again.

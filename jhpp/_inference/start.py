@@ -28,6 +28,7 @@ def first_state(
     tree: Tree,
     sampler: str,
     bursts: bool,
+    most_dishes: int | None,
 ) -> State:
     """The paper starts from the franchise and from H. The others start from the data."""
     levels = priors.concentration_priors(prior, len(tree.widths))
@@ -45,6 +46,7 @@ def first_state(
         if bursts:
             burst = find_bursts(rng, events.times, rates[:2])
             piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
+        piece = np.unique(piece, return_inverse=True)[1].clip(max=most_dishes and most_dishes - 1)
         dish, dishes = dishes_of(events, piece, rates)
     return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
 

@@ -62,3 +62,7 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
     assert all(length.draws <= 1200 and length.thin % thin == 0 for length in lengths)
     assert 2 * lengths[-1].epochs > stopping.most_epochs(trades, plan)
     assert len(lengths) == 1 or lengths[-1].epochs <= stopping.most_epochs(trades, plan)
+
+
+def test_days_with_no_trades_find_a_length_too():
+    assert jhpp.fit(jhpp.Events.from_arrays([[]] * 3, [[]] * 3), SMALL, progress=False).converged
