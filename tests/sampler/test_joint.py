@@ -5,6 +5,7 @@ Both compare a chain with forward draws from the model, which share no code with
 
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -30,6 +31,7 @@ from jhpp._model.simulate import draw_dishes, draw_trades
 from jhpp._model.tree import Tree
 from jhpp._posterior.result import Snapshot, join
 from jhpp._sampler import marginal, tuning
+from jhpp._sampler.concentrations import draw_concentrations
 
 PRIOR = jhpp.Prior(
     alpha=(3, (8, 8)),
@@ -142,12 +144,35 @@ def test_geweke_notices_wrong_conditionals():
     assert abs(scores["γ1"]) > 4
 
 
+def scores_of_the_moves_alone(monkeypatch, kernel):
+    """Only the glide moves a dish, and only the parents' move a day's γ.
+
+    The usual steps would mend a fault in either before it showed. A number of loose trades that
+    no other test has gives these patches a kernel of their own.
+    """
+
+    def above_the_days(key, logs, customers, tables, prior):
+        learnt = prior.learnt.at[-len(FLAT) :].set(False)
+        return draw_concentrations(key, logs, customers, tables, prior._replace(learnt=learnt))
+
+    def still(key, state, *_):
+        return state, jnp.zeros(()), jnp.zeros(2)
+
+    monkeypatch.setattr("jhpp._sampler.weights.draw_concentrations", above_the_days)
+    monkeypatch.setattr("jhpp._sampler.epoch.draw_components", still)
+    plan = GLIDING._replace(fineness=GLIDING.fineness._replace(loose=1 + kernel))
+    return geweke_scores("accelerated", "slice", FLAT, 5000, gliding=plan)
+
+
+@pytest.mark.long
+def test_geweke_with_the_accelerated_moves_alone(monkeypatch):
+    assert_within_four_errors(scores_of_the_moves_alone(monkeypatch, 1))
+
+
 @pytest.mark.long
 def test_geweke_notices_a_glide_that_ignores_its_wall(monkeypatch):
     monkeypatch.setattr(marginal, "log_chance_of_freedom", lambda *_: 0.0)
-    other_kernel = GLIDING._replace(fineness=GLIDING.fineness._replace(loose=2))
-    scores = geweke_scores("accelerated", "slice", FLAT, 3000, gliding=other_kernel)
-    assert max(map(abs, scores.values())) > 6
+    assert max(map(abs, scores_of_the_moves_alone(monkeypatch, 2).values())) > 4
 
 
 @pytest.mark.long
