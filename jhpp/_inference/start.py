@@ -46,7 +46,7 @@ def first_state(
         if bursts:
             burst = find_bursts(rng, events.times, rates[:2])
             piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
-        piece = np.unique(piece, return_inverse=True)[1].clip(max=most_dishes and most_dishes - 1)
+        piece = np.unique(piece, return_inverse=True)[1].clip(max=(most_dishes or len(piece)) - 1)
         dish, dishes = dishes_of(events, piece, rates)
     return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
 
