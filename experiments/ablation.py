@@ -14,19 +14,19 @@ def plans(events: jhpp.Events) -> dict[str, Plan]:
     gliding = gliding_plan(events, jhpp.Prior())
     return {
         "Collapsed": Plan(bursts=False),
-        "With bursts": Plan(bursts=True),
-        "Bursts, parents": gliding._replace(steps=0),
-        "Bursts, glide": gliding._replace(parent_steps=0),
-        "All": gliding,
+        "The start": gliding._replace(fineness=None),
+        "The glide": gliding._replace(bursts=False, windows=0),
+        "Both": gliding,
     }
 
 
 def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
     """Four chains take turns until the time is spent. Compiling is not counted."""
-    thin = 4 if plan.fineness is None else 1
+    thin = plan.every
     settings = Settings(4, plan.least_warmup, thin, 0, "accelerated", "slice", True)
     chains = start_chains(events, jhpp.Prior(), settings, plan=plan)
-    chains[0].run_to(1)
+    for chain in chains:
+        chain.run_to(1)
     stop, began = settings.warmup, time.process_time()
     while stop == settings.warmup or time.process_time() - began < seconds:
         stop += 10 * thin

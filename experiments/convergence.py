@@ -13,11 +13,13 @@ from jhpp._posterior.groups import TIMES
 
 
 def default_fit(events: jhpp.Events, seed: int) -> Run:
-    began = time.perf_counter(), time.process_time()
+    began, cold = time.perf_counter(), time.process_time()
+    jhpp.fit(events, warmup=0, draws=1, seed=seed, progress=False)
+    warm = time.process_time()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "NOT CONVERGED")
         fit = jhpp.fit(events, seed=seed)
-    return Run(fit, time.perf_counter() - began[0], time.process_time() - began[1])
+    return Run(fit, time.perf_counter() - began, time.process_time() - warm, warm - cold)
 
 
 def rows(runs: list[Run], source: str) -> list[dict[str, str]]:

@@ -44,8 +44,7 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
 
 def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
-    (trades, _, model, *_), key, state, times = chain.problem, chain.key, chain.state, {}
-
+    (trades, _, model), key, state, times = chain.problem, chain.key, chain.state, {}
     precise = chain.method.precise
 
     def step(name, function, *arguments):

@@ -10,11 +10,16 @@ from jhpp._posterior.groups import TIMES
 
 
 class Run(NamedTuple):
-    """A default fit. Its seconds include the start, compiling, warm-up and the checks."""
+    """A default fit. Its seconds include the start, warm-up and the checks.
+
+    `compiling` is the processor seconds of the first compilation. They are in `seconds`, and not
+    in `cpu_seconds`.
+    """
 
     fit: jhpp.Fit
     seconds: float
     cpu_seconds: float
+    compiling: float
 
 
 def shares(fit: jhpp.Fit) -> np.ndarray:

@@ -42,8 +42,9 @@ def yardstick_shares(fit: jhpp.Fit, seconds: float) -> list[np.ndarray]:
 def row(run: Run, seconds: float) -> dict[str, str]:
     """NUTS has these seconds. The yardstick has ours, up to five times these.
 
-    The yardstick gets the better of its two warm-ups. A short run flatters it too, as four chains
-    that disagree still count as about five effective draws.
+    No sampler is charged for its first compilation, but where a cell says so. The yardstick
+    gets the better of its two warm-ups. A short run flatters it too, as four chains that disagree
+    still count as about five effective draws.
     """
     import nuts
 
@@ -58,10 +59,12 @@ def row(run: Run, seconds: float) -> dict[str, str]:
     else:
         ess = worst(draws[None, len(draws) // 4 :]).ess
         of_nuts = f"{ours * spent / ess:.0f} times (ESS {ess:.0f} in {spent:.0f} s)"
+    ratio = ours * allowed / theirs.ess
+    charged = ratio * run.cpu_seconds / (run.cpu_seconds + run.compiling)
     return {
         "Processor seconds": f"{run.cpu_seconds:,.0f}",
         "Our ESS a second": f"{ours:.2f}",
         "The yardstick's R-hat, ESS": f"{theirs.rhat:.2f}, {theirs.ess:.0f} in {allowed:.0f} s",
-        "Against the yardstick": f"{ours * allowed / theirs.ess:.1f} times",
+        "Against the yardstick": f"{ratio:.1f} times ({charged:.1f} with our compiling)",
         "Against NUTS": of_nuts,
     }

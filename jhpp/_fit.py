@@ -86,7 +86,7 @@ def fit(
         warnings.warn(message, stacklevel=2)
     if warmup is not None or draws is not None:
         return Fit(run.sample(events, prior, settings, kept, flag("progress", progress)))
-    fitted = Fit(run.sample_enough(events, prior, settings, flag("progress", progress)))
+    fitted = Fit(*run.sample_enough(events, prior, settings, flag("progress", progress)))
     if not diagnostics.worst(fitted._diagnostics).is_enough:
         warnings.warn(fitted._verdict.text, stacklevel=2)
     return fitted
@@ -100,8 +100,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
 class Fit:
     """Posterior draws, with the events and the prior behind them. `fit` and `load` make one."""
 
-    def __init__(self, _result: Result) -> None:
+    def __init__(self, _result: Result, _posterior: xr.Dataset | None = None) -> None:
         self._result = _result
+        if _posterior is not None:
+            self._posterior = _posterior
 
     @property
     def events(self) -> Events:

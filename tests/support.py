@@ -21,8 +21,9 @@ CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
 
-GLIDING = Plan(True, Fineness(20, loose=1, narrowest_sizes=1.0, padding=16), steps=8, first_glide=0)
-"""What busy days get, forced on a few trades. So coarse a mesh holds many dishes."""
+COARSE = Fineness(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
+GLIDING = Plan(True, 0, COARSE, every=1, steps=8, first_glide=0)
+"""What busy days get, forced on a few trades. Dishes are held both for breadth and for rank."""
 
 KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
 """One component step for each sampler, for tests in which each kernel would compile again."""
@@ -53,10 +54,9 @@ def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
     return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
 
-def assert_moves_were_accepted(draws):
-    """Each accelerated move must have been both taken and refused, or its test shows nothing."""
+def assert_glides_were_accepted(draws):
+    """They must have been both taken and refused, or their test shows nothing."""
     assert 0.3 < draws.glide.mean() < 0.98
-    assert draws.weights.shape[2] == 1 or 0.3 < draws.parents.mean() < 0.98
 
 
 def standard_error(draws):

@@ -14,7 +14,7 @@ _BINS_A_RADIAN = _BINS / (np.pi / 2)
 _FEWEST_TRADES = 200
 _LEAST_RATIO = 1.25
 
-CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
+_CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
 """The bins' times. They are even in arcsin √t, as a dish's width is."""
 
 
@@ -23,25 +23,23 @@ def find_bursts(
     days: Sequence[Float[np.ndarray, " _trades"]],
     rates: Float[np.ndarray, "2"],
     most: int = 512,
-    expected: Float[np.ndarray, "days bins"] | None = None,
 ) -> Int[np.ndarray, " trades"]:
     """Each trade's burst, or −1, for the strongest bursts. `rates` are the prior's for α and β.
 
-    A burst stands out from what is `expected`, or without that from both of its sides and from the
-    other days. The generator picks the widths and how strong a burst must be, so chains differ.
+    A burst stands out from both of its sides and from the other days. The generator picks the
+    widths and how strong a burst must be, so chains differ.
     """
     least_gain, gains = rng.uniform(4, 8), list[float]()
     widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
     labels = [np.full(len(t), -1) for t in days]
-    pooled = np.bincount(_bins(np.concatenate(days)), minlength=_BINS)
-    for day, (t, label) in enumerate(zip(days, labels, strict=True)):
-        cell = _bins(t)
+    cells = [_bins(t) for t in days]
+    pooled = np.bincount(np.concatenate(cells), minlength=_BINS)
+    for cell, label in zip(cells, labels, strict=True):
         others = pooled - np.bincount(cell, minlength=_BINS)
-        profile = others * len(t) / max(others.sum(), 1) if expected is None else expected[day]
-        for width in widths if len(t) >= _FEWEST_TRADES else ():
+        profile = others * len(cell) / max(others.sum(), 1)
+        for width in widths if len(cell) >= _FEWEST_TRADES else ():
             before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
-            sides = np.maximum(before, after) / 2 * (expected is None)
-            usual = 0.25 + np.maximum(sides, _windows(profile, width)[1])
+            usual = 0.25 + np.maximum(np.maximum(before, after) / 2, _windows(profile, width)[1])
             gain = _gains(n, usual, width, rates)
             while gain[first := gain.argmax()] > least_gain:
                 inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
@@ -49,7 +47,7 @@ def find_bursts(
                 gains.append(gain[first])
                 gain[max(first - width, 0) : first + width] = 0
     label = np.concatenate(labels)
-    return np.where(np.isin(label, np.argsort(gains)[::-1][: max(most, 0)]), label, -1)
+    return np.where(np.isin(label, np.argsort(gains)[::-1][:most]), label, -1)
 
 
 def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:
@@ -73,7 +71,7 @@ def _gains(
     Windows at the ends are left out: every day rushes there, and needs no dish of its own for it.
     """
     n = np.where(n > _LEAST_RATIO * usual, n, usual)
-    cost = (rates[0] * CENTRES + rates[1] * (1 - CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2
+    cost = (rates[0] * _CENTRES + rates[1] * (1 - _CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2
     gains = n * np.log(n / usual) - n + usual - cost
     gains[: 2 * width] = gains[-3 * width :] = 0
     return gains

@@ -27,7 +27,7 @@ def usual_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0) -
     """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
     dishes = _FEWEST_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
     if sampler == "accelerated" and trades > 4096:  # Dishes multiply most where there are bursts.
-        dishes = round_up(min(3 * at_start + 24, at_start + 256), _FEWEST_SLOTS)
+        dishes = round_up(2 * at_start + 16, _FEWEST_SLOTS)
     if sampler != "paper":
         return Capacity(dishes, 0)
     # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.

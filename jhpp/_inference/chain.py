@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from jhpp._errors import InputError
-from jhpp._inference.births import add_missed_bursts
 from jhpp._inference.capacity import enlarged
 from jhpp._inference.problem import Problem
 from jhpp._posterior.result import Draws, Settings, Snapshot, join
@@ -53,10 +52,7 @@ class Chain:
                     self._call(self.epoch)
                 self._compiled = True
             began, first = time.perf_counter(), self.epoch
-            births = [
-                e for e in self.problem.plan.births(int(self.problem.model.warmup)) if e > first
-            ]
-            chunk = self._call(min(stop, first + self._chunk_length, *births))
+            chunk = self._call(min(stop, first + self._chunk_length))
             self.state, self.epoch = chunk.state, int(chunk.state.epoch)
             pace = (self.epoch - first) / (time.perf_counter() - began)
             self._chunk_length = int(np.clip(pace * _CHUNK_SECONDS, 1, 4 * self._chunk_length))
@@ -64,10 +60,6 @@ class Chain:
                 draws = {name: np.asarray(x)[None, :kept] for name, x in chunk.draws.items()}
                 self._chunks.append(join([Draws(**draws)], 1))
             self._refuse_divergence()
-            if self.epoch in births:
-                rng = np.random.default_rng([int(self.key), self.epoch])
-                born = add_missed_bursts(rng, self.snapshot().state, self.problem.events)
-                self.state = jax.device_put(self._in_tiles(born))
             self._make_room(jax.device_get(chunk.needs))
 
     def run_to(self, stop: int) -> "Chain":

@@ -19,8 +19,6 @@ class Problem(NamedTuple):
     trades: Trades
     places: Int[np.ndarray, " trades"]
     model: Model
-    events: Events
-    plan: Plan
 
 
 def build_problem(
@@ -44,7 +42,7 @@ def build_problem(
         schedule=Schedule._make(np.int64(getattr(plan, name)) for name in Schedule._fields),
     )
     with jax.enable_x64(True):
-        return Problem(jax.device_put(trades), places, jax.device_put(model), events, plan)
+        return Problem(jax.device_put(trades), places, jax.device_put(model))
 
 
 def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> Priors:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
+import xarray as xr
 
 from jhpp._data import Events
 from jhpp._inference.capacity import Capacity, usual_capacity, with_capacity
@@ -23,6 +24,7 @@ from jhpp._posterior import diagnostics
 from jhpp._posterior.groups import posterior_group
 from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join
 from jhpp._sampler.menus import SHARPEST_IN_FLOAT32
+from jhpp._sampler.state import State
 
 
 def start_chains(
@@ -39,16 +41,17 @@ def start_chains(
     problem = build_problem(events, prior, tree, settings.warmup, plan, block_shape)
     rngs = [chain_seeds(settings.seed, index)[1] for index in range(settings.chains)]
     most = None if capacity is None else capacity.dishes
-    states = [first_state(rng, events, prior, tree, sampler, plan.bursts, most) for rng in rngs]
+    states = [first_state(rng, events, prior, tree, sampler, plan, most) for rng in rngs]
     dishes = max(int(state.n_dishes) for state in states)
     capacity = capacity or usual_capacity(len(problem.places), prior, sampler, dishes)
-    # A start that is nearly too sharp for float32 would soon have to compile again.
-    sharpest = max(np.exp(state.dishes[:, :2]).sum(1).max(initial=0) for state in states)
-    precise = plan.fineness is None and bool(2 * sharpest > SHARPEST_IN_FLOAT32)
-    return [
-        Chain(problem, settings, index, Snapshot(with_capacity(state, capacity), precise))
-        for index, state in enumerate(states)
-    ]
+    starts = [Snapshot(with_capacity(s, capacity), _needs_precision(s, plan)) for s in states]
+    return [Chain(problem, settings, *start) for start in enumerate(starts)]
+
+
+def _needs_precision(start: State, plan: Plan) -> bool:
+    """Turning to float64 later means compiling again, which a glide makes slow."""
+    sharpest = np.exp(start.dishes[:, :2]).sum(1).max(initial=0)
+    return plan.fineness is not None or bool(2 * sharpest > SHARPEST_IN_FLOAT32)
 
 
 def sample(events: Events, prior: Prior, settings: Settings, draws: int, progress: bool) -> Result:
@@ -57,10 +60,12 @@ def sample(events: Events, prior: Prior, settings: Settings, draws: int, progres
     return Result(events, prior, settings, kept, tuple(chain.snapshot() for chain in chains))
 
 
-def sample_enough(events: Events, prior: Prior, settings: Settings, progress: bool) -> Result:
+def sample_enough(
+    events: Events, prior: Prior, settings: Settings, progress: bool
+) -> tuple[Result, xr.Dataset]:
     """Double the chains' length until they agree, or reach the cap. `settings.warmup` is unused.
 
-    The result is the one that `sample` gives for the last length.
+    The result is the one that `sample` gives for the last length. Its posterior group comes too.
     """
     plan = usual_plan(events, prior, settings.sampler)
     lengths = doubling_lengths(sum(map(len, events.times)), plan, settings.thin)
@@ -72,14 +77,13 @@ def sample_enough(events: Events, prior: Prior, settings: Settings, progress: bo
         kept = join([*earlier, run_chains(chains, length.epochs, progress, opening)], 1)
         used = replace(settings, warmup=length.warmup, thin=length.thin, cap=lengths[-1].epochs)
         result = Result(events, prior, used, kept, tuple(chain.snapshot() for chain in chains))
-        if longer is None:
-            break
-        worst = diagnostics.worst(diagnostics.diagnose(result, posterior_group(result)))
-        if worst.is_enough:
+        posterior = posterior_group(result)
+        worst = diagnostics.worst(diagnostics.diagnose(result, posterior))
+        if longer is None or worst.is_enough:
             break
         earlier = [still_kept(kept, length, longer)]
         opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
-    return result
+    return result, posterior
 
 
 def resume(result: Result, draws: int, progress: bool) -> Result:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from jhpp._data import Events
 from jhpp._inference.bursts import find_bursts
+from jhpp._inference.plan import Plan
 from jhpp._model import prior as priors
 from jhpp._model.franchise import log_dirichlet, seat_franchise
 from jhpp._model.simulate import draw_dishes
@@ -16,7 +17,8 @@ from jhpp._sampler.state import Measure, State, Tables, Tuning
 _LARGEST_START = 100.0
 _SHARPEST_START = 100.0
 _MOST_CUTS = 16
-_FIRST_STEPS = (1, 1, 0.25, 0.4)
+_IN_WINDOWS = 0.4
+_FIRST_STEPS = (1, 1, 0.35)
 
 Labels = Int[np.ndarray, " trades"]
 
@@ -27,7 +29,7 @@ def first_state(
     prior: priors.Prior,
     tree: Tree,
     sampler: str,
-    bursts: bool,
+    plan: Plan,
     most_dishes: int | None,
 ) -> State:
     """The paper starts from the franchise and from H. The others start from the data."""
@@ -43,11 +45,13 @@ def first_state(
         dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
     else:
         piece = _cut_up(rng, events)
-        if bursts:
+        if plan.windows:
+            piece = _add_windows(rng, events, piece, plan.windows)
+        if plan.bursts:
             burst = find_bursts(rng, events.times, rates[:2])
             piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
         piece = np.unique(piece, return_inverse=True)[1].clip(max=(most_dishes or len(piece)) - 1)
-        dish, dishes = dishes_of(events, piece, rates)
+        dish, dishes = _dishes_of(events, piece, rates)
     return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
 
 
@@ -71,7 +75,6 @@ def seated_state(
         day_tables = np.zeros_like(counts)
         first = np.unique(table, return_index=True)[1]
         np.add.at(day_tables, (day[first], dish[first]), 1)
-    log_step = np.zeros(2)
     log_step = np.log(_FIRST_STEPS)
     fields = {
         "epoch": np.int64(0),
@@ -84,7 +87,7 @@ def seated_state(
         "weights": _weights(rng, tree, counts, day_tables, concentrations),
         "log_concentrations": tuple(np.log(level) for level in concentrations),
         "log_rates": np.log(rates),
-        "tuning": Tuning(*np.array([log_step, log_step, np.ones(4), np.zeros(4), log_step])),
+        "tuning": Tuning(*np.array([log_step, log_step, np.ones(3), np.zeros(3), log_step])),
     }
     return State(**fields)  # type: ignore[arg-type]
 
@@ -94,7 +97,7 @@ def _near_mean(
 ) -> Float[np.ndarray, " size"]:
     """Near the prior's mean, within reason. A vague prior's own draws are absurd."""
     if isinstance(value, tuple):
-        return min(value[0] / value[1], _LARGEST_START) * rng.lognormal(0, 0.5, size)
+        return min(priors.typical(value), _LARGEST_START) * rng.lognormal(0, 0.5, size)
     return np.full(size, value)
 
 
@@ -109,15 +112,26 @@ def _cut_up(rng: np.random.Generator, events: Events) -> Labels:
     return np.where(rng.random(len(t)) < 0.5, alone, by_size)
 
 
-def dishes_of(
-    events: Events,
-    piece: Labels,
-    rates: Float[np.ndarray, " _parameters"],
-    among: Bool[np.ndarray, " trades"] | slice = slice(None),
+def _add_windows(rng: np.random.Generator, events: Events, piece: Labels, usual: int) -> Labels:
+    """Move some trades to narrow windows of time, each with a piece of small and of large trades.
+
+    A spare dish dies sooner than a missing one is born. Chains differ twofold in their windows.
+    """
+    t, x = _pooled(events)
+    windows = int(usual * 2 ** rng.uniform(-0.5, 0.5)) + 1
+    cuts = (np.arange(windows - 1) + rng.uniform(0.5, 1.5, windows - 1)) / windows
+    window = np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t)
+    is_large = np.log1p(x) > np.log1p(np.median(x)) + rng.normal(size=len(t))
+    moved = piece.max() + 1 + 2 * window + is_large
+    return np.where(rng.random(len(t)) < _IN_WINDOWS, moved, piece)
+
+
+def _dishes_of(
+    events: Events, piece: Labels, rates: Float[np.ndarray, " _parameters"]
 ) -> tuple[Labels, Float[np.ndarray, "dishes parameters"]]:
     """Give each piece a dish with about its moments, but no narrower than the prior would allow."""
-    t, x = (values[among] for values in _pooled(events))
-    dish = np.unique(piece[among], return_inverse=True)[1]
+    t, x = _pooled(events)
+    dish = np.unique(piece, return_inverse=True)[1]
     n = np.bincount(dish)
     mean = (np.bincount(dish, t) / n).clip(1e-3, 1 - 1e-3)
     spread = np.bincount(dish, (t - mean[dish]) ** 2) / (mean * (1 - mean))

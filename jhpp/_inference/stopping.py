@@ -11,7 +11,6 @@ import numpy as np
 from jhpp._inference.plan import Plan
 from jhpp._posterior.result import Draws
 
-_FIRST_DRAWS = 300
 _MOST_DRAWS = 1200
 
 
@@ -26,16 +25,20 @@ class Length(NamedTuple):
 
 
 def most_epochs(trades: int, plan: Plan) -> float:
-    if plan.fineness is None:
-        return min(10**9 / max(trades, 1), 51_200)
-    return 1.3e6 / max(trades, 10**5) ** 0.5
+    """On two cores, about ten minutes for 50,000 trades, and more for more."""
+    trades = max(trades, 1)
+    most = 1e9 / trades if plan.fineness is None else max(4.5e8 / trades, 1.3e6 / trades**0.5)
+    return min(most, 51_200)
 
 
 def doubling_lengths(trades: int, plan: Plan, thin: int) -> list[Length]:
-    """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory."""
+    """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory.
+
+    Where some epochs glide, only those are kept.
+    """
     lengths, warmup = list[Length](), plan.least_warmup
     while not lengths or 4 * warmup * thin <= most_epochs(trades, plan):
-        draws = min(_FIRST_DRAWS << len(lengths), _MOST_DRAWS)
+        draws = min(3 * warmup // plan.every, _MOST_DRAWS)
         lengths.append(Length(warmup * thin, draws, 3 * warmup // draws * thin))
         warmup *= 2
     return lengths

@@ -103,3 +103,8 @@ def _positive(name: str, what: str, value: Any) -> float:
     if not (is_number and 0 < float(value) < math.inf):
         raise InputError(f"Prior {name}: {what} must be a finite number above 0, not {value!r}.")
     return float(value)
+
+
+def typical(value: Gamma | float) -> float:
+    """A gamma prior's mean, or a fixed value."""
+    return value[0] / value[1] if isinstance(value, tuple) else value

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
+_DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 _EXP2_SERIES = [math.log(2) ** term / math.factorial(term) for term in range(7)]
 _WIDE = 2048
@@ -53,6 +54,8 @@ def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.jit
 def wide_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """For a float64 that is finite and above 0."""
+    if x.dtype == jnp.float32:
+        return jnp.log(x)
     return lax.platform_dependent(x, cpu=_log, default=jnp.log)
 
 
@@ -60,6 +63,8 @@ def wide_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.jit
 def wide_log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """For a float64 that is finite and above −1."""
+    if x.dtype == jnp.float32:
+        return jnp.log1p(x)
     return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)
 
 
@@ -105,6 +110,7 @@ def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return inverse * _polynomial(_STIRLING_SERIES, inverse * inverse)
 
 
+@jax.custom_jvp
 @jax.jit
 def log_gamma(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """log Γ(x) from log x, so that x may underflow. For x up to 1e40."""
@@ -112,6 +118,17 @@ def log_gamma(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     far = x + _SHIFT
     stirling = (far - 0.5) * log(far) - far + math.log(2 * math.pi) / 2 + _stirling_tail(far)
     return stirling - log_x - log(reduce(mul, (x + step for step in range(1, _SHIFT))))
+
+
+def _log_gamma_slope(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """x ψ(x). Unlike the product in `log_gamma`, this stays finite in float32."""
+    x = jnp.exp(log_x)
+    inverse = 1 / (x + _SHIFT)
+    tail = inverse * (0.5 + inverse * _polynomial(_DIGAMMA_SERIES, inverse * inverse))
+    return x * (log(x + _SHIFT) - tail - sum(1 / (x + step) for step in range(1, _SHIFT))) - 1
+
+
+log_gamma.defjvps(lambda tangent, _, log_x: tangent * _log_gamma_slope(log_x))
 
 
 @jax.jit

@@ -20,7 +20,6 @@ STATISTICS = {
     "acceptance": "acceptance_rate",
     "step_size": "step_size",
     "glide": "glide_acceptance",
-    "parents": "parents_acceptance",
 }
 """The fields of `Draws` that are sample statistics, and their names there."""
 

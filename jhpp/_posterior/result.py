@@ -62,7 +62,6 @@ class Draws(NamedTuple):
     acceptance: Float[np.ndarray, "chain draw"]
     step_size: Float[np.ndarray, "chain draw"]
     glide: Float[np.ndarray, "chain draw"]
-    parents: Float[np.ndarray, "chain draw"]
 
 
 def join(parts: Sequence[Draws], axis: int) -> Draws:

@@ -40,11 +40,10 @@ def advance(
     method: Method,
 ) -> Chunk:
     """Run until epoch `stop`, until the draws are full, or until the next cannot be run."""
-    precise = method.precise or trades.mesh is not None
 
     @jax.jit
     def take(state: State, info: Info) -> dict[str, Array]:
-        return record(key, state, info, trades, model, precise)
+        return record(key, state, info, trades, model, method.precise)
 
     def unfinished(chunk: Chunk) -> Array:
         stuck = chunk.needs.anything() | is_endless(chunk.state)

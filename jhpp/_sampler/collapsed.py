@@ -11,7 +11,7 @@ from jhpp._model.special import log
 from jhpp._sampler import random
 from jhpp._sampler.menus import Densities, build_menus, dish_densities
 from jhpp._sampler.seats import Seats, draw_seats
-from jhpp._sampler.state import Model, Needs, State
+from jhpp._sampler.state import Model, State
 from jhpp._sampler.sticks import add_dishes
 from jhpp._sampler.trades import Loose, Trades
 
@@ -89,13 +89,12 @@ def seat_owners(
 
 
 def reseat(
-    key: random.Key, state: State, trades: Trades, model: Model, precise: bool
-) -> tuple[State, Needs]:
-    """Slices, new dishes, and each trade's dish, with weight max(π_k − u*, 0) · f_k(x)."""
-    state, slices, overflow = draw_slices(key, state, trades, model)
+    key: random.Key, state: State, trades: Trades, slices: Slices, precise: bool
+) -> tuple[State, Bool[Array, ""]]:
+    """Each trade's dish, with weight max(π_k − u*, 0) · f_k(x). Also: was a dish too sharp?"""
     densities = dish_densities(state, trades)
     menus = build_menus(densities, slices.log_excess, slices.is_open, precise)
     seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus)
     owners = weigh_owners(slices, densities)
     seats = seat_owners(random.branch(key, "owners' seats"), trades, seats, slices, owners)
-    return state._replace(seats=seats), Needs(overflow, jnp.asarray(False), densities.too_sharp())
+    return state._replace(seats=seats), densities.too_sharp()

@@ -17,7 +17,8 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax import lax
+from jaxtyping import Array, Float, Shaped
 
 from jhpp._model.special import log, softplus, wide_softplus
 
@@ -27,10 +28,11 @@ _WEIGHT_SCALE = 0.5
 
 
 class Point(NamedTuple):
-    """A position or a velocity."""
+    """Something for each of the days' weights, the dishes' parameters and the parents' weights."""
 
-    weights: Float[Array, "days dishes"]
-    dishes: Float[Array, "parameters dishes"]
+    weights: Shaped[Array, "days dishes"]
+    dishes: Shaped[Array, "#parameters dishes"]
+    parents: Shaped[Array, "nodes dishes"]
 
 
 def unfold(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
@@ -79,9 +81,11 @@ def scales(
 
     The odd rows depend on no row of `x`, and the even rows only on the odd ones.
     """
+    x, shapes = x.astype(jnp.float32), shapes.astype(jnp.float32)
     n, prior = trades + 2, 2 + shapes[:2].sum()
     information = [n * (jnp.exp(x[1]) + 0.5) + prior, n + prior]
     if len(x) == 4:
         tail, prior = _TAIL_UNIT * softplus(x[3]) ** 2, 2 + shapes[2:].sum()
         information += [4 * (n * tail + prior), 4 * (2 * _TAIL_UNIT * n + prior)]
-    return Point(jnp.asarray(_WEIGHT_SCALE), jnp.stack(information) ** -0.5)
+    of_weights = jnp.asarray(_WEIGHT_SCALE)
+    return Point(of_weights, lax.rsqrt(jnp.stack(information)), of_weights)

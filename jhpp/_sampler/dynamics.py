@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._model.special import wide_softplus
+from jhpp._model.special import softplus
 from jhpp._sampler.coordinates import Point, scales
 from jhpp._sampler.loops import repeat
 
@@ -22,7 +22,7 @@ class Phase(NamedTuple):
     velocity: Point
 
     def kinetic_energy(self) -> Float[Array, ""]:
-        return ((self.velocity.weights**2).sum() + (self.velocity.dishes**2).sum()) / 2
+        return (jnp.vstack(self.velocity) ** 2).sum() / 2
 
 
 def leapfrog(
@@ -40,7 +40,7 @@ def leapfrog(
     """
 
     def trades(weights: Array) -> Array:
-        return (wide_softplus(weights) ** 2).sum(0, where=is_open)
+        return jnp.ones(len(is_open), "f4") @ (is_open * softplus(weights.astype("f4")) ** 2)
 
     def turn(index: Array, carry: tuple[Phase, Array]) -> tuple[Phase, Array]:
         (position, velocity), n = carry
@@ -53,6 +53,7 @@ def leapfrog(
         after, x, shift = trades(weights), position.dishes, drift * velocity.dishes
         midway = x + scales((n + after) / 2, x, shapes).dishes * shift / 2
         x += scales((n + after) / 2, midway, shapes).dishes * shift
-        return Phase(Point(weights, x), velocity), after
+        parents = position.parents + drift * sizes.parents * velocity.parents
+        return Phase(Point(weights, x, parents), velocity), after
 
     return repeat(steps + 1, turn, (start, trades(start.position.weights)))[0]

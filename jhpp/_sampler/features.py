@@ -19,7 +19,7 @@ class Features(NamedTuple):
 
     times: Float[Array, "times 3"]
     rows: Float[Array, "rows features"]
-    counts: Float[Array, "days rows times"]
+    counts: Float[Array, "rows days times"]
     loose: Float[Array, "days loose 3+features"]
     loose_counts: Float[Array, "days loose"]
 
@@ -31,13 +31,14 @@ def features_of(
     log_t, log_1mt, size, live = map(jnp.hstack, picked)
     one, rows = jnp.ones(live.shape), mesh.to_rows.shape[1]
     loose = jnp.dstack([one, log_t, log_1mt, one, trades.sizes[size], mesh.to_knots[size]])
-    return Features(
+    features = (
         jnp.column_stack([jnp.ones(len(mesh.log_t)), mesh.log_t, mesh.log_1mt]),
         jnp.column_stack([jnp.ones(rows), mesh.knots[:rows], jnp.eye(rows, len(mesh.knots))]),
-        _spread(trades, mesh, free).astype(jnp.float32),
-        loose.astype(jnp.float32),
-        (live * jnp.where(jnp.arange(live.shape[1]) == 1, -1, 1)).astype(jnp.float32),
+        _spread(trades, mesh, free).swapaxes(0, 1),
+        loose,
+        live * jnp.where(jnp.arange(live.shape[1]) == 1, -1, 1),
     )
+    return Features._make(x.astype(jnp.float32) for x in features)
 
 
 def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:

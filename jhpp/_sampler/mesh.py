@@ -5,15 +5,17 @@ with the weights of polynomial interpolation. Large sizes are too few to repay a
 so each day's largest trades stay loose. The mesh only steers: moves are accepted on the trades.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import special
 
 TIME_ORDER = 6
 SIZE_ORDER = 4
-_MOST_ROWS = 40
+_MOST_ROWS = 48
 _KNOTS_A_LOGIT = 1.0
 _KNOTS_A_DEVIATION = 2.0
 
@@ -22,6 +24,7 @@ class Fineness(NamedTuple):
     """How fine a mesh is, and so which dishes it can steer.
 
     Attributes:
+        free: The most dishes that one glide moves.
         loose: How many trades of each day stay loose.
         tolerance: The bound on the error of interpolation that the rows may leave.
         narrowest_sizes: The rτ/(1 + τ) past which a dish is held. Round lots draw narrow dishes.
@@ -29,13 +32,16 @@ class Fineness(NamedTuple):
     """
 
     times: int
-    loose: int = 24
-    tolerance: float = 30.0
-    narrowest_sizes: float = 1.5
+    free: int
+    loose: int = 12
+    tolerance: float = 8.0
+    narrowest_sizes: float = 4.0
     padding: int = 2
 
 
-class Mesh(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Mesh:
     """The mesh's columns are times. Its rows are the first of the `knots`, which are sizes q − 1.
 
     Attributes:
@@ -44,6 +50,7 @@ class Mesh(NamedTuple):
         to_rows: For each distinct size, the weights that interpolate it from the rows.
         to_knots: The same from all the knots.
         limits: The log α + β and the log rτ/(1 + τ) past which a dish is too narrow for the mesh.
+        free: As in `Fineness`.
     """
 
     column: Float[Array, "blocks tiles width"]
@@ -54,6 +61,7 @@ class Mesh(NamedTuple):
     to_rows: Float[Array, "sizes rows"]
     to_knots: Float[Array, "sizes knots"]
     limits: Float[Array, "2"]
+    free: int = field(metadata={"static": True})
 
 
 def build_mesh(
@@ -91,7 +99,7 @@ def build_mesh(
         _size_weights(sizes, knots),
         np.log([(per_angle / 2 / _KNOTS_A_DEVIATION) ** 2, fineness.narrowest_sizes]),
     )
-    return Mesh(*arrays)  # type: ignore[arg-type]
+    return Mesh(*arrays, fineness.free)  # type: ignore[arg-type]
 
 
 def _time_knots(

@@ -1,87 +1,90 @@
-"""The weights of the days' parents and the days' concentrations, with the tables summed out.
+"""The weights ν of the days' parents, as a glide moves them.
 
-Tables and weights pin each other: of the information that the tables hold about ν, the counts
-alone hold about 1 / log(N/γ). Given the counts, a day's likelihood is Dirichlet-multinomial:
+A day's weights in trades are independent, with g_k ~ gamma(γν_k). So ν and the days' weights pin
+each other, and a dish can only grow or shrink far when they move together.
 
-    Γ(γ) / Γ(γ + N) · ∏_k Γ(γν_k + n_k) / Γ(γν_k)
-
-A parent keeps the total weight of the dishes that it serves, and shares it out as h / Σh. The sum
-is given a gamma(c) density, where c is about its days' total γ, so that h acts like a count.
+A parent keeps the total weight of its moving dishes, and shares it out as h / Σh. The sum is given
+a gamma(c) density, where c is about its days' total γν, so that h acts like a count.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._model.special import log_rising
-from jhpp._sampler import random, tuning
+from jhpp._model.special import log_gamma
+from jhpp._sampler import random
 from jhpp._sampler.coordinates import fold, unfold
 from jhpp._sampler.state import Model, State
 from jhpp._sampler.weights import inherited
 
-_TARGET_ACCEPTANCE = 0.8
+_VANISHING = -40.0
+"""Of a log weight below this, a glide holds only that it is below: it may have underflowed."""
 
 
-def draw_parents(key: random.Key, state: State, model: Model) -> tuple[State, Float[Array, ""]]:
-    """One HMC step, and its chance of acceptance. The tables must be drawn next."""
-    from blackjax.mcmc import hmc  # slow to import
+class Parents(NamedTuple):
+    """What a glide holds of the parents. A dish moves at a parent if it is open on one of its days.
 
-    parent, weights = model.parents[-1], state.weights[-2]
-    (nodes, slots), days = weights.dishes.shape, len(parent)
-    shape, rate, learnt = (field[-days:] for field in model.concentrations)
-    log_gamma, served = state.log_concentrations[-1], state.counts > 0
-    customers = jnp.column_stack([state.counts.sum(1), state.counts]).astype(float)
+    Attributes:
+        masses: The Dirichlet shapes of a parent's weights, which are 0 at the root.
+        log_totals: Each parent's weight on its moving dishes.
+        closed: Each day's log g, which is held where the dish is not open.
+    """
 
-    masses = jnp.zeros((nodes, slots))
+    of_day: Int[Array, " days"]
+    moving: Bool[Array, "nodes dishes"]
+    masses: Float[Array, "nodes dishes"]
+    log_totals: Float[Array, "nodes 1"]
+    c: Float[Array, "nodes 1"]
+    days: Float[Array, "nodes 1"]
+    log_gamma: Float[Array, "days 1"]
+    closed: Float[Array, "days dishes"]
+
+
+def hold_parents(
+    key: random.Key,
+    state: State,
+    model: Model,
+    is_open: Bool[Array, "days dishes"],
+    log_weights: Float[Array, "days dishes"],
+) -> tuple[Parents, Float[Array, "nodes dishes"]]:
+    """What is held, and the coordinates of what moves. `log_weights` are the days', in trades."""
+    of_day, nu = model.parents[-1], state.weights[-2].dishes
+    log_gammas = state.log_concentrations[-1][:, None]
+
+    def over_days(x: Array) -> Array:
+        return jax.ops.segment_sum(x.astype(float), of_day, len(nu))
+
+    moving, masses = over_days(is_open) > 0, jnp.zeros(nu.shape)
     if len(model.parents) > 1:
         above = inherited(state.weights[-3], model.parents[-2], state.log_concentrations[-2])
-        masses = jnp.exp(above.dishes)
-    unit = jax.ops.segment_sum(served.astype(float), parent, nodes)
-    moving = unit > 0
-    masses = jnp.where(moving, masses, 0)
-    log_unit = jnp.log(jnp.where(moving, unit + masses, 1))
-    log_nu = jnp.where(moving, weights.dishes, random.NEVER)
-    log_total = jax.nn.logsumexp(log_nu, 1, keepdims=True)
+        masses = jnp.where(moving, jnp.exp(above.dishes), 0)
+    log_totals = jax.nn.logsumexp(jnp.where(moving, nu, random.NEVER), 1, keepdims=True)
+    c = 1 + over_days(jnp.exp(log_gammas)) * jnp.exp(log_totals) + masses.sum(1, keepdims=True)
+    days = jnp.maximum(over_days(jnp.ones(log_gammas.shape)), 1)
+    log_h = nu - log_totals + random.log_gamma(random.grid(key, len(nu), 1), c)
+    position = fold(jnp.where(moving, log_h - jnp.log(days), 0)) * jnp.sqrt(days)
+    closed = jnp.where(moving[of_day], log_weights, 0).clip(min=_VANISHING)
+    return Parents(of_day, moving, masses, log_totals, c, days, log_gammas, closed), position
 
-    usual = jnp.where(learnt, served.sum(1), jnp.exp(log_gamma))
-    c = 1 + jax.ops.segment_sum(usual, parent, nodes)[:, None]
-    log_sum = random.log_gamma(random.grid(random.branch(key, "sums"), nodes, 1), c)
-    start = fold(jnp.where(moving, log_nu - log_total + log_sum - log_unit, 0))
 
-    def values(z: Float[Array, " coordinates"]) -> tuple[Array, Array, Array]:
-        """log γ, log ν, and the log density of all but the trades. Slots come last in `z`."""
-        gammas = log_gamma + learnt * z[:days] * (served.sum(1) + shape) ** -0.5
-        shift = z[days:].reshape(slots, nodes).T * jnp.exp(-log_unit / 2) / 2
-        log_h, slopes = unfold(start + moving * shift)
-        log_h += log_unit
-        sums = jnp.exp(log_h).sum(1, where=moving, keepdims=True) + 1e-300
-        logs = log_h - jnp.log(sums) + log_total
-        of_sums = (c * jnp.log(sums) - sums).sum(where=moving.any(1, keepdims=True))
-        of_gammas = (shape * gammas - rate * jnp.exp(gammas)).sum(where=learnt)
-        return gammas, logs, of_sums + of_gammas + (masses * logs + slopes).sum(where=moving)
+def weights_and_log_density(
+    position: Float[Array, "nodes dishes"],
+    parents: Parents,
+    is_open: Bool[Array, "days dishes"],
+    log_weights: Float[Array, "days dishes"],
+) -> tuple[Float[Array, "nodes dishes"], Float[Array, ""]]:
+    """log ν, and the log of its density times ∏ g^(γν) / Γ(γν), where `log_weights` are open."""
+    moving = parents.moving
+    log_h, slopes = unfold(position / jnp.sqrt(parents.days))
+    sums = jnp.exp(log_h).sum(1, where=moving, keepdims=True) + ~moving.any(1, keepdims=True)
+    shares = log_h - jnp.log(sums)
+    of_sums = (parents.c * jnp.log(sums) - parents.days * sums).sum()
+    of_parents = of_sums + (parents.masses * shares + slopes).sum(where=moving)
 
-    def log_density(z: Float[Array, " coordinates"]) -> Float[Array, ""]:
-        gammas, logs, log_prior = values(z)
-        log_masses = gammas[:, None] + jnp.pad(jnp.where(served, logs[parent], 0), [(0, 0), (1, 0)])
-        terms = log_rising(log_masses, customers)
-        return log_prior + terms[:, 1:].sum() - terms[:, 0].sum()
-
-    z = jnp.zeros(days + nodes * slots)
-    step = tuning.step_sizes(state, model)[tuning.PARENTS]
-    size = step * (0.5 + random.uniform(random.fold(random.branch(key, "jitter"), 0)))
-    moved, info = hmc.build_kernel()(
-        random.as_jax_keys(random.fold(random.branch(key, "trajectory"), 0)),
-        hmc.init(z, log_density),
-        log_density,
-        size,
-        jnp.ones_like(z),
-        model.schedule.parent_steps,
-    )
-    gammas, logs, _ = values(moved.position)
-    weights = weights._replace(dishes=jnp.where(moving, logs, weights.dishes))
-    state = state._replace(
-        weights=(*state.weights[:-2], weights, state.weights[-1]),
-        log_concentrations=(*state.log_concentrations[:-1], gammas),
-    )
-    chance = info.acceptance_rate
-    return tuning.adapt(state, model, tuning.PARENTS, chance, _TARGET_ACCEPTANCE), chance
+    log_nu = shares + parents.log_totals
+    log_masses = parents.log_gamma + log_nu[parents.of_day]
+    of_days = jnp.exp(log_masses) * jnp.where(is_open, log_weights, parents.closed)
+    of_days -= log_gamma(log_masses) + log_masses * (~is_open & (parents.closed <= _VANISHING))
+    return log_nu, of_parents + of_days.sum(where=moving[parents.of_day])

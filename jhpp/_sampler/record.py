@@ -54,5 +54,4 @@ def record(
         "acceptance": info.acceptance,
         "step_size": info.step_size,
         "glide": info.glide,
-        "parents": info.parents,
     }

@@ -21,13 +21,13 @@ class Tables(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """The dual averaging of four step sizes, with blackjax's names."""
+    """The dual averaging of three step sizes, with blackjax's names."""
 
-    log_step_size: Float[Array, "4"]
-    log_step_size_avg: Float[Array, "4"]
-    step: Float[Array, "4"]
-    avg_error: Float[Array, "4"]
-    mu: Float[Array, "4"]
+    log_step_size: Float[Array, "3"]
+    log_step_size_avg: Float[Array, "3"]
+    step: Float[Array, "3"]
+    avg_error: Float[Array, "3"]
+    mu: Float[Array, "3"]
 
 
 class State(NamedTuple):
@@ -68,8 +68,7 @@ class Priors(NamedTuple):
 class Schedule(NamedTuple):
     """What an epoch with a mesh holds: the numbers of its `Plan`."""
 
-    sweeps: Int[Array, ""]
-    parent_steps: Int[Array, ""]
+    every: Int[Array, ""]
     steps: Int[Array, ""]
     first_glide: Int[Array, ""]
 
@@ -116,7 +115,6 @@ class Info(NamedTuple):
         acceptance: The component step's rate of acceptance.
         step_size: Its step size, or how far the slice windows were stretched.
         glide: The glide's chance of acceptance, or 0 if there was none.
-        parents: The same for the parents' move.
     """
 
     needs: Needs
@@ -125,8 +123,7 @@ class Info(NamedTuple):
     acceptance: Float[Array, ""]
     step_size: Float[Array, ""]
     glide: Float[Array, ""]
-    parents: Float[Array, ""]
 
     @classmethod
     def blank(cls) -> "Info":
-        return cls(Needs(*jnp.zeros(3, bool)), jnp.zeros((), jnp.int32), *jnp.zeros(5))
+        return cls(Needs(*jnp.zeros(3, bool)), jnp.zeros((), jnp.int32), *jnp.zeros(4))

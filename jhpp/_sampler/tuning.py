@@ -11,20 +11,19 @@ from jhpp._sampler.state import Model, State, Tuning
 COMPONENTS = slice(0, 2)
 """The places of the component step's two step sizes."""
 GLIDE = 2
-PARENTS = 3
 
-_MOST_ADAPTING = 100
+_MOST_ADAPTING = 200
 """So that a longer warm-up is the same chain, and only keeps less of it."""
 _MEMORY = 0.2
-_RANGE = (0.0, 0.0, 0.2, 0.0), (1e3, 1e3, 1.0, 2.0)
-"""A glide that fails at a step of 0.2 fails by its mesh, which shorter steps do not mend."""
+_RANGE = (0.0, 0.0, 0.3), (1e3, 1e3, 1.0)
+"""A glide that fails at a step of 0.3 fails by its mesh, which shorter steps do not mend."""
 
 
 def _is_adapting(state: State, model: Model) -> Bool[Array, ""]:
     return state.epoch < jnp.minimum(model.warmup, _MOST_ADAPTING)
 
 
-def step_sizes(state: State, model: Model) -> Float[Array, "4"]:
+def step_sizes(state: State, model: Model) -> Float[Array, "3"]:
     tuning, adapting = state.tuning, _is_adapting(state, model)
     steps = jnp.exp(jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg))
     return steps.clip(*jnp.array(_RANGE))
@@ -41,6 +40,6 @@ def adapt(
     from blackjax.adaptation.step_size import dual_averaging_adaptation  # slow to import
 
     _, update, _ = dual_averaging_adaptation(target, gamma=_MEMORY)
-    adapted = Tuning(*update(state.tuning, jnp.zeros(4).at[which].set(acceptance)))
-    changed = jnp.zeros(4, bool).at[which].set(ran & _is_adapting(state, model))
+    adapted = Tuning(*update(state.tuning, jnp.zeros(3).at[which].set(acceptance)))
+    changed = jnp.zeros(3, bool).at[which].set(ran & _is_adapting(state, model))
     return state._replace(tuning=jax.tree.map(partial(jnp.where, changed), adapted, state.tuning))

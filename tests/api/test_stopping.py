@@ -50,7 +50,7 @@ def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
     assert not [warning for warning in recwarn if "cap" in str(warning.message)]
 
 
-@pytest.mark.parametrize("plan", [Plan(True), Plan(True, Fineness(96))])
+@pytest.mark.parametrize("plan", [Plan(True), Plan(True, 0, Fineness(96, 32))])
 @pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
 @pytest.mark.parametrize("thin", [1, 3])
 def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
@@ -60,6 +60,7 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
     ]
     assert all(4 * length.warmup == length.epochs for length in lengths)
     assert all(length.draws <= 1200 and length.thin % thin == 0 for length in lengths)
+    assert all(length.warmup % plan.every == length.thin % plan.every == 0 for length in lengths)
     assert 2 * lengths[-1].epochs > stopping.most_epochs(trades, plan)
     assert len(lengths) == 1 or lengths[-1].epochs <= stopping.most_epochs(trades, plan)
 

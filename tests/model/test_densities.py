@@ -35,6 +35,14 @@ def test_log_gamma():
     assert log_gamma(jnp.asarray(-5000.0)) == pytest.approx(5000)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-11), ("float32", 1e-5)])
+def test_the_slope_of_log_gamma(dtype, tolerance):
+    logs = np.linspace(-80, 30, 1001, dtype=dtype)
+    x = np.exp(logs.astype(float))
+    slopes = jax.vmap(jax.grad(log_gamma))(logs)
+    np.testing.assert_allclose(slopes, x * special.digamma(x), tolerance, tolerance)
+
+
 @pytest.mark.parametrize("r", [1e-200, 1e-3, 0.9, 17.0, 1e9, 1e30])
 def test_log_rising_and_its_slope(r):
     factors = r + np.arange(400.0)

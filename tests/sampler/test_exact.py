@@ -10,7 +10,7 @@ from scipy import special, stats
 from support import (
     CASES,
     QUICK_KERNELS,
-    assert_moves_were_accepted,
+    assert_glides_were_accepted,
     assert_within_four_errors,
     case_events,
     case_prior,
@@ -29,7 +29,7 @@ STEPS = ["slice", "hmc"]
 
 def exact_scores(fit, exact):
     if fit._result.draws.glide.any():
-        assert_moves_were_accepted(fit._result.draws)
+        assert_glides_were_accepted(fit._result.draws)
     draws = fit.to_arviz().posterior
     dishes = draws["n_dishes"].values
     measured = {

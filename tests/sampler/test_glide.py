@@ -1,5 +1,7 @@
 """The glide's parts, at sizes that the exact cases never reach."""
 
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +15,12 @@ from support import SMALL, one_chain, settings
 import jhpp
 from jhpp._inference.plan import Plan
 from jhpp._inference.run import start_chains
-from jhpp._sampler import accelerated, collapsed
+from jhpp._sampler import collapsed, glide, random
 from jhpp._sampler.coordinates import Point, from_coordinates, to_coordinates
 from jhpp._sampler.dynamics import Phase, leapfrog
 from jhpp._sampler.features import features_of
 from jhpp._sampler.forces import force
+from jhpp._sampler.freedom import draw_free, log_chance_of_breadth
 from jhpp._sampler.marginal import values_and_log_prior
 from jhpp._sampler.menus import build_menus, dish_densities
 from jhpp._sampler.mesh import Fineness
@@ -41,9 +44,9 @@ def test_the_coordinates_and_their_jacobian():
 
 def test_a_trajectory_is_reversible_and_keeps_volume_under_any_force():
     rng = np.random.default_rng(0)
-    points = [Point(rng.normal(size=(2, 3)), rng.normal(size=(4, 3))) for _ in range(2)]
+    points = [Point(*(rng.normal(size=(rows, 3)) for rows in (2, 4, 1))) for _ in range(2)]
     start, unravel = ravel_pytree(Phase(*points))
-    mixing = rng.normal(size=(18, 18))
+    mixing = rng.normal(size=(21, 21))
 
     def pull(position):
         flat, back = ravel_pytree(position)
@@ -56,28 +59,31 @@ def test_a_trajectory_is_reversible_and_keeps_volume_under_any_force():
         return ravel_pytree(Phase(end.position, jax.tree.map(jnp.negative, end.velocity)))[0]
 
     end = there_and_turn(start)
-    assert np.abs(end - start)[:18].mean() > 0.2
-    np.testing.assert_allclose(there_and_turn(end), start, atol=1e-9)
-    assert np.linalg.slogdet(jax.jacfwd(there_and_turn)(start))[1] == pytest.approx(0, abs=1e-6)
+    assert np.abs(end - start)[:21].mean() > 0.2
+    np.testing.assert_allclose(there_and_turn(end), start, atol=1e-5)  # the scales are float32
+    assert np.linalg.slogdet(jax.jacfwd(there_and_turn)(start))[1] == pytest.approx(0, abs=1e-5)
 
 
 def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
     events = jhpp.simulate(like="pzza")
     events = jhpp.Events.from_arrays(events.times[:3], [q * q for q in events.sizes[:3]])
-    plan = Plan(True, Fineness(64, loose=4, tolerance=0.1))
+    plan = Plan(True, 0, Fineness(64, free=8, loose=4, tolerance=0.1))
     [chain] = start_chains(events, SMALL, settings(sampler="accelerated"), plan=plan)
-    trades, places, model, *_ = chain.problem
+    trades, places, model = chain.problem
     t, q = np.concatenate(events.times), np.concatenate(events.sizes)
     day = np.repeat(range(3), list(map(len, events.times)))
 
     @jax.jit
     def both_slopes(state):
         state, slices, _ = collapsed.draw_slices(KEY, state, trades, model)
-        slices, free = accelerated._free(KEY, state, trades, trades.mesh, slices, False)
-        held, start = accelerated._hold(KEY, state, trades, trades.mesh, model, slices)
+        mesh, totals = trades.mesh, jnp.log(trades.day_counts.astype(float))[:, None]
+        chosen = draw_free(KEY, state.dishes, totals + slices.log_excess, slices.is_open, mesh)
+        part = glide._part(state, trades, slices, chosen)
+        held, start = glide._hold(KEY, part, totals, chosen.bar, mesh, model)
+        _, slices, free = part
 
         def exact(point):
-            (log_excess, logs), log_prior = values_and_log_prior(point, held)
+            (log_excess, logs, _), log_prior = values_and_log_prior(point, held)
             alpha, beta, r, tau = jnp.exp(logs)
             terms = jstats.beta.logpdf(t[:, None], alpha, beta)
             terms += jstats.nbinom.logpmf(q[:, None] - 1, r, 1 / (1 + tau))
@@ -85,17 +91,26 @@ def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
             terms = jnp.where(held.is_open[day], terms, -1e30)
             return log_prior + jspecial.logsumexp(terms, 1).sum(where=free.ravel()[places])
 
-        features = features_of(trades, trades.mesh, free, held.owners)
-        order = jnp.argsort(~held.moving)
-        slope, point = jax.tree.map(lambda x: x[:, order], (jax.grad(exact)(start[0]), start[0]))
-        held = held._replace(is_open=held.is_open[:, order], masses=held.masses[:, order])
-        return force(point, held, features, trades.mesh.knots), slope, free.sum()
+        point, features = start.position, features_of(trades, mesh, free, slices.owning)
+        return force(point, held, features, mesh.knots), jax.grad(exact)(point), free.sum()
 
     on_mesh, exact, free = both_slopes(jax.device_put(chain.state))
     assert 0.2 * len(t) < free < len(t)
     for one, other in zip(on_mesh, exact, strict=True):
         assert np.abs(other).max() > 1
         np.testing.assert_allclose(one, other, rtol=0.01, atol=0.05)
+
+
+def test_the_fullest_broad_dishes_are_free():
+    mesh = SimpleNamespace(free=2, limits=jnp.log(jnp.array([100.0, 1.0])))
+    dishes = jnp.log(jnp.array([[2, 2], [50, 50], [1e4, 1e4], [3, 1], [1, 3], [1, 1.0]]))
+    log_excess = jnp.log(jnp.array([[1e-6, 1e9, 1e9, 1e6, 1e3, 1e9]]))
+    is_open = jnp.arange(6)[None] < 5
+    draw = jax.vmap(lambda key: draw_free(key, dishes, log_excess, is_open, mesh).slots)
+    sets, counts = np.unique(draw(random.grid(KEY, 4000)), axis=0, return_counts=True)
+    np.testing.assert_array_equal(sets, [[1, 3], [3, 4]])
+    assert np.exp(log_chance_of_breadth(dishes.T, mesh.limits))[1] == pytest.approx(0.5)
+    assert stats.binomtest(counts[0], 4000).pvalue > 1e-4
 
 
 def test_scored_seats_from_seats_that_are_hopeless():

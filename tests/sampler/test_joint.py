@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import (
+    COARSE,
     GLIDING,
     KERNELS,
-    assert_moves_were_accepted,
+    assert_glides_were_accepted,
     assert_within_four_errors,
     one_chain,
     settings,
@@ -30,8 +31,7 @@ from jhpp._model.franchise import seat_franchise
 from jhpp._model.simulate import draw_dishes, draw_trades
 from jhpp._model.tree import Tree
 from jhpp._posterior.result import Snapshot, join
-from jhpp._sampler import marginal, tuning
-from jhpp._sampler.concentrations import draw_concentrations
+from jhpp._sampler import marginal, parents, tuning
 
 PRIOR = jhpp.Prior(
     alpha=(3, (8, 8)),
@@ -113,7 +113,7 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR, gliding=GLIDING
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
     if plan is gliding:  # Steps so long that a wrong test of acceptance would matter.
-        state.tuning.log_step_size_avg[[tuning.GLIDE, tuning.PARENTS]] = np.log([0.9, 1.2])
+        state.tuning.log_step_size_avg[tuning.GLIDE] = np.log(0.9)
     for epoch in range(epochs + 100):
         problem = build_problem(events, believed, tree, 0, plan)
         chain = Chain(problem, chosen, 0, Snapshot(state, False))
@@ -122,8 +122,8 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR, gliding=GLIDING
         visited.append(watched(state, events))
         events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
         state = state._replace(seats=state.seats[order])
-    if plan is GLIDING:
-        assert_moves_were_accepted(join(kept, 1))
+    if plan is gliding:
+        assert_glides_were_accepted(join(kept, 1))
     scores = {}
     for name in exact[0]:
         truth = [values[name] for values in exact]
@@ -144,35 +144,40 @@ def test_geweke_notices_wrong_conditionals():
     assert abs(scores["γ1"]) > 4
 
 
-def scores_of_the_moves_alone(monkeypatch, kernel):
-    """Only the glide moves a dish, and only the parents' move a day's γ.
+def scores_of_the_glide_alone(monkeypatch, kernel, groups=FLAT):
+    """Only the glide moves a dish. The usual step would mend a fault before it showed.
 
-    The usual steps would mend a fault in either before it showed. A number of loose trades that
-    no other test has gives these patches a kernel of their own.
+    A number of columns that no other test has gives these patches a kernel of their own.
     """
-
-    def above_the_days(key, logs, customers, tables, prior):
-        learnt = prior.learnt.at[-len(FLAT) :].set(False)
-        return draw_concentrations(key, logs, customers, tables, prior._replace(learnt=learnt))
 
     def still(key, state, *_):
         return state, jnp.zeros(()), jnp.zeros(2)
 
-    monkeypatch.setattr("jhpp._sampler.weights.draw_concentrations", above_the_days)
     monkeypatch.setattr("jhpp._sampler.epoch.draw_components", still)
-    plan = GLIDING._replace(fineness=GLIDING.fineness._replace(loose=1 + kernel))
-    return geweke_scores("accelerated", "slice", FLAT, 5000, gliding=plan)
+    plan = GLIDING._replace(fineness=COARSE._replace(times=COARSE.times + kernel))
+    return geweke_scores("accelerated", "slice", groups, 5000, gliding=plan)
 
 
 @pytest.mark.long
-def test_geweke_with_the_accelerated_moves_alone(monkeypatch):
-    assert_within_four_errors(scores_of_the_moves_alone(monkeypatch, 1))
+@pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
+def test_geweke_with_the_glide_alone(monkeypatch, groups):
+    assert_within_four_errors(scores_of_the_glide_alone(monkeypatch, 1, groups))
 
 
 @pytest.mark.long
-def test_geweke_notices_a_glide_that_ignores_its_wall(monkeypatch):
-    monkeypatch.setattr(marginal, "log_chance_of_freedom", lambda *_: 0.0)
-    assert max(map(abs, scores_of_the_moves_alone(monkeypatch, 2).values())) > 4
+@pytest.mark.parametrize(
+    ("kernel", "module", "term"),
+    [
+        (2, marginal, "log_chance_of_breadth"),
+        (3, marginal, "log_chance_of_rank"),
+        (4, parents, "log_gamma"),
+    ],
+    ids=["breadth", "rank", "parents"],
+)
+def test_geweke_notices_a_glide_that_lacks_a_term(monkeypatch, kernel, module, term):
+    monkeypatch.setattr(module, term, lambda *_: 0.0)
+    monkeypatch.setattr(f"{__name__}.assert_glides_were_accepted", lambda _: None)
+    assert max(map(abs, scores_of_the_glide_alone(monkeypatch, kernel).values())) > 4
 
 
 @pytest.mark.long

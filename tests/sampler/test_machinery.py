@@ -111,14 +111,13 @@ def test_a_forced_overflow_gives_the_same_chain(sampler):
 @pytest.mark.long
 @pytest.mark.parametrize("sampler", ["accelerated"], indirect=True)
 def test_an_overflow_in_a_gliding_epoch_gives_the_same_chain(sampler):
-    """The force is float32, and its sums round differently at another width."""
     prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
     chains = [one_chain(three_days(), prior, Capacity(n, 0), sampler=sampler) for n in (16, 64)]
     assert Capacity.of(chains[0].state).dishes == 16
-    forced, ample = (chain.run_to(5).take_draws() for chain in chains)
+    forced, ample = (chain.run_to(20).take_draws() for chain in chains)
     assert Capacity.of(chains[0].state).dishes > 16
     np.testing.assert_array_equal(forced.n_tables, ample.n_tables)
-    np.testing.assert_allclose(forced.dishes, ample.dishes, rtol=1e-2)
+    np.testing.assert_allclose(forced.dishes, ample.dishes, rtol=1e-4)
 
 
 def test_a_second_call_does_not_compile():
@@ -150,7 +149,7 @@ def test_sharded_equals_unsharded(sampler):
     rng = np.random.default_rng(0)
     events = jhpp.Events.from_arrays(rng.random((3, 42)), rng.integers(1, 30, (3, 42)))
     chain = one_chain(events, sampler=sampler).run_to(3)
-    (trades, _, model, *_), state = chain.problem, jax.device_get(chain.state)
+    (trades, _, model), state = chain.problem, jax.device_get(chain.state)
     assert trades.filled[len(trades.filled) // 2].any(), "the second shard must hold trades"
     split, whole = PartitionSpec("blocks"), PartitionSpec()
     trades = replace(jax.device_get(trades), axis="blocks")
@@ -178,7 +177,7 @@ def test_sharded_equals_unsharded(sampler):
 @pytest.mark.usefixtures("x64")
 def test_the_epoch_lowers_for_accelerators(sampler, step):
     chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
-    trades, _, model, *_ = chain.problem
+    trades, _, model = chain.problem
     run = jax.jit(partial(advance, stop=np.int64(9), thin=np.int64(1), method=chain.method))
     traced = run.trace(chain.key, chain.state, trades, model)
     for platform in ("cuda", "tpu"):

@@ -1,71 +1,67 @@
-"""The parents' move against its conditional distribution, which later steps would hide."""
+"""The density of the parents' weights in a glide, against one that is built from SciPy's."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import special, stats
-from support import assert_within_four_errors, one_chain
+from scipy import stats
+from support import one_chain
 
 import jhpp
-from jhpp._sampler import parents, random
 from jhpp._sampler.coordinates import unfold
+from jhpp._sampler.parents import hold_parents, weights_and_log_density
 from jhpp._sampler.state import Measure
 
 pytestmark = pytest.mark.usefixtures("x64")
 
-COUNTS = np.array([[40, 1], [25, 0]], np.int32)
-SHAPE, RATE, SERVED, ABOVE = 3.0, 0.5, 0.8, np.array([0.5, 0.2])
+GAMMA_GROUP, GAMMA_DAY = 2.0, 3.0
+ABOVE, NU = np.array([0.3, 0.2, 0.1, 0.2]), np.array([0.4, 0.1, 0.2, 0.1])
+IS_OPEN = np.array([[1, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0]], bool)
+LOG_WEIGHTS = np.array([[3.0, 1, -4, -5], [2, -50, 0.5, -6], [-3, -3, -3, -3]])
+"""The last dish is open on no day, and the second has vanished on one."""
 
 
-def exact_means(masses):
-    """The first dish's logit share and the first day's log γ, by quadrature."""
-    logit, log_gamma = np.linspace(-15, 15, 601)[:, None], np.linspace(-6, 5, 441)
-    nu, gamma = SERVED * special.expit([logit, -logit]), np.exp(log_gamma)
-    days = [
-        np.exp(SHAPE * log_gamma - RATE * gamma)
-        * special.poch(gamma * nu, n[:, None, None]).prod(0)
-        / special.poch(gamma, n.sum())
-        for n in COUNTS
+def held_at(groups):
+    events = jhpp.Events.from_arrays([[0.5]] * 3, groups=groups)
+    chain = one_chain(events, jhpp.Prior(gamma_day=GAMMA_DAY, gamma_group=GAMMA_GROUP))
+    levels = chain.state.weights
+    weights = [
+        Measure(np.log(np.tile(share, (len(level.rest), 1))), level.rest)
+        for share, level in zip([ABOVE, NU, NU][-len(levels) :], levels, strict=True)
     ]
-    density = days[0] * days[1].sum(1, keepdims=True) * (nu ** masses[:, None, None]).prod(0)
-    return [(density * x).sum() / density.sum() for x in (logit, log_gamma)]
+    state = chain.state._replace(weights=tuple(weights))
+    return hold_parents(np.uint64(1), state, chain.problem.model, IS_OPEN, LOG_WEIGHTS)
 
 
-def scores(groups):
-    """Many short chains of this move alone. A stock's prior has the masses γν of the root."""
-    events = jhpp.Events.from_arrays([[0.5]] * len(groups), groups=groups)
-    prior = jhpp.Prior(gamma_day=(SHAPE, RATE), gamma_group=2.0)
-    chain = one_chain(events, prior)
-    model, deep = chain.problem.model, len(chain.state.weights) > 2
-    shares = [ABOVE] * deep + [[SERVED / 2] * 2] * 2
-    state = chain.state._replace(
-        counts=np.pad(COUNTS, [(0, len(groups) - 2), (0, 0)]),
-        weights=tuple(
-            Measure(np.log(np.tile(share, (len(level.rest), 1))), level.rest)
-            for share, level in zip(shares, chain.state.weights, strict=True)
-        ),
-    )
+def expected(position, parents, children, masses):
+    """Of the first parent's three coordinates, up to a constant."""
 
-    def run(key):
-        def move(turn, state):
-            return parents.draw_parents(random.fold(key, turn), state, model)[0]
+    def shares_and_sum(x):
+        h = children * jnp.exp(unfold(x / children**0.5)[0])
+        return jnp.append(h[:2] / h.sum(), h.sum())
 
-        end = jax.lax.fori_loop(0, 25, move, state)
-        logs = end.weights[-2].dishes[0]
-        return jnp.stack([logs[0] - logs[1], end.log_concentrations[-1][0]])
-
-    ends = np.asarray(jax.jit(jax.vmap(run))(random.grid(np.uint64(1), 30_000)))
-    z = (ends.mean(0) - exact_means(2.0 * ABOVE * deep)) / stats.sem(ends)
-    return dict(zip(["share", "γ"], z, strict=True))
+    *shares, total = shares_and_sum(position)
+    nu = NU[:3].sum() * np.append(shares, 1 - sum(shares))
+    logs, days = LOG_WEIGHTS[:children, :3], stats.loggamma(GAMMA_DAY * nu)
+    of_days = np.where(logs < -40, days.logcdf(-40), days.logpdf(logs)).sum()
+    of_parent = (masses - 1) @ np.log(nu) + stats.gamma(parents.c[0, 0]).logpdf(total)
+    return nu, of_days + of_parent + np.linalg.slogdet(jax.jacfwd(shares_and_sum)(position))[1]
 
 
-@pytest.mark.parametrize("groups", [["a", "a"], ["a", "a", "b"]], ids=["root", "stock"])
-def test_the_parents_move(groups):
-    assert_within_four_errors(scores(groups))
-
-
-@pytest.mark.long
-def test_a_missing_jacobian_is_noticed(monkeypatch):
-    monkeypatch.setattr(parents, "unfold", lambda y: (unfold(y)[0], jnp.zeros_like(y)))
-    assert abs(scores(["a", "a"])["share"]) > 4
+@pytest.mark.parametrize(
+    ("groups", "children", "masses"),
+    [("aaa", 3, np.zeros(3)), ("aab", 2, GAMMA_GROUP * ABOVE[:3])],
+    ids=["root", "stock"],
+)
+def test_the_density_of_the_parents(groups, children, masses):
+    parents, start = held_at(list(groups))
+    np.testing.assert_array_equal(parents.moving[0], [True, True, True, False])
+    rng, gaps = np.random.default_rng(0), []
+    for shift in [0, *rng.normal(size=(4, *start.shape))]:
+        position = start + shift * parents.moving
+        log_nu, log_density = weights_and_log_density(position, parents, IS_OPEN, LOG_WEIGHTS)
+        nu, truth = expected(position[0, :3], parents, children, masses)
+        np.testing.assert_allclose(np.exp(log_nu[0, :3]), nu)
+        assert np.allclose(nu, NU[:3]) == (not gaps)
+        gaps.append(log_density - truth)
+    assert np.ptp(gaps) < 1e-8

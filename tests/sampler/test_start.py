@@ -5,9 +5,8 @@ import pytest
 from support import one_chain
 
 import jhpp
-from jhpp._inference.births import add_missed_bursts
 from jhpp._inference.bursts import find_bursts
-from jhpp._inference.plan import BUSY_DAY, Plan, usual_plan
+from jhpp._inference.plan import FEWEST_A_DAY, FEWEST_TRADES, usual_plan
 from jhpp._inference.run import start_chains
 from jhpp._posterior.result import Settings
 
@@ -39,24 +38,6 @@ def test_smooth_days_have_no_bursts_however_busy():
     assert (find_bursts(rng, days, RATES) >= 0).mean() < 0.001
 
 
-def test_births_give_missed_bursts_a_dish():
-    events = bursty()
-    state = one_chain(events, NARROW).snapshot().state
-    born = add_missed_bursts(np.random.default_rng(0), state, events)
-    alpha, beta = np.exp(born.dishes[state.n_dishes : born.n_dishes]).T
-    for centre in CENTRES:
-        assert (np.abs(alpha / (alpha + beta) - centre)[alpha + beta > 1000] < 0.005).any()
-    for seats, counts in zip(born.seats.reshape(3, -1), born.counts, strict=True):
-        np.testing.assert_array_equal(np.bincount(seats, minlength=len(counts)), counts)
-    assert (born.weights[-1].dishes[born.counts > 0] > -20).all()
-
-
-@pytest.mark.parametrize("warmup", [0, 1, 7, 8, 100, 10**6])
-def test_births_end_in_the_first_half_of_warm_up(warmup):
-    assert all(0 < epoch <= warmup / 2 for epoch in Plan(bursts=True).births(warmup))
-    assert not Plan(bursts=False).births(warmup)
-
-
 def test_each_chain_has_a_start_of_its_own():
     chains = start_chains(
         bursty(), jhpp.Prior(), Settings(4, 0, 1, 0, "accelerated", "slice", True)
@@ -64,10 +45,34 @@ def test_each_chain_has_a_start_of_its_own():
     assert len({chain.state.dishes.tobytes() for chain in chains}) == 4
 
 
-def test_only_busy_days_glide_and_bursts_refine_their_mesh():
-    def plan(trades, width=0.004, sampler="accelerated"):
-        return usual_plan(bursty(trades, width), NARROW, sampler)
+def test_the_start_gives_each_burst_a_dish():
+    state = one_chain(bursty(), NARROW, sampler="accelerated").snapshot().state
+    alpha, beta = np.exp(state.dishes[: state.n_dishes]).T
+    for centre in CENTRES:
+        assert (np.abs(alpha / (alpha + beta) - centre)[alpha + beta > 1000] < 0.005).any()
 
-    assert plan(BUSY_DAY // 2).fineness is None
-    assert plan(BUSY_DAY, sampler="collapsed") == Plan(bursts=False)
-    assert plan(BUSY_DAY).fineness.times > 2 * plan(BUSY_DAY, 0.03).fineness.times
+
+def test_a_start_does_not_depend_on_the_number_of_chains():
+    few, many = (one_chain(bursty(), sampler="accelerated", chains=n).state for n in (1, 4))
+    np.testing.assert_array_equal(few.seats, many.seats)
+    np.testing.assert_array_equal(few.dishes[: few.n_dishes], many.dishes[: many.n_dishes])
+
+
+def test_only_many_trades_on_full_days_glide():
+    def glides(days, a_day, sampler="accelerated"):
+        events = jhpp.Events.from_arrays(np.random.default_rng(0).random((days, a_day)))
+        return usual_plan(events, NARROW, sampler).fineness is not None
+
+    assert glides(1, FEWEST_TRADES)
+    assert not glides(1, FEWEST_TRADES - 1)
+    assert not glides(1, FEWEST_TRADES, "collapsed")
+    assert glides(50, FEWEST_A_DAY)
+    assert not glides(50, FEWEST_A_DAY - 1)
+
+
+def test_narrow_bursts_refine_the_mesh():
+    def columns(width):
+        events = jhpp.Events.from_arrays(bursty(3000, width).times * 4)
+        return usual_plan(events, NARROW, "accelerated").fineness.times
+
+    assert columns(0.004) > 2 * columns(0.03)
