@@ -71,7 +71,8 @@ def z_score(draws, expected, expected_error=0.0):
 
 def assert_within_four_errors(scores):
     assert scores
-    assert not {name: round(z, 1) for name, z in scores.items() if not abs(z) < 4}
+    wrong = {name: round(z, 1) for name, z in scores.items() if not abs(z) < 4}
+    assert not wrong, wrong
 
 
 def assert_same_draws(first, second, rtol=0.0):
