@@ -18,9 +18,12 @@ _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
-_EXP2_SERIES = [math.log(2) ** term / math.factorial(term) for term in range(7)]
+_EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
+"""The least largest relative error between −½ and ½, which is 1e-7."""
+_ROUNDER = 1.5 * 2**23
+"""Adding this to a float32 rounds it, and leaves the whole number in the lowest bits."""
 _WIDE = 2048
-EXP2_RANGE = (-126.0, 100.0)
+EXP2_RANGE = (-125.0, 100.0)
 
 
 def _polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -78,9 +81,11 @@ def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    whole = jnp.floor(x + 0.5)
-    scale = lax.bitcast_convert_type((whole.astype(jnp.int32) + 127) << 23, jnp.float32)
-    return scale * _polynomial(_EXP2_SERIES, x - whole)
+    """The sign is flipped in the bits, where XLA cannot see that two `_ROUNDER`s cancel."""
+    bits = lax.bitcast_convert_type(x + _ROUNDER, jnp.int32)
+    less_whole = lax.bitcast_convert_type(bits ^ jnp.int32(-(2**31)), jnp.float32) + _ROUNDER
+    mantissa = lax.bitcast_convert_type(_polynomial(_EXP2_SERIES, x + less_whole), jnp.int32)
+    return lax.bitcast_convert_type(mantissa + (bits << 23), jnp.float32)
 
 
 @jax.jit

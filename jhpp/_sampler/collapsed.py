@@ -42,12 +42,21 @@ def draw_least_slices(
 def draw_owners(
     key: random.Key, trades: Trades, seats: Seats, dish: Int[Array, " days"]
 ) -> Int[Array, " days"]:
-    """The place of one trade a day, uniform among those at its `dish`. Negative if none."""
-    places = trades.places()
-    lots = (random.fold(key, places) >> 33).astype(jnp.int64) << 32 | places
-    lots = jnp.where(trades.live() & (seats == dish[trades.day, None]), lots, -1)
-    best = jax.ops.segment_max(lots.max(-1).ravel(), trades.day.ravel(), len(dish))
-    best = trades.across(best, lax.pmax)
+    """The place of one trade a day, uniform among those at its `dish`. Negative if none.
+
+    Each tile draws the largest of its trades' lots. The best tile of each day then picks a trade.
+    """
+    width = seats.shape[-1]
+    is_at = (trades.live() & (seats == dish[trades.day, None])).reshape(-1, width)
+    counts, tiles = is_at.sum(1, dtype=jnp.int32), jnp.arange(len(is_at))
+    largest = jnp.exp(-random.exponential(random.fold(key, trades.first + tiles * width)) / counts)
+    lots = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
+    best = jax.ops.segment_max(lots, trades.day.ravel(), len(dish))
+
+    tile, luck = best & 0xFFFFFFFF, random.grid(random.branch(key, "trade"), len(dish), width)
+    lane = jnp.where(is_at[tile], random.uniform(luck), 0).argmax(1)
+    place = trades.first + tile * width + lane
+    best = trades.across(jnp.where(best < 0, -1, best - tile + place), lax.pmax)
     return jnp.where(best < 0, -1, best & 0xFFFFFFFF)
 
 

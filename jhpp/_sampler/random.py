@@ -49,8 +49,11 @@ def grid(key: Key, *shape: int) -> Keys:
 
 
 def uniform(keys: Keys) -> Float[Array, "*shape"]:
-    """Strictly between 0 and 1."""
-    return ((keys >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
+    """Strictly between 0 and 1. It is put together in two parts, which a CPU can vectorise."""
+    high, low = (
+        x.astype(jnp.int32).astype(jnp.float64) for x in (keys >> 38, keys << 26 >> 37 | 1)
+    )
+    return high * 2.0**-26 + low * 2.0**-53
 
 
 def exponential(keys: Keys) -> Float[Array, "*shape"]:

@@ -86,7 +86,7 @@ def _seat_block(
     weigh, groups, unit = _weigher(trades, menus, block, seats, slices)
     bits = random.fold(key, trades.places(block))
     within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
-    between = ((bits >> 31).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-33
+    between = ((bits >> 32).astype(jnp.int32).astype(jnp.float64) + (2**31 + 0.5)) * 2.0**-32
 
     def offer(terms: list[Block]) -> Block:
         """The group's total, with its choice in the lowest bits: XLA fuses a single result."""

@@ -2,14 +2,17 @@
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jhpp._model.special import wide_log, wide_log1p
 from jhpp._sampler import random
 from jhpp._sampler.loops import batches, repeat
 from jhpp._sampler.state import Model, State
 
-_ROW = 32
-_ROWS_AT_ONCE = 512
+_CANDIDATES_A_RUN = 8.0
+_RUNS_AT_ONCE = 128
+_LEAST_MASS = 1e-100
 
 
 def draw_table_counts(
@@ -17,25 +20,46 @@ def draw_table_counts(
 ) -> Int[Array, "nodes dishes"]:
     """m ~ CRT(n, a): customer i opens a table with chance a / (a + i), so the first always does.
 
-    The later customers of all nodes and dishes are cut into short rows, and the rows are taken
-    a batch at a time. The cost then follows the customers, not the fullest dish.
+    The later customers are cut into runs, over each of which a + i grows by the same factor. The
+    runs are taken a batch at a time, so the cost follows the tables and not the customers.
     """
-    counts, mass = customers.ravel(), jnp.exp(log_mass).ravel()
+    counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_LEAST_MASS)
     keys = random.grid(key, *customers.shape).ravel()
-    rows = (counts + _ROW - 2) // _ROW
-    ends = jnp.cumsum(rows)
-    batch = min(_ROWS_AT_ONCE, max(counts.size // 4, 8))
+    growth = wide_log1p(_CANDIDATES_A_RUN / mass)
+    runs = (wide_log1p((counts - 1).clip(min=0) / (1 + mass)) / growth).astype(jnp.int32)
+    runs += counts > 1
+    ends = jnp.cumsum(runs)
+    batch = min(_RUNS_AT_ONCE, max(counts.size // 4, 8))
 
-    def seat_rows(index: Array, tables: Array) -> Array:
-        row = index.astype(jnp.int32) * batch + jnp.arange(batch, dtype=jnp.int32)
-        cell = jnp.searchsorted(ends[:-1], row, side="right", method="scan_unrolled")
-        i = ((row - ends[cell] + rows[cell]) * _ROW)[:, None] + jnp.arange(1, _ROW + 1)
-        a = mass[cell, None]
-        opens = random.uniform(random.fold(keys[cell, None], i)) * (a + i) < a
-        return tables.at[cell].add((opens & (i < counts[cell, None])).sum(1, dtype=jnp.int32))
+    def seat_runs(index: Array, tables: Array) -> Array:
+        place = index.astype(jnp.int32) * batch + jnp.arange(batch, dtype=jnp.int32)
+        cell = jnp.searchsorted(ends[:-1], place, side="right", method="scan_unrolled")
+        run, a = place - ends[cell] + runs[cell], mass[cell]
+        edges = 1 + (1 + a) * jnp.expm1(growth[cell] * jnp.stack([run, run + 1]))
+        start, stop = jnp.minimum(jnp.ceil(edges), counts[cell].clip(min=1))
+        return tables.at[cell].add(_count_openers(random.fold(keys[cell], run), a, start, stop))
 
     first = (counts > 0).astype(jnp.int32)
-    return repeat(batches(ends[-1], batch), seat_rows, first).reshape(customers.shape)
+    return repeat(batches(ends[-1], batch), seat_runs, first).reshape(customers.shape)
+
+
+def _count_openers(
+    keys: random.Keys,
+    a: Float[Array, " runs"],
+    start: Float[Array, " runs"],
+    stop: Float[Array, " runs"],
+) -> Int[Array, " runs"]:
+    """Skip from one candidate to the next at a run's first chance, and thin each to its own."""
+    mean_gap = 1 / jnp.log1p(a / start)
+
+    def skip(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        turn, i, opened = carry
+        opens = random.uniform(random.fold(keys, 2 * turn)) * (a + i) < a + start
+        gap = -wide_log(random.uniform(random.fold(keys, 2 * turn + 1))) * mean_gap
+        return turn + 1, i + 1 + jnp.floor(gap), opened + (opens & (start <= i) & (i < stop))
+
+    before = jnp.asarray(0), start - 1, jnp.zeros(len(keys), jnp.int32)
+    return lax.while_loop(lambda carry: (carry[1] < stop).any(), skip, before)[2]
 
 
 def draw_tables(

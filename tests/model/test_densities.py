@@ -21,7 +21,8 @@ def test_exp2_in_float32():
     x = np.linspace(-120, 99, 100_001, dtype=np.float32)
     np.testing.assert_allclose(exp2(x), np.exp2(x.astype(float)), rtol=4e-7)
     low, high = exp2(np.float32([-1e30, 1e30]))
-    assert low < 1e-37
+    assert 0 <= low < 1e-37
+    assert np.isnan(exp2(np.float32(np.nan)))
     assert np.isfinite(16 * high)
 
 

@@ -34,7 +34,10 @@ def fits_counts(counts, chances):
     return stats.chisquare(*pooled).pvalue > 1e-4
 
 
-@pytest.mark.parametrize(("customers", "mass"), [(2, 0.7), (33, 2.0), (34, 30.0), (1000, 0.4)])
+@pytest.mark.parametrize(
+    ("customers", "mass"),
+    [(2, 0.7), (33, 2.0), (34, 30.0), (1000, 0.4), (3000, 6.0), (5000, 0.01), (200, 1e4)],
+)
 def test_table_counts(customers, mass):
     chances = np.eye(1, customers + 1)[0]
     for seated in range(customers):
@@ -92,15 +95,17 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
         np.testing.assert_allclose(jax.jit(log_densities)(trades, seats, menus), total, rtol=1e-6)
 
 
-def test_owners_are_uniform_in_their_dish():
+@pytest.mark.parametrize("block_shape", [(16, 1), (16, 2), (4, 8)])
+def test_owners_are_uniform_in_their_dish(block_shape):
+    """The wider tiles hold unequal numbers of the dish's trades."""
     trades, places = lay_out(
-        [np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)]
+        [np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)], block_shape
     )
-    seats = spread(np.array([0, 1, 1, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape)
+    seats = spread(np.array([0, 1, 0, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape)
     draw = partial(draw_owners, trades=jax.device_put(trades), seats=seats, dish=jnp.array([0, 0]))
     owners = np.asarray(jax.vmap(draw)(random.grid(KEY, 6000)))
     found, counts = np.unique(owners[:, 0], return_counts=True)
-    assert set(found) == set(places[[0, 3, 8]])
+    assert set(found) == set(places[[0, 2, 3, 8]])
     assert stats.chisquare(counts).pvalue > 1e-4
     assert (owners[:, 1] < 0).all()
 
