@@ -25,9 +25,12 @@ class Length(NamedTuple):
 
 
 def most_epochs(trades: int, plan: Plan) -> float:
-    """On two cores, about ten minutes for 50,000 trades, and more for more."""
+    """On two cores, at most about twenty minutes up to two million trades.
+
+    A fit that glides may always double once, as its first length may go to shedding spare dishes.
+    """
     trades = max(trades, 1)
-    most = 1e9 / trades if plan.fineness is None else max(4.5e8 / trades, 1.3e6 / trades**0.5)
+    most = 1e9 / trades if plan.fineness is None else max(4.5e8 / trades, 8 * plan.least_warmup)
     return min(most, 51_200)
 
 

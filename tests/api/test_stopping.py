@@ -65,5 +65,11 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
     assert len(lengths) == 1 or lengths[-1].epochs <= stopping.most_epochs(trades, plan)
 
 
+@pytest.mark.parametrize("trades", [2_228_087, 10**9])
+def test_a_fit_that_glides_may_always_double_once(trades):
+    lengths = stopping.doubling_lengths(trades, Plan(True, 0, Fineness(96, 32)), 1)
+    assert [length.epochs for length in lengths] == [800, 1600]
+
+
 def test_days_with_no_trades_find_a_length_too():
     assert jhpp.fit(jhpp.Events.from_arrays([[]] * 3, [[]] * 3), SMALL, progress=False).converged
