@@ -6,7 +6,7 @@ from measure import cell, shares
 
 import jhpp
 from jhpp._inference.plan import Plan, gliding_plan
-from jhpp._inference.run import start_chains
+from jhpp._inference.run import run_chains, start_chains
 from jhpp._posterior.result import Draws, Result, Settings, join
 
 
@@ -21,18 +21,20 @@ def plans(events: jhpp.Events) -> dict[str, Plan]:
 
 
 def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
-    """Four chains take turns until the time is spent. Compiling is not counted."""
+    """Four chains run until the time is spent, and keep the last three quarters of their epochs.
+
+    Compiling is not counted.
+    """
     thin = plan.every
     settings = Settings(4, plan.least_warmup, thin, 0, "accelerated", "slice", True)
     chains = start_chains(events, jhpp.Prior(), settings, plan=plan)
     for chain in chains:
         chain.run_to(1)
-    stop, began = settings.warmup, time.process_time()
-    while stop == settings.warmup or time.process_time() - began < seconds:
-        stop += 10 * thin
-        for chain in chains:
-            chain.run_to(stop)
-    draws = join([chain.take_draws() for chain in chains], 0)
+    stop, kept, began = settings.warmup, [], time.process_time()
+    while not kept or time.process_time() - began < seconds:
+        stop += 20 * thin
+        kept.append(run_chains(chains, stop, False))
+    draws = join(kept, 1)
     first = max(stop // 4 - settings.warmup, 0) // thin
     draws = Draws(*(field[:, first:] for field in draws))
     return jhpp.Fit(Result(events, jhpp.Prior(), settings, draws, ()))
