@@ -7,15 +7,16 @@ from measure import cell, shares
 import jhpp
 from jhpp._inference.plan import Plan, gliding_plan
 from jhpp._inference.run import run_chains, start_chains
+from jhpp._inference.share import Share
 from jhpp._posterior.result import Draws, Result, Settings, join
 
 
 def plans(events: jhpp.Events) -> dict[str, Plan]:
-    gliding = gliding_plan(events, jhpp.Prior())
+    gliding = gliding_plan(Share.of(events), jhpp.Prior())
     return {
-        "Collapsed": Plan(bursts=False),
+        "Collapsed": Plan(bursts=0),
         "The start": gliding._replace(fineness=None),
-        "The glide": gliding._replace(bursts=False, windows=0),
+        "The glide": gliding._replace(bursts=0, windows=0),
         "Both": gliding,
     }
 

@@ -44,7 +44,8 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
 
 def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
-    (trades, _, model), key, state, times = chain.problem, chain.key, chain.state, {}
+    trades, model = chain.problem.trades, chain.problem.model
+    key, state, times = chain.key, chain.state, {}
     precise = chain.method.precise
 
     def step(name, function, *arguments):

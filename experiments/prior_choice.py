@@ -10,6 +10,7 @@ import jhpp
 from jhpp._inference.capacity import Capacity
 from jhpp._inference.plan import usual_plan
 from jhpp._inference.run import run_chains, start_chains
+from jhpp._inference.share import Share
 from jhpp._posterior.groups import TIMES
 from jhpp._posterior.result import Result, Settings
 
@@ -26,7 +27,7 @@ SLOTS = 384
 
 def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
     """Two short chains. Every prior gets the same plan and slots, to compile once."""
-    plan = usual_plan(events, jhpp.Prior(**NARROW), "accelerated")
+    plan = usual_plan(Share.of(events), jhpp.Prior(**NARROW), "accelerated")
     warmup = plan.least_warmup if plan.fineness is None else 60
     settings = Settings(2, warmup, warmup // 25, 0, "accelerated", "slice", True)
     chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,12 +19,17 @@ from jhpp._checks import flag, is_integer, one_of, whole_number
 from jhpp._data import Events
 from jhpp._errors import InputError
 from jhpp._inference import run
+from jhpp._inference.devices import choose_devices
+from jhpp._inference.sampling import Outcome
+from jhpp._inference.stopping import update_length
 from jhpp._model.prior import Prior, as_prior
 from jhpp._posterior import curves, diagnostics, groups, predictive, storage
 from jhpp._posterior.result import SAMPLERS, Result, Settings
 from jhpp._posterior.summary import summarise
 
 Group = str | tuple[str, ...]
+Path = str | os.PathLike[str]
+Devices = int | Sequence[jax.Device]  # type: ignore[valid-type]
 
 _WARMUP = 1000
 _DRAWS = 1000
@@ -41,12 +48,14 @@ def fit(
     component_step: str = "slice",
     hierarchical: bool = True,
     progress: bool = True,
+    checkpoint: Path | None = None,
+    devices: Devices | None = None,
 ) -> Fit:
     """Draw from the posterior. Print the result to see whether its chains agree.
 
     The chains double their length until they agree on the curves, with R-hat at most 1.02 and 400
     effective draws. At a cap on the work they stop anyway, with a warning that says how to go on.
-    Giving `warmup` or `draws` fixes the length instead.
+    Giving `warmup` or `draws` fixes the length instead. Ctrl-C returns the draws so far.
 
     Args:
         events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
@@ -60,15 +69,15 @@ def fit(
         component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
         hierarchical: False fits one day as a plain Dirichlet process, under `prior.gamma_day`.
         progress: Whether to show progress on standard error.
+        checkpoint: A file that is rewritten as the fit runs. If it exists, the same call carries
+            on from it, to the same draws.
+        devices: How many of each process's devices to split the days over, or a list of them.
+            The default is one, or all of them once `jax.distributed` has joined several processes.
 
     Raises:
         InputError: The message names the cause and the fix.
     """
-    if not isinstance(events, Events):
-        raise InputError(
-            f"events must be a jhpp.Events, not a {type(events).__name__}. "
-            "Build one with jhpp.read_trades(source) or jhpp.Events.from_arrays(times, sizes)."
-        )
+    _check_events("events", events)
     settings = Settings(
         chains=chains,
         warmup=_WARMUP if warmup is None else warmup,
@@ -84,24 +93,53 @@ def fit(
     if only_root and not hierarchical:
         message = "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
         warnings.warn(message, stacklevel=2)
-    if warmup is not None or draws is not None:
-        return Fit(run.sample(events, prior, settings, kept, flag("progress", progress)))
-    fitted = Fit(*run.sample_enough(events, prior, settings, flag("progress", progress)))
-    if not diagnostics.worst(fitted._diagnostics).is_enough:
+    is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
+    fitted = _as_fit(run.sample(events, prior, settings, kept if is_fixed else None, options))
+    if not (is_fixed or fitted._interrupted or diagnostics.worst(fitted._diagnostics).is_enough):
         warnings.warn(fitted._verdict.text, stacklevel=2)
     return fitted
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a file that `Fit.save` wrote."""
-    return Fit(storage.read(path))
+def load(path: Path) -> Fit:
+    """Open a file that `Fit.save` wrote, or a checkpoint with the draws that it has so far."""
+    result, _ = storage.read(path)
+    if not len(result.epochs):
+        raise InputError(
+            f"{path} is a checkpoint at epoch {result.epoch:,}, before the first draw. "
+            "Run the same fit again with it as the checkpoint, to carry on."
+        )
+    return Fit(result)
+
+
+def _check_events(name: str, events: Any) -> None:
+    if not isinstance(events, Events):
+        raise InputError(
+            f"{name} must be a jhpp.Events, not a {type(events).__name__}. "
+            "Build one with jhpp.read_trades(source) or jhpp.Events.from_arrays(times, sizes)."
+        )
+
+
+def _options(progress: Any, checkpoint: Any, devices: Any) -> run.Options:
+    return run.Options(*choose_devices(devices), checkpoint, flag("progress", progress))
+
+
+def _as_fit(outcome: Outcome) -> Fit:
+    fitted = Fit(outcome.result, outcome.posterior)
+    if outcome.interrupted:
+        fitted._interrupted = True
+        warnings.warn(
+            f"The fit was interrupted, and keeps the {len(outcome.result.epochs):,} draws a chain "
+            "that it had. To go on, call fit.resume(draws).",
+            stacklevel=3,
+        )
+    return fitted
 
 
 class Fit:
     """Posterior draws, with the events and the prior behind them. `fit` and `load` make one."""
 
     def __init__(self, _result: Result, _posterior: xr.Dataset | None = None) -> None:
-        self._result = _result
+        self._result, self._interrupted = _result, False
         if _posterior is not None:
             self._posterior = _posterior
 
@@ -133,10 +171,11 @@ class Fit:
             day: A fitted day's index. Without it, this is the curve that a new day is expected
                 to follow.
             group: The sector or stock of that new day, by name or by path. The default is the root.
+                A stock with no history, such as `("tech", "NEW")`, gets its sector's curve.
             of: `"volume"` or `"trades"`. They are the same when there are no sizes.
         """
         kind, node = _kind(of), self._node(day, group)
-        return curves.curves(self._result, curves.as_times(x), [node])[kind, :, :, 0]
+        return curves.curves(self._result.for_node(node), curves.as_times(x), [node])[kind, :, :, 0]
 
     def intensity(
         self,
@@ -153,7 +192,7 @@ class Fit:
         the very ends of the day, so plot it on times strictly inside.
         """
         kind, node = _kind(of), self._node(day, group)
-        return curves.intensities(self._result, curves.as_times(x), node)[kind]
+        return curves.intensities(self._result.for_node(node), curves.as_times(x), node)[kind]
 
     def simulate(
         self, days: int | None = None, *, group: Group | None = None, seed: int = 0
@@ -177,26 +216,63 @@ class Fit:
             return Events(**drawn._asdict(), groups=events.groups, dates=events.dates, **details)
         if not result.tree.parents:
             raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
-        node = result.tree.node(group)
-        if (path := result.tree.paths[node]) not in events.groups:
+        node = result.tree.node(group, events.untraded)
+        path, names = result.tree.paths[node], (group,) if isinstance(group, str) else group or ()
+        if path not in events.groups or not set(names) <= set(path):
             raise InputError(
-                f"New days need a stock. Give one, such as group={events.groups[0]!r}."
+                f"New days need a stock that was fitted. Give one, such as "
+                f"group={events.groups[0]!r}."
             )
         drawn = predictive.new_days(rng, result, node, whole_number("days", days, 1))
         return Events(**drawn._asdict(), groups=[path] * days, **details)
 
-    def resume(self, draws: int, *, progress: bool = True) -> Fit:
+    def resume(
+        self,
+        draws: int,
+        *,
+        progress: bool = True,
+        checkpoint: Path | None = None,
+        devices: Devices | None = None,
+    ) -> Fit:
         """A new fit with this many more draws a chain, the same as a longer run would have had."""
         more = whole_number("draws", draws, 1)
-        return Fit(run.resume(self._result, more, flag("progress", progress)))
+        return _as_fit(run.resume(self._result, more, _options(progress, checkpoint, devices)))
+
+    def update(
+        self,
+        new_events: Events,
+        *,
+        warmup: int | None = None,
+        draws: int | None = None,
+        progress: bool = True,
+        checkpoint: Path | None = None,
+        devices: Devices | None = None,
+    ) -> Fit:
+        """A new fit with these days or stocks after the old ones, started where the chains stand.
+
+        Its draws are all new, and are from the posterior given all the days.
+
+        Args:
+            new_events: Only the days that are not in the fit yet.
+            warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
+            draws: The default is a third of the first fit's, but at least 100 if that had as many.
+        """
+        _check_events("new_events", new_events)
+        usual, options = update_length(self._result), _options(progress, checkpoint, devices)
+        warmup = whole_number("warmup", usual.warmup if warmup is None else warmup, 0)
+        draws = whole_number("draws", usual.draws if draws is None else draws, 1)
+        return _as_fit(run.update(self._result, new_events, warmup, draws, options))
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""
-        return groups.as_arviz(groups.all_groups(self._result, self._posterior))
+        return groups.as_arviz(self._groups())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Path) -> None:
         """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too."""
-        storage.write(self._result, groups.all_groups(self._result, self._posterior), path)
+        storage.write(self._result, self._groups(), path)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return groups.all_groups(self._result, self._posterior, groups.days_group(self._result))
 
     def __repr__(self) -> str:
         return summarise(self._result, self._diagnostics, self._verdict)
@@ -216,7 +292,7 @@ class Fit:
     def _node(self, day: Any, group: Group | None) -> int:
         tree, days = self._result.tree, len(self.events)
         if day is None:
-            return tree.node(group)
+            return tree.node(group, self.events.untraded)
         if group is not None:
             raise InputError("Give day for a fitted day, or group for a new one, but not both.")
         if not (is_integer(day) and -days <= day < days):

@@ -8,7 +8,7 @@ import jhpp
 from jhpp._inference import run
 from jhpp._posterior.result import SAMPLERS
 
-jax.config.update("jax_num_cpu_devices", 2)
+jax.config.update("jax_num_cpu_devices", 3)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -22,7 +22,7 @@ SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day
 """A prior under which the arrays seldom grow."""
 
 COARSE = Fineness(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
-GLIDING = Plan(True, 0, COARSE, every=1, steps=8, first_glide=0)
+GLIDING = Plan(512, 0, COARSE, every=1, steps=8, first_glide=0)
 """What busy days get, forced on a few trades. Dishes are held both for breadth and for rank."""
 
 KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
@@ -43,6 +43,14 @@ def case_prior(case):
 
 def three_days(seed=0, trades=30):
     return jhpp.simulate(SMALL, days=3, trades=trades, seed=seed)
+
+
+def market(repeats=1):
+    """Five days of four stocks in two sectors. One day is empty."""
+    rng, counts = np.random.default_rng(0), [40, 9, 0, 25, 30] * repeats
+    stocks = [("a", "x"), ("a", "x"), ("a", "y"), ("b", "z"), ("b", "w")] * repeats
+    times, sizes = [rng.beta(0.8, 0.8, n) for n in counts], [rng.integers(1, 9, n) for n in counts]
+    return jhpp.Events.from_arrays(times, sizes, stocks)
 
 
 def settings(**changes):

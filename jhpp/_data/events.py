@@ -28,6 +28,7 @@ class Events:
         sizes: For each day, the lots of each event. None for every day when there are no sizes.
         groups: For each day, its names from the top of the tree down, such as `("tech", "AAPL")`.
         dates: For each day, its date or None.
+        untraded: The groups of the symbols that `sectors=` lists, and that have no trades.
         left_out: How many rows of the source were left out, by reason.
         session: The clock times that 0 and 1 stand for, when known.
         timezone: The zone of that clock, when known.
@@ -38,6 +39,7 @@ class Events:
     sizes: tuple[Int[np.ndarray, " _events"] | None, ...]
     groups: tuple[tuple[str, ...], ...]
     dates: tuple[datetime.date | None, ...]
+    untraded: tuple[tuple[str, ...], ...]
     left_out: Mapping[str, int]
     session: tuple[str, str] | None
     timezone: str | None
@@ -50,6 +52,7 @@ class Events:
         sizes: Iterable[Any] | None = None,
         groups: Iterable[Any] | None = None,
         dates: Iterable[Any] | None = None,
+        untraded: Iterable[Iterable[str]] = (),
         left_out: Mapping[str, int] | None = None,
         session: tuple[str, str] | None = None,
         timezone: str | None = None,
@@ -71,6 +74,7 @@ class Events:
             sizes=tuple(day[1] for day in days),
             groups=tuple(day_groups),
             dates=tuple(day_dates),
+            untraded=tuple(tuple(map(str, path)) for path in untraded),
             left_out=MappingProxyType({str(k): int(n) for k, n in (left_out or {}).items()}),
             session=None if session is None else (str(session[0]), str(session[1])),
             timezone=timezone,

@@ -61,6 +61,7 @@ def read_trades(
     hours, zone, sector_of = Session.parse(session), parse_zone(timezone), read_sectors(sectors)
     days, left_out, names, notes = _read_days(source, check_overrides(columns), hours, zone)
     group_of = group_symbols({day.symbol for day in days}, sector_of)
+    listed = (sector_of or {}).items()
     days.sort(key=lambda day: (group_of[day.symbol], day.date))
     times, sizes = [], []
     for day, resolution in zip(days, resolutions(days), strict=True):
@@ -81,6 +82,7 @@ def read_trades(
         sizes=sizes,
         groups=[group_of[day.symbol] for day in days],
         dates=[day.date for day in days],
+        untraded=sorted((sector, name) for name, sector in listed if name not in group_of),
         left_out=+left_out,
         session=hours.clock,
         timezone=str(zone),

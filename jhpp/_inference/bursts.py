@@ -4,40 +4,46 @@ A dish that is drawn from H takes thousands of epochs to close in on one, while 
 needed soon dies. So a chain does best to start with too many.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from jaxtyping import Float, Int
+
+from jhpp._inference.share import Share
 
 _BINS = 4096
 _BINS_A_RADIAN = _BINS / (np.pi / 2)
 _FEWEST_TRADES = 200
 _LEAST_RATIO = 1.25
+_MOST_DAYS = 256
+
+MONTH = 32
+"""The constants of the start and of the plan were chosen on at most this many days."""
 
 _CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
 """The bins' times. They are even in arcsin √t, as a dish's width is."""
 
 
 def find_bursts(
-    rng: np.random.Generator,
-    days: Sequence[Float[np.ndarray, " _trades"]],
-    rates: Float[np.ndarray, "2"],
-    most: int = 512,
+    rng: np.random.Generator, share: Share, rates: Float[np.ndarray, "2"], most: int
 ) -> Int[np.ndarray, " trades"]:
-    """Each trade's burst, or −1, for the strongest bursts. `rates` are the prior's for α and β.
+    """Each trade's burst, or −1, for the strongest bursts of the busiest days.
 
-    A burst stands out from both of its sides and from the other days. The generator picks the
-    widths and how strong a burst must be, so chains differ.
+    A burst stands out from both of its sides and from its stock's other days. The generator picks
+    the widths and how strong a burst must be, so chains differ. More days give chance more tries,
+    so they ask for stronger bursts. `rates` are the prior's for α and β.
     """
-    least_gain, gains = rng.uniform(4, 8), list[float]()
+    (events, counts, own, team), gains = share, list[float]()
+    days = np.sort(np.argsort(-counts, kind="stable")[:_MOST_DAYS])
+    days = days[counts[days] >= _FEWEST_TRADES]
+    least_gain = rng.uniform(4, 8) + np.log(max(len(days) / MONTH, 1))
     widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
-    labels = [np.full(len(t), -1) for t in days]
-    cells = [_bins(t) for t in days]
-    pooled = np.bincount(np.concatenate(cells), minlength=_BINS)
-    for cell, label in zip(cells, labels, strict=True):
-        others = pooled - np.bincount(cell, minlength=_BINS)
+    pooled = _pool_by_stock(share, [events.groups[day] for day in days])
+    labels = [np.full(len(t), -1) for t in events.times]
+
+    def search(day: int) -> None:
+        cell, label = _bins(events.times[day]), labels[day]
+        others = pooled[events.groups[day]] - np.bincount(cell, minlength=_BINS)
         profile = others * len(cell) / max(others.sum(), 1)
-        for width in widths if len(cell) >= _FEWEST_TRADES else ():
+        for width in widths:
             before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
             usual = 0.25 + np.maximum(np.maximum(before, after) / 2, _windows(profile, width)[1])
             gain = _gains(n, usual, width, rates)
@@ -46,8 +52,22 @@ def find_bursts(
                 label[inside[rng.random(len(inside)) * n[first] > usual[first]]] = len(gains)
                 gains.append(gain[first])
                 gain[max(first - width, 0) : first + width] = 0
-    label = np.concatenate(labels)
-    return np.where(np.isin(label, np.argsort(gains)[::-1][:most]), label, -1)
+
+    team.in_turn(rng, lambda: [*map(search, filter(own.__contains__, days.tolist()))])
+    found, label = team.gather(np.array(gains)), np.concatenate(labels)
+    label[label >= 0] += sum(map(len, found[: team.rank]))
+    return np.where(np.isin(label, np.argsort(np.concatenate(found))[::-1][:most]), label, -1)
+
+
+def _pool_by_stock(
+    share: Share, stocks: list[tuple[str, ...]]
+) -> dict[tuple[str, ...], Int[np.ndarray, " bins"]]:
+    rows = {stock: row for row, stock in enumerate(dict.fromkeys(stocks))}
+    pooled = np.zeros((len(rows), _BINS), np.int64)
+    for stock, t in zip(share.events.groups, share.events.times, strict=True):
+        if stock in rows:
+            pooled[rows[stock]] += np.bincount(_bins(t), minlength=_BINS)
+    return dict(zip(rows, share.team.sum(pooled), strict=True))
 
 
 def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:

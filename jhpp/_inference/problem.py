@@ -1,48 +1,76 @@
-"""The events and the prior, as the arrays that every chain shares."""
+"""The events and the prior, as the arrays that every chain shares on one device."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax
 import numpy as np
 from jaxtyping import Int
 
-from jhpp._data import Events
 from jhpp._inference.plan import Plan
 from jhpp._model import prior as priors
-from jhpp._model.tree import Tree
-from jhpp._sampler.state import Model, Priors, Schedule
-from jhpp._sampler.trades import Trades, lay_out
+from jhpp._posterior.result import Draws
+from jhpp._sampler.chunk import Chunk, advance
+from jhpp._sampler.state import Method, Model, Priors, Schedule, State
+from jhpp._sampler.trades import Trades, spread
 
 
-class Problem(NamedTuple):
+@dataclass(frozen=True)
+class Problem:
+    """A state on the host has its seats in the order of the events. Here they are in tiles."""
+
     trades: Trades
     places: Int[np.ndarray, " trades"]
     model: Model
+    device: Any = None
+
+    def put(self, state: State) -> State:
+        seats: Any = spread(np.asarray(state.seats), self.places, self.trades.log_t.shape)
+        return self._everywhere(state._replace(seats=seats))
+
+    def fetch(self, state: State) -> State:
+        state = jax.device_get(state)
+        return state._replace(seats=state.seats.ravel()[self.places])
+
+    def advance(self, key: Any, state: State, stop: int, thin: int, method: Method) -> Chunk:
+        numbers: list[Any] = [np.int64(stop), np.int64(thin)]
+        return advance(key, state, self.trades, self.model, *numbers, method)
+
+    def draws(self, chunk: Chunk) -> Draws:
+        kept = int(chunk.kept)
+        return Draws(**{name: np.asarray(x)[None, :kept] for name, x in chunk.draws.items()})
+
+    def with_warmup(self, warmup: int) -> Self:
+        return replace(self, model=self.model._replace(warmup=self._everywhere(np.int64(warmup))))
+
+    def _everywhere(self, arrays: Any) -> Any:
+        return on_device(arrays, self.device)
 
 
-def build_problem(
-    events: Events,
+def on_device(arrays: Any, device: Any) -> Any:
+    with jax.enable_x64(True):
+        return jax.device_put(arrays, device)
+
+
+def build_model(
     prior: priors.Prior,
-    tree: Tree,
+    has_sizes: bool,
+    parents: Sequence[Int[np.ndarray, " _nodes"]],
     warmup: int,
     plan: Plan,
-    block_shape: tuple[int, int] | None = None,
-) -> Problem:
-    trades, places = lay_out(events.times, events.sizes, block_shape, plan.fineness)
-    base = priors.base_measure(prior, events.has_sizes)
-    levels = priors.concentration_priors(prior, len(tree.widths))
-    model = Model(
-        parents=tree.parents,  # type: ignore[arg-type]
+) -> Model:
+    base = priors.base_measure(prior, has_sizes)
+    levels = priors.concentration_priors(prior, 1 + len(parents))
+    return Model(
+        parents=tuple(parents),  # type: ignore[arg-type]
         base_shapes=np.array([shape for shape, _ in base]),  # type: ignore[arg-type]
         rates=_priors([rate for _, rate in base], [1] * len(base)),
-        concentrations=_priors(levels, tree.widths),
+        concentrations=_priors(levels, [1, *map(len, parents)]),
         total=np.array(prior.total),  # type: ignore[arg-type]
         warmup=np.int64(warmup),  # type: ignore[arg-type]
-        schedule=Schedule._make(np.int64(getattr(plan, name)) for name in Schedule._fields),
+        schedule=Schedule._make(np.asarray(getattr(plan, name)) for name in Schedule._fields),
     )
-    with jax.enable_x64(True):
-        return Problem(jax.device_put(trades), places, jax.device_put(model))
 
 
 def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> Priors:

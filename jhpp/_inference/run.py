@@ -1,30 +1,165 @@
-"""All the chains of a fit, on all the cores."""
+"""A fit from its start, from where it stopped, or with more days."""
 
-import os
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import closing
-from dataclasses import replace
-from itertools import zip_longest
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from jhpp._data import Events
+from jhpp._data.merging import merged
+from jhpp._errors import InputError
+from jhpp._inference import memory
 from jhpp._inference.capacity import Capacity, usual_capacity, with_capacity
 from jhpp._inference.chain import Chain, chain_seeds
+from jhpp._inference.checkpoint import (
+    Checkpoint,
+    CheckpointFile,
+    digest_of_chains,
+    digest_of_events,
+)
+from jhpp._inference.devices import Devices
+from jhpp._inference.growing import grown_state
+from jhpp._inference.placing import build_problem
 from jhpp._inference.plan import Plan, usual_plan
-from jhpp._inference.problem import build_problem
-from jhpp._inference.progress import progress_for
+from jhpp._inference.rounds import cuts
+from jhpp._inference.sampling import Outcome, carry_on
+from jhpp._inference.share import Share
 from jhpp._inference.start import first_state
-from jhpp._inference.stopping import doubling_lengths, still_kept
+from jhpp._inference.stopping import Length, doubling_lengths
 from jhpp._model.prior import Prior
 from jhpp._model.tree import Tree
-from jhpp._posterior import diagnostics
-from jhpp._posterior.groups import posterior_group
-from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join
+from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join, no_draws
 from jhpp._sampler.menus import SHARPEST_IN_FLOAT32
 from jhpp._sampler.state import State
+from jhpp._team import Team
+
+
+class Options(NamedTuple):
+    """How a fit is run. None of it changes the draws, but for the rounding of sums over devices."""
+
+    devices: Devices
+    team: Team
+    checkpoint: Any
+    progress: bool
+
+
+def sample(
+    events: Events, prior: Prior, settings: Settings, draws: int | None, options: Options
+) -> Outcome:
+    """Without `draws`, the chains double their length, and end as a run of that length would."""
+    share = Share.of(events, options.team)
+
+    def begin(plan: Plan) -> Result:
+        snapshots = first_snapshots(share, prior, settings, plan)
+        return _with_no_draws(share, prior, settings, snapshots)
+
+    return _run(share, prior, settings, draws, None, begin, options)
+
+
+def resume(result: Result, more: int, options: Options) -> Outcome:
+    share, draws = Share.again(result, options.team), len(result.epochs) + more
+    return _run(share, result.prior, result.settings, draws, result, lambda _: result, options)
+
+
+def update(result: Result, new: Events, warmup: int, draws: int, options: Options) -> Outcome:
+    if not result.settings.hierarchical:
+        raise InputError("A fit with hierarchical=False has one day. Fit again with it on.")
+    if result.part is not None or options.team.size > 1:
+        raise InputError(
+            "update needs all the trades in one process, and this fit is spread over several. "
+            "Fit all the days again."
+        )
+    share, prior = Share.of(merged(result.events, new)), result.prior
+    settings = replace(result.settings, warmup=warmup, cap=None)
+    settings = replace(settings, updates=settings.updates + 1)
+
+    def begin(plan: Plan) -> Result:
+        states = [
+            grown_state(chain_seeds(settings, index)[1], result, snapshot.state, share, plan)
+            for index, snapshot in enumerate(result.snapshots)
+        ]
+        return _with_no_draws(
+            share, prior, settings, _with_room(states, share, prior, settings, plan)
+        )
+
+    return _run(share, prior, settings, draws, result, begin, options)
+
+
+def _run(
+    share: Share,
+    prior: Prior,
+    settings: Settings,
+    draws: int | None,
+    origin: Result | None,
+    begin: Callable[[Plan], Result],
+    options: Options,
+) -> Outcome:
+    tree, team = Tree.of(share.events.groups, settings.hierarchical), share.team
+    if len(options.devices) > 1 and not tree.parents:
+        raise InputError("hierarchical=False has one day, which takes one device. Give devices=1.")
+    request = asdict(settings) | {"draws": draws, "prior": asdict(prior)}
+    request["warmup"] = draws and settings.warmup
+    _refuse_disagreement(request | {"checkpoint": options.checkpoint is not None}, team)
+    checkpoint = Checkpoint()
+    if options.checkpoint is not None:
+        request |= {"data": digest_of_events(share.events)}
+        request |= {"start": origin and digest_of_chains(origin)}
+        checkpoint = CheckpointFile(options.checkpoint, request, team)
+
+    memory.check(share, tree, settings, draws or 1, options.devices)
+    saved, plan = checkpoint.read(), usual_plan(share, prior, settings.sampler)
+    start = saved or begin(plan)
+    lengths = [Length(settings.warmup, draws or 0, settings.thin)]
+    if draws is None:
+        lengths = doubling_lengths(share.trades, plan, settings.thin)
+        if saved is None:
+            first = replace(settings, warmup=lengths[0].warmup, cap=lengths[-1].epochs)
+            start = replace(start, settings=first)
+    memory.check(share, tree, settings, lengths[-1].draws, options.devices, plan, start)
+    problem = build_problem(share, prior, tree, start.settings.warmup, plan, options.devices)
+    return carry_on(start, problem, lengths, checkpoint, team, options.progress)
+
+
+def _refuse_disagreement(request: dict[str, Any], team: Team) -> None:
+    first, *others = team.gather_json(request)
+    if names := [name for name in first if any(other[name] != first[name] for other in others)]:
+        raise InputError(f"The processes differ in {', '.join(names)}. Give them all the same.")
+
+
+def first_snapshots(
+    share: Share, prior: Prior, settings: Settings, plan: Plan, capacity: Capacity | None = None
+) -> tuple[Snapshot, ...]:
+    tree = Tree.of(share.events.groups, settings.hierarchical)
+    rngs = [chain_seeds(settings, index)[1] for index in range(settings.chains)]
+    most = None if capacity is None else capacity.dishes
+    states = [first_state(rng, share, prior, tree, settings.sampler, plan, most) for rng in rngs]
+    return _with_room(states, share, prior, settings, plan, capacity)
+
+
+def _with_room(
+    states: Sequence[State],
+    share: Share,
+    prior: Prior,
+    settings: Settings,
+    plan: Plan,
+    capacity: Capacity | None = None,
+) -> tuple[Snapshot, ...]:
+    dishes = max(int(state.n_dishes) for state in states)
+    capacity = capacity or usual_capacity(share.trades, prior, settings.sampler, dishes)
+    return tuple(Snapshot(with_capacity(s, capacity), _needs_precision(s, plan)) for s in states)
+
+
+def _needs_precision(start: State, plan: Plan) -> bool:
+    """Turning to float64 later means compiling again, which a glide makes slow."""
+    sharpest = np.exp(start.dishes[:, :2]).sum(1).max(initial=0)
+    return plan.fineness is not None or bool(2 * sharpest > SHARPEST_IN_FLOAT32)
+
+
+def _with_no_draws(
+    share: Share, prior: Prior, settings: Settings, snapshots: tuple[Snapshot, ...]
+) -> Result:
+    return Result(share.events, prior, settings, no_draws(snapshots), snapshots, part=share.part)
 
 
 def start_chains(
@@ -34,92 +169,17 @@ def start_chains(
     capacity: Capacity | None = None,
     block_shape: tuple[int, int] | None = None,
     plan: Plan | None = None,
+    devices: Devices = (),
 ) -> list[Chain]:
-    """New chains. The last three arguments are chosen from the data unless they are given."""
-    tree, sampler = Tree.of(events.groups, settings.hierarchical), settings.sampler
-    plan = plan or usual_plan(events, prior, sampler)
-    problem = build_problem(events, prior, tree, settings.warmup, plan, block_shape)
-    rngs = [chain_seeds(settings.seed, index)[1] for index in range(settings.chains)]
-    most = None if capacity is None else capacity.dishes
-    states = [first_state(rng, events, prior, tree, sampler, plan, most) for rng in rngs]
-    dishes = max(int(state.n_dishes) for state in states)
-    capacity = capacity or usual_capacity(len(problem.places), prior, sampler, dishes)
-    starts = [Snapshot(with_capacity(s, capacity), _needs_precision(s, plan)) for s in states]
-    return [Chain(problem, settings, *start) for start in enumerate(starts)]
+    """Bare chains, for tests and benchmarks. What is not given is chosen from the data."""
+    share, tree = Share.of(events), Tree.of(events.groups, settings.hierarchical)
+    plan = plan or usual_plan(share, prior, settings.sampler)
+    snapshots = first_snapshots(share, prior, settings, plan, capacity)
+    problem = build_problem(share, prior, tree, settings.warmup, plan, devices, block_shape)
+    return [Chain(problem, settings, *start) for start in enumerate(snapshots)]
 
 
-def _needs_precision(start: State, plan: Plan) -> bool:
-    """Turning to float64 later means compiling again, which a glide makes slow."""
-    sharpest = np.exp(start.dishes[:, :2]).sum(1).max(initial=0)
-    return plan.fineness is not None or bool(2 * sharpest > SHARPEST_IN_FLOAT32)
-
-
-def sample(events: Events, prior: Prior, settings: Settings, draws: int, progress: bool) -> Result:
-    chains = start_chains(events, prior, settings)
-    kept = run_chains(chains, settings.warmup + draws * settings.thin, progress)
-    return Result(events, prior, settings, kept, tuple(chain.snapshot() for chain in chains))
-
-
-def sample_enough(
-    events: Events, prior: Prior, settings: Settings, progress: bool
-) -> tuple[Result, xr.Dataset]:
-    """Double the chains' length until they agree, or reach the cap. `settings.warmup` is unused.
-
-    The result is the one that `sample` gives for the last length. Its posterior group comes too.
-    """
-    plan = usual_plan(events, prior, settings.sampler)
-    lengths = doubling_lengths(sum(map(len, events.times)), plan, settings.thin)
-    chains = start_chains(events, prior, settings, plan=plan)
-    earlier, opening = list[Draws](), "compiling"
-    for length, longer in zip_longest(lengths, lengths[1:]):
-        for chain in chains:
-            chain.keep(length.warmup, length.thin)
-        kept = join([*earlier, run_chains(chains, length.epochs, progress, opening)], 1)
-        used = replace(settings, warmup=length.warmup, thin=length.thin, cap=lengths[-1].epochs)
-        result = Result(events, prior, used, kept, tuple(chain.snapshot() for chain in chains))
-        posterior = posterior_group(result)
-        worst = diagnostics.worst(diagnostics.diagnose(result, posterior))
-        if longer is None or worst.is_enough:
-            break
-        earlier = [still_kept(kept, length, longer)]
-        opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
-    return result, posterior
-
-
-def resume(result: Result, draws: int, progress: bool) -> Result:
-    settings = result.settings
-    plan = usual_plan(result.events, result.prior, settings.sampler)
-    problem = build_problem(result.events, result.prior, result.tree, settings.warmup, plan)
-    chains = [Chain(problem, settings, *start) for start in enumerate(result.snapshots)]
-    kept = run_chains(chains, chains[0].epoch + draws * settings.thin, progress)
-    snapshots = tuple(chain.snapshot() for chain in chains)
-    return replace(result, draws=join([result.draws, kept], 1), snapshots=snapshots)
-
-
-def run_chains(
-    chains: Sequence[Chain], stop: int, progress: bool, opening: str = "compiling"
-) -> Draws:
-    """Take every chain to epoch `stop`. They take turns, so that they finish together."""
-    first, warmup = sum(chain.epoch for chain in chains), int(chains[0].problem.model.warmup)
-    shown = progress_for(stop * len(chains) - first, progress, opening)
-    pool = ThreadPoolExecutor(min(len(chains), _cores()), "jhpp-chain")
-    try:
-        with closing(shown):
-            running = {pool.submit(chain.advance, stop): chain for chain in chains}
-            epochs = {chain: chain.epoch for chain in chains}
-            while running:
-                for chunk in wait(running, return_when=FIRST_COMPLETED).done:
-                    chunk.result()
-                    chain = running.pop(chunk)
-                    epochs[chain] = chain.epoch
-                    if chain.epoch < stop:
-                        running[pool.submit(chain.advance, stop)] = chain
-                phase = "warming up" if min(epochs.values()) < warmup else "sampling"
-                shown.show(sum(epochs.values()) - first, phase)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return join([chain.take_draws() for chain in chains], 0)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def run_chains(chains: Sequence[Chain], stop: int, progress: bool) -> Draws:
+    """The draws of bare chains on their way to epoch `stop`."""
+    passed = cuts(chains, stop, progress, "compiling")
+    return join([cut.draws for cut in passed if cut.draws is not None], 1)

@@ -8,11 +8,13 @@ from jaxtyping import Float, Int
 from jhpp._data import Events
 from jhpp._inference.bursts import find_bursts
 from jhpp._inference.plan import Plan
+from jhpp._inference.share import Share
 from jhpp._model import prior as priors
 from jhpp._model.franchise import log_dirichlet, seat_franchise
 from jhpp._model.simulate import draw_dishes
 from jhpp._model.tree import Tree
 from jhpp._sampler.state import Measure, State, Tables, Tuning
+from jhpp._team import ALONE, Team
 
 _LARGEST_START = 100.0
 _SHARPEST_START = 100.0
@@ -25,7 +27,7 @@ Labels = Int[np.ndarray, " trades"]
 
 def first_state(
     rng: np.random.Generator,
-    events: Events,
+    share: Share,
     prior: priors.Prior,
     tree: Tree,
     sampler: str,
@@ -33,26 +35,30 @@ def first_state(
     most_dishes: int | None,
 ) -> State:
     """The paper starts from the franchise and from H. The others start from the data."""
+    events, counts, own, team = share
     levels = priors.concentration_priors(prior, len(tree.widths))
-    concentrations = [_near_mean(rng, *level) for level in zip(levels, tree.widths, strict=True)]
+    concentrations = [near_mean(rng, *level) for level in zip(levels, tree.widths, strict=True)]
     base = priors.base_measure(prior, events.has_sizes)
     shapes = [shape for shape, _ in base]
-    rates = np.concatenate([_near_mean(rng, rate, 1) for _, rate in base])
-    counts = np.array([len(day) for day in events.times])
+    rates = np.concatenate([near_mean(rng, rate, 1) for _, rate in base])
     table = None
     if sampler == "paper":
         table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
         dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
+        trades = slice(counts[: own.start].sum(), counts[: own.stop].sum())
+        table, dish = table[trades], dish[trades]
     else:
-        piece = _cut_up(rng, events)
+        piece = cut_up(rng, share)
         if plan.windows:
-            piece = _add_windows(rng, events, piece, plan.windows)
+            piece = _add_windows(rng, share, piece, plan.windows)
         if plan.bursts:
-            burst = find_bursts(rng, events.times, rates[:2])
-            piece = np.where(burst < 0, piece, piece.max(initial=0) + 1 + burst)
-        piece = np.unique(piece, return_inverse=True)[1].clip(max=(most_dishes or len(piece)) - 1)
-        dish, dishes = _dishes_of(events, piece, rates)
-    return seated_state(rng, tree, counts, table, dish, dishes, concentrations, rates)
+            burst = find_bursts(rng, share, rates[:2], plan.bursts)
+            piece = np.where(burst < 0, piece, team.max(piece.max(initial=0)) + 1 + burst)
+        pieces = team.union(piece)[:most_dishes]
+        dish = np.searchsorted(pieces, piece).clip(max=len(pieces) - 1)
+        dishes = dishes_of(events, dish, len(pieces), rates, team)
+    here = np.array([len(day) for day in events.times])
+    return seated_state(rng, tree, here, table, dish, dishes, concentrations, rates, team)
 
 
 def seated_state(
@@ -64,17 +70,20 @@ def seated_state(
     dishes: Float[np.ndarray, "dishes parameters"],
     concentrations: Sequence[Float[np.ndarray, " _nodes"]],
     rates: Float[np.ndarray, " parameters"],
+    team: Team = ALONE,
 ) -> State:
     """A state with no spare slots, around this seating. Tables are numbered day after day."""
     day = np.repeat(np.arange(len(day_counts)), day_counts)
     counts = np.zeros((len(day_counts), len(dishes)), np.int32)
     np.add.at(counts, (day, dish), 1)
+    counts = team.sum(counts)
     seats, tables, day_tables = dish, None, np.minimum(counts, 1)
     if table is not None and tree.parents:
-        seats, tables = _by_day(day, table, dish, len(day_counts))
+        seats, tables = _by_day(day, table, dish, len(day_counts), team)
         day_tables = np.zeros_like(counts)
         first = np.unique(table, return_index=True)[1]
         np.add.at(day_tables, (day[first], dish[first]), 1)
+        day_tables = team.sum(day_tables)
     log_step = np.log(_FIRST_STEPS)
     fields = {
         "epoch": np.int64(0),
@@ -92,7 +101,7 @@ def seated_state(
     return State(**fields)  # type: ignore[arg-type]
 
 
-def _near_mean(
+def near_mean(
     rng: np.random.Generator, value: priors.Gamma | float, size: int
 ) -> Float[np.ndarray, " size"]:
     """Near the prior's mean, within reason. A vague prior's own draws are absurd."""
@@ -101,49 +110,62 @@ def _near_mean(
     return np.full(size, value)
 
 
-def _cut_up(rng: np.random.Generator, events: Events) -> Labels:
+def cut_up(rng: np.random.Generator, share: Share) -> Labels:
     """Cut the trades at random: half of them by time alone, and half by time and by size."""
-    t, x = _pooled(events)
-    pieces = max(int(min(len(t) ** 0.25, _MOST_CUTS) * 2 ** rng.uniform(-0.5, 0.5)), 1)
+    t, x = _pooled(share.events)
+    pieces = max(int(min(share.trades**0.25, _MOST_CUTS) * 2 ** rng.uniform(-0.5, 0.5)), 1)
     strata = (np.arange(pieces - 1) + rng.uniform(0.5, 1.5, (2, pieces - 1))) / pieces
     alone, by_size = (np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t) for cuts in strata)
     magnitude = np.floor(np.log1p(x) / rng.uniform(1.5, 2.5)).astype(int).clip(max=15)
     by_size = (1 + magnitude) * pieces + (by_size >> (1 + magnitude))
-    return np.where(rng.random(len(t)) < 0.5, alone, by_size)
+    return np.where(share.team.in_turn(rng, lambda: rng.random(len(t))) < 0.5, alone, by_size)
 
 
-def _add_windows(rng: np.random.Generator, events: Events, piece: Labels, usual: int) -> Labels:
+def _add_windows(rng: np.random.Generator, share: Share, piece: Labels, usual: int) -> Labels:
     """Move some trades to narrow windows of time, each with a piece of small and of large trades.
 
     A spare dish dies sooner than a missing one is born. Chains differ twofold in their windows.
     """
-    t, x = _pooled(events)
+    (t, x), team = _pooled(share.events), share.team
     windows = int(usual * 2 ** rng.uniform(-0.5, 0.5)) + 1
     cuts = (np.arange(windows - 1) + rng.uniform(0.5, 1.5, windows - 1)) / windows
     window = np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t)
-    is_large = np.log1p(x) > np.log1p(np.median(x)) + rng.normal(size=len(t))
-    moved = piece.max() + 1 + 2 * window + is_large
-    return np.where(rng.random(len(t)) < _IN_WINDOWS, moved, piece)
+    noise = team.in_turn(rng, lambda: rng.normal(size=len(t)))
+    is_large = np.log1p(x) > np.log1p(_median(x, team)) + noise
+    moved = team.max(piece.max(initial=0)) + 1 + 2 * window + is_large
+    return np.where(team.in_turn(rng, lambda: rng.random(len(t))) < _IN_WINDOWS, moved, piece)
 
 
-def _dishes_of(
-    events: Events, piece: Labels, rates: Float[np.ndarray, " _parameters"]
-) -> tuple[Labels, Float[np.ndarray, "dishes parameters"]]:
-    """Give each piece a dish with about its moments, but no narrower than the prior would allow."""
-    t, x = _pooled(events)
-    dish = np.unique(piece, return_inverse=True)[1]
-    n = np.bincount(dish)
-    mean = (np.bincount(dish, t) / n).clip(1e-3, 1 - 1e-3)
-    spread = np.bincount(dish, (t - mean[dish]) ** 2) / (mean * (1 - mean))
+def _median(x: Float[np.ndarray, " trades"], team: Team) -> float:
+    values = team.union(x)
+    passed = team.sum(np.bincount(np.searchsorted(values, x), minlength=len(values))).cumsum()
+    return values[np.searchsorted(passed, [(passed[-1] + 1) // 2, passed[-1] // 2 + 1])].mean()
+
+
+def dishes_of(
+    events: Events,
+    dish: Labels,
+    dishes: int,
+    rates: Float[np.ndarray, " _parameters"],
+    team: Team = ALONE,
+) -> Float[np.ndarray, "dishes parameters"]:
+    """Dishes with about the moments of their trades, but no narrower than the prior would allow."""
+
+    def total(values: Float[np.ndarray, " trades"] | None) -> Float[np.ndarray, " dishes"]:
+        return team.sum(np.bincount(dish, values, dishes))
+
+    (t, x), n = _pooled(events), total(None)
+    mean = (total(t) / n).clip(1e-3, 1 - 1e-3)
+    spread = total((t - mean[dish]) ** 2) / (mean * (1 - mean))
     charge = 2 * (rates[0] * mean + rates[1] * (1 - mean))
     sharpness = np.clip(n / (1.5 * spread + charge), 1, _SHARPEST_START * n)
     columns = [mean * sharpness, (1 - mean) * sharpness]
     if events.has_sizes:
-        size = (np.bincount(dish, x) + 0.5) / n
-        odds = np.bincount(dish, (x - size[dish]) ** 2) / n / size - 1
+        size = (total(x) + 0.5) / n
+        odds = total((x - size[dish]) ** 2) / n / size - 1
         r = np.clip(size / np.maximum(odds, 1e-9), 0.2, 2)
         columns += [r, size / r]
-    return dish, np.column_stack(columns)
+    return np.column_stack(columns)
 
 
 def _pooled(events: Events) -> tuple[Float[np.ndarray, " trades"], Float[np.ndarray, " trades"]]:
@@ -152,14 +174,16 @@ def _pooled(events: Events) -> tuple[Float[np.ndarray, " trades"], Float[np.ndar
     return t, np.concatenate(events.sizes) - 1.0 if events.has_sizes else np.zeros(len(t))  # type: ignore[arg-type]
 
 
-def _by_day(day: Labels, table: Labels, dish: Labels, days: int) -> tuple[Labels, Tables]:
-    first = np.full(days, len(table))
+def _by_day(
+    day: Labels, table: Labels, dish: Labels, days: int, team: Team
+) -> tuple[Labels, Tables]:
+    first = np.full(days, table.max(initial=0))
     np.minimum.at(first, day, table)
     seats = table - first[day]
-    served, count = np.zeros((2, days, seats.max(initial=-1) + 1), np.int32)
+    served, count = np.zeros((2, days, int(team.max(seats.max(initial=-1))) + 1), np.int32)
     served[day, seats] = dish
     np.add.at(count, (day, seats), 1)
-    return seats, Tables(served, count)
+    return seats, Tables(team.sum(served), team.sum(count))  # type: ignore[arg-type]
 
 
 def _weights(

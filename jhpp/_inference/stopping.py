@@ -6,12 +6,11 @@ work and not seconds, so that a seed gives the same draws on a busy machine.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from jhpp._inference.plan import Plan
-from jhpp._posterior.result import Draws
+from jhpp._posterior.result import Result
 
 _MOST_DRAWS = 1200
+_LEAST_FOR_AN_UPDATE = 60, 100
 
 
 class Length(NamedTuple):
@@ -47,7 +46,11 @@ def doubling_lengths(trades: int, plan: Plan, thin: int) -> list[Length]:
     return lengths
 
 
-def still_kept(draws: Draws, then: Length, now: Length) -> Draws:
-    """The draws of a shorter run that the longer run would have kept too."""
-    past = then.warmup + then.thin * np.arange(1, then.draws + 1) - now.warmup
-    return Draws(*(field[:, (past > 0) & (past % now.thin == 0)] for field in draws))
+def update_length(result: Result) -> Length:
+    """A part of the first fit's length, as the old days are settled. Later updates keep to it."""
+    settings, draws = result.settings, len(result.epochs)
+    if settings.updates:
+        return Length(settings.warmup, draws, settings.thin)
+    least_warmup, least_draws = _LEAST_FOR_AN_UPDATE
+    warmup = min(settings.warmup, max(settings.warmup // 10, least_warmup))
+    return Length(warmup, min(draws, max(draws // 3, least_draws)), settings.thin)

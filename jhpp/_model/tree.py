@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,21 +55,49 @@ class Tree:
         """Where the days begin among all nodes."""
         return sum(self.widths[:-1])
 
-    def node(self, group: Any) -> int:
-        """A group's place among all nodes, from its full path or from the end of its path."""
+    @cached_property
+    def nodes(self) -> dict[tuple[str, ...], int]:
+        """Each group's place among all nodes. The names that all days share stand for the root."""
+        above_root = {self.paths[0][:depth]: 0 for depth in range(len(self.paths[0]))}
+        return above_root | {path: node for node, path in enumerate(self.paths)}
+
+    def node(self, group: Any, untraded: Sequence[tuple[str, ...]] = ()) -> int:
+        """A group's place among all nodes, from its full path or from the end of its path.
+
+        A stock with no days is expected to follow the nearest group above it, and gets that node.
+        It must be among `untraded`, or be named in full under a group that is known.
+        """
         names = tuple(group) if isinstance(group, tuple | list) else (group,)
-        if group is None or names == self.paths[0][: len(names)]:
+        if group is None:
             return 0
-        if names in self.paths:
-            return self.paths.index(names)
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"The group {group!r} is not text. Give a name or a tuple of names.")
+        if names in self.nodes:
+            return self.nodes[names]
         found = [path for path in self.paths if path[-len(names) :] == names]
+        found = found or [path for path in untraded if path[-len(names) :] == names]
         if len(found) == 1:
-            return self.paths.index(found[0])
-        known = [path for path in found or self.paths if path]
+            return self.nearest(found[0])
+        stocks = [path for path in self.paths if len(path) == len(self.paths[-1]) > 0]
+        elsewhere = [path for path in stocks if path[-1] == names[-1]]
+        is_new = len(names) == len(self.paths[-1]) > 1 and names[:-1] in self.nodes
+        if is_new and not (found or elsewhere):
+            return self.nearest(names)
+        known = [path for path in found or elsewhere or self.paths if path]
         problem = "is ambiguous" if found else "is not in this fit"
         listed = ", ".join(map(repr, known[:10])) + (", ..." if len(known) > 10 else "")
         fix = f"Give one of {listed}." if known else "The days have no groups, so leave it out."
+        if stocks and not (found or elsewhere):
+            new = (*stocks[0][:-1], names[-1])
+            how = f"name its sector too, as in {new!r}" if len(new) > 1 else "leave group out"
+            fix += f" For a stock with no history, {how}."
         raise InputError(f"The group {group!r} {problem}. {fix}")
+
+    def nearest(self, path: tuple[str, ...]) -> int:
+        """The node of this path, or else of its nearest ancestor."""
+        return next(
+            self.nodes[path[:n]] for n in range(len(path), -1, -1) if path[:n] in self.nodes
+        )
 
     def days_under(self, node: int) -> list[int]:
         """The days below the root or a group."""

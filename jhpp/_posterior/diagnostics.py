@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jhpp._posterior.groups import TIMES, import_arviz
+from jhpp._posterior.curves import KINDS, curves
+from jhpp._posterior.groups import TIMES, import_arviz, label
 from jhpp._posterior.result import Result
 
 MOST_RHAT = 1.02
 LEAST_ESS = 400
 _LEAST_DRAWS = 8
+_MOST_GROUPS = 16
 
 
 class Verdict(NamedTuple):
@@ -57,48 +59,61 @@ def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
 
 def diagnose(result: Result, posterior: xr.Dataset) -> pd.DataFrame:
     """A row for each quantity that is watched. `curve` marks those that decide the verdict."""
-    curves, others = _watched(result, posterior)
+    shares, others = _watched_curves(result, posterior), _other_parts(result, posterior)
     rows = {
         name: (
             draws.mean(),
             *np.quantile(draws, [0.05, 0.95]),
             *rhat_and_ess(draws),
-            name in curves,
+            name in shares,
         )
-        for name, draws in (curves | others).items()
+        for name, draws in (shares | others).items()
     }
     columns = ["mean", "5%", "95%", "r_hat", "ess", "curve"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _watched(
-    result: Result, posterior: xr.Dataset
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The curves of a new day and of the first day that has trades, and the model's other parts."""
-    day = next((day for day, times in enumerate(result.events.times) if len(times)), 0)
-    whose = {"new day": "", f"day {day}": "day_"} if result.tree.parents else {"day 0": "day_"}
-    kinds = (
-        {"volume": "volume", "trades": "trade"} if result.events.has_sizes else {"trades": "trade"}
-    )
-    of_day = posterior.isel(day=day)
-    curves = {
-        f"{who}: {kind} by t = {time}": of_day[f"{prefix}{stem}_curve"].values[..., index]
-        for who, prefix in whose.items()
-        for kind, stem in kinds.items()
+def _watched_curves(result: Result, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """A new day's, the first day's that has trades, and the groups'.
+
+    Of many groups only a few are watched, as the worst of thousands would fail by chance.
+    """
+    day, paths = result.watched_day, result.tree.paths[1:]
+    groups = np.unique(np.linspace(0, len(paths) - 1, min(len(paths), _MOST_GROUPS)).round())
+    stems = {"volume": "volume", "trades": "trade"}
+    whose: dict[tuple[str, str], np.ndarray] = {}
+    for kind in KINDS if result.events.has_sizes else KINDS[1:]:
+        name = f"{stems[kind]}_curve"
+        if result.tree.parents:
+            whose["new day", kind] = posterior[name].values
+        if result.detail is None:
+            whose[f"day {day}", kind] = posterior[f"day_{name}"].values[:, :, day]
+        else:
+            both = curves(result, np.array(TIMES), [result.tree.first_day + day])
+            whose[f"day {day}", kind] = both[KINDS.index(kind), :, :, 0]
+        for group in groups.astype(int):
+            who = f"group {label(paths[group])}"
+            whose[who, kind] = posterior[f"group_{name}"].values[:, :, group]
+    return {
+        f"{who}: {kind} by t = {time}": draws[..., index]
+        for (who, kind), draws in whose.items()
         for index, time in enumerate(TIMES)
     }
+
+
+def _other_parts(result: Result, posterior: xr.Dataset) -> dict[str, np.ndarray]:
     others = {"log likelihood": result.draws.log_likelihood.sum(-1)}
     for name, draws in posterior.data_vars.items():
         if draws.ndim == 2:
             others[str(name)] = draws.values
         elif name in ("gamma_group", "gamma_day"):
             others[f"mean {name}"] = draws.values.mean(-1)
-    return curves, others
+    return others
 
 
 def worst(table: pd.DataFrame) -> Worst:
-    curves = table[table["curve"]]
-    return Worst(curves["r_hat"].max(), curves["ess"].min())
+    rows = table[table["curve"]]
+    return Worst(rows["r_hat"].max(), rows["ess"].min())
 
 
 def judge(table: pd.DataFrame, result: Result) -> Verdict:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from jhpp._model.prior import PARAMETERS, base_measure
 from jhpp._posterior.curves import curves, mean_sizes
@@ -44,46 +45,78 @@ def as_arviz(groups: dict[str, xr.Dataset]) -> Any:
         return arviz.InferenceData.from_datatree(tree)
 
 
-def all_groups(result: Result, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+def all_groups(
+    result: Result, posterior: xr.Dataset, days: xr.Dataset | None
+) -> dict[str, xr.Dataset]:
     draws, events = result.draws, result.events
     statistics = {name: (_SAMPLE, getattr(draws, field)) for field, name in STATISTICS.items()}
     statistics["log_likelihood_sum"] = (_SAMPLE, draws.log_likelihood.sum(-1))
-    days = {
+    names = {
         "date": ("day", [str(date or "") for date in events.dates]),
         "group": ("day", [label(group) for group in events.groups]),
     }
-    return {
+    found = {
         "posterior": posterior,
         "sample_stats": _dataset(statistics),
         "log_likelihood": _dataset({"trades": ((*_SAMPLE, "day"), draws.log_likelihood)}),
-        "observed_data": _dataset({"trades": ("day", [len(day) for day in events.times])}),
-        "constant_data": _dataset(days),
+        "observed_data": _dataset({"trades": ("day", result.counts)}),
+        "constant_data": _dataset(names),
         "measures": _measures(result),
     }
+    return found if days is None else found | {"days": days}
 
 
-def posterior_group(result: Result) -> xr.Dataset:
+def days_group(result: Result, with_curves: bool = True) -> xr.Dataset | None:
+    """The days' curves and every node's weights, in a fit where only some draws hold them."""
+    if result.detail is None:
+        return None
+    variables: dict[str, Any] = {"weight": ((*_SAMPLE, "node", "dish"), result.detail.weights)}
+    if with_curves:
+        nodes = range(result.tree.first_day, sum(result.tree.widths))
+        variables |= _curves(result, "day", curves(result.in_detail, np.array(TIMES), list(nodes)))
+    return _dataset(variables, {"draw": result.detailed_draws, "time": list(TIMES)})
+
+
+def _curves(
+    result: Result, whose: str | None, values: Float[np.ndarray, "kind chain draw ... time"]
+) -> dict[str, Any]:
+    prefix, dims = (f"{whose}_", (*_SAMPLE, whose, "time")) if whose else ("", (*_SAMPLE, "time"))
+    found = {f"{prefix}trade_curve": (dims, values[1])}
+    return (
+        found | {f"{prefix}volume_curve": (dims, values[0])} if result.events.has_sizes else found
+    )
+
+
+def _all_curves(result: Result) -> dict[str, Any]:
+    """The root's and the groups', and the days' if every draw has them."""
+    first_day = result.tree.first_day
+    nodes = first_day if result.detail else sum(result.tree.widths)
+    values = curves(result, np.array(TIMES), list(range(nodes)))
+    found = _curves(result, None, values[..., 0, :])
+    if first_day > 1:
+        found |= _curves(result, "group", values[..., 1:first_day, :])
+    if result.detail is None:
+        found |= _curves(result, "day", values[..., first_day:, :])
+    if result.events.has_sizes:
+        found["mean_size"] = (_SAMPLE, mean_sizes(result, 0))
+    return found
+
+
+def posterior_group(result: Result, with_curves: bool = True) -> xr.Dataset:
     """The quantities that do not depend on the dishes' labels. What is fixed is left out."""
     draws, prior, tree = result.draws, result.prior, result.tree
     by_day, first_day = (*_SAMPLE, "day"), tree.first_day
-    volume, trades = curves(result, np.array(TIMES), [0, *range(first_day, sum(tree.widths))])
-    variables: dict[str, Any] = {
-        "trade_curve": ((*_SAMPLE, "time"), trades[:, :, 0]),
-        "day_trade_curve": ((*by_day, "time"), trades[:, :, 1:]),
-        "n_dishes": (_SAMPLE, draws.n_dishes),
-        "n_tables": (by_day, draws.n_tables),
-        "total": (by_day, draws.totals),
-    }
+    variables = _all_curves(result) if with_curves else {}
+    variables["n_dishes"] = (_SAMPLE, draws.n_dishes)
+    variables["n_tables"] = (by_day, draws.n_tables)
+    variables["total"] = (by_day, draws.totals)
     coords: dict[str, Any] = {"time": list(TIMES)}
-    if result.events.has_sizes:
-        variables["volume_curve"] = ((*_SAMPLE, "time"), volume[:, :, 0])
-        variables["day_volume_curve"] = ((*by_day, "time"), volume[:, :, 1:])
-        variables["mean_size"] = (_SAMPLE, mean_sizes(result, 0))
+    if first_day > 1:
+        coords["group"] = [label(path) for path in tree.paths[1:]]
     if first_day and isinstance(prior.gamma_root, tuple):
         variables["gamma_root"] = (_SAMPLE, draws.concentrations[..., 0])
     if first_day > 1 and isinstance(prior.gamma_group, tuple):
         variables["gamma_group"] = ((*_SAMPLE, "group"), draws.concentrations[..., 1:first_day])
-        coords["group"] = [label(path) for path in tree.paths[1:]]
     if isinstance(prior.gamma_day, tuple):
         variables["gamma_day"] = (by_day, draws.concentrations[..., first_day:])
     for index, (_, rate) in enumerate(base_measure(prior, result.events.has_sizes)):
@@ -105,7 +138,8 @@ def _measures(result: Result) -> xr.Dataset:
         name: ((*_SAMPLE, "dish"), np.where(live, draws.dishes[:, :, index], np.nan))
         for index, name in enumerate(names)
     }
-    variables["weight"] = ((*_SAMPLE, "node", "dish"), draws.weights)
+    nodes = "node" if result.detail is None else "upper_node"
+    variables["weight"] = ((*_SAMPLE, nodes, "dish"), draws.weights)
     variables["rest"] = ((*_SAMPLE, "node"), draws.rests)
     variables["concentration"] = ((*_SAMPLE, "node"), draws.concentrations)
     variables["rate"] = ((*_SAMPLE, "parameter"), draws.rates)

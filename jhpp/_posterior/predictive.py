@@ -11,7 +11,7 @@ from jhpp._posterior.result import Draws, Result
 
 def replicate_days(rng: np.random.Generator, result: Result) -> Days:
     """The fitted days again, each from its own measure and Λ."""
-    draw, first = _one_draw(rng, result), result.tree.first_day
+    draw, first = _one_draw(rng, result.in_detail), result.tree.first_day
     measures = np.column_stack([draw.weights, draw.rests])
     parents = list(result.tree.parents)
     return _days(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +22,12 @@ COMPONENT_STEPS = ("slice", "hmc")
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `fit` that decide the draws. A fit that stops by itself has a `cap`."""
+    """The arguments of `fit` that decide the draws.
+
+    Attributes:
+        cap: The most epochs of a fit that stops by itself.
+        updates: How often days were added. Each update counts its epochs from 0, with other keys.
+    """
 
     chains: int
     warmup: int
@@ -32,6 +37,7 @@ class Settings:
     component_step: str
     hierarchical: bool
     cap: int | None = None
+    updates: int = 0
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -46,7 +52,10 @@ class Settings:
 
 
 class Draws(NamedTuple):
-    """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0."""
+    """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
+
+    In a result that has a `Detail`, the weights end at the watched day.
+    """
 
     n_dishes: Int[np.ndarray, "chain draw"]
     n_tables: Int[np.ndarray, "chain draw day"]
@@ -64,16 +73,44 @@ class Draws(NamedTuple):
     glide: Float[np.ndarray, "chain draw"]
 
 
+BY_DAY = ("n_tables", "totals", "log_likelihood")
+BY_NODE = ("weights", "rests", "concentrations")
+
+
 def join(parts: Sequence[Draws], axis: int) -> Draws:
     """Put chains side by side (axis 0) or draws end to end (axis 1)."""
     slots = max(int(part.n_dishes.max(initial=0)) for part in parts)
-
-    def fitted(array: np.ndarray) -> np.ndarray:
-        spare = slots - array.shape[-1]
-        return array[..., :slots] if spare <= 0 else np.pad(array, [(0, 0)] * 3 + [(0, spare)])
-
-    parts = [p._replace(dishes=fitted(p.dishes), weights=fitted(p.weights)) for p in parts]
+    parts = [
+        p._replace(dishes=with_slots(p.dishes, slots), weights=with_slots(p.weights, slots))
+        for p in parts
+    ]
     return Draws(*(np.concatenate(field, axis) for field in zip(*parts, strict=True)))
+
+
+def with_slots(
+    array: Float[np.ndarray, "chain draw rows _dish"], slots: int
+) -> Float[np.ndarray, "chain draw rows slots"]:
+    spare = slots - array.shape[-1]
+    return array[..., :slots] if spare <= 0 else np.pad(array, [(0, 0)] * 3 + [(0, spare)])
+
+
+def no_draws(snapshots: Sequence[Snapshot]) -> Draws:
+    state = snapshots[0].state
+    nodes, parameters = sum(map(len, state.log_concentrations)), len(state.log_rates)
+    shapes = dict.fromkeys(BY_DAY, (len(state.counts),)) | dict.fromkeys(BY_NODE, (nodes,))
+    others = {"dishes": (parameters, 0), "weights": (nodes, 0), "rates": (parameters,)}
+    types = dict.fromkeys(["n_dishes", "n_tables", "slots"], "i4") | {"weights": "f4"}
+    return Draws._make(
+        np.zeros((len(snapshots), 0, *(shapes | others).get(name, ())), types.get(name, "f8"))
+        for name in Draws._fields
+    )
+
+
+class Detail(NamedTuple):
+    """Every node's weights at some of the kept epochs, where `Draws` leaves out the days'."""
+
+    epochs: Int[np.ndarray, " some"]
+    weights: Float[np.ndarray, "chain some node dish"]
 
 
 class Snapshot(NamedTuple):
@@ -83,6 +120,16 @@ class Snapshot(NamedTuple):
     precise: bool
 
 
+class Part(NamedTuple):
+    """Which trades one of several processes holds. The other days are empty in its events."""
+
+    process: int
+    processes: int
+    first_day: int
+    end_day: int
+    counts: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Result:
     events: Events
@@ -90,7 +137,48 @@ class Result:
     settings: Settings
     draws: Draws
     snapshots: tuple[Snapshot, ...]
+    detail: Detail | None = None
+    part: Part | None = None
 
     @cached_property
     def tree(self) -> Tree:
         return Tree.of(self.events.groups, self.settings.hierarchical)
+
+    @cached_property
+    def counts(self) -> Int[np.ndarray, " days"]:
+        """Each day's trades, whichever process holds them."""
+        return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
+
+    @property
+    def watched_day(self) -> int:
+        """The first day that has trades."""
+        return int((self.counts > 0).argmax())
+
+    @property
+    def epoch(self) -> int:
+        """Where the chains stand."""
+        return int(self.snapshots[0].state.epoch)
+
+    @property
+    def epochs(self) -> Int[np.ndarray, " draws"]:
+        """The epoch of each draw."""
+        draws = self.draws.n_dishes.shape[1]
+        return self.settings.warmup + self.settings.thin * np.arange(1, draws + 1)
+
+    @property
+    def detailed_draws(self) -> Int[np.ndarray, " some"]:
+        """Which draws hold the weights of every day."""
+        epochs = self.epochs if self.detail is None else self.detail.epochs
+        return np.searchsorted(self.epochs, epochs)
+
+    @cached_property
+    def in_detail(self) -> Result:
+        """Only those draws."""
+        if self.detail is None:
+            return self
+        draws = Draws(*(field[:, self.detailed_draws] for field in self.draws))
+        return replace(self, draws=draws._replace(weights=self.detail.weights), detail=None)
+
+    def for_node(self, node: int) -> Result:
+        """All the draws for a group, and for a day the draws that every day has."""
+        return self if node < self.tree.first_day else self.in_detail

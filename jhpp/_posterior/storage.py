@@ -1,11 +1,11 @@
 """The saved fit: one netCDF file with ArviZ's groups, the events, and where each chain stands.
 
+A checkpoint is the same file without the curves, and with the request that it answers.
 A change to any name or meaning here needs a new `FORMAT_VERSION`, and a migration in `read`.
 """
 
+import io
 import json
-import os
-import uuid
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,15 @@ import xarray as xr
 
 from jhpp._data import Events
 from jhpp._errors import InputError
+from jhpp._files import as_path, as_target, write_whole
 from jhpp._model.prior import Prior
 from jhpp._posterior.groups import STATISTICS
-from jhpp._posterior.result import Draws, Result, Settings, Snapshot
+from jhpp._posterior.result import Detail, Draws, Part, Result, Settings, Snapshot
 from jhpp._sampler.state import Measure, State, Tables, Tuning
 
 FORMAT_VERSION = 1
 
+_DETAILS = ("groups", "untraded", "session", "timezone", "lot")
 _STATE_DIMS = {
     "epoch": (),
     "seats": ("event",),
@@ -33,8 +35,11 @@ _STATE_DIMS = {
 }
 
 
-def write(result: Result, groups: dict[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
-    """Write beside `path` and then rename, so that a failure leaves what was there."""
+def write(
+    result: Result, groups: dict[str, xr.Dataset], path: Any, request: dict[str, Any] | None = None
+) -> None:
+    """Made in memory, as HDF5 does not survive a full disk. For speed, no checkpoint is packed."""
+    target = as_target(path)
     groups = groups | {"events": _events_group(result.events)}
     groups |= {f"chain_{i}": _state_group(chain) for i, chain in enumerate(result.snapshots)}
     tree = xr.DataTree.from_dict(groups)
@@ -42,25 +47,21 @@ def write(result: Result, groups: dict[str, xr.Dataset], path: str | os.PathLike
         "jhpp_format_version": FORMAT_VERSION,
         "jhpp_prior": json.dumps(asdict(result.prior)),
         "jhpp_settings": json.dumps(asdict(result.settings)),
+        "jhpp_part": json.dumps(result.part and result.part._asdict()),
+        "jhpp_request": json.dumps(request),
     }
-    packed = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {
-        f"/{name}": {key: packed for key, array in group.data_vars.items() if _is_large(array)}
+        f"/{name}": {key: _encoding(x, request is None) for key, x in group.data_vars.items()}
         for name, group in groups.items()
     }
-    target = _as_path(path)
-    if target.is_dir() or not target.parent.is_dir():
-        raise InputError(f"Cannot save to {target}. Give a file's name, in a folder that exists.")
-    scratch = target.with_name(f".{uuid.uuid4().hex}.jhpp")
-    try:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    write_whole(target, content.getbuffer())
 
 
-def read(path: str | os.PathLike[str]) -> Result:
-    source = _as_path(path)
+def read(path: Any) -> tuple[Result, dict[str, Any] | None]:
+    """The result, and the request if the file is a checkpoint."""
+    source = as_path(path)
     if not source.is_file():
         raise InputError(
             f"{source} is not a file. Give the path of a saved fit, such as out/fit.nc."
@@ -68,25 +69,22 @@ def read(path: str | os.PathLike[str]) -> Result:
     try:
         with xr.open_datatree(source, engine="h5netcdf") as tree:
             _check_version(tree.attrs.get("jhpp_format_version"), source)
-            return _result(
-                tree.attrs, {name: node.to_dataset() for name, node in tree.children.items()}
-            )
+            groups = {name: node.to_dataset() for name, node in tree.children.items()}
+            return _result(tree.attrs, groups), json.loads(tree.attrs["jhpp_request"])
     except (InputError, PermissionError):
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise InputError(
             f"{source} is damaged, or is not a saved fit ({error}). Copy it or save it again."
         ) from error
 
 
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
-def _is_large(array: xr.DataArray) -> bool:
-    return array.size > 4096 and array.dtype.kind in "if"
+def _encoding(array: xr.DataArray, packed: bool) -> dict[str, Any]:
+    """Arrays of numbers carry a checksum, so that a changed byte is noticed."""
+    if not (array.ndim and array.size and array.dtype.kind in "if"):
+        return {}
+    packing = {"zlib": True, "complevel": 1, "shuffle": True}
+    return {"fletcher32": True} | (packing if packed and array.size > 4096 else {})
 
 
 def _check_version(version: Any, source: Path) -> None:
@@ -103,7 +101,13 @@ def _result(attrs: dict[Any, Any], groups: dict[str, xr.Dataset]) -> Result:
     settings = Settings(**json.loads(attrs["jhpp_settings"]))
     snapshots = tuple(_snapshot(groups[f"chain_{index}"]) for index in range(settings.chains))
     prior = Prior(**json.loads(attrs["jhpp_prior"]))
-    return Result(_events(groups["events"]), prior, settings, _draws(groups), snapshots)
+    detail, part = None, json.loads(attrs["jhpp_part"])
+    if (days := groups.get("days")) is not None:
+        epochs = settings.warmup + settings.thin * (1 + days["draw"].values)
+        detail = Detail(epochs, days["weight"].values)
+    part = part and Part(**part | {"counts": tuple(part["counts"])})
+    events = _events(groups["events"])
+    return Result(events, prior, settings, _draws(groups), snapshots, detail, part)
 
 
 def _draws(groups: dict[str, xr.Dataset]) -> Draws:
@@ -130,7 +134,7 @@ def _events_group(events: Events) -> xr.Dataset:
     }
     if events.has_sizes:
         variables["size"] = ("event", np.concatenate(events.sizes))  # type: ignore[arg-type]
-    details = {name: getattr(events, name) for name in ("groups", "session", "timezone", "lot")}
+    details = {name: getattr(events, name) for name in _DETAILS}
     details["dates"] = [date and date.isoformat() for date in events.dates]
     details["left_out"] = dict(events.left_out)
     return xr.Dataset(variables, attrs={"details": json.dumps(details)})

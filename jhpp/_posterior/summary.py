@@ -21,9 +21,17 @@ def summarise(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
         f"{settings.chains} {'chain' if settings.chains == 1 else 'chains'} of {draws:,} draws"
         f"{thinned} after {settings.warmup:,} warm-up epochs.",
         f"The {settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}.",
-        "",
-        verdict.text,
     ]
+    if result.detail is not None:
+        lines.append(
+            f"The fitted days' own curves keep {len(result.detail.epochs):,} of the draws."
+        )
+    if (part := result.part) is not None:
+        lines.append(
+            f"Those events are process {part.process}'s. The {part.processes} processes fitted "
+            f"{sum(part.counts):,} together."
+        )
+    lines += ["", verdict.text]
     first = table.index[0].split(":")[0]
     curves = table[table["curve"]]
     worst = table.index.isin([curves["r_hat"].idxmax(), curves["ess"].idxmin()])

@@ -16,8 +16,8 @@ from jhpp._sampler.state import Info, Method, Model, Needs, State
 from jhpp._sampler.sticks import is_endless
 from jhpp._sampler.trades import Trades
 
-MOST_DRAWS = 32
-"""The draws that one call can return."""
+_MOST_DRAWS = 32
+_MOST_WEIGHTS = 2**22
 
 
 class Chunk(NamedTuple):
@@ -27,6 +27,11 @@ class Chunk(NamedTuple):
     draws: dict[str, Array]
     kept: Int[Array, ""]
     needs: Needs
+
+
+def draws_a_chunk(nodes: int, slots: int) -> int:
+    """The draws that one call can return."""
+    return max(min(_MOST_DRAWS, _MOST_WEIGHTS // (nodes * slots)), 1)
 
 
 @partial(jax.jit, static_argnames="method")
@@ -40,6 +45,7 @@ def advance(
     method: Method,
 ) -> Chunk:
     """Run until epoch `stop`, until the draws are full, or until the next cannot be run."""
+    room = draws_a_chunk(len(model.concentrations.shape), len(state.dishes))
 
     @jax.jit
     def take(state: State, info: Info) -> dict[str, Array]:
@@ -47,7 +53,7 @@ def advance(
 
     def unfinished(chunk: Chunk) -> Array:
         stuck = chunk.needs.anything() | is_endless(chunk.state)
-        return (chunk.state.epoch < stop) & (chunk.kept < MOST_DRAWS) & ~stuck
+        return (chunk.state.epoch < stop) & (chunk.kept < room) & ~stuck
 
     def step(chunk: Chunk) -> Chunk:
         state, info = epoch(key, chunk.state, trades, model, method)
@@ -63,6 +69,6 @@ def advance(
 
     shapes = jax.eval_shape(take, state, Info.blank())
     blank = jax.tree.map(jnp.zeros_like, shapes)
-    draws = jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), shapes)
+    draws = jax.tree.map(lambda x: jnp.zeros((room, *x.shape), x.dtype), shapes)
     start = Chunk(state, draws, jnp.zeros((), int), Info.blank().needs)
     return lax.while_loop(unfinished, step, start)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._model.special import log
 from jhpp._sampler import random
 from jhpp._sampler.menus import Densities, build_menus, dish_densities
 from jhpp._sampler.seats import Seats, draw_seats
+from jhpp._sampler.shards import WHOLE, Shards
 from jhpp._sampler.state import Model, State
 from jhpp._sampler.sticks import add_dishes
 from jhpp._sampler.trades import Loose, Trades
@@ -27,13 +27,13 @@ class Slices(NamedTuple):
 
 
 def draw_least_slices(
-    key: random.Key, state: State
+    key: random.Key, state: State, shards: Shards = WHOLE
 ) -> tuple[Float[Array, " days"], Int[Array, " days"]]:
     """log u* for each day and the dish that it falls in, where u_k = π_k · Beta(1, n_k).
 
     A day with no trades gets +∞, and so asks for no new dishes.
     """
-    keys = random.grid(key, *state.counts.shape)
+    keys = shards.grid(key, *state.counts.shape)
     fraction = -jnp.expm1(-random.exponential(keys) / jnp.maximum(state.counts, 1))
     slices = jnp.where(state.counts > 0, state.weights[-1].dishes + log(fraction), jnp.inf)
     return slices.min(1), slices.argmin(1).astype(jnp.int32)
@@ -49,22 +49,24 @@ def draw_owners(
     width = seats.shape[-1]
     is_at = (trades.live() & (seats == dish[trades.day, None])).reshape(-1, width)
     counts, tiles = is_at.sum(1, dtype=jnp.int32), jnp.arange(len(is_at))
-    largest = jnp.exp(-random.exponential(random.fold(key, trades.first + tiles * width)) / counts)
+    keys = random.fold(key, trades.shards.first_place + tiles * width)
+    largest = jnp.exp(-random.exponential(keys) / counts)
     lots = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
     best = jax.ops.segment_max(lots, trades.day.ravel(), len(dish))
 
-    tile, luck = best & 0xFFFFFFFF, random.grid(random.branch(key, "trade"), len(dish), width)
+    tile, luck = (
+        best & 0xFFFFFFFF,
+        trades.shards.grid(random.branch(key, "trade"), len(dish), width),
+    )
     lane = jnp.where(is_at[tile], random.uniform(luck), 0).argmax(1)
-    place = trades.first + tile * width + lane
-    best = trades.across(jnp.where(best < 0, -1, best - tile + place), lax.pmax)
-    return jnp.where(best < 0, -1, best & 0xFFFFFFFF)
+    return jnp.where(best < 0, -1, tile * width + lane)
 
 
 def draw_slices(
     key: random.Key, state: State, trades: Trades, model: Model
 ) -> tuple[State, Slices, Bool[Array, ""]]:
     """Each day's u* and its owner, and new dishes down to u*. Also: did they overflow?"""
-    floors, floor_dish = draw_least_slices(random.branch(key, "slices"), state)
+    floors, floor_dish = draw_least_slices(random.branch(key, "slices"), state, model.shards)
     owners = draw_owners(random.branch(key, "owners"), trades, state.seats, floor_dish)
     state, overflow = add_dishes(
         random.branch(key, "sticks"), state, model, len(model.parents), floors
@@ -91,8 +93,8 @@ def seat_owners(
     logs: Float[Array, "days dishes"],
 ) -> Seats:
     """The trade that owns u* picks among the dishes above it, with weight f_k(x) alone."""
-    place = jnp.where(slices.owners >= trades.first, slices.owners - trades.first, seats.size)
-    gumbel = -log(random.exponential(random.grid(key, *logs.shape)))
+    place = jnp.where(slices.owners >= 0, slices.owners, seats.size)
+    gumbel = -log(random.exponential(trades.shards.grid(key, *logs.shape)))
     chosen = (logs + gumbel).argmax(1).astype(jnp.int32)
     return seats.ravel().at[place].set(chosen, mode="drop").reshape(seats.shape)
 

@@ -15,14 +15,16 @@ from jaxtyping import Array, Bool, Float, Int
 from jhpp._model.special import softplus
 from jhpp._sampler.coordinates import Point, scales
 from jhpp._sampler.loops import repeat
+from jhpp._sampler.shards import WHOLE, Shards
 
 
 class Phase(NamedTuple):
     position: Point
     velocity: Point
 
-    def kinetic_energy(self) -> Float[Array, ""]:
-        return (jnp.vstack(self.velocity) ** 2).sum() / 2
+    def kinetic_energy(self, shards: Shards) -> Float[Array, ""]:
+        weights, *others = self.velocity
+        return (shards.sum((weights**2).sum()) + (jnp.vstack(others) ** 2).sum()) / 2
 
 
 def leapfrog(
@@ -32,6 +34,7 @@ def leapfrog(
     shapes: Float[Array, " parameters"],
     step: Float[Array, ""],
     steps: Int[Array, ""],
+    shards: Shards = WHOLE,
 ) -> Phase:
     """A reversible map that keeps volume, whatever the force.
 
@@ -40,7 +43,8 @@ def leapfrog(
     """
 
     def trades(weights: Array) -> Array:
-        return jnp.ones(len(is_open), "f4") @ (is_open * softplus(weights.astype("f4")) ** 2)
+        of_days = is_open * softplus(weights.astype("f4")) ** 2
+        return shards.sum(jnp.ones(len(is_open), "f4") @ of_days)
 
     def turn(index: Array, carry: tuple[Phase, Array]) -> tuple[Phase, Array]:
         (position, velocity), n = carry

@@ -75,8 +75,9 @@ def _glide_if_due(
 
 
 def _share_moved(trades: Trades, before: Seats, after: Seats) -> Float[Array, ""]:
-    moved = trades.across(((before != after) & trades.live()).sum(dtype=jnp.int32))
-    return moved.astype(float) / jnp.maximum(trades.day_counts.sum(), 1)
+    moved = ((before != after) & trades.live()).sum(dtype=jnp.int32)
+    moved, total = trades.shards.sum((moved.astype(float), trades.day_counts.sum()))
+    return moved / jnp.maximum(total, 1)
 
 
 def _relabel(state: State, moved_to: Int[Array, " dishes"]) -> State:

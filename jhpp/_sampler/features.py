@@ -67,4 +67,4 @@ def _spread(
         return lax.scatter_add(counts, corners, shares, patches, mode="promise_in_bounds")
 
     counts = trades.over_blocks(add, jnp.zeros((days * rows, times)))
-    return trades.across(counts).reshape(days, rows, times)
+    return counts.reshape(days, rows, times)

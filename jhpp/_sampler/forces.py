@@ -85,4 +85,5 @@ def force(point: Point, held: Held, features: Features, knots: Float[Array, " kn
     (terms, _), pull_back = jax.vjp(partial(_terms, held=held, knots=knots), point)
     parts = _expected_on_mesh(terms, features), _expected_of_loose(terms, features)
     [slope] = pull_back((jax.tree.map(jnp.add, *parts), jnp.ones(())))
+    slope = Point(slope.weights, *held.shards.sum(slope[1:]))
     return jax.tree.map(lambda moves, x: jnp.where(moves, x, 0).astype(float), held.moving, slope)

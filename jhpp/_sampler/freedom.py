@@ -14,6 +14,7 @@ from jhpp._model.special import softplus
 from jhpp._sampler import random
 from jhpp._sampler.mesh import Mesh
 from jhpp._sampler.random import NEVER
+from jhpp._sampler.shards import WHOLE, Shards
 
 _WALL = 5.0
 
@@ -37,18 +38,19 @@ def log_chance_of_breadth(
 
 
 def _rank(
-    log_excess: Float[Array, "days dishes"], is_open: Bool[Array, "days dishes"]
+    log_excess: Float[Array, "days dishes"], is_open: Bool[Array, "days dishes"], shards: Shards
 ) -> Float[Array, " dishes"]:
-    return 2 * jnp.log(jnp.exp(log_excess).sum(0, where=is_open) + 1e-15)
+    return 2 * jnp.log(shards.sum(jnp.exp(log_excess).sum(0, where=is_open)) + 1e-15)
 
 
 def log_chance_of_rank(
     log_excess: Float[Array, "days dishes"],
     is_open: Bool[Array, "days dishes"],
     bar: Float[Array, ""],
+    shards: Shards,
 ) -> Float[Array, " dishes"]:
     """That a dish's rank, with logistic noise, is over the bar. The excess is in trades."""
-    return -softplus(bar - _rank(log_excess, is_open))
+    return -softplus(bar - _rank(log_excess, is_open, shards))
 
 
 def draw_free(
@@ -57,10 +59,12 @@ def draw_free(
     log_excess: Float[Array, "days dishes"],
     is_open: Bool[Array, "days dishes"],
     mesh: Mesh,
+    shards: Shards = WHOLE,
 ) -> Free:
     luck, noise = random.uniform(random.grid(key, 2, len(dishes)))
-    is_broad = is_open.any(0) & (jnp.log(luck) < log_chance_of_breadth(dishes.T, mesh.limits))
-    ranks = jnp.where(is_broad, _rank(log_excess, is_open) + jnp.log(noise / (1 - noise)), NEVER)
+    is_broad = jnp.log(luck) < log_chance_of_breadth(dishes.T, mesh.limits)
+    ranks = _rank(log_excess, is_open, shards) + jnp.log(noise / (1 - noise))
+    ranks = jnp.where(is_broad & shards.any(is_open.any(0)), ranks, NEVER)
     ranks = jnp.pad(ranks, (0, max(mesh.free + 1 - len(ranks), 0)), constant_values=NEVER)
     ranks, slots = lax.top_k(ranks, mesh.free + 1)
     is_free = ranks[:-1] > NEVER

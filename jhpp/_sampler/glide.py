@@ -81,15 +81,19 @@ def _hold(
         parents, of_parents = hold_parents(of_sums, state, model, slices.is_open, in_trades)
     floors = jnp.exp(jnp.minimum(slices.floors[:, None], 0) + totals)
     base = model.base_shapes, state.log_rates
-    held = Held(slices.is_open, floors, bar, parents, *base, mesh.limits)
+    shards, live = model.shards, model.shards.any(slices.is_open.any(0))
+    held = Held(slices.is_open, live, floors, bar, parents, *base, mesh.limits, shards)
     position = Point(
         fold(jnp.where(slices.is_open, totals + slices.log_excess, 0)),
         to_coordinates(state.dishes.T, state.log_rates),
         of_parents,
     )
-    rows = [len(x) for x in position]
-    keys = random.grid(random.branch(key, "velocity"), sum(rows), len(state.dishes))
-    normals = Point(*jnp.split(random.normal(keys), [rows[0], rows[0] + rows[1]]))
+    days, parameters, nodes = map(len, position)
+    rows = jnp.append(
+        shards.first_day + jnp.arange(days), shards.all_days(days) + jnp.arange(parameters + nodes)
+    )
+    keys = random.fold(random.branch(key, "velocity"), rows[:, None], jnp.arange(len(live)))
+    normals = Point(*jnp.split(random.normal(keys), [days, days + parameters]))
     return held, Phase(position, jax.tree.map(jnp.multiply, held.moving, normals))
 
 
@@ -104,7 +108,8 @@ def _seat(key: random.Key, part: Part, trades: Trades, held: Held, phase: Phase)
     as_owner, as_trade = jax.nn.logsumexp(jnp.stack([owners, owners + values.weights]), -1)
     of_owners = (as_owner - as_trade).sum(where=part.slices.owners >= 0)
     seats = collapsed.seat_owners(of_owners_seats, trades, seats, part.slices, owners)
-    return Candidate(values, seats, log_prior + of_trades + of_owners - phase.kinetic_energy())
+    log_density = held.shards.sum(log_prior + of_trades + of_owners)
+    return Candidate(values, seats, log_density - phase.kinetic_energy(held.shards))
 
 
 def _test(
@@ -112,7 +117,7 @@ def _test(
 ) -> tuple[Candidate, Float[Array, ""]]:
     """The end that is kept, and the chance of acceptance. A loop, so that one pass is compiled."""
     luck = random.uniform(random.fold(random.branch(key, "luck"), 0))
-    is_sane = jnp.abs(end.kinetic_energy() - start.kinetic_energy()) < _WILD
+    is_sane = jnp.abs(end.kinetic_energy(held.shards) - start.kinetic_energy(held.shards)) < _WILD
 
     def consider(index: Array, carry: tuple[Candidate, Array]) -> tuple[Candidate, Array]:
         kept, _ = carry
@@ -142,18 +147,20 @@ def glide(
     The days' weights are written back to the slices only, where they no longer sum to 1.
     `refresh_tree` draws the state's again before anything reads them.
     """
-    shapes = jnp.exp(state.log_concentrations[-1]) + trades.day_counts
-    totals = random.log_gamma(random.grid(random.branch(key, "totals"), len(shapes)), shapes)
+    shapes, shards = jnp.exp(state.log_concentrations[-1]) + trades.day_counts, model.shards
+    totals = random.log_gamma(shards.grid(random.branch(key, "totals"), len(shapes)), shapes)
     totals = totals[:, None]
     in_trades = totals + slices.log_excess
-    free = draw_free(random.branch(key, "free"), state.dishes, in_trades, slices.is_open, mesh)
+    free = draw_free(
+        random.branch(key, "free"), state.dishes, in_trades, slices.is_open, mesh, shards
+    )
     part = _part(state, trades, slices, free)
     held, start = _hold(key, part, totals, free.bar, mesh, model)
 
     features = features_of(trades, mesh, part.trades, part.slices.owning)
     pull = partial(force, held=held, features=features, knots=mesh.knots)
     step *= 0.5 + random.uniform(random.fold(random.branch(key, "jitter"), 0))
-    end = leapfrog(start, pull, held.is_open, held.shapes, step, steps)
+    end = leapfrog(start, pull, held.is_open, held.shapes, step, steps, shards)
     (values, seats, _), chance = _test(key, part, trades, held, start, end)
 
     weights = list(state.weights)

@@ -13,6 +13,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import special
 
+from jhpp._team import Team
+
 TIME_ORDER = 6
 SIZE_ORDER = 4
 _MOST_ROWS = 48
@@ -72,6 +74,7 @@ def build_mesh(
     places: Int[np.ndarray, " trades"],
     shape: tuple[int, ...],
     fineness: Fineness,
+    team: Team,
 ) -> Mesh:
     """The mesh of trades that come day after day. `code` is each one's index into `sizes`."""
     day = np.repeat(np.arange(len(day_counts)), day_counts)
@@ -81,14 +84,14 @@ def build_mesh(
     loose, meshed = np.full((len(day_counts), fineness.loose), -1), by_size[~is_loose]
     loose[day[is_loose], rank[is_loose]] = places[by_size[is_loose]]
 
-    of_each_size = np.bincount(code[meshed], minlength=len(sizes))
+    of_each_size = team.sum(np.bincount(code[meshed], minlength=len(sizes)))
     rows = _rows(sizes, of_each_size, fineness.tolerance)
     spare = -len(rows) % fineness.padding
     above = max(int(np.log2((sizes.max() + 1) / (rows[-1] + 1))) + 1 - spare, 1)
     above += spare + -above % (2 * fineness.padding)
     knots = np.append(rows, (rows[-1] + 1) * 2.0 ** np.arange(1, above + 1) - 1)
     column = np.full(shape, -1, np.float32)
-    logits, column.ravel()[places[meshed]], per_angle = _time_knots(t[meshed], fineness.times)
+    logits, column.ravel()[places[meshed]], per_angle = _time_knots(t[meshed], fineness.times, team)
     arrays = (
         column,
         loose,
@@ -103,7 +106,7 @@ def build_mesh(
 
 
 def _time_knots(
-    t: Float[np.ndarray, " trades"], count: int
+    t: Float[np.ndarray, " trades"], count: int, team: Team
 ) -> tuple[Float[np.ndarray, " times"], Float[np.ndarray, " trades"], float]:
     """The columns' logits, each trade's fractional column, and the columns in a radian.
 
@@ -111,7 +114,8 @@ def _time_knots(
     ends its log density follows logit t.
     """
     logits = special.logit(t)
-    fine = np.linspace(logits.min(initial=-1), logits.max(initial=1), 2**16)
+    below, above = team.max([-logits.min(initial=-1), logits.max(initial=1)])
+    fine = np.linspace(-below, above, 2**16)
     per_logit = min(_KNOTS_A_LOGIT, count / 4 / np.ptp(fine))
     angles = np.arctan(np.exp(fine / 2))
     per_angle = (count - 1 - per_logit * np.ptp(fine)) / np.ptp(angles)

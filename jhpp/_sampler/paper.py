@@ -2,13 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._model.special import log
 from jhpp._sampler import random
 from jhpp._sampler.menus import build_menus, dish_densities, pack
 from jhpp._sampler.seats import Seats, draw_seats
+from jhpp._sampler.shards import Shards
 from jhpp._sampler.state import Measure, Model, Needs, State, Tables
 from jhpp._sampler.statistics import tally_times
 from jhpp._sampler.sticks import add_dishes, break_stick
@@ -17,10 +17,11 @@ from jhpp._sampler.trades import Trades
 from jhpp._sampler.weights import draw_measure
 
 
-def draw_table_weights(key: random.Key, state: State, tables: Tables) -> Measure:
+def draw_table_weights(key: random.Key, state: State, tables: Tables, shards: Shards) -> Measure:
     """π_d ~ Dirichlet(n_d, γ_d)."""
     log_counts = log(jnp.maximum(tables.seated, 1).astype(float))
-    return draw_measure(key, Measure(log_counts, state.log_concentrations[-1]), tables.seated > 0)
+    shapes = Measure(log_counts, state.log_concentrations[-1])
+    return draw_measure(key, shapes, tables.seated > 0, shards)
 
 
 def draw_slices(
@@ -31,13 +32,15 @@ def draw_slices(
     slices = own - random.exponential(random.fold(key, trades.places()))
     slices = jnp.where(trades.live(), slices, jnp.inf)
     least = jax.ops.segment_min(slices.min(-1).ravel(), trades.day.ravel(), len(log_weights))
-    return slices, trades.across(least, lax.pmin)
+    return slices, least
 
 
-def add_tables(key: random.Key, state: State, tables: Tables, weights: Measure) -> Measure:
+def add_tables(
+    key: random.Key, state: State, tables: Tables, weights: Measure, shards: Shards
+) -> Measure:
     """Fill the free slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
     free = tables.seated == 0
-    keys = random.grid(key, *free.shape)
+    keys = shards.grid(key, *free.shape)
     new = break_stick(keys, weights.rest, state.log_concentrations[-1], free)
     return Measure(jnp.where(free, new.dishes, weights.dishes), new.rest)
 
@@ -47,7 +50,7 @@ def serve_new_tables(
 ) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
     """A dish from ν for each new table. All days share the extension of ν that this needs."""
     level, parent = len(model.parents) - 1, model.parents[-1]
-    depth = random.uniform(random.grid(random.branch(key, "depths"), *new.shape))
+    depth = random.uniform(model.shards.grid(random.branch(key, "depths"), *new.shape))
     floors = least_by_parent(state, model, jnp.where(new, log(depth), jnp.inf))
     state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, floors, True)
     passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
@@ -58,16 +61,17 @@ def serve_new_tables(
 def least_by_parent(
     state: State, model: Model, values: Float[Array, "days tables"]
 ) -> Float[Array, " parents"]:
-    return jax.ops.segment_min(values.min(1), model.parents[-1], len(state.weights[-2].rest))
+    least = jax.ops.segment_min(values.min(1), model.parents[-1], len(state.weights[-2].rest))
+    return model.shards.min(least)
 
 
 def reseat_at_tables(
     key: random.Key, state: State, tables: Tables, trades: Trades, model: Model, precise: bool
 ) -> tuple[State, Int[Array, "days tables"], Needs]:
     """T: each trade picks among the tables with π above its slice, with weight f(x)."""
-    weights = draw_table_weights(random.branch(key, "weights"), state, tables)
+    weights = draw_table_weights(random.branch(key, "weights"), state, tables, model.shards)
     slices, floors = draw_slices(random.branch(key, "slices"), trades, state.seats, weights.dishes)
-    weights = add_tables(random.branch(key, "tables"), state, tables, weights)
+    weights = add_tables(random.branch(key, "tables"), state, tables, weights, model.shards)
     is_open = weights.dishes >= floors[:, None]
     new = is_open & (tables.seated == 0)
     state, dish, overflow = serve_new_tables(random.branch(key, "dishes"), state, model, new)
@@ -76,7 +80,7 @@ def reseat_at_tables(
     densities = dish_densities(state, trades)
     menus = build_menus(densities, weights.dishes, is_open, precise, sliced=True, dish=dish)
     seats = draw_seats(random.branch(key, "seats"), trades, state.seats, menus, slices)
-    needs = Needs(overflow, (weights.rest > floors).any(), densities.too_sharp())
+    needs = Needs(overflow, model.shards.any((weights.rest > floors).any()), densities.too_sharp())
     return state._replace(seats=seats), dish, needs
 
 
@@ -99,7 +103,7 @@ def serve_tables(
     """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
     level, parent = len(model.parents) - 1, model.parents[-1]
     own = state.weights[level].dishes[parent[:, None], tables.dish]
-    slices = own - random.exponential(random.grid(random.branch(key, "slices"), *own.shape))
+    slices = own - random.exponential(model.shards.grid(random.branch(key, "slices"), *own.shape))
     slices = jnp.where(tables.seated > 0, slices, jnp.inf)
     floors = least_by_parent(state, model, slices)
     state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, floors)

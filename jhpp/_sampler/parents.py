@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jhpp._model.special import log_gamma
 from jhpp._sampler import random
 from jhpp._sampler.coordinates import fold, unfold
+from jhpp._sampler.shards import WHOLE, Shards
 from jhpp._sampler.state import Model, State
 from jhpp._sampler.weights import inherited
 
@@ -54,7 +55,7 @@ def hold_parents(
     log_gammas = state.log_concentrations[-1][:, None]
 
     def over_days(x: Array) -> Array:
-        return jax.ops.segment_sum(x.astype(float), of_day, len(nu))
+        return model.shards.sum(jax.ops.segment_sum(x.astype(float), of_day, len(nu)))
 
     moving, masses = over_days(is_open) > 0, jnp.zeros(nu.shape)
     if len(model.parents) > 1:
@@ -74,6 +75,7 @@ def weights_and_log_density(
     parents: Parents,
     is_open: Bool[Array, "days dishes"],
     log_weights: Float[Array, "days dishes"],
+    shards: Shards = WHOLE,
 ) -> tuple[Float[Array, "nodes dishes"], Float[Array, ""]]:
     """log ν, and the log of its density times ∏ g^(γν) / Γ(γν), where `log_weights` are open."""
     moving = parents.moving
@@ -87,4 +89,5 @@ def weights_and_log_density(
     log_masses = parents.log_gamma + log_nu[parents.of_day]
     of_days = jnp.exp(log_masses) * jnp.where(is_open, log_weights, parents.closed)
     of_days -= log_gamma(log_masses) + log_masses * (~is_open & (parents.closed <= _VANISHING))
-    return log_nu, of_parents + of_days.sum(where=moving[parents.of_day])
+    counted = moving.at[parents.of_day].get(mode="fill", fill_value=False)  # padding has no parent
+    return log_nu, shards.once(of_parents) + of_days.sum(where=counted)

@@ -43,9 +43,10 @@ def branch(key: Key, name: str) -> Key:
     return key * jnp.uint64(word | 1) + jnp.uint64(word >> 1)
 
 
-def grid(key: Key, *shape: int) -> Keys:
-    """A key for each place in an array, such as (node, slot)."""
-    return fold(key, *jnp.indices(shape, sparse=True))
+def grid(key: Key, *shape: int, first: ArrayLike = 0) -> Keys:
+    """A key for each place in an array, such as (node, slot). Its rows count from `first`."""
+    rows, *others = jnp.indices(shape, sparse=True)
+    return fold(key, rows if isinstance(first, int) and not first else first + rows, *others)
 
 
 def uniform(keys: Keys) -> Float[Array, "*shape"]:

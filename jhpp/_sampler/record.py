@@ -17,7 +17,7 @@ _NEGLIGIBLE = -80.0
 def draw_totals(key: random.Key, trades: Trades, model: Model) -> Float[Array, " days"]:
     """log Λ_d, where Λ_d ~ gamma(a + N_d, b + 1). Nothing else depends on it."""
     shape, rate = model.total
-    keys = random.grid(key, len(trades.day_counts))
+    keys = trades.shards.grid(key, len(trades.day_counts))
     return random.log_gamma(keys, shape + trades.day_counts) - jnp.log1p(rate)
 
 

@@ -162,7 +162,7 @@ def draw_scored_seats(
 
     start = jnp.zeros_like(seats), jnp.zeros(()), _no_offers(seats, menus)
     drawn, score, _ = trades.over_blocks(add_block, start)
-    return drawn, trades.across(score)
+    return drawn, score
 
 
 def _pick_group(
@@ -193,4 +193,4 @@ def log_densities(trades: Trades, seats: Seats, menus: Menus) -> Float[Array, " 
         logs += menus.best_mark[trades.size[block], None]
         return sums.at[trades.day[block]].add(logs.sum(1, where=trades.live(block)))
 
-    return trades.across(trades.over_blocks(add_block, jnp.zeros(len(trades.day_counts))))
+    return trades.over_blocks(add_block, jnp.zeros(len(trades.day_counts)))

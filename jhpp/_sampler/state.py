@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jhpp._sampler.shards import WHOLE, Shards
+
 
 class Measure(NamedTuple):
     """The log weights of one level's nodes: ν at the root, and π at the days."""
@@ -71,6 +73,7 @@ class Schedule(NamedTuple):
     every: Int[Array, ""]
     steps: Int[Array, ""]
     first_glide: Int[Array, ""]
+    least_step: Float[Array, ""]
 
 
 class Model(NamedTuple):
@@ -83,6 +86,11 @@ class Model(NamedTuple):
     total: Float[Array, "2"]
     warmup: Int[Array, ""]
     schedule: Schedule
+    shards: Shards = WHOLE
+
+    def shards_of(self, level: int) -> Shards:
+        """Only the last level, the days', is split."""
+        return self.shards if level == len(self.parents) else WHOLE
 
 
 class Method(NamedTuple):

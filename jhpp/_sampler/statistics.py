@@ -27,7 +27,7 @@ def tally_times(
         return sums.at[cell].add(terms, mode="drop", wrap_negative_indices=False)
 
     sums = trades.over_blocks(add, jnp.zeros((len(trades.day_counts) * slots, 3)))
-    return trades.across(sums).reshape(-1, slots, 3)
+    return sums.reshape(-1, slots, 3)
 
 
 def tally_sizes(
@@ -42,7 +42,7 @@ def tally_sizes(
         return counts.at[cell].add(1, mode="drop", wrap_negative_indices=False)
 
     counts = trades.over_blocks(add, jnp.zeros(slots * columns, jnp.int32))
-    return trades.across(counts).reshape(slots, columns)
+    return trades.shards.sum(counts).reshape(slots, columns)
 
 
 def drop_empty_dishes(
@@ -55,7 +55,7 @@ def drop_empty_dishes(
     """
     slots = len(state.dishes)
     by_day = tally_times(trades, served, slots)
-    times = by_day.sum(0)
+    times = trades.shards.sum(by_day.sum(0))
     order = jnp.argsort(-times[:, 0])
     sizes = tally_sizes(trades, served, slots)[order] if state.dishes.shape[1] == 4 else None
     state = state._replace(

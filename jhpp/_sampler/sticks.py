@@ -45,7 +45,8 @@ def _split_rests(key: random.Key, state: State, model: Model, level: int) -> lis
     new = [break_stick(keys, state.weights[0].rest, state.log_concentrations[0])]
     for below in range(1, level + 1):
         shapes = inherited(new[-1], model.parents[below - 1], state.log_concentrations[below])
-        shares = draw_measure(random.fold(key, below), shapes, jnp.ones((1, _BATCH), bool))
+        live = jnp.ones((1, _BATCH), bool)
+        shares = draw_measure(random.fold(key, below), shapes, live, model.shards_of(below))
         rest = state.weights[below].rest
         new.append(Measure(rest[:, None] + shares.dishes, rest + shares.rest))
     return new
@@ -64,16 +65,16 @@ def add_dishes(
     A new dish that is below every floor cannot be chosen, and takes no slot unless `keep_all`.
     The weights below `level` are left without the new dishes.
     """
-    capacity, occupied = len(state.dishes), state.live
+    capacity, occupied, shards = len(state.dishes), state.live, model.shards_of(level)
 
     def unfinished(carry: tuple[Array, State]) -> Array:
         _, state = carry
-        return (state.weights[level].rest > floors).any() & (state.n_dishes <= capacity)
+        return shards.any((state.weights[level].rest > floors).any()) & (state.n_dishes <= capacity)
 
     def add_batch(carry: tuple[Array, State]) -> tuple[Array, State]:
         batch, state = carry
         new = _split_rests(random.fold(random.branch(key, "weights"), batch), state, model, level)
-        keep = (new[level].dishes > floors[:, None]).any(0) | keep_all
+        keep = shards.any((new[level].dishes > floors[:, None]).any(0)) | keep_all
         slots = jnp.where(keep, state.n_dishes + jnp.cumsum(keep) - 1, capacity)
         extended = [
             Measure(old.dishes.at[:, slots].set(added.dishes, mode="drop"), added.rest)

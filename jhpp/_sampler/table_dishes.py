@@ -30,7 +30,7 @@ def _log_probabilities_of_sizes(
         return sums.at[table].add(marks[trades.size.ravel()[tile], None], mode="drop")
 
     sums = jnp.zeros((tables, marks.shape[1]))
-    return trades.across(repeat(batches(stop - start, batch), add, sums))
+    return repeat(batches(stop - start, batch), add, sums)
 
 
 def draw_table_dishes(
@@ -44,7 +44,7 @@ def draw_table_dishes(
 ) -> Int[Array, "days tables"]:
     """Among the dishes whose bar is above its slice, a table picks with weight Π f_k(x)."""
     days, tables = slices.shape
-    marks = densities.marks.T
+    marks, first_day = densities.marks.T, trades.shards.first_day
     coefficients = densities.offset, densities.early, densities.late
 
     def serve_day(day: Array, dish: Array) -> Array:
@@ -57,7 +57,7 @@ def draw_table_dishes(
             logs = of_sizes[table] + sum(
                 sums[day, table, j, None] * coefficients[j] for j in range(3)
             )
-            keys = random.fold(key, day, table[:, None], jnp.arange(bars.shape[1]))
+            keys = random.fold(key, first_day + day, table[:, None], jnp.arange(bars.shape[1]))
             logs -= log(random.exponential(keys))
             logs = jnp.where(bars[day] >= slices[day, table, None], logs, -jnp.inf)
             return dish.at[day, table].set(logs.argmax(1).astype(jnp.int32))

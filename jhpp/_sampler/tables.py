@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 from jhpp._model.special import wide_log, wide_log1p
 from jhpp._sampler import random
 from jhpp._sampler.loops import batches, repeat
+from jhpp._sampler.shards import WHOLE, Shards
 from jhpp._sampler.state import Model, State
 
 _CANDIDATES_A_RUN = 8.0
@@ -16,7 +17,10 @@ _LEAST_MASS = 1e-100
 
 
 def draw_table_counts(
-    key: random.Key, customers: Int[Array, "nodes dishes"], log_mass: Float[Array, "nodes dishes"]
+    key: random.Key,
+    customers: Int[Array, "nodes dishes"],
+    log_mass: Float[Array, "nodes dishes"],
+    shards: Shards = WHOLE,
 ) -> Int[Array, "nodes dishes"]:
     """m ~ CRT(n, a): customer i opens a table with chance a / (a + i), so the first always does.
 
@@ -24,7 +28,7 @@ def draw_table_counts(
     runs are taken a batch at a time, so the cost follows the tables and not the customers.
     """
     counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_LEAST_MASS)
-    keys = random.grid(key, *customers.shape).ravel()
+    keys = shards.grid(key, *customers.shape).ravel()
     growth = wide_log1p(_CANDIDATES_A_RUN / mass)
     runs = (wide_log1p((counts - 1).clip(min=0) / (1 + mass)) / growth).astype(jnp.int32)
     runs += counts > 1
@@ -77,11 +81,12 @@ def draw_tables(
     tables: list[Array] = []
     for level in range(len(model.parents), 0, -1):
         parent, above = model.parents[level - 1], state.weights[level - 1]
+        shards = model.shards_of(level)
         if day_tables is not None and not tables:
             opened = day_tables
         else:
             log_mass = state.log_concentrations[level][:, None] + above.dishes[parent]
-            opened = draw_table_counts(random.fold(key, level), customers[0], log_mass)
+            opened = draw_table_counts(random.fold(key, level), customers[0], log_mass, shards)
         tables.insert(0, opened)
-        customers.insert(0, jax.ops.segment_sum(opened, parent, len(above.rest)))
+        customers.insert(0, shards.sum(jax.ops.segment_sum(opened, parent, len(above.rest))))
     return customers, [(customers[0] > 0).astype(jnp.int32), *tables]

@@ -8,17 +8,18 @@ never to the longest day.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jhpp._sampler.loops import Carry, repeat
 from jhpp._sampler.mesh import Fineness, Mesh, build_mesh
+from jhpp._sampler.shards import WHOLE, Shards
+from jhpp._team import ALONE, Team
 
 EDGE = 2.0**-53
 """Times are held this far inside (0, 1): the gap between 1 and the float64 before it."""
@@ -45,7 +46,6 @@ class Trades:
         filled: How many trades each tile holds.
         size: Each tile's index into `sizes`.
         sizes: The distinct values of q − 1 in order, padded with zeros.
-        axis: The axis of devices that the blocks are split over inside `shard_map`, if any.
     """
 
     log_t: Float[Array, "blocks tiles width"]
@@ -56,21 +56,15 @@ class Trades:
     sizes: Float[Array, " sizes"]
     day_counts: Int[Array, " days"]
     mesh: Mesh | None = None
-    axis: str | None = field(default=None, metadata={"static": True})
-
-    @property
-    def first(self) -> Int[Array, ""]:
-        """The place of this shard's first trade among all trades."""
-        shard = lax.axis_index(self.axis) if self.axis else 0
-        return jnp.asarray(shard, jnp.int64) * self.log_t.size
+    shards: Shards = WHOLE
 
     def places(self, block: Int[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
-        """Each trade's place among all trades, for one block or for all."""
-        shape = self.log_t.shape
+        """Each trade's place among the trades of all shards, for one block or for all."""
+        shape, first = self.log_t.shape, self.shards.first_place
         if block is None:
-            return self.first + jnp.arange(self.log_t.size).reshape(shape)
+            return first + jnp.arange(self.log_t.size).reshape(shape)
         within = jnp.arange(shape[1] * shape[2]).reshape(shape[1:])
-        return self.first + block.astype(jnp.int64) * within.size + within
+        return first + block.astype(jnp.int64) * within.size + within
 
     def live(self, block: Int[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
         filled = self.filled if block is None else self.filled[block]
@@ -82,20 +76,15 @@ class Trades:
         among: Bool[Array, "blocks tiles width"] | None = None,
     ) -> Loose:
         """The trades at these places. Negative places are not live, nor are those not `among`."""
-        place = places - self.first
-        is_here, tile = (place >= 0) & (place < self.log_t.size), place // self.log_t.shape[-1]
-        found = [x.ravel()[place] for x in (self.log_t, self.log_1mt)]
-        found += [self.size.ravel()[tile], is_here if among is None else among.ravel()[place]]
-        log_t, log_1mt, size, live = self.across([jnp.where(is_here, x, 0) for x in found])
-        return Loose(log_t, log_1mt, size, live > 0)
+        is_here, tile = places >= 0, places // self.log_t.shape[-1]
+        found = self.log_t.ravel()[places], self.log_1mt.ravel()[places], self.size.ravel()[tile]
+        log_t, log_1mt, size = (jnp.where(is_here, x, 0) for x in found)
+        live = is_here if among is None else is_here & among.ravel()[places]
+        return Loose(log_t, log_1mt, size, live)
 
     def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
         """Loop over the blocks that hold trades."""
         return repeat((self.filled[:, 0] > 0).sum(), step, start)
-
-    def across(self, value: Carry, combine: Callable = lax.psum) -> Carry:
-        """Combine what each shard found."""
-        return combine(value, self.axis) if self.axis else value
 
 
 def round_up(count: float, least: int) -> int:
@@ -109,17 +98,22 @@ def lay_out(
     sizes: Sequence[Int[np.ndarray, " _trades"] | None],
     shape: tuple[int, int] | None = None,
     fineness: Fineness | None = None,
+    team: Team = ALONE,
 ) -> tuple[Trades, Int[np.ndarray, " trades"]]:
-    """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's."""
+    """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's.
+
+    The processes of a team lay out their own trades, and agree on the sizes and a block's shape.
+    """
     counts = np.array([len(day) for day in times], np.int32)
     t = np.clip(np.concatenate(times), EDGE, 1 - EDGE)
     lots = np.ones(len(t), np.int64) if sizes[0] is None else np.concatenate(sizes)  # type: ignore[arg-type]
-    values, code = np.unique(lots - 1, return_inverse=True)
+    values, total = team.union(lots) - 1, team.sum(len(t))
+    code = np.searchsorted(values + 1, lots)
     cell_of = np.repeat(np.arange(len(times)), counts) * len(values) + code
     order = np.argsort(cell_of, kind="stable")
     cells, starts, lengths = np.unique(cell_of[order], return_index=True, return_counts=True)
 
-    rows, width = shape or _block_shape(lengths)
+    rows, width = shape or _block_shape(lengths, team)
     tiles = -(-lengths // width)
     places = np.empty(len(t), np.int64)
     places[order] = np.arange(len(t)) + np.repeat(
@@ -128,7 +122,7 @@ def lay_out(
     full = (round_up(-(-tiles.sum() // rows), 8), rows, width)
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
-    n_sizes = 1 if sizes[0] is None else round_up(len(values), 32 if len(t) <= 128 else 128)
+    n_sizes = 1 if sizes[0] is None else round_up(len(values), 32 if total <= 128 else 128)
     arrays = {
         "log_t": spread(np.log(t), places, full),
         "log_1mt": spread(np.log1p(-t), places, full),
@@ -138,7 +132,7 @@ def lay_out(
         "sizes": np.pad(values.astype(np.float64), (0, n_sizes - len(values))),
         "day_counts": counts,
     }
-    mesh = fineness and build_mesh(t, code, arrays["sizes"], counts, places, full, fineness)
+    mesh = fineness and build_mesh(t, code, arrays["sizes"], counts, places, full, fineness, team)
     return Trades(**arrays, mesh=mesh), places  # type: ignore[arg-type]
 
 
@@ -160,11 +154,12 @@ def _padded(
     return np.pad(values.astype(np.int32), (0, spare), constant_values=fill).reshape(shape)
 
 
-def _block_shape(lengths: Int[np.ndarray, " cells"]) -> tuple[int, int]:
+def _block_shape(lengths: Int[np.ndarray, " cells"], team: Team) -> tuple[int, int]:
     """Tiles a block, and trades a tile. Wide tiles are faster, until they are mostly padding."""
-    if lengths.sum() <= 128:
+    tiles = team.sum([(-(-lengths // width)).sum() for width in _TILE_COSTS])
+    if tiles[0] <= 128:
         return 16, 2
-    if lengths.sum() <= 4096:
+    if tiles[0] <= 4096:
         return 128, 8
-    width = min(_TILE_COSTS, key=lambda width: _TILE_COSTS[width] * (-(-lengths // width)).sum())
+    width = list(_TILE_COSTS)[np.argmin(tiles * list(_TILE_COSTS.values()))]
     return min(2048 // width, 1024), width

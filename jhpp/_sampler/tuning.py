@@ -15,8 +15,7 @@ GLIDE = 2
 _MOST_ADAPTING = 200
 """So that a longer warm-up is the same chain, and only keeps less of it."""
 _MEMORY = 0.2
-_RANGE = (0.0, 0.0, 0.3), (1e3, 1e3, 1.0)
-"""A glide that fails at a step of 0.3 fails by its mesh, which shorter steps do not mend."""
+_LONGEST = (1e3, 1e3, 1.0)
 
 
 def _is_adapting(state: State, model: Model) -> Bool[Array, ""]:
@@ -26,7 +25,7 @@ def _is_adapting(state: State, model: Model) -> Bool[Array, ""]:
 def step_sizes(state: State, model: Model) -> Float[Array, "3"]:
     tuning, adapting = state.tuning, _is_adapting(state, model)
     steps = jnp.exp(jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg))
-    return steps.clip(*jnp.array(_RANGE))
+    return steps.clip(jnp.zeros(3).at[GLIDE].set(model.schedule.least_step), jnp.array(_LONGEST))
 
 
 def adapt(

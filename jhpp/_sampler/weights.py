@@ -9,17 +9,18 @@ from jaxtyping import Array, Bool, Float, Int
 from jhpp._model.special import log
 from jhpp._sampler import random
 from jhpp._sampler.concentrations import draw_concentrations
+from jhpp._sampler.shards import WHOLE, Shards
 from jhpp._sampler.state import Measure, Model, State
 from jhpp._sampler.tables import draw_tables
 
 
 def draw_measure(
-    key: random.Key, log_shapes: Measure, live: Bool[Array, "#nodes slots"]
+    key: random.Key, log_shapes: Measure, live: Bool[Array, "#nodes slots"], shards: Shards = WHOLE
 ) -> Measure:
     """Dirichlet weights over each node's live slots and its rest."""
     shapes = jnp.column_stack([log_shapes.rest, log_shapes.dishes])
     live = jnp.pad(live, [(0, 0), (1, 0)], constant_values=True)
-    weights = random.log_dirichlet(random.grid(key, *shapes.shape), shapes, live)
+    weights = random.log_dirichlet(shards.grid(key, *shapes.shape), shapes, live)
     return Measure(weights[:, 1:], weights[:, 0])
 
 
@@ -43,8 +44,8 @@ def draw_weights(
         else:
             prior = Measure(jnp.full(n.shape, random.NEVER), log_gamma)
         shapes = jnp.where(n > 0, log(jnp.maximum(n, 1) + jnp.exp(prior.dishes)), prior.dishes)
-        posterior = Measure(shapes, prior.rest)
-        weights.append(draw_measure(random.fold(key, level), posterior, state.live[None]))
+        posterior, shards = Measure(shapes, prior.rest), model.shards_of(level)
+        weights.append(draw_measure(random.fold(key, level), posterior, state.live[None], shards))
     return tuple(weights)
 
 
@@ -56,16 +57,18 @@ def refresh_tree(
 ) -> State:
     """Tables, then concentrations, then weights. This never touches the trades."""
     customers, tables = draw_tables(random.branch(key, "tables"), state, model, day_tables)
+    ends = np.cumsum([0, *map(len, customers)])[:-1]
+    nodes = jnp.arange(ends[-1] + len(state.counts))
     drawn = draw_concentrations(
         random.branch(key, "concentrations"),
         jnp.concatenate(state.log_concentrations),
         jnp.concatenate(customers).sum(1),
         jnp.concatenate(tables).sum(1),
         model.concentrations,
+        nodes + (nodes >= ends[-1]) * model.shards.first_day,
     )
-    ends = np.cumsum([len(level) for level in customers])[:-1]
     state = state._replace(
-        log_concentrations=tuple(jnp.split(drawn, ends)),
+        log_concentrations=tuple(jnp.split(drawn, ends[1:])),
         n_tables=tables[-1].sum(1, dtype=jnp.int32),
     )
     return state._replace(

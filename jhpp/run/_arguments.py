@@ -36,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     _add_reading(fit)
     _add_fitting(fit)
+    _add_running(fit)
     simulate = add(_commands.simulate)
     simulate.add_argument("--like", type=str.lower, choices=list(PRESETS), required=True)
     simulate.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
@@ -64,6 +65,15 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--no-hierarchy", dest="hierarchical", action="store_false", help="one day, with no root")
     add("--prior", type=_prior, action="append", metavar="NAME=SHAPE,RATE", help="may be repeated")
     add("--quiet", dest="progress", action="store_false", help="show no progress")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("long and large runs").add_argument
+    add("--checkpoint", type=Path, metavar="FILE", help="save as it runs; carry on if FILE exists")
+    add("--devices", type=int, metavar="N", help="split the days over N devices of each process")
+    add("--coordinator", metavar="HOST:PORT", help="process 0's address, for several processes")
+    add("--processes", type=int, metavar="N", help="how many processes run the fit together")
+    add("--process-id", type=int, metavar="I", help="this one's number, from 0")
 
 
 def _columns(text: str) -> dict[str, str]:

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
+from jhpp._files import part_of
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart, write_curves
+from jhpp.run._processes import join_processes
 
 _READING = ("session", "timezone", "lot", "odd_lots", "sectors", "columns", "seed")
 _FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step")
+_RUNNING = ("hierarchical", "progress", "checkpoint", "devices")
 
 
 def describe(arguments: Namespace) -> None:
@@ -21,15 +24,23 @@ def describe(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     """Fit the model, write DIR/fit.nc and DIR/curves.csv, and print a summary."""
     prior = jhpp.Prior(**dict(getattr(arguments, "prior", [])))
-    events = _read(arguments)
-    print(jhpp.describe(events), end="\n\n", flush=True)
-    _make_folder(arguments.out)
+    team = join_processes(**_given(arguments, "coordinator", "processes", "process_id"))
+    with team.together():
+        events = _read(arguments)
+        print(jhpp.describe(events), end="\n\n", flush=True)
+        _make_folder(arguments.out)
     keep_compilations()
-    result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, "hierarchical", "progress"))
-    result.save(arguments.out / "fit.nc")
-    write_curves(result, arguments.out / "curves.csv")
-    print(result, volume_chart(result), sep="\n\n")
-    print(f"\nWrote {arguments.out / 'fit.nc'} and {arguments.out / 'curves.csv'}.")
+    result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
+    written = [part_of(arguments.out / "fit.nc", team.rank)]
+    with team.together():
+        result.save(written[0])
+        if team.rank == 0:
+            written.append(arguments.out / "curves.csv")
+            write_curves(result, written[1])
+            print(result, volume_chart(result), sep="\n\n", end="\n\n")
+    print(f"Wrote {' and '.join(map(str, written))}.")
+    if result._interrupted:
+        raise KeyboardInterrupt
 
 
 def simulate(arguments: Namespace) -> None:

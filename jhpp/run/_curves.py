@@ -1,6 +1,8 @@
 """A fit's curves on the exchange's clock: as a CSV file, and as a chart in the terminal."""
 
 import csv
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,13 @@ from jaxtyping import Float
 
 from jhpp._data import inert
 from jhpp._data.session import MINUTE, REGULAR_HOURS, Session
+from jhpp._files import write_whole
 from jhpp._fit import Fit
 from jhpp._posterior.curves import KINDS, curves
 from jhpp._posterior.groups import label
+from jhpp._posterior.result import Result
 
-_NODES_AT_ONCE = 12
+_CURVES_AT_ONCE = 2**16
 _BAR = 40
 
 
@@ -24,19 +28,28 @@ def write_curves(fit: Fit, path: Path) -> None:
         zip(events.groups, events.dates, strict=True)
     )
     times, clocks = _every(fit, 5)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        measures = [kind + end for kind in KINDS for end in ("", "_low", "_high")]
-        writer.writerow(["group", "day", "clock", "t", *measures])
-        for first in range(0, len(names), _NODES_AT_ONCE):
-            nodes = range(first, min(first + _NODES_AT_ONCE, len(names)))
-            draws = curves(result, times, list(nodes))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    measures = [kind + end for kind in KINDS for end in ("", "_low", "_high")]
+    writer.writerow(["group", "day", "clock", "t", *measures])
+    for (group, day), rows in zip(names, _summaries(result, times), strict=True):
+        name = inert(label(group))
+        for clock, t, row in zip(clocks, times.tolist(), rows.tolist(), strict=True):
+            writer.writerow([name, day, clock, *(f"{value:.6f}" for value in (t, *row))])
+    write_whole(path, text.getvalue().encode())
+
+
+def _summaries(
+    result: Result, times: Float[np.ndarray, " times"]
+) -> Iterator[Float[np.ndarray, "times 6"]]:
+    first_day = result.tree.first_day
+    for nodes in (range(first_day), range(first_day, sum(result.tree.widths))):
+        source = result.for_node(nodes.start)
+        batch = max(_CURVES_AT_ONCE // source.draws.n_dishes.size, 12)
+        for first in range(0, len(nodes), batch):
+            draws = curves(source, times, list(nodes[first : first + batch]))
             summary = np.stack([draws.mean((1, 2)), *np.quantile(draws, [0.05, 0.95], (1, 2))], 1)
-            for node, rows in zip(nodes, summary.transpose(2, 3, 0, 1), strict=True):
-                group, day = names[node]
-                for clock, t, row in zip(clocks, times, rows, strict=True):
-                    numbers = (f"{value:.6f}" for value in (t, *row.ravel()))
-                    writer.writerow([inert(label(group)), day, clock, *numbers])
+            yield from summary.transpose(2, 3, 0, 1).reshape(-1, len(times), 6)
 
 
 def volume_chart(fit: Fit) -> str:

@@ -50,7 +50,7 @@ def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
     assert not [warning for warning in recwarn if "cap" in str(warning.message)]
 
 
-@pytest.mark.parametrize("plan", [Plan(True), Plan(True, 0, Fineness(96, 32))])
+@pytest.mark.parametrize("plan", [Plan(512), Plan(512, 0, Fineness(96, 32))])
 @pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
 @pytest.mark.parametrize("thin", [1, 3])
 def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
@@ -67,7 +67,7 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
 
 @pytest.mark.parametrize("trades", [2_228_087, 10**9])
 def test_a_fit_that_glides_may_always_double_once(trades):
-    lengths = stopping.doubling_lengths(trades, Plan(True, 0, Fineness(96, 32)), 1)
+    lengths = stopping.doubling_lengths(trades, Plan(512, 0, Fineness(96, 32)), 1)
     assert [length.epochs for length in lengths] == [800, 1600]
 
 

@@ -67,9 +67,9 @@ def test_a_trajectory_is_reversible_and_keeps_volume_under_any_force():
 def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
     events = jhpp.simulate(like="pzza")
     events = jhpp.Events.from_arrays(events.times[:3], [q * q for q in events.sizes[:3]])
-    plan = Plan(True, 0, Fineness(64, free=8, loose=4, tolerance=0.1))
+    plan = Plan(512, 0, Fineness(64, free=8, loose=4, tolerance=0.1))
     [chain] = start_chains(events, SMALL, settings(sampler="accelerated"), plan=plan)
-    trades, places, model = chain.problem
+    trades, places, model = chain.problem.trades, chain.problem.places, chain.problem.model
     t, q = np.concatenate(events.times), np.concatenate(events.sizes)
     day = np.repeat(range(3), list(map(len, events.times)))
 

@@ -20,7 +20,8 @@ from support import (
 
 from jhpp._inference.capacity import usual_capacity, with_capacity
 from jhpp._inference.chain import Chain
-from jhpp._inference.problem import build_problem
+from jhpp._inference.placing import build_problem
+from jhpp._inference.share import Share
 from jhpp._inference.start import seated_state
 from jhpp._model.franchise import log_dirichlet
 from jhpp._model.simulate import draw_dishes
@@ -90,7 +91,7 @@ def scores_of_changes(monkeypatch, kernel, groups):
     for seed in range(REPLICATES):
         state, events = draw_with_weights(rng, groups, counts)
         state.tuning.log_step_size_avg[tuning.GLIDE] = np.log(0.9)
-        problem = build_problem(events, PRIOR, tree, 0, plan)
+        problem = build_problem(Share.of(events), PRIOR, tree, 0, plan)
         chosen = settings(sampler="accelerated", seed=seed, thin=EPOCHS)
         chain = Chain(problem, chosen, 0, Snapshot(with_capacity(state, capacity), False))
         before = what_glides_move(state, events)

@@ -21,8 +21,9 @@ from support import (
 
 from jhpp._inference.capacity import usual_capacity, with_capacity
 from jhpp._inference.chain import Chain
+from jhpp._inference.placing import build_problem
 from jhpp._inference.plan import Plan
-from jhpp._inference.problem import build_problem
+from jhpp._inference.share import Share
 from jhpp._model.tree import Tree
 from jhpp._posterior.result import Snapshot, join
 from jhpp._sampler import tuning
@@ -36,13 +37,13 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step)
-    plan, kept = GLIDING if sampler == "accelerated" else Plan(bursts=False), []
+    plan, kept = GLIDING if sampler == "accelerated" else Plan(bursts=0), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
     if plan is GLIDING:  # Steps so long that a wrong test of acceptance would matter.
         state.tuning.log_step_size_avg[tuning.GLIDE] = np.log(0.9)
     for epoch in range(epochs + 100):
-        problem = build_problem(events, believed, tree, 0, plan)
+        problem = build_problem(Share.of(events), believed, tree, 0, plan)
         chain = Chain(problem, chosen, 0, Snapshot(state, False))
         state = chain.run_to(epoch + 1).snapshot().state
         kept.append(chain.take_draws())

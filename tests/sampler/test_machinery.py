@@ -1,4 +1,4 @@
-"""What must not change a chain: padding, capacity, chunks, shards and repeated calls."""
+"""What must not change a chain: padding, capacity, chunks and repeated calls."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,6 @@ import chex
 import jax
 import numpy as np
 import pytest
-from jax.sharding import Mesh, PartitionSpec
 from scipy import stats
 from support import (
     KERNELS,
@@ -19,10 +18,9 @@ from support import (
 )
 
 import jhpp
-from jhpp._inference import chain as chain_module
+from jhpp._inference import problem
 from jhpp._inference.capacity import Capacity, usual_capacity
 from jhpp._sampler.chunk import advance
-from jhpp._sampler.epoch import epoch
 from jhpp._sampler.state import Measure
 
 
@@ -60,7 +58,7 @@ def spoil(chain):
         weights=tuple(Measure(np.where(live, w.dishes, np.nan), w.rest) for w in state.weights),
     )
     spoilt = {name: np.where(held, getattr(trades, name), np.nan) for name in ("log_t", "log_1mt")}
-    chain.problem = chain.problem._replace(trades=replace(trades, **spoilt))
+    chain.problem = replace(chain.problem, trades=replace(trades, **spoilt))
 
 
 def test_garbage_in_masked_slots_changes_nothing(sampler):
@@ -136,7 +134,7 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
         shapes.add(str(jax.tree.map(np.shape, arguments[:4])) + str(arguments[-1]))
         return advance(*arguments)
 
-    monkeypatch.setattr(chain_module, "advance", watch)
+    monkeypatch.setattr(problem, "advance", watch)
     for n in range(1000, 1030):
         rng = np.random.default_rng(n)
         events = jhpp.Events.from_arrays([rng.beta(0.7, 0.7, n)], [rng.zipf(1.7, n)])
@@ -144,40 +142,11 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
     assert len(shapes) <= 2
 
 
-@pytest.mark.usefixtures("x64")
-def test_sharded_equals_unsharded(sampler):
-    rng = np.random.default_rng(0)
-    events = jhpp.Events.from_arrays(rng.random((3, 42)), rng.integers(1, 30, (3, 42)))
-    chain = one_chain(events, sampler=sampler).run_to(3)
-    (trades, _, model), state = chain.problem, jax.device_get(chain.state)
-    assert trades.filled[len(trades.filled) // 2].any(), "the second shard must hold trades"
-    split, whole = PartitionSpec("blocks"), PartitionSpec()
-    trades = replace(jax.device_get(trades), axis="blocks")
-    of_trades = jax.tree.map(lambda x: split if x.shape[:2] == trades.day.shape else whole, trades)
-    of_state = jax.tree.map(lambda _: whole, state)._replace(seats=split)
-    step = jax.shard_map(
-        lambda state, trades: epoch(chain.key, state, trades, jax.device_get(model), chain.method)[
-            0
-        ],
-        mesh=Mesh(jax.devices()[:2], ("blocks",)),
-        in_specs=(of_state, of_trades),
-        out_specs=of_state,
-        check_vma=False,
-    )
-    step = jax.jit(step)
-    for _ in range(5):
-        state = jax.device_get(step(state, trades))
-    expected = chain.run_to(8).snapshot().state
-    state = state._replace(seats=state.seats.ravel()[chain.problem.places])
-    rounding = 1e-4 if sampler == "accelerated" else 1e-8  # its force is float32
-    chex.assert_trees_all_close(state, expected, rtol=rounding, atol=rounding)
-
-
 @pytest.mark.parametrize(("sampler", "step"), KERNELS, indirect=["sampler"])
 @pytest.mark.usefixtures("x64")
 def test_the_epoch_lowers_for_accelerators(sampler, step):
     chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
-    trades, _, model = chain.problem
+    trades, model = chain.problem.trades, chain.problem.model
     run = jax.jit(partial(advance, stop=np.int64(9), thin=np.int64(1), method=chain.method))
     traced = run.trace(chain.key, chain.state, trades, model)
     for platform in ("cuda", "tpu"):

@@ -8,6 +8,7 @@ import jhpp
 from jhpp._inference.bursts import find_bursts
 from jhpp._inference.plan import FEWEST_A_DAY, FEWEST_TRADES, usual_plan
 from jhpp._inference.run import start_chains
+from jhpp._inference.share import Share
 from jhpp._posterior.result import Settings
 
 RATES = np.array([0.01, 0.01])
@@ -24,18 +25,20 @@ def bursty(trades=2000, width=0.004):
 
 def test_bursts_are_found_on_their_days():
     events = bursty()
-    burst = find_bursts(np.random.default_rng(0), events.times, RATES).reshape(3, -1)
+    burst = find_bursts(np.random.default_rng(0), Share.of(events), RATES, 512).reshape(3, -1)
     for t, label, centre in zip(events.times, burst, CENTRES, strict=True):
         assert np.median(t[label >= 0]) == pytest.approx(centre, abs=0.003)
         assert 100 < (label >= 0).sum() < 300
-    strongest = find_bursts(np.random.default_rng(0), events.times, RATES, most=1)
+    strongest = find_bursts(np.random.default_rng(0), Share.of(events), RATES, most=1)
     assert len(np.unique(strongest)) == 2
 
 
 def test_smooth_days_have_no_bursts_however_busy():
     rng = np.random.default_rng(0)
     days = [np.append(rng.beta(0.9, 40, 10**5), rng.beta(4, 3, 2 * 10**5)) for _ in range(3)]
-    assert (find_bursts(rng, days, RATES) >= 0).mean() < 0.001
+    assert (
+        find_bursts(rng, Share.of(jhpp.Events.from_arrays(days)), RATES, 512) >= 0
+    ).mean() < 0.001
 
 
 def test_each_chain_has_a_start_of_its_own():
@@ -61,7 +64,7 @@ def test_a_start_does_not_depend_on_the_number_of_chains():
 def test_only_many_trades_on_full_days_glide():
     def glides(days, a_day, sampler="accelerated"):
         events = jhpp.Events.from_arrays(np.random.default_rng(0).random((days, a_day)))
-        return usual_plan(events, NARROW, sampler).fineness is not None
+        return usual_plan(Share.of(events), NARROW, sampler).fineness is not None
 
     assert glides(1, FEWEST_TRADES)
     assert not glides(1, FEWEST_TRADES - 1)
@@ -73,6 +76,6 @@ def test_only_many_trades_on_full_days_glide():
 def test_narrow_bursts_refine_the_mesh():
     def columns(width):
         events = jhpp.Events.from_arrays(bursty(3000, width).times * 4)
-        return usual_plan(events, NARROW, "accelerated").fineness.times
+        return usual_plan(Share.of(events), NARROW, "accelerated").fineness.times
 
     assert columns(0.004) > 2 * columns(0.03)

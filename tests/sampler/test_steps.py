@@ -129,7 +129,7 @@ def test_components_with_a_million_trades(step):
     rng, n, copies, truth = np.random.default_rng(0), 10**6, 400, np.array([30, 4, 0.4, 12.0])
     t, x = rng.beta(*truth[:2], n), rng.negative_binomial(truth[2], 1 / (1 + truth[3]), n)
     chain = one_chain(jhpp.Events.from_arrays([t], [x + 1]), capacity=Capacity(copies, 0))
-    trades, _, model = chain.problem
+    trades, model = chain.problem.trades, chain.problem.model
     values, counts = np.unique(x, return_counts=True)
     sums = np.array([n, np.log(t).sum(), np.log1p(-t).sum()])
     histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))

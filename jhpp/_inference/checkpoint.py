@@ -1,0 +1,135 @@
+"""A fit on its way, in a file from which the same call carries on to the same draws."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jhpp._data import Events
+from jhpp._errors import InputError
+from jhpp._files import as_target, part_of, replace_file
+from jhpp._posterior import groups, storage
+from jhpp._posterior.result import Result
+from jhpp._team import Team
+
+_LEAST_SECONDS = 2.0
+_WORK_FOR_EACH_WRITE = 20
+"""So that writing takes about a twentieth of the time at most."""
+
+_DIGESTS = {"data": "other data", "start": "another call of fit, resume or update"}
+
+
+class Checkpoint:
+    """This one keeps nothing."""
+
+    def read(self) -> Result | None:
+        return None
+
+    def is_due(self) -> bool:
+        return False
+
+    def write(self, result: Result) -> None:
+        pass
+
+
+class CheckpointFile(Checkpoint):
+    """`request` holds all that decides the draws. A file with another request is never written.
+
+    Several processes each have a file, and a kill may fall between their writes. So each first
+    writes a second file, and renames it once all have. Some epoch is then always in all of them.
+    """
+
+    def __init__(self, path: Any, request: dict[str, Any], team: Team) -> None:
+        with team.together():
+            self._path = as_target(part_of(as_target(path, "checkpoint"), team.rank), "checkpoint")
+        self._next = self._path.with_name(f"{self._path.name}.next")
+        self._request = json.loads(json.dumps(request | {"processes": [team.rank, team.size]}))
+        self._team, self._due = team, 0.0
+        self._holds: list[int] | None = None
+
+    def read(self) -> Result | None:
+        team = self._team
+        with team.together():
+            paths = [self._path] if team.size == 1 else [self._path, self._next]
+            found = {path: self._read(path) for path in paths if path.exists()}
+        held = team.gather_json([_moment(result) for result in found.values()])
+        common = [moment for moment in held[0] if all(moment in other for other in held)]
+        if not common:
+            if team.max(self._path in found):
+                raise InputError(
+                    f"The processes' checkpoints, such as {self._path}, are missing or are from "
+                    "different epochs. Put back the file of each process, or remove them all."
+                )
+            return None
+        self._holds = max(common)
+        path = next(path for path in found if _moment(found[path]) == self._holds)
+        if path != self._path:
+            replace_file(path, self._path)
+        return found[path]
+
+    def is_due(self) -> bool:
+        return bool(self._team.max(time.monotonic() >= self._due))
+
+    def write(self, result: Result) -> None:
+        if _moment(result) == self._holds:
+            return
+        began, team = time.monotonic(), self._team
+        posterior = groups.posterior_group(result, with_curves=False)
+        written = groups.all_groups(result, posterior, groups.days_group(result, with_curves=False))
+        with team.together():
+            storage.write(
+                result, written, self._next if team.size > 1 else self._path, self._request
+            )
+        if team.size > 1:
+            replace_file(self._next, self._path)
+        self._holds, now = _moment(result), time.monotonic()
+        self._due = now + max(_LEAST_SECONDS, _WORK_FOR_EACH_WRITE * (now - began))
+
+    def _read(self, path: Path) -> Result:
+        fix = "It is left as it was. Give another path as the checkpoint, or remove that file."
+        try:
+            result, request = storage.read(path)
+        except InputError as error:
+            raise InputError(f"Cannot carry on from the checkpoint. {error} {fix}") from None
+        if request is None:
+            raise InputError(f"{path} is a saved fit, and not a checkpoint. {fix}")
+        differences = [
+            _DIGESTS.get(name) or f"other settings ({name} was {request.get(name)}, and is {value})"
+            for name, value in self._request.items()
+            if request.get(name) != value
+        ]
+        if differences:
+            raise InputError(
+                f"The checkpoint {path} is from {' and '.join(differences)}. {fix} "
+                "To add draws to it, open it with jhpp.load and call resume."
+            )
+        return result
+
+
+def _moment(result: Result) -> list[int]:
+    """A doubling fit is at the same epoch twice: at the end of one length, and then in the next."""
+    return [result.epoch, result.settings.warmup]
+
+
+def digest_of_events(events: Events) -> str:
+    names = json.dumps([events.groups, list(map(str, events.dates))])
+    sizes = (day for day in events.sizes if day is not None)
+    return _digest([np.frombuffer(names.encode(), np.uint8), *events.times, *sizes])
+
+
+def digest_of_chains(result: Result) -> str:
+    states = [snapshot.state for snapshot in result.snapshots]
+    arrays = (x for s in states for x in (s.epoch, s.seats, s.dishes[: s.n_dishes], s.log_rates))
+    return _digest([*arrays, result.draws.log_likelihood])
+
+
+def _digest(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in map(np.ascontiguousarray, arrays):
+        digest.update(str(array.shape).encode())
+        digest.update(array.ravel().data)
+    return digest.hexdigest()

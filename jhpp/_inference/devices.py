@@ -1,0 +1,55 @@
+"""Which devices a fit runs on, and which days each of them holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._checks import is_integer
+from jhpp._errors import InputError
+from jhpp._team import ALONE, Team
+
+Devices = tuple[Any, ...]
+"""In order of process. With none, JAX's default device is used."""
+
+_DAY_IN_TRADES = 1000
+"""About what a day's weights cost in an epoch, however few trades it has."""
+
+
+def choose_devices(wanted: Any) -> tuple[Devices, Team]:
+    """The devices that the argument `devices` stands for, and the processes that own them."""
+    if wanted is None and jax.process_count() == 1:
+        return (), ALONE
+    if wanted is None or (is_integer(wanted) and wanted > 0):
+        wanted = _first_of_each_process(wanted)
+    is_list = isinstance(wanted, Sequence) and all(isinstance(x, jax.Device) for x in wanted)
+    if not (is_list and 0 < len(set(wanted)) == len(wanted)):
+        raise InputError(
+            "devices must be a number of devices, 1 or more, or a list of different ones from "
+            f"jax.devices(), not {wanted!r}."
+        )
+    devices = tuple(sorted(wanted, key=lambda device: device.process_index))
+    owners = {device.process_index for device in devices}
+    if owners == {jax.process_index()}:
+        return devices, ALONE
+    if len(owners) < jax.process_count():
+        raise InputError("devices must be this process's own, or include some of every process.")
+    return devices, Team(jax.process_index(), jax.process_count())
+
+
+def _first_of_each_process(count: int | None) -> list[Any]:
+    found = [jax.local_devices(process) for process in range(jax.process_count())]
+    if (fewest := min(map(len, found))) < (count or 0):
+        fix = f"Give at most {fewest}."
+        if jax.default_backend() == "cpu":
+            fix = f"Set JAX_NUM_CPU_DEVICES={count} before Python starts, or give at most {fewest}."
+        raise InputError(f"devices is {count}, but JAX has {fewest} for a process. {fix}")
+    return [device for own in found for device in own[:count]]
+
+
+def cut_days(counts: Int[np.ndarray, " days"], shards: int) -> Int[np.ndarray, " shards"]:
+    """The first day of each of these many runs of days, which all cost about the same."""
+    costs = counts + float(_DAY_IN_TRADES)
+    return np.searchsorted(costs.cumsum() - costs / 2, costs.sum() * np.arange(shards) / shards)

@@ -1,0 +1,101 @@
+"""One process's share of a fit: every day's name and count, and the trades of its own days."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._data import Events
+from jhpp._errors import InputError
+from jhpp._posterior.result import Part, Result
+from jhpp._team import ALONE, Team
+
+_COMMON = ("has_sizes", "session", "timezone", "lot")
+
+
+class Share(NamedTuple):
+    """The days of all the processes, one process's after another's.
+
+    Attributes:
+        events: The days of the other processes are empty here.
+        counts: Every day's true number of trades.
+        own: The days whose trades this process holds.
+    """
+
+    events: Events
+    counts: Int[np.ndarray, " days"]
+    own: range
+    team: Team
+
+    @classmethod
+    def of(cls, events: Events, team: Team = ALONE) -> Share:
+        """The share of a process that has read these events."""
+        counts = team.gather(np.array([len(day) for day in events.times]))
+        first = sum(map(len, counts[: team.rank]))
+        own = range(first, first + len(events))
+        everyone = events if team.size == 1 else _with_empty_days(events, own, team)
+        return cls(everyone, np.concatenate(counts), own, team)
+
+    @classmethod
+    def again(cls, result: Result, team: Team) -> Share:
+        """The share that a result was fitted with."""
+        part = result.part
+        ran_as = ALONE if part is None else Team(part.process, part.processes)
+        with team.together():
+            if ran_as != team:
+                raise InputError(
+                    f"This fit holds the trades of process {ran_as.rank} of {ran_as.size}, and this"
+                    f" is process {team.rank} of {team.size}. Go on with as many processes as "
+                    "before, each with the fit that it saved."
+                )
+        own = range(len(result.events)) if part is None else range(part.first_day, part.end_day)
+        return cls(result.events, result.counts, own, team)
+
+    @property
+    def trades(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def part(self) -> Part | None:
+        team, own = self.team, self.own
+        if team.size == 1:
+            return None
+        return Part(team.rank, team.size, own.start, own.stop, tuple(self.counts.tolist()))
+
+
+def _with_empty_days(events: Events, own: range, team: Team) -> Events:
+    told = {name: getattr(events, name) for name in (*_COMMON, "groups", "untraded")}
+    heard = team.gather_json(told | {"dates": [date and str(date) for date in events.dates]})
+    for name in _COMMON:
+        if any(other[name] != heard[0][name] for other in heard):
+            raise InputError(
+                f"The processes' events differ in {name}: {[other[name] for other in heard]}. "
+                "Read them all with the same options."
+            )
+    _refuse_repeats(heard)
+    groups, dates = ([x for other in heard for x in other[name]] for name in ("groups", "dates"))
+    before, after = [()] * own.start, [()] * (len(groups) - own.stop)
+    details = {name: getattr(events, name) for name in ("left_out", *_COMMON[1:])}
+    listed = {tuple(path) for other in heard for path in other["untraded"]}
+    details["untraded"] = sorted(listed - set(map(tuple, groups)))
+    return Events(
+        times=[*before, *events.times, *after],
+        sizes=[*before, *events.sizes, *after] if events.has_sizes else None,
+        groups=groups,
+        dates=dates,
+        **details,
+    )
+
+
+def _refuse_repeats(heard: list[dict[str, Any]]) -> None:
+    readers: dict[tuple[str, str], int] = {}
+    for rank, other in enumerate(heard):
+        for group, date in zip(other["groups"], other["dates"], strict=True):
+            name = "/".join(group)
+            if date and readers.setdefault((name, date), rank) != rank:
+                raise InputError(
+                    f"Processes {readers[name, date]} and {rank} both read {name} on {date}. "
+                    "Give each day of a stock to one process only."
+                )

@@ -1,0 +1,132 @@
+"""Arrays over days and over tiles, cut into one shard a device and put together again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh as DeviceMesh
+from jax.sharding import NamedSharding
+from jaxtyping import Array, Int
+
+from jhpp._inference.devices import Devices, cut_days
+from jhpp._inference.share import Share
+from jhpp._sampler.shards import AXIS, Shards
+from jhpp._sampler.split_chunk import COPIED, SPLIT
+from jhpp._sampler.trades import Trades, round_up
+from jhpp._team import Team
+
+
+@dataclass(frozen=True)
+class Split:
+    """Every shard is padded to the same number of days, and of blocks.
+
+    Attributes:
+        own: The shards on this process's devices.
+        tiles: The first tile of each of those, among this process's tiles, and then their end.
+        shape: The shape of a shard's blocks.
+    """
+
+    devices: DeviceMesh
+    team: Team
+    shards: Shards
+    own: range
+    tiles: Int[np.ndarray, " own+1"]
+    shape: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, share: Share, trades: Trades, devices: Devices) -> "Split":
+        """Split the trades that this process has laid out as if for one device."""
+        (_, counts, days, team), (_, rows, width) = share, trades.log_t.shape
+        here = [i for i, x in enumerate(devices) if x.process_index == jax.process_index()]
+        first_days = days.start + cut_days(counts[days], len(here))
+        day_of_tile = np.asarray(trades.day[trades.filled > 0])
+        tiles = np.searchsorted(day_of_tile, [*first_days, days.stop])
+        lengths = np.concatenate(team.gather(np.diff(tiles)))
+        starts: list[Any] = [
+            np.concatenate([*team.gather(first_days), [len(counts)]]),
+            (lengths.cumsum() - lengths) * width,
+        ]
+        shape = round_up(-(-lengths.max() // rows), 8), rows, width
+        own = range(here[0], here[-1] + 1)
+        return cls(DeviceMesh(devices, (AXIS,)), team, Shards(*starts), own, tiles, shape)
+
+    @property
+    def most_days(self) -> int:
+        return int(np.diff(self._first_days).max())
+
+    @property
+    def _first_days(self) -> Int[np.ndarray, " shards+1"]:
+        return np.asarray(self.shards.days)
+
+    def copy(self, x: Any) -> Array:
+        x, sharding = np.asarray(x), NamedSharding(self.devices, COPIED)
+        with jax.enable_x64(True):
+            return jax.make_array_from_callback(x.shape, sharding, x.__getitem__)
+
+    def cut_days(self, x: Any, fill: int = 0) -> Array:
+        return self._assemble([_padded(part, self.most_days, fill) for part in self._by_days(x)])
+
+    def cut_tiles(self, x: Any, fill: int = 0) -> Array:
+        return self._assemble([self._in_blocks(part, fill) for part in self._by_tiles(x)])
+
+    def cut_trades(self, trades: Trades) -> Trades:
+        """Each shard counts its days and its places from 0."""
+        firsts = zip(self._by_tiles(trades.day), self._first_days[self.own].tolist(), strict=True)
+        day = [self._in_blocks(part - first, self.most_days - 1) for part, first in firsts]
+        if (mesh := trades.mesh) is not None:
+            starts = zip(self._by_days(mesh.loose), self.tiles * self.shape[2], strict=False)
+            loose = [_padded((part - at).clip(min=-1), self.most_days, -1) for part, at in starts]
+            unsplit: dict[str, Any] = {"column": None, "loose": None}
+            mesh = replace(
+                jax.tree.map(self.copy, replace(mesh, **unsplit)),
+                column=self.cut_tiles(mesh.column, -1),
+                loose=self._assemble(loose),
+            )
+        tiled = ("log_t", "log_1mt", "filled", "size")
+        return Trades(
+            **{name: self.cut_tiles(getattr(trades, name)) for name in tiled},
+            day=self._assemble(day),
+            sizes=self.copy(trades.sizes),
+            day_counts=self.cut_days(trades.day_counts),
+            mesh=mesh,
+            shards=jax.tree.map(self.copy, self.shards),
+        )
+
+    def join_days(self, parts: Sequence[np.ndarray], axis: int = 0) -> np.ndarray:
+        """All the days of every process, from this process's shards."""
+        lengths = zip(parts, np.diff(self._first_days)[self.own], strict=True)
+        here = np.concatenate([part.take(range(n), axis) for part, n in lengths], axis)
+        return np.concatenate(self.team.gather(here), axis)
+
+    def join_tiles(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """This process's tiles, end to end."""
+        lengths = zip(parts, np.diff(self.tiles) * self.shape[2], strict=True)
+        return np.concatenate([part.ravel()[:n] for part, n in lengths])
+
+    def parts(self, x: Array) -> list[np.ndarray]:
+        """This process's shards of a split array."""
+        on = {shard.device: shard.data for shard in x.addressable_shards}
+        return [np.asarray(on[device]) for device in self.devices.devices[self.own]]
+
+    def _by_days(self, x: Any) -> list[np.ndarray]:
+        return [x[self._first_days[shard] : self._first_days[shard + 1]] for shard in self.own]
+
+    def _by_tiles(self, x: Any) -> list[np.ndarray]:
+        return np.split(x.reshape(-1, *x.shape[2:]), self.tiles[1:])[:-1]
+
+    def _in_blocks(self, tiles: np.ndarray, fill: int) -> np.ndarray:
+        blocks, rows, _ = self.shape
+        return _padded(tiles, blocks * rows, fill).reshape(blocks, rows, *tiles.shape[1:])
+
+    def _assemble(self, parts: Sequence[np.ndarray]) -> Array:
+        shape = (self.devices.size * len(parts[0]), *parts[0].shape[1:])
+        with jax.enable_x64(True):
+            placed = list(map(jax.device_put, parts, self.devices.devices[self.own]))
+            sharding = NamedSharding(self.devices, SPLIT)
+            return jax.make_array_from_single_device_arrays(shape, sharding, placed)
+
+
+def _padded(x: np.ndarray, length: int, fill: int) -> np.ndarray:
+    return np.pad(x, [(0, length - len(x))] + [(0, 0)] * (x.ndim - 1), constant_values=fill)
