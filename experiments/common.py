@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import jhpp
@@ -23,6 +23,17 @@ def load(source: str) -> tuple[str, jhpp.Events]:
     events = jhpp.Events.from_arrays(events.times[:days], events.sizes[:days], events.groups[:days])
     year = "" if source in PRESETS or not first else f" {first.year}"
     return Path(source).name.split(".")[0] + year, events
+
+
+def read_market(files: list[str], sectors: str | None = None) -> jhpp.Events:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jhpp.DataWarning)
+        return jhpp.read_trades(files, sectors=sectors)
+
+
+def pick(events: jhpp.Events, days: Iterable[int]) -> jhpp.Events:
+    chosen = [(events.times[d], events.sizes[d], events.groups[d]) for d in days]
+    return jhpp.Events.from_arrays(*zip(*chosen, strict=True))
 
 
 def use_cores(count: int) -> None:

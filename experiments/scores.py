@@ -36,8 +36,8 @@ def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:
     return np.array(errors)
 
 
-def held_out_score(fit: jhpp.Fit, times: np.ndarray, sizes: np.ndarray) -> float:
-    """The mean log density of later trades, under the posterior mean of the root's measure."""
+def held_out_score(fit: jhpp.Fit, times: np.ndarray, sizes: np.ndarray, node: int = 0) -> float:
+    """The mean log density of later trades, under the posterior mean of a node's measure."""
     draws, rng, unseen = thinned(fit).draws, np.random.default_rng(0), 20
     shapes = [getattr(fit.prior, name)[0] for name in ("alpha", "beta", "r", "tau")]
     t, (values, index) = times.clip(1e-12, 1 - 1e-12), np.unique(sizes - 1, return_inverse=True)
@@ -47,7 +47,7 @@ def held_out_score(fit: jhpp.Fit, times: np.ndarray, sizes: np.ndarray) -> float
         from_base = rng.gamma(shapes, 1 / draws.rates[draw], (unseen, 4)).T
         a, b, r, tau = np.hstack([draws.dishes[draw][:, :known], from_base]).clip(1e-300)
         weights = np.append(
-            draws.weights[draw][0, :known], [draws.rests[draw][0] / unseen] * unseen
+            draws.weights[draw][node, :known], [draws.rests[draw][node] / unseen] * unseen
         )
         logs = np.outer(np.log(t), a - 1) + np.outer(np.log1p(-t), b - 1) - special.betaln(a, b)
         logs += stats.nbinom.logpmf(values[:, None], r, 1 / (1 + tau.clip(1e-15)))[index]

@@ -5,8 +5,10 @@ with sizes, which all take the same kernel.
 """
 
 import json
+import os
 from pathlib import Path
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -53,6 +55,12 @@ def market(repeats=1):
     return jhpp.Events.from_arrays(times, sizes, stocks)
 
 
+def child_environment():
+    """A child process shares the tests' compilations, and has one device."""
+    cache = {"JAX_COMPILATION_CACHE_DIR": jax.config.jax_compilation_cache_dir}
+    return os.environ | cache | {"JAX_NUM_CPU_DEVICES": "1"}
+
+
 def settings(**changes):
     usual = {"chains": 1, "warmup": 0, "thin": 1, "seed": 0, "hierarchical": True}
     return Settings(**usual | {"sampler": "collapsed", "component_step": "slice"} | changes)
@@ -75,6 +83,26 @@ def standard_error(draws):
 
 def z_score(draws, expected, expected_error=0.0):
     return (np.mean(draws) - expected) / np.hypot(standard_error(draws), expected_error)
+
+
+def exact_scores(fit, exact):
+    if fit._result.draws.glide.any():
+        assert_glides_were_accepted(fit._result.draws)
+    draws = fit.to_arviz().posterior
+    dishes = draws["n_dishes"].values
+    measured = {
+        "mean_dishes": dishes,
+        "mean_tables_first_day": draws["n_tables"].values[..., 0],
+        "first_day_share_before_half": fit.curve([0.5], day=0, of="trades")[..., 0],
+        "next_day_share_before_half": fit.curve([0.5], group=fit.events.groups[0], of="trades")[
+            ..., 0
+        ],
+    }
+    scores = {name: z_score(values, exact[name]) for name, values in measured.items()}
+    for count, chance in enumerate(exact["p_dishes"], 1):
+        if chance > 0.02:
+            scores[f"P({count} dishes)"] = z_score(dishes == count, chance)
+    return scores
 
 
 def assert_within_four_errors(scores):

@@ -1,5 +1,4 @@
 import datetime
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -96,15 +95,26 @@ def test_files_that_are_not_fits_are_refused(small_fit, tmp_path):
         jhpp.load(path)
 
 
-def test_a_failed_save_leaves_the_old_file(small_fit, tmp_path, monkeypatch):
-    def fill_the_disk(_, path, **__):
-        Path(path).write_text("half")
-        raise OSError("No space left on device")
+def test_a_changed_byte_is_noticed(small_fit, tmp_path):
+    path = tmp_path / "fit.nc"
+    small_fit.save(path)
+    content = bytearray(path.read_bytes())
+    content[content.index(small_fit.events.times[0].tobytes()) + 3] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(jhpp.InputError, match="damaged"):
+        jhpp.load(path)
 
+
+def test_a_failed_save_leaves_the_old_file(small_fit, tmp_path):
+    resource = pytest.importorskip("resource")
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
-        small_fit.save(tmp_path / "fit.nc")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, usual[1]))
+    try:
+        with pytest.raises(OSError, match=r"Cannot write .*fit\.nc.*unchanged\. Free"):
+            small_fit.save(tmp_path / "fit.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
     with pytest.raises(jhpp.InputError, match="folder that exists"):
         small_fit.save(tmp_path / "missing" / "fit.nc")

@@ -10,10 +10,10 @@ from scipy import special, stats
 from support import (
     CASES,
     QUICK_KERNELS,
-    assert_glides_were_accepted,
     assert_within_four_errors,
     case_events,
     case_prior,
+    exact_scores,
     settings,
     z_score,
 )
@@ -25,26 +25,6 @@ from jhpp._sampler import paper, random
 from jhpp._sampler.sticks import add_dishes
 
 STEPS = ["slice", "hmc"]
-
-
-def exact_scores(fit, exact):
-    if fit._result.draws.glide.any():
-        assert_glides_were_accepted(fit._result.draws)
-    draws = fit.to_arviz().posterior
-    dishes = draws["n_dishes"].values
-    measured = {
-        "mean_dishes": dishes,
-        "mean_tables_first_day": draws["n_tables"].values[..., 0],
-        "first_day_share_before_half": fit.curve([0.5], day=0, of="trades")[..., 0],
-        "next_day_share_before_half": fit.curve([0.5], group=fit.events.groups[0], of="trades")[
-            ..., 0
-        ],
-    }
-    scores = {name: z_score(values, exact[name]) for name, values in measured.items()}
-    for count, chance in enumerate(exact["p_dishes"], 1):
-        if chance > 0.02:
-            scores[f"P({count} dishes)"] = z_score(dishes == count, chance)
-    return scores
 
 
 def fit_case(case, draws, empty_days=0, **options):

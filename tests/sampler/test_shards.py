@@ -14,6 +14,11 @@ from jhpp._inference.run import start_chains
 from jhpp._sampler.split_chunk import advance_split
 
 
+@pytest.mark.parametrize(
+    "sampler",
+    ["accelerated", *(pytest.param(x, marks=pytest.mark.long) for x in ("collapsed", "paper"))],
+    indirect=True,
+)
 def test_three_devices_equal_one(sampler):
     """The shards differ in their days, so two are padded, and a stock lies across two of them."""
     options = {"chains": 2, "warmup": 2, "sampler": sampler, "progress": False}

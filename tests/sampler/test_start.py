@@ -6,7 +6,7 @@ from support import one_chain
 
 import jhpp
 from jhpp._inference.bursts import find_bursts
-from jhpp._inference.plan import FEWEST_A_DAY, FEWEST_TRADES, usual_plan
+from jhpp._inference.plan import FEWEST_A_DAY, FEWEST_TRADES, MOST_DAYS, usual_plan
 from jhpp._inference.run import start_chains
 from jhpp._inference.share import Share
 from jhpp._posterior.result import Settings
@@ -41,6 +41,19 @@ def test_smooth_days_have_no_bursts_however_busy():
     ).mean() < 0.001
 
 
+def test_a_rush_that_a_stock_has_every_day_is_no_burst():
+    """Beside the other stocks' days it would be one."""
+    rng, stocks = np.random.default_rng(0), np.repeat([0, 1, 2], 8)
+    days = [np.append(rng.random(2000), rng.normal(CENTRES[x], 0.004, 200)) for x in stocks]
+
+    def found(groups):
+        share = Share.of(jhpp.Events.from_arrays(days, groups=groups))
+        return len(np.unique(find_bursts(rng, share, RATES, 512))) - 1
+
+    assert found(list(map(str, stocks))) < 4
+    assert found(None) >= 20
+
+
 def test_each_chain_has_a_start_of_its_own():
     chains = start_chains(
         bursty(), jhpp.Prior(), Settings(4, 0, 1, 0, "accelerated", "slice", True)
@@ -71,6 +84,7 @@ def test_only_many_trades_on_full_days_glide():
     assert not glides(1, FEWEST_TRADES, "collapsed")
     assert glides(50, FEWEST_A_DAY)
     assert not glides(50, FEWEST_A_DAY - 1)
+    assert not glides(MOST_DAYS + 1, FEWEST_A_DAY)
 
 
 def test_narrow_bursts_refine_the_mesh():

@@ -1,0 +1,154 @@
+"""Two real processes on loopback, each with its own file of trades."""
+
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import assert_same_draws, child_environment, three_days
+
+import jhpp
+from jhpp._posterior import storage
+from jhpp.run import main
+
+CHILD = """
+import signal, sys
+from jhpp.run import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def write_halves(events, stocks, first, folder):
+    files = [folder / "0.csv", folder / "1.csv"]
+    dates = np.datetime64("2024-01-01") + np.arange(len(events))
+    for path, days in zip(files, (slice(first), slice(first, None)), strict=True):
+        half = events.times[days], events.sizes[days], stocks[days]
+        jhpp.write_trades(jhpp.Events.from_arrays(*half, dates=dates[days]), path)
+    return files
+
+
+def run_two(files, options, meanwhile=lambda _: None, second=()):
+    """Each process's exit status and standard error."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        team = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", "2"]
+    children = []
+    try:
+        for rank, (path, own) in enumerate(zip(files, ((), second), strict=True)):
+            arguments = map(str, ["fit", path, *options, *own, *team, "--process-id", rank])
+            command, env = [sys.executable, "-c", CHILD, *arguments], child_environment()
+            children.append(subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True))
+        meanwhile(children)
+        errors = [child.communicate(timeout=900)[1] for child in children]
+    finally:
+        for child in children:
+            child.kill()
+    return [child.returncode for child in children], errors
+
+
+def assert_two_equal_one(files, options, folder, rounding):
+    codes, errors = run_two(files, [*options, "--out", folder / "two"])
+    assert codes == [0, 0], errors
+    assert main(["fit", *map(str, [*files, *options, "--out", folder / "one"])]) == 0
+    whole = jhpp.load(folder / "one" / "fit.nc")._result
+    parts = [jhpp.load(folder / "two" / name) for name in ("fit.nc", "fit.1.nc")]
+    for part, path in zip(parts, files, strict=True):
+        assert_same_draws(part._result.draws, whole.draws, rounding)
+        own = np.concatenate(jhpp.read_trades(path).times)
+        np.testing.assert_array_equal(np.concatenate(part.events.times), own)
+        np.testing.assert_array_equal(part._result.counts, whole.counts)
+    seats = np.concatenate([part._result.snapshots[0].state.seats for part in parts])
+    np.testing.assert_array_equal(seats, whole.snapshots[0].state.seats)
+    return parts
+
+
+def test_two_processes_equal_one(tmp_path):
+    files = write_halves(three_days(), ["A"] * 3, 1, tmp_path)
+    options = ["--chains", "2", "--warmup", "5", "--draws", "20", "--quiet"]
+    first, _ = assert_two_equal_one(files, options, tmp_path, 1e-8)
+    assert "The 2 processes fitted" in " ".join(str(first).split())
+    with pytest.raises(jhpp.InputError, match="process 0 of 2"):
+        first.resume(1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "rounding"), [("accelerated", 1e-3), ("paper", 1e-8)])
+def test_two_processes_equal_one_on_a_tree_with_bursts(tmp_path, name, rounding):
+    """Enough trades to glide. Stock B is read by both processes."""
+    rng = np.random.default_rng(0)
+    times = [np.append(rng.random(1800), rng.normal(c, 0.01, 400)) for c in np.arange(1, 6) / 6]
+    events = jhpp.Events.from_arrays(times, rng.zipf(2, (5, 2200)))
+    files = write_halves(events, list("ABBBC"), 3, tmp_path)
+    options = ["--chains", "1", "--warmup", "0", "--draws", "12", "--sampler", name, "--quiet"]
+    first, _ = assert_two_equal_one(files, options, tmp_path, rounding)
+    assert first._result.draws.glide.any() == (name == "accelerated")
+
+
+@pytest.mark.long
+def test_two_processes_survive_ctrl_c_and_a_kill(tmp_path):
+    files = write_halves(three_days(), ["A"] * 3, 1, tmp_path)
+    paths = tmp_path / "run.nc", tmp_path / "run.1.nc"
+    options = ["--chains", "1", "--warmup", "0", "--draws", "200", "--thin", "20", "--quiet"]
+    surviving = [*options, "--out", tmp_path / "b", "--checkpoint", paths[0]]
+
+    def epoch():
+        return storage.read(paths[1])[0].epoch if paths[1].exists() else 0
+
+    def wait_for_more(children):
+        before = epoch()
+        while epoch() < before + 20 and children[1].poll() is None:
+            time.sleep(0.05)
+
+    def interrupt_one(children):
+        wait_for_more(children)
+        children[1].send_signal(signal.SIGINT)
+
+    def kill_both(children):
+        wait_for_more(children)
+        for child in children:
+            child.kill()
+
+    assert run_two(files, surviving, interrupt_one)[0] == [130, 130]
+    older = paths[1].read_bytes()
+    assert run_two(files, surviving, kill_both)[0] == [-signal.SIGKILL] * 2
+    assert epoch() < 4000
+    # As if the kill had come between the two processes' renames.
+    paths[1].rename(f"{paths[1]}.next")
+    paths[1].write_bytes(older)
+    assert (
+        run_two(files, surviving)[0]
+        == run_two(files, [*options, "--out", tmp_path / "a"])[0]
+        == [0, 0]
+    )
+    assert_same_draws(*(jhpp.load(tmp_path / x / "fit.nc")._result.draws for x in "ab"))
+
+
+@pytest.mark.long
+def test_what_stops_one_process_stops_both(tmp_path):
+    files, out = write_halves(three_days(), ["A"] * 3, 1, tmp_path), ["--out", tmp_path]
+    for given, second, message in [
+        ([files[0], tmp_path / "missing.csv"], [], "missing.csv"),
+        ([files[0], files[0]], [], "both read A on 2024-01-01"),
+        (files, ["--seed", "1"], "differ in seed"),
+        (files, ["--lot", "10"], "differ in lot"),
+    ]:
+        codes, errors = run_two(given, out, second=second)
+        assert codes == [2, 2]
+        assert all(message in error and "Traceback" not in error for error in errors), errors
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--processes 2", "together"),
+        ("--coordinator 127.0.0.1:1 --processes 2 --process-id 2", "from 0 to 1"),
+        ("--coordinator 127.0.0.1 --processes 2 --process-id 0", "HOST:PORT"),
+    ],
+)
+def test_bad_flags_are_refused(flags, message, tmp_path, capsys):
+    assert main(["fit", "t.csv", "--out", str(tmp_path), *flags.split()]) == 2
+    assert message in capsys.readouterr().err

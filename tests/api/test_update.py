@@ -1,0 +1,113 @@
+"""New days and new stocks, added to a fit where its chains stand."""
+
+import numpy as np
+import pytest
+from support import (
+    CASES,
+    SMALL,
+    assert_same_draws,
+    assert_within_four_errors,
+    case_events,
+    case_prior,
+    exact_scores,
+    market,
+    settings,
+)
+
+import jhpp
+from jhpp._data.merging import merged
+from jhpp._inference.growing import grown_state
+from jhpp._inference.plan import Plan
+from jhpp._inference.run import first_snapshots
+from jhpp._inference.share import Share
+from jhpp._inference.stopping import update_length
+from jhpp._posterior.result import Result, no_draws
+
+
+def days_of(events, days):
+    return jhpp.Events.from_arrays(events.times[days], events.sizes[days], events.groups[days])
+
+
+def updated(case, draws, **options):
+    """The first two days are one stock's. In the tree's case, the others add two levels."""
+    events = case_events(case)
+    first = jhpp.fit(days_of(events, slice(2)), case_prior(case), warmup=50, draws=5, **options)
+    return first.update(days_of(events, slice(2, None)), draws=draws)
+
+
+@pytest.mark.parametrize("case", CASES[1:], ids=["a new day", "new stocks"])
+def test_an_update_has_the_exact_posterior(case):
+    fit = updated(case, 2000, chains=2)
+    assert fit.events.groups == case_events(case).groups
+    assert_within_four_errors(exact_scores(fit, case["exact"]))
+
+
+@pytest.mark.long
+def test_every_samplers_update_has_the_exact_posterior(sampler):
+    fit = updated(CASES[2], 5000, sampler=sampler, seed=1)
+    assert_within_four_errors(exact_scores(fit, CASES[2]["exact"]))
+
+
+def test_an_update_is_saved_and_resumed(tmp_path):
+    updated(CASES[1], 5, chains=2).save(tmp_path / "fit.nc")
+    resumed = jhpp.load(tmp_path / "fit.nc").resume(5)
+    assert_same_draws(resumed._result.draws, updated(CASES[1], 10, chains=2)._result.draws)
+
+
+def test_an_update_is_shorter_than_its_fit_and_the_next_is_as_long(small_fit):
+    assert update_length(small_fit._result) == (60, 200, 1)
+    assert update_length(updated(CASES[1], 330, chains=1)._result) == (50, 330, 1)
+
+
+@pytest.mark.parametrize("name", ["collapsed", "paper"])
+@pytest.mark.parametrize("first", [slice(1), slice(3), slice(2, 3)], ids=["day", "sector", "empty"])
+def test_the_old_days_start_where_they_stood(name, first):
+    old, chosen = days_of(market(), first), settings(sampler=name)
+    [start] = first_snapshots(Share.of(old), SMALL, chosen, Plan(0))
+    result, before = Result(old, SMALL, chosen, no_draws([start]), (start,)), start.state
+    share = Share.of(merged(old, days_of(market(), slice(3, None))))
+    after = grown_state(np.random.default_rng(0), result, before, share, Plan(512))
+    known = before.n_dishes
+    np.testing.assert_allclose(after.dishes[:known], before.dishes[:known])
+    np.testing.assert_array_equal(after.counts[: len(old), :known], before.counts[:, :known])
+    np.testing.assert_allclose(
+        after.log_concentrations[-1][: len(old)], before.log_concentrations[-1]
+    )
+    np.testing.assert_array_equal(after.counts.sum(1), share.counts)
+    assert after.counts.sum(0).all()
+    for level in after.weights:
+        np.testing.assert_allclose(np.exp(level.dishes).sum(1) + np.exp(level.rest), 1)
+
+
+def one_day(group=("tech", "A"), date="2024-01-03", sizes=([1],), **details):
+    return jhpp.Events(times=[[0.5]], sizes=sizes, groups=[group], dates=[date], **details)
+
+
+OLD = one_day(date="2024-01-02", lot=100, untraded=[("food", "B")], left_out={"odd lot": 2})
+
+
+def test_new_days_may_leave_out_names_that_the_fit_knows():
+    assert merged(OLD, one_day(())).groups == merged(OLD, one_day("A")).groups == OLD.groups * 2
+    both = merged(OLD, one_day("B", left_out={"odd lot": 1}))
+    assert (both.groups[1], both.untraded, both.lot) == (("food", "B"), (), 100)
+    assert both.left_out == {"odd lot": 3}
+
+
+@pytest.mark.parametrize(
+    ("new", "message"),
+    [
+        (one_day(date="2024-01-02"), "tech/A on 2024-01-02 is already in the fit"),
+        (one_day(sizes=None), "Give them sizes"),
+        (one_day(lot=10), "lot=10"),
+        (one_day("C"), "as many names"),
+        (one_day(("us", "tech", "A")), "as many names"),
+    ],
+)
+def test_days_that_do_not_belong_are_refused(new, message):
+    with pytest.raises(jhpp.InputError, match=message):
+        merged(OLD, new)
+
+
+def test_an_update_needs_events(small_fit):
+    with pytest.raises(jhpp.InputError, match=r"new_events must be a jhpp\.Events"):
+        small_fit.update([[0.5]])
