@@ -126,10 +126,10 @@ def _options(progress: Any, checkpoint: Any, devices: Any) -> run.Options:
 def _as_fit(outcome: Outcome) -> Fit:
     fitted = Fit(outcome.result, outcome.posterior)
     if outcome.interrupted:
-        fitted._interrupted = True
+        fitted._interrupted, draws = True, len(outcome.result.epochs)
         warnings.warn(
-            f"The fit was interrupted, and keeps the {len(outcome.result.epochs):,} draws a chain "
-            "that it had. To go on, call fit.resume(draws).",
+            f"The fit was interrupted, and keeps its {draws:,} draw{'s' * (draws > 1)} a chain. "
+            "To go on, call fit.resume(draws).",
             stacklevel=3,
         )
     return fitted

@@ -75,6 +75,25 @@ def assert_glides_were_accepted(draws):
     assert 0.3 < draws.glide.mean() < 0.98
 
 
+def facts_of(fit):
+    """Something from every part of a saved file."""
+    events, data = fit.events, fit.to_arviz()
+    states = jax.tree.leaves([snapshot.state for snapshot in fit._result.snapshots])
+    return {
+        "events": repr([events.groups, events.dates, events.untraded, dict(events.left_out)]),
+        "reading": repr([events.session, events.timezone, events.lot]),
+        "trades": float(np.concatenate(events.times) @ np.concatenate(events.sizes)),
+        "prior": repr([fit.prior.alpha, fit.prior.gamma_day]),
+        "new day": fit.curve([0.3]).mean(),
+        "last day": fit.curve([0.3], day=-1).mean(),
+        "intensity": fit.intensity([0.3], day=0).mean(),
+        "tables": float(data.posterior["n_tables"].mean()),
+        "log likelihood": float(data.log_likelihood["trades"].mean()),
+        "moved": float(data.sample_stats["share_moved"].mean()),
+        "states": float(sum(np.sum(np.clip(x, -100, 100)) for x in states)),
+    }
+
+
 def standard_error(draws):
     """The Monte Carlo standard error of the mean of (chain, draw) draws."""
     data = xr.Dataset({"x": (("chain", "draw"), np.asarray(draws, float))})

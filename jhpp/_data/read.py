@@ -32,7 +32,7 @@ def read_trades(
     calendar: str | None = None,
     lot: int = 100,
     odd_lots: Literal["drop", "round"] = "drop",
-    sectors: Mapping[str, str] | str | os.PathLike[str] | None = None,
+    sectors: Mapping[str, str | tuple[str, ...]] | str | os.PathLike[str] | None = None,
     columns: Mapping[str, str | None] | None = None,
     seed: int = 0,
 ) -> Events:
@@ -51,6 +51,7 @@ def read_trades(
         odd_lots: For sizes that are not multiples of `lot`: "drop" leaves them out, and "round"
             rounds them up or down at random, keeping the expected volume.
         sectors: Each symbol's sector, as a mapping or a CSV file with `symbol` and `sector`.
+            For more levels, map to tuples, or add the columns `sector_2`, `sector_3` and so on.
         columns: Your names for the columns, such as `{"size": "qty"}`.
         seed: Fixes the jitter and the rounding.
 
@@ -82,7 +83,7 @@ def read_trades(
         sizes=sizes,
         groups=[group_of[day.symbol] for day in days],
         dates=[day.date for day in days],
-        untraded=sorted((sector, name) for name, sector in listed if name not in group_of),
+        untraded=sorted((*above, name) for name, above in listed if name not in group_of),
         left_out=+left_out,
         session=hours.clock,
         timezone=str(zone),

@@ -17,8 +17,8 @@ from jhpp._posterior.result import Result
 from jhpp._team import Team
 
 _LEAST_SECONDS = 2.0
-_WORK_FOR_EACH_WRITE = 20
-"""So that writing takes about a twentieth of the time at most."""
+_WORK_FOR_EACH_WRITE = 10
+"""So that writing takes about a tenth of the time at most."""
 
 _DIGESTS = {"data": "other data", "start": "another call of fit, resume or update"}
 

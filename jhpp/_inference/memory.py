@@ -22,6 +22,8 @@ from jhpp._posterior.result import Result, Settings
 
 _GIB = 2**30
 _COMPILER = 0.6 * _GIB
+_NEVER_REFUSED = 2 * _COMPILER
+"""A smaller estimate is mostly the compiler's, which a second fit does not need."""
 _FEWEST_SLOTS, _FEWEST_DISHES = 64, 1
 _MESH_ROWS = 32
 _COPIES_OF_DRAWS = 2.5
@@ -91,7 +93,7 @@ def check(
     needed = estimate(share, tree, settings, draws, devices, plan, start)
     about = "at least" if start is None else "about"
     with share.team.together():
-        if sum(needed) > (free := free_memory()):
+        if sum(needed) > max(free := free_memory(), _NEVER_REFUSED):
             raise InputError(
                 f"This fit needs {about} {needed}. Only {_size(free)} of memory is free. "
                 f"{needed.remedy}"

@@ -118,7 +118,7 @@ def _run(
             start = replace(start, settings=first)
     memory.check(share, tree, settings, lengths[-1].draws, options.devices, plan, start)
     problem = build_problem(share, prior, tree, start.settings.warmup, plan, options.devices)
-    return carry_on(start, problem, lengths, checkpoint, team, options.progress)
+    return carry_on(start, problem, lengths, draws is None, checkpoint, team, options.progress)
 
 
 def _refuse_disagreement(request: dict[str, Any], team: Team) -> None:

@@ -1,9 +1,7 @@
 """Take a fit from where it stands to its end, and keep what there is if it is interrupted."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +13,7 @@ from jhpp._inference.checkpoint import Checkpoint
 from jhpp._inference.problem import Problem
 from jhpp._inference.rounds import Cut, cuts
 from jhpp._inference.stopping import Length
+from jhpp._interrupts import Interrupts
 from jhpp._posterior import diagnostics
 from jhpp._posterior.groups import posterior_group
 from jhpp._posterior.result import Detail, Draws, Result
@@ -53,16 +52,17 @@ def carry_on(
     start: Result,
     problem: Problem,
     lengths: Sequence[Length],
+    until_agreed: bool,
     checkpoint: Checkpoint,
     team: Team,
     progress: bool,
 ) -> Outcome:
-    """Run to each length in turn, until the chains agree or the lengths end."""
+    """Run to the first length, or to each in turn until the chains agree or the lengths end."""
     chains = [Chain(problem, start.settings, *snapshot) for snapshot in enumerate(start.snapshots)]
     lengths = [length for length in lengths if length.warmup >= start.settings.warmup]
     standing, opening = _Standing(start), "compiling"
     try:
-        with _shared_interrupts(team) as heed_interrupts:
+        with Interrupts(team) as interrupts:
             for length in lengths:
                 standing = _Standing(keeping.for_length(standing.result, length))
                 for chain in chains:
@@ -70,17 +70,16 @@ def carry_on(
                 with closing(cuts(chains, length.epochs, progress, opening)) as coming:
                     for cut in coming:
                         standing = standing.after(cut, length)
-                        heed_interrupts()
-                        if checkpoint.is_due():
-                            standing = standing.settled(problem)
-                            checkpoint.write(standing.result)
-                standing = standing.settled(problem)
-                checkpoint.write(standing.result)
-                if length is lengths[-1]:
+                        interrupts.heed()
+                        if cut.epoch == length.epochs or checkpoint.is_due():
+                            with interrupts.held_back():
+                                standing = standing.settled(problem)
+                                checkpoint.write(standing.result)
+                if not until_agreed:
                     break
                 posterior = posterior_group(standing.result)
                 worst = diagnostics.worst(diagnostics.diagnose(standing.result, posterior))
-                if team.max(worst.is_enough):
+                if team.max(worst.is_enough) or length is lengths[-1]:
                     return Outcome(standing.result, posterior)
                 opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
     except KeyboardInterrupt:
@@ -90,22 +89,3 @@ def carry_on(
             raise
         return Outcome(result, interrupted=True)
     return Outcome(standing.result)
-
-
-@contextmanager
-def _shared_interrupts(team: Team) -> Iterator[Callable[[], None]]:
-    """Hold back a Ctrl-C in any one process, and raise it in all of them at the same cut."""
-    heard: list[int] = []
-
-    def heed() -> None:
-        if team.max(len(heard)):
-            raise KeyboardInterrupt
-
-    if team.size == 1 or threading.current_thread() is not threading.main_thread():
-        yield heed
-        return
-    usual = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
-    try:
-        yield heed
-    finally:
-        signal.signal(signal.SIGINT, usual)

@@ -7,6 +7,7 @@ from typing import Any
 
 import jhpp
 from jhpp._files import part_of
+from jhpp._interrupts import Interrupts
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart, write_curves
 from jhpp.run._processes import join_processes
@@ -29,10 +30,12 @@ def fit(arguments: Namespace) -> None:
         events = _read(arguments)
         print(jhpp.describe(events), end="\n\n", flush=True)
         _make_folder(arguments.out)
+        if "checkpoint" in arguments:
+            _make_folder(arguments.checkpoint.parent, "--checkpoint")
     keep_compilations()
     result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
     written = [part_of(arguments.out / "fit.nc", team.rank)]
-    with team.together():
+    with Interrupts(team) as interrupts, interrupts.held_back(), team.together():
         result.save(written[0])
         if team.rank == 0:
             written.append(arguments.out / "curves.csv")
@@ -59,12 +62,12 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
-def _make_folder(folder: Path) -> None:
+def _make_folder(folder: Path, flag: str = "--out") -> None:
     """Fail now, and not after the work is done."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise jhpp.InputError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Give --out another path."
+            f"Cannot write in the folder {folder}: {error.strerror}. Give {flag} another path."
         ) from None

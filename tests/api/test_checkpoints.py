@@ -1,6 +1,7 @@
 """Runs that are stopped, killed or short of disk, and that end as if they had not been."""
 
 import errno
+import itertools
 import os
 import signal
 import subprocess
@@ -217,6 +218,21 @@ def test_ctrl_c_keeps_the_draws_so_far(finished, monkeypatch):
     assert_same_draws(part.resume(60 - kept)._result.draws, whole._result.draws)
 
 
+def test_ctrl_c_waits_for_a_write(monkeypatch, tmp_path):
+    fsync, syncs = os.fsync, itertools.count()
+
+    def interrupted(file):
+        if next(syncs) == 0:
+            signal.raise_signal(signal.SIGINT)
+        fsync(file)
+
+    monkeypatch.setattr(os, "fsync", interrupted)
+    with pytest.warns(UserWarning, match="keeps its 1 draw "):
+        jhpp.fit(three_days(), SMALL, warmup=0, checkpoint=tmp_path / "run.nc")
+    assert (epoch_in(tmp_path / "run.nc"), next(syncs)) == (1, 2)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
 def test_ctrl_c_in_warm_up_is_raised_and_is_in_the_checkpoint(monkeypatch, tmp_path):
     interrupt_at(monkeypatch, 5)
     with pytest.raises(KeyboardInterrupt):
@@ -230,7 +246,7 @@ def test_ctrl_c_in_the_command_writes_the_fit(monkeypatch, tmp_path, capsys):
     interrupt_at(monkeypatch, 5)
     jhpp.write_trades(three_days(), tmp_path / "t.csv")
     assert main(["fit", str(tmp_path / "t.csv"), "--out", str(tmp_path), "--warmup", "0"]) == 130
-    assert "keeps the" in capsys.readouterr().err
+    assert "keeps its" in capsys.readouterr().err
     assert 5 <= jhpp.load(tmp_path / "fit.nc").curve([0.5]).shape[1] < 1000
 
 

@@ -138,6 +138,15 @@ def test_a_symbol_in_two_sectors(trades_file):
         read_trades(trades_file(GOOD), sectors=sectors)
 
 
+def test_sectors_have_any_depth_but_only_one(trades_file):
+    header, levels = "Sector 2,name,symbol,sector", ("tech", "chips")
+    file = trades_file("chips,Xyz Inc,XYZ,tech", header=header, name="sectors.csv")
+    for sectors in (file, {"XYZ": levels}):
+        assert read_trades(trades_file(GOOD), sectors=sectors).groups == ((*levels, "XYZ"),)
+    with pytest.raises(InputError, match="a name at each level"):
+        read_trades(trades_file(GOOD), sectors={"XYZ": levels, "ABC": "banks"})
+
+
 @pytest.mark.filterwarnings("ignore::jhpp._errors.DataWarning")
 def test_damaged_files_give_our_error_or_account_for_every_row(tmp_path):
     rng = np.random.default_rng(0)

@@ -1,0 +1,46 @@
+"""Write the files of today's format version. Those of a released version are never rewritten.
+
+PYTHONPATH=tests python tests/saved/make.py
+"""
+
+import json
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from support import SMALL, facts_of, three_days
+
+import jhpp
+from jhpp._inference import checkpoint, keeping
+from jhpp._posterior import storage
+
+folder = Path(__file__).parent / f"format_{storage.FORMAT_VERSION}"
+folder.mkdir()
+
+rng = np.random.default_rng(0)
+market = jhpp.Events(
+    times=rng.random((4, 5)),
+    sizes=rng.integers(1, 9, (4, 5)),
+    groups=[("tech", "A"), ("tech", "A"), ("tech", "B"), ("food", "C")],
+    dates=["2024-01-02", "2024-01-03", "2024-01-02", "2024-01-02"],
+    untraded=[("food", "D")],
+    left_out={"odd lot": 2},
+    session=("09:30", "16:00"),
+    timezone="America/New_York",
+    lot=100,
+)
+jhpp.fit(market, SMALL, chains=2, warmup=10, draws=8).save(folder / "fit.nc")
+
+with patch.multiple(keeping, _FEW_DAYS=0, _MOST_DAYS_IN_ALL_DRAWS=12):
+    jhpp.fit(three_days(), SMALL, chains=1, warmup=10, draws=8).save(folder / "many_days.nc")
+
+written, options = [], {"chains": 1, "warmup": 2, "draws": 40, "sampler": "paper"}
+with (
+    patch.object(checkpoint.CheckpointFile, "is_due", lambda _: True),
+    patch.object(storage, "write_whole", lambda _, content: written.append(bytes(content))),
+):
+    jhpp.fit(three_days(), SMALL, **options, component_step="hmc", checkpoint=folder / "unused")
+(folder / "checkpoint.nc").write_bytes(written[2])
+
+facts = {path.name: facts_of(jhpp.load(path)) for path in sorted(folder.glob("*.nc"))}
+(folder / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
