@@ -34,9 +34,9 @@ class Team:
             return [np.asarray(array)]
         message = io.BytesIO()
         np.save(message, array, allow_pickle=False)
-        longest = int(multihost_utils.process_allgather(np.float32(message.tell())).max())
         # Each length is compiled for, so only powers of two are used.
-        padded = np.zeros(max(1 << longest.bit_length(), _SHORTEST_MESSAGE), np.uint8)
+        bits = multihost_utils.process_allgather(np.int32(message.tell().bit_length()))
+        padded = np.zeros(max(1 << int(bits.max()), _SHORTEST_MESSAGE), np.uint8)
         padded[: message.tell()] = message.getbuffer()
         received = multihost_utils.process_allgather(padded)
         return [np.load(io.BytesIO(row.tobytes()), allow_pickle=False) for row in received]
