@@ -11,12 +11,15 @@ import pytest
 from support import assert_same_draws, child_environment, three_days
 
 import jhpp
+from jhpp._inference import plan
 from jhpp._posterior import storage
 from jhpp.run import main
 
 CHILD = """
 import signal, sys
+from jhpp._inference import plan
 from jhpp.run import main
+plan._STEPS = 4, 4
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.exit(main(sys.argv[1:]))
 """
@@ -77,8 +80,12 @@ def test_two_processes_equal_one(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("name", "rounding"), [("accelerated", 1e-3), ("paper", 1e-8)])
-def test_two_processes_equal_one_on_a_tree_with_bursts(tmp_path, name, rounding):
-    """Enough trades to glide. Stock B is read by both processes."""
+def test_two_processes_equal_one_on_a_tree_with_bursts(monkeypatch, tmp_path, name, rounding):
+    """Enough trades to glide. Stock B is read by both processes.
+
+    The glide is short here as in the children, since its steps magnify float32's rounding.
+    """
+    monkeypatch.setattr(plan, "_STEPS", (4, 4))
     rng = np.random.default_rng(0)
     times = [np.append(rng.random(1800), rng.normal(c, 0.01, 400)) for c in np.arange(1, 6) / 6]
     events = jhpp.Events.from_arrays(times, rng.zipf(2, (5, 2200)))
