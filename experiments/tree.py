@@ -1,0 +1,24 @@
+"""How far a saved fit of several stocks has converged, at each level of its tree."""
+
+import argparse
+
+import numpy as np
+from measure import cell, shares
+
+import jhpp
+from jhpp._posterior.groups import TIMES
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("fit", help="a saved fit or a checkpoint")
+    fit = jhpp.load(parser.parse_args().fit)
+    result, draws = fit._result, fit._result.draws
+    print(f"{result.epoch:,} epochs. Each pair is the worst R-hat and the worst ESS.\n")
+    print("| Quantity | Trade curves | Volume curves |\n|---|---|---|")
+    volumes = np.concatenate([fit.curve(TIMES, day=day) for day in (None, 0)], -1)
+    print(f"| A new day and the first day | {cell(shares(fit))} | {cell(volumes)} |")
+    for path in result.tree.paths[1:]:
+        cells = (cell(fit.curve(TIMES, group=path, of=kind)) for kind in ("trades", "volume"))
+        print(f"| {'/'.join(path)} | {' | '.join(cells)} |")
+    print(f"\nDishes, by chain: {draws.n_dishes.mean(1).round()}: {cell(draws.n_dishes)}")
+    print(f"Concentrations: {cell(draws.concentrations)}")
