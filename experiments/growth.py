@@ -17,7 +17,9 @@ from common import seconds, use_cores
 
 import jhpp
 from jhpp._inference import memory
+from jhpp._inference.plan import usual_plan
 from jhpp._inference.run import start_chains
+from jhpp._inference.share import Share
 from jhpp._model.franchise import log_dirichlet
 from jhpp._model.presets import PRESETS, simulate_month
 from jhpp._model.simulate import draw_trades
@@ -59,11 +61,14 @@ def simulate(case: str) -> jhpp.Events:
     return jhpp.Events.from_arrays([x.times[0] for x in days], [x.sizes[0] for x in days], groups)
 
 
-def epochs(cases: list[str], sampler: str) -> None:
+def epochs(cases: list[str], sampler: str, bursts: bool) -> None:
     use_cores(1)
     settings, chains = Settings(1, 10**9, 1, 0, sampler, "slice", True), []
     for case in cases:
-        chains.append(start_chains(simulate(case), jhpp.Prior(), settings)[0].run_to(WARMUP))
+        events, prior = simulate(case), jhpp.Prior()
+        plan = usual_plan(Share.of(events), prior, sampler)
+        plan = plan if bursts else plan._replace(bursts=0)
+        chains.append(start_chains(events, prior, settings, plan=plan)[0].run_to(WARMUP))
     turns = np.array(
         [
             [seconds(lambda c=c: c.run_to(c.epoch + EPOCHS_A_TURN)) / EPOCHS_A_TURN for c in chains]
@@ -108,10 +113,11 @@ if __name__ == "__main__":
     listed = "; ".join(f"{case}: {meaning}" for case, meaning in CASES.items())
     parser.add_argument("cases", nargs="+", choices=list(CASES), metavar="CASE", help=listed)
     parser.add_argument("--sampler", choices=SAMPLERS, default=SAMPLERS[0])
+    parser.add_argument("--no-bursts", action="store_true", help="for epochs: start without them")
     parser.add_argument("--chains", type=int, default=4, help="for memory")
     parser.add_argument("--draws", type=int, default=4, help="for memory")
     given = parser.parse_args()
     if given.measure == "epochs":
-        epochs(given.cases, given.sampler)
+        epochs(given.cases, given.sampler, not given.no_bursts)
     else:
         peaks(given.cases, given.sampler, given.chains, given.draws)
