@@ -10,13 +10,14 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 import xarray as xr
 
 import jhpp
 from jhpp._inference.plan import Plan
 from jhpp._inference.run import start_chains
 from jhpp._posterior.groups import import_arviz
-from jhpp._posterior.result import Settings
+from jhpp._posterior.result import SAMPLERS, Settings
 from jhpp._sampler.mesh import Fineness
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
@@ -31,6 +32,12 @@ KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
 """One component step for each sampler, for tests in which each kernel would compile again."""
 QUICK_KERNELS = [*KERNELS, ("collapsed", "hmc"), ("paper", "slice")]
 """All but gliding with HMC steps, which `make calibrate` covers."""
+
+
+def quick_for(*quick):
+    """Run a test under every sampler, but under the others only in `make calibrate`."""
+    cases = [x if x in quick else pytest.param(x, marks=pytest.mark.long) for x in SAMPLERS]
+    return pytest.mark.parametrize("sampler", cases, indirect=True)
 
 
 def case_events(case, empty_days=0):

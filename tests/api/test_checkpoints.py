@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 import pytest
-from support import SMALL, assert_same_draws, child_environment, three_days
+from support import SMALL, assert_same_draws, child_environment, quick_for, three_days
 
 import jhpp
 from jhpp._inference import checkpoint, rounds, sampling, stopping
@@ -66,6 +66,7 @@ def _hear_interrupts():
     signal.signal(signal.SIGINT, usual)
 
 
+@quick_for("accelerated")
 def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
     step, path = "slice" if sampler == "accelerated" else "hmc", tmp_path / "run.nc"
     options = OPTIONS | {"sampler": sampler, "component_step": step}

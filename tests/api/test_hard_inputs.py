@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import QUICK_KERNELS, SMALL, one_chain, settings, three_days
+from support import QUICK_KERNELS, SMALL, one_chain, quick_for, settings, three_days
 
 import jhpp
 from jhpp._inference.capacity import Capacity
@@ -29,6 +29,7 @@ def test_trades_at_the_very_open_and_close(sampler):
 
 
 @pytest.mark.parametrize("concentration", [1e-3, 1e-300, (1e-3, 1.0)])
+@quick_for("accelerated", "collapsed")
 def test_tiny_concentrations(sampler, concentration):
     prior = jhpp.Prior(gamma_root=concentration, gamma_day=concentration)
     finite_fit(three_days(), prior, sampler=sampler)
@@ -40,6 +41,7 @@ def test_priors_whose_draws_underflow(sampler, step):
     finite_fit(three_days(), prior, sampler=sampler, component_step=step)
 
 
+@quick_for("accelerated")
 def test_one_enormous_trade(sampler):
     times = np.linspace(0.1, 0.9, 60).reshape(3, 20)
     shapes = []

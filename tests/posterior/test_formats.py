@@ -21,7 +21,8 @@ def test_it_opens_with_the_same_values_and_resumes(version, name):
     folder = SAVED / f"format_{version}"
     fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
     for fact, value in facts_of(fit).items():
-        assert value == pytest.approx(expected[fact], rel=1e-9), fact
+        close = expected[fact] if isinstance(value, str) else pytest.approx(expected[fact], 1e-9)
+        assert value == close, fact
     before = fit.curve([0.5])
     after = fit.resume(2, progress=False).curve([0.5])
     np.testing.assert_allclose(after[:, :-2], before)

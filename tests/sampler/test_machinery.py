@@ -90,7 +90,9 @@ def test_hmc_adapts_in_warm_up_only():
     assert 0.7 < draws.acceptance.mean() < 0.97
 
 
-@pytest.mark.parametrize("sampler", ["collapsed", "paper"], indirect=True)
+@pytest.mark.parametrize(
+    "sampler", ["collapsed", pytest.param("paper", marks=pytest.mark.long)], indirect=True
+)
 def test_a_forced_overflow_gives_the_same_chain(sampler):
     """Each chain's start fits in the tight arrays, and these concentrations then outgrow them."""
     prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
