@@ -29,7 +29,7 @@ def test_trades_at_the_very_open_and_close(sampler):
 
 
 @pytest.mark.parametrize("concentration", [1e-3, 1e-300, (1e-3, 1.0)])
-@quick_for("accelerated", "collapsed")
+@quick_for("accelerated")
 def test_tiny_concentrations(sampler, concentration):
     prior = jhpp.Prior(gamma_root=concentration, gamma_day=concentration)
     finite_fit(three_days(), prior, sampler=sampler)
@@ -41,7 +41,7 @@ def test_priors_whose_draws_underflow(sampler, step):
     finite_fit(three_days(), prior, sampler=sampler, component_step=step)
 
 
-@quick_for("accelerated")
+@quick_for("collapsed")
 def test_one_enormous_trade(sampler):
     times = np.linspace(0.1, 0.9, 60).reshape(3, 20)
     shapes = []
@@ -78,6 +78,7 @@ def test_a_very_sharp_dish_moves_the_pass_to_float64():
         jhpp.fit(events, jhpp.Prior(alpha=(1, 1e-14), beta=(1, 1e-14)), chains=1)
 
 
+@pytest.mark.long
 def test_eight_modes_from_a_capacity_of_three():
     centres = (np.arange(8) + 0.5) / 8
     events = one_day(np.random.default_rng(0).normal(centres, 0.012, (60, 8)).ravel())

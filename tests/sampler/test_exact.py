@@ -14,6 +14,7 @@ from support import (
     case_events,
     case_prior,
     exact_scores,
+    quick_for,
     settings,
     z_score,
 )
@@ -126,11 +127,7 @@ def enumerate_plain(t, shape, rate, gamma):
     return np.average(quantities, 1, chance)
 
 
-@pytest.mark.parametrize(
-    "sampler",
-    [pytest.param("accelerated", marks=pytest.mark.long), "collapsed", "paper"],
-    indirect=True,
-)
+@quick_for("collapsed")
 def test_plain_counting_process(sampler):
     t = np.array([0.04, 0.1, 0.13, 0.55, 0.95])
     prior = jhpp.Prior(alpha=(2, 0.5), beta=(2, 0.5), gamma_day=1.3)

@@ -60,7 +60,10 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     return scores
 
 
-@pytest.mark.parametrize(("sampler", "step"), KERNELS)
+@pytest.mark.parametrize(
+    ("sampler", "step"),
+    [KERNELS[0], *(pytest.param(*x, marks=pytest.mark.long) for x in KERNELS[1:])],
+)
 def test_geweke(sampler, step):
     assert_within_four_errors(geweke_scores(sampler, step, FLAT, 3000))
 

@@ -5,7 +5,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from support import SMALL, assert_same_draws, market, one_chain, settings
+from support import SMALL, assert_same_draws, market, one_chain, quick_for, settings
 
 import jhpp
 from jhpp._inference.capacity import Capacity
@@ -14,11 +14,7 @@ from jhpp._inference.run import start_chains
 from jhpp._sampler.split_chunk import advance_split
 
 
-@pytest.mark.parametrize(
-    "sampler",
-    ["accelerated", *(pytest.param(x, marks=pytest.mark.long) for x in ("collapsed", "paper"))],
-    indirect=True,
-)
+@quick_for("collapsed")
 def test_three_devices_equal_one(sampler):
     """The shards differ in their days, so two are padded, and a stock lies across two of them."""
     options = {"chains": 2, "warmup": 2, "sampler": sampler, "progress": False}
