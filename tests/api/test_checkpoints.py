@@ -83,6 +83,7 @@ def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
     assert str(jhpp.load(path)) == str(whole)
 
 
+@pytest.mark.long
 def test_a_doubling_fit_carries_on_too(monkeypatch, written, tmp_path):
     monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
     monkeypatch.setattr(stopping.Plan, "least_warmup", 16)

@@ -59,6 +59,7 @@ def one_day(times):
     return jhpp.Events.from_arrays([times], [np.ones(len(times), int)])
 
 
+@pytest.mark.long
 def test_many_equal_times():
     times = np.append(np.random.default_rng(0).random(300), [0.37] * 200)
     fit = finite_fit(one_day(times), jhpp.Prior(), warmup=300)
@@ -68,6 +69,7 @@ def test_many_equal_times():
     assert np.diff(fit.curve([0.33, 0.41], day=0)).mean() == pytest.approx(0.45, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_very_sharp_dish_moves_the_pass_to_float64():
     events = jhpp.Events.from_arrays([[0.37] * 40] * 3, [[1] * 40] * 3)
     chain = one_chain(events, jhpp.Prior(alpha=(1, 1e-4), beta=(1, 1e-4)))
