@@ -22,9 +22,9 @@ class Run(NamedTuple):
     compiling: float
 
 
-def shares(fit: jhpp.Fit) -> np.ndarray:
+def shares(fit: jhpp.Fit, of: str = "trades") -> np.ndarray:
     """The ten quantities, as (chain, draw, quantity)."""
-    return np.concatenate([fit.curve(TIMES, day=day, of="trades") for day in (None, 0)], -1)
+    return np.concatenate([fit.curve(TIMES, day=day, of=of) for day in (None, 0)], -1)
 
 
 def worst(draws: np.ndarray) -> Worst:

@@ -13,13 +13,8 @@ from common import pick
 from growth import CASES, simulate
 
 import jhpp
-from jhpp._inference.chain import Chain
 from jhpp._inference.devices import choose_devices
-from jhpp._inference.placing import build_problem
-from jhpp._inference.plan import usual_plan
-from jhpp._inference.run import first_snapshots
-from jhpp._inference.share import Share
-from jhpp._model.tree import Tree
+from jhpp._inference.run import start_chains
 from jhpp._posterior.result import Settings
 from jhpp.run._processes import join_processes
 
@@ -29,13 +24,11 @@ HEADER = "| Case | Trades | Sizes | Dishes | Slots | MB an epoch | More for a dr
 
 def measure(case: str, coordinator: str, rank: int) -> str:
     join_processes(coordinator, 2, rank)
-    (devices, team), events, prior = choose_devices(None), simulate(case), jhpp.Prior()
+    (devices, team), events = choose_devices(None), simulate(case)
     half = len(events) // 2
-    share = Share.of(pick(events, range(half, len(events)) if rank else range(half)), team)
+    own = pick(events, range(half, len(events)) if rank else range(half))
     settings = Settings(1, WARMUP + EPOCHS, 1, 0, "accelerated", "slice", True)
-    plan, tree = usual_plan(share, prior, settings.sampler), Tree.of(share.events.groups, True)
-    problem = build_problem(share, prior, tree, settings.warmup, plan, devices)
-    chain = Chain(problem, settings, 0, *first_snapshots(share, prior, settings, plan))
+    [chain] = start_chains(own, jhpp.Prior(), settings, devices=devices, team=team)
 
     def megabytes_sent() -> float:
         """By each process. The gather waits for the other."""
@@ -49,7 +42,8 @@ def measure(case: str, coordinator: str, rank: int) -> str:
     state = chain.snapshot().state
     epoch, kept = ((counter[turn + 1] - counter[turn]) / EPOCHS for turn in (0, 1))
     sent = (f"{x:.2f}" for x in (epoch, kept - epoch, megabytes_sent() - counter[-1]))
-    shape = share.trades, len(problem.trades.sizes), int(state.n_dishes), len(state.dishes)
+    trades = sum(map(len, events.times))
+    shape = trades, len(chain.problem.trades.sizes), int(state.n_dishes), len(state.dishes)
     return f"| {case} | {' | '.join([*(f'{x:,}' for x in shape), *sent])} |"
 
 

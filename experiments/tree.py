@@ -2,7 +2,6 @@
 
 import argparse
 
-import numpy as np
 from measure import cell, shares
 
 import jhpp
@@ -15,8 +14,7 @@ if __name__ == "__main__":
     result, draws = fit._result, fit._result.draws
     print(f"{result.epoch:,} epochs. Each pair is the worst R-hat and the worst ESS.\n")
     print("| Quantity | Trade curves | Volume curves |\n|---|---|---|")
-    volumes = np.concatenate([fit.curve(TIMES, day=day) for day in (None, 0)], -1)
-    print(f"| A new day and the first day | {cell(shares(fit))} | {cell(volumes)} |")
+    print(f"| A new day and the first day | {cell(shares(fit))} | {cell(shares(fit, 'volume'))} |")
     for path in result.tree.paths[1:]:
         cells = (cell(fit.curve(TIMES, group=path, of=kind)) for kind in ("trades", "volume"))
         print(f"| {'/'.join(path)} | {' | '.join(cells)} |")

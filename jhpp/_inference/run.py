@@ -32,7 +32,7 @@ from jhpp._model.tree import Tree
 from jhpp._posterior.result import Draws, Result, Settings, Snapshot, join, no_draws
 from jhpp._sampler.menus import SHARPEST_IN_FLOAT32
 from jhpp._sampler.state import State
-from jhpp._team import Team
+from jhpp._team import ALONE, Team
 
 
 class Options(NamedTuple):
@@ -170,9 +170,11 @@ def start_chains(
     block_shape: tuple[int, int] | None = None,
     plan: Plan | None = None,
     devices: Devices = (),
+    team: Team = ALONE,
 ) -> list[Chain]:
     """Bare chains, for tests and benchmarks. What is not given is chosen from the data."""
-    share, tree = Share.of(events), Tree.of(events.groups, settings.hierarchical)
+    share = Share.of(events, team)
+    tree = Tree.of(share.events.groups, settings.hierarchical)
     plan = plan or usual_plan(share, prior, settings.sampler)
     snapshots = first_snapshots(share, prior, settings, plan, capacity)
     problem = build_problem(share, prior, tree, settings.warmup, plan, devices, block_shape)
