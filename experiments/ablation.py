@@ -5,18 +5,18 @@ import time
 from measure import cell, shares
 
 import jhpp
-from jhpp._inference.plan import Plan, gliding_plan
-from jhpp._inference.run import run_chains, start_chains
-from jhpp._inference.share import Share
-from jhpp._posterior.result import Draws, Result, Settings, join
+from jhpp._inference.fit_mcmc import run_chains, start_chains
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Draws, Result, Settings, join
+from jhpp._poisson.setup.plan import Plan, hmc_plan
 
 
 def plans(events: jhpp.Events) -> dict[str, Plan]:
-    gliding = gliding_plan(Share.of(events), jhpp.Prior())
+    gliding = hmc_plan(LocalData.of(events), jhpp.Prior())
     return {
-        "Collapsed": Plan(bursts=0),
-        "The start": gliding._replace(fineness=None),
-        "The glide": gliding._replace(bursts=0, windows=0),
+        "Collapsed": Plan(clusters=0),
+        "The start": gliding._replace(resolution=None),
+        "The glide": gliding._replace(clusters=0, windows=0),
         "Both": gliding,
     }
 
@@ -27,7 +27,7 @@ def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
     Compiling is not counted.
     """
     thin = plan.every
-    settings = Settings(4, plan.least_warmup, thin, 0, "accelerated", "slice", True)
+    settings = Settings(4, plan.min_warmup, thin, 0, "accelerated", "slice", True)
     chains = start_chains(events, jhpp.Prior(), settings, plan=plan)
     for chain in chains:
         chain.run_to(1)

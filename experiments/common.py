@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import jhpp
-from jhpp._model.presets import PRESETS
+from jhpp._poisson.model.presets import PRESETS
 
 DATA_HELP = f"files of trades, or the presets {', '.join(PRESETS)}. FILE:21 takes the first 21 days"
 

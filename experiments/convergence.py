@@ -8,8 +8,8 @@ from measure import Run, cell, largest_gap, shares
 from scipy import special
 
 import jhpp
-from jhpp._model.presets import PRESETS, simulate_month
-from jhpp._posterior.groups import TIMES
+from jhpp._poisson.model.presets import PRESETS, simulate_month
+from jhpp._posterior.export import TIMES
 
 
 def default_fit(events: jhpp.Events, seed: int) -> Run:

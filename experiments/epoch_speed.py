@@ -13,11 +13,12 @@ from common import load, seconds, use_cores
 
 import jhpp
 from jhpp._inference.chain import Chain
-from jhpp._inference.run import start_chains
-from jhpp._model.franchise import seat_customers
-from jhpp._posterior.result import Settings
-from jhpp._sampler import collapsed, menus, seats, statistics, sticks, weights
-from jhpp._sampler.components import draw_components
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.run_state import Settings
+from jhpp._poisson.kernels.gibbs import assignments, logits, statistics, sticks, weights
+from jhpp._poisson.kernels.gibbs.components import draw_components
+from jhpp._poisson.kernels.gibbs.slices import draw_least_slices, draw_owners
+from jhpp._poisson.model.franchise import seat_customers
 
 WARMUP, TURNS, EPOCHS_A_TURN = 300, 7, 5
 
@@ -32,8 +33,8 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
     other.conc[:] = np.exp(np.concatenate(state.log_concentrations))
     for day, (start, stop) in enumerate(zip(other.start, other.start[1:], strict=False)):
         opened = 0
-        for dish in np.unique(state.seats[start:stop]):
-            trades = start + np.flatnonzero(state.seats[start:stop] == dish)
+        for dish in np.unique(state.assignments[start:stop]):
+            trades = start + np.flatnonzero(state.assignments[start:stop] == dish)
             mass = other.conc[day + 1] * np.exp(state.weights[0].dishes[0, dish])
             tables = opened + seat_customers(rng, len(trades), mass)
             other.table[trades], other.dish[day, tables], opened = tables, dish, tables.max() + 1
@@ -58,15 +59,17 @@ def profile(chain: Chain) -> dict[str, float]:
     def menu(state, floors):
         logs = state.weights[-1].dishes
         is_open = state.live & (logs > floors[:, None])
-        return menus.build_menus(menus.dish_densities(state, trades), logs, is_open, precise)
+        return logits.build_logits(logits.dish_densities(state, trades), logs, is_open, precise)
 
-    floors, dish = step("slices", collapsed.draw_least_slices, key, state)
-    step("slices", collapsed.draw_owners, key, trades, state.seats, dish)
+    floors, dish = step("slices", draw_least_slices, key, state)
+    step("slices", draw_owners, key, trades, state.assignments, dish)
     extend = partial(sticks.add_dishes, level=len(model.parents))
     wider, _ = step("new dishes", lambda *a: extend(*a[:3], floors=a[3]), key, state, model, floors)
     choices = step("menus", menu, wider, floors)
-    step("pass over trades", seats.draw_seats, key, trades, state.seats, choices)
-    state, sums, _ = step("statistics", statistics.drop_empty_dishes, state, trades, state.seats)
+    step("pass over trades", assignments.draw_assignments, key, trades, state.assignments, choices)
+    state, sums, _ = step(
+        "statistics", statistics.drop_empty_dishes, state, trades, state.assignments
+    )
     move = partial(draw_components, component_step="slice")
     step("components", move, key, state, sums, trades, model)
     step("tables and weights", weights.refresh_tree, key, chain.state, model)

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 import jhpp
+from jhpp._poisson.posterior.beta_functions import beta_distributions
 from jhpp._posterior import diagnostics
-from jhpp._posterior.betas import beta_distributions
 
 CELLS = np.linspace(0, 1, 40)
 NAMED = 6

@@ -4,7 +4,8 @@ import argparse
 
 import jhpp
 from jhpp._data.binning import parse_width
-from jhpp._forecast import backtest, profile
+from jhpp._forecast import profile
+from jhpp._forecast.evaluation import backtest
 from jhpp.run._reading import read_as_bars
 
 if __name__ == "__main__":

@@ -17,13 +17,13 @@ from common import seconds, use_cores
 
 import jhpp
 from jhpp._inference import memory
-from jhpp._inference.plan import usual_plan
-from jhpp._inference.run import start_chains
-from jhpp._inference.share import Share
-from jhpp._model.franchise import log_dirichlet
-from jhpp._model.presets import PRESETS, simulate_month
-from jhpp._model.simulate import draw_trades
-from jhpp._posterior.result import SAMPLERS, Settings
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import SAMPLERS, Settings
+from jhpp._poisson.model.franchise import log_dirichlet
+from jhpp._poisson.model.presets import PRESETS, simulate_month
+from jhpp._poisson.model.simulate import draw_trades
+from jhpp._poisson.setup.plan import default_plan
 
 CASES = {
     "month": "the AAPL preset, of 2.2 million trades",
@@ -61,13 +61,13 @@ def simulate(case: str) -> jhpp.Events:
     return jhpp.Events.from_arrays([x.times[0] for x in days], [x.sizes[0] for x in days], groups)
 
 
-def epochs(cases: list[str], sampler: str, bursts: bool) -> None:
+def epochs(cases: list[str], sampler: str, clusters: bool) -> None:
     use_cores(1)
     settings, chains = Settings(1, 10**9, 1, 0, sampler, "slice", True), []
     for case in cases:
         events, prior = simulate(case), jhpp.Prior()
-        plan = usual_plan(Share.of(events), prior, sampler)
-        plan = plan if bursts else plan._replace(bursts=0)
+        plan = default_plan(LocalData.of(events), prior, sampler)
+        plan = plan if clusters else plan._replace(clusters=0)
         chains.append(start_chains(events, prior, settings, plan=plan)[0].run_to(WARMUP))
     turns = np.array(
         [

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 import jhpp
-from jhpp._posterior.diagnostics import Worst, rhat_and_ess
-from jhpp._posterior.groups import TIMES
+from jhpp._posterior.diagnostics import ConvergenceStats, rhat_and_ess
+from jhpp._posterior.export import TIMES
 
 
 class Run(NamedTuple):
@@ -27,9 +27,9 @@ def shares(fit: jhpp.Fit, of: str = "trades") -> np.ndarray:
     return np.concatenate([fit.curve(TIMES, day=day, of=of) for day in (None, 0)], -1)
 
 
-def worst(draws: np.ndarray) -> Worst:
+def worst(draws: np.ndarray) -> ConvergenceStats:
     rhat, ess = np.transpose([rhat_and_ess(x) for x in np.moveaxis(np.atleast_3d(draws), -1, 0)])
-    return Worst(rhat.max(), ess.min())
+    return ConvergenceStats(rhat.max(), ess.min())
 
 
 def cell(draws: np.ndarray) -> str:

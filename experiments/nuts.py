@@ -15,10 +15,10 @@ from numpyro.infer import NUTS
 from scipy.special import betainc
 
 import jhpp
-from jhpp._posterior.groups import TIMES
-from jhpp._sampler.targets import from_coordinates, to_coordinates
+from jhpp._poisson.kernels.gibbs.conditionals import from_mean_precision, to_mean_precision
+from jhpp._posterior.export import TIMES
 
-FEWEST_DRAWS = 100
+MIN_DRAWS = 100
 """With fewer there is no estimate of the ESS, and the number of draws is taken as its bound."""
 
 
@@ -36,7 +36,7 @@ def potential_of(events: jhpp.Events, prior: jhpp.Prior):
     base = np.array([prior.alpha, prior.beta, prior.r, prior.tau]).T[..., None]
 
     def potential(z: dict[str, jax.Array]) -> jax.Array:
-        logs = from_coordinates(z["dishes"])
+        logs = from_mean_precision(z["dishes"])
         alpha, beta, r, tau = jnp.exp(logs)
         marks = special.gammaln(r + x) - special.gammaln(r) + x * logs[3] - (r + x) * jnp.log1p(tau)
         offsets = jax.nn.log_softmax(z["days"]) - special.betaln(alpha, beta)
@@ -60,7 +60,7 @@ def start_of(fit: jhpp.Fit) -> tuple[dict, dict]:
     state = fit._result.snapshots[0].state
     live, gammas = slice(state.n_dishes), np.concatenate(state.log_concentrations)
     root, days = (level.dishes[:, live] for level in state.weights)
-    counts, dishes = state.counts[:, live], to_coordinates(state.dishes[live].T)
+    counts, dishes = state.counts[:, live], to_mean_precision(state.dishes[live].T)
     n, tables = counts.sum(0) + 2.0, state.n_tables.sum()
     position = {
         "dishes": dishes,
@@ -88,13 +88,13 @@ def sample(fit: jhpp.Fit, seconds: float) -> tuple[np.ndarray, float]:
             inverse_mass_matrix=ravel_pytree(variances)[0],
             adapt_mass_matrix=False,
         )
-        state = kernel.init(jax.random.key(0), FEWEST_DRAWS // 4, start)
+        state = kernel.init(jax.random.key(0), MIN_DRAWS // 4, start)
         step = jax.jit(lambda state: kernel.sample(state, (), {})).lower(state).compile()
         drawn, began = [], time.process_time()
         while time.process_time() - began < seconds:
             state = step(state)
             z = unravel(state.z)
-            alpha, beta = np.exp(from_coordinates(z["dishes"]))[:2, :, None]
+            alpha, beta = np.exp(from_mean_precision(z["dishes"]))[:2, :, None]
             weights = jax.nn.softmax(jnp.stack([z["root"], z["days"][0]]))
             drawn.append(np.ravel(weights @ betainc(alpha, beta, TIMES)))
         return np.array(drawn), time.process_time() - began

@@ -7,12 +7,12 @@ from common import DATA_HELP, load
 from scores import curve_errors
 
 import jhpp
-from jhpp._inference.capacity import Capacity
-from jhpp._inference.plan import usual_plan
-from jhpp._inference.run import run_chains, start_chains
-from jhpp._inference.share import Share
-from jhpp._posterior.groups import TIMES
-from jhpp._posterior.result import Result, Settings
+from jhpp._inference.fit_mcmc import run_chains, start_chains
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Result, Settings
+from jhpp._poisson.setup.capacity import Capacity
+from jhpp._poisson.setup.plan import default_plan
+from jhpp._posterior.export import TIMES
 
 NARROW = {"alpha": (0.5, 0.01), "beta": (0.5, 0.01)}
 CANDIDATES = {
@@ -27,8 +27,8 @@ SLOTS = 384
 
 def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
     """Two short chains. Every prior gets the same plan and slots, to compile once."""
-    plan = usual_plan(Share.of(events), jhpp.Prior(**NARROW), "accelerated")
-    warmup = plan.least_warmup if plan.fineness is None else 60
+    plan = default_plan(LocalData.of(events), jhpp.Prior(**NARROW), "accelerated")
+    warmup = plan.min_warmup if plan.resolution is None else 60
     settings = Settings(2, warmup, warmup // 25, 0, "accelerated", "slice", True)
     chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)
     for chain in chains:

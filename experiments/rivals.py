@@ -9,7 +9,7 @@ import numpy as np
 from measure import Run, shares, worst
 
 import jhpp
-from jhpp._posterior.groups import TIMES
+from jhpp._posterior.export import TIMES
 
 FIRST_DISHES = (8, 16, 32, 64)
 
@@ -52,7 +52,7 @@ def row(run: Run, seconds: float) -> dict[str, str]:
     allowed = min(run.cpu_seconds, 5 * seconds)
     theirs = max(map(worst, yardstick_shares(run.fit, allowed)), key=lambda w: w.ess)
     draws, spent = nuts.sample(run.fit, seconds)
-    if len(draws) < nuts.FEWEST_DRAWS:
+    if len(draws) < nuts.MIN_DRAWS:
         of_nuts = (
             f"over {ours * spent / len(draws):.0f} times ({len(draws)} draws in {spent:.0f} s)"
         )

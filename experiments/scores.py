@@ -3,7 +3,7 @@
 import numpy as np
 
 import jhpp
-from jhpp._posterior.curves import KINDS, curves
+from jhpp._poisson.posterior.curves import KINDS, curves
 
 
 def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:

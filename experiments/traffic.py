@@ -14,8 +14,8 @@ from growth import CASES, simulate
 
 import jhpp
 from jhpp._inference.devices import choose_devices
-from jhpp._inference.run import start_chains
-from jhpp._posterior.result import Settings
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.run_state import Settings
 from jhpp.run._processes import join_processes
 
 WARMUP, EPOCHS = 8, 4
@@ -24,16 +24,16 @@ HEADER = "| Case | Trades | Sizes | Dishes | Slots | MB an epoch | More for a dr
 
 def measure(case: str, coordinator: str, rank: int) -> str:
     join_processes(coordinator, 2, rank)
-    (devices, team), events = choose_devices(None), simulate(case)
+    (devices, world), events = choose_devices(None), simulate(case)
     half = len(events) // 2
     own = pick(events, range(half, len(events)) if rank else range(half))
     settings = Settings(1, WARMUP + EPOCHS, 1, 0, "accelerated", "slice", True)
-    [chain] = start_chains(own, jhpp.Prior(), settings, devices=devices, team=team)
+    [chain] = start_chains(own, jhpp.Prior(), settings, devices=devices, world=world)
 
     def megabytes_sent() -> float:
         """By each process. The gather waits for the other."""
-        team.gather(0)
-        return psutil.net_io_counters(pernic=True)["lo"].bytes_sent / team.size / 1e6
+        world.gather(0)
+        return psutil.net_io_counters(pernic=True)["lo"].bytes_sent / world.size / 1e6
 
     counter = []
     for turn in range(3):

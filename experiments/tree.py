@@ -5,7 +5,7 @@ import argparse
 from measure import cell, shares
 
 import jhpp
-from jhpp._posterior.groups import TIMES
+from jhpp._posterior.export import TIMES
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

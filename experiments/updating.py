@@ -13,7 +13,7 @@ from common import pick, read_market
 from measure import cell, largest_gap
 
 import jhpp
-from jhpp._posterior.groups import TIMES
+from jhpp._posterior.export import TIMES
 
 
 def timed(work: Callable[[], jhpp.Fit]) -> tuple[jhpp.Fit, float]:

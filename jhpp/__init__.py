@@ -4,15 +4,17 @@ Only the names here are public.
 """
 
 from jhpp import plots
-from jhpp._backtest import backtest
+from jhpp._api.backtest import backtest
+from jhpp._api.fit import Fit, fit, load
+from jhpp._api.simulate import simulate
 from jhpp._checking.checks import Checks
-from jhpp._data import Events, describe, read_bars, read_events, read_trades, write_trades
-from jhpp._errors import DataWarning, InputError
-from jhpp._fit import Fit, fit, load
-from jhpp._forecast.backtest import Backtest
+from jhpp._data.events import Events, describe
+from jhpp._forecast.evaluation.backtest import Backtest
 from jhpp._forecast.forecast import Forecast
-from jhpp._model.prior import Prior
-from jhpp._simulate import simulate
+from jhpp._poisson.model.prior import Prior
+from jhpp._readers.read import read_bars, read_events, read_trades
+from jhpp._readers.write import write_trades
+from jhpp._utils.errors import DataWarning, InputError
 
 __version__ = "0.1.0"
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import stats
 
 import jhpp
-from jhpp._inference.start import seated_state
-from jhpp._model import prior as priors
-from jhpp._model.franchise import seat_franchise
-from jhpp._model.simulate import draw_dishes, draw_trades
-from jhpp._model.tree import Tree
+from jhpp._data.tree import Tree
+from jhpp._poisson.model import prior as priors
+from jhpp._poisson.model.franchise import seat_franchise
+from jhpp._poisson.model.simulate import draw_dishes, draw_trades
+from jhpp._poisson.setup.init import state_from_assignments
 
 PRIOR = jhpp.Prior(
     alpha=(3, (8, 8)),
@@ -33,7 +33,7 @@ def draw_hyperparameters(rng, tree):
 
 
 def forward(rng, tree, counts):
-    """The arguments of `seated_state`, drawn from the prior."""
+    """The arguments of `state_from_assignments`, drawn from the prior."""
     concentrations, shapes, rates = draw_hyperparameters(rng, tree)
     table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
     return table, dish, draw_dishes(rng, dish.max() + 1, shapes, rates), concentrations, rates
@@ -41,8 +41,8 @@ def forward(rng, tree, counts):
 
 def served(state, counts):
     if state.tables is None:
-        return state.seats
-    return state.tables.dish[np.repeat(np.arange(len(counts)), counts), state.seats]
+        return state.assignments
+    return state.tables.dish[np.repeat(np.arange(len(counts)), counts), state.assignments]
 
 
 def observe(rng, groups, counts, dishes):
@@ -79,7 +79,7 @@ def draw_joint(rng, groups, counts, with_tables):
     tree = Tree.of(groups)
     table, dish, dishes, *others = forward(rng, tree, counts)
     events, order = observe(rng, groups, counts, dishes[dish])
-    state = seated_state(rng, tree, counts, table[order], dish[order], dishes, *others)
+    state = state_from_assignments(rng, tree, counts, table[order], dish[order], dishes, *others)
     if not with_tables:
-        state = state._replace(seats=dish[order].astype(np.int32), tables=None)
+        state = state._replace(assignments=dish[order].astype(np.int32), tables=None)
     return state, events

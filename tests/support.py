@@ -16,11 +16,11 @@ import xarray as xr
 from scipy import signal
 
 import jhpp
-from jhpp._inference.plan import Plan
-from jhpp._inference.run import start_chains
-from jhpp._posterior.groups import import_arviz
-from jhpp._posterior.result import SAMPLERS, Settings
-from jhpp._sampler.mesh import Fineness
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.run_state import SAMPLERS, Settings
+from jhpp._poisson.kernels.grid import GridResolution
+from jhpp._poisson.setup.plan import Plan
+from jhpp._posterior.export import import_arviz
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
@@ -29,8 +29,8 @@ SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day
 HOURS = ("09:30", "16:00")
 U_SHAPE = (1 + 3 * np.linspace(-1, 1, 26) ** 2) / (26 + 3 * np.sum(np.linspace(-1, 1, 26) ** 2))
 
-COARSE = Fineness(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
-GLIDING = Plan(512, 0, COARSE, every=1, steps=8, first_glide=0)
+COARSE = GridResolution(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
+WITH_HMC = Plan(512, 0, COARSE, every=1, steps=8, first_hmc=0)
 """What busy days get, forced on a few trades. Dishes are held both for breadth and for rank."""
 
 KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
@@ -78,8 +78,10 @@ def bars_frame(days=4, symbols=("A", "B"), seed=0, noise=0.5):
     stamps = (dates[:, None] + (570 + 15 * np.arange(26)).astype("timedelta64[m]")).ravel()
     for symbol in symbols:
         level = signal.lfilter([0.3], [1, -0.7], rng.normal(size=days))
-        burst = signal.lfilter([0.2], [1, -0.8], rng.normal(size=(days, 26)))
-        logs = np.log(1e6 * U_SHAPE) + level[:, None] + burst + noise * rng.normal(size=(days, 26))
+        cluster = signal.lfilter([0.2], [1, -0.8], rng.normal(size=(days, 26)))
+        logs = (
+            np.log(1e6 * U_SHAPE) + level[:, None] + cluster + noise * rng.normal(size=(days, 26))
+        )
         columns = {"symbol": symbol, "timestamp": stamps, "volume": np.exp(logs).round().ravel()}
         frames.append(
             pd.DataFrame(columns | {"close": 50 + rng.normal(0, 0.1, days * 26).cumsum()})
@@ -110,7 +112,7 @@ def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
     return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
 
-def assert_glides_were_accepted(draws):
+def assert_hmc_moves_were_accepted(draws):
     """They must have been both taken and refused, or their test shows nothing."""
     assert 0.3 < draws.glide.mean() < 0.98
 
@@ -146,7 +148,7 @@ def z_score(draws, expected, expected_error=0.0):
 
 def exact_scores(fit, exact):
     if fit._result.draws.glide.any():
-        assert_glides_were_accepted(fit._result.draws)
+        assert_hmc_moves_were_accepted(fit._result.draws)
     draws = fit.to_arviz().posterior
     dishes = draws["n_dishes"].values
     measured = {

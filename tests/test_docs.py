@@ -13,6 +13,7 @@ from matplotlib import pyplot
 from support import bars_frame, market, on_the_clock, three_days
 
 import jhpp
+from jhpp._data.events import changed
 from jhpp.run._arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +30,7 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     events, many = on_the_clock(three_days()), market()
     jhpp.write_trades(events, "trades.csv.gz")
-    jhpp.write_trades(events.select([0])._changed(dates=["2024-02-01"]), "today.csv")
+    jhpp.write_trades(changed(events.select([0]), dates=["2024-02-01"]), "today.csv")
     Path("trades").mkdir()
     symbols = ["AAPL", "AAPL", "MSFT", "KO", "PEP"]
     jhpp.write_trades(jhpp.Events.from_arrays(many.times, many.sizes, symbols), "trades/all.csv")

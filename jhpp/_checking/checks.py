@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from jhpp._checking import envelopes, held_out, residuals
-from jhpp._data.events import Events
-from jhpp._data.summary import Row, align, html_table, html_text
-from jhpp._errors import InputError
-from jhpp._posterior.result import Result
+from jhpp._data.events import Events, observations
+from jhpp._inference.run_state import Result
+from jhpp._utils.errors import InputError
+from jhpp._utils.text import Row, align, html_table, html_text
 
 LEVEL = 0.005
 """A check fails at this p-value or below. It is the least that the replicates can give."""
 
-_MOST_DAYS = 64
+_MAX_DAYS = 64
 _BURSTS = (
     "The events come in bursts, so the Poisson assumption fails. The mean curves still serve, but "
     "their intervals are too narrow. The intervals of a forecast do not rest on it."
@@ -68,7 +68,7 @@ class Checks:
         if failed:
             meanings = " ".join(dict.fromkeys(check.meaning for check in failed))
             text = f"The model FAILS {len(failed)} of {len(self._checks)} checks. {meanings}"
-        if self._result.events.kind == "bars":
+        if observations(self._result.events).is_binned:
             text += " Bars have no gaps or sizes to check. A backtest says more of them."
         return text
 
@@ -85,14 +85,14 @@ class Checks:
 
     @cached_property
     def _days(self) -> list[int]:
-        return residuals.checked_days(self._result, _MOST_DAYS)
+        return residuals.checked_days(self._result, _MAX_DAYS)
 
     @cached_property
     def _envelopes(self) -> dict[str, envelopes.Envelope]:
         return envelopes.envelopes(np.random.default_rng([self._seed, 1]), self._result, self._days)
 
     def _of_gaps(self) -> Iterator[Check]:
-        if self._result.events.kind == "bars":
+        if observations(self._result.events).is_binned:
             return
         short, p_value = self._residuals.spread()
         even = "The events are more evenly spaced than a Poisson process's."

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jhpp._posterior.betas import beta_distributions
-from jhpp._posterior.mixture import Mixture, mixture_of, spread_draws
-from jhpp._posterior.result import Result
+from jhpp._inference.run_state import Result
+from jhpp._poisson.posterior.beta_functions import beta_distributions
+from jhpp._poisson.posterior.mixture import Mixture, mixture_of, spread_draws
 
 REPLICATES = 199
 CELLS = np.linspace(0, 1, 79)

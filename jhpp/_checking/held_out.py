@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jhpp._data.events import Events
-from jhpp._errors import InputError
-from jhpp._model.franchise import log_dirichlet
-from jhpp._model.simulate import draw_trades
-from jhpp._posterior.mixture import Mixture, mixture_of, spread_draws
-from jhpp._posterior.result import Result
+from jhpp._inference.run_state import Result
+from jhpp._poisson.model.franchise import log_dirichlet
+from jhpp._poisson.model.simulate import draw_trades
+from jhpp._poisson.posterior.mixture import Mixture, mixture_of, spread_draws
+from jhpp._utils.errors import InputError
 
 _DRAWS, _UNSEEN = 60, 10
-_REPLICATES, _MOST_DAYS, _MOST_TRADES = 199, 8, 60
+_REPLICATES, _MAX_DAYS, _MAX_TRADES = 199, 8, 60
 
 
 class HeldOut(NamedTuple):
@@ -42,8 +42,8 @@ def hold_out(rng: np.random.Generator, result: Result, later: Events) -> HeldOut
 def chance_of_worse(rng: np.random.Generator, result: Result, held: HeldOut) -> float:
     """How often new days from the model score lower, each on a random few of its trades."""
     events, tree = held.events, result.tree
-    days = rng.permutation(len(events))[:_MOST_DAYS].tolist()
-    counts = np.array([min(len(events.times[day]), _MOST_TRADES) for day in days])
+    days = rng.permutation(len(events))[:_MAX_DAYS].tolist()
+    counts = np.array([min(len(events.times[day]), _MAX_TRADES) for day in days])
     parents, observed = [held.parents[day] for day in days], 0.0
     for day, parent, count in zip(days, parents, counts, strict=True):
         some, sizes = rng.permutation(len(events.times[day]))[:count], events.sizes[day]

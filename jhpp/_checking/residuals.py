@@ -12,10 +12,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jhpp._posterior.curves import KINDS, curves
-from jhpp._posterior.result import Draws, Result
+from jhpp._inference.run_state import Draws, Result
+from jhpp._poisson.posterior.curves import KINDS, curves
 
-_MOST_DAYS = 400
+_MAX_DAYS = 400
 _ENDS = special.expit(np.linspace(-37, -7, 300))
 _GRID = np.unique([*np.sin(np.linspace(0, np.pi / 2, 4097)) ** 2, *_ENDS, *(1 - _ENDS)])
 
@@ -59,7 +59,7 @@ def residuals(rng: np.random.Generator, result: Result) -> Residuals:
     result = result.in_detail
     chain, draw = rng.integers(result.draws.n_dishes.shape)
     one = replace(result, draws=Draws(*(field[chain, None, draw, None] for field in result.draws)))
-    days = checked_days(result, _MOST_DAYS)
+    days = checked_days(result, _MAX_DAYS)
     done = curves(one, _GRID, [result.tree.first_day + day for day in days])
     found = []
     for day, curve in zip(days, done[KINDS.index("trades"), 0, 0], strict=True):

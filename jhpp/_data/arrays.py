@@ -8,11 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from jhpp._data.limits import MAX_SIZE
-from jhpp._errors import InputError
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from jhpp._utils.errors import InputError
+from jhpp._utils.text import plural
 
 
 def day_label(day: int, group: tuple[str, ...], date: datetime.date | None) -> str:

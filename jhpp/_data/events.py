@@ -12,11 +12,16 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from jhpp._checks import day_index, one_of, whole_number
-from jhpp._data import arrays, binning
-from jhpp._data.bars import Bars, as_bars, stand_ins
-from jhpp._data.session import SECOND, Clock, Session, clock_text
-from jhpp._errors import InputError
+from jhpp._data import arrays
+from jhpp._data.bars import Bars, as_bars
+from jhpp._data.binning import Width, edges_of, parse_width, width_text
+from jhpp._data.observations import BarVolumes, EventTimes, Observations
+from jhpp._data.pseudo_events import pseudo_events
+from jhpp._data.session import ALL_DAY, REGULAR_HOURS, SECOND, Clock, Session, clock_text
+from jhpp._data.summary import stock_rows, tables_as_html, tables_as_text
+from jhpp._utils.errors import InputError
+from jhpp._utils.text import Row, plural
+from jhpp._utils.validation import check_int, day_index, one_of
 
 READING = ("session", "timezone", "calendar", "lot", "kind")
 """The fields that say how all the days were read."""
@@ -143,23 +148,24 @@ class Events:
         """Whether the events have sizes, or are only counted."""
         return self.sizes[0] is not None
 
-    def to_bars(self, width: binning.Width, *, seed: int = 0) -> Events:
+    def to_bars(self, width: Width, *, seed: int = 0) -> Events:
         """The volume in bars of a width such as `"15min"`, as `read_bars` would give it.
 
         Bars are quick to fit however many trades they hold, and suit forecasts. They are an
         approximation: see `read_bars`.
         """
-        length = binning.parse_width(width, "width")
+        length = parse_width(width, "width")
         for day in range(len(self)):
-            binning.check_whole_bars(self, day, length, "width")
-        bars = [binning.day_in_bins(self, day, length) for day in range(len(self))]
-        return self._changed(
-            times=stand_ins(bars, self.groups, self.dates, whole_number("seed", seed, 0)),
+            check_whole_bars(self, day, length, "width")
+        bars = [day_in_bins(self, day, length) for day in range(len(self))]
+        return changed(
+            self,
+            times=pseudo_events(bars, self.groups, self.dates, check_int("seed", seed, 0)),
             sizes=None,
             bars=bars,
             kind="bars",
-            lot=binning.shares_in_a_lot(self),
-            session=binning.session_of(self).clock,
+            lot=observations(self).shares_in_a_lot,
+            session=session_of(self).clock,
         )
 
     def select(self, days: ArrayLike | slice) -> Events:
@@ -173,10 +179,7 @@ class Events:
                 f"days must pick one or more of the days 0 to {len(self) - 1}, by their indices, "
                 f"a slice or a mask, not {days!r}."
             )
-        return self._changed(**{x: [getattr(self, x)[day] for day in chosen] for x in _BY_DAY})
-
-    def _changed(self, **changes: Any) -> Events:
-        return Events(**self.__getstate__() | changes)
+        return changed(self, **{x: [getattr(self, x)[day] for day in chosen] for x in _BY_DAY})
 
     def to_clock(self, x: ArrayLike, *, day: int | None = None) -> list[str]:
         """Times from 0 to 1 on the clock, to the second, such as `["09:30", "12:45:30"]`.
@@ -207,25 +210,10 @@ class Events:
         return len(self.times)
 
     def __repr__(self) -> str:
-        return f"<Events: {self._outline()}>"
+        return f"<Events: {outline(self)}>"
 
     def _repr_html_(self) -> str:
-        from jhpp._data.summary import as_html
-
-        return as_html(self)
-
-    def _outline(self) -> str:
-        parts = [arrays.plural(len(self), "day"), arrays.plural(sum(map(len, self.times)), "event")]
-        if self.kind == "bars":
-            parts[1] = arrays.plural(sum(len(day.volume) for day in self.bars if day), "bar")
-        else:
-            parts.append("with sizes" if self.has_sizes else "no sizes")
-        names = ["/".join(group) for group in dict.fromkeys(self.groups) if group]
-        if names:
-            parts.append(names[0] if len(names) == 1 else arrays.plural(len(names), "group"))
-        if dates := sorted({date for date in self.dates if date}):
-            parts.append(f"{dates[0]} to {dates[-1]}" if len(dates) > 1 else str(dates[0]))
-        return ", ".join(parts)
+        return tables_as_html(outline(self), stock_table(self), self.left_out)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -242,3 +230,62 @@ def check_events(name: str, events: Any) -> None:
             f"{name} must be a jhpp.Events, not a {type(events).__name__}. "
             "Build one with jhpp.read_trades(source) or jhpp.Events.from_arrays(times, sizes)."
         )
+
+
+def observations(events: Events) -> Observations:
+    """The days as what they are: the times of events, or the volumes of bars."""
+    if events.kind == "bars":
+        return BarVolumes(events.bars, events.times, events.lot)
+    return EventTimes(events.times, events.sizes, events.lot, events.kind == "events")
+
+
+def changed(events: Events, **changes: Any) -> Events:
+    """A copy with other values for some fields, checked as new events are."""
+    return Events(**events.__getstate__() | changes)
+
+
+def outline(events: Events) -> str:
+    """The days, the amount of data, the groups and the dates, in one line."""
+    parts = [plural(len(events), "day"), observations(events).outline()]
+    names = ["/".join(group) for group in dict.fromkeys(events.groups) if group]
+    if names:
+        parts.append(names[0] if len(names) == 1 else plural(len(names), "group"))
+    if dates := sorted({date for date in events.dates if date}):
+        parts.append(f"{dates[0]} to {dates[-1]}" if len(dates) > 1 else str(dates[0]))
+    return ", ".join(parts)
+
+
+def stock_table(events: Events) -> list[Row]:
+    """The rows of the paper's Table 1, under their header."""
+    return stock_rows(observations(events), events.groups)
+
+
+def describe(events: Events) -> str:
+    """A table with a row for each stock, then the rows that were left out, by reason.
+
+    "Trades / day" is the mean ± the sample standard deviation, and "Min" and "Max" are the
+    trades on the least and the most active day. For bars, "Events / day" stand in for the volume.
+    """
+    return tables_as_text(stock_table(events), events.left_out)
+
+
+def session_of(events: Events, day: int | None = None) -> Session:
+    """Events with no clock are taken to be in regular hours, or all day if they are no trades."""
+    own = events.session if day is None else events.sessions[day]
+    return Session.parse(own or (ALL_DAY if events.kind == "events" else REGULAR_HOURS))
+
+
+def check_whole_bars(events: Events, day: int, width: int, name: str) -> None:
+    session, bars = session_of(events, day), events.bars[day]
+    if bars is not None and not bars.holds(edges_of(session, session.bins(width))):
+        own = width_text(np.diff(bars.edges).max() * session.length)
+        raise InputError(
+            f"The bars of {'/'.join(events.groups[day])} are {own} wide, and bins of "
+            f"{width_text(width)} from the open would split them. Give {name} a multiple of {own}."
+        )
+
+
+def day_in_bins(events: Events, day: int, width: int) -> Bars:
+    """A day's shares in bins of this width. Bars that would be split are given as they are."""
+    session = session_of(events, day)
+    return observations(events).in_bins(day, edges_of(session, session.bins(width)))

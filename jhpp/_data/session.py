@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jhpp._errors import InputError
+from jhpp._utils.errors import InputError
 
 SECOND = 10**9
 MINUTE = 60 * SECOND

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jhpp._checks import whole_number
-from jhpp._data.arrays import plural
 from jhpp._data.session import Clock, Session, clock_text
-from jhpp._data.summary import html_table, html_text, name_of
-from jhpp._errors import InputError
-from jhpp._forecast.outlook import Outlook
+from jhpp._forecast.predictive import PredictiveDistribution
 from jhpp._forecast.schedule import slices
+from jhpp._utils.errors import InputError
+from jhpp._utils.text import html_table, html_text, name_of, plural
+from jhpp._utils.validation import check_int
 
 _LARGEST_ORDER = 2**53
 
@@ -31,7 +30,7 @@ class Forecast:
 
     def __init__(
         self,
-        _outlook: Outlook,
+        _predictive: PredictiveDistribution,
         _session: Session,
         _bins: Int[np.ndarray, "all 2"],
         _so_far: Float[np.ndarray, " finished"],
@@ -40,33 +39,33 @@ class Forecast:
         group: tuple[str, ...],
         date: datetime.date | None,
     ) -> None:
-        self._outlook, self._session, self._so_far = _outlook, _session, _so_far
+        self._predictive, self._session, self._so_far = _predictive, _session, _so_far
         self._all_bins, self._bins = _bins, _bins[len(_so_far) :]
         self._lot, self._unit, self.group, self.date = _lot, _unit, group, date
 
     @property
     def share(self) -> Float[np.ndarray, " bins"]:
         """Each bin's expected share of the volume that is still to come. They sum to 1."""
-        return self._outlook.share.copy()
+        return self._predictive.share.copy()
 
     @property
     def volume(self) -> Float[np.ndarray, " bins"]:
         """Each bin's median volume, in shares. Medians sum to less than the day's median."""
-        return self._outlook.median
+        return self._predictive.median
 
     def interval(
         self, probability: float = 0.9
     ) -> tuple[Float[np.ndarray, " bins"], Float[np.ndarray, " bins"]]:
         """The low and the high end of a central interval for each bin's volume."""
         tail = (1 - _fraction("probability", probability, 0.9, below_one=True)) / 2
-        return self._outlook.quantile(tail), self._outlook.quantile(1 - tail)
+        return self._predictive.quantile(tail), self._predictive.quantile(1 - tail)
 
     def share_interval(
         self, probability: float = 0.9
     ) -> tuple[Float[np.ndarray, " bins"], Float[np.ndarray, " bins"]]:
         """The same for each bin's share, from simulated days."""
         tail = (1 - _fraction("probability", probability, 0.9, below_one=True)) / 2
-        days = self._outlook.simulated()
+        days = self._predictive.simulated()
         low, high = np.quantile(days / days.sum(1, keepdims=True), [tail, 1 - tail], 0)
         return low, high
 
@@ -94,11 +93,11 @@ class Forecast:
             InputError: The order cannot be done under the cap. The message says how much can.
         """
         is_whole = isinstance(quantity, float | np.floating) and float(quantity).is_integer()
-        quantity = whole_number("quantity", int(quantity) if is_whole else quantity, 0)
+        quantity = check_int("quantity", int(quantity) if is_whole else quantity, 0)
         if quantity > _LARGEST_ORDER:
             raise InputError(f"quantity must be at most {_LARGEST_ORDER:,}, not {quantity:,}.")
         lot, inside = (
-            whole_number("lot", self._lot if lot is None else lot, 1),
+            check_int("lot", self._lot if lot is None else lot, 1),
             self._inside(start, end),
         )
         room = np.where(inside > 0, np.inf, 0)

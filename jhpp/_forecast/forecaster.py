@@ -6,15 +6,15 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jhpp._forecast import dynamics
-from jhpp._forecast.dynamics import Belief, Bins, Terms
+from jhpp._forecast import state_space
+from jhpp._forecast.estimation import Past, estimate
 from jhpp._forecast.history import History
-from jhpp._forecast.learning import Past, learn
-from jhpp._forecast.outlook import Outlook
-from jhpp._forecast.profile import Edges, Profile, Shares
+from jhpp._forecast.predictive import PredictiveDistribution
+from jhpp._forecast.profile import Edges, Profile, ProfileFn
+from jhpp._forecast.state_space import Bins, FilterState, SystemMatrices
 
 _UNITS = 26
-_MOST_DAYS = 250
+_MAX_DAYS = 250
 """The filter starts this many days back. Older days still shape the profile."""
 _HALT = 6.0
 """An empty bin this many deviations below the usual is a halt, and says nothing of the level."""
@@ -26,12 +26,12 @@ _NEW_STOCK_VARIANCE = 1.0
 
 
 class Forecaster:
-    def __init__(self, history: History, shares: Shares) -> None:
+    def __init__(self, history: History, shares: ProfileFn) -> None:
         self.history, self.profile = history, Profile(shares, history)
         self.largest = history.largest()
         self._least_noise = history.empty_shares() ** 2
         past, self.halt_below = self._past()
-        self.parameters, self.opening = learn(past)
+        self.parameters, self.opening = estimate(past)
         days = past.seen.any(1).sum(0)
         self.widening = np.sqrt(_WIDER + _WIDER_BY_DAYS / np.maximum(days, 1))
 
@@ -78,12 +78,12 @@ class Forecaster:
         seen = np.isfinite(residual) & ~(is_empty & (residual < halt_below))
         mean = np.array([middle[own].mean() for own in history.below])
         variance = np.array([middle[own].var() for own in history.below]) + _NEW_STOCK_VARIANCE
-        recent = slice(-_MOST_DAYS, None)
+        recent = slice(-_MAX_DAYS, None)
         by_day = Bins._make(bins[:, recent]), np.nan_to_num(residual[recent]), seen[recent]
         return Past(mean, variance, *by_day), halt_below
 
 
-class Day:
+class ForecastDay:
     """The next day in some bins. `volume` is NaN for each bin that has not finished."""
 
     def __init__(
@@ -100,35 +100,45 @@ class Day:
         seen = np.isfinite(residual) & ~self._is_halt
         with jax.enable_x64(True):
             day = (forecaster.parameters, forecaster.opening, bins, np.nan_to_num(residual), seen)
-            self._beliefs, self._terms = jax.device_get(_follow(*day))
+            self._states, self._terms = jax.device_get(_follow(*day))
 
-    def after(self, finished: int, column: int) -> Outlook:
+    def after(self, finished: int, column: int) -> PredictiveDistribution:
         """From the first bins alone, whatever else `volume` holds."""
         p, rest = self._of.parameters, (slice(finished, None), column)
-        mean, covariance = (part[finished, column] for part in self._beliefs)
-        own, wider = Terms._make(part[rest] for part in self._terms), self._of.widening[column]
-        left, fresh = np.vstack([np.ones(4), own.kept[:-1].cumprod(0)]), np.zeros(own.kept.shape)
+        mean, covariance = (part[finished, column] for part in self._states)
+        own, wider = (
+            SystemMatrices._make(part[rest] for part in self._terms),
+            self._of.widening[column],
+        )
+        left, process_noise = (
+            np.vstack([np.ones(4), own.transition[:-1].cumprod(0)]),
+            np.zeros(own.transition.shape),
+        )
         for at in range(1, len(left)):
-            fresh[at] = fresh[at - 1] * own.kept[at - 1] ** 2 + own.fresh[at - 1]
+            process_noise[at] = (
+                process_noise[at - 1] * own.transition[at - 1] ** 2 + own.process_noise[at - 1]
+            )
         loadings = own.loadings * left
-        variance = (loadings @ covariance * loadings + own.loadings**2 * fresh).sum(1) + own.noise
+        variance = (loadings @ covariance * loadings + own.loadings**2 * process_noise).sum(
+            1
+        ) + own.noise
         was_halted = finished > 0 and self._is_halt[finished - 1, column]
         halted = was_halted * _HALT_GOES_ON ** np.arange(1.0, len(left) + 1)
         # Shares heed today's news only. What yesterday left over forecasts them no better.
-        opening = self._beliefs.mean[0, column] * self._terms.kept[:finished, column].prod(0)
+        opening = self._states.mean[0, column] * self._terms.transition[:finished, column].prod(0)
         news = loadings @ (mean - opening)
         share = self._share[rest] * np.exp(news - news.max()) * (1 - halted)
         least = float(self._of.history.least[column])
         log_median = self._profile[rest] + loadings @ mean + p.shift * np.sqrt(variance)
-        return Outlook(
+        return PredictiveDistribution(
             share=share / share.sum(),
             log_median=np.maximum(log_median, np.log(least)),
             variance=variance,
             widening=wider,
             halted=halted,
             covariance=covariance,
-            terms=own,
-            freedom=float(2 + np.exp(p.tails)),
+            system=own,
+            dof=float(2 + np.exp(p.tails)),
             skew=float(p.skew),
             least=least,
             largest=float(self._of.largest[column]),
@@ -137,10 +147,12 @@ class Day:
 
 @jax.jit
 def _follow(
-    p: dynamics.Parameters,
-    opening: Belief,
+    p: state_space.Parameters,
+    opening: FilterState,
     bins: Bins,
     residual: Float[jax.Array, "bins columns"],
     seen: Bool[jax.Array, "bins columns"],
-) -> tuple[Belief, Terms]:
-    return dynamics.through_day(p, opening, bins, residual, seen)[1][0], dynamics.terms(p, bins)
+) -> tuple[FilterState, SystemMatrices]:
+    return state_space.through_day(p, opening, bins, residual, seen)[1][0], state_space.system(
+        p, bins
+    )

@@ -7,9 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jhpp._data.bars import Bars
-from jhpp._data.binning import day_in_bins, session_of, shares_in_a_lot
-from jhpp._data.events import Events
-from jhpp._model.tree import Tree
+from jhpp._data.events import Events, day_in_bins, observations, session_of
+from jhpp._data.tree import Tree
 
 
 class PastDay(NamedTuple):
@@ -72,7 +71,7 @@ def history_of(events: Events, tree: Tree, width: int) -> History:
     first_stock = tree.first_day - stocks
     nodes = [*range(first_stock, tree.first_day), *range(max(first_stock, 1))]
     below = [np.unique(columns[tree.days_under(node)]).tolist() for node in nodes]
-    least = np.full(stocks, float(shares_in_a_lot(events)))
+    least = np.full(stocks, float(observations(events).shares_in_a_lot))
     for _, column, bars, _ in days:
         least[column] = bars.volume[bars.volume > 0].min(initial=least[column])
     grid = Counter(day.bars.edges.tobytes() for day in days).most_common(1)[0][0]

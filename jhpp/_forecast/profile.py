@@ -13,11 +13,11 @@ from jaxtyping import Float
 from scipy import fft, ndimage, special
 
 from jhpp._forecast.history import History
-from jhpp._posterior.curves import curves
-from jhpp._posterior.result import Result
+from jhpp._inference.run_state import Result
+from jhpp._poisson.posterior.curves import curves
 
 Edges = Float[np.ndarray, " edges"]
-Shares = Callable[[Edges], Float[np.ndarray, "kind bins columns"]]
+ProfileFn = Callable[[Edges], Float[np.ndarray, "kind bins columns"]]
 """From edges to each bin's expected share of the volume, and of the trades."""
 
 _DRAWS = 400
@@ -32,12 +32,12 @@ _SCALES = np.geomspace(0.025, 1, 14)
 _BLENDS = np.linspace(0, 1, 5)
 
 
-def posterior_shares(result: Result, history: History) -> Shares:
+def posterior_shares(result: Result, history: History) -> ProfileFn:
     thinned = result.thinned(_DRAWS)
     return lambda edges: np.diff(curves(thinned, edges, history.nodes).mean((1, 2))).swapaxes(1, 2)
 
 
-def rolling_shares(history: History) -> Shares:
+def rolling_shares(history: History) -> ProfileFn:
     """The mean of each stock's past shares, for experiments that do without the posterior."""
     volume = np.maximum(history.on_grid(), 2 * history.least[: history.stocks])
     own = np.nansum(volume / volume.sum(1, keepdims=True), 0) + 1e-12
@@ -47,7 +47,7 @@ def rolling_shares(history: History) -> Shares:
 
 
 class Profile:
-    def __init__(self, shares: Shares, history: History) -> None:
+    def __init__(self, shares: ProfileFn, history: History) -> None:
         self._shares, self._grid, self._known = shares, history.grid, dict[bytes, np.ndarray]()
         stocks = history.stocks
         volume = history.on_grid()
@@ -58,7 +58,7 @@ class Profile:
             observed = volume / volume.sum(1, keepdims=True)
             self._blend = self._best_blend(logs, history)
             base = self._base(self._grid)[:, :stocks]
-            self._log_offsets = _offsets(_tamed(logs - np.log(base)), history)
+            self._log_offsets = _offsets(_winsorize(logs - np.log(base)), history)
             self._offsets = _offsets(observed / base - 1, history)
 
     def share(self, edges: Edges, length: float) -> Float[np.ndarray, "bins columns"]:
@@ -148,7 +148,7 @@ def _shrunk_mean(
     return np.nan_to_num(fft.idct(kept * waves, axis=0, norm="ortho"))
 
 
-def _tamed(
+def _winsorize(
     residual: Float[np.ndarray, "days bins stocks"],
 ) -> Float[np.ndarray, "days bins stocks"]:
     """Less each day's level, and with what is far from its bin's median drawn in.
@@ -162,5 +162,5 @@ def _tamed(
     others = np.maximum(days - days % 2, 1) * residual.shape[1]  # The median itself is never far.
     moved = (np.abs(drawn_in - residual) > 0).sum((0, 1)) / others
     mean = np.nanmean(drawn_in, 0)
-    tamed = mean + (drawn_in - mean) / np.maximum(1 - moved, 0.25)
-    return tamed - tamed.mean(1, keepdims=True)
+    winsorized = mean + (drawn_in - mean) / np.maximum(1 - moved, 0.25)
+    return winsorized - winsorized.mean(1, keepdims=True)

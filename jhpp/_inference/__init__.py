@@ -1,1 +1,1 @@
-"""The host's side of sampling: starts, capacity, chunks, threads and progress."""
+"""The MCMC driver, for any model: chains, stopping, checkpoints, Ctrl-C and devices."""

@@ -6,13 +6,13 @@ import time
 import jax
 import numpy as np
 
-from jhpp._errors import InputError
-from jhpp._inference.capacity import enlarged
+from jhpp._inference.loop import Chunk
 from jhpp._inference.problem import Problem
-from jhpp._posterior.result import Draws, Settings, Snapshot, join
-from jhpp._sampler.chunk import Chunk
-from jhpp._sampler.state import Method, Needs
-from jhpp._sampler.sticks import LARGEST_CONCENTRATION, is_endless
+from jhpp._inference.run_state import Draws, Settings, Snapshot, join
+from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
+from jhpp._poisson.kernels.state import Method, Overflow
+from jhpp._poisson.setup.capacity import enlarged
+from jhpp._utils.errors import InputError
 
 _CHUNK_SECONDS = 0.5
 _SHARPEST = 1e11
@@ -87,7 +87,7 @@ class Chain:
     def _call(self, stop: int) -> Chunk:
         return self.problem.advance(self.key, self.state, stop, self.thin, self.method)
 
-    def _make_room(self, needs: Needs) -> None:
+    def _make_room(self, needs: Overflow) -> None:
         if not any(needs):
             return
         self.state = self.problem.put(enlarged(self.problem.fetch(self.state), needs))
@@ -97,8 +97,10 @@ class Chain:
     def _refuse_divergence(self) -> None:
         state = self.state
         read = state.log_concentrations[0], state.n_dishes, state.dishes
-        log_gamma, n_dishes, dishes = jax.device_get(read)
-        if is_endless(state._replace(log_concentrations=(log_gamma,), n_dishes=n_dishes)):
+        log_concentration, n_dishes, dishes = jax.device_get(read)
+        if stick_diverges(
+            state._replace(log_concentrations=(log_concentration,), n_dishes=n_dishes)
+        ):
             name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
             raise InputError(
                 f"At epoch {self.epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from jhpp._data import Events
-from jhpp._errors import InputError
-from jhpp._files import as_target, part_of, replace_file
-from jhpp._posterior import groups, storage
-from jhpp._posterior.result import Result
-from jhpp._team import Team
+from jhpp._data.events import Events
+from jhpp._inference import storage
+from jhpp._inference.run_state import Result
+from jhpp._posterior import export
+from jhpp._utils.errors import InputError
+from jhpp._utils.files import as_target, part_of, replace_file
+from jhpp._utils.process_group import ProcessGroup
 
-_LEAST_SECONDS = 2.0
+_MIN_SECONDS = 2.0
 _WORK_FOR_EACH_WRITE = 10
 """So that writing takes about a tenth of the time at most."""
 
@@ -43,23 +44,23 @@ class CheckpointFile(Checkpoint):
     writes a second file, and renames it once all have. Some epoch is then always in all of them.
     """
 
-    def __init__(self, path: Any, request: dict[str, Any], team: Team) -> None:
-        with team.together():
-            self._path = as_target(part_of(as_target(path, "checkpoint"), team.rank), "checkpoint")
+    def __init__(self, path: Any, request: dict[str, Any], world: ProcessGroup) -> None:
+        with world.fail_together():
+            self._path = as_target(part_of(as_target(path, "checkpoint"), world.rank), "checkpoint")
         self._next = self._path.with_name(f"{self._path.name}.next")
-        self._request = json.loads(json.dumps(request | {"processes": [team.rank, team.size]}))
-        self._team, self._due = team, 0.0
+        self._request = json.loads(json.dumps(request | {"processes": [world.rank, world.size]}))
+        self._world, self._due = world, 0.0
         self._holds: list[int] | None = None
 
     def read(self) -> Result | None:
-        team = self._team
-        with team.together():
-            paths = [self._path] if team.size == 1 else [self._path, self._next]
+        world = self._world
+        with world.fail_together():
+            paths = [self._path] if world.size == 1 else [self._path, self._next]
             found = {path: self._read(path) for path in paths if path.exists()}
-        held = team.gather_json([_moment(result) for result in found.values()])
+        held = world.gather_json([_moment(result) for result in found.values()])
         common = [moment for moment in held[0] if all(moment in other for other in held)]
         if not common:
-            if team.max(self._path in found):
+            if world.max(self._path in found):
                 raise InputError(
                     f"The processes' checkpoints, such as {self._path}, are missing or are from "
                     "different epochs. Put back the file of each process, or remove them all."
@@ -72,22 +73,22 @@ class CheckpointFile(Checkpoint):
         return found[path]
 
     def is_due(self) -> bool:
-        return bool(self._team.max(time.monotonic() >= self._due))
+        return bool(self._world.max(time.monotonic() >= self._due))
 
     def write(self, result: Result) -> None:
         if _moment(result) == self._holds:
             return
-        began, team = time.monotonic(), self._team
-        posterior = groups.posterior_group(result, with_curves=False)
-        written = groups.all_groups(result, posterior, groups.days_group(result, with_curves=False))
-        with team.together():
+        began, world = time.monotonic(), self._world
+        posterior = export.posterior_group(result, with_curves=False)
+        written = export.all_groups(result, posterior, export.days_group(result, with_curves=False))
+        with world.fail_together():
             storage.write(
-                result, written, self._next if team.size > 1 else self._path, self._request
+                result, written, self._next if world.size > 1 else self._path, self._request
             )
-        if team.size > 1:
+        if world.size > 1:
             replace_file(self._next, self._path)
         self._holds, now = _moment(result), time.monotonic()
-        self._due = now + max(_LEAST_SECONDS, _WORK_FOR_EACH_WRITE * (now - began))
+        self._due = now + max(_MIN_SECONDS, _WORK_FOR_EACH_WRITE * (now - began))
 
     def _read(self, path: Path) -> Result:
         fix = "It is left as it was. Give another path as the checkpoint, or remove that file."
@@ -123,7 +124,9 @@ def digest_of_events(events: Events) -> str:
 
 def digest_of_chains(result: Result) -> str:
     states = [snapshot.state for snapshot in result.snapshots]
-    arrays = (x for s in states for x in (s.epoch, s.seats, s.dishes[: s.n_dishes], s.log_rates))
+    arrays = (
+        x for s in states for x in (s.epoch, s.assignments, s.dishes[: s.n_dishes], s.log_rates)
+    )
     return _digest([*arrays, result.draws.log_likelihood])
 
 

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jhpp._checks import is_integer
-from jhpp._errors import InputError
-from jhpp._team import ALONE, Team
+from jhpp._utils.errors import InputError
+from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
+from jhpp._utils.validation import is_integer
 
 Devices = tuple[Any, ...]
 """In order of process. With none, JAX's default device is used."""
@@ -18,10 +18,10 @@ _DAY_IN_TRADES = 1000
 """About what a day's weights cost in an epoch, however few trades it has."""
 
 
-def choose_devices(wanted: Any) -> tuple[Devices, Team]:
+def choose_devices(wanted: Any) -> tuple[Devices, ProcessGroup]:
     """The devices that the argument `devices` stands for, and the processes that own them."""
     if wanted is None and jax.process_count() == 1:
-        return (), ALONE
+        return (), SINGLE_PROCESS
     if wanted is None or (is_integer(wanted) and wanted > 0):
         wanted = _first_of_each_process(wanted)
     is_list = isinstance(wanted, Sequence) and all(isinstance(x, jax.Device) for x in wanted)
@@ -33,10 +33,10 @@ def choose_devices(wanted: Any) -> tuple[Devices, Team]:
     devices = tuple(sorted(wanted, key=lambda device: device.process_index))
     owners = {device.process_index for device in devices}
     if owners == {jax.process_index()}:
-        return devices, ALONE
+        return devices, SINGLE_PROCESS
     if len(owners) < jax.process_count():
         raise InputError("devices must be this process's own, or include some of every process.")
-    return devices, Team(jax.process_index(), jax.process_count())
+    return devices, ProcessGroup(jax.process_index(), jax.process_count())
 
 
 def _first_of_each_process(count: int | None) -> list[Any]:

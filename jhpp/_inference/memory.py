@@ -10,22 +10,22 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from jhpp._errors import InputError
-from jhpp._inference.capacity import Capacity
+from jhpp._data.tree import Tree
 from jhpp._inference.devices import Devices
-from jhpp._inference.keeping import detail_stride
-from jhpp._inference.plan import Plan
-from jhpp._inference.rounds import cores
-from jhpp._inference.share import Share
-from jhpp._model.tree import Tree
-from jhpp._posterior.result import Result, Settings
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Result, Settings
+from jhpp._inference.scheduler import cores
+from jhpp._poisson.fitting.thinning import detail_stride
+from jhpp._poisson.setup.capacity import Capacity
+from jhpp._poisson.setup.plan import Plan
+from jhpp._utils.errors import InputError
 
 _GIB = 2**30
 _COMPILER = 0.6 * _GIB
 _NEVER_REFUSED = 2 * _COMPILER
 """A smaller estimate is mostly the compiler's, which a second fit does not need."""
-_FEWEST_SLOTS, _FEWEST_DISHES = 64, 1
-_MESH_ROWS = 32
+_MIN_SLOTS, _MIN_DISHES = 64, 1
+_GRID_ROWS = 32
 _COPIES_OF_DRAWS = 2.5
 """Joining the draws, and later saving them, each copy them."""
 
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    share: Share,
+    share: LocalData,
     tree: Tree,
     settings: Settings,
     draws: int,
@@ -64,7 +64,7 @@ def estimate(
     start: Result | None = None,
 ) -> Estimate:
     """Without the plan and the start, which tell the number of dishes, this is a lower bound."""
-    slots, dishes, tables = _FEWEST_SLOTS, _FEWEST_DISHES, 0
+    slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
     if start is not None:
         slots, tables = Capacity.of(start.snapshots[0].state)
         dishes = max(int(snapshot.state.n_dishes) for snapshot in start.snapshots)
@@ -74,15 +74,15 @@ def estimate(
 
     of_trades = trades * (80 + 14 * chains + (20 if tables else 10) * running)
     of_weights = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
-    if plan is not None and (mesh := plan.fineness) is not None:
-        of_weights += running * nodes * _MESH_ROWS * (20 * mesh.times + 16 * mesh.free)
+    if plan is not None and (grid := plan.resolution) is not None:
+        of_weights += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)
     in_detail = days * (80 + 4 * dishes) / detail_stride(chains, draws, days)
     a_draw = 36 * days + (96 + 4 * dishes) * groups + 32 * dishes + in_detail
     return Estimate(of_trades, of_weights, _COPIES_OF_DRAWS * chains * draws * a_draw)
 
 
 def check(
-    share: Share,
+    share: LocalData,
     tree: Tree,
     settings: Settings,
     draws: int,
@@ -92,7 +92,7 @@ def check(
 ) -> None:
     needed = estimate(share, tree, settings, draws, devices, plan, start)
     about = "at least" if start is None else "about"
-    with share.team.together():
+    with share.world.fail_together():
         if sum(needed) > max(free := free_memory(), _NEVER_REFUSED):
             raise InputError(
                 f"This fit needs {about} {needed}. Only {_size(free)} of memory is free. "

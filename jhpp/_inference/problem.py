@@ -8,30 +8,32 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jhpp._inference.plan import Plan
-from jhpp._model import prior as priors
-from jhpp._posterior.result import Draws
-from jhpp._sampler.chunk import Chunk, advance
-from jhpp._sampler.state import Method, Model, Priors, Schedule, State
-from jhpp._sampler.trades import Trades, spread
+from jhpp._inference.loop import Chunk, advance
+from jhpp._inference.run_state import Draws
+from jhpp._poisson.kernels.state import GammaPriors, HMCConfig, Method, Model, State
+from jhpp._poisson.kernels.tiles import TiledTrades, spread
+from jhpp._poisson.model import prior as priors
+from jhpp._poisson.setup.plan import Plan
 
 
 @dataclass(frozen=True)
 class Problem:
     """A state on the host has its seats in the order of the events. Here they are in tiles."""
 
-    trades: Trades
+    trades: TiledTrades
     places: Int[np.ndarray, " trades"]
     model: Model
     device: Any = None
 
     def put(self, state: State) -> State:
-        seats: Any = spread(np.asarray(state.seats), self.places, self.trades.log_t.shape)
-        return self._everywhere(state._replace(seats=seats))
+        assignments: Any = spread(
+            np.asarray(state.assignments), self.places, self.trades.log_t.shape
+        )
+        return self._everywhere(state._replace(assignments=assignments))
 
     def fetch(self, state: State) -> State:
         state = jax.device_get(state)
-        return state._replace(seats=state.seats.ravel()[self.places])
+        return state._replace(assignments=state.assignments.ravel()[self.places])
 
     def advance(self, key: Any, state: State, stop: int, thin: int, method: Method) -> Chunk:
         numbers: list[Any] = [np.int64(stop), np.int64(thin)]
@@ -69,11 +71,11 @@ def build_model(
         concentrations=_priors(levels, [1, *map(len, parents)]),
         total=np.array(prior.total),  # type: ignore[arg-type]
         warmup=np.int64(warmup),  # type: ignore[arg-type]
-        schedule=Schedule._make(np.asarray(getattr(plan, name)) for name in Schedule._fields),
+        schedule=HMCConfig._make(np.asarray(getattr(plan, name)) for name in HMCConfig._fields),
     )
 
 
-def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> Priors:
+def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> GammaPriors:
     learnt = [isinstance(value, tuple) for value in values]
     gammas = np.array([value if isinstance(value, tuple) else (1.0, 1.0) for value in values])
-    return Priors._make(np.repeat(column, repeats) for column in (*gammas.T, learnt))
+    return GammaPriors._make(np.repeat(column, repeats) for column in (*gammas.T, learnt))

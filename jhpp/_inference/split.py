@@ -6,16 +6,15 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh as DeviceMesh
-from jax.sharding import NamedSharding
+from jax.sharding import Mesh, NamedSharding
 from jaxtyping import Array, Int
 
 from jhpp._inference.devices import Devices, cut_days
-from jhpp._inference.share import Share
-from jhpp._sampler.shards import AXIS, Shards
-from jhpp._sampler.split_chunk import COPIED, SPLIT
-from jhpp._sampler.trades import Trades, round_up
-from jhpp._team import Team
+from jhpp._inference.local_data import LocalData
+from jhpp._jaxext.shards import AXIS, Shards
+from jhpp._poisson.fitting.sharding import COPIED, SPLIT
+from jhpp._poisson.kernels.tiles import TiledTrades, round_up
+from jhpp._utils.process_group import ProcessGroup
 
 
 @dataclass(frozen=True)
@@ -28,29 +27,29 @@ class Split:
         shape: The shape of a shard's blocks.
     """
 
-    devices: DeviceMesh
-    team: Team
+    devices: Mesh
+    world: ProcessGroup
     shards: Shards
     own: range
     tiles: Int[np.ndarray, " own+1"]
     shape: tuple[int, int, int]
 
     @classmethod
-    def of(cls, share: Share, trades: Trades, devices: Devices) -> "Split":
+    def of(cls, share: LocalData, trades: TiledTrades, devices: Devices) -> "Split":
         """Split the trades that this process has laid out as if for one device."""
-        (_, counts, days, team), (_, rows, width) = share, trades.log_t.shape
+        (_, counts, days, world), (_, rows, width) = share, trades.log_t.shape
         here = [i for i, x in enumerate(devices) if x.process_index == jax.process_index()]
         first_days = days.start + cut_days(counts[days], len(here))
         day_of_tile = np.asarray(trades.day[trades.filled > 0])
         tiles = np.searchsorted(day_of_tile, [*first_days, days.stop])
-        lengths = np.concatenate(team.gather(np.diff(tiles)))
+        lengths = np.concatenate(world.gather(np.diff(tiles)))
         starts: list[Any] = [
-            np.concatenate([*team.gather(first_days), [len(counts)]]),
+            np.concatenate([*world.gather(first_days), [len(counts)]]),
             (lengths.cumsum() - lengths) * width,
         ]
         shape = round_up(-(-lengths.max() // rows), 8), rows, width
         own = range(here[0], here[-1] + 1)
-        return cls(DeviceMesh(devices, (AXIS,)), team, Shards(*starts), own, tiles, shape)
+        return cls(Mesh(devices, (AXIS,)), world, Shards(*starts), own, tiles, shape)
 
     @property
     def most_days(self) -> int:
@@ -71,26 +70,26 @@ class Split:
     def cut_tiles(self, x: Any, fill: int = 0) -> Array:
         return self._assemble([self._in_blocks(part, fill) for part in self._by_tiles(x)])
 
-    def cut_trades(self, trades: Trades) -> Trades:
+    def cut_trades(self, trades: TiledTrades) -> TiledTrades:
         """Each shard counts its days and its places from 0."""
         firsts = zip(self._by_tiles(trades.day), self._first_days[self.own].tolist(), strict=True)
         day = [self._in_blocks(part - first, self.most_days - 1) for part, first in firsts]
-        if (mesh := trades.mesh) is not None:
-            starts = zip(self._by_days(mesh.loose), self.tiles * self.shape[2], strict=False)
+        if (grid := trades.grid) is not None:
+            starts = zip(self._by_days(grid.loose), self.tiles * self.shape[2], strict=False)
             loose = [_padded((part - at).clip(min=-1), self.most_days, -1) for part, at in starts]
             unsplit: dict[str, Any] = {"column": None, "loose": None}
-            mesh = replace(
-                jax.tree.map(self.copy, replace(mesh, **unsplit)),
-                column=self.cut_tiles(mesh.column, -1),
+            grid = replace(
+                jax.tree.map(self.copy, replace(grid, **unsplit)),
+                column=self.cut_tiles(grid.column, -1),
                 loose=self._assemble(loose),
             )
         tiled = ("log_t", "log_1mt", "filled", "size")
-        return Trades(
+        return TiledTrades(
             **{name: self.cut_tiles(getattr(trades, name)) for name in tiled},
             day=self._assemble(day),
             sizes=self.copy(trades.sizes),
             day_counts=self.cut_days(trades.day_counts),
-            mesh=mesh,
+            grid=grid,
             shards=jax.tree.map(self.copy, self.shards),
         )
 
@@ -98,7 +97,7 @@ class Split:
         """All the days of every process, from this process's shards."""
         lengths = zip(parts, np.diff(self._first_days)[self.own], strict=True)
         here = np.concatenate([part.take(range(n), axis) for part, n in lengths], axis)
-        return np.concatenate(self.team.gather(here), axis)
+        return np.concatenate(self.world.gather(here), axis)
 
     def join_tiles(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """This process's tiles, end to end."""

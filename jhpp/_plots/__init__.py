@@ -1,1 +1,1 @@
-"""Figures and pages. matplotlib is imported only when one is drawn."""
+"""The figures. matplotlib is imported only when one is drawn."""

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from jhpp._data.binning import session_of
-from jhpp._data.events import Events
+from jhpp._data.events import Events, session_of
 from jhpp._data.session import HOUR, MINUTE, Session, clock_text
-from jhpp._data.summary import name_of
-from jhpp._errors import InputError
+from jhpp._utils.errors import InputError
+from jhpp._utils.text import name_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,13 +106,6 @@ def day_legend(ax: Axes, events: Events, days: list[int], **style: Any) -> None:
 
 def day_name(events: Events, day: int) -> str:
     return str(events.dates[day] or f"day {day}")
-
-
-def noun(events: Events, of: str) -> str:
-    """What a curve of this kind counts."""
-    if events.kind == "bars" or (of == "volume" and events.has_sizes):
-        return "size" if events.kind == "events" else "lots"
-    return "events" if events.kind == "events" else "trades"
 
 
 def density(

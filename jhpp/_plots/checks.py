@@ -8,9 +8,10 @@ import numpy as np
 
 from jhpp._checking import envelopes
 from jhpp._checking.checks import Checks
-from jhpp._checks import day_index, one_of
-from jhpp._errors import InputError
+from jhpp._data.events import observations
 from jhpp._plots import axes
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import day_index, one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
     """The gaps in rescaled time against the model's. Bursts lift the curve at its left."""
     events = _checked(checks)._result.events
-    if events.kind == "bars":
+    if observations(events).is_binned:
         raise InputError("Bars have no gaps between trades. Draw plots.envelope instead.")
     ax, pooled, x = axes.axes_or_new(ax), np.sort(checks._residuals.pooled), np.linspace(0, 1, 501)
     reach = 1.36 / len(pooled) ** 0.5
@@ -61,7 +62,9 @@ def envelope(
     ax.plot(x, seen - middle, color=axes.ORANGE, label="observed")
     axes.on_the_clock(ax, events, day)
     ax.set_ylabel("share done, less the replicates' median")
-    axes.titled(ax, events.groups[day], f"{axes.noun(events, of)} on {axes.day_name(events, day)}")
+    axes.titled(
+        ax, events.groups[day], f"{observations(events).noun(of)} on {axes.day_name(events, day)}"
+    )
     axes.in_percent(ax)
     axes.legend(ax)
     return ax
@@ -78,7 +81,7 @@ def _sizes(checks: Checks, ax: Axes) -> Axes:
     ax.set_yscale("symlog", linthresh=1)
     ax.set_xticks(x, [f"{size:,.0f}" for size in least], rotation=90, fontsize="small")
     events = checks._result.events
-    ax.set(xlabel="sizes, from this to the next", ylabel=axes.noun(events, "trades"))
+    ax.set(xlabel="sizes, from this to the next", ylabel=observations(events).noun("trades"))
     ax.set_ylim(0, 2 * max(high.max(), observed.max()))
     axes.in_counts(ax)
     axes.titled(ax, checks._result.tree.paths[0], "sizes")

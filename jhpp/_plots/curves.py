@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._checks import one_of
-from jhpp._data.binning import session_of
-from jhpp._data.events import Events
+from jhpp._api.fit import Fit, Group, check_fit
+from jhpp._data.events import observations, session_of
 from jhpp._data.session import HOUR
-from jhpp._errors import InputError
-from jhpp._fit import Fit, Group, check_fit
+from jhpp._inference.run_state import Result
 from jhpp._plots import axes
-from jhpp._plots.data import line_of, running_total
-from jhpp._posterior import betas, curves
-from jhpp._posterior.curves import KINDS
-from jhpp._posterior.result import Result
+from jhpp._plots.data import line_of
+from jhpp._poisson.posterior import curves
+from jhpp._poisson.posterior.beta_functions import beta_densities
+from jhpp._poisson.posterior.curves import KINDS
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 400
-_MOST_DAYS = 100
-_MOST_COMPARED = 20
+_MAX_DAYS = 100
+_MAX_COMPARED = 20
 _GRID = np.linspace(0, 1, 157)
 
 
@@ -42,11 +42,11 @@ def curve(
     """
     result, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
-    seen = [d for d in days[:: -(-len(days) // _MOST_DAYS)] if len(events.times[d])]
+    seen = [d for d in days[:: -(-len(days) // _MAX_DAYS)] if len(events.times[d])]
     style: dict[str, Any] = {"color": axes.GREY, "linewidth": 0.6, "alpha": 0.6}
     style = style if day is None else {"color": axes.ORANGE, "linewidth": 1.2, "zorder": 5}
     for index, one in enumerate(seen):
-        x, done = running_total(events, one, of)
+        x, done = observations(events).running_total(one, of)
         label = None if index else "observed" + " days" * (len(seen) > 1)
         ax.plot(x, done / done[-1], label=label, **line_of(events) | style)
     draws = curves.curves(result, _GRID, [node])[kind, :, :, 0]
@@ -54,7 +54,7 @@ def curve(
     whose = "fitted" if day is not None else "a new day's expectation"
     ax.plot(_GRID, draws.mean((0, 1)), color=axes.BLUE, label=whose, zorder=4)
     axes.on_the_clock(ax, events, day)
-    axes.titled(ax, path, f"share of the {axes.noun(events, of)} done{_on(fit, day)}")
+    axes.titled(ax, path, f"share of the {observations(events).noun(of)} done{_on(fit, day)}")
     axes.in_percent(ax)
     axes.legend(ax, loc="upper left")
     ax.set_ylim(0, 1.01)
@@ -78,9 +78,10 @@ def intensity(
     hours = 1 if events.session is None else session_of(events, day).length / HOUR
     trades = sum(len(events.times[d]) for d in days)
     edges = np.linspace(0, 1, 1 + (26 if trades < 300 else 39 if trades < 3000 else 78))
-    edges = bars.edges if (bars := events.bars[days[0]]) else edges
-    done = np.mean([_done_by(events, d, of, edges) for d in days], 0)
-    heights = np.diff(done) / np.diff(edges) / hours
+    observed = observations(events)
+    edges = edges if (own := observed.own_edges(days[0])) is None else own
+    amounts = np.mean([observed.amounts(d, of, edges) for d in days], 0)
+    heights = amounts / np.diff(edges) / hours
     ax.stairs(heights, edges, fill=True, color="#d5d8dd", label="observed")
     draws = curves.intensities(result, axes.INSIDE, node, mean_day=True)[kind] / hours
     middle = np.median(draws, (0, 1))
@@ -89,14 +90,18 @@ def intensity(
     if day is not None and len(fit._best.mixture.dishes):
         best = fit._best.mixture
         weights = best.weights[days[0]] * (best.mean_sizes if of == "volume" else 1)
-        total = done[-1] / weights.sum() if events.kind == "bars" else len(events.times[days[0]])
-        shape = weights @ betas.beta_densities(best.dishes[:, 0], best.dishes[:, 1], axes.INSIDE)
+        total = (
+            amounts.sum() / weights.sum()
+            if observations(events).is_binned
+            else len(events.times[days[0]])
+        )
+        shape = weights @ beta_densities(best.dishes[:, 0], best.dishes[:, 1], axes.INSIDE)
         ax.plot(
             axes.INSIDE, total * shape / hours, color=axes.ORANGE, linewidth=1, label="MAP draw"
         )
     axes.on_the_clock(ax, events, day)
     unit = "a day" if events.session is None else "an hour"
-    axes.titled(ax, path, f"{axes.noun(events, of)} {unit}{_on(fit, day)}")
+    axes.titled(ax, path, f"{observations(events).noun(of)} {unit}{_on(fit, day)}")
     axes.in_counts(ax)
     axes.legend(ax, loc="upper center", ncols=2)
     ax.set_ylim(0, 1.3 * max(heights.max(), np.quantile(middle, 0.8), 1e-9))
@@ -131,7 +136,7 @@ def compare(
         axes.on_the_clock(ax, events)
     else:
         ax.set(xlim=(0, 1), xlabel="time of day, from 0 at each one's open to 1 at its close")
-    axes.titled(ax, (), f"share of the {axes.noun(events, of)} done, less an even pace")
+    axes.titled(ax, (), f"share of the {observations(events).noun(of)} done, less an even pace")
     axes.in_percent(ax)
     axes.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -154,9 +159,7 @@ def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Fit, int]]:
     if isinstance(fits, Fit):
         groups = [groups] if isinstance(groups, str) else groups
         nodes = (
-            [fits._node(None, x) for x in groups]
-            if groups
-            else busiest_stocks(fits, _MOST_COMPARED)
+            [fits._node(None, x) for x in groups] if groups else busiest_stocks(fits, _MAX_COMPARED)
         )
         return [(fits._result.tree.paths[node][-1:], fits, node) for node in nodes]
     if groups is not None or not isinstance(fits, Mapping | Sequence) or not fits:
@@ -177,13 +180,6 @@ def _chosen(fit: Fit, day: Any, group: Any) -> tuple[Result, int, list[int], tup
     days = [node - tree.first_day] if is_day else tree.days_under(node)
     path = fit.events.groups[days[0]] if is_day else tree.paths[node]
     return fit._result.for_node(node).thinned(_DRAWS), node, days, path
-
-
-def _done_by(events: Events, day: int, of: str, edges: np.ndarray) -> np.ndarray:
-    if events.bars[day] is not None:
-        return np.interp(edges, *running_total(events, day, of))
-    sizes = events.sizes[day] if of == "volume" else None
-    return np.append(0, np.histogram(events.times[day], edges, weights=sizes)[0].cumsum())
 
 
 def _on(fit: Fit, day: int | None) -> str:

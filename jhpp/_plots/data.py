@@ -5,22 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float
 
-from jhpp._checks import one_of
-from jhpp._data.events import Events, check_events
-from jhpp._errors import InputError
-from jhpp._model.tree import Tree, is_own_path
+from jhpp._data.events import Events, check_events, observations
+from jhpp._data.tree import Tree, is_own_path
 from jhpp._plots import axes
-from jhpp._posterior.curves import KINDS
+from jhpp._poisson.posterior.curves import KINDS
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from jhpp._fit import Group
+    from jhpp._api.fit import Group
 
-_MOST_POINTS = 2000
-_MOST_DAYS = 400
+_MAX_DAYS = 400
 
 
 def cumulative(
@@ -30,9 +28,9 @@ def cumulative(
     (path, days), of = days_of(events, group), one_of("of", of, KINDS)
     ax = axes.axes_or_new(ax)
     for day, style in zip(days, axes.day_styles(len(days)), strict=True):
-        ax.plot(*running_total(events, day, of), **line_of(events) | style)
+        ax.plot(*observations(events).running_total(day, of), **line_of(events) | style)
     axes.on_the_clock(ax, events)
-    axes.titled(ax, path, f"cumulative {axes.noun(events, of)}, by day")
+    axes.titled(ax, path, f"cumulative {observations(events).noun(of)}, by day")
     axes.in_counts(ax)
     axes.day_legend(ax, events, days, loc="upper left")
     ax.set_ylim(bottom=0)
@@ -86,7 +84,7 @@ def size_boxes(events: Events, *, group: Group | None = None, ax: Axes | None = 
         )
     ticks = np.unique(np.linspace(0, len(days) - 1, 4).round().astype(int))
     ax.set_xticks(ticks, [axes.day_name(events, days[tick]) for tick in ticks], fontsize="small")
-    ax.set(yscale="log", xlim=(-1, len(days)), ylabel=axes.noun(events, "volume"))
+    ax.set(yscale="log", xlim=(-1, len(days)), ylabel=observations(events).noun("volume"))
     axes.in_counts(ax)
     axes.titled(ax, path, "sizes, by day")
     return ax
@@ -100,22 +98,8 @@ def days_of(events: Events, group: Any) -> tuple[tuple[str, ...], list[int]]:
     if not is_own_path(group, tree.paths[node]):
         raise InputError(f"The group {group!r} has no days. Give one such as {events.groups[0]!r}.")
     days = tree.days_under(node)
-    return tree.paths[node], days[:: -(-len(days) // _MOST_DAYS)]
-
-
-def running_total(
-    events: Events, day: int, of: str
-) -> tuple[Float[np.ndarray, " points"], Float[np.ndarray, " points"]]:
-    """From the open to the close. A busy day is read off at fewer times than it has trades."""
-    if (bars := events.bars[day]) is not None:
-        return bars.edges, np.append(0, bars.volume.cumsum() / (events.lot or 1))
-    times, sizes = events.times[day], events.sizes[day]
-    done = np.append(
-        0, np.cumsum(np.ones(len(times)) if sizes is None or of != "volume" else sizes, dtype=float)
-    )
-    x = np.linspace(0, 1, _MOST_POINTS) if len(times) > _MOST_POINTS else np.r_[0, times, 1]
-    return x, done[np.searchsorted(times, x, "right")]
+    return tree.paths[node], days[:: -(-len(days) // _MAX_DAYS)]
 
 
 def line_of(events: Events) -> dict[str, Any]:
-    return {"drawstyle": "default" if events.kind == "bars" else "steps-post"}
+    return {"drawstyle": "default" if observations(events).is_binned else "steps-post"}

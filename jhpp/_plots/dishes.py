@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._checks import one_of, whole_number
-from jhpp._errors import InputError
-from jhpp._fit import Fit, check_fit
-from jhpp._model.prior import PARAMETERS
+from jhpp._api.fit import Fit, check_fit
 from jhpp._plots import axes
-from jhpp._posterior.betas import beta_densities
+from jhpp._poisson.model.prior import PARAMETERS
+from jhpp._poisson.posterior.beta_functions import beta_densities
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import check_int, one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COUNTED = ("dishes", "tables")
 _SYMBOLS = dict(zip(PARAMETERS, ("α", "β", "r", "τ"), strict=True))
-_MOST_DAYS = 100
-_MOST_POINTS = 1000
+_MAX_DAYS = 100
+_MAX_POINTS = 1000
 
 
 def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | None = None) -> Axes:
@@ -31,7 +31,7 @@ def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | N
     """
     day, ax = _day(fit, day), axes.axes_or_new(ax)
     best, order = fit._best.mixture, fit._best.heaviest(day, 10**6)
-    weights, named = best.weights[day], whole_number("named", named, 1)
+    weights, named = best.weights[day], check_int("named", named, 1)
     heights = beta_densities(best.dishes[:, 0], best.dishes[:, 1], axes.INSIDE)
     faint = 0.4 if len(order) < 50 else 0.18
     for rank, dish in enumerate(order):
@@ -67,7 +67,7 @@ def parameters(
     if index >= 2 and not fit.events.has_sizes:
         raise InputError(f"A fit without sizes has no {name}. Give 'alpha' or 'beta'.")
     ax, best, tops = axes.axes_or_new(ax), fit._best, []
-    for rank, dish in enumerate(best.heaviest(day, whole_number("named", named, 1))):
+    for rank, dish in enumerate(best.heaviest(day, check_int("named", named, 1))):
         pairs = best.times_parameters(dish) if index < 2 else best.sizes_parameters(dish)
         logs = np.log10(pairs[:, index % 2])
         low, high = np.quantile(logs, [0.001, 0.999]) + np.array([-0.5, 0.5]) * logs.std()
@@ -90,7 +90,7 @@ def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     """Each chain's number of dishes by epoch, or with `"tables"` each day's in the first chain."""
     check_fit(fit)
     result, of, ax = fit._result, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
-    shown = slice(None, None, -(-len(result.epochs) // _MOST_POINTS))
+    shown = slice(None, None, -(-len(result.epochs) // _MAX_POINTS))
     if of == "dishes":
         for chain, numbers in enumerate(result.draws.n_dishes[:, shown]):
             ax.plot(result.epochs[shown], numbers, linewidth=0.7, alpha=0.8, label=f"chain {chain}")
@@ -148,4 +148,4 @@ def _short(value: float) -> str:
 
 def _some_days(fit: Fit) -> list[int]:
     days = np.flatnonzero(fit._result.counts).tolist() or [0]
-    return days[:: -(-len(days) // _MOST_DAYS)]
+    return days[:: -(-len(days) // _MAX_DAYS)]

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jhpp._errors import InputError
 from jhpp._forecast.forecast import Forecast
 from jhpp._plots import axes
+from jhpp._utils.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""Draws, and what they give: curves, diagnostics, ArviZ's groups, and the saved file."""
+"""What every model's posterior offers, with its convergence diagnostics and ArviZ export."""

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jhpp._posterior.curves import KINDS, curves
-from jhpp._posterior.groups import TIMES, import_arviz, label
-from jhpp._posterior.result import Result
+from jhpp._inference.run_state import Result
+from jhpp._poisson.posterior.curves import KINDS, curves
+from jhpp._posterior.export import TIMES, import_arviz, label
 
-MOST_RHAT = 1.02
-LEAST_ESS = 400
-_LEAST_DRAWS = 8
-_MOST_GROUPS = 16
+MAX_RHAT = 1.02
+MIN_ESS = 400
+_MIN_DRAWS = 8
+_MAX_GROUPS = 16
 
 
 class Verdict(NamedTuple):
@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
     text: str
 
 
-class Worst(NamedTuple):
+class ConvergenceStats(NamedTuple):
     """The worst R-hat and the worst effective sample size among the curves."""
 
     rhat: float
@@ -31,7 +31,7 @@ class Worst(NamedTuple):
 
     @property
     def is_enough(self) -> bool:
-        return bool(self.rhat <= MOST_RHAT and self.ess >= LEAST_ESS)
+        return bool(self.rhat <= MAX_RHAT and self.ess >= MIN_ESS)
 
 
 def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
@@ -40,7 +40,7 @@ def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
     Chains that all stay at one value agree. Chains that stay at different values do not, and
     neither do chains too short to judge. A single chain is compared with itself, half to half.
     """
-    if draws.shape[1] < _LEAST_DRAWS:
+    if draws.shape[1] < _MIN_DRAWS:
         return np.inf, 0.0
     if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
         return 1.0, float(draws.size)
@@ -79,7 +79,7 @@ def _watched_curves(result: Result, posterior: xr.Dataset) -> dict[str, np.ndarr
     Of many groups only a few are watched, as the worst of thousands would fail by chance.
     """
     day, paths = result.watched_day, result.tree.paths[1:]
-    groups = np.unique(np.linspace(0, len(paths) - 1, min(len(paths), _MOST_GROUPS)).round())
+    groups = np.unique(np.linspace(0, len(paths) - 1, min(len(paths), _MAX_GROUPS)).round())
     stems = {"volume": "volume", "trades": "trade"}
     whose: dict[tuple[str, str], np.ndarray] = {}
     for kind in KINDS if result.events.has_sizes else KINDS[1:]:
@@ -111,17 +111,17 @@ def _other_parts(result: Result, posterior: xr.Dataset) -> dict[str, np.ndarray]
     return others
 
 
-def worst(table: pd.DataFrame) -> Worst:
+def worst(table: pd.DataFrame) -> ConvergenceStats:
     rows = table[table["curve"]]
-    return Worst(rows["r_hat"].max(), rows["ess"].min())
+    return ConvergenceStats(rows["r_hat"].max(), rows["ess"].min())
 
 
-def judge(table: pd.DataFrame, result: Result) -> Verdict:
+def assess_convergence(table: pd.DataFrame, result: Result) -> Verdict:
     (chains, draws), settings = result.draws.n_dishes.shape, result.settings
     (rhat, ess), others = worst(table), table[~table["curve"]]
     measured = (
-        f"On the curves, the worst R-hat is {rhat:.3f} (at most {MOST_RHAT} is wanted) and the "
-        f"worst effective sample size is {ess:,.0f} (at least {LEAST_ESS})."
+        f"On the curves, the worst R-hat is {rhat:.3f} (at most {MAX_RHAT} is wanted) and the "
+        f"worst effective sample size is {ess:,.0f} (at least {MIN_ESS})."
     )
     longer = "Run them longer: give a larger warmup and more draws, or call fit.resume(draws)."
     if (epochs := settings.warmup + draws * settings.thin) == settings.cap:
@@ -130,20 +130,20 @@ def judge(table: pd.DataFrame, result: Result) -> Verdict:
             f"fit.resume({2 * draws}), or fit again with warmup={2 * settings.warmup}, "
             f"draws={draws} and thin={2 * settings.thin}."
         )
-    if draws < _LEAST_DRAWS:
+    if draws < _MIN_DRAWS:
         return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
     if chains == 1:
         text = f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
         return Verdict(False, text if worst(table).is_enough else f"{text} {longer}")
-    if rhat > MOST_RHAT:
+    if rhat > MAX_RHAT:
         caution = "Do not trust the intervals."
         return Verdict(
             False, f"NOT CONVERGED: the chains do not agree. {measured} {caution} {longer}"
         )
-    if ess < LEAST_ESS:
+    if ess < MIN_ESS:
         finding = "the chains agree so far, but on too few effective draws."
         return Verdict(False, f"NOT CONVERGED: {finding} {measured} {longer}")
-    unsettled = ", ".join(others.index[others["r_hat"] > MOST_RHAT])
+    unsettled = ", ".join(others.index[others["r_hat"] > MAX_RHAT])
     caveat = (
         f" They still differ on these, so do not rely on them: {unsettled}." if unsettled else ""
     )

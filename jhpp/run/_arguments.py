@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
-from jhpp._data.values.choice import DATE_ORDERS, DECIMAL_MARKS
-from jhpp._model.presets import PRESETS
-from jhpp._posterior.result import COMPONENT_STEPS, SAMPLERS
+from jhpp._inference.run_state import COMPONENT_STEPS, SAMPLERS
+from jhpp._poisson.model.presets import PRESETS
+from jhpp._readers.parsers.conventions import DATE_ORDERS, DECIMAL_MARKS
 from jhpp.run import _commands
 from jhpp.run._paper import PROTOCOL
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
-from jhpp._files import as_target, part_of
-from jhpp._interrupts import Interrupts
-from jhpp._plots import report as reports
+from jhpp._reports import report as reports
+from jhpp._utils.files import as_target, part_of
+from jhpp._utils.interrupts import Interrupts
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart, write_curves
 from jhpp.run._forecasts import as_group, write_backtest, write_forecasts
@@ -28,8 +28,8 @@ def describe(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     """Fit the model, write DIR/fit.nc and DIR/curves.csv, and print a summary."""
     prior = jhpp.Prior(**dict(arguments.prior)) if "prior" in arguments else None
-    team = join_processes(**_given(arguments, "coordinator", "processes", "process_id"))
-    with team.together():
+    world = join_processes(**_given(arguments, "coordinator", "processes", "process_id"))
+    with world.fail_together():
         events = read(arguments)
         print(jhpp.describe(events), end="\n\n", flush=True)
         _make_folder(arguments.out)
@@ -37,10 +37,10 @@ def fit(arguments: Namespace) -> None:
             _make_folder(arguments.checkpoint.parent, "--checkpoint")
     keep_compilations()
     result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
-    written = [part_of(arguments.out / "fit.nc", team.rank)]
-    with Interrupts(team) as interrupts, interrupts.held_back(), team.together():
+    written = [part_of(arguments.out / "fit.nc", world.rank)]
+    with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
         result.save(written[0])
-        if team.rank == 0:
+        if world.rank == 0:
             written.append(arguments.out / "curves.csv")
             write_curves(result, written[1])
             print(result, volume_chart(result), sep="\n\n", end="\n\n")

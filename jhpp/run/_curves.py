@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from jhpp._data import inert
+from jhpp._api.fit import Fit
+from jhpp._data.events import observations
 from jhpp._data.session import HOUR, MINUTE, REGULAR_HOURS, Session, clock_text
-from jhpp._files import write_whole
-from jhpp._fit import Fit
-from jhpp._posterior.curves import KINDS, curves
-from jhpp._posterior.groups import label
-from jhpp._posterior.result import Result
+from jhpp._inference.run_state import Result
+from jhpp._poisson.posterior.curves import KINDS, curves
+from jhpp._posterior.export import label
+from jhpp._readers.csv_escape import inert
+from jhpp._utils.files import write_whole
 
 _CURVES_AT_ONCE = 2**16
 _BAR = 40
@@ -63,7 +64,7 @@ def volume_chart(fit: Fit) -> str:
     shares = np.diff(done, prepend=0)
     whose, what = (
         "The day's" if is_plain else "A new day's",
-        "volume" if events.has_sizes or events.kind == "bars" else "events",
+        "volume" if "volume" in observations(events).kinds else "events",
     )
     lines = [f"{whose} {what}: each {name}'s share, and the share done by its end"]
     for (start, end), share, total in zip(bins, shares, done, strict=True):

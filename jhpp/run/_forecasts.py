@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 import jhpp
-from jhpp._data import inert
-from jhpp._data.summary import align
-from jhpp._files import write_whole
-from jhpp._posterior.groups import label
+from jhpp._posterior.export import label
+from jhpp._readers.csv_escape import inert
+from jhpp._utils.files import write_whole
+from jhpp._utils.text import align
 
 _EXAMPLE_ORDER = 0.01
-_MOST_PRINTED = 3
+_MAX_PRINTED = 3
 
 
 def write_forecasts(fit: jhpp.Fit, arguments: Namespace, path: Path) -> None:
@@ -30,14 +30,14 @@ def write_forecasts(fit: jhpp.Fit, arguments: Namespace, path: Path) -> None:
         order = forecast.schedule(given.get("quantity", lots * forecast._lot), **limits)
         frame = forecast.to_frame().assign(order=order).reset_index()
         frames.append(frame.assign(group=inert(label(forecast.group)))[["group", *frame.columns]])
-        if len(frames) <= _MOST_PRINTED:
+        if len(frames) <= _MAX_PRINTED:
             example = ", as an example. Set yours with --quantity" * ("quantity" not in given)
             print(f"{forecast._outline()}.\nThe order is of {order.sum():,}{example}.")
             slices = ["Order", *(f"{shares:,}" for shares in order)]
             rows = [(*row, cell) for row, cell in zip(forecast._rows(), slices, strict=True)]
             print("", *align(rows), "", sep="\n")
-    if len(groups) > _MOST_PRINTED:
-        print(f"The file also holds the other {len(groups) - _MOST_PRINTED:,}. --group picks one.")
+    if len(groups) > _MAX_PRINTED:
+        print(f"The file also holds the other {len(groups) - _MAX_PRINTED:,}. --group picks one.")
     _write(pd.concat(frames), path)
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from jhpp._errors import InputError
+from jhpp._utils.errors import InputError
 from jhpp.run._arguments import build_parser
 from jhpp.run._reading import with_flags
 

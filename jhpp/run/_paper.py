@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 import jhpp
-from jhpp._data.summary import align, name_of
-from jhpp._files import write_whole
-from jhpp._model.presets import PRESETS
-from jhpp._plots.paper import paper, table_1
+from jhpp._data.events import changed, observations
+from jhpp._poisson.model.presets import PRESETS
+from jhpp._reports.paper import paper, table_1
+from jhpp._utils.files import write_whole
+from jhpp._utils.text import align, name_of
 from jhpp.run._reading import read
 
 PROTOCOL: dict[str, Any] = {"chains": 2, "warmup": 1000, "draws": 10_000, "sampler": "collapsed"}
@@ -63,10 +64,11 @@ def _few(events: jhpp.Events, seed: int) -> jhpp.Events:
     """A random part of a Poisson process is one too, with the same curves."""
     first = int(np.flatnonzero([len(day) for day in events.times])[0])
     events, rng = events.select(slice(first, first + _QUICK_DAYS)), np.random.default_rng(seed)
-    if events.kind == "bars":
+    if observations(events).is_binned:
         return events
     kept = [rng.permutation(len(day))[:_QUICK_TRADES] for day in events.times]
-    return events._changed(
+    return changed(
+        events,
         times=[day[some] for day, some in zip(events.times, kept, strict=True)],
         sizes=[x if x is None else x[some] for x, some in zip(events.sizes, kept, strict=True)],
     )

@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 import jhpp
-from jhpp._data.read import read_trades_as_bars
-from jhpp._data.roles import BarsNotTrades
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS
+from jhpp._readers.column_mapping import BarsNotTrades
+from jhpp._readers.read import read_trades_as_bars
 
 _OPTIONS = (
     *("session", "timezone", "calendar", "lot", "odd_lots", "sectors", "symbols", "groups"),

@@ -13,8 +13,8 @@ import pytest
 from support import SMALL, assert_same_draws, child_environment, quick_for, three_days
 
 import jhpp
-from jhpp._inference import checkpoint, rounds, sampling, stopping
-from jhpp._posterior import diagnostics, storage
+from jhpp._inference import checkpoint, driver, scheduler, stopping, storage
+from jhpp._posterior import diagnostics
 from jhpp.run import main
 
 OPTIONS = {"chains": 2, "warmup": 20, "draws": 60, "thin": 2, "progress": False}
@@ -33,7 +33,7 @@ def die_in_a_write(file, left=[int(sys.argv[1])], fsync=os.fsync):
     fsync(file)
 
 os.fsync = die_in_a_write
-checkpoint._LEAST_SECONDS = checkpoint._WORK_FOR_EACH_WRITE = 0
+checkpoint._MIN_SECONDS = checkpoint._WORK_FOR_EACH_WRITE = 0
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.exit(main(sys.argv[2:]))
 """
@@ -50,12 +50,12 @@ def written(monkeypatch):
 
 def interrupt_at(monkeypatch, epoch):
     def cuts(*arguments):
-        for cut in rounds.cuts(*arguments):
+        for cut in scheduler.cuts(*arguments):
             yield cut
             if cut.epoch >= epoch:
                 signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(sampling, "cuts", cuts)
+    monkeypatch.setattr(driver, "cuts", cuts)
 
 
 @pytest.fixture(autouse=True)
@@ -85,10 +85,10 @@ def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
 
 @pytest.mark.long
 def test_a_doubling_fit_carries_on_too(monkeypatch, written, tmp_path):
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
-    monkeypatch.setattr(stopping.Plan, "least_warmup", 16)
-    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 256)
-    monkeypatch.setattr(stopping, "_MOST_DRAWS", 24)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
+    monkeypatch.setattr(stopping.Plan, "min_warmup", 16)
+    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 256)
+    monkeypatch.setattr(stopping, "_MAX_DRAWS", 24)
     options = {"chains": 2, "checkpoint": tmp_path / "run.nc", "progress": False}
     with pytest.warns(UserWarning, match="cap of 256"):
         whole = jhpp.fit(three_days(), SMALL, **options)

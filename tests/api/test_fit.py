@@ -8,8 +8,8 @@ import pytest
 from support import assert_same_draws, three_days
 
 import jhpp
-from jhpp._inference import progress
-from jhpp._posterior.result import Draws
+from jhpp._inference.run_state import Draws
+from jhpp._utils import progress
 
 
 def quick(events=None, **options):

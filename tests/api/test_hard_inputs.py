@@ -7,9 +7,9 @@ import pytest
 from support import QUICK_KERNELS, SMALL, one_chain, quick_for, settings, three_days
 
 import jhpp
-from jhpp._inference.capacity import Capacity
-from jhpp._inference.run import run_chains, start_chains
-from jhpp._posterior.result import Result
+from jhpp._inference.fit_mcmc import run_chains, start_chains
+from jhpp._inference.run_state import Result
+from jhpp._poisson.setup.capacity import Capacity
 
 
 def finite_fit(events, prior=SMALL, **options):

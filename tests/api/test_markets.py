@@ -8,9 +8,10 @@ import pytest
 from support import SMALL, assert_same_draws, assert_within_four_errors, three_days, z_score
 
 import jhpp
-from jhpp._inference import keeping, memory, stopping
+from jhpp._inference import memory, stopping
+from jhpp._poisson.fitting import thinning
+from jhpp._poisson.kernels.tiles import tile_trades
 from jhpp._posterior import diagnostics
-from jhpp._sampler.trades import lay_out
 from jhpp.run._curves import write_curves
 
 X = [0.25, 0.5]
@@ -68,18 +69,18 @@ def test_stocks_that_are_only_listed_or_only_have_empty_days(tmp_path):
 
 def test_the_tiles_follow_the_trades_and_not_the_longest_day():
     rng, counts = np.random.default_rng(0), np.geomspace(10, 10_000, 300).astype(int)
-    trades, _ = lay_out([rng.random(n) for n in counts], [rng.zipf(3, n) for n in counts])
+    trades, _ = tile_trades([rng.random(n) for n in counts], [rng.zipf(3, n) for n in counts])
     assert trades.log_t.size < 1.6 * counts.sum() < 0.3 * len(counts) * counts.max()
 
 
 def test_only_many_days_leave_out_the_days_weights():
-    assert keeping.detail_stride(4, 10**6, 250) == keeping.detail_stride(4, 1000, 500) == 1
-    assert keeping.detail_stride(4, 1000, 500 * 21) == 32
+    assert thinning.detail_stride(4, 10**6, 250) == thinning.detail_stride(4, 1000, 500) == 1
+    assert thinning.detail_stride(4, 1000, 500 * 21) == 32
 
 
 def make_three_days_many(monkeypatch):
-    monkeypatch.setattr(keeping, "_FEW_DAYS", 0)
-    monkeypatch.setattr(keeping, "_MOST_DAYS_IN_ALL_DRAWS", 2 * 3 * 10)
+    monkeypatch.setattr(thinning, "_FEW_DAYS", 0)
+    monkeypatch.setattr(thinning, "_MAX_DAYS_IN_ALL_DRAWS", 2 * 3 * 10)
 
 
 def assert_keeps_the_same(fit, whole):
@@ -115,10 +116,10 @@ def test_a_fit_of_many_days_keeps_their_weights_in_some_draws(monkeypatch, tmp_p
 
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 def test_so_does_one_that_doubles(monkeypatch):
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
-    monkeypatch.setattr(stopping.Plan, "least_warmup", 8)
-    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 256)
-    monkeypatch.setattr(stopping, "_MOST_DRAWS", 24)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
+    monkeypatch.setattr(stopping.Plan, "min_warmup", 8)
+    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 256)
+    monkeypatch.setattr(stopping, "_MAX_DRAWS", 24)
     whole = jhpp.fit(three_days(), SMALL, chains=2)
     make_three_days_many(monkeypatch)
     assert_keeps_the_same(jhpp.fit(three_days(), SMALL, chains=2), whole)

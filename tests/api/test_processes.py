@@ -11,8 +11,8 @@ import pytest
 from support import assert_same_draws, child_environment, three_days
 
 import jhpp
-from jhpp._inference import plan
-from jhpp._posterior import storage
+from jhpp._inference import storage
+from jhpp._poisson.setup import plan
 from jhpp.run import main
 
 CHILD = """
@@ -38,11 +38,11 @@ def run_two(files, options, meanwhile=lambda _: None, second=()):
     """Each process's exit status and standard error."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        team = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", "2"]
+        world = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", "2"]
     children = []
     try:
         for rank, (path, own) in enumerate(zip(files, ((), second), strict=True)):
-            arguments = map(str, ["fit", path, *options, *own, *team, "--process-id", rank])
+            arguments = map(str, ["fit", path, *options, *own, *world, "--process-id", rank])
             command, env = [sys.executable, "-c", CHILD, *arguments], child_environment()
             children.append(subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True))
         meanwhile(children)
@@ -64,8 +64,8 @@ def assert_two_equal_one(files, options, folder, rounding):
         own = np.concatenate(jhpp.read_trades(path).times)
         np.testing.assert_array_equal(np.concatenate(part.events.times), own)
         np.testing.assert_array_equal(part._result.counts, whole.counts)
-    seats = np.concatenate([part._result.snapshots[0].state.seats for part in parts])
-    np.testing.assert_array_equal(seats, whole.snapshots[0].state.seats)
+    assignments = np.concatenate([part._result.snapshots[0].state.assignments for part in parts])
+    np.testing.assert_array_equal(assignments, whole.snapshots[0].state.assignments)
     return parts
 
 

@@ -5,9 +5,9 @@ from support import SMALL, assert_same_draws, three_days
 
 import jhpp
 from jhpp._inference import stopping
-from jhpp._inference.plan import Plan
+from jhpp._poisson.kernels.grid import GridResolution
+from jhpp._poisson.setup.plan import Plan
 from jhpp._posterior import diagnostics
-from jhpp._sampler.mesh import Fineness
 
 
 def test_it_stops_at_the_first_length_that_is_enough(capsys):
@@ -21,7 +21,7 @@ def test_it_stops_at_the_first_length_that_is_enough(capsys):
 def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
     events = three_days(trades=3)
     first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=300, thin=4, progress=False)
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", diagnostics.worst(first._diagnostics).ess + 1)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", diagnostics.worst(first._diagnostics).ess + 1)
     fit = jhpp.fit(events, SMALL, chains=2)
     settings = fit._result.settings
     assert fit.converged
@@ -30,8 +30,8 @@ def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
 
 
 def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
-    monkeypatch.setattr(stopping, "most_epochs", lambda *_: 4000)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
+    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 4000)
     options = {"chains": 2, "component_step": "hmc", "progress": False}
     with pytest.warns(UserWarning, match=r"cap of 3,200 epochs.*fit\.resume\(1200\)"):
         fit = jhpp.fit(three_days(trades=3), SMALL, **options)
@@ -44,13 +44,13 @@ def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
 
 @pytest.mark.parametrize(("given", "draws"), [({"warmup": 3}, 1000), ({"draws": 9}, 9)])
 def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
     fit = jhpp.fit(three_days(), SMALL, chains=1, progress=False, **given)
     assert fit.curve([0.5]).shape == (1, draws, 1)
     assert not [warning for warning in recwarn if "cap" in str(warning.message)]
 
 
-@pytest.mark.parametrize("plan", [Plan(512), Plan(512, 0, Fineness(96, 32))])
+@pytest.mark.parametrize("plan", [Plan(512), Plan(512, 0, GridResolution(96, 32))])
 @pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
 @pytest.mark.parametrize("thin", [1, 3])
 def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
@@ -61,13 +61,13 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
     assert all(4 * length.warmup == length.epochs for length in lengths)
     assert all(length.draws <= 1200 and length.thin % thin == 0 for length in lengths)
     assert all(length.warmup % plan.every == length.thin % plan.every == 0 for length in lengths)
-    assert 2 * lengths[-1].epochs > stopping.most_epochs(trades, plan)
-    assert len(lengths) == 1 or lengths[-1].epochs <= stopping.most_epochs(trades, plan)
+    assert 2 * lengths[-1].epochs > stopping.max_epochs(trades, plan)
+    assert len(lengths) == 1 or lengths[-1].epochs <= stopping.max_epochs(trades, plan)
 
 
 @pytest.mark.parametrize("trades", [2_228_087, 10**9])
 def test_a_fit_that_glides_may_always_double_once(trades):
-    lengths = stopping.doubling_lengths(trades, Plan(512, 0, Fineness(96, 32)), 1)
+    lengths = stopping.doubling_lengths(trades, Plan(512, 0, GridResolution(96, 32)), 1)
     assert [length.epochs for length in lengths] == [800, 1600]
 
 

@@ -15,13 +15,13 @@ from support import (
 )
 
 import jhpp
-from jhpp._data.merging import merged
-from jhpp._inference.growing import grown_state
-from jhpp._inference.plan import Plan
-from jhpp._inference.run import first_snapshots
-from jhpp._inference.share import Share
+from jhpp._data.merge import merge_events
+from jhpp._inference.fit_mcmc import first_snapshots
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Result, no_draws
 from jhpp._inference.stopping import update_length
-from jhpp._posterior.result import Result, no_draws
+from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.warm_start import warm_start
 
 
 def days_of(events, days):
@@ -63,10 +63,10 @@ def test_an_update_is_shorter_than_its_fit_and_the_next_is_as_long(small_fit):
 @pytest.mark.parametrize("first", [slice(1), slice(3), slice(2, 3)], ids=["day", "sector", "empty"])
 def test_the_old_days_start_where_they_stood(name, first):
     old, chosen = days_of(market(), first), settings(sampler=name)
-    [start] = first_snapshots(Share.of(old), SMALL, chosen, Plan(0))
+    [start] = first_snapshots(LocalData.of(old), SMALL, chosen, Plan(0))
     result, before = Result(old, SMALL, chosen, no_draws([start]), (start,)), start.state
-    share = Share.of(merged(old, days_of(market(), slice(3, None))))
-    after = grown_state(np.random.default_rng(0), result, before, share, Plan(512))
+    share = LocalData.of(merge_events(old, days_of(market(), slice(3, None))))
+    after = warm_start(np.random.default_rng(0), result, before, share, Plan(512))
     known = before.n_dishes
     np.testing.assert_allclose(after.dishes[:known], before.dishes[:known])
     np.testing.assert_array_equal(after.counts[: len(old), :known], before.counts[:, :known])
@@ -87,8 +87,12 @@ OLD = one_day(date="2024-01-02", lot=100, untraded=[("food", "B")], left_out={"o
 
 
 def test_new_days_may_leave_out_names_that_the_fit_knows():
-    assert merged(OLD, one_day(())).groups == merged(OLD, one_day("A")).groups == OLD.groups * 2
-    both = merged(OLD, one_day("B", left_out={"odd lot": 1}))
+    assert (
+        merge_events(OLD, one_day(())).groups
+        == merge_events(OLD, one_day("A")).groups
+        == OLD.groups * 2
+    )
+    both = merge_events(OLD, one_day("B", left_out={"odd lot": 1}))
     assert (both.groups[1], both.untraded, both.lot) == (("food", "B"), (), 100)
     assert both.left_out == {"odd lot": 3}
 
@@ -105,7 +109,7 @@ def test_new_days_may_leave_out_names_that_the_fit_knows():
 )
 def test_days_that_do_not_belong_are_refused(new, message):
     with pytest.raises(jhpp.InputError, match=message):
-        merged(OLD, new)
+        merge_events(OLD, new)
 
 
 def test_an_update_needs_events(small_fit):

@@ -9,7 +9,8 @@ from support import SMALL, on_the_clock, three_days
 
 import jhpp
 from jhpp._checking import residuals
-from jhpp._posterior import best, mixture
+from jhpp._data.events import changed
+from jhpp._poisson.posterior import map_draw, mixture
 
 RNG = np.random.default_rng
 
@@ -71,7 +72,7 @@ def test_round_sizes_fail_on_the_sizes():
 def test_blocks_that_the_draws_do_not_know_fail_on_the_volume(stock_fit):
     events = stock_fit.events
     sizes = [np.append(10**6, day[1:]) for day in events.sizes]
-    result = replace(stock_fit._result, events=events._changed(sizes=sizes))
+    result = replace(stock_fit._result, events=changed(events, sizes=sizes))
     assert "Volume curve" in failures(jhpp.Fit(result).check())
 
 
@@ -123,7 +124,7 @@ def test_the_map_draw_is_the_highest(stock_fit):
 def test_the_held_parameters_have_their_conditional(stock_fit, pair):
     held = stock_fit._best
     dish, events = held.heaviest(0, 1)[0], stock_fit.events
-    own = np.concatenate(getattr(events, pair))[held.seats == dish, None, None]
+    own = np.concatenate(getattr(events, pair))[held.assignments == dish, None, None]
     logs = np.linspace(-9, 7, 321)
     x, y = np.meshgrid(np.exp(logs), np.exp(logs), indexing="ij")
     if pair == "times":
@@ -136,7 +137,7 @@ def test_the_held_parameters_have_their_conditional(stock_fit, pair):
         draws = held.sizes_parameters(dish)
     chances = np.exp(height - height.max()) * x * y
     assert draws.shape == (10_000, 2)
-    for axis, walks in enumerate(np.log(draws).T.reshape(2, -1, best._WALKERS)):
+    for axis, walks in enumerate(np.log(draws).T.reshape(2, -1, map_draw._WALKERS)):
         own_chances = chances.sum(1 - axis) / chances.sum()
         mean = own_chances @ logs
         for power in (1, 2):

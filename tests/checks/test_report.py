@@ -9,7 +9,7 @@ import pytest
 from support import on_the_clock, three_days
 
 import jhpp
-from jhpp._plots import page
+from jhpp._reports import page
 from jhpp.run import _paper, main
 
 SYMBOL = "<b>$=1_$/x"

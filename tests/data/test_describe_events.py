@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jhpp._data import Events, describe
+from jhpp import describe
+from jhpp._data.events import Events
 
 
 def test_each_stock_has_a_row_and_reasons_follow_by_count():

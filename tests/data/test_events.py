@@ -7,8 +7,8 @@ import pickle
 import numpy as np
 import pytest
 
-from jhpp._data import Events
-from jhpp._errors import InputError
+from jhpp._data.events import Events
+from jhpp._utils.errors import InputError
 
 
 def test_each_day_is_sorted_with_its_sizes_and_days_keep_their_order():

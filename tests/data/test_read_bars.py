@@ -5,8 +5,9 @@ from support import U_SHAPE, bars_frame, on_the_clock, three_days
 
 import jhpp
 from jhpp import DataWarning, InputError, read_bars
-from jhpp._data.bars import Bars, events_a_day
-from jhpp._data.read import read_trades_as_bars
+from jhpp._data.bars import Bars
+from jhpp._data.pseudo_events import events_a_day
+from jhpp._readers.read import read_trades_as_bars
 
 pytestmark = pytest.mark.filterwarnings("error::jhpp.DataWarning")
 

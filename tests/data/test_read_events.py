@@ -6,7 +6,7 @@ import pytest
 
 from jhpp import DataWarning, InputError, describe, read_events
 
-pytestmark = pytest.mark.filterwarnings("error::jhpp._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::jhpp._utils.errors.DataWarning")
 
 LOG = pd.DataFrame(
     {

@@ -15,7 +15,9 @@ LAYOUTS = Path(__file__).parents[1] / "layouts"
 EXPECTED = json.loads((LAYOUTS / "expected.json").read_text())
 NOON = 1_647_018_000 * 10**9  # 2022-03-11 in New York
 
-pytestmark = pytest.mark.filterwarnings("error::jhpp._errors.DataWarning", "ignore:The odd lots")
+pytestmark = pytest.mark.filterwarnings(
+    "error::jhpp._utils.errors.DataWarning", "ignore:The odd lots"
+)
 
 
 def assert_expected(events):

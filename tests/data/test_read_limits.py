@@ -12,7 +12,7 @@ import pytest
 
 from jhpp import DataWarning, InputError, read_events, read_trades
 from jhpp._data import limits
-from jhpp._data.files import unpacking
+from jhpp._readers.formats import archives
 
 HEADER, ROW = b"symbol,timestamp,size\n", b"XYZ,2022-03-11 10:00:00,100\n"
 MIB = 2**20
@@ -37,7 +37,7 @@ def at_most(size):
 
 
 def test_one_symbol_is_picked_from_a_market_without_holding_the_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(unpacking, "BLOCK", 2**16)
+    monkeypatch.setattr(archives, "BLOCK", 2**16)
     (path := tmp_path / "market.csv").write_bytes(HEADER + (ROW.lower() * 9_999 + ROW) * 60)
     with at_most(3 * MIB):  # The file is 16 MiB, and its times and sizes as arrays are 9.
         events = read_trades(path, symbols="XYZ")

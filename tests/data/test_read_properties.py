@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from jhpp import InputError, read_events, read_trades
 
-pytestmark = pytest.mark.filterwarnings("ignore::jhpp._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::jhpp._utils.errors.DataWarning")
 seeded = settings(derandomize=True, database=None, deadline=None)
 
 SAMPLES = [x for x in sorted((Path(__file__).parents[1] / "layouts").rglob("*")) if x.is_file()]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jhpp._data import read_trades
-from jhpp._errors import InputError
+from jhpp._readers.read import read_trades
+from jhpp._utils.errors import InputError
 
 HEADER = b"symbol,timestamp,price,size\n"
 GOOD = "XYZ,2022-03-11 10:00:00,40.01,100"
@@ -161,7 +161,7 @@ def test_sectors_have_any_depth_but_only_one(trades_file):
         read_trades(trades_file(GOOD), sectors={"XYZ": levels, "ABC": "banks"})
 
 
-@pytest.mark.filterwarnings("ignore::jhpp._errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::jhpp._utils.errors.DataWarning")
 def test_damaged_files_give_our_error_or_account_for_every_row(tmp_path):
     rng = np.random.default_rng(0)
     alphabet = np.frombuffer(b'\0\t\r "+,-./019:;TZe\xff', np.uint8)

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from jhpp._data import read_trades
-from jhpp._errors import DataWarning
+from jhpp._readers.read import read_trades
+from jhpp._utils.errors import DataWarning
 
-pytestmark = pytest.mark.filterwarnings("error::jhpp._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::jhpp._utils.errors.DataWarning")
 
 LENGTH = 23_400  # seconds from 09:30 to 16:00
 

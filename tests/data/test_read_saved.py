@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 from jhpp import DataWarning, InputError, read_bars, read_events, read_trades
-from jhpp._data.files import unpacking
+from jhpp._readers.formats import archives
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is not Unicode")
 
@@ -96,7 +96,7 @@ def test_saved_forms(tmp_path, contents, monkeypatch, reader, form):
     expected = read(TEXT)
     assert [12 if reader != "events" else 1200] in expected[3]
     assert read(SAVED[form]) == expected
-    monkeypatch.setattr(unpacking, "BLOCK", 7)
+    monkeypatch.setattr(archives, "BLOCK", 7)
     assert read(SAVED[form]) == expected
 
 
@@ -142,7 +142,7 @@ def test_what_reads_two_ways_takes_an_option(trades_file):
 
 
 def test_the_last_row_can_settle_the_order_of_the_first(trades_file, monkeypatch):
-    monkeypatch.setattr(unpacking, "BLOCK", 40)
+    monkeypatch.setattr(archives, "BLOCK", 40)
     rows = ["A,03/04/2022 10:00,1,100"] * 9
     for last, first in [("03/14", "2022-03-04"), ("14/04", "2022-04-03")]:
         events = read_trades(trades_file(*rows, f"A,{last}/2022 10:00,1,100"))

@@ -10,7 +10,7 @@ import pytest
 
 from jhpp import DataWarning, Events, InputError, read_trades, write_trades
 
-pytestmark = pytest.mark.filterwarnings("error::jhpp._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::jhpp._utils.errors.DataWarning")
 
 TOKYO = {"session": [("09:00", "11:30"), ("12:30", "15:00")], "timezone": "Asia/Tokyo"}
 

@@ -7,7 +7,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from jhpp._data import read_trades
+from jhpp._readers.read import read_trades
 
 TEXT = """symbol,timestamp,price,size
 XYZ,2022-03-11 09:30:00.250,40.01,200

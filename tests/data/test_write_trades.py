@@ -6,8 +6,11 @@ import datetime
 import numpy as np
 import pytest
 
-from jhpp._data import Events, inert, read_trades, write_trades
-from jhpp._errors import InputError
+from jhpp._data.events import Events
+from jhpp._readers.csv_escape import inert
+from jhpp._readers.read import read_trades
+from jhpp._readers.write import write_trades
+from jhpp._utils.errors import InputError
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.csv.gz"])

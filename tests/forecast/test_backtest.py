@@ -5,7 +5,8 @@ from scipy import stats
 from support import U_SHAPE, bars_frame
 
 import jhpp
-from jhpp._forecast import backtest, profile, rivals, scores
+from jhpp._forecast import profile
+from jhpp._forecast.evaluation import backtest, baselines, scores
 from jhpp.run import main
 
 FRAME = bars_frame(days=5).replace({"symbol": {"A": "=A"}})
@@ -102,7 +103,7 @@ def test_the_kalman_filter_is_the_gaussian_conditional():
 
     whole = covariance(a, p, np.repeat([1, 2], 3)) + covariance(b, q, np.arange(1, 7))
     whole += noise * np.eye(6)
-    cost, steps = rivals._filter(values.tolist(), free)
+    cost, steps = baselines._filter(values.tolist(), free)
     log_density = stats.multivariate_normal(cov=whole).logpdf(values.ravel())
     assert cost == pytest.approx(-2 * log_density - 6 * np.log(2 * np.pi))
     expected = whole[5, :5] @ np.linalg.solve(whole[:5, :5], values.ravel()[:5])
@@ -110,10 +111,10 @@ def test_the_kalman_filter_is_the_gaussian_conditional():
 
 
 def test_the_scores_by_hand():
-    guess = rivals.rolling_mean(np.array([[100.0, 300], [600, 200]]), np.ones(2))
-    assert (guess.share.tolist(), guess.ahead.tolist()) == ([0.5, 0.5], [350, 250])
+    forecast = baselines.rolling_mean(np.array([[100.0, 300], [600, 200]]), np.ones(2))
+    assert (forecast.share.tolist(), forecast.ahead.tolist()) == ([0.5, 0.5], [350, 250])
     found = scores.scores_of(
-        guess._replace(pace=np.array([0.2, 1])), np.array([700, 2800]), np.array([10, 20])
+        forecast._replace(pace=np.array([0.2, 1])), np.array([700, 2800]), np.array([10, 20])
     )
     assert found["slicing"] == pytest.approx(0.2 * np.log(0.4) + 0.8 * np.log(1.6))
     assert found["mape_live"] == pytest.approx((0.5 + 2550 / 2800) / 2)

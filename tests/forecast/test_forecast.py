@@ -5,7 +5,7 @@ from support import U_SHAPE, bars_frame
 
 import jhpp
 from jhpp import InputError
-from jhpp._data.merging import merged
+from jhpp._data.merge import merge_events
 from jhpp._forecast import forecaster
 
 
@@ -32,7 +32,7 @@ def test_before_the_open(ahead):
 
 def test_simulated_days_have_the_intervals(ahead):
     low, high = ahead.interval(0.8)
-    days = ahead._outlook.simulated()
+    days = ahead._predictive.simulated()
     assert np.abs(np.mean([days < low, days > high], 1) - 0.1).max() < 0.025
 
 
@@ -68,7 +68,7 @@ def test_a_stock_with_no_history_is_vague_until_it_trades(bars_fit, ahead):
 
 
 def test_so_far_moves_the_rest_and_learns_nothing_again(bars_fit, ahead, monkeypatch):
-    monkeypatch.setattr(forecaster, "learn", None)
+    monkeypatch.setattr(forecaster, "estimate", None)
     busy, quiet = (bars_fit.forecast(group="A", so_far=x * ahead.volume[:8]) for x in (3, 1 / 3))
     assert (len(busy), busy.share.sum(), busy.to_frame().index[0]) == (
         18,
@@ -115,7 +115,7 @@ def test_a_saved_fit_of_bars_is_whole(bars_fit, ahead, tmp_path):
 
 def test_a_new_day_of_bars_weighs_as_the_old_ones_do(bars_fit):
     today = jhpp.read_bars(bars_frame(days=4)[78:104], calendar="XNYS")
-    events = merged(bars_fit.events, today)
+    events = merge_events(bars_fit.events, today)
     assert len(events.times[-1]) == len(events.times[0]) != len(today.times[0])
     np.testing.assert_array_equal(events.bars[-1].volume, today.bars[0].volume)
 

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jhpp._model.densities import log_beta_function, log_negbin
-from jhpp._model.special import exp2, log_gamma, log_rising, softplus, wide_log, wide_log1p
+from jhpp._jaxext.special import exp2, gammaln_from_log, log_rising, simd_log, simd_log1p, softplus
+from jhpp._poisson.model.densities import log_beta_function, log_negbin
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 
 def test_logarithms():
     x = np.concatenate([np.logspace(-300, 300, 5001), np.linspace(0.5, 2, 5001)])
-    np.testing.assert_allclose(wide_log(x), np.log(x), rtol=1e-15)
+    np.testing.assert_allclose(simd_log(x), np.log(x), rtol=1e-15)
     x = np.concatenate([x, -np.logspace(-300, -0.01, 1001), [0]])
-    np.testing.assert_allclose(wide_log1p(x), np.log1p(x), rtol=2e-15)
+    np.testing.assert_allclose(simd_log1p(x), np.log1p(x), rtol=2e-15)
 
 
 def test_exp2_in_float32():
@@ -32,15 +32,15 @@ def test_softplus_has_its_slope_at_zero():
 
 def test_log_gamma():
     logs = np.linspace(-600, 90, 5001)
-    np.testing.assert_allclose(log_gamma(logs), special.gammaln(np.exp(logs)), 1e-13, 1e-13)
-    assert log_gamma(jnp.asarray(-5000.0)) == pytest.approx(5000)
+    np.testing.assert_allclose(gammaln_from_log(logs), special.gammaln(np.exp(logs)), 1e-13, 1e-13)
+    assert gammaln_from_log(jnp.asarray(-5000.0)) == pytest.approx(5000)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-11), ("float32", 1e-5)])
 def test_the_slope_of_log_gamma(dtype, tolerance):
     logs = np.linspace(-80, 30, 1001, dtype=dtype)
     x = np.exp(logs.astype(float))
-    slopes = jax.vmap(jax.grad(log_gamma))(logs)
+    slopes = jax.vmap(jax.grad(gammaln_from_log))(logs)
     np.testing.assert_allclose(slopes, x * special.digamma(x), tolerance, tolerance)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jhpp
-from jhpp._model.tree import Tree
+from jhpp._data.tree import Tree
 
 MARKET = [("tech", "A"), ("food", "C"), ("tech", "A"), ("tech", "B"), ("food", "B")]
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jhpp
-from jhpp._model.franchise import seat_franchise
+from jhpp._poisson.model.franchise import seat_franchise
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from jhpp._posterior.groups import import_arviz
+from jhpp._posterior.export import import_arviz
 
 
 @pytest.fixture(autouse=True)

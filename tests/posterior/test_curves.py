@@ -4,8 +4,8 @@ from scipy import integrate, special, stats
 from support import assert_within_four_errors, z_score
 
 import jhpp
-from jhpp._posterior.base_average import average_over_base
-from jhpp._posterior.betas import beta_densities, beta_distributions
+from jhpp._poisson.posterior.base_average import average_over_base
+from jhpp._poisson.posterior.beta_functions import beta_densities, beta_distributions
 
 
 @pytest.mark.parametrize(

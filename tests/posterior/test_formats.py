@@ -9,7 +9,7 @@ import pytest
 from support import facts_of
 
 import jhpp
-from jhpp._posterior import storage
+from jhpp._inference import storage
 
 SAVED = Path(__file__).parents[1] / "saved"
 

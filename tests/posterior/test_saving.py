@@ -7,7 +7,7 @@ import xarray as xr
 from support import SMALL, assert_same_draws, three_days
 
 import jhpp
-from jhpp._posterior.groups import import_arviz
+from jhpp._posterior.export import import_arviz
 
 
 def test_the_export_has_named_dimensions(small_fit):

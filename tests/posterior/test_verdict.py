@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jhpp
+from jhpp._inference.run_state import Draws
 from jhpp._posterior.diagnostics import rhat_and_ess
-from jhpp._posterior.result import Draws
 
 
 def altered(fit, **fields):

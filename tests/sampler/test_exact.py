@@ -20,10 +20,11 @@ from support import (
 )
 
 import jhpp
-from jhpp._inference.run import run_chains, start_chains
-from jhpp._posterior.result import Result
-from jhpp._sampler import paper, random
-from jhpp._sampler.sticks import add_dishes
+from jhpp._inference.fit_mcmc import run_chains, start_chains
+from jhpp._inference.run_state import Result
+from jhpp._jaxext import random
+from jhpp._poisson.kernels.gibbs import table_assignments
+from jhpp._poisson.kernels.gibbs.sticks import add_dishes
 
 STEPS = ["slice", "hmc"]
 
@@ -75,15 +76,15 @@ def serve_as_printed(key, state, model, new):
     """Each new table in turn takes dish k with weight m_k, or a new dish with weight γ_d."""
     known, slots = state.n_dishes, jnp.arange(len(state.dishes))
     floor = state.weights[0].rest - 24 / jnp.exp(state.log_concentrations[0])
-    state, overflow = add_dishes(random.fold(key, 0), state, model, 0, floor, keep_all=True)
-    tables = jnp.zeros(len(slots)).at[state.tables.dish].add(state.tables.seated > 0)
+    state, overflow = add_dishes(random.fold_in(key, 0), state, model, 0, floor, keep_all=True)
+    tables = jnp.zeros(len(slots)).at[state.tables.dish].add(state.tables.n_trades > 0)
     days, places = jnp.nonzero(new, size=new.size)
 
     def serve(turn, carry):
         tables, known, dish = carry
         gamma = jnp.exp(state.log_concentrations[1][days[turn]])
         sums = jnp.cumsum(jnp.where((slots == known) & state.live, gamma, tables))
-        chosen = (sums < random.uniform(random.fold(key, 1, turn)) * sums[-1]).sum(dtype="int32")
+        chosen = (sums < random.uniform(random.fold_in(key, 1, turn)) * sums[-1]).sum(dtype="int32")
         dish = dish.at[days[turn], places[turn]].set(chosen)
         return tables.at[chosen].add(1), known + (chosen == known), dish
 
@@ -92,7 +93,7 @@ def serve_as_printed(key, state, model, new):
 
 
 def test_the_printed_rule_is_rejected(monkeypatch):
-    monkeypatch.setattr(paper, "serve_new_tables", serve_as_printed)
+    monkeypatch.setattr(table_assignments, "serve_new_tables", serve_as_printed)
     fit = fit_with_method(CASES[0], "paper", 2500, (4, 4))  # a kernel of its own
     scores = exact_scores(fit, CASES[0]["exact"])
     assert scores["mean_dishes"] > 8

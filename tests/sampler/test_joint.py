@@ -10,23 +10,23 @@ import pytest
 from joint import DEEP, FLAT, PRIOR, draw_joint, observe, served, watched
 from scipy import stats
 from support import (
-    GLIDING,
     KERNELS,
-    assert_glides_were_accepted,
+    WITH_HMC,
+    assert_hmc_moves_were_accepted,
     assert_within_four_errors,
     one_chain,
     settings,
     z_score,
 )
 
-from jhpp._inference.capacity import usual_capacity, with_capacity
+from jhpp._data.tree import Tree
 from jhpp._inference.chain import Chain
-from jhpp._inference.placing import build_problem
-from jhpp._inference.plan import Plan
-from jhpp._inference.share import Share
-from jhpp._model.tree import Tree
-from jhpp._posterior.result import Snapshot, join
-from jhpp._sampler import tuning
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Snapshot, join
+from jhpp._poisson.fitting.problem import build_problem
+from jhpp._poisson.kernels import adaptation
+from jhpp._poisson.setup.capacity import default_capacity, with_capacity
+from jhpp._poisson.setup.plan import Plan
 
 NEVER_KEEP = 10**9
 every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
@@ -37,21 +37,21 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step)
-    plan, kept = GLIDING if sampler == "accelerated" else Plan(bursts=0), []
+    plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
-    state, visited = with_capacity(state, usual_capacity(counts.sum(), PRIOR, sampler)), []
-    if plan is GLIDING:  # Steps so long that a wrong test of acceptance would matter.
-        state.tuning.log_step_size_avg[tuning.GLIDE] = np.log(0.9)
+    state, visited = with_capacity(state, default_capacity(counts.sum(), PRIOR, sampler)), []
+    if plan is WITH_HMC:  # Steps so long that a wrong test of acceptance would matter.
+        state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
     for epoch in range(epochs + 100):
-        problem = build_problem(Share.of(events), believed, tree, 0, plan)
+        problem = build_problem(LocalData.of(events), believed, tree, 0, plan)
         chain = Chain(problem, chosen, 0, Snapshot(state, False))
         state = chain.run_to(epoch + 1).snapshot().state
         kept.append(chain.take_draws())
         visited.append(watched(state, events))
         events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
-        state = state._replace(seats=state.seats[order])
-    if plan is GLIDING:
-        assert_glides_were_accepted(join(kept, 1))
+        state = state._replace(assignments=state.assignments[order])
+    if plan is WITH_HMC:
+        assert_hmc_moves_were_accepted(join(kept, 1))
     scores = {}
     for name in exact[0]:
         truth = [values[name] for values in exact]

@@ -19,9 +19,9 @@ from support import (
 
 import jhpp
 from jhpp._inference import problem
-from jhpp._inference.capacity import Capacity, usual_capacity
-from jhpp._sampler.chunk import advance
-from jhpp._sampler.state import Measure
+from jhpp._inference.loop import advance
+from jhpp._poisson.kernels.state import Measure
+from jhpp._poisson.setup.capacity import Capacity, default_capacity
 
 
 def test_no_data_gives_the_prior(sampler):
@@ -47,13 +47,13 @@ def spoil(chain):
     """Fill every masked slot and padded trade with garbage."""
     state, trades = jax.device_get((chain.state, chain.problem.trades))
     live = np.arange(len(state.dishes)) < state.n_dishes
-    held = np.arange(state.seats.shape[-1]) < trades.filled[..., None]
+    held = np.arange(state.assignments.shape[-1]) < trades.filled[..., None]
     tables = state.tables and state.tables._replace(
-        dish=np.where(state.tables.seated > 0, state.tables.dish, 10**6)
+        dish=np.where(state.tables.n_trades > 0, state.tables.dish, 10**6)
     )
     chain.state = state._replace(
         tables=tables,
-        seats=np.where(held, state.seats, 10**6),
+        assignments=np.where(held, state.assignments, 10**6),
         dishes=np.where(live[:, None], state.dishes, np.nan),
         weights=tuple(Measure(np.where(live, w.dishes, np.nan), w.rest) for w in state.weights),
     )
@@ -96,7 +96,7 @@ def test_hmc_adapts_in_warm_up_only():
 def test_a_forced_overflow_gives_the_same_chain(sampler):
     """Each chain's start fits in the tight arrays, and these concentrations then outgrow them."""
     prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
-    usual = usual_capacity(100, prior, sampler)
+    usual = default_capacity(100, prior, sampler)
     tight = Capacity(32, 128) if sampler == "paper" else Capacity(16, 0)
     forced, ample = (
         one_chain(three_days(), prior, size, sampler=sampler) for size in (tight, usual)

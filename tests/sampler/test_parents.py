@@ -8,9 +8,9 @@ from scipy import stats
 from support import one_chain
 
 import jhpp
-from jhpp._sampler.coordinates import unfold
-from jhpp._sampler.parents import hold_parents, weights_and_log_density
-from jhpp._sampler.state import Measure
+from jhpp._poisson.kernels.hmc.parents import condition_parents, weights_and_log_density
+from jhpp._poisson.kernels.hmc.transforms import constrain
+from jhpp._poisson.kernels.state import Measure
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -30,14 +30,14 @@ def held_at(groups):
         for share, level in zip([ABOVE, NU, NU][-len(levels) :], levels, strict=True)
     ]
     state = chain.state._replace(weights=tuple(weights))
-    return hold_parents(np.uint64(1), state, chain.problem.model, IS_OPEN, LOG_WEIGHTS)
+    return condition_parents(np.uint64(1), state, chain.problem.model, IS_OPEN, LOG_WEIGHTS)
 
 
 def expected(position, parents, children, masses):
     """Of the first parent's three coordinates, up to a constant."""
 
     def shares_and_sum(x):
-        h = children * jnp.exp(unfold(x / children**0.5)[0])
+        h = children * jnp.exp(constrain(x / children**0.5)[0])
         return jnp.append(h[:2] / h.sum(), h.sum())
 
     *shares, total = shares_and_sum(position)

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CASES, GLIDING, SMALL, case_events, case_prior, settings, three_days
+from support import CASES, SMALL, WITH_HMC, case_events, case_prior, settings, three_days
 
 import jhpp
-from jhpp._inference.run import start_chains
+from jhpp._inference.fit_mcmc import start_chains
 
 PINNED = Path(__file__).with_name("pinned.json")
 EPOCHS = 4
@@ -26,7 +26,7 @@ def state_after(epochs, events, prior=SMALL, plan=None, **changes):
     [chain] = start_chains(events, prior, settings(seed=5, warmup=2, **changes), plan=plan)
     state = chain.run_to(epochs).snapshot().state
     found = {
-        "assignments": state.seats[:200],
+        "assignments": state.assignments[:200],
         "tables": state.n_tables,
         "dishes": state.dishes[: state.n_dishes],
         "weights": np.exp(state.weights[0].dishes[0, : state.n_dishes]),
@@ -44,7 +44,7 @@ RUNS = {
     "collapsed, hmc": lambda: state_after(EPOCHS, three_days(), component_step="hmc"),
     "collapsed, tree": lambda: state_after(EPOCHS, case_events(CASES[2]), case_prior(CASES[2])),
     "paper": lambda: state_after(EPOCHS, three_days(), sampler="paper"),
-    "accelerated": lambda: state_after(EPOCHS, three_days(), plan=GLIDING, sampler="accelerated"),
+    "accelerated": lambda: state_after(EPOCHS, three_days(), plan=WITH_HMC, sampler="accelerated"),
     "the start on busy days": lambda: state_after(
         0, jhpp.simulate(like="irbt"), jhpp.Prior(), sampler="accelerated"
     ),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jhpp._sampler import random
+from jhpp._jaxext import random
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -14,12 +14,12 @@ N = 100_000
 
 def test_fold_is_splitmix64():
     """The first outputs of that generator from seed 0."""
-    words = random.grid(np.uint64(0), 3).tolist()
+    words = random.key_grid(np.uint64(0), 3).tolist()
     assert words == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
 
 
 def test_a_draw_does_not_depend_on_the_shape():
-    small, large = (random.log_gamma(random.grid(KEY, n, n), jnp.asarray(0.7)) for n in (3, 64))
+    small, large = (random.loggamma(random.key_grid(KEY, n, n), jnp.asarray(0.7)) for n in (3, 64))
     np.testing.assert_allclose(small, large[:3, :3], rtol=1e-13)
 
 
@@ -30,26 +30,26 @@ def test_uniforms_are_strictly_inside():
 
 
 def test_neighbouring_keys_are_independent():
-    keys = random.grid(KEY, N)
-    named = [random.grid(random.branch(KEY, name), N) for name in ("seats", "slices")]
-    streams = [keys, jnp.roll(keys, 1), random.fold(keys, 0), random.fold(keys, 1), *named]
+    keys = random.key_grid(KEY, N)
+    named = [random.key_grid(random.branch(KEY, name), N) for name in ("seats", "slices")]
+    streams = [keys, jnp.roll(keys, 1), random.fold_in(keys, 0), random.fold_in(keys, 1), *named]
     correlations = np.corrcoef([random.uniform(stream) for stream in streams])
     assert np.abs(correlations - np.eye(len(streams))).max() < 4 / N**0.5
 
 
 def test_normals():
-    assert stats.kstest(random.normal(random.grid(KEY, N)), "norm").pvalue > 1e-4
+    assert stats.kstest(random.normal(random.key_grid(KEY, N)), "norm").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("shape", [1e-4, 0.3, 1.0, 7.5, 1e9])
 def test_log_gammas(shape):
-    draws = random.log_gamma(random.grid(KEY, N), jnp.asarray(shape))
+    draws = random.loggamma(random.key_grid(KEY, N), jnp.asarray(shape))
     assert stats.kstest(draws, stats.loggamma(shape).cdf).pvalue > 1e-4
 
 
 def dirichlet(log_shapes, live):
     rows = jnp.tile(jnp.array(log_shapes), (N, 1))
-    return np.exp(random.log_dirichlet(random.grid(KEY, *rows.shape), rows, jnp.array([live])))
+    return np.exp(random.log_dirichlet(random.key_grid(KEY, *rows.shape), rows, jnp.array([live])))
 
 
 def test_dirichlet_margins_and_masks():
@@ -66,6 +66,6 @@ def test_dirichlet_becomes_a_die_as_its_shapes_underflow(offset):
 
 
 def test_the_generator_serves_jax_random():
-    keys = random.as_jax_keys(random.grid(KEY, N))
+    keys = random.as_jax_keys(random.key_grid(KEY, N))
     pairs = jax.vmap(lambda key: jax.vmap(jax.random.uniform)(jax.random.split(key)))(keys)
     assert stats.kstest(pairs.sum(1), stats.triang(0.5, scale=2).cdf).pvalue > 1e-4

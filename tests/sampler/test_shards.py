@@ -8,10 +8,10 @@ import pytest
 from support import SMALL, assert_same_draws, market, one_chain, quick_for, settings
 
 import jhpp
-from jhpp._inference.capacity import Capacity
 from jhpp._inference.devices import cut_days
-from jhpp._inference.run import start_chains
-from jhpp._sampler.split_chunk import advance_split
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._poisson.fitting.sharding import advance_split
+from jhpp._poisson.setup.capacity import Capacity
 
 
 @quick_for("collapsed")
@@ -24,7 +24,7 @@ def test_three_devices_equal_one(sampler):
     for ended in (split.resume(2, devices=3), split.resume(2)):
         assert_same_draws(ended._result.draws, whole._result.draws, rounding)
         for one, other in zip(ended._result.snapshots, whole._result.snapshots, strict=True):
-            np.testing.assert_array_equal(one.state.seats, other.state.seats)
+            np.testing.assert_array_equal(one.state.assignments, other.state.assignments)
     if sampler == "accelerated":
         assert 0.2 < whole._result.draws.glide.mean() < 0.999
 

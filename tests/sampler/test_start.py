@@ -5,11 +5,11 @@ import pytest
 from support import one_chain
 
 import jhpp
-from jhpp._inference.bursts import find_bursts
-from jhpp._inference.plan import FEWEST_A_DAY, FEWEST_TRADES, MOST_DAYS, usual_plan
-from jhpp._inference.run import start_chains
-from jhpp._inference.share import Share
-from jhpp._posterior.result import Settings
+from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.local_data import LocalData
+from jhpp._inference.run_state import Settings
+from jhpp._poisson.setup.clusters import find_clusters
+from jhpp._poisson.setup.plan import MAX_DAYS, MIN_A_DAY, MIN_TRADES, default_plan
 
 RATES = np.array([0.01, 0.01])
 NARROW = jhpp.Prior(alpha=(0.5, 0.01), beta=(0.5, 0.01))
@@ -25,11 +25,13 @@ def bursty(trades=2000, width=0.004):
 
 def test_bursts_are_found_on_their_days():
     events = bursty()
-    burst = find_bursts(np.random.default_rng(0), Share.of(events), RATES, 512).reshape(3, -1)
-    for t, label, centre in zip(events.times, burst, CENTRES, strict=True):
+    cluster = find_clusters(np.random.default_rng(0), LocalData.of(events), RATES, 512).reshape(
+        3, -1
+    )
+    for t, label, centre in zip(events.times, cluster, CENTRES, strict=True):
         assert np.median(t[label >= 0]) == pytest.approx(centre, abs=0.003)
         assert 100 < (label >= 0).sum() < 300
-    strongest = find_bursts(np.random.default_rng(0), Share.of(events), RATES, most=1)
+    strongest = find_clusters(np.random.default_rng(0), LocalData.of(events), RATES, most=1)
     assert len(np.unique(strongest)) == 2
 
 
@@ -37,7 +39,7 @@ def test_smooth_days_have_no_bursts_however_busy():
     rng = np.random.default_rng(0)
     days = [np.append(rng.beta(0.9, 40, 10**5), rng.beta(4, 3, 2 * 10**5)) for _ in range(3)]
     assert (
-        find_bursts(rng, Share.of(jhpp.Events.from_arrays(days)), RATES, 512) >= 0
+        find_clusters(rng, LocalData.of(jhpp.Events.from_arrays(days)), RATES, 512) >= 0
     ).mean() < 0.001
 
 
@@ -47,8 +49,8 @@ def test_a_rush_that_a_stock_has_every_day_is_no_burst():
     days = [np.append(rng.random(2000), rng.normal(CENTRES[x], 0.004, 200)) for x in stocks]
 
     def found(groups):
-        share = Share.of(jhpp.Events.from_arrays(days, groups=groups))
-        return len(np.unique(find_bursts(rng, share, RATES, 512))) - 1
+        share = LocalData.of(jhpp.Events.from_arrays(days, groups=groups))
+        return len(np.unique(find_clusters(rng, share, RATES, 512))) - 1
 
     assert found(list(map(str, stocks))) < 4
     assert found(None) >= 20
@@ -70,26 +72,26 @@ def test_the_start_gives_each_burst_a_dish():
 
 def test_a_start_does_not_depend_on_the_number_of_chains():
     few, many = (one_chain(bursty(), sampler="accelerated", chains=n).state for n in (1, 4))
-    np.testing.assert_array_equal(few.seats, many.seats)
+    np.testing.assert_array_equal(few.assignments, many.assignments)
     np.testing.assert_array_equal(few.dishes[: few.n_dishes], many.dishes[: many.n_dishes])
 
 
 def test_only_many_trades_on_full_days_glide():
     def glides(days, a_day, sampler="accelerated"):
         events = jhpp.Events.from_arrays(np.random.default_rng(0).random((days, a_day)))
-        return usual_plan(Share.of(events), NARROW, sampler).fineness is not None
+        return default_plan(LocalData.of(events), NARROW, sampler).resolution is not None
 
-    assert glides(1, FEWEST_TRADES)
-    assert not glides(1, FEWEST_TRADES - 1)
-    assert not glides(1, FEWEST_TRADES, "collapsed")
-    assert glides(50, FEWEST_A_DAY)
-    assert not glides(50, FEWEST_A_DAY - 1)
-    assert not glides(MOST_DAYS + 1, FEWEST_A_DAY)
+    assert glides(1, MIN_TRADES)
+    assert not glides(1, MIN_TRADES - 1)
+    assert not glides(1, MIN_TRADES, "collapsed")
+    assert glides(50, MIN_A_DAY)
+    assert not glides(50, MIN_A_DAY - 1)
+    assert not glides(MAX_DAYS + 1, MIN_A_DAY)
 
 
 def test_narrow_bursts_refine_the_mesh():
     def columns(width):
         events = jhpp.Events.from_arrays(bursty(3000, width).times * 4)
-        return usual_plan(Share.of(events), NARROW, "accelerated").fineness.times
+        return default_plan(LocalData.of(events), NARROW, "accelerated").resolution.times
 
     assert columns(0.004) > 2 * columns(0.03)

@@ -10,15 +10,16 @@ from scipy import special, stats
 from support import one_chain
 
 import jhpp
-from jhpp._inference.capacity import Capacity
-from jhpp._sampler import random
-from jhpp._sampler.collapsed import draw_owners
-from jhpp._sampler.components import draw_components
-from jhpp._sampler.menus import build_menus, dish_densities
-from jhpp._sampler.seats import draw_seats, log_densities
-from jhpp._sampler.statistics import Statistics, tally_sizes, tally_times
-from jhpp._sampler.tables import draw_table_counts
-from jhpp._sampler.trades import EDGE, lay_out, spread
+from jhpp._jaxext import random
+from jhpp._poisson.kernels.gibbs.assignments import draw_assignments, log_densities
+from jhpp._poisson.kernels.gibbs.components import draw_components
+from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
+from jhpp._poisson.kernels.gibbs.slices import draw_owners
+from jhpp._poisson.kernels.gibbs.statistics import Statistics, tally_sizes, tally_times
+from jhpp._poisson.kernels.gibbs.tables import draw_table_counts
+from jhpp._poisson.kernels.tiles import spread, tile_trades
+from jhpp._poisson.model.densities import TIME_EPS
+from jhpp._poisson.setup.capacity import Capacity
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -66,44 +67,52 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
     times, sizes = (
         [np.repeat([k[j] for k in kinds if k[0] == d], copies) for d in (0, 1)] for j in (1, 2)
     )
-    trades, places = lay_out(times, sizes, block_shape)
+    trades, places = tile_trades(times, sizes, block_shape)
     trades = jax.device_put(trades)
     theta = rng.gamma([2, 2, 1, 2], [1.5, 1.5, 0.3, 20], (slots, 4))
-    weights, is_open = (
+    weights, above_slice = (
         np.log(rng.dirichlet(np.ones(slots), 2)),
         rng.random((2, slots)) < [[0.9], [0.3]],
     )
-    own = np.where(is_open, weights, -np.inf).argmax(1)
-    seats = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
+    own = np.where(above_slice, weights, -np.inf).argmax(1)
+    assignments = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
     state = one_chain(jhpp.simulate(days=2, trades=3)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(slots))
-    menus = build_menus(dish_densities(state, trades), weights, is_open, precise, sliced)
-    slices = jnp.full(seats.shape, -4.0) if sliced else None
-    drawn = np.asarray(jax.jit(draw_seats)(KEY, trades, seats, menus, slices)).ravel()[places]
+    logits = build_logits(dish_densities(state, trades), weights, above_slice, precise, sliced)
+    slices = jnp.full(assignments.shape, -4.0) if sliced else None
+    drawn = np.asarray(jax.jit(draw_assignments)(KEY, trades, assignments, logits, slices)).ravel()[
+        places
+    ]
 
     total = np.zeros(2)
     for chosen, (day, t, q) in zip(drawn.reshape(4, -1), kinds, strict=True):
         logs = stats.beta.logpdf(t, *theta.T[:2]) + stats.nbinom.logpmf(
             q - 1, theta[:, 2], 1 / (1 + theta[:, 3])
         )
-        allowed = is_open[day] & (weights[day] > -4 if sliced else True)
+        allowed = above_slice[day] & (weights[day] > -4 if sliced else True)
         logs = np.where(allowed, logs + (0 if sliced else weights[day]), -np.inf)
         assert allowed[chosen].all()
         assert fits_counts(np.bincount(chosen, minlength=slots), special.softmax(logs))
         total[day] += copies * special.logsumexp(logs)
     if not sliced:
-        np.testing.assert_allclose(jax.jit(log_densities)(trades, seats, menus), total, rtol=1e-6)
+        np.testing.assert_allclose(
+            jax.jit(log_densities)(trades, assignments, logits), total, rtol=1e-6
+        )
 
 
 @pytest.mark.parametrize("block_shape", [(16, 1), (16, 2), (4, 8)])
 def test_owners_are_uniform_in_their_dish(block_shape):
     """The wider tiles hold unequal numbers of the dish's trades."""
-    trades, places = lay_out(
+    trades, places = tile_trades(
         [np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)], block_shape
     )
-    seats = spread(np.array([0, 1, 0, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape)
-    draw = partial(draw_owners, trades=jax.device_put(trades), seats=seats, dish=jnp.array([0, 0]))
-    owners = np.asarray(jax.vmap(draw)(random.grid(KEY, 6000)))
+    assignments = spread(
+        np.array([0, 1, 0, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape
+    )
+    draw = partial(
+        draw_owners, trades=jax.device_put(trades), assignments=assignments, dish=jnp.array([0, 0])
+    )
+    owners = np.asarray(jax.vmap(draw)(random.key_grid(KEY, 6000)))
     found, counts = np.unique(owners[:, 0], return_counts=True)
     assert set(found) == set(places[[0, 2, 3, 8]])
     assert stats.chisquare(counts).pvalue > 1e-4
@@ -112,8 +121,8 @@ def test_owners_are_uniform_in_their_dish(block_shape):
 
 def test_statistics_count_every_trade_once():
     events, rng = jhpp.simulate(days=4, trades=2000), np.random.default_rng(0)
-    trades, places = lay_out(events.times, events.sizes)
-    t, q = np.concatenate(events.times).clip(EDGE, 1 - EDGE), np.concatenate(events.sizes)
+    trades, places = tile_trades(events.times, events.sizes)
+    t, q = np.concatenate(events.times).clip(TIME_EPS, 1 - TIME_EPS), np.concatenate(events.sizes)
     day, dish = np.repeat(range(4), list(map(len, events.times))), rng.integers(5, size=len(t))
     sums, histogram = np.zeros((4, 5, 3)), np.zeros((5, len(trades.sizes)))
     np.add.at(sums, (day, dish), np.column_stack([t * 0 + 1, np.log(t), np.log1p(-t)]))
@@ -136,7 +145,9 @@ def test_components_with_a_million_trades(step):
     statistics = Statistics(jnp.tile(sums, (copies, 1)), jnp.tile(histogram, (copies, 1)))
 
     def sweep(epoch, state):
-        return draw_components(random.fold(KEY, epoch), state, statistics, trades, model, step)[0]
+        return draw_components(random.fold_in(KEY, epoch), state, statistics, trades, model, step)[
+            0
+        ]
 
     start = chain.state._replace(
         dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=jnp.int32(copies)

@@ -11,8 +11,8 @@ import numpy as np
 from support import SMALL, bars_frame, facts_of, three_days
 
 import jhpp
-from jhpp._inference import checkpoint, keeping
-from jhpp._posterior import storage
+from jhpp._inference import checkpoint, storage
+from jhpp._poisson.fitting import thinning
 
 folder = Path(__file__).parent / f"format_{storage.FORMAT_VERSION}"
 folder.mkdir()
@@ -31,7 +31,7 @@ market = jhpp.Events(
 )
 jhpp.fit(market, SMALL, chains=2, warmup=10, draws=8).save(folder / "fit.nc")
 
-with patch.multiple(keeping, _FEW_DAYS=0, _MOST_DAYS_IN_ALL_DRAWS=12):
+with patch.multiple(thinning, _FEW_DAYS=0, _MAX_DAYS_IN_ALL_DRAWS=12):
     jhpp.fit(three_days(), SMALL, chains=1, warmup=10, draws=8).save(folder / "many_days.nc")
 
 written, options = [], {"chains": 1, "warmup": 2, "draws": 40, "sampler": "paper"}

@@ -1,0 +1,1 @@
+"""The public calls. They check arguments, and leave the work to the packages below."""

@@ -1,0 +1,377 @@
+"""`fit`, `load` and `Fit`: a thin face over the private packages."""
+
+from __future__ import annotations
+
+import datetime
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from jhpp._checking.checks import Checks
+from jhpp._checking.held_out import hold_out
+from jhpp._data.arrays import as_times
+from jhpp._data.binning import Width
+from jhpp._data.events import READING, Events, check_events, observations
+from jhpp._data.session import Clock
+from jhpp._data.tree import is_own_path
+from jhpp._forecast.forecast import Forecast
+from jhpp._forecast.request import ForecasterCache
+from jhpp._inference import fit_mcmc, storage
+from jhpp._inference.devices import choose_devices
+from jhpp._inference.driver import Outcome
+from jhpp._inference.run_state import SAMPLERS, Result, Settings
+from jhpp._inference.stopping import update_length
+from jhpp._inference.summary import as_html, summarise
+from jhpp._poisson.model.prior import Prior, as_prior, prior_for_bars
+from jhpp._poisson.posterior import curves, predictive
+from jhpp._poisson.posterior.map_draw import MapDraw
+from jhpp._posterior import diagnostics, export
+from jhpp._readers.read import Hours
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import check_int, day_index, flag, one_of
+
+Group = str | tuple[str, ...]
+Path = str | os.PathLike[str]
+Devices = int | Sequence[jax.Device]  # type: ignore[valid-type]
+
+_WARMUP = 1000
+_DRAWS = 1000
+
+
+def fit(
+    events: Events,
+    prior: Prior | None = None,
+    *,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    thin: int = 1,
+    seed: int = 0,
+    sampler: str | None = None,
+    component_step: str = "slice",
+    hierarchical: bool = True,
+    progress: bool = True,
+    checkpoint: Path | None = None,
+    devices: Devices | None = None,
+) -> Fit:
+    """Draw from the posterior. Print the result to see whether its chains agree.
+
+    The chains double their length until they agree on the curves, with R-hat at most 1.02 and 400
+    effective draws. At a cap on the work they stop anyway, with a warning that says how to go on.
+    Giving `warmup` or `draws` fixes the length instead. Ctrl-C returns the draws so far.
+
+    Args:
+        events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
+        prior: The default is `Prior()`. For bars, it holds days and stocks nearer their parents.
+        chains: How many chains to run, each from a start of its own. They share the cores.
+        warmup: Epochs that each chain discards first. It is 1,000 if only `draws` is given.
+        draws: Draws that each chain keeps. It is 1,000 if only `warmup` is given.
+        thin: Epochs from one kept draw to the next. A doubling fit may multiply it.
+        seed: The same seed gives the same draws, on the same machine and versions.
+        sampler: `"accelerated"`, which is the default, `"collapsed"` or `"paper"`. All are exact.
+        component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
+        hierarchical: False fits one day as a plain Dirichlet process, under `prior.gamma_day`.
+        progress: Whether to show progress on standard error.
+        checkpoint: A file that is rewritten as the fit runs. If it exists, the same call carries
+            on from it, to the same draws.
+        devices: How many of each process's devices to split the days over, or a list of them.
+            The default is one, or all of them once `jax.distributed` has joined several processes.
+
+    Raises:
+        InputError: The message names the cause and the fix.
+    """
+    check_events("events", events)
+    settings = Settings(
+        chains=chains,
+        warmup=_WARMUP if warmup is None else warmup,
+        thin=thin,
+        seed=seed,
+        sampler=SAMPLERS[0] if sampler is None else sampler,
+        component_step=component_step,
+        hierarchical=hierarchical,
+    )
+    kept = check_int("draws", _DRAWS if draws is None else draws, 1)
+    if prior is None and observations(events).is_binned:
+        prior = prior_for_bars(np.median([len(day) for day in events.times if len(day)] or 1))
+    prior = as_prior(prior)
+    only_root = prior.gamma_root != Prior.gamma_root and prior.gamma_day == Prior.gamma_day
+    if only_root and not hierarchical:
+        message = "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
+        warnings.warn(message, stacklevel=2)
+    is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
+    fitted = _as_fit(fit_mcmc.sample(events, prior, settings, kept if is_fixed else None, options))
+    if not (is_fixed or fitted._interrupted or diagnostics.worst(fitted._diagnostics).is_enough):
+        warnings.warn(fitted._verdict.text, stacklevel=2)
+    return fitted
+
+
+def load(path: Path) -> Fit:
+    """Open a file that `Fit.save` wrote, or a checkpoint with the draws that it has so far."""
+    result, _ = storage.read(path)
+    if not len(result.epochs):
+        raise InputError(
+            f"{path} is a checkpoint at epoch {result.epoch:,}, before the first draw. "
+            "Run the same fit again with it as the checkpoint, to carry on."
+        )
+    return Fit(result)
+
+
+def _options(progress: Any, checkpoint: Any, devices: Any) -> fit_mcmc.Options:
+    return fit_mcmc.Options(*choose_devices(devices), checkpoint, flag("progress", progress))
+
+
+def _as_fit(outcome: Outcome) -> Fit:
+    fitted = Fit(outcome.result, outcome.posterior)
+    if outcome.interrupted:
+        fitted._interrupted, draws = True, len(outcome.result.epochs)
+        warnings.warn(
+            f"The fit was interrupted, and keeps its {draws:,} draw{'s' * (draws > 1)} a chain. "
+            "To go on, call fit.resume(draws).",
+            stacklevel=3,
+        )
+    return fitted
+
+
+class Fit:
+    """Posterior draws, with the events and the prior behind them. `fit` and `load` make one."""
+
+    def __init__(self, _result: Result, _posterior: xr.Dataset | None = None) -> None:
+        self._result, self._interrupted = _result, False
+        if _posterior is not None:
+            self._posterior = _posterior
+
+    @property
+    def events(self) -> Events:
+        return self._result.events
+
+    @property
+    def prior(self) -> Prior:
+        return self._result.prior
+
+    @property
+    def converged(self) -> bool:
+        """Whether several chains agree on the curves, with enough effective draws."""
+        return self._verdict.converged
+
+    def curve(
+        self,
+        x: ArrayLike | Clock | Sequence[Clock],
+        *,
+        day: int | None = None,
+        group: Group | None = None,
+        of: str = "volume",
+    ) -> Float[np.ndarray, "chain draw x"]:
+        """Draws of the share of the day that is done by each time in `x`.
+
+        Args:
+            x: Times from 0 at the open to 1 at the close, or on the clock, such as `"10:30"`.
+            day: A fitted day's index. Without it, this is the curve that a new day is expected
+                to follow.
+            group: The sector or stock of that new day, by name or by path. The default is the root.
+                A stock with no history, such as `("tech", "NEW")`, gets its sector's curve.
+            of: `"volume"` or `"trades"`. They are the same when there are no sizes.
+        """
+        kind, node, times = _kind(of), self._node(day, group), self._times(x, day)
+        return curves.curves(self._result.for_node(node), times, [node])[kind, :, :, 0]
+
+    def intensity(
+        self,
+        x: ArrayLike | Clock | Sequence[Clock],
+        *,
+        day: int | None = None,
+        group: Group | None = None,
+        of: str = "volume",
+    ) -> Float[np.ndarray, "chain draw x"]:
+        """Draws of the lots or trades per unit of time at `x`, with the arguments of `curve`.
+
+        Its integral over the day is the day's expected total. In each draw, a new day takes the
+        expected number of trades of one of its group's past days. The intensity has no bound at
+        the very ends of the day, so plot it on times strictly inside.
+        """
+        kind, node = _kind(of), self._node(day, group)
+        return curves.intensities(self._result.for_node(node), self._times(x, day), node)[kind]
+
+    def forecast(
+        self,
+        bins: Width | int = "15min",
+        *,
+        group: Group | None = None,
+        so_far: ArrayLike | Mapping[Group, ArrayLike] | None = None,
+        date: datetime.date | str | None = None,
+        session: Hours | None = None,
+    ) -> Forecast:
+        """The day after the last fitted one, or what is left of it.
+
+        The first call with a width of bin learns how the past days moved about the posterior's
+        profile, which takes seconds. Later ones take milliseconds.
+
+        Args:
+            bins: Their width, such as `"15min"`, or their number.
+            group: The stock, when the fit has several. A sector, or none, stands for a stock with
+                no history under it.
+            so_far: The shares traded in each finished bin, from the open on. A mapping from
+                several stocks to theirs lets the others' surprises count too.
+            date: With a calendar, the day whose session to use. The default is its next one.
+            session: The day's hours, such as `("09:30", "13:00")` for a half day.
+        """
+        return self._forecasters.forecast(bins, group, so_far, session, date)
+
+    def check(self, held_out: Events | None = None, *, seed: int = 0) -> Checks:
+        """Whether the model describes the data: its gaps, its curves and its sizes.
+
+        Args:
+            held_out: Other days, to check that they score as new days from the model would.
+            seed: Fixes the replicates.
+        """
+        if held_out is not None:
+            check_events("held_out", held_out)
+        return Checks(self._result, held_out, check_int("seed", seed, 0))
+
+    def score(self, held_out: Events) -> float:
+        """The mean log density of other days' events, each under its stock's posterior mean.
+
+        Higher is better. Without sizes, times that are spread evenly over the day would score 0.
+        """
+        check_events("held_out", held_out)
+        return hold_out(np.random.default_rng(0), self._result, held_out).score()
+
+    def simulate(
+        self, days: int | None = None, *, group: Group | None = None, seed: int = 0
+    ) -> Events:
+        """Trades from one posterior draw, which the seed picks.
+
+        Args:
+            days: How many new days to draw. Without it, the fitted days are drawn again.
+            group: The stock of the new days, when the fit has several.
+            seed: The same seed gives the same trades.
+        """
+        result, events = self._result, self.events
+        rng = np.random.default_rng(check_int("seed", seed, 0))
+        details: dict[str, Any] = {name: getattr(events, name) for name in READING}
+        if observations(events).is_binned:
+            raise InputError("A fit of bars knows no trades to simulate. Use fit.forecast(bins).")
+        if days is None:
+            if group is not None:
+                raise InputError("group is the stock of new days. Give their number as days too.")
+            drawn = predictive.replicate_days(rng, result)
+            details |= {name: getattr(events, name) for name in ("groups", "dates", "sessions")}
+            return Events(**drawn._asdict(), **details)
+        if not result.tree.parents:
+            raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
+        node = result.tree.node(group, events.untraded)
+        path = result.tree.paths[node]
+        if path not in events.groups or not is_own_path(group, path):
+            raise InputError(
+                f"New days need a stock that was fitted. Give one, such as "
+                f"group={events.groups[0]!r}."
+            )
+        drawn = predictive.new_days(rng, result, node, check_int("days", days, 1))
+        return Events(**drawn._asdict(), groups=[path] * days, **details)
+
+    def resume(
+        self,
+        draws: int,
+        *,
+        progress: bool = True,
+        checkpoint: Path | None = None,
+        devices: Devices | None = None,
+    ) -> Fit:
+        """A new fit with this many more draws a chain, the same as a longer run would have had."""
+        more = check_int("draws", draws, 1)
+        return _as_fit(fit_mcmc.resume(self._result, more, _options(progress, checkpoint, devices)))
+
+    def update(
+        self,
+        new_events: Events,
+        *,
+        warmup: int | None = None,
+        draws: int | None = None,
+        progress: bool = True,
+        checkpoint: Path | None = None,
+        devices: Devices | None = None,
+    ) -> Fit:
+        """A new fit with these days or stocks after the old ones, started where the chains stand.
+
+        Its draws are all new, and are from the posterior given all the days.
+
+        Args:
+            new_events: Only the days that are not in the fit yet.
+            warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
+            draws: The default is a third of the first fit's, but at least 100 if that had as many.
+        """
+        check_events("new_events", new_events)
+        usual, options = update_length(self._result), _options(progress, checkpoint, devices)
+        warmup = check_int("warmup", usual.warmup if warmup is None else warmup, 0)
+        draws = check_int("draws", usual.draws if draws is None else draws, 1)
+        return _as_fit(fit_mcmc.update(self._result, new_events, warmup, draws, options))
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""
+        return export.as_arviz(self._groups())
+
+    def save(self, path: Path) -> None:
+        """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too."""
+        storage.write(self._result, self._groups(), path)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return export.all_groups(self._result, self._posterior, export.days_group(self._result))
+
+    def __repr__(self) -> str:
+        return summarise(self._result, self._diagnostics, self._verdict)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._result, self._diagnostics, self._verdict)
+
+    @cached_property
+    def _best(self) -> MapDraw:
+        return MapDraw(self._result)
+
+    @cached_property
+    def _forecasters(self) -> ForecasterCache:
+        return ForecasterCache(self._result)
+
+    @cached_property
+    def _posterior(self) -> xr.Dataset:
+        return export.posterior_group(self._result)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnostics.diagnose(self._result, self._posterior)
+
+    @property
+    def _verdict(self) -> diagnostics.Verdict:
+        return diagnostics.assess_convergence(self._diagnostics, self._result)
+
+    def _times(self, x: Any, day: int | None) -> Float[np.ndarray, " x"]:
+        entries = np.asarray(x, object).ravel()
+        if any(isinstance(entry, Clock) and ":" in str(entry) for entry in entries):
+            return self.events.from_clock(entries, day=day)
+        return as_times(x)
+
+    def _node(self, day: Any, group: Group | None) -> int:
+        tree, days = self._result.tree, len(self.events)
+        if day is None:
+            return tree.node(group, self.events.untraded)
+        if group is not None:
+            raise InputError("Give day for a fitted day, or group for a new one, but not both.")
+        return tree.first_day + day_index(day, days)
+
+
+def check_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Give a jhpp.Fit, not a {type(fit).__name__}. jhpp.fit and jhpp.load make one."
+        )
+
+
+def _kind(of: str) -> int:
+    return curves.KINDS.index(one_of("of", of, curves.KINDS))

@@ -1,0 +1,150 @@
+"""When a market is open: at the same hours every day, or as its calendar says."""
+
+from collections import Counter
+from typing import Any, NamedTuple, Protocol
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Int
+
+from jhpp._data.session import DAY, Session, date_of, parse_zone
+from jhpp._utils.errors import InputError
+
+Stamps = Int[np.ndarray, " rows"]
+"""Nanoseconds since 1970 on the local wall clock."""
+
+
+class Placed(NamedTuple):
+    """Where stamps fall. One between two sessions may have the day of either."""
+
+    days: Int[np.ndarray, " rows"]  # since 1970
+    inside: Bool[np.ndarray, " rows"]
+    closed: Bool[np.ndarray, " rows"]  # outside, on a date that has no session
+
+
+class Hours(Protocol):
+    zone: ZoneInfo | None
+    calendar: str | None
+
+    def place(self, stamps: Stamps) -> Placed: ...
+
+    def on(self, day: int) -> Session | None:
+        """That day's session, or None if there is none."""
+
+    def usual(self, day: int) -> Session:
+        """The session of an ordinary day at about that time."""
+
+
+class FixedHours:
+    calendar: str | None = None
+
+    def __init__(self, session: Session, zone: ZoneInfo | None) -> None:
+        self._session, self.zone = session, zone
+
+    def place(self, stamps: Stamps) -> Placed:
+        days = (stamps - self._session.open) // DAY
+        return Placed(days, self._session.holds(stamps - days * DAY), np.zeros(len(days), bool))
+
+    def on(self, day: int) -> Session:
+        return self._session
+
+    def usual(self, day: int) -> Session:
+        return self._session
+
+
+class CalendarHours:
+    """A calendar of exchange_calendars, built for the years that the stamps turn out to cover.
+
+    `within` narrows each day's hours, and `zone` puts them on another clock than the exchange's.
+    """
+
+    def __init__(self, calendar: Any, within: Session | None, zone: ZoneInfo | None) -> None:
+        self._given, self._within = not isinstance(calendar, str), within
+        self._source = _find_calendar(calendar)
+        self.calendar: str | None = str(self._source.name)
+        self.zone: ZoneInfo | None = zone or parse_zone(self._source.tz)
+        self._sessions: dict[int, Session] = {}
+        self._known = range(0)
+        self._adopt(self._source)
+
+    def place(self, stamps: Stamps) -> Placed:
+        dates = stamps // DAY
+        self.cover(int(dates.min()), int(dates.max()))
+        starts, ends, days = self._spans
+        span = np.searchsorted(starts, stamps, "right") - 1
+        inside = (span >= 0) & (stamps <= ends[span])
+        return Placed(days[span], inside, ~inside & ~np.isin(dates, days))
+
+    def on(self, day: int) -> Session | None:
+        return self._sessions.get(day)
+
+    def usual(self, day: int) -> Session:
+        nearest = sorted(self._sessions, key=lambda other: abs(other - day))[:21]
+        return Counter(self._sessions[other] for other in nearest).most_common(1)[0][0]
+
+    def cover(self, first: int, last: int) -> None:
+        """Know the sessions of these days."""
+        if not self._given and not (first - 1 in self._known and last + 1 in self._known):
+            start = pd.Timestamp(date_of(min(first - 366, self._known.start)))
+            end = pd.Timestamp(date_of(max(last + 366, self._known.stop - 1)))
+            kind = type(self._source)
+            start, end = max(start, kind.bound_min() or start), min(end, kind.bound_max() or end)
+            if range(_day(start), _day(end) + 1) != self._known:
+                self._adopt(kind(start=start, end=end), range(_day(start), _day(end) + 1))
+        for day in (first, last):
+            if day not in self._known:
+                raise InputError(
+                    f"The calendar {self.calendar} runs from {date_of(self._known[0])} to "
+                    f"{date_of(self._known[-1])}, and a row is on {date_of(day)}. Correct the "
+                    "date, give a calendar that covers it, or give session= and timezone= instead."
+                )
+
+    def _adopt(self, calendar: Any, known: range | None = None) -> None:
+        table = calendar.schedule[["open", "break_start", "break_end", "close"]]
+        local = table.apply(lambda times: times.dt.tz_convert(self.zone).dt.tz_localize(None))
+        spans = []
+        for moments in local.to_numpy("datetime64[ns]"):
+            edges = moments[~np.isnat(moments)].view(np.int64).tolist()
+            day = (edges[-1] - 1) // DAY
+            if session := _overlap(Session(tuple(at - day * DAY for at in edges)), self._within):
+                self._sessions[day] = session
+                spans += [(a + day * DAY, b + day * DAY, day) for a, b in session.spans]
+        if not spans:
+            raise InputError(
+                f"The calendar {self.calendar} is never open from {self._within} in {self.zone}. "
+                "Leave session= out, or give hours within the calendar's."
+            )
+        self._spans = np.array(spans).T.copy()
+        self._known = known or range(_day(table.index[0]), _day(table.index[-1]) + 1)
+
+
+def _day(moment: pd.Timestamp) -> int:
+    return int((moment - pd.Timestamp(0)).days)
+
+
+def _overlap(session: Session, other: Session | None) -> Session | None:
+    if other is None:
+        return session
+    spans = ((max(a, c), min(b, d)) for a, b in session.spans for c, d in other.spans)
+    edges = tuple(edge for span in spans if span[0] < span[1] for edge in span)
+    return Session(edges) if edges else None
+
+
+def _find_calendar(calendar: Any) -> Any:
+    try:
+        import exchange_calendars
+    except ImportError:
+        raise InputError(
+            "calendar= needs the package exchange_calendars, which is jhpp's extra `calendars`. "
+            "Run: pip install exchange_calendars"
+        ) from None
+    if isinstance(calendar, exchange_calendars.ExchangeCalendar):
+        return calendar
+    names = {name.casefold(): name for name in exchange_calendars.get_calendar_names()}
+    if not isinstance(calendar, str) or calendar.casefold() not in names:
+        raise InputError(
+            f"calendar {calendar!r} is unknown. Give a name such as 'XNYS', 'XLON' or 'XTKS': "
+            "exchange_calendars.get_calendar_names() lists them."
+        )
+    return exchange_calendars.get_calendar(names[calendar.casefold()])

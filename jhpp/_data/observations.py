@@ -1,0 +1,224 @@
+"""What was seen on each day: either the times of events, or the volumes of bars.
+
+`Events` holds both kinds. Code that must treat them differently asks one of these classes, which
+`observations(events)` gives, and does not test the kind itself.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._data.bars import Bars
+from jhpp._utils.text import Row, plural
+
+DEFAULT_LOT = 100
+
+Edges = Float[np.ndarray, " edges"]
+Line = tuple[Float[np.ndarray, " points"], Float[np.ndarray, " points"]]
+
+_MAX_POINTS = 2000
+
+
+class Observations(ABC):
+    """Where a method takes `of`, that is `"trades"` or `"volume"`. Volume is in lots."""
+
+    is_binned: ClassVar[bool]
+    """Whether only sums over intervals are known, and no event's own time."""
+
+    @property
+    @abstractmethod
+    def kinds(self) -> tuple[str, ...]:
+        """The values of `of` that give different curves."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> str:
+        """What a forecast's volumes count, such as "shares"."""
+
+    @property
+    @abstractmethod
+    def shares_in_a_lot(self) -> int:
+        """The size of a lot. It is 1 where events are only counted."""
+
+    @abstractmethod
+    def noun(self, of: str) -> str:
+        """What a curve counts, for a figure's title."""
+
+    @abstractmethod
+    def totals(self, of: str) -> Float[np.ndarray, " days"]:
+        """Each day's trades or lots."""
+
+    @abstractmethod
+    def amounts(self, day: int, of: str, edges: Edges) -> Float[np.ndarray, " bins"]:
+        """The trades or lots between these times. A bar that is split is shared out evenly."""
+
+    @abstractmethod
+    def running_total(self, day: int, of: str) -> Line:
+        """Times from the open to the close, and the trades or lots done by each."""
+
+    @abstractmethod
+    def in_bins(self, day: int, edges: Edges) -> Bars:
+        """The day's shares in these bins. Bars that would have to be split are left as they are."""
+
+    @abstractmethod
+    def own_edges(self, day: int) -> Edges | None:
+        """The edges of the day's bars, or None where any bins will do."""
+
+    @abstractmethod
+    def outline(self) -> str:
+        """How much data there is, in a few words."""
+
+    @abstractmethod
+    def header(self) -> Row:
+        """The headings of `describe`'s table."""
+
+    @abstractmethod
+    def row(self, days: Sequence[int]) -> Row:
+        """These days' cells in that table, after the name and the number of days."""
+
+
+@dataclass(frozen=True)
+class EventTimes(Observations):
+    """Trades, or with `is_log` any other events."""
+
+    times: Sequence[Float[np.ndarray, " _events"]]
+    sizes: Sequence[Int[np.ndarray, " _events"] | None]
+    lot: int | None
+    is_log: bool
+
+    is_binned = False
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.sizes[0] is not None
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("trades", "volume") if self.has_sizes else ("trades",)
+
+    @property
+    def unit(self) -> str:
+        return ("size" if self.is_log else "shares") if self.has_sizes else "events"
+
+    @property
+    def shares_in_a_lot(self) -> int:
+        return self.lot or (DEFAULT_LOT if self.has_sizes else 1)
+
+    def noun(self, of: str) -> str:
+        if of == "volume" and self.has_sizes:
+            return "size" if self.is_log else "lots"
+        return "events" if self.is_log else "trades"
+
+    def totals(self, of: str) -> Float[np.ndarray, " days"]:
+        return np.array([self._weights(day, of).sum() for day in range(len(self.times))])
+
+    def amounts(self, day: int, of: str, edges: Edges) -> Float[np.ndarray, " bins"]:
+        which = np.searchsorted(edges[1:-1], self.times[day], "right")
+        return np.bincount(which, self._weights(day, of), len(edges) - 1).astype(float)
+
+    def running_total(self, day: int, of: str) -> Line:
+        """A busy day is read off at fewer times than it has trades."""
+        times, done = self.times[day], np.append(0, self._weights(day, of).cumsum())
+        x = np.linspace(0, 1, _MAX_POINTS) if len(times) > _MAX_POINTS else np.r_[0, times, 1]
+        return x, done[np.searchsorted(times, x, "right")]
+
+    def in_bins(self, day: int, edges: Edges) -> Bars:
+        shares = self.amounts(day, "volume", edges) * self.shares_in_a_lot
+        return Bars(edges, shares, np.full(len(shares), np.nan))
+
+    def own_edges(self, day: int) -> None:
+        return None
+
+    def outline(self) -> str:
+        sizes = "with sizes" if self.has_sizes else "no sizes"
+        return f"{plural(sum(map(len, self.times)), 'event')}, {sizes}"
+
+    def header(self) -> Row:
+        if self.is_log:
+            return "Group", "Days", "Events", "Events / day", "Min", "Max", "Size 1"
+        return "Stock", "Days", "Trades", "Trades / day", "Min", "Max", "Single lot"
+
+    def row(self, days: Sequence[int]) -> Row:
+        counts = np.array([len(self.times[day]) for day in days])
+        single = sum(np.count_nonzero(self.sizes[day] == 1) for day in days)
+        share = f"{single / counts.sum():.2%}" if self.has_sizes and counts.any() else "-"
+        return f"{counts.sum():,}", *_spread(counts), share
+
+    def _weights(self, day: int, of: str) -> Float[np.ndarray, " events"]:
+        sizes = self.sizes[day] if of == "volume" else None
+        return np.ones(len(self.times[day])) if sizes is None else sizes.astype(float)
+
+
+@dataclass(frozen=True)
+class BarVolumes(Observations):
+    """Bars know only their volume, so `of` changes nothing.
+
+    Attributes:
+        bars: None for a day that another process holds.
+        pseudo_events: Each day's, for the paper's model.
+    """
+
+    bars: Sequence[Bars | None]
+    pseudo_events: Sequence[Float[np.ndarray, " _events"]]
+    lot: int | None
+
+    is_binned = True
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("volume",)
+
+    @property
+    def unit(self) -> str:
+        return "shares"
+
+    @property
+    def shares_in_a_lot(self) -> int:
+        return self.lot or 1
+
+    def noun(self, of: str) -> str:
+        return "lots"
+
+    def totals(self, of: str) -> Float[np.ndarray, " days"]:
+        shares = [day.volume.sum() if day else np.nan for day in self.bars]
+        return np.array(shares) / self.shares_in_a_lot
+
+    def amounts(self, day: int, of: str, edges: Edges) -> Float[np.ndarray, " bins"]:
+        if (bars := self._on(day)).holds(edges):
+            return bars.joined(edges).volume / self.shares_in_a_lot
+        return np.diff(np.interp(edges, *self.running_total(day, of)))
+
+    def running_total(self, day: int, of: str) -> Line:
+        bars = self._on(day)
+        return bars.edges, np.append(0, bars.volume.cumsum() / self.shares_in_a_lot)
+
+    def in_bins(self, day: int, edges: Edges) -> Bars:
+        bars = self._on(day)
+        return bars.joined(edges) if bars.holds(edges) else bars
+
+    def own_edges(self, day: int) -> Edges | None:
+        return bars.edges if (bars := self.bars[day]) else None
+
+    def outline(self) -> str:
+        return plural(sum(len(day.volume) for day in self.bars if day), "bar")
+
+    def header(self) -> Row:
+        return "Stock", "Days", "Bars", "Empty", "Shares / day", "Min", "Max", "Events / day"
+
+    def row(self, days: Sequence[int]) -> Row:
+        volumes = [bars.volume if (bars := self.bars[day]) else np.empty(0) for day in days]
+        every, totals = np.concatenate(volumes), np.array([day.sum() for day in volumes])
+        events = max(len(self.pseudo_events[day]) for day in days)
+        return f"{len(every):,}", f"{(every == 0).sum():,}", *_spread(totals), f"{events:,}"
+
+    def _on(self, day: int) -> Bars:
+        return self.bars[day] or Bars(np.array([0.0, 1.0]), np.zeros(1), np.full(1, np.nan))
+
+
+def _spread(values: np.ndarray) -> Row:
+    spread = f" ± {values.std(ddof=1):,.0f}" if len(values) > 1 else ""
+    return f"{values.mean():,.0f}{spread}", f"{values.min():,.0f}", f"{values.max():,.0f}"

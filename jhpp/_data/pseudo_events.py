@@ -1,0 +1,74 @@
+"""The pseudo-events that stand in for bars in the paper's model, which needs event times.
+
+Shares trade in bursts, so a bar of a million shares tells far less than a million independent
+events would. Each of a stock's days becomes the same small number of events: as many as would make
+its shares of volume scatter from day to day as they do. This is an approximation.
+"""
+
+import datetime
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._data.bars import Bars
+from jhpp._data.tree import days_by_group
+
+DEFAULT_EVENTS = 100
+"""A day's events, where there are no two days to compare."""
+
+
+_MIN_EVENTS, _MAX_EVENTS = 20, 1000
+
+
+_CELLS = 26
+
+
+_STEPS_IN_A_BAR = 16
+
+
+def events_a_day(days: Sequence[Bars]) -> int | None:
+    """The n of a multinomial that scatters as these days do, or None for fewer than two.
+
+    Under a multinomial, the square root of a cell's share has a variance near 1 / 4n.
+    """
+    traded = [day for day in days if day.volume.any()]
+    if len(traded) < 2:
+        return None
+    cells = np.linspace(0, 1, min(_CELLS, min(len(day.volume) for day in traded)) + 1)
+    done = [np.interp(cells, day.edges, np.append(0, day.volume.cumsum())) for day in traded]
+    shares = np.diff(done).clip(min=0)
+    scatter = np.sqrt(shares / shares.sum(1, keepdims=True)).var(0, ddof=1).sum()
+    return int(np.clip((len(cells) - 2) / max(4 * scatter, 1e-9), _MIN_EVENTS, _MAX_EVENTS))
+
+
+def pseudo_events(
+    bars: Sequence[Bars],
+    groups: Sequence[tuple[str, ...]],
+    dates: Sequence[datetime.date | None],
+    seed: int,
+    known: dict[tuple[str, ...], int] | None = None,
+) -> list[Float[np.ndarray, " _events"]]:
+    """Each day's events. A stock whose number is neither known nor measurable takes the others'."""
+    days_of = {group: [bars[day] for day in days] for group, days in days_by_group(groups).items()}
+    counts = {group: events_a_day(days) for group, days in days_of.items()} | (known or {})
+    usual = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
+    times = []
+    for index, (day, group, date) in enumerate(zip(bars, groups, dates, strict=True)):
+        identity = ascii((seed, group[-1:], str(date or index))).encode()
+        offset = (int.from_bytes(hashlib.sha256(identity).digest()[:4]) + 0.5) / 2**32
+        times.append(_quantiles(day, counts[group] or usual, offset))
+    return times
+
+
+def _quantiles(day: Bars, count: int, offset: float) -> Float[np.ndarray, " count"]:
+    """Evenly spaced quantiles of a smooth rising curve through the volume done by each edge."""
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
+    if not day.volume.any():
+        return np.empty(0)
+    steps = np.linspace(0, len(day.volume), _STEPS_IN_A_BAR * len(day.volume) + 1)
+    times = np.interp(steps, np.arange(len(day.edges)), day.edges)
+    done = PchipInterpolator(day.edges, np.append(0, day.volume.cumsum()) / day.volume.sum())(times)
+    return np.interp((np.arange(count) + offset) / count, np.maximum.accumulate(done), times)

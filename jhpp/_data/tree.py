@@ -1,0 +1,127 @@
+"""The tree of Dirichlet processes: a root, any levels of groups, and the days."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._utils.errors import InputError
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Nodes are numbered within their level. Arrays over all nodes run from the root down.
+
+    Attributes:
+        parents: For each level below the root, each node's parent in the level above.
+        paths: The full names of the root and of each group. The days follow these nodes.
+    """
+
+    parents: tuple[Int[np.ndarray, " _nodes"], ...]
+    paths: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, groups: Sequence[tuple[str, ...]], hierarchical: bool = True) -> Tree:
+        """The tree over days with these groups. Leading names that all share make no level."""
+        if not hierarchical:
+            if len(groups) != 1:
+                raise InputError(
+                    f"hierarchical=False is the plain Dirichlet process of one day, but there are "
+                    f"{len(groups)} days. Give one day at a time, or leave hierarchical on."
+                )
+            return cls((), (groups[0],))
+        shared = max(n for n in range(len(groups[0]) + 1) if len({g[:n] for g in groups}) == 1)
+        above, parents, paths = {groups[0][:shared]: 0}, [], [groups[0][:shared]]
+        for depth in range(shared + 1, len(groups[0]) + 1):
+            level = list(dict.fromkeys(group[:depth] for group in groups))
+            parents.append([above[path[:-1]] for path in level])
+            above = {path: index for index, path in enumerate(level)}
+            paths += level
+        parents.append([above[group] for group in groups])
+        return cls(tuple(np.array(level, np.int32) for level in parents), tuple(paths))
+
+    @property
+    def widths(self) -> list[int]:
+        """How many nodes each level has."""
+        return [1, *map(len, self.parents)]
+
+    @property
+    def first_day(self) -> int:
+        """Where the days begin among all nodes."""
+        return sum(self.widths[:-1])
+
+    @cached_property
+    def nodes(self) -> dict[tuple[str, ...], int]:
+        """Each group's place among all nodes. The names that all days share stand for the root."""
+        above_root = {self.paths[0][:depth]: 0 for depth in range(len(self.paths[0]))}
+        return above_root | {path: node for node, path in enumerate(self.paths)}
+
+    def node(self, group: Any, untraded: Sequence[tuple[str, ...]] = ()) -> int:
+        """A group's place among all nodes, from its full path or from the end of its path.
+
+        A stock with no days is expected to follow the nearest group above it, and gets that node.
+        It must be among `untraded`, or be named in full under a group that is known.
+        """
+        names = tuple(group) if isinstance(group, tuple | list) else (group,)
+        if group is None:
+            return 0
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"The group {group!r} is not text. Give a name or a tuple of names.")
+        if names in self.nodes:
+            return self.nodes[names]
+        found = [path for path in self.paths if path[-len(names) :] == names]
+        found = found or [path for path in untraded if path[-len(names) :] == names]
+        if len(found) == 1:
+            return self.nearest(found[0])
+        stocks = [path for path in self.paths if len(path) == len(self.paths[-1]) > 0]
+        elsewhere = [path for path in stocks if path[-1] == names[-1]]
+        is_new = len(names) == len(self.paths[-1]) > 1 and names[:-1] in self.nodes
+        if is_new and not (found or elsewhere):
+            return self.nearest(names)
+        known = [path for path in found or elsewhere or self.paths if path]
+        problem = "is ambiguous" if found else "is not in this fit"
+        listed = ", ".join(map(repr, known[:10])) + (", ..." if len(known) > 10 else "")
+        fix = f"Give one of {listed}." if known else "The days have no groups, so leave it out."
+        if stocks and not (found or elsewhere):
+            new = (*stocks[0][:-1], names[-1])
+            how = f"name its sector too, as in {new!r}" if len(new) > 1 else "leave group out"
+            fix += f" For a stock with no history, {how}."
+        raise InputError(f"The group {group!r} {problem}. {fix}")
+
+    def nearest(self, path: tuple[str, ...]) -> int:
+        """The node of this path, or else of its nearest ancestor."""
+        return next(
+            self.nodes[path[:n]] for n in range(len(path), -1, -1) if path[:n] in self.nodes
+        )
+
+    def days_under(self, node: int) -> list[int]:
+        """The days below the root or a group."""
+        ancestors, first = np.arange(self.widths[-1]), self.first_day
+        for parent, width in zip(self.parents[::-1], self.widths[-2::-1], strict=True):
+            if node >= first:
+                break
+            ancestors, first = parent[ancestors], first - width
+        return np.flatnonzero(first + ancestors == node).tolist()
+
+
+def names_in(group: Any) -> tuple[str, ...]:
+    return (group,) if isinstance(group, str) else tuple(group or ())
+
+
+def is_own_path(group: Any, path: tuple[str, ...]) -> bool:
+    """Whether `Tree.node` found the group itself, and not the parent of a stock with no history."""
+    return set(names_in(group)) <= set(path)
+
+
+def days_by_group(groups: Sequence[tuple[str, ...]]) -> dict[tuple[str, ...], list[int]]:
+    """The indices of each group's days, from each day's group."""
+    days = defaultdict(list)
+    for day, group in enumerate(groups):
+        days[group].append(day)
+    return dict(days)

@@ -1,0 +1,108 @@
+"""The two standard forecasts. NaN marks a bin that a day did not have."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import optimize, special
+
+_START = (1.0, 0.7, -3.0, -3.0, -2.5)
+_BOUNDS = (-9, 4)
+
+
+class BinForecast(NamedTuple):
+    """One method's forecasts of one stock's day.
+
+    Attributes:
+        share, ahead: Each bin's share and volume, before the open.
+        live, low, high: Its volume and a 90% interval, one bin ahead.
+        pace: One bin ahead, its share of the volume that is still to come.
+    """
+
+    share: Float[np.ndarray, " bins"]
+    ahead: Float[np.ndarray, " bins"]
+    live: Float[np.ndarray, " bins"]
+    low: Float[np.ndarray, " bins"]
+    high: Float[np.ndarray, " bins"]
+    pace: Float[np.ndarray, " bins"]
+
+
+def rolling_mean(
+    past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
+) -> BinForecast:
+    """What desks use: the mean of the past days, bin by bin. It has no interval."""
+    held = np.isfinite(today)
+    whole = past[np.isfinite(past).sum(1) == np.isfinite(past).sum(1).max()]
+    share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[held]
+    share, ahead, none = share / share.sum(), _column_means(past)[held], np.full(held.sum(), np.nan)
+    return BinForecast(share, ahead, ahead, none, none, share / share[::-1].cumsum()[::-1])
+
+
+class Kalman:
+    """Chen, Feng and Palomar (2016): log volume is a daily level, a profile, a burst and noise.
+
+    The profile is the rolling mean of the logs. The five parameters are fitted once, by maximum
+    likelihood on the first days.
+    """
+
+    def __init__(self, first_days: Float[np.ndarray, "days bins"]) -> None:
+        centred = (np.log(first_days) - _column_means(np.log(first_days))).tolist()
+        bounds = [_BOUNDS] * len(_START)
+        self._free = optimize.minimize(lambda x: _filter(centred, x)[0], _START, bounds=bounds).x
+
+    def forecast(
+        self, past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
+    ) -> BinForecast:
+        held, profile = np.isfinite(today), _column_means(np.log(past))
+        steps = _filter((np.log([*past, today]) - profile).tolist(), self._free)[1]
+        (level, transient, variance), profile = np.array(steps).T, profile[held]
+        fading = math.tanh(self._free[1]) ** np.arange(len(profile))
+        rests = [
+            np.exp(profile[at:] + level[at] + transient[at] * fading[: len(profile) - at])
+            for at in range(len(profile))
+        ]
+        live, reach = np.array([x[0] for x in rests]), np.exp(special.ndtri(0.95) * variance**0.5)
+        pace = live / [x.sum() for x in rests]
+        return BinForecast(
+            rests[0] / rests[0].sum(), rests[0], live, live / reach, live * reach, pace
+        )
+
+
+def _filter(days: list[list[float]], free: np.ndarray) -> tuple[float, list[tuple[float, ...]]]:
+    """Twice the negative log likelihood, and the last day's levels, bursts and variances."""
+    keep_level, keep_transient = np.tanh(free[:2]).tolist()
+    new_level, new_transient, noise = np.exp(free[2:]).tolist()
+    cost = level = transient = both = 0.0
+    of_level = of_transient = 1.0
+    for day in days:
+        steps = []
+        level, both = keep_level * level, keep_level * both
+        of_level = keep_level**2 * of_level + new_level
+        for value in day:
+            if math.isnan(value):
+                continue
+            transient, both = keep_transient * transient, keep_transient * both
+            of_transient = keep_transient**2 * of_transient + new_transient
+            to_level, to_transient, error = (
+                of_level + both,
+                of_transient + both,
+                value - level - transient,
+            )
+            variance = to_level + to_transient + noise
+            steps.append((level, transient, variance))
+            cost += math.log(variance) + error**2 / variance
+            level, transient = (
+                level + to_level * error / variance,
+                transient + to_transient * error / variance,
+            )
+            of_level -= to_level**2 / variance
+            both -= to_level * to_transient / variance
+            of_transient -= to_transient**2 / variance
+    return cost, steps  # type: ignore[return-value]
+
+
+def _column_means(days: Float[np.ndarray, "days bins"]) -> Float[np.ndarray, " bins"]:
+    """A bin that no day had takes the mean of the others."""
+    counts = np.isfinite(days).sum(0)
+    return np.where(counts > 0, np.nansum(days, 0) / np.maximum(counts, 1), np.nanmean(days))

@@ -1,0 +1,106 @@
+"""One process's share of a fit: every day's name and count, and the trades of its own days."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._data.events import READING, Events
+from jhpp._inference.run_state import ProcessSlice, Result
+from jhpp._utils.errors import InputError
+from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
+
+_COMMON = ("has_sizes", *READING)
+
+
+class LocalData(NamedTuple):
+    """The days of all the processes, one process's after another's.
+
+    Attributes:
+        events: The days of the other processes are empty here.
+        counts: Every day's true number of trades.
+        own: The days whose trades this process holds.
+    """
+
+    events: Events
+    counts: Int[np.ndarray, " days"]
+    own: range
+    world: ProcessGroup
+
+    @classmethod
+    def of(cls, events: Events, world: ProcessGroup = SINGLE_PROCESS) -> LocalData:
+        """The share of a process that has read these events."""
+        counts = world.gather(np.array([len(day) for day in events.times]))
+        first = sum(map(len, counts[: world.rank]))
+        own = range(first, first + len(events))
+        everyone = events if world.size == 1 else _with_empty_days(events, own, world)
+        return cls(everyone, np.concatenate(counts), own, world)
+
+    @classmethod
+    def again(cls, result: Result, world: ProcessGroup) -> LocalData:
+        """The share that a result was fitted with."""
+        part = result.part
+        ran_as = SINGLE_PROCESS if part is None else ProcessGroup(part.process, part.processes)
+        with world.fail_together():
+            if ran_as != world:
+                raise InputError(
+                    f"This fit holds the trades of process {ran_as.rank} of {ran_as.size}, and this"
+                    f" is process {world.rank} of {world.size}. Go on with as many processes as "
+                    "before, each with the fit that it saved."
+                )
+        own = range(len(result.events)) if part is None else range(part.first_day, part.end_day)
+        return cls(result.events, result.counts, own, world)
+
+    @property
+    def trades(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def part(self) -> ProcessSlice | None:
+        world, own = self.world, self.own
+        if world.size == 1:
+            return None
+        return ProcessSlice(
+            world.rank, world.size, own.start, own.stop, tuple(self.counts.tolist())
+        )
+
+
+def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
+    told = {name: getattr(events, name) for name in (*_COMMON, "groups", "sessions", "untraded")}
+    heard = world.gather_json(told | {"dates": [date and str(date) for date in events.dates]})
+    for name in _COMMON:
+        if any(other[name] != heard[0][name] for other in heard):
+            raise InputError(
+                f"The processes' events differ in {name}: {[other[name] for other in heard]}. "
+                "Read them all with the same options."
+            )
+    _refuse_repeats(heard)
+    by_day = ("groups", "dates", "sessions")
+    groups, dates, sessions = ([x for other in heard for x in other[name]] for name in by_day)
+    before, after = [()] * own.start, [()] * (len(groups) - own.stop)
+    details = {name: getattr(events, name) for name in ("left_out", *READING)}
+    listed = {tuple(path) for other in heard for path in other["untraded"]}
+    details["untraded"] = sorted(listed - set(map(tuple, groups)))
+    return Events(
+        times=[*before, *events.times, *after],
+        sizes=[*before, *events.sizes, *after] if events.has_sizes else None,
+        bars=[*[None] * len(before), *events.bars, *[None] * len(after)],
+        groups=groups,
+        dates=dates,
+        sessions=sessions,
+        **details,
+    )
+
+
+def _refuse_repeats(heard: list[dict[str, Any]]) -> None:
+    readers: dict[tuple[str, str], int] = {}
+    for rank, other in enumerate(heard):
+        for group, date in zip(other["groups"], other["dates"], strict=True):
+            name = "/".join(group)
+            if date and readers.setdefault((name, date), rank) != rank:
+                raise InputError(
+                    f"Processes {readers[name, date]} and {rank} both read {name} on {date}. "
+                    "Give each day of a stock to one process only."
+                )

@@ -1,0 +1,1 @@
+"""What JAX lacks or is slow at: keyed random numbers, special functions, loops and shards."""

@@ -1,0 +1,29 @@
+"""Loops whose length is known only when they run.
+
+Their indices are unsigned and their writes unchecked. JAX would otherwise add small kernels to
+every turn, which cost more to compile and to launch than they guard.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int, Shaped
+
+Carry = TypeVar("Carry")
+
+
+def fori(count: Int[Array, ""], step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
+    return lax.fori_loop(jnp.uint32(0), count.astype(jnp.uint32), step, start)
+
+
+def batches(count: Int[Array, ""], size: int) -> Int[Array, ""]:
+    """How many batches of `size` cover `count`."""
+    return (count + size - 1).astype(jnp.uint32) // size
+
+
+def set_row(
+    array: Shaped[Array, "rows *shape"], row: Int[Array, ""], values: Shaped[Array, "*shape"]
+) -> Shaped[Array, "rows *shape"]:
+    return lax.dynamic_update_index_in_dim(array, values.astype(array.dtype), row, 0)

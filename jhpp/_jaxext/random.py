@@ -1,0 +1,139 @@
+"""Random numbers that are keyed one by one, so that the shape of an array changes none of them.
+
+A key is a 64-bit word, and `fold_in` is the SplitMix64 generator read at any position. Keying every
+element with `jax.random.fold_in` would do the same at several times the cost.
+"""
+
+import hashlib
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.random import define_prng_impl
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, UInt32, UInt64
+
+from jhpp._jaxext.special import log
+
+Key = UInt64[Array, ""]
+Keys = UInt64[Array, "*shape"]
+
+LOG_ZERO = -1e30
+"""The log weight of a masked slot. Unlike −∞, it can be subtracted from itself."""
+
+
+@jax.jit
+def _mix(key: Keys, index: Keys) -> Keys:
+    word = key + (index + 1) * jnp.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> 27)) * jnp.uint64(0x94D049BB133111EB)
+    return word ^ (word >> 31)
+
+
+def fold_in(key: Keys, *indices: ArrayLike) -> Keys:
+    """The keys that arrays of indices pick out under `key`. They broadcast."""
+    for index in indices:
+        key = _mix(key, jnp.asarray(index).astype(jnp.uint64))
+    return key
+
+
+def branch(key: Key, name: str) -> Key:
+    """The key of a named step. It is not mixed, so it gives no variate until it is folded."""
+    word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+    return key * jnp.uint64(word | 1) + jnp.uint64(word >> 1)
+
+
+def key_grid(key: Key, *shape: int, first: ArrayLike = 0) -> Keys:
+    """A key for each place in an array, such as (node, slot). Its rows count from `first`."""
+    rows, *others = jnp.indices(shape, sparse=True)
+    return fold_in(key, rows if isinstance(first, int) and not first else first + rows, *others)
+
+
+def uniform(keys: Keys) -> Float[Array, "*shape"]:
+    """Strictly between 0 and 1. It is put together in two parts, which a CPU can vectorise."""
+    high, low = (
+        x.astype(jnp.int32).astype(jnp.float64) for x in (keys >> 38, keys << 26 >> 37 | 1)
+    )
+    return high * 2.0**-26 + low * 2.0**-53
+
+
+def exponential(keys: Keys) -> Float[Array, "*shape"]:
+    return -log(uniform(keys))
+
+
+def normal(keys: Keys) -> Float[Array, "*shape"]:
+    return jnp.sqrt(2 * exponential(fold_in(keys, 0))) * jnp.cos(
+        math.pi * uniform(fold_in(keys, 1))
+    )
+
+
+def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log gamma(shape + 1), by the rejection method of Marsaglia and Tsang."""
+    d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
+
+    def attempt(carry: tuple[int, Array]) -> tuple[int, Array]:
+        turn, found = carry
+        x = normal(fold_in(keys, 2 * turn))
+        root = 1 + x * lax.rsqrt(9 * d)
+        cube = jnp.maximum(root, 1e-100) ** 3
+        bound = x * x / 2 + d * (1 - cube + log(cube))
+        refused = (root <= 0) | (exponential(fold_in(keys, 2 * turn + 1)) < -bound)
+        return turn + 1, jnp.where((found == 0) & ~refused, cube, found)
+
+    _, cube = lax.while_loop(lambda carry: (carry[1] == 0).any(), attempt, (0, jnp.zeros_like(d)))
+    return log(d * cube)
+
+
+@jax.jit
+def loggamma(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
+    """The log of a gamma(shape, 1) variate, as gamma(shape + 1) · uniform^(1 / shape)."""
+    penalty = jnp.minimum(exponential(fold_in(keys, -1)) / shape, -LOG_ZERO)
+    return _loggamma_plus_one(keys, shape) - penalty
+
+
+@jax.jit
+def log_dirichlet(
+    keys: UInt64[Array, "nodes slots"],
+    log_shapes: Float[Array, "nodes slots"],
+    live: Bool[Array, "#nodes slots"],
+) -> Float[Array, "nodes slots"]:
+    """Log weights over the live slots of each row.
+
+    When all of a row's shapes underflow, one slot takes everything, with odds given by the shapes.
+    """
+    log_shapes = jnp.where(live, log_shapes, LOG_ZERO)
+    log_penalty = log(exponential(fold_in(keys, -1))) - log_shapes
+    least = jnp.min(log_penalty, -1, keepdims=True, where=live, initial=jnp.inf)
+    log_penalty = jnp.where(least > 40, jnp.maximum(log_penalty - least, 0) + 40, log_penalty)
+    logs = _loggamma_plus_one(keys, jnp.exp(log_shapes)) - jnp.exp(jnp.minimum(log_penalty, 69))
+    logs = jnp.where(live, logs, LOG_ZERO)
+    logs -= logs.max(-1, keepdims=True)
+    return jnp.maximum(logs - log(jnp.exp(logs).sum(-1, keepdims=True)), LOG_ZERO)
+
+
+def _halves(keys: Keys) -> UInt32[Array, "*shape 2"]:
+    return jnp.stack([keys >> 32, keys], -1).astype(jnp.uint32)
+
+
+def _joined(halves: UInt32[Array, "2"]) -> Key:
+    return (halves[0].astype(jnp.uint64) << 32) | halves[1].astype(jnp.uint64)
+
+
+def _key_array(halves: UInt32[Array, "2"], shape: tuple[int, ...]) -> Keys:
+    return fold_in(_joined(halves), jnp.arange(math.prod(shape)).reshape(shape))
+
+
+_GENERATOR = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: _halves(fold_in(jnp.uint64(0), seed)),
+    split=lambda halves, shape: _halves(_key_array(halves, shape)),
+    random_bits=lambda halves, bits, shape: _key_array(halves, shape).astype(f"uint{bits}"),
+    fold_in=lambda halves, index: _halves(fold_in(branch(_joined(halves), "fold_in"), index)),
+    name="jhpp_splitmix64",
+    tag="splitmix",
+)
+
+
+def as_jax_keys(keys: Keys) -> PRNGKeyArray:
+    """The same generator, for blackjax."""
+    return jax.random.wrap_key_data(_halves(keys), impl=_GENERATOR)  # type: ignore[arg-type]

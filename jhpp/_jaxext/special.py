@@ -1,0 +1,152 @@
+"""Logarithms and gamma functions made of plain arithmetic, so that a CPU can vectorise them.
+
+XLA calls a scalar routine for each float64 logarithm on a CPU, and the sampler's steps over
+dishes are mostly logarithms. These agree with SciPy to rounding.
+"""
+
+import math
+from functools import reduce
+from operator import mul
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
+_STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
+_DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
+_SHIFT = 8  # Stirling's series is good to 1e-14 from here up
+_EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
+"""The least largest relative error between −½ and ½, which is 1e-7."""
+_ROUNDER = 1.5 * 2**23
+"""Adding this to a float32 rounds it, and leaves the whole number in the lowest bits."""
+_WIDE = 2048
+EXP2_RANGE = (-125.0, 100.0)
+
+
+def _polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        total = total * x + coefficient
+    return total
+
+
+def _split(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """x = mantissa · 2^exponent, with the mantissa between √½ and √2."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    return mantissa, exponent.astype(jnp.int32).astype(jnp.float64)
+
+
+def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    mantissa, exponent = _split(x)
+    s = (mantissa - 1) / (mantissa + 1)
+    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+
+
+def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    mantissa, exponent = _split(1 + x)
+    s = jnp.where(exponent == 0, x, mantissa - 1) / (mantissa + 1)
+    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+
+
+@jax.custom_jvp
+@jax.jit
+def simd_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """For a float64 that is finite and above 0."""
+    if x.dtype == jnp.float32:
+        return jnp.log(x)
+    return lax.platform_dependent(x, cpu=_log, default=jnp.log)
+
+
+@jax.custom_jvp
+@jax.jit
+def simd_log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """For a float64 that is finite and above −1."""
+    if x.dtype == jnp.float32:
+        return jnp.log1p(x)
+    return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)
+
+
+simd_log.defjvps(lambda tangent, _, x: tangent / x)
+simd_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`simd_log`, unless the array is too small to repay the time that it takes to compile."""
+    return simd_log(x) if x.size >= _WIDE else jnp.log(x)
+
+
+def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The sign is flipped in the bits, where XLA cannot see that two `_ROUNDER`s cancel."""
+    bits = lax.bitcast_convert_type(x + _ROUNDER, jnp.int32)
+    less_whole = lax.bitcast_convert_type(bits ^ jnp.int32(-(2**31)), jnp.float32) + _ROUNDER
+    mantissa = lax.bitcast_convert_type(_polynomial(_EXP2_SERIES, x + less_whole), jnp.int32)
+    return lax.bitcast_convert_type(mantissa + (bits << 23), jnp.float32)
+
+
+@jax.jit
+def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """2^x in float32, with x held within `EXP2_RANGE` so that a sum of them stays finite."""
+    x = jnp.clip(x, *EXP2_RANGE)
+    return lax.platform_dependent(x, cpu=_exp2, default=jnp.exp2)
+
+
+def softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log(1 + e^x)."""
+    positive = x > 0
+    return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
+
+
+@jax.custom_jvp
+def simd_softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`softplus` for large arrays."""
+    return jnp.maximum(x, 0) + simd_log1p(jnp.exp(-jnp.abs(x)))
+
+
+simd_softplus.defjvps(lambda tangent, result, x: tangent * jnp.exp(x - result))
+
+
+def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    inverse = 1 / x
+    return inverse * _polynomial(_STIRLING_SERIES, inverse * inverse)
+
+
+@jax.custom_jvp
+@jax.jit
+def gammaln_from_log(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log Γ(x) from log x, so that x may underflow. For x up to 1e40."""
+    x = jnp.exp(log_x)
+    far = x + _SHIFT
+    stirling = (far - 0.5) * log(far) - far + math.log(2 * math.pi) / 2 + _stirling_tail(far)
+    return stirling - log_x - log(reduce(mul, (x + step for step in range(1, _SHIFT))))
+
+
+def _gammaln_slope(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """x ψ(x). Unlike the product in `gammaln_from_log`, this stays finite in float32."""
+    x = jnp.exp(log_x)
+    inverse = 1 / (x + _SHIFT)
+    tail = inverse * (0.5 + inverse * _polynomial(_DIGAMMA_SERIES, inverse * inverse))
+    return x * (log(x + _SHIFT) - tail - sum(1 / (x + step) for step in range(1, _SHIFT))) - 1
+
+
+gammaln_from_log.defjvps(lambda tangent, _, log_x: tangent * _gammaln_slope(log_x))
+
+
+@jax.jit
+def log_rising(
+    log_r: Float[Array, "*#shape"], x: Float[Array, "*#shape"]
+) -> Float[Array, "*shape"]:
+    """log Γ(r + x) − log Γ(r) for whole x, with no cancellation when r is huge. For r up to 1e40.
+
+    The first factors are multiplied out, and the others come from Stirling's series.
+    """
+    r = jnp.exp(log_r)
+    first = reduce(mul, (jnp.where(x > step, r + step, 1.0) for step in range(1, _SHIFT)))
+    far, steps = r + _SHIFT, jnp.maximum(x - _SHIFT, 0)
+    others = (far + steps - 0.5) * simd_log1p(steps / far) + steps * (log(far) - 1)
+    tails = _stirling_tail(far + steps) - _stirling_tail(far)
+    return jnp.where(x > 0, log_r + simd_log(first) + others + tails, 0.0)

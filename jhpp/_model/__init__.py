@@ -1,1 +1,0 @@
-"""The prior, the tree, the densities, and simulation."""

@@ -1,0 +1,1 @@
+"""The paper's model as the MCMC driver sees it: devices, memory, thinning and files."""

@@ -1,0 +1,1 @@
+"""The steps of a Gibbs sweep, one conditional distribution to a file."""

@@ -1,0 +1,145 @@
+"""Each day's choices, as the coefficients of a trade's log weight.
+
+For a trade at time t, slot j has log weight offset + early · log t + late · log(1 − t), plus its
+dish's log probability of the trade's size.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._jaxext.loops import batches, fori, set_row
+from jhpp._jaxext.random import LOG_ZERO
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.model.densities import log_beta_function, log_negbin
+
+GROUP = 16
+"""Slots that the pass over trades weighs at a time: a power of two."""
+
+SHARPEST_IN_FLOAT32 = 2.0**14
+"""Past this α + β, float32 would round a log weight by more than about 0.001."""
+
+
+class Densities(NamedTuple):
+    """Each dish's log density, as coefficients."""
+
+    alpha_minus_1: Float[Array, " dishes"]
+    beta_minus_1: Float[Array, " dishes"]
+    offset: Float[Array, " dishes"]
+    size_logpmf: Float[Array, "dishes sizes"]
+    max_size_logpmf: Float[Array, " sizes"]
+
+    def too_sharp(self) -> Bool[Array, ""]:
+        return (self.alpha_minus_1 + self.beta_minus_1).max() > SHARPEST_IN_FLOAT32
+
+
+class LogitCoefficients(NamedTuple):
+    """Coefficients in base 2. A trade may take a slot if `slice_bound` exceeds its slice."""
+
+    alpha_minus_1: Float[Array, "days slots"]
+    beta_minus_1: Float[Array, "days slots"]
+    offset: Float[Array, "days slots"]
+    slice_bound: Float[Array, "days slots"]
+    dish: Int[Array, "days slots"]
+
+
+class LogitTables(NamedTuple):
+    """Every slot, and the open ones packed to the front of each day's row.
+
+    Attributes:
+        slot: Which slot each packed place holds.
+        size_logpmf: Each size's log probabilities in base 2, less `max_size_logpmf`.
+    """
+
+    slots: LogitCoefficients
+    packed: LogitCoefficients
+    slot: Int[Array, "days slots"]
+    length: Int[Array, " days"]
+    size_logpmf: Float[Array, "dishes sizes"]
+    max_size_logpmf: Float[Array, " sizes"]
+
+
+def dish_densities(state: State, trades: TiledTrades) -> Densities:
+    logs = jnp.where(state.live[:, None], state.dishes, 0).T
+    size_logpmf, best = jnp.zeros((len(state.dishes), 1)), jnp.zeros(1)
+    if len(logs) == 4:
+        size_logpmf, best = _size_logpmf(state, trades.sizes, logs[2], logs[3])
+    offset = -log_beta_function(logs[0], logs[1])
+    return Densities(jnp.exp(logs[0]) - 1, jnp.exp(logs[1]) - 1, offset, size_logpmf, best)
+
+
+def _size_logpmf(
+    state: State,
+    sizes: Float[Array, " sizes"],
+    log_r: Float[Array, " dishes"],
+    log_tau: Float[Array, " dishes"],
+) -> tuple[Float[Array, "dishes sizes"], Float[Array, " sizes"]]:
+    """Each live dish's log probability of each size, and each size's largest."""
+    slots = len(log_r)
+    log_r, log_tau, live = (
+        jnp.pad(x, (0, -slots % GROUP)).reshape(-1, GROUP, 1) for x in (log_r, log_tau, state.live)
+    )
+
+    def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        size_logpmf, best = carry
+        logs = jnp.where(live[group], log_negbin(sizes, log_r[group], log_tau[group]), LOG_ZERO)
+        return set_row(size_logpmf, group, logs), jnp.maximum(best, logs)
+
+    start = (
+        jnp.full((len(live), GROUP, len(sizes)), LOG_ZERO),
+        jnp.full((GROUP, len(sizes)), LOG_ZERO),
+    )
+    size_logpmf, best = fori(batches(state.n_dishes, GROUP), add_group, start)
+    return size_logpmf.reshape(-1, len(sizes))[:slots], best.max(0)
+
+
+def pack(
+    keep: Bool[Array, "days slots"],
+) -> tuple[Int[Array, "days slots"], Int[Array, "days slots"]]:
+    """Move each row's kept slots to the front: where each one goes, and what each place holds."""
+    days, slots = jnp.indices(keep.shape, jnp.int32, sparse=True)
+    place = jnp.where(keep, jnp.cumsum(keep, 1, dtype=jnp.int32) - 1, keep.shape[1])
+    return place, jnp.zeros(keep.shape, jnp.int32).at[days, place].set(slots, mode="drop")
+
+
+def build_logits(
+    densities: Densities,
+    log_weights: Float[Array, "days slots"],
+    above_slice: Bool[Array, "days slots"],
+    precise: bool,
+    sliced: bool = False,
+    dish: Int[Array, "days slots"] | None = None,
+) -> LogitTables:
+    """Menus whose slots are weighed by their weights, or barred by them if `sliced`.
+
+    A slot is its own dish unless `dish` says otherwise. The menus list the slots last to first.
+    The last have the least weight, and a float32 sum keeps small terms only when they come before
+    the large ones.
+    """
+    dtype = jnp.float64 if precise else jnp.float32
+
+    def in_base_2(x: Array) -> Array:
+        return (jnp.maximum(x, LOG_ZERO) / math.log(2)).astype(dtype)
+
+    if dish is None:
+        dish = jnp.indices(above_slice.shape, jnp.int32)[1]
+    offset = densities.offset[dish] + (0 if sliced else log_weights)
+    slots = LogitCoefficients(
+        in_base_2(densities.alpha_minus_1[dish]),
+        in_base_2(densities.beta_minus_1[dish]),
+        in_base_2(jnp.where(above_slice, offset, LOG_ZERO)),
+        log_weights.astype(dtype),
+        dish.astype(jnp.uint32),
+    )
+    slot = above_slice.shape[1] - 1 - pack(above_slice[:, ::-1])[1]
+    slot = jnp.pad(slot, [(0, 0), (0, -slot.shape[1] % GROUP)])
+    length = above_slice.sum(1, dtype=jnp.int32)
+    packed = jax.tree.map(lambda x: jnp.take_along_axis(x, slot, 1), slots)
+    listed = jnp.arange(slot.shape[1]) < length[:, None]
+    packed = packed._replace(offset=jnp.where(listed, packed.offset, LOG_ZERO))
+    size_logpmf = in_base_2(densities.size_logpmf - densities.max_size_logpmf)
+    return LogitTables(slots, packed, slot, length, size_logpmf, densities.max_size_logpmf)

@@ -1,0 +1,121 @@
+"""The collapsed sampler's seating: dishes are the slots, and each day has a single slice."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._jaxext import random
+from jhpp._jaxext.shards import UNSHARDED, Shards
+from jhpp._jaxext.special import log
+from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
+from jhpp._poisson.kernels.gibbs.logits import Densities, build_logits, dish_densities
+from jhpp._poisson.kernels.gibbs.sticks import add_dishes
+from jhpp._poisson.kernels.state import Model, State
+from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
+
+
+class Slices(NamedTuple):
+    """Each day's log u*, its owner's place and values, and log(π_k − u*) where that is open."""
+
+    log_min_slice: Float[Array, " days"]
+    owners: Int[Array, " days"]
+    owning: PickedTrades
+    above_slice: Bool[Array, "days dishes"]
+    log_excess: Float[Array, "days dishes"]
+
+
+def draw_least_slices(
+    key: random.Key, state: State, shards: Shards = UNSHARDED
+) -> tuple[Float[Array, " days"], Int[Array, " days"]]:
+    """log u* for each day and the dish that it falls in, where u_k = π_k · Beta(1, n_k).
+
+    A day with no trades gets +∞, and so asks for no new dishes.
+    """
+    keys = shards.key_grid(key, *state.counts.shape)
+    fraction = -jnp.expm1(-random.exponential(keys) / jnp.maximum(state.counts, 1))
+    slices = jnp.where(state.counts > 0, state.weights[-1].dishes + log(fraction), jnp.inf)
+    return slices.min(1), slices.argmin(1).astype(jnp.int32)
+
+
+def draw_owners(
+    key: random.Key, trades: TiledTrades, assignments: Assignments, dish: Int[Array, " days"]
+) -> Int[Array, " days"]:
+    """The place of one trade a day, uniform among those at its `dish`. Negative if none.
+
+    Each tile draws the largest of its trades' lots. The best tile of each day then picks a trade.
+    """
+    width = assignments.shape[-1]
+    is_at = (trades.live() & (assignments == dish[trades.day, None])).reshape(-1, width)
+    counts, tiles = is_at.sum(1, dtype=jnp.int32), jnp.arange(len(is_at))
+    keys = random.fold_in(key, trades.shards.first_place + tiles * width)
+    largest = jnp.exp(-random.exponential(keys) / counts)
+    lots = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
+    best = jax.ops.segment_max(lots, trades.day.ravel(), len(dish))
+
+    tile, luck = (
+        best & 0xFFFFFFFF,
+        trades.shards.key_grid(random.branch(key, "trade"), len(dish), width),
+    )
+    lane = jnp.where(is_at[tile], random.uniform(luck), 0).argmax(1)
+    return jnp.where(best < 0, -1, tile * width + lane)
+
+
+def draw_slices(
+    key: random.Key, state: State, trades: TiledTrades, model: Model
+) -> tuple[State, Slices, Bool[Array, ""]]:
+    """Each day's u* and its owner, and new dishes down to u*. Also: did they overflow?"""
+    log_min_slice, min_slice_dish = draw_least_slices(
+        random.branch(key, "slices"), state, model.shards
+    )
+    owners = draw_owners(random.branch(key, "owners"), trades, state.assignments, min_slice_dish)
+    state, overflow = add_dishes(
+        random.branch(key, "sticks"), state, model, len(model.parents), log_min_slice
+    )
+    weights = state.weights[-1].dishes
+    above_slice = state.live & (weights > log_min_slice[:, None])
+    log_excess = weights + jnp.log(-jnp.expm1(log_min_slice[:, None] - weights))
+    owning = trades.pick(owners[:, None])
+    return state, Slices(log_min_slice, owners, owning, above_slice, log_excess), overflow
+
+
+def weigh_owners(slices: Slices, densities: Densities) -> Float[Array, "days dishes"]:
+    """log f_k(x) of each day's owner, for the dishes above u*."""
+    owner = slices.owning
+    logs = (
+        densities.offset
+        + densities.alpha_minus_1 * owner.log_t
+        + densities.beta_minus_1 * owner.log_1mt
+    )
+    return jnp.where(
+        slices.above_slice, logs + densities.size_logpmf[:, owner.size[:, 0]].T, random.LOG_ZERO
+    )
+
+
+def assign_owners(
+    key: random.Key,
+    trades: TiledTrades,
+    assignments: Assignments,
+    slices: Slices,
+    logs: Float[Array, "days dishes"],
+) -> Assignments:
+    """The trade that owns u* picks among the dishes above it, with weight f_k(x) alone."""
+    place = jnp.where(slices.owners >= 0, slices.owners, assignments.size)
+    gumbel = -log(random.exponential(trades.shards.key_grid(key, *logs.shape)))
+    chosen = (logs + gumbel).argmax(1).astype(jnp.int32)
+    return assignments.ravel().at[place].set(chosen, mode="drop").reshape(assignments.shape)
+
+
+def assign_trades(
+    key: random.Key, state: State, trades: TiledTrades, slices: Slices, precise: bool
+) -> tuple[State, Bool[Array, ""]]:
+    """Each trade's dish, with weight max(π_k − u*, 0) · f_k(x). Also: was a dish too sharp?"""
+    densities = dish_densities(state, trades)
+    logits = build_logits(densities, slices.log_excess, slices.above_slice, precise)
+    assignments = draw_assignments(random.branch(key, "seats"), trades, state.assignments, logits)
+    owners = weigh_owners(slices, densities)
+    assignments = assign_owners(
+        random.branch(key, "owners' seats"), trades, assignments, slices, owners
+    )
+    return state._replace(assignments=assignments), densities.too_sharp()

@@ -1,0 +1,172 @@
+"""The paper's seating, corrected: trades choose tables, and then tables choose dishes."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._jaxext import random
+from jhpp._jaxext.shards import Shards
+from jhpp._jaxext.special import log
+from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
+from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities, pack
+from jhpp._poisson.kernels.gibbs.statistics import tally_times
+from jhpp._poisson.kernels.gibbs.sticks import add_dishes, break_stick
+from jhpp._poisson.kernels.gibbs.table_dishes import draw_table_dishes
+from jhpp._poisson.kernels.gibbs.weights import draw_measure
+from jhpp._poisson.kernels.state import Measure, Model, Overflow, State, Tables
+from jhpp._poisson.kernels.tiles import TiledTrades
+
+
+def draw_table_weights(key: random.Key, state: State, tables: Tables, shards: Shards) -> Measure:
+    """π_d ~ Dirichlet(n_d, γ_d)."""
+    log_counts = log(jnp.maximum(tables.n_trades, 1).astype(float))
+    shapes = Measure(log_counts, state.log_concentrations[-1])
+    return draw_measure(key, shapes, tables.n_trades > 0, shards)
+
+
+def draw_slices(
+    key: random.Key,
+    trades: TiledTrades,
+    assignments: Assignments,
+    log_weights: Float[Array, "days slots"],
+) -> tuple[Float[Array, "blocks tiles width"], Float[Array, " days"]]:
+    """log u for each trade, where u ~ uniform(0, π of its seat), and each day's least, log u*."""
+    own = log_weights[trades.day[..., None], assignments]
+    slices = own - random.exponential(random.fold_in(key, trades.places()))
+    slices = jnp.where(trades.live(), slices, jnp.inf)
+    least = jax.ops.segment_min(slices.min(-1).ravel(), trades.day.ravel(), len(log_weights))
+    return slices, least
+
+
+def add_tables(
+    key: random.Key, state: State, tables: Tables, weights: Measure, shards: Shards
+) -> Measure:
+    """Fill the free slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
+    free = tables.n_trades == 0
+    keys = shards.key_grid(key, *free.shape)
+    new = break_stick(keys, weights.rest, state.log_concentrations[-1], free)
+    return Measure(jnp.where(free, new.dishes, weights.dishes), new.rest)
+
+
+def serve_new_tables(
+    key: random.Key, state: State, model: Model, new: Bool[Array, "days tables"]
+) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
+    """A dish from ν for each new table. All days share the extension of ν that this needs."""
+    level, parent = len(model.parents) - 1, model.parents[-1]
+    depth = random.uniform(model.shards.key_grid(random.branch(key, "depths"), *new.shape))
+    log_min_slice = least_by_parent(state, model, jnp.where(new, log(depth), jnp.inf))
+    state, overflow = add_dishes(
+        random.branch(key, "sticks"), state, model, level, log_min_slice, True
+    )
+    passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
+    dish = jax.vmap(jnp.searchsorted)(passed[parent], 1 - depth).astype(jnp.int32)
+    return state, jnp.clip(dish, 0, jnp.maximum(state.n_dishes - 1, 0)), overflow
+
+
+def least_by_parent(
+    state: State, model: Model, values: Float[Array, "days tables"]
+) -> Float[Array, " parents"]:
+    least = jax.ops.segment_min(values.min(1), model.parents[-1], len(state.weights[-2].rest))
+    return model.shards.min(least)
+
+
+def assign_to_tables(
+    key: random.Key, state: State, tables: Tables, trades: TiledTrades, model: Model, precise: bool
+) -> tuple[State, Int[Array, "days tables"], Overflow]:
+    """T: each trade picks among the tables with π above its slice, with weight f(x)."""
+    weights = draw_table_weights(random.branch(key, "weights"), state, tables, model.shards)
+    slices, log_min_slice = draw_slices(
+        random.branch(key, "slices"), trades, state.assignments, weights.dishes
+    )
+    weights = add_tables(random.branch(key, "tables"), state, tables, weights, model.shards)
+    above_slice = weights.dishes >= log_min_slice[:, None]
+    new = above_slice & (tables.n_trades == 0)
+    state, dish, overflow = serve_new_tables(random.branch(key, "dishes"), state, model, new)
+    dish = jnp.where(tables.n_trades > 0, tables.dish, dish)
+
+    densities = dish_densities(state, trades)
+    logits = build_logits(densities, weights.dishes, above_slice, precise, sliced=True, dish=dish)
+    assignments = draw_assignments(
+        random.branch(key, "seats"), trades, state.assignments, logits, slices
+    )
+    needs = Overflow(
+        overflow, model.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
+    )
+    return state._replace(assignments=assignments), dish, needs
+
+
+def drop_empty_tables(
+    trades: TiledTrades, assignments: Assignments, dish: Int[Array, "days tables"]
+) -> tuple[Assignments, Tables, Float[Array, "days tables 3"]]:
+    """The seats and tables that remain, and each table's n, Σ log t and Σ log(1 − t)."""
+    sums = tally_times(trades, assignments, dish.shape[1])
+    occupied = sums[..., 0] > 0
+    place, source = pack(occupied)
+    kept = jnp.arange(dish.shape[1]) < occupied.sum(1, keepdims=True)
+    sums = jnp.where(kept[..., None], jnp.take_along_axis(sums, source[..., None], 1), 0)
+    tables = Tables(jnp.take_along_axis(dish, source, 1), sums[..., 0].astype(jnp.int32))
+    return jnp.where(trades.live(), place[trades.day[..., None], assignments], 0), tables, sums
+
+
+def serve_tables(
+    key: random.Key, state: State, tables: Tables, sums: Array, trades: TiledTrades, model: Model
+) -> tuple[State, Tables, Bool[Array, ""]]:
+    """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
+    level, parent = len(model.parents) - 1, model.parents[-1]
+    own = state.weights[level].dishes[parent[:, None], tables.dish]
+    slices = own - random.exponential(
+        model.shards.key_grid(random.branch(key, "slices"), *own.shape)
+    )
+    slices = jnp.where(tables.n_trades > 0, slices, jnp.inf)
+    log_min_slice = least_by_parent(state, model, slices)
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, log_min_slice)
+    slice_bounds = jnp.where(state.live, state.weights[level].dishes[parent], -jnp.inf)
+    densities = dish_densities(state, trades)
+    dish = draw_table_dishes(
+        random.branch(key, "dishes"),
+        trades,
+        state.assignments,
+        sums,
+        densities,
+        slice_bounds,
+        slices,
+    )
+    return state, tables._replace(dish=dish), overflow
+
+
+def assign_without_tables(
+    key: random.Key, state: State, trades: TiledTrades, model: Model, precise: bool
+) -> tuple[State, Overflow]:
+    """The plain Dirichlet process, where each table has a dish of its own."""
+    slices, log_min_slice = draw_slices(
+        random.branch(key, "slices"), trades, state.assignments, state.weights[0].dishes
+    )
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, 0, log_min_slice)
+    weights, densities = state.weights[0].dishes, dish_densities(state, trades)
+    above_slice = state.live & (weights >= log_min_slice[:, None])
+    logits = build_logits(densities, weights, above_slice, precise, sliced=True)
+    assignments = draw_assignments(
+        random.branch(key, "seats"), trades, state.assignments, logits, slices
+    )
+    return state._replace(assignments=assignments), Overflow(
+        overflow, jnp.asarray(False), densities.too_sharp()
+    )
+
+
+def assign_through_tables(
+    key: random.Key, state: State, trades: TiledTrades, model: Model, precise: bool
+) -> tuple[State, Overflow]:
+    """Trades choose tables, the empty tables go, and the others choose dishes."""
+    if state.tables is None:
+        return assign_without_tables(key, state, trades, model, precise)
+    state, dish, needs = assign_to_tables(key, state, state.tables, trades, model, precise)
+    assignments, tables, sums = drop_empty_tables(trades, state.assignments, dish)
+    state, tables, overflow = serve_tables(
+        random.branch(key, "serving"),
+        state._replace(assignments=assignments),
+        tables,
+        sums,
+        trades,
+        model,
+    )
+    return state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)

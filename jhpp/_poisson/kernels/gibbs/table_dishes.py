@@ -1,0 +1,73 @@
+"""Each table's choice of dish, from its sufficient statistics."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jhpp._jaxext import random
+from jhpp._jaxext.loops import batches, fori
+from jhpp._jaxext.special import log
+from jhpp._poisson.kernels.gibbs.assignments import Assignments
+from jhpp._poisson.kernels.gibbs.logits import GROUP, Densities
+from jhpp._poisson.kernels.tiles import TiledTrades
+
+_TRADES_AT_ONCE = 128
+
+
+def _log_probabilities_of_sizes(
+    trades: TiledTrades,
+    assignments: Assignments,
+    day: Array,
+    size_logpmf: Float[Array, "sizes dishes"],
+    tables: int,
+) -> Float[Array, "tables dishes"]:
+    """For one day, the log probability of each table's sizes under each dish."""
+    width = assignments.shape[-1]
+    batch = max(min(_TRADES_AT_ONCE // width, assignments.shape[1]), 1)
+    days = jnp.where(trades.filled > 0, trades.day, len(trades.day_counts)).ravel()
+    start, stop = jnp.searchsorted(days, jnp.stack([day, day + 1]))
+
+    def add(index: Array, sums: Array) -> Array:
+        tile = start + index * batch + jnp.arange(batch)
+        live = (tile < stop)[:, None] & (jnp.arange(width) < trades.filled.ravel()[tile, None])
+        table = jnp.where(live, assignments.reshape(-1, width)[tile], tables)
+        return sums.at[table].add(size_logpmf[trades.size.ravel()[tile], None], mode="drop")
+
+    sums = jnp.zeros((tables, size_logpmf.shape[1]))
+    return fori(batches(stop - start, batch), add, sums)
+
+
+def draw_table_dishes(
+    key: random.Key,
+    trades: TiledTrades,
+    assignments: Assignments,
+    sums: Float[Array, "days tables 3"],
+    densities: Densities,
+    slice_bounds: Float[Array, "days dishes"],
+    slices: Float[Array, "days tables"],
+) -> Int[Array, "days tables"]:
+    """Among the dishes whose bar is above its slice, a table picks with weight Π f_k(x)."""
+    days, tables = slices.shape
+    size_logpmf, first_day = densities.size_logpmf.T, trades.shards.first_day
+    coefficients = densities.offset, densities.alpha_minus_1, densities.beta_minus_1
+
+    def serve_day(day: Array, dish: Array) -> Array:
+        of_sizes = jnp.zeros((tables, 1))
+        if len(trades.sizes) > 1:
+            of_sizes = _log_probabilities_of_sizes(trades, assignments, day, size_logpmf, tables)
+
+        def serve_group(group: Array, dish: Array) -> Array:
+            table = group * GROUP + jnp.arange(GROUP)
+            logs = of_sizes[table] + sum(
+                sums[day, table, j, None] * coefficients[j] for j in range(3)
+            )
+            keys = random.fold_in(
+                key, first_day + day, table[:, None], jnp.arange(slice_bounds.shape[1])
+            )
+            logs -= log(random.exponential(keys))
+            logs = jnp.where(slice_bounds[day] >= slices[day, table, None], logs, -jnp.inf)
+            return dish.at[day, table].set(logs.argmax(1).astype(jnp.int32))
+
+        return fori(batches((sums[day, :, 0] > 0).sum(), GROUP), serve_group, dish)
+
+    return lax.fori_loop(0, days, serve_day, jnp.zeros(slices.shape, jnp.int32))

@@ -1,0 +1,92 @@
+"""Up the tree: how many tables serve each dish at each node."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jhpp._jaxext import random
+from jhpp._jaxext.loops import batches, fori
+from jhpp._jaxext.shards import UNSHARDED, Shards
+from jhpp._jaxext.special import simd_log, simd_log1p
+from jhpp._poisson.kernels.state import Model, State
+
+_CANDIDATES_A_RUN = 8.0
+_RUNS_AT_ONCE = 128
+_MIN_MASS = 1e-100
+
+
+def draw_table_counts(
+    key: random.Key,
+    customers: Int[Array, "nodes dishes"],
+    log_mass: Float[Array, "nodes dishes"],
+    shards: Shards = UNSHARDED,
+) -> Int[Array, "nodes dishes"]:
+    """m ~ CRT(n, a): customer i opens a table with chance a / (a + i), so the first always does.
+
+    The later customers are cut into runs, over each of which a + i grows by the same factor. The
+    runs are taken a batch at a time, so the cost follows the tables and not the customers.
+    """
+    counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_MIN_MASS)
+    keys = shards.key_grid(key, *customers.shape).ravel()
+    growth = simd_log1p(_CANDIDATES_A_RUN / mass)
+    runs = (simd_log1p((counts - 1).clip(min=0) / (1 + mass)) / growth).astype(jnp.int32)
+    runs += counts > 1
+    ends = jnp.cumsum(runs)
+    batch = min(_RUNS_AT_ONCE, max(counts.size // 4, 8))
+
+    def seat_runs(index: Array, tables: Array) -> Array:
+        place = index.astype(jnp.int32) * batch + jnp.arange(batch, dtype=jnp.int32)
+        cell = jnp.searchsorted(ends[:-1], place, side="right", method="scan_unrolled")
+        run, a = place - ends[cell] + runs[cell], mass[cell]
+        edges = 1 + (1 + a) * jnp.expm1(growth[cell] * jnp.stack([run, run + 1]))
+        start, stop = jnp.minimum(jnp.ceil(edges), counts[cell].clip(min=1))
+        return tables.at[cell].add(_count_openers(random.fold_in(keys[cell], run), a, start, stop))
+
+    first = (counts > 0).astype(jnp.int32)
+    return fori(batches(ends[-1], batch), seat_runs, first).reshape(customers.shape)
+
+
+def _count_openers(
+    keys: random.Keys,
+    a: Float[Array, " runs"],
+    start: Float[Array, " runs"],
+    stop: Float[Array, " runs"],
+) -> Int[Array, " runs"]:
+    """Skip from one candidate to the next at a run's first chance, and thin each to its own."""
+    mean_gap = 1 / jnp.log1p(a / start)
+
+    def skip(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        turn, i, opened = carry
+        opens = random.uniform(random.fold_in(keys, 2 * turn)) * (a + i) < a + start
+        gap = -simd_log(random.uniform(random.fold_in(keys, 2 * turn + 1))) * mean_gap
+        return turn + 1, i + 1 + jnp.floor(gap), opened + (opens & (start <= i) & (i < stop))
+
+    before = jnp.asarray(0), start - 1, jnp.zeros(len(keys), jnp.int32)
+    return lax.while_loop(lambda carry: (carry[1] < stop).any(), skip, before)[2]
+
+
+def draw_tables(
+    key: random.Key,
+    state: State,
+    model: Model,
+    day_tables: Int[Array, "days dishes"] | None = None,
+) -> tuple[list[Int[Array, "_nodes dishes"]], list[Int[Array, "_nodes dishes"]]]:
+    """Each level's customers and tables: m_gk ~ CRT(n_gk, γ_g ν_parent,k).
+
+    A node's customers are its children's tables, and the root has one table for each dish.
+    The days' tables are drawn too, unless they are given.
+    """
+    customers: list[Array] = [state.counts]
+    tables: list[Array] = []
+    for level in range(len(model.parents), 0, -1):
+        parent, above = model.parents[level - 1], state.weights[level - 1]
+        shards = model.shards_of(level)
+        if day_tables is not None and not tables:
+            opened = day_tables
+        else:
+            log_mass = state.log_concentrations[level][:, None] + above.dishes[parent]
+            opened = draw_table_counts(random.fold_in(key, level), customers[0], log_mass, shards)
+        tables.insert(0, opened)
+        customers.insert(0, shards.sum(jax.ops.segment_sum(opened, parent, len(above.rest))))
+    return customers, [(customers[0] > 0).astype(jnp.int32), *tables]

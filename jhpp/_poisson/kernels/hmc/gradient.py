@@ -1,0 +1,97 @@
+"""The slope of the marginal log density, taken on the mesh.
+
+By Fisher's identity it is the slope with the indicators known, at their expected statistics. On
+the mesh those are three matrix products, whatever the number of trades. A force only steers, so
+all of it is float32 but for the dishes' own terms.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jhpp._jaxext.random import LOG_ZERO
+from jhpp._jaxext.special import log_rising, softplus
+from jhpp._poisson.kernels.hmc.gridded import GriddedData
+from jhpp._poisson.kernels.hmc.logdensity import Conditioning, values_and_log_prior
+from jhpp._poisson.kernels.hmc.transforms import Position
+from jhpp._poisson.model.densities import log_beta_function
+
+_TINY = 1e-25
+
+_dot = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
+
+
+class Coefficients(NamedTuple):
+    """Coefficients of a trade's log weight, or the statistics that they multiply.
+
+    Attributes:
+        days: Of each day's indicator.
+        times: Of 1, log t and log(1 − t).
+        sizes: Of 1, q − 1, and each knot's interpolation weight.
+    """
+
+    days: Float[Array, "days dishes"]
+    times: Float[Array, "3 dishes"]
+    sizes: Float[Array, "features dishes"]
+
+
+def _to_float32(x: Array) -> Array:
+    return x.astype(jnp.float32) if x.dtype == jnp.float64 else x
+
+
+def _terms(
+    point: Position, given: Conditioning, knots: Float[Array, " knots"]
+) -> tuple[Coefficients, Array]:
+    (days, logs, _), log_prior = values_and_log_prior(point, given)
+    times = jnp.vstack([-log_beta_function(logs[0], logs[1]), jnp.exp(logs[:2]) - 1])
+    sizes = jnp.zeros((2 + len(knots), logs.shape[1]))
+    if len(logs) == 4:
+        log_binomial = log_rising(logs[2], knots[:, None]) - log_rising(
+            jnp.zeros(()), knots[:, None]
+        )
+        sizes = jnp.vstack(
+            [-jnp.exp(logs[2]) * softplus(logs[3]), -softplus(-logs[3]), log_binomial]
+        )
+    return Coefficients(days, _to_float32(times), _to_float32(sizes)), log_prior
+
+
+def _expected_on_grid(terms: Coefficients, features: GriddedData) -> Coefficients:
+    times = jnp.exp(_dot(terms.times.T, features.times.T))
+    days, rows = jnp.exp(terms.days), jnp.exp(_dot(features.rows, terms.sizes))
+    logits = (rows[:, None] * days).reshape(-1, len(times))
+    across = (rows.T[:, :, None] * days.T[:, None]).reshape(len(times), -1)
+    ratios = features.counts.reshape(len(logits), -1) / (_dot(logits, times) + _TINY)
+    by_row = (logits * _dot(ratios, times.T)).reshape(len(rows), *days.shape)
+    by_time = times * _dot(across, ratios)
+    return Coefficients(
+        by_row.sum(0), _dot(features.times.T, by_time.T), _dot(features.rows.T, by_row.sum(1))
+    )
+
+
+def _expected_of_loose(terms: Coefficients, features: GriddedData) -> Coefficients:
+    days, loose, _ = features.loose.shape
+    flat = features.loose.reshape(days * loose, -1)
+    logs = _dot(flat, jnp.vstack(terms[1:])).reshape(days, loose, -1)
+    weights, is_owner = terms.days[:, None], jnp.arange(loose)[:, None] == 0
+    logs += jnp.where(is_owner & (weights > LOG_ZERO / 2), 0, weights)
+    shares = jnp.exp(logs)
+    shares *= (features.loose_counts / (shares.sum(-1) + _TINY))[..., None]
+    sums = _dot(flat.T, shares.reshape(len(flat), -1))
+    return Coefficients(shares.sum(1) - shares[:, 0], sums[:3], sums[3:])
+
+
+def surrogate_grad(
+    point: Position, given: Conditioning, features: GriddedData, knots: Float[Array, " knots"]
+) -> Position:
+    given = given._replace(slices=_to_float32(given.slices), threshold=_to_float32(given.threshold))
+    given = given._replace(parents=jax.tree.map(_to_float32, given.parents))
+    point = point._replace(weights=_to_float32(point.weights), parents=_to_float32(point.parents))
+    (terms, _), pull_back = jax.vjp(partial(_terms, given=given, knots=knots), point)
+    parts = _expected_on_grid(terms, features), _expected_of_loose(terms, features)
+    [slope] = pull_back((jax.tree.map(jnp.add, *parts), jnp.ones(())))
+    slope = Position(slope.weights, *given.shards.sum(slope[1:]))
+    return jax.tree.map(lambda moves, x: jnp.where(moves, x, 0).astype(float), given.moving, slope)

@@ -1,0 +1,70 @@
+"""The trades that a trajectory is free to reseat, as it sees them: spread on the mesh, or loose."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jhpp._poisson.kernels.grid import SIZE_ORDER, TIME_ORDER, Grid
+from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
+
+
+class GriddedData(NamedTuple):
+    """What the coefficients of a log weight multiply, and how many trades each place stands for.
+
+    Each day's owner is its first two loose trades: put in as an owner, and taken out as a trade.
+    """
+
+    times: Float[Array, "times 3"]
+    rows: Float[Array, "rows features"]
+    counts: Float[Array, "rows days times"]
+    loose: Float[Array, "days loose 3+features"]
+    loose_counts: Float[Array, "days loose"]
+
+
+def grid_trades(
+    trades: TiledTrades, grid: Grid, free: Bool[Array, "blocks tiles width"], owners: PickedTrades
+) -> GriddedData:
+    picked = zip(owners, owners, trades.pick(grid.loose, free), strict=True)
+    log_t, log_1mt, size, live = map(jnp.hstack, picked)
+    one, rows = jnp.ones(live.shape), grid.to_rows.shape[1]
+    loose = jnp.dstack([one, log_t, log_1mt, one, trades.sizes[size], grid.to_knots[size]])
+    features = (
+        jnp.column_stack([jnp.ones(len(grid.log_t)), grid.log_t, grid.log_1mt]),
+        jnp.column_stack([jnp.ones(rows), grid.knots[:rows], jnp.eye(rows, len(grid.knots))]),
+        _spread(trades, grid, free).swapaxes(0, 1),
+        loose,
+        live * jnp.where(jnp.arange(live.shape[1]) == 1, -1, 1),
+    )
+    return GriddedData._make(x.astype(jnp.float32) for x in features)
+
+
+def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:
+    """The weights that interpolate at `x` from 0, 1, ..., `TIME_ORDER` − 1."""
+    knots = range(TIME_ORDER)
+    return jnp.stack([math.prod((x - j) / (i - j) for j in knots if j != i) for i in knots], -1)
+
+
+def _spread(
+    trades: TiledTrades, grid: Grid, free: Bool[Array, "blocks tiles width"]
+) -> Float[Array, "days rows times"]:
+    """Each trade adds a small patch of weights, which sum to 1."""
+    days, rows, times = len(trades.day_counts), grid.to_rows.shape[1], len(grid.log_t)
+    window = min(SIZE_ORDER, rows)
+    first_rows = jnp.minimum((grid.to_rows != 0).argmax(1), rows - window)
+    of_sizes = jnp.take_along_axis(grid.to_rows, first_rows[:, None] + jnp.arange(window), 1)
+    patches = lax.ScatterDimensionNumbers((2, 3), (), (0, 1))
+
+    def add(block: Array, counts: Array) -> Array:
+        column, size = grid.column[block].astype(float), trades.size[block]
+        first = jnp.clip(jnp.ceil(column) - TIME_ORDER // 2, 0, times - TIME_ORDER)
+        weights = _lagrange(column - first) * (free[block] & (column >= 0))[..., None]
+        row = (trades.day[block] * rows + first_rows[size])[:, None]
+        corners = jnp.stack(jnp.broadcast_arrays(row, first), -1).astype(jnp.int32)
+        shares = of_sizes[size][:, None, :, None] * weights[:, :, None]
+        return lax.scatter_add(counts, corners, shares, patches, mode="promise_in_bounds")
+
+    counts = trades.over_blocks(add, jnp.zeros((days * rows, times)))
+    return counts.reshape(days, rows, times)

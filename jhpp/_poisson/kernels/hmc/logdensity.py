@@ -1,0 +1,76 @@
+"""The density of the weights and the dishes, given the slices, with no indicators.
+
+A day's weights are counted in trades: g = π · T, where T ~ gamma(γ + N). They are then independent
+gammas a priori. A dish is open on a day if g is above the day's slice u, by an excess e. The
+density is the parents' own, times
+
+    ∏ H(θ_k) p_k · ∏ g^(γν − 1) e^(−g) / Γ(γν) · ∏_trades Σ_k e_k f_k(x) · ∏_owners Σ_k f_k(x)
+
+where k runs over the free dishes, p_k is the chance of being free, the sums run over what is open,
+and the trades leave out the owners. The other dishes keep their parameters, weights and trades.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jhpp._jaxext.random import LOG_ZERO
+from jhpp._jaxext.shards import Shards
+from jhpp._jaxext.special import log
+from jhpp._poisson.kernels.gibbs.conditionals import LARGEST_LOG
+from jhpp._poisson.kernels.hmc.active_set import log_prob_broad, log_prob_ranked
+from jhpp._poisson.kernels.hmc.parents import Parents, weights_and_log_density
+from jhpp._poisson.kernels.hmc.transforms import Position, constrain, from_unconstrained
+
+
+class Conditioning(NamedTuple):
+    """What a glide does not change. Its dishes are the free ones.
+
+    Attributes:
+        live: Whether a dish is open on any day.
+        slices: Each day's u.
+        threshold: The rank that a free dish had to beat.
+        limits: The mesh's.
+    """
+
+    above_slice: Bool[Array, "days dishes"]
+    live: Bool[Array, " dishes"]
+    slices: Float[Array, "days 1"]
+    threshold: Float[Array, ""]
+    parents: Parents | None
+    shapes: Float[Array, " parameters"]
+    log_rates: Float[Array, " parameters"]
+    limits: Float[Array, "2"]
+    shards: Shards
+
+    @property
+    def moving(self) -> Position:
+        dishes = self.live[None]
+        return Position(
+            self.above_slice, dishes, dishes[:0] if self.parents is None else self.parents.moving
+        )
+
+
+def values_and_log_prior(point: Position, given: Conditioning) -> tuple[Position, Float[Array, ""]]:
+    """The logs of e, θ and ν that the coordinates stand for, and their density without trades.
+
+    The density is this shard's part. The whole, and its slope in θ and ν, are sums over shards.
+    """
+    log_excess, slopes = constrain(point.weights)
+    weights = given.slices + jnp.exp(log_excess)
+    log_weights, log_nu = log(weights), point.parents
+    log_prior = (log_excess + slopes - log_weights - weights).sum(where=given.above_slice)
+    if given.parents is not None:
+        log_nu, more = weights_and_log_density(
+            log_nu, given.parents, given.above_slice, log_weights, given.shards
+        )
+        log_prior += more
+
+    logs, jacobians = from_unconstrained(point.dishes, given.log_rates)
+    of_logs = given.shapes[:, None] * logs - jnp.exp(logs + given.log_rates[:, None])
+    of_dishes = jnp.where(logs < LARGEST_LOG, of_logs, -jnp.inf).sum(0) + jacobians
+    of_dishes += log_prob_broad(logs, given.limits)
+    of_dishes += log_prob_ranked(log_excess, given.above_slice, given.threshold, given.shards)
+    log_prior += given.shards.share_of(of_dishes.sum(where=given.live))
+    return Position(jnp.where(given.above_slice, log_excess, LOG_ZERO), logs, log_nu), log_prior

@@ -1,0 +1,101 @@
+"""The weights ν of the days' parents, as a glide moves them.
+
+A day's weights in trades are independent, with g_k ~ gamma(γν_k). So ν and the days' weights pin
+each other, and a dish can only grow or shrink far when they move together.
+
+A parent keeps the total weight of its moving dishes, and shares it out as h / Σh. The sum is given
+a gamma(c) density, where c is about its days' total γν, so that h acts like a count.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jhpp._jaxext import random
+from jhpp._jaxext.shards import UNSHARDED, Shards
+from jhpp._jaxext.special import gammaln_from_log
+from jhpp._poisson.kernels.gibbs.weights import inherited
+from jhpp._poisson.kernels.hmc.transforms import constrain, unconstrain
+from jhpp._poisson.kernels.state import Model, State
+
+_VANISHING = -40.0
+"""Of a log weight below this, a glide holds only that it is below: it may have underflowed."""
+
+
+class Parents(NamedTuple):
+    """What a glide holds of the parents. A dish moves at a parent if it is open on one of its days.
+
+    Attributes:
+        masses: The Dirichlet shapes of a parent's weights, which are 0 at the root.
+        log_totals: Each parent's weight on its moving dishes.
+        closed: Each day's log g, which is held where the dish is not open.
+    """
+
+    of_day: Int[Array, " days"]
+    moving: Bool[Array, "nodes dishes"]
+    masses: Float[Array, "nodes dishes"]
+    log_totals: Float[Array, "nodes 1"]
+    c: Float[Array, "nodes 1"]
+    days: Float[Array, "nodes 1"]
+    log_concentration: Float[Array, "days 1"]
+    closed: Float[Array, "days dishes"]
+
+
+def condition_parents(
+    key: random.Key,
+    state: State,
+    model: Model,
+    above_slice: Bool[Array, "days dishes"],
+    log_weights: Float[Array, "days dishes"],
+) -> tuple[Parents, Float[Array, "nodes dishes"]]:
+    """What is held, and the coordinates of what moves. `log_weights` are the days', in trades."""
+    of_day, nu = model.parents[-1], state.weights[-2].dishes
+    log_concentrations = state.log_concentrations[-1][:, None]
+
+    def over_days(x: Array) -> Array:
+        return model.shards.sum(jax.ops.segment_sum(x.astype(float), of_day, len(nu)))
+
+    moving, masses = over_days(above_slice) > 0, jnp.zeros(nu.shape)
+    if len(model.parents) > 1:
+        above = inherited(state.weights[-3], model.parents[-2], state.log_concentrations[-2])
+        masses = jnp.where(moving, jnp.exp(above.dishes), 0)
+    log_totals = jax.nn.logsumexp(jnp.where(moving, nu, random.LOG_ZERO), 1, keepdims=True)
+    c = (
+        1
+        + over_days(jnp.exp(log_concentrations)) * jnp.exp(log_totals)
+        + masses.sum(1, keepdims=True)
+    )
+    days = jnp.maximum(over_days(jnp.ones(log_concentrations.shape)), 1)
+    log_h = nu - log_totals + random.loggamma(random.key_grid(key, len(nu), 1), c)
+    position = unconstrain(jnp.where(moving, log_h - jnp.log(days), 0)) * jnp.sqrt(days)
+    closed = jnp.where(moving[of_day], log_weights, 0).clip(min=_VANISHING)
+    return Parents(
+        of_day, moving, masses, log_totals, c, days, log_concentrations, closed
+    ), position
+
+
+def weights_and_log_density(
+    position: Float[Array, "nodes dishes"],
+    parents: Parents,
+    above_slice: Bool[Array, "days dishes"],
+    log_weights: Float[Array, "days dishes"],
+    shards: Shards = UNSHARDED,
+) -> tuple[Float[Array, "nodes dishes"], Float[Array, ""]]:
+    """log ν, and the log of its density times ∏ g^(γν) / Γ(γν), where `log_weights` are open."""
+    moving = parents.moving
+    log_h, slopes = constrain(position / jnp.sqrt(parents.days))
+    sums = jnp.exp(log_h).sum(1, where=moving, keepdims=True) + ~moving.any(1, keepdims=True)
+    shares = log_h - jnp.log(sums)
+    of_sums = (parents.c * jnp.log(sums) - parents.days * sums).sum()
+    of_parents = of_sums + (parents.masses * shares + slopes).sum(where=moving)
+
+    log_nu = shares + parents.log_totals
+    log_masses = parents.log_concentration + log_nu[parents.of_day]
+    of_days = jnp.exp(log_masses) * jnp.where(above_slice, log_weights, parents.closed)
+    of_days -= gammaln_from_log(log_masses) + log_masses * (
+        ~above_slice & (parents.closed <= _VANISHING)
+    )
+    counted = moving.at[parents.of_day].get(mode="fill", fill_value=False)  # padding has no parent
+    return log_nu, shards.share_of(of_parents) + of_days.sum(where=counted)

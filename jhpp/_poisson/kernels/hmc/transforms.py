@@ -1,0 +1,91 @@
+"""Coordinates in which no scale depends on the coordinate that it belongs to.
+
+A trajectory may then take its scales from where it is, and keep its volume. A quantity that acts
+like a count has an even scale in its square root when it is large, and in its logarithm when it
+is small. `constrain` joins the two.
+
+| Coordinate | Quantity |
+|---|---|
+| A weight's | The weight above the slice, in trades, unfolded |
+| centre | log α/β |
+| sharpness | log αβ/(α + β) |
+| odds | τ, in units of 1 / its prior's rate, unfolded |
+| tail | rτ/(1 + τ), in units of `_TAIL_UNIT`, unfolded |
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Shaped
+
+from jhpp._jaxext.special import log, simd_softplus, softplus
+
+_TAIL_UNIT = 0.01
+_LOGARITHMIC = -30.0
+_WEIGHT_SCALE = 0.5
+
+
+class Position(NamedTuple):
+    """Something for each of the days' weights, the dishes' parameters and the parents' weights."""
+
+    weights: Shaped[Array, "days dishes"]
+    dishes: Shaped[Array, "#parameters dishes"]
+    parents: Shaped[Array, "nodes dishes"]
+
+
+def constrain(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """log v, where v = softplus(y)², and the log of that logarithm's slope."""
+    root = simd_softplus(y)
+    log_root = jnp.where(y < _LOGARITHMIC, y, log(jnp.maximum(root, 1e-20)))
+    return 2 * log_root, math.log(2) + y - root - log_root
+
+
+def unconstrain(log_v: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The inverse of `constrain`."""
+    root = jnp.exp(log_v / 2)
+    return jnp.where(log_v / 2 < _LOGARITHMIC, log_v / 2, root + jnp.log(-jnp.expm1(-root)))
+
+
+def to_unconstrained(
+    logs: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
+) -> Float[Array, "parameters dishes"]:
+    times = [logs[0] - logs[1], logs[0] - softplus(logs[0] - logs[1])]
+    if len(logs) == 2:
+        return jnp.stack(times)
+    tail = logs[2] - softplus(-logs[3]) - math.log(_TAIL_UNIT)
+    return jnp.stack([*times, *unconstrain(jnp.stack([logs[3] + log_rates[3], tail]))])
+
+
+def from_unconstrained(
+    x: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
+) -> tuple[Float[Array, "parameters dishes"], Float[Array, " dishes"]]:
+    """log θ, and the log Jacobian."""
+    log_alpha = x[1] + softplus(x[0])
+    times = [log_alpha, log_alpha - x[0]]
+    if len(x) == 2:
+        return jnp.stack(times), jnp.zeros_like(log_alpha)
+    (odds, tail), slopes = constrain(x[2:])
+    log_tau = odds - log_rates[3]
+    log_r = tail + math.log(_TAIL_UNIT) + softplus(-log_tau)
+    return jnp.stack([*times, log_r, log_tau]), slopes.sum(0)
+
+
+def scales(
+    trades: Float[Array, " dishes"],
+    x: Float[Array, "parameters dishes"],
+    shapes: Float[Array, " parameters"],
+) -> Position:
+    """About 1 / √information, if the indicators were known, for dishes with this many trades.
+
+    The odd rows depend on no row of `x`, and the even rows only on the odd ones.
+    """
+    x, shapes = x.astype(jnp.float32), shapes.astype(jnp.float32)
+    n, prior = trades + 2, 2 + shapes[:2].sum()
+    information = [n * (jnp.exp(x[1]) + 0.5) + prior, n + prior]
+    if len(x) == 4:
+        tail, prior = _TAIL_UNIT * softplus(x[3]) ** 2, 2 + shapes[2:].sum()
+        information += [4 * (n * tail + prior), 4 * (2 * _TAIL_UNIT * n + prior)]
+    of_weights = jnp.asarray(_WEIGHT_SCALE)
+    return Position(of_weights, lax.rsqrt(jnp.stack(information)), of_weights)

@@ -1,0 +1,1 @@
+"""The model itself: its prior, its log density, and simulation from it."""

@@ -1,0 +1,74 @@
+"""Days drawn from the model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._data.tree import Tree
+from jhpp._poisson.model import prior as priors
+from jhpp._poisson.model.franchise import seat_franchise
+from jhpp._utils.errors import InputError
+
+MAX_TRADES = 10**8
+
+
+class Days(NamedTuple):
+    times: list[Float[np.ndarray, " _trades"]]
+    sizes: list[Int[np.ndarray, " _trades"]] | None
+
+
+def draw_counts(
+    rng: np.random.Generator, totals: Float[np.ndarray, " days"]
+) -> Int[np.ndarray, " days"]:
+    """N_d ~ Poisson(Λ_d)."""
+    if totals.sum() > MAX_TRADES:
+        raise InputError(
+            f"This would simulate about {totals.sum():.3g} trades, and the limit is "
+            f"{MAX_TRADES:,}. Ask for fewer days, or give Prior(total=) a smaller mean."
+        )
+    return rng.poisson(totals)
+
+
+def draw_dishes(
+    rng: np.random.Generator,
+    count: int,
+    shapes: Sequence[float],
+    rates: Float[np.ndarray, " parameters"],
+) -> Float[np.ndarray, "count parameters"]:
+    """θ ~ H."""
+    return np.maximum(rng.gamma(shapes, 1 / rates, (count, len(shapes))), 1e-300)
+
+
+def draw_trades(
+    rng: np.random.Generator,
+    served: Float[np.ndarray, "trades parameters"],
+    counts: Int[np.ndarray, " days"],
+) -> Days:
+    """t ~ beta(α, β) and q − 1 ~ negbin(r, τ), from the dish that each trade is served."""
+    ends = np.cumsum(counts)[:-1]
+    times = np.split(rng.beta(served[:, 0], served[:, 1]), ends)
+    if served.shape[1] == 2:
+        return Days(times, None)
+    means = rng.gamma(served[:, 2], served[:, 3])
+    if means.max(initial=0) > 2**52:
+        raise InputError("The prior gives sizes over 2**52 lots. Give r or tau a larger rate.")
+    return Days(times, np.split(1 + rng.poisson(means), ends))
+
+
+def from_prior(
+    rng: np.random.Generator,
+    prior: priors.Prior,
+    tree: Tree,
+    counts: Int[np.ndarray, " days"],
+    marked: bool,
+) -> Days:
+    """Days of these lengths, with everything else drawn from the prior."""
+    levels = priors.concentration_priors(prior, len(tree.widths))
+    concentrations = [priors.draw(rng, *level) for level in zip(levels, tree.widths, strict=True)]
+    _, dish = seat_franchise(rng, counts, tree.parents, concentrations)
+    base = priors.base_measure(prior, marked)
+    rates = np.concatenate([priors.draw(rng, rate, 1) for _, rate in base])
+    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, [shape for shape, _ in base], rates)
+    return draw_trades(rng, dishes[dish], counts)

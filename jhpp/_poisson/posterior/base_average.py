@@ -1,0 +1,49 @@
+"""The average over the base measure H, which stands for the unrepresented rest of a stick."""
+
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+Basis = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+_TAIL = 1e-10
+_MAX_NODES = 320
+
+
+def average_over_base(
+    basis: Basis,
+    shapes: Float[np.ndarray, "2"],
+    rates: Float[np.ndarray, "draws 2"],
+    x: Float[np.ndarray, " x"],
+) -> Float[np.ndarray, "draws x"]:
+    """E basis(α, β, x) under each draw's rates. All draws weigh one grid of (α, β)."""
+    rates, index = np.unique(rates, axis=0, return_inverse=True)
+    (alpha, of_alpha), (beta, of_beta) = (_grid(shapes[j], rates[:, j]) for j in range(2))
+    average = np.zeros((len(rates), len(x)))
+    for value, weight in zip(alpha, of_alpha.T, strict=True):
+        average += weight[:, None] * (of_beta @ basis(np.full(len(beta), value), beta, x))
+    return average[index.ravel()]
+
+
+def _grid(
+    shape: float, rates: Float[np.ndarray, " draws"]
+) -> tuple[Float[np.ndarray, " nodes"], Float[np.ndarray, "draws nodes"]]:
+    """The trapezoid rule for gamma(shape, rate), in s where log value = s − exp(bend − s).
+
+    That is the log scale, with the long tail toward 0 drawn in.
+    """
+    top = np.log(special.gammainccinv(shape + 1, _TAIL) / rates.min())
+    log_low = (np.log(_TAIL) + special.gammaln(shape + 1)) / shape
+    if shape >= 1:
+        log_low = np.log(special.gammaincinv(shape, _TAIL))
+    log_low -= np.log(rates.max())
+    bend = min(-4.0, np.log(0.1 * max(shape, 1) / rates.max()) - 1)
+    bottom = log_low if log_low > bend else bend - np.log1p(bend - log_low)
+    step = min(0.2, max(shape, 0.04), 0.6 / np.sqrt(shape), 1.2 / np.sqrt(shape / np.median(rates)))
+    top += np.exp(bend - top)
+    s = np.linspace(bottom, top, min(int((top - bottom) / step) + 3, _MAX_NODES))
+    logs = s - np.exp(bend - s)
+    log_weights = shape * logs - rates[:, None] * np.exp(logs) + np.log1p(np.exp(bend - s))
+    return np.exp(np.maximum(logs, -690)), special.softmax(log_weights, axis=1)

@@ -1,0 +1,87 @@
+"""Beta distribution functions and densities, for many dishes at many times."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+from jhpp._poisson.model.densities import TIME_EPS
+
+_PANEL = 0.125
+"""The widest panel of the quadrature, on the logit scale."""
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
+_SMOOTH = 140.0
+"""Up to this αβ / (α + β), a panel is at most 1.5 standard deviations wide: an error of 1e-10."""
+_NODES_PER_BETAINC = 100
+_NUMBERS_AT_ONCE = 2**15
+"""Few enough to stay in the cache, and for BLAS to use one thread, which never waits."""
+
+
+def beta_densities(
+    alpha: Float[np.ndarray, " dishes"],
+    beta: Float[np.ndarray, " dishes"],
+    x: Float[np.ndarray, " x"],
+) -> Float[np.ndarray, "dishes x"]:
+    x = np.clip(x, TIME_EPS, 1 - TIME_EPS)
+    logs = np.log(x), np.log1p(-x)
+    return np.concatenate(list(_heights(alpha, beta, *logs, -logs[0] - logs[1])))
+
+
+def beta_distributions(
+    alpha: Float[np.ndarray, " dishes"],
+    beta: Float[np.ndarray, " dishes"],
+    x: Float[np.ndarray, " x"],
+) -> Float[np.ndarray, "dishes x"]:
+    """The incomplete beta function. On a dense grid, integrating the density is far faster."""
+    inside, index = np.unique(x[(x > 0) & (x < 1)], return_inverse=True)
+    logits = special.logit(inside)
+    panels = np.ceil(np.diff(logits) / _PANEL).clip(min=1).astype(int)
+    smooth = alpha * beta < _SMOOTH * (alpha + beta)
+    smooth &= 0 < len(_NODES) * panels.sum() < _NODES_PER_BETAINC * len(panels)
+    values = np.empty((len(alpha), len(inside)))
+    values[~smooth] = special.betainc(alpha[~smooth, None], beta[~smooth, None], inside)
+    if smooth.any():
+        a, b = alpha[smooth], beta[smooth]
+        steps = np.column_stack([special.betainc(a, b, inside[0]), _masses(a, b, logits, panels)])
+        values[smooth] = np.minimum(steps.cumsum(1), 1)
+    result = np.tile((x >= 1).astype(float), (len(alpha), 1))
+    result[:, (x > 0) & (x < 1)] = values[:, index]
+    return result
+
+
+def _masses(
+    alpha: Float[np.ndarray, " dishes"],
+    beta: Float[np.ndarray, " dishes"],
+    logits: Float[np.ndarray, " x"],
+    panels: np.ndarray,
+) -> Float[np.ndarray, "dishes x-1"]:
+    """The mass between each point and the next, by Gauss-Legendre panels in logit t."""
+    firsts = panels.cumsum() - panels
+    widths = np.repeat(np.diff(logits) / panels, panels)
+    starts = np.repeat(logits[:-1], panels) + widths * (
+        np.arange(len(widths)) - firsts.repeat(panels)
+    )
+    nodes = (starts + widths * (_NODES[:, None] + 1) / 2).ravel()
+    log_weights = np.log(np.maximum(widths, 1e-300) * _NODE_WEIGHTS[:, None] / 2).ravel()
+    batches = _heights(
+        alpha, beta, special.log_expit(nodes), special.log_expit(-nodes), log_weights
+    )
+    areas = (batch.reshape(-1, len(_NODES), len(widths)).sum(1) for batch in batches)
+    return np.concatenate([np.add.reduceat(batch, firsts, axis=1) for batch in areas])
+
+
+def _heights(
+    alpha: Float[np.ndarray, " dishes"],
+    beta: Float[np.ndarray, " dishes"],
+    log_t: Float[np.ndarray, " x"],
+    log_1mt: Float[np.ndarray, " x"],
+    log_scale: Float[np.ndarray, " x"],
+) -> Iterator[Float[np.ndarray, "_batch x"]]:
+    """scale · t^α (1 − t)^β / B(α, β), a batch of dishes at a time."""
+    of_dishes = np.column_stack([alpha, beta, -special.betaln(alpha, beta), np.ones(len(alpha))])
+    of_times = np.stack([log_t, log_1mt, np.ones(len(log_t)), log_scale])
+    batch = max(_NUMBERS_AT_ONCE // max(len(log_t), 1), 1)
+    for first in range(0, max(len(alpha), 1), batch):
+        logs = of_dishes[first : first + batch] @ of_times
+        yield np.exp(np.maximum(logs, -700, out=logs), out=logs)

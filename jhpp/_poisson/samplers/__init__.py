@@ -1,0 +1,1 @@
+"""The three samplers, each a composition of the steps in `kernels`."""

@@ -1,0 +1,1 @@
+"""Host code that runs before sampling: the plan, the first states and the padded arrays."""

@@ -1,0 +1,74 @@
+"""How many slots a chain's arrays have."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jhpp._jaxext.random import LOG_ZERO
+from jhpp._poisson.kernels.state import Measure, Overflow, State, Tables
+from jhpp._poisson.kernels.tiles import round_up
+from jhpp._poisson.model.prior import Prior
+from jhpp._utils.errors import InputError
+
+_MIN_SLOTS = 64
+_MAX_SLOTS = 2**15
+
+
+class Capacity(NamedTuple):
+    dishes: int
+    tables: int
+
+    @classmethod
+    def of(cls, state: State) -> "Capacity":
+        return cls(len(state.dishes), 0 if state.tables is None else state.tables.dish.shape[1])
+
+
+def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0) -> Capacity:
+    """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
+    dishes = _MIN_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
+    if sampler == "accelerated" and trades > 4096:  # Dishes multiply most where there are bursts.
+        dishes = round_up(2 * at_start + 16, _MIN_SLOTS)
+    if sampler != "paper":
+        return Capacity(dishes, 0)
+    # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.
+    gamma = prior.gamma_day
+    large = (gamma[0] + 2 * gamma[0] ** 0.5) / gamma[1] if isinstance(gamma, tuple) else gamma
+    return Capacity(2 * dishes, max(4 * dishes, 256 if 20 * large <= 256 else 1024))
+
+
+def enlarged(state: State, needs: Overflow) -> State:
+    """The same state, with twice the slots of each kind that ran out."""
+    have, short = Capacity.of(state), (needs.dishes, needs.tables)
+    slots = (max(2 * n, _MIN_SLOTS) if more else n for n, more in zip(have, short, strict=True))
+    return with_capacity(state, Capacity(*slots))
+
+
+def with_capacity(state: State, least: Capacity) -> State:
+    """The same state, with `least` slots doubled until its own fit."""
+    have = Capacity.of(state)
+    dishes = _doubled(least.dishes, have.dishes, "dishes", "gamma_root") - have.dishes
+    tables = state.tables
+    if tables is not None:
+        more = _doubled(least.tables, have.tables, "tables in one day", "gamma_day") - have.tables
+        tables = Tables(_widened(tables.dish, more), _widened(tables.n_trades, more))
+    return state._replace(
+        tables=tables,
+        dishes=_widened(np.asarray(state.dishes).T, dishes).T,
+        counts=_widened(state.counts, dishes),
+        weights=tuple(Measure(_widened(w.dishes, dishes, LOG_ZERO), w.rest) for w in state.weights),
+    )
+
+
+def _doubled(slots: int, needed: int, what: str, concentration: str) -> int:
+    while slots < needed:
+        slots *= 2
+    if slots > _MAX_SLOTS:
+        raise InputError(
+            f"The chain needs more than {_MAX_SLOTS:,} {what}, which is past what jhpp holds. "
+            f"Give Prior({concentration}=) a smaller value or mean."
+        )
+    return slots
+
+
+def _widened(array: Any, columns: int, fill: float = 0) -> Any:
+    return np.pad(np.asarray(array), [(0, 0), (0, columns)], constant_values=fill)

@@ -1,0 +1,99 @@
+"""What the accelerated sampler does with this data. Only the data and the prior decide it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._inference.local_data import LocalData
+from jhpp._poisson.kernels.grid import GridResolution
+from jhpp._poisson.model.prior import Prior, base_measure, typical
+from jhpp._poisson.setup.clusters import MONTH, find_clusters
+
+MIN_TRADES = 10_000
+"""With fewer, sweeps alone converge sooner than the glide compiles."""
+
+MIN_A_DAY = 300
+"""With fewer, the mesh has far more points than there are trades."""
+
+MAX_DAYS = 1024
+"""A glide moves every day at once, so with more its steps are too short to repay their cost."""
+
+_TIMES = (128, 768)
+_STEPS = (30, 300)
+_MAX_FREE = 512
+_MIN_CLUSTERS = 8
+_MAX_CLUSTERS = 512
+_MAX_DAYS_BY_CLUSTERS = 2**17
+"""Every day has a weight for every dish, so many days start with fewer bursts."""
+_MIN_STEP = 0.3
+
+
+class Plan(NamedTuple):
+    """An epoch is one collapsed sweep. With a mesh, some epochs glide too.
+
+    Attributes:
+        clusters: The most bursts of trades that the start gives a dish each.
+        windows: Into about how many narrow windows the start cuts the day.
+        every: The epochs from one glide to the next.
+        steps: The glide's leapfrog steps.
+        first_hmc: No earlier epoch glides. The start itself is too far from any mode.
+        min_step: A glide that fails at this step fails by its mesh, which no shorter step mends.
+    """
+
+    clusters: int
+    windows: int = 0
+    resolution: GridResolution | None = None
+    every: int = 4
+    steps: int = 0
+    first_hmc: int = 8
+    min_step: float = _MIN_STEP
+
+    @property
+    def min_warmup(self) -> int:
+        return 400 if self.resolution is None else 200
+
+
+def default_plan(share: LocalData, prior: Prior, sampler: str) -> Plan:
+    days = len(share.counts)
+    if sampler != "accelerated":
+        return Plan(0)
+    if days <= MAX_DAYS and share.trades >= max(MIN_TRADES, MIN_A_DAY * days):
+        return hmc_plan(share, prior)
+    return Plan(_max_clusters(days))
+
+
+def hmc_plan(share: LocalData, prior: Prior) -> Plan:
+    """The constants are from real stocks, whose dishes grow in number with their bursts.
+
+    A weight of n trades needs about √n steps to cross its range. Past a month of days, a glide
+    frees fewer dishes, to hold its cost, and its step may shrink as their fourth root.
+    """
+    days, widths = len(share.counts), _cluster_widths(share, prior)
+    a_day, months = share.trades / days, max(days / MONTH, 1)
+    narrow = np.quantile(widths, 0.3) if len(widths) >= _MIN_CLUSTERS else np.inf
+    times = 32 * round(np.clip(4 / max(narrow, 1e-9), *_TIMES) / 32)
+    dishes = min(int(len(widths) * a_day ** (1 / 6)), max(int(_MAX_FREE / months), 32) - 16)
+    return Plan(
+        clusters=_max_clusters(days),
+        windows=dishes * 2 // 7,
+        resolution=GridResolution(times, free=32 * -(-(16 + dishes) // 32)),
+        steps=int(np.clip(a_day**0.5, *_STEPS)),
+        min_step=_MIN_STEP / months**0.25,
+    )
+
+
+def _max_clusters(days: int) -> int:
+    return min(_MAX_DAYS_BY_CLUSTERS // days, _MAX_CLUSTERS)
+
+
+def _cluster_widths(share: LocalData, prior: Prior) -> Float[np.ndarray, " bursts"]:
+    """Each burst's deviation in arcsin √t."""
+    rates = np.array([typical(rate) for _, rate in base_measure(prior, False)])
+    cluster = find_clusters(
+        np.random.default_rng(0), share, rates, _max_clusters(len(share.counts))
+    )
+    angles = np.arcsin(np.sqrt(np.concatenate(share.events.times)[cluster >= 0]))
+    cluster = cluster[cluster >= 0]
+    widths = np.array([angles[cluster == label].std() for label in np.unique(cluster)])
+    return np.concatenate(share.world.gather(widths))

@@ -1,0 +1,198 @@
+"""From a file on disk to the plain files that it holds, going by content and not by name."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from jhpp._data import limits
+from jhpp._utils.errors import InputError
+
+BLOCK = 2**21
+"""The bytes that are read at a time."""
+
+_MAX_LAYERS = 3
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save it as CSV"),
+    rb"ARROW1": ("an Arrow file", "Save it as Parquet"),
+    rb"DBN[\x01-\x09]": ("in Databento's binary encoding", "Export it as CSV"),
+    rb"\x89HDF": ("an HDF5 or netCDF file", "Open a saved fit with jhpp.load. Save data as CSV"),
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": ("an archive other than zip", "Unpack it"),
+    rb"%PDF-": ("a PDF document", "Give the data as CSV"),
+    rb"(\xef\xbb\xbf)?\s*(\{\s*\"|\[\s*[{\[])": ("JSON", "Save it as CSV"),
+    rb"(?i:\s*<(!doctype|html|\?xml))": ("a web page or XML", "Download the data again as CSV"),
+    rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the data with git lfs pull"),
+}
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+class DecompressionLimit:
+    """How much one file on disk may unpack to, which its members share."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self._name, self._size = name, size
+        self._spent: dict[Any, int] = {}
+        self._total = 0
+
+    def reach(self, member: Any, unpacked: int, packed: int | None = None) -> None:
+        """A member has given this much, from that much of the disk's file if it is known."""
+        self._total += max(unpacked - self._spent.get(member, 0), 0)
+        self._spent[member] = max(unpacked, self._spent.get(member, 0))
+        size = self._size if packed is None else packed
+        if max(unpacked, self._total * (packed is None)) > max(
+            limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * size
+        ):
+            raise InputError(
+                f"{self._name}: it unpacks to over {limits.UNPACKED_BYTES >> 20} MiB and over "
+                f"{limits.UNPACKED_RATIO} times its size, which is the limit. If it is real data, "
+                "unpack it and give the plain file."
+            )
+
+
+@dataclass(frozen=True)
+class File:
+    """Bytes that can be read again and again.
+
+    Attributes:
+        name: What messages call it.
+        path: Its folders, the archives that hold it, and its own name.
+        opener: Gives the stream, and what tells how much of the disk's file that has used.
+        layers: The archives and compressions around it.
+    """
+
+    name: str
+    path: tuple[str, ...]
+    opener: Callable[[], AbstractContextManager[tuple[IO[bytes], Callable[[], int | None]]]]
+    allowance: DecompressionLimit
+    layers: int = 0
+
+    @classmethod
+    def on_disk(cls, path: Path, name: str) -> File:
+        @contextmanager
+        def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:
+            with path.open("rb") as stream:
+                yield stream, stream.tell
+
+        try:
+            path.open("rb").close()
+            size = path.stat().st_size
+        except FileNotFoundError:
+            raise InputError(f"{name}: there is no such file or folder. Check the path.") from None
+        except OSError as error:
+            raise InputError(
+                f"{name}: {error.strerror}. Check the path and its permissions."
+            ) from None
+        return cls(name, Path(name).absolute().parts, opener, DecompressionLimit(name, size))
+
+    def blocks(self, size: int | None = None) -> Iterator[bytes]:
+        with self.reporting(), self.opener() as (stream, used):
+            total = 0
+            while block := stream.read(size or BLOCK):
+                total += len(block)
+                self.allowance.reach(self.path, total, used())
+                yield block
+
+    def start(self) -> bytes:
+        with self.reporting(), self.opener() as (stream, _):
+            return stream.read(512)
+
+    @contextmanager
+    def reporting(self, *others: type[Exception]) -> Iterator[None]:
+        faults: tuple[type[Exception], ...] = (*_DAMAGE, *others)
+        try:
+            yield
+        except InputError:
+            raise
+        except faults as error:
+            raise InputError(
+                f"{self.name}: the data is truncated or damaged ({error}). "
+                "Download or save the file again."
+            ) from None
+
+
+def unpack(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[File]:
+    """The file itself, or what it holds. `is_data` picks among the members of an archive."""
+    start = file.start()
+    for magic, (kind, fix) in _OTHER_FORMATS.items():
+        if re.match(magic, start, re.DOTALL):
+            raise _unsupported(file, kind, fix)
+    decompress = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, start)), None)
+    if not (decompress or start.startswith((b"PK\x03\x04", b"PK\x05\x06"))):
+        yield file
+    elif file.layers == _MAX_LAYERS:
+        raise _unsupported(file, f"packed more than {_MAX_LAYERS} times over", "Unpack it")
+    elif decompress:
+        yield from unpack(_decompressed(file, decompress), is_data)
+    else:
+        for member in _members(file, is_data):
+            yield from unpack(member, is_data)
+
+
+def _unsupported(file: File, kind: str, fix: str) -> InputError:
+    return InputError(
+        f"{file.name}: it is {kind}, which is not supported. {fix}, or load the data as a "
+        "DataFrame and pass that."
+    )
+
+
+def _decompressed(file: File, decompress: Callable[[Any], Any]) -> File:
+    @contextmanager
+    def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:
+        with file.opener() as (packed, used), decompress(packed) as stream:
+            yield stream, used
+
+    return replace(file, opener=opener, layers=file.layers + 1)
+
+
+def _members(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[File]:
+    with ExitStack() as stack:
+        with file.reporting(ValueError, NotImplementedError):
+            archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(file.opener())[0]))
+        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            raise _unsupported(file, "a workbook or an office document", "Save it as CSV")
+        members = sorted((x for x in archive.infolist() if x.filename[-1:] not in "/"), key=_parts)
+        if not (members := [member for member in members if is_data(_parts(member))]):
+            raise InputError(f"{file.name}: the archive has no data files. Download it again.")
+        for member in members:
+            file.allowance.reach((*file.path, *_parts(member)), member.file_size)
+        for member in members:
+            yield _member(file, archive, member)
+
+
+def _parts(member: zipfile.ZipInfo) -> tuple[str, ...]:
+    return tuple(re.split(r"[/\\]", member.filename))
+
+
+def _member(file: File, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> File:
+    name = f"{file.name}/{member.filename}"
+
+    @contextmanager
+    def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:
+        try:
+            stream = archive.open(member)
+        except (RuntimeError, ValueError) as error:
+            raise InputError(
+                f"{name}: it is encrypted, damaged or packed by an unusual method ({error}). "
+                "Unpack the archive, and give its files."
+            ) from None
+        with stream:
+            yield stream, lambda: None
+
+    return File(name, (*file.path, *_parts(member)), opener, file.allowance, file.layers + 1)

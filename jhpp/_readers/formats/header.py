@@ -1,0 +1,118 @@
+"""Finding the header of a file of text, and with it the separator."""
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
+
+from jhpp._readers.formats.decoding import Lines
+from jhpp._readers.formats.table import check_width, plain_name
+from jhpp._utils.errors import InputError
+
+BLANK = " \t\n,;|"
+"""A line of these alone is empty."""
+
+_SEPARATORS = ",;\t|"
+_MAX_TITLE_LINES = 100
+
+
+class Header(NamedTuple):
+    names: tuple[str, ...]
+    separator: str  # A space stands for any run of them.
+    line: int  # Rows begin after it.
+    first_row: tuple[str, ...] = ()
+    is_written: bool = True
+
+
+class Expected(NamedTuple):
+    """What tells a header from a title and from a row.
+
+    Attributes:
+        names: The plain names that a header might hold.
+        unwritten: From a file's path to its columns' names, if files so named have no header.
+        by_position: Whether the user picks columns by position, as in a file with no header.
+    """
+
+    names: Collection[str]
+    unwritten: Callable[[tuple[str, ...]], tuple[str, ...] | None] = lambda path: None
+    by_position: bool = False
+
+
+def split(line: str, separator: str) -> tuple[str, ...]:
+    line = line.strip() if separator == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(separator)
+    return tuple(cell.strip() for cell in cells)
+
+
+def find_header(
+    blocks: Iterator[Lines], expected: Expected, path: tuple[str, ...], name: str
+) -> Header:
+    """The first line with known names and only titles above it, or else the first full line."""
+    lines = _first_lines(blocks, expected.names, name)
+    if not lines:
+        raise InputError(f"{name}: the file is empty. Export the data again.")
+    for least in (2, 1):
+        for at, line in enumerate(lines):
+            known = _known(line.names, expected.names)
+            is_enough = known >= 2 or (known >= least and not _has_values(line))
+            if is_enough and all(_is_title(other, line) for other in lines[:at]):
+                return _with_first_row(line, lines[at + 1 :])
+    widths = [len(line.names) for line in lines]
+    usual = max(widths[::-1], key=widths.count)
+    full = [at for at, line in enumerate(lines) if len(line.names) == usual]
+    at = next((at for at in full if not _is_title(lines[at], lines[full[-1]], 2)), full[0])
+    line, names = lines[at], expected.unwritten(path)
+    numbers = tuple(map(str, range(len(line.names))))
+    is_row = _has_values(line) and line.names != numbers
+    if is_row and (names or expected.by_position):
+        names = (*(names or ()), *numbers[len(names or ()) :])[: len(numbers)]
+        return Header(names, line.separator, 0, line.names, is_written=False)
+    return _with_first_row(line if all(_is_title(x, line) for x in lines[:at]) else lines[0], lines)
+
+
+def _first_lines(blocks: Iterator[Lines], known: Collection[str], name: str) -> list[Header]:
+    found: list[Header] = []
+    for block in blocks:
+        if not block.data.strip(BLANK.encode()):
+            continue
+        for number, text in enumerate(block.data.decode().split("\n"), block.first):
+            if text.strip(BLANK):
+                separator = _separator(text, known)
+                found.append(Header(split(text, separator), separator, number))
+                check_width(len(found[-1].names), f"{name}, line {number}")
+            if len(found) == _MAX_TITLE_LINES:
+                return found
+    return found
+
+
+def _separator(line: str, known: Collection[str]) -> str:
+    """Where several marks are in the line, the one that splits off most known names."""
+    unquoted = re.sub(r'"[^"]*"', "", line)
+    if marks := [mark for mark in _SEPARATORS if mark in unquoted]:
+        return max(marks, key=lambda m: (_known(split(line, m), known), unquoted.count(m), m))
+    words = split(line, " ")
+    has_names = _known(words, known) >= 2 and plain_name(line) not in known
+    return " " if has_names or (len(words) > 2 and _has_values(Header(words, " ", 0))) else ","
+
+
+def _known(names: tuple[str, ...], known: Collection[str]) -> int:
+    return sum(plain_name(name) in known for name in names[:200])
+
+
+def _has_values(line: Header) -> bool:
+    return any(re.match(r"[+-]?\d[\d.,:/ -]*($|T\d)", cell) for cell in line.names)
+
+
+def _is_title(line: Header, header: Header, times: int = 1) -> bool:
+    """Whether a line is no row of this header: a comment, or narrower, or (once) all words."""
+    filled, width = (sum(map(bool, each.names)) for each in (line, header))
+    is_words = times == 1 and (not _has_values(line) or line.separator != header.separator)
+    return line.names[0].startswith("#") or is_words or times * filled < width + times - 1
+
+
+def _with_first_row(header: Header, lines: list[Header]) -> Header:
+    rows = (line for line in lines if line.line > header.line and _has_values(line))
+    return header._replace(first_row=next(rows, Header((), "", 0)).names)

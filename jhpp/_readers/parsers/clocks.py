@@ -1,0 +1,148 @@
+"""Times of day, as text, as digits, as a count since midnight, or in several columns."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from jaxtyping import Int
+
+from jhpp._data.session import DAY, HOUR, MINUTE, SECOND
+from jhpp._readers.formats.table import Column, Rows, as_numpy
+from jhpp._readers.parsers.conventions import COUNTED, PACKED, Conventions
+
+Nanoseconds = Int[np.ndarray, " rows"]
+
+UNITS = {"hour": HOUR, "minute": MINUTE, "second": SECOND, "millisecond": 10**6}
+"""The roles that each hold a part of the time of day."""
+
+SPELLED = (
+    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)"
+    r"(?:[.,:](?P<fraction>\d{1,9})\d*)?)?[\s\pZ]*(?:(?P<half>[AP])\.?M\.?)?\s*"
+    r"(?P<zone>[A-Z]{1,5})?(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d):?(?P<zone_minute>[0-5]\d)?)?"
+    r"(?:\s*(?:\[[\w/+-]+\]|\([\w ]+\)|[A-Z]{3,5}))?"
+)
+_FIX = "Write times of day as 09:30:00.123."
+
+
+class Moments(NamedTuple):
+    """Times as they were written, and what was written of their zone."""
+
+    wall: Nanoseconds
+    offset: Nanoseconds | int = 0  # from UTC
+    is_zoned: Rows | bool = False
+
+
+def read_clocks(column: Column, conventions: Conventions, zones: set[str] | None) -> Moments:
+    kind = column.values.type
+    if pa.types.is_time(kind) or pa.types.is_duration(kind):
+        column.refuse(as_numpy(column.values.is_null()), f"is not a time of day. {_FIX}")
+        fine = pa.time64("ns") if pa.types.is_time(kind) else pa.duration("ns")
+        clocks = as_numpy(column.values.cast(fine, safe=False).cast(pa.int64()))
+        column.refuse((clocks < 0) | (clocks > DAY), f"is not within a day. {_FIX}")
+        return Moments(clocks)
+    text = column.as_text(_FIX)
+    if ":" not in text.values[0].as_py():
+        return Moments(_digits_only(text, conventions))
+    if (plain := _plain(text.values)) is not None:
+        return Moments(plain)
+    parts = pc.extract_regex(text.values, rf"(?i)^(?:0 days )?{SPELLED}$")
+    text.refuse(as_numpy(parts.is_null()), f"is not a time of day. {_FIX}")
+    return from_parts(text, parts, zones)
+
+
+def from_parts(column: Column, parts: pa.StructArray, zones: set[str] | None) -> Moments:
+    """From the groups of `SPELLED`. `zones` holds the local zone's abbreviations, if one is set."""
+    hour, all_day = _number(parts, "hour"), _is_in(parts, "half", "")
+    clock = _number(parts, "minute") * MINUTE + _number(parts, "second") * SECOND
+    clock += as_numpy(pc.utf8_rpad(parts.field("fraction"), 9, "0").cast(pa.int64()))
+    is_late = np.where(all_day, hour * HOUR + clock > DAY, hour > 12)
+    column.refuse(is_late, f"has no such hour. {_FIX}")
+    clock += np.where(all_day, hour, hour % 12 + 12 * _is_in(parts, "half", "P")) * HOUR
+    is_utc, has_offset = _is_in(parts, "zone", "Z", "UTC", "GMT"), ~_is_in(parts, "sign", "")
+    if zones is not None:
+        column.refuse(
+            ~(is_utc | _is_in(parts, "zone", "") | (_is_in(parts, "zone", *zones) & ~has_offset)),
+            "names a zone that is not the one in timezone=. Give that zone as timezone=, or "
+            "write an offset such as -05:00.",
+        )
+    offset = _number(parts, "zone_hour") * HOUR + _number(parts, "zone_minute") * MINUTE
+    return Moments(
+        clock, np.where(_is_in(parts, "sign", "-"), -offset, offset), is_utc | has_offset
+    )
+
+
+def read_units(columns: Mapping[str, Column]) -> Nanoseconds:
+    """The sum of the `UNITS`. The largest counts from midnight, and any may have a fraction."""
+    total, limit = np.int64(0), DAY + 1
+    for role, unit in UNITS.items():
+        if (column := columns.get(role)) is not None:
+            text = column.as_text(f"Give each {role} as a number.")
+            text.refuse(
+                ~text.matches(r"\d{1,12}([.,]\d*)?([eE][+-]?\d\d?)?"),
+                f"is not a number of {role}s. Correct it.",
+            )
+            amount = as_numpy(pc.replace_substring(text.values, ",", ".").cast(pa.float64())) * unit
+            is_leap = role == "second" and limit == MINUTE
+            text.refuse(amount >= limit + is_leap * SECOND, f"is too many {role}s. Correct it.")
+            total, limit = total + np.rint(amount).astype(np.int64), unit
+    return np.asarray(total)
+
+
+def _plain(text: pa.Array) -> Nanoseconds | None:
+    """The fast path: 9:30:00.123 throughout."""
+    one_digit = pc.equal(pc.find_substring(text, ":"), 1)
+    dates = pc.if_else(one_digit, "1970-01-01 0", "1970-01-01 ").cast(text.type)
+    stamps = pc.binary_join_element_wise(dates, text, pa.scalar("", text.type))
+    try:
+        stamps[:1].cast(pa.timestamp("ns"))  # Failing on a whole column is slow.
+        clocks = as_numpy(stamps.cast(pa.timestamp("ns"))).view(np.int64)
+    except pa.ArrowInvalid:
+        return None
+    return clocks if pc.min(pc.binary_length(text)).as_py() >= len("9:30") else None
+
+
+def _digits_only(column: Column, conventions: Conventions) -> Nanoseconds:
+    """093000123 may be 09:30:00.123, and 34200123 may be the same in milliseconds."""
+    if as_numpy(pc.ascii_is_decimal(column.values)).all():
+        whole, fraction = column.values, 0.0
+    else:
+        parts = pc.extract_regex(column.values, r"^(?P<whole>\d+)(?:[.,](?P<rest>\d{0,9})\d*)?$")
+        column.refuse(as_numpy(parts.is_null()), f"is not a time of day. {_FIX}")
+        whole = parts.field("whole")
+        fraction = as_numpy(pc.utf8_rpad(parts.field("rest"), 9, "0").cast(pa.float64())) / 1e9
+    lengths = as_numpy(pc.binary_length(whole))
+    if conventions.clock_digits is None:
+        conventions.clock_digits = int(np.clip(-(-lengths.max() // 3) * 3, 6, 15))
+    column.refuse(lengths > conventions.clock_digits, f"has more digits than other rows. {_FIX}")
+    per_second = 10 ** (conventions.clock_digits - 6)
+    seconds, rest = np.divmod(as_numpy(whole.cast(pa.int64())), per_second)
+    rest = np.rint((rest + fraction) * (SECOND // per_second))
+    hour, minute, second = seconds // 10_000, seconds // 100 % 100, seconds % 100
+    packed = hour * HOUR + minute * MINUTE + second * SECOND + rest
+    counted = seconds * SECOND + rest
+    readings = {
+        PACKED: np.where((minute < 60) & (second < 60) & (packed <= DAY), packed, np.nan),
+        COUNTED: np.where(counted <= DAY, counted, np.nan),
+    }
+    if lengths.max() <= 4 and conventions.clock_digits == 6:  # 930 for 09:30, as in timetables
+        packed = minute * HOUR + second * MINUTE
+        readings[PACKED] = np.where((second < 60) & (packed <= DAY), packed, np.nan)
+    return conventions.clock.read(
+        column,
+        readings,
+        f"is not a time of day like the other rows'. {_FIX}",
+        f"reads two ways: as {PACKED}, or as {COUNTED}. Pass "
+        f'columns={{"hhmmss": "{column.name}"}} for the first. For the second, give the column '
+        "the role second or millisecond.",
+    ).astype(np.int64)
+
+
+def _number(parts: pa.StructArray, name: str) -> Nanoseconds:
+    return as_numpy(pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()))
+
+
+def _is_in(parts: pa.StructArray, name: str, *texts: str) -> Rows:
+    found = pc.utf8_upper(parts.field(name))
+    return as_numpy(pc.is_in(found, pa.array(texts, found.type)))

@@ -1,0 +1,91 @@
+"""A convention that holds for a whole file, such as the day before the month.
+
+Rows are read as they arrive, under the likeliest convention that still fits. At the end, either
+the file has settled the matter, or its first value that reads two ways is refused.
+"""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._readers.formats.table import Column
+from jhpp._utils.errors import InputError
+
+Reading = Float[np.ndarray, " rows"]
+"""NaN where a value does not fit the convention."""
+
+
+class FormatInference:
+    def __init__(self, options: Iterable[str], given: str | None = None) -> None:
+        self.is_given = given is not None
+        self._possible = list(options) if given is None else [given]
+        self._unlikely: set[str] = set()
+        self._used: set[str] = set()
+        self._doubts: dict[frozenset[str], InputError] = {}
+
+    @property
+    def possible(self) -> list[str]:
+        return list(self._possible)
+
+    def discount(self, option: str) -> None:
+        """Other evidence is against it. If everything is discounted, nothing is."""
+        self._unlikely.add(option)
+
+    def read(
+        self, column: Column, readings: Mapping[str, Reading], unreadable: str, ambiguous: str
+    ) -> Reading:
+        """`unreadable` is said of a value that does not fit, as the others before it did."""
+        fitting = [x for x in self._possible if not np.isnan(readings[x]).any()]
+        if not fitting:
+            bad = [np.isnan(readings[option]) for option in self._possible]
+            raise column.error(max(bad, key=lambda rows: int(rows.argmax())), unreadable)
+        self._possible = fitting
+        for one, other in itertools.combinations(fitting, 2):
+            pair, differ = frozenset((one, other)), readings[one] != readings[other]
+            if pair not in self._doubts and differ.any():
+                self._doubts[pair] = column.error(differ, ambiguous)
+        self._used.add(best := self._likely()[0])
+        return readings[best]
+
+    def settle(self) -> bool:
+        """At the end of the file: whether what was read stands, or must be read again."""
+        best, *others = self._likely()
+        for other in others:
+            if doubt := self._doubts.get(frozenset((best, other))):
+                raise doubt
+        stands = not any(frozenset((best, other)) in self._doubts for other in self._used)
+        self._possible, self._used = [best], set()
+        return stands
+
+    def _likely(self) -> list[str]:
+        return [x for x in self._possible if x not in self._unlikely] or self._possible
+
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = (".", ",")
+PACKED, COUNTED = "hours, minutes and seconds", "a count since midnight"
+
+
+@dataclass
+class Conventions:
+    """What one file's rows have shown so far of how it is written."""
+
+    date_order: FormatInference
+    decimal: FormatInference
+    clock: FormatInference
+    clock_digits: int | None = None
+    epoch_unit: int | None = None
+
+    @classmethod
+    def given(cls, date_order: str | None, decimal: str | None, clock: str | None) -> "Conventions":
+        return cls(
+            FormatInference(DATE_ORDERS, date_order),
+            FormatInference(DECIMAL_MARKS, decimal),
+            FormatInference((PACKED, COUNTED), clock),
+        )
+
+    def settle(self) -> bool:
+        return all([choice.settle() for choice in (self.date_order, self.decimal, self.clock)])

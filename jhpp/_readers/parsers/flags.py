@@ -1,0 +1,90 @@
+"""Vendors' flags that mark a row as something other than an ordinary trade."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jhpp._readers.formats.table import Column, Rows, distinct
+
+NOT_A_TRADE = "not a trade"
+CANCELLED = "cancelled or erroneous"
+AUCTION = "auction"
+REPEAT = "repeat of another print"
+REASONS = (NOT_A_TRADE, CANCELLED, AUCTION, REPEAT)
+"""A row with several flags counts under the first."""
+
+_FIRST_BAD_CORRECTION = 7
+_WHOLE = r"(\d{1,2}(\.0*)?)?"
+
+
+class Flag(NamedTuple):
+    """A column of codes.
+
+    Attributes:
+        what: What messages call a code.
+        valid: The pattern of every code, in upper case.
+        reason: From a valid code to the reason for leaving its row out, if there is one.
+    """
+
+    what: str
+    valid: str
+    reason: Callable[[str], str | None]
+
+    def read(self, column: Column, role: str) -> dict[str, Rows]:
+        """From each reason to the rows that it leaves out."""
+        codes, which = distinct(column.as_text("Give the codes as text.").values)
+        codes = [code.upper() for code in codes]
+        column.refuse(
+            np.array([not re.fullmatch(self.valid, code, re.ASCII) for code in codes])[which],
+            f'is not {self.what}. Correct it, or pass columns={{"{role}": None}} to ignore them.',
+        )
+        reasons = np.array([self.reason(code) for code in codes])
+        return {reason: (reasons == reason)[which] for reason in set(reasons) - {None}}
+
+
+def _of_condition(is_auction: object, is_repeat: object) -> str | None:
+    return AUCTION if is_auction else REPEAT if is_repeat else None
+
+
+def _correction(code: str) -> str | None:
+    return CANCELLED if float(code or 0) >= _FIRST_BAD_CORRECTION else None
+
+
+def _taq_condition(code: str) -> str | None:
+    """The opening and closing trades, and the official open and close that repeat them."""
+    return _of_condition(set(code) & set("O6"), set(code) & set("QM"))
+
+
+def _polygon_conditions(code: str) -> str | None:
+    """O is 17 or 25 and 6 is 8 or 19, by tape. M is 15 and Q is 16."""
+    numbers = set(map(int, re.findall(r"\d+", code.removesuffix(".0"))))
+    return _of_condition(numbers & {8, 17, 19, 25}, numbers & {15, 16})
+
+
+def _lean_condition(code: str) -> str | None:
+    """Bits in hexadecimal: O is 6, 6 is 7, M is 24 and Q is 26. Older files have TAQ's letters."""
+    if code == "6" or not re.fullmatch("[0-9A-F]+", code):
+        return _taq_condition(code)
+    return _of_condition(int(code, 16) & (1 << 6 | 1 << 7), int(code, 16) & (1 << 24 | 1 << 26))
+
+
+def _lobster_event(code: str) -> str | None:
+    """4 and 5 execute a visible and a hidden order, and 6 is a cross."""
+    return {4: None, 5: None, 6: AUCTION}.get(int(code[0]), NOT_A_TRADE)
+
+
+TAQ_CORRECTION = Flag("a TAQ correction code", _WHOLE, _correction)
+TAQ_CONDITION = Flag("a TAQ sale condition", r"([A-Z0-9@*] *){0,4}", _taq_condition)
+POLYGON_CONDITIONS = Flag(
+    "a list of Polygon's conditions", r"[\[{(]?[\d,;| ]*(\.0)?[\]})]?", _polygon_conditions
+)
+LEAN_CONDITION = Flag("a LEAN sale condition", r"[0-9A-F]{1,8}|[A-Z0-9@* ]{0,4}", _lean_condition)
+LEAN_SUSPICIOUS = Flag(
+    "0 or 1", r"[01](\.0*)?|", lambda code: CANCELLED if code[:1] == "1" else None
+)
+LOBSTER_EVENT = Flag("a LOBSTER event type", r"[1-7](\.0*)?", _lobster_event)
+DATABENTO_ACTION = Flag(
+    "a Databento action", "[ACFMNRT]", lambda code: None if code == "T" else NOT_A_TRADE
+)

@@ -1,0 +1,41 @@
+"""Symbols and the names of groups, which stay the text that they were written as."""
+
+import re
+import unicodedata
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._readers.csv_escape import restore
+from jhpp._readers.formats.table import Column, as_numpy, distinct
+
+UNNAMED = "STOCK"
+"""The symbol of trades that have none."""
+
+
+def read_names(
+    column: Column, may_be_empty: bool = False
+) -> tuple[list[str], Int[np.ndarray, " rows"]]:
+    """The different names, and the position of each row's among them."""
+    advice = "" if column.table.path else " To load NA as text, give pandas keep_default_na=False."
+    not_a_name = f"is not a name. Fill it in, in printable characters, or remove the row.{advice}"
+    if may_be_empty and column.values.null_count == len(column.values):
+        return [""], np.zeros(len(column.values), np.int32)
+    if column.values.null_count:
+        raise column.error(as_numpy(column.values.is_null()), not_a_name)
+    texts, which = distinct(column.as_text("Load names as text, with dtype=str.").values)
+    names = [normal(restore(text)) for text in texts]
+    is_bad = np.array([not (is_name(name) or (may_be_empty and not name)) for name in names])
+    if is_bad.any():
+        raise column.error(is_bad[which], not_a_name)
+    return names, which
+
+
+def normal(name: str) -> str:
+    """macOS stores an accent apart from its letter."""
+    return unicodedata.normalize("NFC", name)
+
+
+def is_name(text: str) -> bool:
+    """Whether text can be a name: it is not empty, and has no control characters."""
+    return re.fullmatch(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]+", text) is not None

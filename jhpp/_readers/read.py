@@ -1,0 +1,196 @@
+"""The public readers."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+from jhpp._data.binning import Width
+from jhpp._data.events import Events
+from jhpp._data.session import ALL_DAY, REGULAR_HOURS, Clock
+from jhpp._readers.options import DefaultSession, DefaultZone, Request, make_request
+from jhpp._readers.pipeline import assemble
+from jhpp._utils.errors import DataWarning
+
+Hours = Sequence[Clock] | Sequence[Sequence[Clock]]
+Sectors = Mapping[str, str | tuple[str, ...]] | str | os.PathLike[str]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+_REGULAR_HOURS, _ALL_DAY = DefaultSession(REGULAR_HOURS), DefaultSession(ALL_DAY)
+_NEW_YORK = DefaultZone("America/New_York")
+
+
+def read_trades(
+    source: Any,
+    *,
+    session: Hours = _REGULAR_HOURS,
+    timezone: str = _NEW_YORK,
+    calendar: Any = None,
+    lot: int = 100,
+    odd_lots: Literal["drop", "round"] = "drop",
+    sectors: Sectors | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    symbols: str | Iterable[str] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    seed: int = 0,
+) -> Events:
+    """Read trades as one day of events for each stock and date, sorted by group and then date.
+
+    Vendors' layouts are recognised. Each time is moved at random by up to half the stamps'
+    resolution, which breaks ties. `left_out` on the result counts the rows not kept, by reason.
+
+    Args:
+        source: A file, a folder, a pandas or polars frame, or a list of these. A file is delimited
+            text or Parquet, and may be compressed or in a zip archive.
+        session: The open and the close, on the exchange's clock. Both are included. For a market
+            with breaks, give a list of such pairs. A session that crosses midnight has the date
+            of its close.
+        timezone: The exchange's zone. Epochs and stamps with a zone are converted to it.
+        calendar: A calendar of exchange_calendars, or its name, such as "XNYS". It gives the zone
+            and each day's session. A `session` that is also given narrows its hours.
+        lot: The shares in one lot.
+        odd_lots: For sizes that are not multiples of `lot`: "drop" leaves them out, and "round"
+            rounds them up or down at random, keeping the expected volume.
+        sectors: Each symbol's sector, as a mapping or a CSV file with `symbol` and `sector`.
+            For more levels, map to tuples, or add the columns `sector_2`, `sector_3` and so on.
+        columns: Your names for the columns, such as `{"size": "qty"}`, or their positions from 0.
+        symbols: Read only these stocks. The others' rows take no memory.
+        date_order: For dates that read two ways, such as 03/04/2024.
+        decimal: The decimal mark, for sizes that read two ways, such as 1.200.
+        encoding: For text that is neither Unicode nor Windows-1252.
+        seed: Fixes the jitter and the rounding.
+
+    Raises:
+        InputError: The message names the file, the line or column, and the fix.
+    """
+    request = make_request(
+        "trades",
+        session=session,
+        timezone=timezone,
+        calendar=calendar,
+        lot=lot,
+        odd_lots=odd_lots,
+        wanted=symbols,
+        columns=columns,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        seed=seed,
+    )
+    return _read(source, sectors, request)
+
+
+def read_events(
+    source: Any,
+    *,
+    session: Hours = _ALL_DAY,
+    timezone: str | None = None,
+    calendar: Any = None,
+    lot: int = 1,
+    sectors: Sectors | None = None,
+    columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
+    groups: str | Iterable[str] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    seed: int = 0,
+) -> Events:
+    """Read any log of events. Each group has every date from the first to the last, empty or not.
+
+    The arguments that are not listed here are those of `read_trades`.
+
+    Args:
+        timezone: Epochs and stamps with a zone are converted to it. Without it, each stamp keeps
+            the clock that it is written in, and epochs are in UTC.
+        lot: The unit of size. Sizes are rounded to it at random, keeping the expected total.
+        sectors: The names above each group in the tree.
+        columns: `timestamp` is found by its name or its values, and `group` by its name. `group`
+            may be a list of columns, from the top of the tree down. There are no sizes unless
+            `size` is given. Without a group column, each file is a group, unless `group` is None.
+        groups: Read only these groups.
+
+    Raises:
+        InputError: The message names the file, the line or column, and the fix.
+    """
+    request = make_request(
+        "events",
+        session=session,
+        timezone=timezone,
+        calendar=calendar,
+        lot=lot,
+        odd_lots="round",
+        wanted=groups,
+        columns=columns,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        seed=seed,
+    )
+    return _read(source, sectors, request)
+
+
+def read_bars(
+    source: Any,
+    *,
+    width: Width | None = None,
+    stamped: Literal["start", "end"] | None = None,
+    session: Hours = _REGULAR_HOURS,
+    timezone: str = _NEW_YORK,
+    calendar: Any = None,
+    lot: int = 100,
+    sectors: Sectors | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    symbols: str | Iterable[str] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    seed: int = 0,
+) -> Events:
+    """Read volume by interval. A bar that is missing or blank has no volume.
+
+    A fit of bars is an approximation. Shares do not trade independently, so each day stands as a
+    few events, as many as match the way that the stock's days scatter. `bars` on the result holds
+    the volumes as they were read. The arguments that are not listed are those of `read_trades`.
+
+    Args:
+        width: Such as `"15min"`. The default is the usual step between stamps.
+        stamped: Which end of a bar its stamp marks. By default, rows at the open or the close tell.
+        lot: The shares in one lot, for schedules. No volume is rounded to it.
+        columns: The roles are `symbol`, `volume`, `price` and those of the time.
+
+    Raises:
+        InputError: The message names the file, the line or column, and the fix.
+    """
+    request = make_request(
+        "bars",
+        session=session,
+        timezone=timezone,
+        calendar=calendar,
+        lot=lot,
+        odd_lots="round",
+        wanted=symbols,
+        columns=columns,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        seed=seed,
+        width=width,
+        stamped=stamped,
+    )
+    return _read(source, sectors, request)
+
+
+def read_trades_as_bars(source: Any, width: Width, **options: Any) -> Events:
+    """`read_trades(...).to_bars(width)`, but with prices, and with no jitter across an edge."""
+    options = (read_trades.__kwdefaults__ or {}) | options
+    sectors, symbols = options.pop("sectors"), options.pop("symbols")
+    return _read(source, sectors, make_request("trades", wanted=symbols, width=width, **options))
+
+
+def _read(source: Any, sectors: Any, request: Request) -> Events:
+    events, notes = assemble(source, sectors, request)
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=3)
+    return events

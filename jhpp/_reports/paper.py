@@ -1,0 +1,71 @@
+"""The paper's table and figures, in its order, for stocks that were each fitted alone."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from jhpp import plots
+from jhpp._api.fit import Fit
+from jhpp._data.events import Events, stock_table
+from jhpp._inference.summary import settings_lines
+from jhpp._reports.page import Page
+from jhpp._utils.text import Row
+
+
+def paper(stocks: Sequence[Events], fits: Sequence[Fit], caveat: str) -> Page:
+    page, has_sizes = Page("The paper's experiments"), stocks[0].has_sizes
+
+    def figure(title: str, subjects: Sequence[Any], *panels: tuple[str, str, Callable]) -> None:
+        page.heading(title)
+        page.figures(
+            (word, text, partial(draw, x)) for x in subjects for word, text, draw in panels
+        )
+
+    if caveat:
+        page.text(caveat, False)
+    for fit in fits:
+        page.text(f"{' '.join(settings_lines(fit._result))} {fit._verdict.text}", fit.converged)
+    page.heading("Table 1: the data")
+    page.table(table_1(stocks))
+    lots = ("lots", "Each line is a day.", plots.cumulative)
+    trades = ("trades", "Each line is a day.", partial(plots.cumulative, of="trades"))
+    figure("Cumulative lots and trades", stocks, *[lots] * has_sizes, trades)
+    times = ("times", "Kernel estimates, reflected at the ends.", plots.time_densities)
+    sizes = ("sizes", "Whiskers reach the 5th and the 95th percentile.", plots.size_boxes)
+    figure("Times and sizes", stocks, times, *[sizes] * has_sizes)
+    figure(
+        "The MAP draw on one day",
+        fits,
+        ("components", "A line is as thick as its dish's weight on that day.", plots.components),
+        ("intensity", "The band and the median are over all the draws.", _first_day),
+    )
+    figure(
+        "Traces",
+        fits,
+        ("dishes-trace", "The paper's K*.", plots.trace),
+        ("tables-trace", "The paper's T*, in the first chain.", partial(plots.trace, of="tables")),
+    )
+    figure(
+        "The numbers of dishes and tables",
+        fits,
+        ("dishes", "Over all the chains.", plots.counts),
+        ("tables", "Each line is a day.", partial(plots.counts, of="tables")),
+    )
+    caption = "The day's heaviest dishes, named by their weights."
+    for title, names in [("α and β", ("alpha", "beta")), ("r and τ", ("r", "tau"))][
+        : 1 + has_sizes
+    ]:
+        figure(title, fits, *((x, caption, partial(plots.parameters, name=x)) for x in names))
+    caption = "Above 0, a new day is expected to be ahead of an even pace. Bands hold 90%."
+    kinds = ("volume", "trades") if has_sizes else ("trades",)
+    panels = ((f"{of}-side-by-side", caption, partial(plots.compare, of=of)) for of in kinds)
+    figure("The stocks side by side", [fits], *panels)
+    return page
+
+
+def table_1(stocks: Sequence[Events]) -> list[Row]:
+    return [stock_table(stocks[0])[0], *(stock_table(events)[1] for events in stocks)]
+
+
+def _first_day(fit: Fit, ax: Any) -> None:
+    plots.intensity(fit, day=fit._result.watched_day, ax=ax)

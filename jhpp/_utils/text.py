@@ -1,0 +1,45 @@
+"""Names, counts and tables as plain text and as HTML."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+
+Row = tuple[str, ...]
+
+
+def name_of(group: tuple[str, ...]) -> str:
+    name = "/".join(group) or "all"
+    return name if name.isprintable() else repr(name)
+
+
+def html_text(text: str) -> str:
+    """Inert in a page. A notebook would take what lies between two bare $ for mathematics."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def html_table(rows: Iterable[Sequence[str]], escape: Callable[[str], str] = html_text) -> str:
+    """The first row is the header."""
+    head, *body = [[escape(cell) for cell in row] for row in rows]
+    lines = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
+    header = f"<tr><th>{'</th><th>'.join(head)}</th></tr>"
+    return f"<table><thead>{header}</thead><tbody>{lines}</tbody></table>"
+
+
+def align(rows: Sequence[Row]) -> list[str]:
+    """Names to the left, and numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])])
+        for name, *numbers in rows
+    ]
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def format_list(names: Iterable[object]) -> str:
+    return shorten(", ".join(map(str, names)), 200)
+
+
+def shorten(text: str, width: int = 60) -> str:
+    return text if len(text) <= width else f"{text[:width]}..."
