@@ -45,7 +45,7 @@ def rows(events: jhpp.Events, seconds: float) -> list[dict[str, str]]:
     found = []
     for name, plan in plans(events).items():
         fit = run_for(events, plan, seconds)
-        draws = fit._result.draws
+        draws = fit._result.posterior.draws
         found.append(
             {
                 "Sampler": name,

@@ -25,7 +25,7 @@ WARMUP, TURNS, EPOCHS_A_TURN = 300, 7, 5
 
 def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardstick.Chain:
     """The yardstick with our dishes and concentrations, and tables drawn given them."""
-    state, rng = chain.snapshot().state, np.random.default_rng(0)
+    state, rng = chain.fetch_state(), np.random.default_rng(0)
     times = [day.clip(1e-12, 1 - 1e-12) for day in events.times]
     other = yardstick.Chain(list(zip(times, events.sizes, strict=True)), vars(prior))
     other.K = int(state.n_dishes)
@@ -45,7 +45,7 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
 
 def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
-    trades, model = chain.problem.trades, chain.problem.model
+    trades, model = chain.problem.target.trades, chain.problem.target.hyper
     key, state, times = chain.key, chain.state, {}
     precise = chain.method.precise
 

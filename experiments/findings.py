@@ -21,7 +21,7 @@ def overlap(draws: list[np.ndarray]) -> str:
 
 
 def findings(fit: jhpp.Fit) -> dict[str, str]:
-    best, draws, result = fit._best, fit._result.draws, fit._result
+    best, draws, result = fit._result.posterior.map_draw, fit._result.posterior.draws, fit._result
     done = np.diff(fit.curve([0, 1 / 3, 2 / 3, 1], of="trades").mean((0, 1)))
     fitted = best.mixture.weights @ np.diff(
         beta_distributions(*best.mixture.dishes[:, :2].T, CELLS)
@@ -31,7 +31,7 @@ def findings(fit: jhpp.Fit) -> dict[str, str]:
     times, sizes = (
         [draw(x) for x in dishes] for draw in (best.times_parameters, best.sizes_parameters)
     )
-    worst = diagnostics.worst(fit._diagnostics)
+    worst = diagnostics.worst(fit._result.diagnostics)
     return {
         "Curves: worst R-hat, ESS": f"{worst.rhat:.2f}, {worst.ess:,.0f}",
         "Trades in each third": ", ".join(f"{share:.0%}" for share in done),

@@ -57,7 +57,7 @@ def potential_of(events: jhpp.Events, prior: jhpp.Prior):
 
 def start_of(fit: jhpp.Fit) -> tuple[dict, dict]:
     """A position, and its rough variances."""
-    state = fit._result.snapshots[0].state
+    state = fit._result.run.states[0]
     live, gammas = slice(state.n_dishes), np.concatenate(state.log_concentrations)
     root, days = (level.dishes[:, live] for level in state.weights)
     counts, dishes = state.counts[:, live], to_mean_precision(state.dishes[live].T)

@@ -33,7 +33,7 @@ def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
     chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)
     for chain in chains:
         chain.method = chain.method._replace(precise=True)
-    return jhpp.Fit(Result(events, prior, settings, run_chains(chains, 2 * warmup, False), ()))
+    return jhpp.Fit(result_of_batch(events, prior, settings, run_chains(chains, 2 * warmup, False)))
 
 
 def compare(source: str) -> None:
@@ -49,7 +49,7 @@ def compare(source: str) -> None:
         new, first = np.abs(np.subtract(curves, usual).mean((1, 2))).max(1)
         print(
             f"| {name} | {label} | {fit.score(later):.3f} | {new:.3f} | {first:.4f} "
-            f"| {np.median(curve_errors(fit)):.4f} | {fit._result.draws.n_dishes.mean():.0f} |",
+            f"| {np.median(curve_errors(fit)):.4f} | {fit._result.posterior.draws.n_dishes.mean():.0f} |",
             flush=True,
         )
 

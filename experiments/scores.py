@@ -11,7 +11,7 @@ def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:
 
     It is taken at the ends of equal bins, or without them on both sides of every trade.
     """
-    result, ends = fit._result.thinned(200), np.logspace(-8, -2, 60, endpoint=False)
+    result, ends = fit._result.posterior.thinned(200), np.logspace(-8, -2, 60, endpoint=False)
     grid = np.concatenate([[0], ends, np.linspace(0.01, 0.99, 400), 1 - ends[::-1], [1]])
     days = range(result.tree.first_day, sum(result.tree.widths))
     means = curves(result, grid, list(days))[KINDS.index("trades")].mean((0, 1))

@@ -39,11 +39,11 @@ def measure(case: str, coordinator: str, rank: int) -> str:
     for turn in range(3):
         chain.run_to(WARMUP + turn * EPOCHS)
         counter.append(megabytes_sent())
-    state = chain.snapshot().state
+    state = chain.fetch_state()
     epoch, kept = ((counter[turn + 1] - counter[turn]) / EPOCHS for turn in (0, 1))
     sent = (f"{x:.2f}" for x in (epoch, kept - epoch, megabytes_sent() - counter[-1]))
     trades = sum(map(len, events.times))
-    shape = trades, len(chain.problem.trades.sizes), int(state.n_dishes), len(state.dishes)
+    shape = trades, len(chain.problem.target.trades.sizes), int(state.n_dishes), len(state.dishes)
     return f"| {case} | {' | '.join([*(f'{x:,}' for x in shape), *sent])} |"
 
 

@@ -11,7 +11,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fit", help="a saved fit or a checkpoint")
     fit = jhpp.load(parser.parse_args().fit)
-    result, draws = fit._result, fit._result.draws
+    result, draws = fit._result, fit._result.posterior.draws
     print(f"{result.epoch:,} epochs. Each pair is the worst R-hat and the worst ESS.\n")
     print("| Quantity | Trade curves | Volume curves |\n|---|---|---|")
     print(f"| A new day and the first day | {cell(shares(fit))} | {cell(shares(fit, 'volume'))} |")

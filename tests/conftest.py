@@ -15,8 +15,8 @@ from support import (
 )
 
 import jhpp
-from jhpp._inference import fit_mcmc
-from jhpp._inference.run_state import SAMPLERS
+from jhpp._poisson.fitting.model import SAMPLERS
+from jhpp._poisson.setup import inputs
 
 jax.config.update("jax_num_cpu_devices", 3)
 matplotlib.use("Agg")
@@ -44,7 +44,7 @@ def _share_compilations(tmp_path_factory):
 def sampler(request, monkeypatch):
     """Each sampler. The accelerated one glides, as by itself it would only on busy days."""
     if request.param == "accelerated":
-        monkeypatch.setattr(fit_mcmc, "default_plan", lambda *_: WITH_HMC)
+        monkeypatch.setattr(inputs, "default_plan", lambda *_: WITH_HMC)
     return request.param
 
 

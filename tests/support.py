@@ -16,11 +16,20 @@ import xarray as xr
 from scipy import signal
 
 import jhpp
-from jhpp._inference.fit_mcmc import start_chains
-from jhpp._inference.run_state import SAMPLERS, Settings
-from jhpp._poisson.kernels.grid import GridResolution
+from jhpp._data.local_data import LocalData
+from jhpp._data.tree import Tree
+from jhpp._inference.chain import Chain
+from jhpp._inference.result import Result
+from jhpp._inference.run_state import Settings
+from jhpp._poisson.fitting.bare import start_chains
+from jhpp._poisson.fitting.model import SAMPLERS, PoissonModel
+from jhpp._poisson.fitting.problem import build_problem
+from jhpp._poisson.setup.gridding import GridResolution
+from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.trades import Trades
 from jhpp._posterior.export import import_arviz
+from jhpp._utils.process_group import SINGLE_PROCESS
 
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
@@ -112,15 +121,15 @@ def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
     return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
 
-def assert_hmc_moves_were_accepted(draws):
+def assert_hmc_moves_were_accepted(batch):
     """They must have been both taken and refused, or their test shows nothing."""
-    assert 0.3 < draws.glide.mean() < 0.98
+    assert 0.3 < batch.statistics["glide_acceptance"].mean() < 0.98
 
 
 def facts_of(fit):
     """Something from every part of a saved file."""
     events, data = fit.events, fit.to_arviz()
-    states = jax.tree.leaves([snapshot.state for snapshot in fit._result.snapshots])
+    states = jax.tree.leaves(fit._result.run.states)
     return {
         "events": repr([events.groups, events.dates, events.untraded, dict(events.left_out)]),
         "reading": repr([events.session, events.timezone, events.lot]),
@@ -147,8 +156,8 @@ def z_score(draws, expected, expected_error=0.0):
 
 
 def exact_scores(fit, exact):
-    if fit._result.draws.glide.any():
-        assert_hmc_moves_were_accepted(fit._result.draws)
+    if fit._result.run.statistics["glide_acceptance"].any():
+        assert_hmc_moves_were_accepted(fit._result.run.batch)
     draws = fit.to_arviz().posterior
     dishes = draws["n_dishes"].values
     measured = {
@@ -173,6 +182,35 @@ def assert_within_four_errors(scores):
 
 
 def assert_same_draws(first, second, rtol=0.0):
-    for name, one, other in zip(first._fields, first, second, strict=True):
+    """Two batches have the same draws and the same statistics."""
+    first, second = (batch.draws._asdict() | batch.statistics for batch in (first, second))
+    assert first.keys() == second.keys()
+    for name, one in first.items():
         loose = rtol and name in ("weights", "log_likelihood")  # these pass through float32
-        np.testing.assert_allclose(one, other, 1e-5 if loose else rtol, rtol, False, err_msg=name)
+        np.testing.assert_allclose(one, second[name], 1e-5 if loose else rtol, rtol, False, name)
+
+
+def trades_of(times, sizes=None):
+    """Each day's times and sizes end to end, in the order given."""
+    counts = np.array([len(day) for day in times])
+    lots = None if sizes is None else np.concatenate(sizes)
+    days = counts, counts, [()] * len(counts), range(len(counts))
+    return Trades(np.concatenate(times), lots, *days, SINGLE_PROCESS)
+
+
+def setup_of(events, prior=SMALL, sampler="accelerated", plan=None):
+    setup = Setup(Trades.of(LocalData.of(events)), Tree.of(events.groups), prior, sampler)
+    if plan is not None:
+        setup.plan = plan
+    return setup
+
+
+def chain_from(state, events, prior, chosen, plan):
+    """A chain that starts at this state."""
+    model = PoissonModel(LocalData.of(events), prior, chosen, ())
+    model.setup.plan = plan
+    return Chain(build_problem(model.sampler, model.setup), chosen, 0, state)
+
+
+def fit_of(run):
+    return jhpp.Fit(Result(PoissonModel, run))

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from jhpp._api.fit import fit
+from jhpp._api.fit import fit, posterior_of
 from jhpp._data.binning import Width, parse_width
 from jhpp._data.events import Events, check_events, check_whole_bars, session_of
 from jhpp._forecast.evaluation import backtest as testing
@@ -52,7 +52,7 @@ def backtest(
 
     def profiler(window: Events, history: History) -> ProfileFn:
         fitted = fit(window, seed=seed, progress=False, **_CHAINS)  # type: ignore[arg-type]
-        return posterior_shares(fitted._result, history)
+        return posterior_shares(posterior_of(fitted), history)
 
     bars = events.to_bars(np.timedelta64(width, "ns"))
     return testing.run(bars, train, width, profiler, seed, flag("progress", progress))

@@ -1,4 +1,4 @@
-"""`fit`, `load` and `Fit`: a thin face over the private packages."""
+"""`fit`, `load` and `Fit`."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
-import xarray as xr
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from jhpp._api.models import MODELS
 from jhpp._checking.checks import Checks
+from jhpp._checking.findings import Findings
 from jhpp._checking.held_out import hold_out
 from jhpp._data.arrays import as_times
 from jhpp._data.binning import Width
@@ -27,17 +27,16 @@ from jhpp._forecast.forecast import Forecast
 from jhpp._forecast.request import ForecasterCache
 from jhpp._inference import fit_mcmc, storage
 from jhpp._inference.devices import choose_devices
-from jhpp._inference.driver import Outcome
-from jhpp._inference.run_state import SAMPLERS, Result, Settings
-from jhpp._inference.stopping import update_length
-from jhpp._inference.summary import as_html, summarise
-from jhpp._poisson.model.prior import Prior, as_prior, prior_for_bars
-from jhpp._poisson.posterior import curves, predictive
-from jhpp._poisson.posterior.map_draw import MapDraw
+from jhpp._inference.result import Result
+from jhpp._inference.run_state import Settings
+from jhpp._inference.summary import as_html, as_text
+from jhpp._poisson.model.prior import Prior
 from jhpp._posterior import diagnostics, export
+from jhpp._posterior.posterior import KINDS, Posterior
 from jhpp._readers.read import Hours
 from jhpp._utils.errors import InputError
-from jhpp._utils.validation import check_int, day_index, flag, one_of
+from jhpp._utils.text import plural
+from jhpp._utils.validation import check_int, flag, one_of
 
 Group = str | tuple[str, ...]
 Path = str | os.PathLike[str]
@@ -90,36 +89,24 @@ def fit(
         InputError: The message names the cause and the fix.
     """
     check_events("events", events)
-    settings = Settings(
-        chains=chains,
-        warmup=_WARMUP if warmup is None else warmup,
-        thin=thin,
-        seed=seed,
-        sampler=SAMPLERS[0] if sampler is None else sampler,
-        component_step=component_step,
-        hierarchical=hierarchical,
-    )
+    length = _WARMUP if warmup is None else warmup
+    settings = Settings(chains, length, thin, seed, sampler, component_step, hierarchical)
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
-    if prior is None and observations(events).is_binned:
-        prior = prior_for_bars(np.median([len(day) for day in events.times if len(day)] or 1))
-    prior = as_prior(prior)
-    only_root = prior.gamma_root != Prior.gamma_root and prior.gamma_day == Prior.gamma_day
-    if only_root and not hierarchical:
-        message = "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
-        warnings.warn(message, stacklevel=2)
+    model = MODELS[settings.model]
+    prior, settings = model.choose(events, prior, settings)
     is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
-    fitted = _as_fit(fit_mcmc.sample(events, prior, settings, kept if is_fixed else None, options))
-    if not (is_fixed or fitted._interrupted or diagnostics.worst(fitted._diagnostics).is_enough):
-        warnings.warn(fitted._verdict.text, stacklevel=2)
-    return fitted
+    result = fit_mcmc.sample(model, events, prior, settings, kept if is_fixed else None, options)
+    if not (is_fixed or result.interrupted or diagnostics.worst(result.diagnostics).is_enough):
+        warnings.warn(result.verdict.text, stacklevel=2)
+    return _as_fit(result)
 
 
 def load(path: Path) -> Fit:
     """Open a file that `Fit.save` wrote, or a checkpoint with the draws that it has so far."""
-    result, _ = storage.read(path)
-    if not len(result.epochs):
+    result = storage.read(path, MODELS)
+    if not len(result.run.epochs):
         raise InputError(
-            f"{path} is a checkpoint at epoch {result.epoch:,}, before the first draw. "
+            f"{path} is a checkpoint at epoch {result.run.epoch:,}, before the first draw. "
             "Run the same fit again with it as the checkpoint, to carry on."
         )
     return Fit(result)
@@ -129,38 +116,34 @@ def _options(progress: Any, checkpoint: Any, devices: Any) -> fit_mcmc.Options:
     return fit_mcmc.Options(*choose_devices(devices), checkpoint, flag("progress", progress))
 
 
-def _as_fit(outcome: Outcome) -> Fit:
-    fitted = Fit(outcome.result, outcome.posterior)
-    if outcome.interrupted:
-        fitted._interrupted, draws = True, len(outcome.result.epochs)
+def _as_fit(result: Result) -> Fit:
+    if result.interrupted:
         warnings.warn(
-            f"The fit was interrupted, and keeps its {draws:,} draw{'s' * (draws > 1)} a chain. "
-            "To go on, call fit.resume(draws).",
+            f"The fit was interrupted, and keeps its {plural(len(result.run.epochs), 'draw')} a "
+            "chain. To go on, call fit.resume(draws).",
             stacklevel=3,
         )
-    return fitted
+    return Fit(result)
 
 
 class Fit:
     """Posterior draws, with the events and the prior behind them. `fit` and `load` make one."""
 
-    def __init__(self, _result: Result, _posterior: xr.Dataset | None = None) -> None:
-        self._result, self._interrupted = _result, False
-        if _posterior is not None:
-            self._posterior = _posterior
+    def __init__(self, _result: Result) -> None:
+        self._result, self._posterior = _result, _result.posterior
 
     @property
     def events(self) -> Events:
-        return self._result.events
+        return self._posterior.events
 
     @property
     def prior(self) -> Prior:
-        return self._result.prior
+        return self._posterior.prior
 
     @property
     def converged(self) -> bool:
         """Whether several chains agree on the curves, with enough effective draws."""
-        return self._verdict.converged
+        return self._result.verdict.converged
 
     def curve(
         self,
@@ -180,8 +163,8 @@ class Fit:
                 A stock with no history, such as `("tech", "NEW")`, gets its sector's curve.
             of: `"volume"` or `"trades"`. They are the same when there are no sizes.
         """
-        kind, node, times = _kind(of), self._node(day, group), self._times(x, day)
-        return curves.curves(self._result.for_node(node), times, [node])[kind, :, :, 0]
+        kind, node, times = _kind(of), self._posterior.node(day, group), self._times(x, day)
+        return self._posterior.for_node(node).curves(times, [node])[kind, :, :, 0]
 
     def intensity(
         self,
@@ -197,8 +180,8 @@ class Fit:
         expected number of trades of one of its group's past days. The intensity has no bound at
         the very ends of the day, so plot it on times strictly inside.
         """
-        kind, node = _kind(of), self._node(day, group)
-        return curves.intensities(self._result.for_node(node), self._times(x, day), node)[kind]
+        kind, node = _kind(of), self._posterior.node(day, group)
+        return self._posterior.for_node(node).intensities(self._times(x, day), node)[kind]
 
     def forecast(
         self,
@@ -234,7 +217,7 @@ class Fit:
         """
         if held_out is not None:
             check_events("held_out", held_out)
-        return Checks(self._result, held_out, check_int("seed", seed, 0))
+        return Checks(Findings(self._posterior, held_out, check_int("seed", seed, 0)))
 
     def score(self, held_out: Events) -> float:
         """The mean log density of other days' events, each under its stock's posterior mean.
@@ -242,7 +225,7 @@ class Fit:
         Higher is better. Without sizes, times that are spread evenly over the day would score 0.
         """
         check_events("held_out", held_out)
-        return hold_out(np.random.default_rng(0), self._result, held_out).score()
+        return hold_out(np.random.default_rng(0), self._posterior, held_out).score()
 
     def simulate(
         self, days: int | None = None, *, group: Group | None = None, seed: int = 0
@@ -254,7 +237,7 @@ class Fit:
             group: The stock of the new days, when the fit has several.
             seed: The same seed gives the same trades.
         """
-        result, events = self._result, self.events
+        posterior, events = self._posterior, self.events
         rng = np.random.default_rng(check_int("seed", seed, 0))
         details: dict[str, Any] = {name: getattr(events, name) for name in READING}
         if observations(events).is_binned:
@@ -262,19 +245,19 @@ class Fit:
         if days is None:
             if group is not None:
                 raise InputError("group is the stock of new days. Give their number as days too.")
-            drawn = predictive.replicate_days(rng, result)
+            drawn = posterior.simulate_fitted(rng)
             details |= {name: getattr(events, name) for name in ("groups", "dates", "sessions")}
             return Events(**drawn._asdict(), **details)
-        if not result.tree.parents:
+        if not posterior.tree.parents:
             raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
-        node = result.tree.node(group, events.untraded)
-        path = result.tree.paths[node]
+        node = posterior.tree.node(group, events.untraded)
+        path = posterior.tree.paths[node]
         if path not in events.groups or not is_own_path(group, path):
             raise InputError(
                 f"New days need a stock that was fitted. Give one, such as "
                 f"group={events.groups[0]!r}."
             )
-        drawn = predictive.new_days(rng, result, node, check_int("days", days, 1))
+        drawn = posterior.simulate_new(rng, node, check_int("days", days, 1))
         return Events(**drawn._asdict(), groups=[path] * days, **details)
 
     def resume(
@@ -309,47 +292,31 @@ class Fit:
             draws: The default is a third of the first fit's, but at least 100 if that had as many.
         """
         check_events("new_events", new_events)
-        usual, options = update_length(self._result), _options(progress, checkpoint, devices)
+        usual, options = (
+            self._result.model.update_length(self._result.run),
+            _options(progress, checkpoint, devices),
+        )
         warmup = check_int("warmup", usual.warmup if warmup is None else warmup, 0)
         draws = check_int("draws", usual.draws if draws is None else draws, 1)
         return _as_fit(fit_mcmc.update(self._result, new_events, warmup, draws, options))
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""
-        return export.as_arviz(self._groups())
+        return export.as_arviz(self._result.groups())
 
     def save(self, path: Path) -> None:
         """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too."""
-        storage.write(self._result, self._groups(), path)
-
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return export.all_groups(self._result, self._posterior, export.days_group(self._result))
+        storage.write(self._result, path)
 
     def __repr__(self) -> str:
-        return summarise(self._result, self._diagnostics, self._verdict)
+        return as_text(self._result)
 
     def _repr_html_(self) -> str:
-        return as_html(self._result, self._diagnostics, self._verdict)
-
-    @cached_property
-    def _best(self) -> MapDraw:
-        return MapDraw(self._result)
+        return as_html(self._result)
 
     @cached_property
     def _forecasters(self) -> ForecasterCache:
-        return ForecasterCache(self._result)
-
-    @cached_property
-    def _posterior(self) -> xr.Dataset:
-        return export.posterior_group(self._result)
-
-    @cached_property
-    def _diagnostics(self) -> pd.DataFrame:
-        return diagnostics.diagnose(self._result, self._posterior)
-
-    @property
-    def _verdict(self) -> diagnostics.Verdict:
-        return diagnostics.assess_convergence(self._diagnostics, self._result)
+        return ForecasterCache(self._posterior)
 
     def _times(self, x: Any, day: int | None) -> Float[np.ndarray, " x"]:
         entries = np.asarray(x, object).ravel()
@@ -357,21 +324,19 @@ class Fit:
             return self.events.from_clock(entries, day=day)
         return as_times(x)
 
-    def _node(self, day: Any, group: Group | None) -> int:
-        tree, days = self._result.tree, len(self.events)
-        if day is None:
-            return tree.node(group, self.events.untraded)
-        if group is not None:
-            raise InputError("Give day for a fitted day, or group for a new one, but not both.")
-        return tree.first_day + day_index(day, days)
 
-
-def check_fit(fit: Any) -> None:
+def result_of(fit: Any) -> Result:
+    """What the package's own code may read of a fit, once it is checked to be one."""
     if not isinstance(fit, Fit):
         raise InputError(
             f"Give a jhpp.Fit, not a {type(fit).__name__}. jhpp.fit and jhpp.load make one."
         )
+    return fit._result  # noqa: SLF001
+
+
+def posterior_of(fit: Any) -> Posterior:
+    return result_of(fit).posterior
 
 
 def _kind(of: str) -> int:
-    return curves.KINDS.index(one_of("of", of, curves.KINDS))
+    return KINDS.index(one_of("of", of, KINDS))

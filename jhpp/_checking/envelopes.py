@@ -1,18 +1,12 @@
-"""The fitted days drawn again from the posterior, with their own numbers of trades.
-
-Only counts by dish and cell are drawn, so the cost does not grow with the trades.
-"""
+"""The fitted days, set among replicates of them that the posterior draws."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 
-from jhpp._inference.run_state import Result
-from jhpp._poisson.posterior.beta_functions import beta_distributions
-from jhpp._poisson.posterior.mixture import Mixture, mixture_of, spread_draws
+from jhpp._posterior.posterior import Posterior
 
 REPLICATES = 199
 CELLS = np.linspace(0, 1, 79)
@@ -22,8 +16,6 @@ SIZE_CLASSES = np.unique(
     [*range(1, 12), *(15, 20, 30, 50), *np.outer([1, 2, 5], 10.0 ** np.arange(2, 6)).flat]
 )
 """The least size in each."""
-
-_UNSEEN = 4
 
 
 class Envelope(NamedTuple):
@@ -59,46 +51,20 @@ def cumulative(amounts: Float[np.ndarray, "*rest cells"]) -> Float[np.ndarray, "
     return done / np.maximum(done[..., -1:], 1e-300)
 
 
-def envelopes(rng: np.random.Generator, result: Result, days: Sequence[int]) -> dict[str, Envelope]:
+def envelopes(
+    rng: np.random.Generator, posterior: Posterior, days: Sequence[int]
+) -> dict[str, Envelope]:
     """Of `"trades"`; and with sizes, of `"volume"` and `"sizes"` too."""
-    result, events = result.in_detail, result.events
-    nodes, counts = [result.tree.first_day + day for day in days], result.counts[list(days)]
-    drawn = [
-        _replicate(rng, mixture_of(rng, result, draw, nodes, _UNSEEN), counts)
-        for draw in spread_draws(result, REPLICATES)
-    ]
+    events, drawn = (
+        posterior.events,
+        posterior.replicate(rng, days, CELLS, SIZE_CLASSES, REPLICATES),
+    )
     observed = {"trades": [np.histogram(events.times[day], CELLS)[0] for day in days]}
     if events.has_sizes:
         trades = [(events.times[day], np.asarray(events.sizes[day], float)) for day in days]
         observed["volume"] = [np.histogram(t, CELLS, weights=q)[0] for t, q in trades]
         observed["sizes"] = [np.histogram(q, [*SIZE_CLASSES, np.inf])[0] for _, q in trades]
-    return {
-        name: Envelope(np.array(seen, float), *np.swapaxes([one[name] for one in drawn], 0, 1))
-        for name, seen in observed.items()
-    }
-
-
-def _replicate(
-    rng: np.random.Generator, mixture: Mixture, counts: np.ndarray
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For each kind, the expectation and a replicate."""
-    expected, by_dish = counts[:, None] * mixture.weights, rng.multinomial(counts, mixture.weights)
-    in_cell = _chances(np.diff(beta_distributions(*mixture.dishes[:, :2].T, CELLS)))  # type: ignore[call-arg]
-    trades = rng.multinomial(by_dish, in_cell)
-    found = {"trades": (expected @ in_cell, trades.sum(1))}
-    if mixture.dishes.shape[1] > 2:
-        r, tau = mixture.dishes[:, 2:, None].swapaxes(0, 1)
-        extra = rng.poisson(rng.gamma(trades * r, tau).sum(1).clip(max=2**60))
-        found["volume"] = (expected * mixture.mean_sizes) @ in_cell, trades.sum(1) + extra
-        at_least = special.betainc(SIZE_CLASSES[1:] - 1, r, tau / (1 + tau))
-        in_class = _chances(-np.diff(at_least, prepend=1, append=0))
-        found["sizes"] = expected @ in_class, rng.multinomial(by_dish, in_class).sum(1)
-    return found
-
-
-def _chances(masses: Float[np.ndarray, "dishes cells"]) -> Float[np.ndarray, "dishes cells"]:
-    masses = np.nan_to_num(masses).clip(min=1e-300)
-    return masses / masses.sum(1, keepdims=True)
+    return {name: Envelope(np.array(seen, float), *drawn[name]) for name, seen in observed.items()}
 
 
 def _compared(seen: np.ndarray, again: np.ndarray) -> tuple[float, float]:

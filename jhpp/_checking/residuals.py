@@ -5,15 +5,13 @@ one posterior draw as the curve that is exact, since a draw and the data have th
 that the truth and the data have. So the tests on them need no correction for the fitting.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jhpp._inference.run_state import Draws, Result
-from jhpp._poisson.posterior.curves import KINDS, curves
+from jhpp._posterior.posterior import KINDS, Posterior
 
 _MAX_DAYS = 400
 _ENDS = special.expit(np.linspace(-37, -7, 300))
@@ -49,20 +47,20 @@ class Residuals(NamedTuple):
         return float(correlation), float(2 * special.ndtr(-abs(correlation) * pairs**0.5))
 
 
-def checked_days(result: Result, most: int) -> list[int]:
+def checked_days(posterior: Posterior, most: int) -> list[int]:
     """The days whose trades are here, or an even spread of them."""
-    days = np.flatnonzero([len(day) for day in result.events.times])
+    days = np.flatnonzero([len(day) for day in posterior.events.times])
     return days[np.linspace(0, len(days) - 1, min(len(days), most)).round().astype(int)].tolist()
 
 
-def residuals(rng: np.random.Generator, result: Result) -> Residuals:
-    result = result.in_detail
-    chain, draw = rng.integers(result.draws.n_dishes.shape)
-    one = replace(result, draws=Draws(*(field[chain, None, draw, None] for field in result.draws)))
-    days = checked_days(result, _MAX_DAYS)
-    done = curves(one, _GRID, [result.tree.first_day + day for day in days])
+def residuals(rng: np.random.Generator, posterior: Posterior) -> Residuals:
+    posterior = posterior.for_days
+    chain, draw = rng.integers(posterior.shape)
+    one = posterior.select([chain], [draw])
+    days = checked_days(posterior, _MAX_DAYS)
+    done = one.curves(_GRID, [posterior.tree.first_day + day for day in days])
     found = []
     for day, curve in zip(days, done[KINDS.index("trades"), 0, 0], strict=True):
-        gaps = np.diff(np.interp(result.events.times[day], _GRID, curve), prepend=0)
+        gaps = np.diff(np.interp(posterior.events.times[day], _GRID, curve), prepend=0)
         found.append(1 - (1 - gaps.clip(0, 1)) ** len(gaps))  # A gap is beta(1, N).
     return Residuals(found)

@@ -2,7 +2,7 @@
 
 import datetime
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,27 @@ from jhpp._data.session import Clock, Session, clock_text
 from jhpp._forecast.predictive import PredictiveDistribution
 from jhpp._forecast.schedule import slices
 from jhpp._utils.errors import InputError
-from jhpp._utils.text import html_table, html_text, name_of, plural
+from jhpp._utils.text import Row, html_table, html_text, name_of, plural
 from jhpp._utils.validation import check_int
 
 _LARGEST_ORDER = 2**53
+
+
+class ForecastParts(NamedTuple):
+    """What a forecast is made of, for the figures and commands that show it.
+
+    Attributes:
+        bins: The start and end of each of the day's bins on the clock, the finished ones included.
+        so_far: The volumes of the finished bins.
+        unit: What the volumes count, such as "shares".
+    """
+
+    predictive: PredictiveDistribution
+    session: Session
+    bins: Int[np.ndarray, "all 2"]
+    so_far: Float[np.ndarray, " finished"]
+    lot: int
+    unit: str
 
 
 class Forecast:
@@ -29,19 +46,15 @@ class Forecast:
     """
 
     def __init__(
-        self,
-        _predictive: PredictiveDistribution,
-        _session: Session,
-        _bins: Int[np.ndarray, "all 2"],
-        _so_far: Float[np.ndarray, " finished"],
-        _lot: int,
-        _unit: str,
-        group: tuple[str, ...],
-        date: datetime.date | None,
+        self, _parts: ForecastParts, group: tuple[str, ...], date: datetime.date | None
     ) -> None:
-        self._predictive, self._session, self._so_far = _predictive, _session, _so_far
-        self._all_bins, self._bins = _bins, _bins[len(_so_far) :]
-        self._lot, self._unit, self.group, self.date = _lot, _unit, group, date
+        self._parts, self._predictive, self.group, self.date = (
+            _parts,
+            _parts.predictive,
+            group,
+            date,
+        )
+        self._bins = _parts.bins[len(_parts.so_far) :]
 
     @property
     def share(self) -> Float[np.ndarray, " bins"]:
@@ -97,7 +110,7 @@ class Forecast:
         if quantity > _LARGEST_ORDER:
             raise InputError(f"quantity must be at most {_LARGEST_ORDER:,}, not {quantity:,}.")
         lot, inside = (
-            check_int("lot", self._lot if lot is None else lot, 1),
+            check_int("lot", self._parts.lot if lot is None else lot, 1),
             self._inside(start, end),
         )
         room = np.where(inside > 0, np.inf, 0)
@@ -125,27 +138,15 @@ class Forecast:
         return len(self._bins)
 
     def __repr__(self) -> str:
-        return f"<Forecast: {self._outline()}>"
+        return f"<Forecast: {forecast_outline(self)}>"
 
     def _repr_html_(self) -> str:
-        title = f"<p><b>Forecast</b>: {html_text(self._outline())}</p>"
-        return f"<div>{title}{html_table(self._rows())}</div>"
-
-    def _outline(self) -> str:
-        hours = f"{clock_text(self._bins[0, 0])} to {clock_text(self._bins[-1, 1])}"
-        day = f" on {self.date}" if self.date else ""
-        return f"{name_of(self.group)}{day}, {plural(len(self), 'bin')} from {hours}"
-
-    def _rows(self) -> list[tuple[str, ...]]:
-        numbers = zip(self._bins, self.share, self.volume, *self.interval(), strict=True)
-        return [("Bin", "Share", f"Median {self._unit}", "90% low", "90% high")] + [
-            ("-".join(map(clock_text, clocks)), f"{share:.1%}", *(f"{x:,.0f}" for x in volumes))
-            for clocks, share, *volumes in numbers
-        ]
+        title = f"<p><b>Forecast</b>: {html_text(forecast_outline(self))}</p>"
+        return f"<div>{title}{html_table(forecast_rows(self))}</div>"
 
     def _inside(self, start: Any, end: Any) -> Float[np.ndarray, " bins"]:
         """How much of each bin is in the window."""
-        session, (starts, ends) = self._session, self._bins.T
+        session, (starts, ends) = self._parts.session, self._bins.T
         first = session.open if start is None else session.locate(start, "start")
         last = session.close if end is None else session.locate(end, "end")
         inside = (np.minimum(ends, last) - np.maximum(starts, first)).clip(min=0) / (ends - starts)
@@ -155,6 +156,31 @@ class Forecast:
                 f"from {clock_text(starts[0])} on. Give a start before the end, in the bins left."
             )
         return inside
+
+
+def parts_of(forecast: Any) -> ForecastParts:
+    """What the package's own code may read of a forecast, once it is checked to be one."""
+    if not isinstance(forecast, Forecast):
+        raise InputError(f"Give what fit.forecast() returns, not a {type(forecast).__name__}.")
+    return forecast._parts  # noqa: SLF001
+
+
+def forecast_outline(forecast: Forecast) -> str:
+    """The stock, the day and the bins, in one line."""
+    bins = parts_of(forecast).bins[-len(forecast) :]
+    hours = f"{clock_text(bins[0, 0])} to {clock_text(bins[-1, 1])}"
+    day = f" on {forecast.date}" if forecast.date else ""
+    return f"{name_of(forecast.group)}{day}, {plural(len(bins), 'bin')} from {hours}"
+
+
+def forecast_rows(forecast: Forecast) -> list[Row]:
+    """A header, and each bin's share, median and 90% interval."""
+    parts = parts_of(forecast)
+    columns = parts.bins[-len(forecast) :], forecast.share, forecast.volume, *forecast.interval()
+    return [("Bin", "Share", f"Median {parts.unit}", "90% low", "90% high")] + [
+        ("-".join(map(clock_text, clocks)), f"{share:.1%}", *(f"{x:,.0f}" for x in volumes))
+        for clocks, share, *volumes in zip(*columns, strict=True)
+    ]
 
 
 def _fraction(name: str, value: Any, example: float, below_one: bool) -> float:

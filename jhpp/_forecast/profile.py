@@ -13,8 +13,7 @@ from jaxtyping import Float
 from scipy import fft, ndimage, special
 
 from jhpp._forecast.history import History
-from jhpp._inference.run_state import Result
-from jhpp._poisson.posterior.curves import curves
+from jhpp._posterior.posterior import Posterior
 
 Edges = Float[np.ndarray, " edges"]
 ProfileFn = Callable[[Edges], Float[np.ndarray, "kind bins columns"]]
@@ -32,9 +31,9 @@ _SCALES = np.geomspace(0.025, 1, 14)
 _BLENDS = np.linspace(0, 1, 5)
 
 
-def posterior_shares(result: Result, history: History) -> ProfileFn:
-    thinned = result.thinned(_DRAWS)
-    return lambda edges: np.diff(curves(thinned, edges, history.nodes).mean((1, 2))).swapaxes(1, 2)
+def posterior_shares(posterior: Posterior, history: History) -> ProfileFn:
+    thinned = posterior.thinned(_DRAWS)
+    return lambda edges: np.diff(thinned.curves(edges, history.nodes).mean((1, 2))).swapaxes(1, 2)
 
 
 def rolling_shares(history: History) -> ProfileFn:

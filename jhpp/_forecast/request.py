@@ -13,11 +13,11 @@ from jhpp._data.calendars import CalendarHours
 from jhpp._data.events import observations, session_of
 from jhpp._data.session import Session, date_of, parse_zone
 from jhpp._data.tree import is_own_path, names_in
-from jhpp._forecast.forecast import Forecast
+from jhpp._forecast.forecast import Forecast, ForecastParts
 from jhpp._forecast.forecaster import ForecastDay, Forecaster
 from jhpp._forecast.history import history_of
 from jhpp._forecast.profile import posterior_shares
-from jhpp._inference.run_state import Result
+from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
 
 _MAX_CELLS = 20_000_000
@@ -27,17 +27,17 @@ _LONGEST_CLOSURE = 60
 class ForecasterCache:
     """A fit's forecasters, one for each width of bin, and each made when it is first wanted."""
 
-    def __init__(self, result: Result) -> None:
-        if not result.tree.parents:
+    def __init__(self, posterior: Posterior) -> None:
+        if not posterior.tree.parents:
             raise InputError("A fit with hierarchical=False has no next day. Fit again with it on.")
-        if result.part is not None:
+        if posterior.part is not None:
             raise InputError(
                 "A forecast needs every day's volume, and this fit is spread over several "
                 "processes. Fit events.to_bars('15min') in one process, and forecast from that."
             )
-        if not result.counts.any():
+        if not posterior.counts.any():
             raise InputError("The fitted days are all empty, so there is no volume to forecast.")
-        self._result, self._events = result, result.events
+        self._posterior, self._events = posterior, posterior.events
         self._forecasters: dict[int, Forecaster] = {}
         self._days: dict[datetime.date | None, tuple[datetime.date | None, Session]] = {}
 
@@ -61,7 +61,8 @@ class ForecasterCache:
             volume[: len(done), other] = done
         day = ForecastDay(forecaster, edges_of(hours, clocks), hours.length / usual.length, volume)
         lot, unit = observations(events).shares_in_a_lot, observations(events).unit
-        return Forecast(day.after(len(own), column), hours, clocks, own, lot, unit, path, date)
+        parts = ForecastParts(day.after(len(own), column), hours, clocks, own, lot, unit)
+        return Forecast(parts, path, date)
 
     def _forecaster(self, width: int) -> Forecaster:
         if width not in self._forecasters:
@@ -70,13 +71,15 @@ class ForecasterCache:
                     f"The fitted days have over {_MAX_CELLS:,} such bins in all, which is the "
                     "limit. Give wider bins."
                 )
-            history = history_of(self._events, self._result.tree, width)
-            self._forecasters[width] = Forecaster(history, posterior_shares(self._result, history))
+            history = history_of(self._events, self._posterior.tree, width)
+            self._forecasters[width] = Forecaster(
+                history, posterior_shares(self._posterior, history)
+            )
         return self._forecasters[width]
 
     def _column(self, group: Any) -> tuple[int, tuple[str, ...]]:
         """The fitted stocks come first, and then a new stock under the root and each sector."""
-        tree, untraded = self._result.tree, self._events.untraded
+        tree, untraded = self._posterior.tree, self._events.untraded
         node, stocks = tree.node(group, untraded), tree.widths[-2]
         path, first = tree.paths[node], tree.first_day - stocks
         names, is_own = names_in(group), is_own_path(group, path)

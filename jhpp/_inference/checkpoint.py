@@ -11,8 +11,9 @@ import numpy as np
 
 from jhpp._data.events import Events
 from jhpp._inference import storage
-from jhpp._inference.run_state import Result
-from jhpp._posterior import export
+from jhpp._inference.model import Model
+from jhpp._inference.result import Result
+from jhpp._inference.run_state import Run
 from jhpp._utils.errors import InputError
 from jhpp._utils.files import as_target, part_of, replace_file
 from jhpp._utils.process_group import ProcessGroup
@@ -25,15 +26,15 @@ _DIGESTS = {"data": "other data", "start": "another call of fit, resume or updat
 
 
 class Checkpoint:
-    """This one keeps nothing."""
+    """The interface of a checkpoint. This base class saves nothing."""
 
-    def read(self) -> Result | None:
+    def read(self) -> Run | None:
         return None
 
     def is_due(self) -> bool:
         return False
 
-    def write(self, result: Result) -> None:
+    def write(self, run: Run) -> None:
         pass
 
 
@@ -44,20 +45,22 @@ class CheckpointFile(Checkpoint):
     writes a second file, and renames it once all have. Some epoch is then always in all of them.
     """
 
-    def __init__(self, path: Any, request: dict[str, Any], world: ProcessGroup) -> None:
+    def __init__(
+        self, path: Any, request: dict[str, Any], model: type[Model], world: ProcessGroup
+    ) -> None:
         with world.fail_together():
             self._path = as_target(part_of(as_target(path, "checkpoint"), world.rank), "checkpoint")
         self._next = self._path.with_name(f"{self._path.name}.next")
         self._request = json.loads(json.dumps(request | {"processes": [world.rank, world.size]}))
-        self._world, self._due = world, 0.0
+        self._model, self._world, self._due = model, world, 0.0
         self._holds: list[int] | None = None
 
-    def read(self) -> Result | None:
+    def read(self) -> Run | None:
         world = self._world
         with world.fail_together():
             paths = [self._path] if world.size == 1 else [self._path, self._next]
             found = {path: self._read(path) for path in paths if path.exists()}
-        held = world.gather_json([_moment(result) for result in found.values()])
+        held = world.gather_json([_position(run) for run in found.values()])
         common = [moment for moment in held[0] if all(moment in other for other in held)]
         if not common:
             if world.max(self._path in found):
@@ -67,7 +70,7 @@ class CheckpointFile(Checkpoint):
                 )
             return None
         self._holds = max(common)
-        path = next(path for path in found if _moment(found[path]) == self._holds)
+        path = next(path for path in found if _position(found[path]) == self._holds)
         if path != self._path:
             replace_file(path, self._path)
         return found[path]
@@ -75,25 +78,24 @@ class CheckpointFile(Checkpoint):
     def is_due(self) -> bool:
         return bool(self._world.max(time.monotonic() >= self._due))
 
-    def write(self, result: Result) -> None:
-        if _moment(result) == self._holds:
+    def write(self, run: Run) -> None:
+        if _position(run) == self._holds:
             return
         began, world = time.monotonic(), self._world
-        posterior = export.posterior_group(result, with_curves=False)
-        written = export.all_groups(result, posterior, export.days_group(result, with_curves=False))
+        path = self._next if world.size > 1 else self._path
         with world.fail_together():
-            storage.write(
-                result, written, self._next if world.size > 1 else self._path, self._request
-            )
+            storage.write(Result(self._model, run), path, self._request)
         if world.size > 1:
             replace_file(self._next, self._path)
-        self._holds, now = _moment(result), time.monotonic()
+        self._holds, now = _position(run), time.monotonic()
         self._due = now + max(_MIN_SECONDS, _WORK_FOR_EACH_WRITE * (now - began))
 
-    def _read(self, path: Path) -> Result:
+    def _read(self, path: Path) -> Run:
         fix = "It is left as it was. Give another path as the checkpoint, or remove that file."
         try:
-            result, request = storage.read(path)
+            request = storage.read_request(path)
+            if request == self._request:
+                return storage.read(path, {self._request["model"]: self._model}).run
         except InputError as error:
             raise InputError(f"Cannot carry on from the checkpoint. {error} {fix}") from None
         if request is None:
@@ -103,36 +105,26 @@ class CheckpointFile(Checkpoint):
             for name, value in self._request.items()
             if request.get(name) != value
         ]
-        if differences:
-            raise InputError(
-                f"The checkpoint {path} is from {' and '.join(differences)}. {fix} "
-                "To add draws to it, open it with jhpp.load and call resume."
-            )
-        return result
+        raise InputError(
+            f"The checkpoint {path} is from {' and '.join(differences)}. {fix} "
+            "To add draws to it, open it with jhpp.load and call resume."
+        )
 
 
-def _moment(result: Result) -> list[int]:
+def _position(run: Run) -> list[int]:
     """A doubling fit is at the same epoch twice: at the end of one length, and then in the next."""
-    return [result.epoch, result.settings.warmup]
+    return [run.epoch, run.settings.warmup]
 
 
 def digest_of_events(events: Events) -> str:
     names = json.dumps([events.groups, list(map(str, events.dates))])
     sizes = (day for day in events.sizes if day is not None)
-    return _digest([np.frombuffer(names.encode(), np.uint8), *events.times, *sizes])
+    return digest([np.frombuffer(names.encode(), np.uint8), *events.times, *sizes])
 
 
-def digest_of_chains(result: Result) -> str:
-    states = [snapshot.state for snapshot in result.snapshots]
-    arrays = (
-        x for s in states for x in (s.epoch, s.assignments, s.dishes[: s.n_dishes], s.log_rates)
-    )
-    return _digest([*arrays, result.draws.log_likelihood])
-
-
-def _digest(arrays: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
+def digest(arrays: Iterable[Any]) -> str:
+    found = hashlib.sha256()
     for array in map(np.ascontiguousarray, arrays):
-        digest.update(str(array.shape).encode())
-        digest.update(array.ravel().data)
-    return digest.hexdigest()
+        found.update(str(array.shape).encode())
+        found.update(array.ravel().data)
+    return found.hexdigest()

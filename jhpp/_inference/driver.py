@@ -1,93 +1,81 @@
-"""Take a fit from where it stands to its end, and keep what there is if it is interrupted."""
+"""Take a run from where it stands to its end, and keep what there is if it is interrupted."""
 
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import NamedTuple
-
-import xarray as xr
+from typing import Any, NamedTuple
 
 from jhpp._inference.chain import Chain
 from jhpp._inference.checkpoint import Checkpoint
+from jhpp._inference.model import Model
 from jhpp._inference.problem import Problem
-from jhpp._inference.run_state import DayWeights, Draws, Result
-from jhpp._inference.scheduler import SyncPoint, cuts
+from jhpp._inference.result import Result
+from jhpp._inference.run_state import Run
+from jhpp._inference.scheduler import SyncPoint, sync_points
 from jhpp._inference.stopping import RunLength
-from jhpp._poisson.fitting import thinning
 from jhpp._posterior import diagnostics
-from jhpp._posterior.export import posterior_group
 from jhpp._utils.interrupts import Interrupts
-from jhpp._utils.process_group import ProcessGroup
 
 
-class Outcome(NamedTuple):
-    """A result, and its posterior group if that had to be made on the way."""
+class _Progress(NamedTuple):
+    """A run and what has come since. One assignment replaces it, so Ctrl-C finds it whole."""
 
-    result: Result
-    posterior: xr.Dataset | None = None
-    interrupted: bool = False
+    run: Run
+    point: SyncPoint | None = None
+    condensed: tuple[Any, ...] = ()
 
+    def after(self, model: Model, point: SyncPoint, length: RunLength) -> "_Progress":
+        condensed = self.condensed
+        if point.batch is not None:
+            condensed += (model.condense(self.run, point.batch, point.epoch, length),)
+        return _Progress(self.run, point._replace(batch=None), condensed)
 
-class _RunState(NamedTuple):
-    """A result and what has come since. One assignment replaces it, so Ctrl-C finds it whole."""
-
-    result: Result
-    cut: SyncPoint | None = None
-    portions: tuple[tuple[Draws, DayWeights | None], ...] = ()
-
-    def after(self, cut: SyncPoint, length: RunLength) -> "_RunState":
-        portions = self.portions
-        if cut.draws is not None:
-            portions += (thinning.portion(self.result, cut.draws, cut.epoch, length),)
-        return _RunState(self.result, cut._replace(draws=None), portions)
-
-    def settled(self, problem: Problem) -> "_RunState":
-        if self.cut is None:
+    def collected(self, model: Model, problem: Problem) -> "_Progress":
+        """With the later draws and the chains' states moved into the run."""
+        if self.point is None:
             return self
-        snapshots = tuple(x._replace(state=problem.fetch(x.state)) for x in self.cut.snapshots)
-        return _RunState(
-            replace(thinning.extended(self.result, self.portions), snapshots=snapshots)
-        )
+        states = tuple(map(problem.fetch, self.point.states))
+        return _Progress(replace(model.append(self.run, self.condensed), states=states))
 
 
-def carry_on(
-    start: Result,
-    problem: Problem,
+def drive(
+    model: Model,
+    start: Run,
     lengths: Sequence[RunLength],
-    until_agreed: bool,
+    until_converged: bool,
     checkpoint: Checkpoint,
-    world: ProcessGroup,
     progress: bool,
-) -> Outcome:
+) -> Result:
     """Run to the first length, or to each in turn until the chains agree or the lengths end."""
-    chains = [Chain(problem, start.settings, *snapshot) for snapshot in enumerate(start.snapshots)]
+    problem, world = model.problem(start), model.data.world
+    chains = [Chain(problem, start.settings, *state) for state in enumerate(start.states)]
     lengths = [length for length in lengths if length.warmup >= start.settings.warmup]
-    standing, opening = _RunState(start), "compiling"
+    now, opening = _Progress(start), "compiling"
     try:
         with Interrupts(world) as interrupts:
             for length in lengths:
-                standing = _RunState(thinning.for_length(standing.result, length))
+                now = _Progress(model.for_length(now.run, length))
                 for chain in chains:
-                    chain.keep(length.warmup, length.thin)
-                with closing(cuts(chains, length.epochs, progress, opening)) as coming:
-                    for cut in coming:
-                        standing = standing.after(cut, length)
+                    chain.warmup, chain.thin = length.warmup, length.thin
+                with closing(sync_points(chains, length.epochs, progress, opening)) as points:
+                    for point in points:
+                        now = now.after(model, point, length)
                         interrupts.heed()
-                        if cut.epoch == length.epochs or checkpoint.is_due():
+                        if point.epoch == length.epochs or checkpoint.is_due():
                             with interrupts.held_back():
-                                standing = standing.settled(problem)
-                                checkpoint.write(standing.result)
-                if not until_agreed:
+                                now = now.collected(model, problem)
+                                checkpoint.write(now.run)
+                result = Result(type(model), now.run)
+                if not until_converged:
                     break
-                posterior = posterior_group(standing.result)
-                worst = diagnostics.worst(diagnostics.diagnose(standing.result, posterior))
-                if world.max(worst.is_enough) or length is lengths[-1]:
-                    return Outcome(standing.result, posterior)
+                worst = diagnostics.worst(result.diagnostics)
+                if world.max(worst.is_enough):
+                    break
                 opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
     except KeyboardInterrupt:
-        result = standing.settled(problem).result
-        checkpoint.write(result)
-        if not len(result.epochs):
+        run = now.collected(model, problem).run
+        checkpoint.write(run)
+        if not len(run.epochs):
             raise
-        return Outcome(result, interrupted=True)
-    return Outcome(standing.result)
+        return Result(type(model), run, interrupted=True)
+    return result

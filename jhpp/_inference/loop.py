@@ -1,74 +1,73 @@
-"""A run of epochs as one compiled call."""
+"""Many epochs of any sampler, as one compiled call."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
+from jhpp._inference.sampler import EpochInfo, Sampler
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import set_row
-from jhpp._poisson.kernels.gibbs.sticks import stick_diverges
-from jhpp._poisson.kernels.record import record
-from jhpp._poisson.kernels.state import Info, Method, Model, Overflow, State
-from jhpp._poisson.kernels.tiles import TiledTrades
-from jhpp._poisson.samplers.base import epoch
 
 _MAX_DRAWS = 32
-_MAX_WEIGHTS = 2**22
+_MAX_NUMBERS = 2**22
+"""A call returns fewer draws if one of their arrays would otherwise hold more than this."""
+
+
+class Schedule(NamedTuple):
+    """Run until epoch `stop`, and keep every `thin`-th epoch after `warmup`."""
+
+    warmup: Int[Any, ""]
+    thin: Int[Any, ""]
+    stop: Int[Any, ""]
 
 
 class Chunk(NamedTuple):
-    """The last good state, the first `kept` of `draws`, and what the next epoch needs."""
+    """What one call gives: the last good state, the last epoch's info, and `kept` draws.
 
-    state: State
-    draws: dict[str, Array]
-    kept: Int[Array, ""]
-    needs: Overflow
+    Attributes:
+        records: The draws and their statistics. Rows past `kept` mean nothing.
+    """
+
+    state: Any
+    info: Any
+    records: tuple[Any, dict[str, Array]]
+    kept: Int[Any, ""]
 
 
-def draws_a_chunk(nodes: int, slots: int) -> int:
-    """The draws that one call can return."""
-    return max(min(_MAX_DRAWS, _MAX_WEIGHTS // (nodes * slots)), 1)
-
-
-@partial(jax.jit, static_argnames="method")
+@partial(jax.jit, static_argnames="sampler")
 def advance(
-    key: random.Key,
-    state: State,
-    trades: TiledTrades,
-    model: Model,
-    stop: Int[Array, ""],
-    thin: Int[Array, ""],
-    method: Method,
+    key: random.Key, state: Any, target: Any, schedule: Schedule, sampler: Sampler
 ) -> Chunk:
-    """Run until epoch `stop`, until the draws are full, or until the next cannot be run."""
-    room = draws_a_chunk(len(model.concentrations.shape), len(state.dishes))
+    """Run until the schedule's end, until the draws are full, or until the chain needs the host."""
 
     @jax.jit
-    def take(state: State, info: Info) -> dict[str, Array]:
-        return record(key, state, info, trades, model, method.precise)
+    def record(state: Any, info: EpochInfo) -> tuple[Any, dict[str, Array]]:
+        return sampler.record(key, state, target), info.statistics()
+
+    shapes = jax.eval_shape(record, state, sampler.blank_info())
+    largest = max(x.size for x in jax.tree.leaves(shapes))
+    room = max(min(_MAX_DRAWS, _MAX_NUMBERS // largest), 1)
 
     def unfinished(chunk: Chunk) -> Array:
-        stuck = chunk.needs.anything() | stick_diverges(chunk.state)
-        return (chunk.state.epoch < stop) & (chunk.kept < room) & ~stuck
+        can_go_on = sampler.can_step(chunk.state) & ~chunk.info.is_discarded
+        return (chunk.state.epoch < schedule.stop) & (chunk.kept < room) & can_go_on
 
     def step(chunk: Chunk) -> Chunk:
-        state, info = epoch(key, chunk.state, trades, model, method)
-        void, past = info.needs.anything(), state.epoch - model.warmup
-        keep = ~void & (past > 0) & (past % thin == 0)
-        draw = lax.cond(keep, take, lambda *_: blank, state, info)
+        state, info = sampler.step(key, chunk.state, target, schedule.warmup)
+        past = state.epoch - schedule.warmup
+        keep = ~info.is_discarded & (past > 0) & (past % schedule.thin == 0)
+        row = lax.cond(keep, record, lambda *_: jax.tree.map(jnp.zeros_like, shapes), state, info)
         return Chunk(
-            jax.tree.map(partial(jnp.where, void), chunk.state, state),
-            jax.tree.map(lambda all_, one: set_row(all_, chunk.kept, one), chunk.draws, draw),
+            jax.tree.map(partial(jnp.where, info.is_discarded), chunk.state, state),
+            info,
+            jax.tree.map(lambda rows, x: set_row(rows, chunk.kept, x), chunk.records, row),
             chunk.kept + keep,
-            info.needs,
         )
 
-    shapes = jax.eval_shape(take, state, Info.blank())
-    blank = jax.tree.map(jnp.zeros_like, shapes)
-    draws = jax.tree.map(lambda x: jnp.zeros((room, *x.shape), x.dtype), shapes)
-    start = Chunk(state, draws, jnp.zeros((), int), Info.blank().needs)
+    records = jax.tree.map(lambda x: jnp.zeros((room, *x.shape), x.dtype), shapes)
+    start = Chunk(state, sampler.blank_info(), records, jnp.zeros((), int))
     return lax.while_loop(unfinished, step, start)

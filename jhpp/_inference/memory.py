@@ -1,7 +1,4 @@
-"""What a fit will need of memory, so that one that cannot fit is refused before it starts.
-
-The bytes are from `experiments/growth.py`, which prints each estimate beside the measured peak.
-"""
+"""What a fit will need of memory, so that one that cannot fit is refused before it starts."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -10,23 +7,15 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from jhpp._data.tree import Tree
 from jhpp._inference.devices import Devices
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Result, Settings
-from jhpp._inference.scheduler import cores
-from jhpp._poisson.fitting.thinning import detail_stride
-from jhpp._poisson.setup.capacity import Capacity
-from jhpp._poisson.setup.plan import Plan
 from jhpp._utils.errors import InputError
+from jhpp._utils.process_group import ProcessGroup
 
 _GIB = 2**30
 _COMPILER = 0.6 * _GIB
 _NEVER_REFUSED = 2 * _COMPILER
 """A smaller estimate is mostly the compiler's, which a second fit does not need."""
-_MIN_SLOTS, _MIN_DISHES = 64, 1
-_GRID_ROWS = 32
-_COPIES_OF_DRAWS = 2.5
+COPIES_OF_DRAWS = 2.5
 """Joining the draws, and later saving them, each copy them."""
 
 _CGROUP_FILES = {
@@ -54,45 +43,10 @@ class Estimate(NamedTuple):
         return "Run fewer chains, fit fewer days or stocks at once, or use more machines."
 
 
-def estimate(
-    share: LocalData,
-    tree: Tree,
-    settings: Settings,
-    draws: int,
-    devices: Devices = (),
-    plan: Plan | None = None,
-    start: Result | None = None,
-) -> Estimate:
-    """Without the plan and the start, which tell the number of dishes, this is a lower bound."""
-    slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
-    if start is not None:
-        slots, tables = Capacity.of(start.snapshots[0].state)
-        dishes = max(int(snapshot.state.n_dishes) for snapshot in start.snapshots)
-    chains, days, groups = settings.chains, len(share.counts), tree.first_day
-    running = 1 if len(devices) > 1 else min(chains, cores())
-    trades, nodes = int(share.counts[share.own].sum()), groups + len(share.own)
-
-    of_trades = trades * (80 + 14 * chains + (20 if tables else 10) * running)
-    of_weights = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
-    if plan is not None and (grid := plan.resolution) is not None:
-        of_weights += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)
-    in_detail = days * (80 + 4 * dishes) / detail_stride(chains, draws, days)
-    a_draw = 36 * days + (96 + 4 * dishes) * groups + 32 * dishes + in_detail
-    return Estimate(of_trades, of_weights, _COPIES_OF_DRAWS * chains * draws * a_draw)
-
-
-def check(
-    share: LocalData,
-    tree: Tree,
-    settings: Settings,
-    draws: int,
-    devices: Devices,
-    plan: Plan | None = None,
-    start: Result | None = None,
-) -> None:
-    needed = estimate(share, tree, settings, draws, devices, plan, start)
-    about = "at least" if start is None else "about"
-    with share.world.fail_together():
+def check(needed: Estimate, is_lower_bound: bool, devices: Devices, world: ProcessGroup) -> None:
+    """Refuse a fit that needs more than the host or a device has left."""
+    about = "at least" if is_lower_bound else "about"
+    with world.fail_together():
         if sum(needed) > max(free := free_memory(), _NEVER_REFUSED):
             raise InputError(
                 f"This fit needs {about} {needed}. Only {_size(free)} of memory is free. "

@@ -1,81 +1,57 @@
-"""The events and the prior, as the arrays that every chain shares on one device."""
+"""A sampler and its target on their devices, which every chain of a fit shares."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Int
 
-from jhpp._inference.loop import Chunk, advance
-from jhpp._inference.run_state import Draws
-from jhpp._poisson.kernels.state import GammaPriors, HMCConfig, Method, Model, State
-from jhpp._poisson.kernels.tiles import TiledTrades, spread
-from jhpp._poisson.model import prior as priors
-from jhpp._poisson.setup.plan import Plan
+from jhpp._inference.loop import Chunk, Schedule, advance
+from jhpp._inference.run_state import Batch
+from jhpp._inference.sampler import Sampler
+from jhpp._utils.process_group import ProcessGroup
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A state on the host has its seats in the order of the events. Here they are in tiles."""
+    """This one runs on a single device. A model extends it to split its days, or to grow a state.
 
-    trades: TiledTrades
-    places: Int[np.ndarray, " trades"]
-    model: Model
+    Attributes:
+        world: None if chains may run side by side. Otherwise a chain takes all the devices of
+            these processes, and the chains take turns.
+    """
+
+    sampler: Sampler
+    target: Any
     device: Any = None
+    world: ProcessGroup | None = None
 
-    def put(self, state: State) -> State:
-        assignments: Any = spread(
-            np.asarray(state.assignments), self.places, self.trades.log_t.shape
-        )
-        return self._everywhere(state._replace(assignments=assignments))
+    def put(self, state: Any) -> Any:
+        """A state from the host, as the kernel takes it."""
+        return on_device(state, self.device)
 
-    def fetch(self, state: State) -> State:
-        state = jax.device_get(state)
-        return state._replace(assignments=state.assignments.ravel()[self.places])
+    def fetch(self, state: Any) -> Any:
+        """The inverse of `put`."""
+        return jax.device_get(state)
 
-    def advance(self, key: Any, state: State, stop: int, thin: int, method: Method) -> Chunk:
-        numbers: list[Any] = [np.int64(stop), np.int64(thin)]
-        return advance(key, state, self.trades, self.model, *numbers, method)
+    def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
+        return advance(key, state, self.target, schedule, self.sampler)
 
-    def draws(self, chunk: Chunk) -> Draws:
+    def batch(self, chunk: Chunk) -> Batch:
+        """The chunk's draws on the host, as those of one chain."""
         kept = int(chunk.kept)
-        return Draws(**{name: np.asarray(x)[None, :kept] for name, x in chunk.draws.items()})
+        return Batch(*jax.tree.map(lambda x: np.asarray(x)[None, :kept], chunk.records))
 
-    def with_warmup(self, warmup: int) -> Self:
-        return replace(self, model=self.model._replace(warmup=self._everywhere(np.int64(warmup))))
+    def recover(self, chunk: Chunk) -> Any:
+        """After a chunk: a repaired state if its last epoch was discarded, and otherwise None.
 
-    def _everywhere(self, arrays: Any) -> Any:
-        return on_device(arrays, self.device)
+        Raises:
+            InputError: The chain cannot go on.
+        """
+        return None
 
 
 def on_device(arrays: Any, device: Any) -> Any:
+    """Copy arrays to a device, or to the default one, and keep their 64 bits."""
     with jax.enable_x64(True):
         return jax.device_put(arrays, device)
-
-
-def build_model(
-    prior: priors.Prior,
-    has_sizes: bool,
-    parents: Sequence[Int[np.ndarray, " _nodes"]],
-    warmup: int,
-    plan: Plan,
-) -> Model:
-    base = priors.base_measure(prior, has_sizes)
-    levels = priors.concentration_priors(prior, 1 + len(parents))
-    return Model(
-        parents=tuple(parents),  # type: ignore[arg-type]
-        base_shapes=np.array([shape for shape, _ in base]),  # type: ignore[arg-type]
-        rates=_priors([rate for _, rate in base], [1] * len(base)),
-        concentrations=_priors(levels, [1, *map(len, parents)]),
-        total=np.array(prior.total),  # type: ignore[arg-type]
-        warmup=np.int64(warmup),  # type: ignore[arg-type]
-        schedule=HMCConfig._make(np.asarray(getattr(plan, name)) for name in HMCConfig._fields),
-    )
-
-
-def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> GammaPriors:
-    learnt = [isinstance(value, tuple) for value in values]
-    gammas = np.array([value if isinstance(value, tuple) else (1.0, 1.0) for value in values])
-    return GammaPriors._make(np.repeat(column, repeats) for column in (*gammas.T, learnt))

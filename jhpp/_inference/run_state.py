@@ -1,23 +1,14 @@
-"""Everything that a fit holds, as NumPy arrays."""
-
-from __future__ import annotations
+"""A run of MCMC: its settings, its posterior, and where its chains stand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from jhpp._data.events import Events
-from jhpp._data.tree import Tree
-from jhpp._poisson.kernels.state import State
-from jhpp._poisson.model.prior import Prior
-from jhpp._utils.validation import check_int, flag, one_of
-
-SAMPLERS = ("accelerated", "collapsed", "paper")
-COMPONENT_STEPS = ("slice", "hmc")
+from jhpp._utils.text import plural
+from jhpp._utils.validation import check_int, flag
 
 
 @dataclass(frozen=True)
@@ -25,6 +16,7 @@ class Settings:
     """The arguments of `fit` that decide the draws.
 
     Attributes:
+        sampler, component_step: Names that the model gives meaning to, and checks.
         cap: The most epochs of a fit that stops by itself.
         updates: How often days were added. Each update counts its epochs from 0, with other keys.
     """
@@ -33,11 +25,12 @@ class Settings:
     warmup: int
     thin: int
     seed: int
-    sampler: str
+    sampler: Any
     component_step: str
     hierarchical: bool
     cap: int | None = None
     updates: int = 0
+    model: str = "poisson"
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -45,146 +38,82 @@ class Settings:
             warmup=check_int("warmup", self.warmup, 0),
             thin=check_int("thin", self.thin, 1),
             seed=check_int("seed", self.seed, 0),
-            sampler=one_of("sampler", self.sampler, SAMPLERS),
-            component_step=one_of("component_step", self.component_step, COMPONENT_STEPS),
             hierarchical=flag("hierarchical", self.hierarchical),
         )
 
 
-class Draws(NamedTuple):
-    """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
+class Batch(NamedTuple):
+    """Some kept epochs. Every array's first two axes are the chain and the draw.
 
-    In a result that has a `DayWeights`, the weights end at the watched day.
+    Attributes:
+        draws: The model's named tuple of arrays.
+        statistics: How each of those epochs went, under ArviZ's names for `sample_stats`.
     """
 
-    n_dishes: Int[np.ndarray, "chain draw"]
-    n_tables: Int[np.ndarray, "chain draw day"]
-    dishes: Float[np.ndarray, "chain draw parameter dish"]
-    weights: Float[np.ndarray, "chain draw node dish"]
-    rests: Float[np.ndarray, "chain draw node"]
-    concentrations: Float[np.ndarray, "chain draw node"]
-    rates: Float[np.ndarray, "chain draw parameter"]
-    totals: Float[np.ndarray, "chain draw day"]
-    log_likelihood: Float[np.ndarray, "chain draw day"]
-    slots: Int[np.ndarray, "chain draw"]
-    moved: Float[np.ndarray, "chain draw"]
-    acceptance: Float[np.ndarray, "chain draw"]
-    step_size: Float[np.ndarray, "chain draw"]
-    glide: Float[np.ndarray, "chain draw"]
+    draws: Any
+    statistics: dict[str, np.ndarray]
 
 
-BY_DAY = ("n_tables", "totals", "log_likelihood")
-BY_NODE = ("weights", "rests", "concentrations")
+def join(batches: Sequence[Batch], axis: int) -> Batch:
+    """Put chains side by side (axis 0) or draws end to end (axis 1).
 
-
-def join(parts: Sequence[Draws], axis: int) -> Draws:
-    """Put chains side by side (axis 0) or draws end to end (axis 1)."""
-    slots = max(int(part.n_dishes.max(initial=0)) for part in parts)
-    parts = [
-        p._replace(dishes=with_slots(p.dishes, slots), weights=with_slots(p.weights, slots))
-        for p in parts
-    ]
-    return Draws(*(np.concatenate(field, axis) for field in zip(*parts, strict=True)))
-
-
-def with_slots(
-    array: Float[np.ndarray, "chain draw rows _dish"], slots: int
-) -> Float[np.ndarray, "chain draw rows slots"]:
-    spare = slots - array.shape[-1]
-    return array[..., :slots] if spare <= 0 else np.pad(array, [(0, 0)] * 3 + [(0, spare)])
-
-
-def no_draws(snapshots: Sequence[Snapshot]) -> Draws:
-    state = snapshots[0].state
-    nodes, parameters = sum(map(len, state.log_concentrations)), len(state.log_rates)
-    shapes = dict.fromkeys(BY_DAY, (len(state.counts),)) | dict.fromkeys(BY_NODE, (nodes,))
-    others = {"dishes": (parameters, 0), "weights": (nodes, 0), "rates": (parameters,)}
-    types = dict.fromkeys(["n_dishes", "n_tables", "slots"], "i4") | {"weights": "f4"}
-    return Draws._make(
-        np.zeros((len(snapshots), 0, *(shapes | others).get(name, ())), types.get(name, "f8"))
-        for name in Draws._fields
+    A statistic that some of the draws lack, as those of an older file may, is left out.
+    """
+    known = [batch.statistics for batch in batches if batch.draws[0].size] or [{}]
+    names = [name for name in known[0] if all(name in other for other in known)]
+    fields = zip(*(batch.draws for batch in batches), strict=True)
+    return Batch(
+        batches[0].draws._make(concatenate(arrays, axis) for arrays in fields),
+        {name: np.concatenate([part[name] for part in known], axis) for name in names},
     )
 
 
-class DayWeights(NamedTuple):
-    """Every node's weights at some of the kept epochs, where `Draws` leaves out the days'."""
-
-    epochs: Int[np.ndarray, " some"]
-    weights: Float[np.ndarray, "chain some node dish"]
-
-
-class Snapshot(NamedTuple):
-    """Where a chain stands. Its seats are in the order of the events, whatever the tiles were."""
-
-    state: State
-    precise: bool
-
-
-class ProcessSlice(NamedTuple):
-    """Which trades one of several processes holds. The other days are empty in its events."""
-
-    process: int
-    processes: int
-    first_day: int
-    end_day: int
-    counts: tuple[int, ...]
+def concatenate(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
+    """Join arrays over (chain, draw, ...), whose other axes are padded with zeros to match."""
+    shape = np.max([array.shape[2:] for array in arrays], 0)
+    pads = ([(0, 0), (0, 0), *((0, n) for n in shape - x.shape[2:])] for x in arrays)
+    padded = [np.pad(x, pad) if np.any(pad) else x for x, pad in zip(arrays, pads, strict=True)]
+    return np.concatenate(padded, axis)
 
 
 @dataclass(frozen=True)
-class Result:
-    events: Events
-    prior: Prior
+class Run:
+    """All that a saved fit holds.
+
+    Attributes:
+        statistics: As in `Batch`, for each of the posterior's draws.
+        states: Each chain's last state, as NumPy arrays. Each has an `epoch`.
+    """
+
     settings: Settings
-    draws: Draws
-    snapshots: tuple[Snapshot, ...]
-    detail: DayWeights | None = None
-    part: ProcessSlice | None = None
-
-    @cached_property
-    def tree(self) -> Tree:
-        return Tree.of(self.events.groups, self.settings.hierarchical)
-
-    @cached_property
-    def counts(self) -> Int[np.ndarray, " days"]:
-        """Each day's trades, whichever process holds them."""
-        return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
-
-    @property
-    def watched_day(self) -> int:
-        """The first day that has trades."""
-        return int((self.counts > 0).argmax())
+    posterior: Any
+    statistics: dict[str, np.ndarray]
+    states: tuple[Any, ...]
 
     @property
     def epoch(self) -> int:
-        """Where the chains stand."""
-        return int(self.snapshots[0].state.epoch)
+        """How many epochs each chain has run."""
+        return int(self.states[0].epoch)
 
     @property
     def epochs(self) -> Int[np.ndarray, " draws"]:
         """The epoch of each draw."""
-        draws = self.draws.n_dishes.shape[1]
+        draws = self.posterior.shape[1]
         return self.settings.warmup + self.settings.thin * np.arange(1, draws + 1)
 
+    def describe_length(self) -> str:
+        settings, draws = self.settings, self.posterior.shape[1]
+        thinned = f", one every {settings.thin:,} epochs," if settings.thin > 1 else ""
+        return (
+            f"{plural(settings.chains, 'chain')} of {draws:,} draws{thinned} after "
+            f"{settings.warmup:,} warm-up epochs."
+        )
+
     @property
-    def detailed_draws(self) -> Int[np.ndarray, " some"]:
-        """Which draws hold the weights of every day."""
-        epochs = self.epochs if self.detail is None else self.detail.epochs
-        return np.searchsorted(self.epochs, epochs)
+    def batch(self) -> Batch:
+        return Batch(self.posterior.draws, self.statistics)
 
-    @cached_property
-    def in_detail(self) -> Result:
-        """Only those draws."""
-        if self.detail is None:
-            return self
-        draws = Draws(*(field[:, self.detailed_draws] for field in self.draws))
-        return replace(self, draws=draws._replace(weights=self.detail.weights), detail=None)
-
-    def thinned(self, most: int) -> Result:
-        """About this many draws in all, evenly spaced. Only `draws` is of use in it."""
-        chains, kept = self.draws.n_dishes.shape
-        step = max(chains * kept // most, 1)
-        return replace(self, draws=Draws(*(field[:, ::step] for field in self.draws)))
-
-    def for_node(self, node: int) -> Result:
-        """All the draws for a group, and for a day the draws that every day has."""
-        return self if node < self.tree.first_day else self.in_detail
+    def with_batch(self, batch: Batch) -> "Run":
+        """The same run, with these draws in place of its own."""
+        posterior = replace(self.posterior, draws=batch.draws)
+        return replace(self, posterior=posterior, statistics=batch.statistics)

@@ -1,44 +1,43 @@
-"""Chains run side by side, and pass the same epochs on the way, where a fit can be cut."""
+"""Run chains side by side, through common epochs at which a fit can be saved or stopped."""
 
 import os
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jhpp._inference.chain import Chain
-from jhpp._inference.run_state import Draws, Snapshot, join
-from jhpp._poisson.fitting.problem import SplitProblem
+from jhpp._inference.run_state import Batch, join
 from jhpp._utils.process_group import ProcessGroup
 from jhpp._utils.progress import progress_for
 
 _LEAD = 2
-"""How many cuts a chain may be ahead of the slowest, so that no core waits."""
+"""How many sync points a chain may be ahead of the slowest, so that no core waits."""
 
-Stage = tuple[Snapshot, Draws | None]
+Stage = tuple[Any, Batch | None]
+"""One chain's state at a sync point, and its draws since the last."""
 
 
 class SyncPoint(NamedTuple):
-    """Every chain at one epoch, still on its devices, and the draws since the last cut."""
+    """Every chain at one epoch, still on its devices, and the draws since the last point."""
 
     epoch: int
-    snapshots: tuple[Snapshot, ...]
-    draws: Draws | None
+    states: tuple[Any, ...]
+    batch: Batch | None
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def cuts(
+def sync_points(
     chains: Sequence[Chain], stop: int, progress: bool, opening: str
 ) -> Generator[SyncPoint, None, None]:
-    """Take every chain to epoch `stop`. The clock spaces the cuts, which changes no draw."""
+    """Take every chain to epoch `stop`. The clock spaces the points, and changes no draw."""
     first, problem = chains[0].epoch, chains[0].problem
-    warmup = int(problem.model.warmup)
-    if isinstance(problem, SplitProblem):
-        rounds = _one_by_one(chains, stop, problem.split.world)
+    if problem.world is not None:
+        rounds = _one_by_one(chains, stop, problem.world)
     else:
         rounds = _side_by_side(chains, stop)
     shown = progress_for((stop - first) * len(chains), progress and stop > first, opening)
@@ -48,14 +47,12 @@ def cuts(
             yield SyncPoint(
                 epoch, tuple(stage[0] for stage in stages), join(draws, 0) if draws else None
             )
-            phase = "warming up" if epoch < warmup else "sampling"
+            phase = "warming up" if epoch < chains[0].warmup else "sampling"
             shown.show((epoch - first) * len(chains), phase)
 
 
 def _stage(chain: Chain, epoch: int) -> Stage:
-    chain.run_to(epoch)
-    draws = chain.take_draws() if chain.has_draws else None
-    return Snapshot(chain.state, chain.method.precise), draws
+    return chain.run_to(epoch).state, chain.take_batch()
 
 
 def _one_by_one(
@@ -95,3 +92,9 @@ def _side_by_side(
             yield from passed
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def run_chains(chains: Sequence[Chain], stop: int, progress: bool) -> Batch:
+    """The draws of bare chains on their way to epoch `stop`, for tests and benchmarks."""
+    points = sync_points(chains, stop, progress, "compiling")
+    return join([point.batch for point in points if point.batch is not None], 1)

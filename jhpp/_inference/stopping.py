@@ -6,13 +6,8 @@ work and not seconds, so that a seed gives the same draws on a busy machine.
 
 from typing import NamedTuple
 
-from jhpp._inference.run_state import Result
-from jhpp._poisson.setup.plan import Plan
-
-_MAX_DRAWS = 1200
-_MIN_FOR_AN_UPDATE = 60, 100
-_MIN_WORK_A_DAY = 140
-"""A day of fewer trades still counts as this many, as its weights take their own time."""
+import numpy as np
+from jaxtyping import Bool, Int
 
 
 class RunLength(NamedTuple):
@@ -24,35 +19,6 @@ class RunLength(NamedTuple):
     def epochs(self) -> int:
         return self.warmup + self.draws * self.thin
 
-
-def max_epochs(trades: int, plan: Plan, days: int = 1) -> float:
-    """On two cores, at most about twenty minutes up to two million trades.
-
-    A fit that glides may always double once, as its first length may go to shedding spare dishes.
-    """
-    trades = max(trades, _MIN_WORK_A_DAY * days)
-    most = 1e9 / trades if plan.resolution is None else max(4.5e8 / trades, 8 * plan.min_warmup)
-    return min(most, 51_200)
-
-
-def doubling_lengths(trades: int, plan: Plan, thin: int, days: int = 1) -> list[RunLength]:
-    """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory.
-
-    Where some epochs glide, only those are kept.
-    """
-    lengths, warmup = list[RunLength](), plan.min_warmup
-    while not lengths or 4 * warmup * thin <= max_epochs(trades, plan, days):
-        draws = min(3 * warmup // plan.every, _MAX_DRAWS)
-        lengths.append(RunLength(warmup * thin, draws, 3 * warmup // draws * thin))
-        warmup *= 2
-    return lengths
-
-
-def update_length(result: Result) -> RunLength:
-    """A part of the first fit's length, as the old days are settled. Later updates keep to it."""
-    settings, draws = result.settings, len(result.epochs)
-    if settings.updates:
-        return RunLength(settings.warmup, draws, settings.thin)
-    min_warmup, least_draws = _MIN_FOR_AN_UPDATE
-    warmup = min(settings.warmup, max(settings.warmup // 10, min_warmup))
-    return RunLength(warmup, min(draws, max(draws // 3, least_draws)), settings.thin)
+    def keeps(self, epochs: Int[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
+        """Whether a run of this length keeps each of these epochs."""
+        return (epochs > self.warmup) & ((epochs - self.warmup) % self.thin == 0)

@@ -5,47 +5,36 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from jhpp._data.events import observations, outline
-from jhpp._inference.run_state import Result
-from jhpp._posterior.diagnostics import Verdict
+from jhpp._inference.result import Result
 from jhpp._utils.text import Row, align, html_table, html_text
 
 _WIDTH = 88
 
 
-def summarise(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
+def as_text(result: Result) -> str:
     """The data and the settings, the verdict, and a table of the first and the worst curves."""
-    text = (textwrap.fill(line, _WIDTH) for line in [*settings_lines(result), "", verdict.text])
-    return "\n".join([*text, "", *align(rows(table))])
+    lines = [*settings_lines(result), "", result.verdict.text]
+    table = align(diagnostic_rows(result.diagnostics))
+    return "\n".join([*(textwrap.fill(line, _WIDTH) for line in lines), "", *table])
 
 
-def as_html(result: Result, table: pd.DataFrame, verdict: Verdict) -> str:
+def as_html(result: Result) -> str:
     """The same, for a notebook."""
+    verdict = result.verdict
     colour = "#20794d" if verdict.converged else "#b3341f"
     return (
         f'<div><p style="border-left: 4px solid {colour}; padding-left: 0.6em">'
         f"{html_text(verdict.text)}</p><p>{html_text(' '.join(settings_lines(result)))}</p>"
-        f"{html_table(rows(table))}</div>"
+        f"{html_table(diagnostic_rows(result.diagnostics))}</div>"
     )
 
 
 def settings_lines(result: Result) -> list[str]:
-    settings, draws = result.settings, result.draws.n_dishes.shape[1]
-    model = "Hierarchical" if settings.hierarchical else "Plain"
-    thinned = f", one every {settings.thin:,} epochs," if settings.thin > 1 else ""
-    lines = [
-        f"{model} Poisson process fitted to {outline(result.events)}.",
-        f"{settings.chains} {'chain' if settings.chains == 1 else 'chains'} of {draws:,} draws"
-        f"{thinned} after {settings.warmup:,} warm-up epochs.",
-        f"The {settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}.",
-    ]
-    if observations(result.events).is_binned:
-        lines.append("A few events a day stand in for the bars, which is an approximation.")
-    if result.detail is not None:
-        lines.append(
-            f"The fitted days' own curves keep {len(result.detail.epochs):,} of the draws."
-        )
-    if (part := result.part) is not None:
+    """Sentences that say what was fitted, and how."""
+    lines, posterior = result.model.describe(result.run), result.posterior
+    if (some := posterior.day_draws) is not None:
+        lines.append(f"The fitted days' own curves keep {len(some):,} of the draws.")
+    if (part := posterior.part) is not None:
         lines.append(
             f"Those events are process {part.process}'s. The {part.processes} processes fitted "
             f"{sum(part.counts):,} together."
@@ -53,7 +42,7 @@ def settings_lines(result: Result) -> list[str]:
     return lines
 
 
-def rows(table: pd.DataFrame) -> list[Row]:
+def diagnostic_rows(table: pd.DataFrame) -> list[Row]:
     first = table.index[0].split(":")[0]
     curves = table[table["curve"]]
     worst = table.index.isin([curves["r_hat"].idxmax(), curves["ess"].idxmin()])

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jhpp._checking import envelopes
-from jhpp._checking.checks import Checks
+from jhpp._checking.checks import Checks, findings_of
+from jhpp._checking.findings import Findings
 from jhpp._data.events import observations
 from jhpp._plots import axes
 from jhpp._utils.errors import InputError
@@ -19,17 +20,18 @@ if TYPE_CHECKING:
 
 def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
     """The gaps in rescaled time against the model's. Bursts lift the curve at its left."""
-    events = _checked(checks)._result.events
+    found = findings_of(checks)
+    events = found.posterior.events
     if observations(events).is_binned:
         raise InputError("Bars have no gaps between trades. Draw plots.envelope instead.")
-    ax, pooled, x = axes.axes_or_new(ax), np.sort(checks._residuals.pooled), np.linspace(0, 1, 501)
+    ax, pooled, x = axes.axes_or_new(ax), np.sort(found.gaps.pooled), np.linspace(0, 1, 501)
     reach = 1.36 / len(pooled) ** 0.5
     ax.fill_between(x, x - reach, x + reach, color=axes.BLUE, alpha=0.25, linewidth=0)
     ax.plot(x, x, color=axes.BLUE, linewidth=1, label="the model, with its 95% band")
     ax.plot(x, np.searchsorted(pooled, x) / len(pooled), color=axes.ORANGE, label="observed")
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="the model's share of gaps that are shorter")
     ax.set_ylabel("observed share")
-    axes.titled(ax, checks._result.tree.paths[0], "gaps in rescaled time")
+    axes.titled(ax, found.posterior.tree.paths[0], "gaps in rescaled time")
     axes.legend(ax, loc="lower right")
     return ax
 
@@ -43,19 +45,22 @@ def envelope(
         of: `"volume"` or `"trades"` for one day's curve, or `"sizes"` for all the days' sizes.
         day: An index. The default is the first day that has trades.
     """
-    result, of = _checked(checks)._result, one_of("of", of, ("volume", "trades", "sizes"))
-    events = result.events
+    found, of = findings_of(checks), one_of("of", of, ("volume", "trades", "sizes"))
+    events = found.posterior.events
     if of == "sizes":
         if not events.has_sizes:
             raise InputError("These events have no sizes to draw. Give of='trades'.")
-        return _sizes(checks, axes.axes_or_new(ax))
-    day = checks._days[0] if day is None else day_index(day, len(events))
+        return _sizes(found, axes.axes_or_new(ax))
+    day = found.days[0] if day is None else day_index(day, len(events))
     if not len(events.times[day]):
-        raise InputError(f"Day {day} has no events. Give one that has, such as {checks._days[0]}.")
-    found, at = checks._envelopes, checks._days.index(day) if day in checks._days else None
+        raise InputError(f"Day {day} has no events. Give one that has, such as {found.days[0]}.")
+    cells, at = found.cells, found.days.index(day) if day in found.days else None
     if at is None:
-        found, at = envelopes.envelopes(np.random.default_rng(checks._seed), result, [day]), 0
-    own, ax = found.get(of, found["trades"]), axes.axes_or_new(ax)
+        cells, at = (
+            envelopes.envelopes(np.random.default_rng(found.seed), found.posterior, [day]),
+            0,
+        )
+    own, ax = cells.get(of, cells["trades"]), axes.axes_or_new(ax)
     seen, again = (envelopes.cumulative(x[..., at, :]) for x in (own.observed, own.replicated))
     middle, x = np.median(again, 0), envelopes.CELLS[1:]
     axes.band(ax, x, again - middle, label="90% of replicates")
@@ -70,8 +75,8 @@ def envelope(
     return ax
 
 
-def _sizes(checks: Checks, ax: Axes) -> Axes:
-    observed, _, replicated = (part[..., 0, :] for part in checks._envelopes["sizes"].pooled())
+def _sizes(found: Findings, ax: Axes) -> Axes:
+    observed, _, replicated = (part[..., 0, :] for part in found.cells["sizes"].pooled())
     shown = slice(0, np.flatnonzero(observed + np.quantile(replicated, 0.95, 0))[-1] + 1)
     least, x = envelopes.SIZE_CLASSES[shown], np.arange(shown.stop)
     low, high = np.quantile(replicated[:, shown], [0.05, 0.95], 0)
@@ -80,16 +85,10 @@ def _sizes(checks: Checks, ax: Axes) -> Axes:
     ax.plot(x, observed[shown], "o", color=axes.ORANGE, markersize=4, label="observed")
     ax.set_yscale("symlog", linthresh=1)
     ax.set_xticks(x, [f"{size:,.0f}" for size in least], rotation=90, fontsize="small")
-    events = checks._result.events
+    events = found.posterior.events
     ax.set(xlabel="sizes, from this to the next", ylabel=observations(events).noun("trades"))
     ax.set_ylim(0, 2 * max(high.max(), observed.max()))
     axes.in_counts(ax)
-    axes.titled(ax, checks._result.tree.paths[0], "sizes")
+    axes.titled(ax, found.posterior.tree.paths[0], "sizes")
     axes.legend(ax)
     return ax
-
-
-def _checked(checks: Any) -> Checks:
-    if not isinstance(checks, Checks):
-        raise InputError(f"Give what fit.check() returns, not a {type(checks).__name__}.")
-    return checks

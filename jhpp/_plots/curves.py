@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._api.fit import Fit, Group, check_fit
+from jhpp._api.fit import Fit, Group, posterior_of
 from jhpp._data.events import observations, session_of
 from jhpp._data.session import HOUR
-from jhpp._inference.run_state import Result
 from jhpp._plots import axes
 from jhpp._plots.data import line_of
-from jhpp._poisson.posterior import curves
-from jhpp._poisson.posterior.beta_functions import beta_densities
-from jhpp._poisson.posterior.curves import KINDS
+from jhpp._posterior.posterior import KINDS, Posterior
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
 
@@ -40,7 +37,7 @@ def curve(
 
     The arguments are those of `Fit.curve`.
     """
-    result, node, days, path = _chosen(fit, day, group)
+    posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
     seen = [d for d in days[:: -(-len(days) // _MAX_DAYS)] if len(events.times[d])]
     style: dict[str, Any] = {"color": axes.GREY, "linewidth": 0.6, "alpha": 0.6}
@@ -49,7 +46,7 @@ def curve(
         x, done = observations(events).running_total(one, of)
         label = None if index else "observed" + " days" * (len(seen) > 1)
         ax.plot(x, done / done[-1], label=label, **line_of(events) | style)
-    draws = curves.curves(result, _GRID, [node])[kind, :, :, 0]
+    draws = posterior.curves(_GRID, [node])[kind, :, :, 0]
     axes.band(ax, _GRID, draws, label="90% credible band", zorder=3, alpha=0.3)
     whose = "fitted" if day is not None else "a new day's expectation"
     ax.plot(_GRID, draws.mean((0, 1)), color=axes.BLUE, label=whose, zorder=4)
@@ -73,7 +70,7 @@ def intensity(
 
     With `day`, the MAP draw's is drawn too. Without it, the rate is that of the group's mean day.
     """
-    result, node, days, path = _chosen(fit, day, group)
+    posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
     hours = 1 if events.session is None else session_of(events, day).length / HOUR
     trades = sum(len(events.times[d]) for d in days)
@@ -83,22 +80,13 @@ def intensity(
     amounts = np.mean([observed.amounts(d, of, edges) for d in days], 0)
     heights = amounts / np.diff(edges) / hours
     ax.stairs(heights, edges, fill=True, color="#d5d8dd", label="observed")
-    draws = curves.intensities(result, axes.INSIDE, node, mean_day=True)[kind] / hours
+    draws = posterior.intensities(axes.INSIDE, node, mean_day=True)[kind] / hours
     middle = np.median(draws, (0, 1))
     axes.band(ax, axes.INSIDE, draws, label="90% credible band", zorder=2)
     ax.plot(axes.INSIDE, middle, color=axes.BLUE, label="median")
-    if day is not None and len(fit._best.mixture.dishes):
-        best = fit._best.mixture
-        weights = best.weights[days[0]] * (best.mean_sizes if of == "volume" else 1)
-        total = (
-            amounts.sum() / weights.sum()
-            if observations(events).is_binned
-            else len(events.times[days[0]])
-        )
-        shape = weights @ beta_densities(best.dishes[:, 0], best.dishes[:, 1], axes.INSIDE)
-        ax.plot(
-            axes.INSIDE, total * shape / hours, color=axes.ORANGE, linewidth=1, label="MAP draw"
-        )
+    best = None if day is None else posterior_of(fit).map_intensity(axes.INSIDE, days[0], of)
+    if best is not None:
+        ax.plot(axes.INSIDE, best / hours, color=axes.ORANGE, linewidth=1, label="MAP draw")
     axes.on_the_clock(ax, events, day)
     unit = "a day" if events.session is None else "an hour"
     axes.titled(ax, path, f"{observations(events).noun(of)} {unit}{_on(fit, day)}")
@@ -125,14 +113,14 @@ def compare(
 
     kind, entries = KINDS.index(one_of("of", of, KINDS)), _entries(fits, groups)
     ax, colours = axes.axes_or_new(ax), colormaps["tab10"]
-    for index, (name, fit, node) in enumerate(entries):
-        ahead = curves.curves(fit._result.thinned(_DRAWS), _GRID, [node])[kind, :, :, 0] - _GRID
+    for index, (name, posterior, node) in enumerate(entries):
+        ahead = posterior.thinned(_DRAWS).curves(_GRID, [node])[kind, :, :, 0] - _GRID
         colour, dashes = colours(index % 10), "--" if index >= 10 else "-"
         axes.band(ax, _GRID, ahead, color=colour, alpha=0.4 / max(len(entries), 2))
         ax.plot(_GRID, ahead.mean((0, 1)), dashes, color=colour, label=axes.plain(name))
     ax.axhline(0, color=axes.GREY, linewidth=0.8)
     events = entries[0][1].events
-    if len({fit.events.session for _, fit, _ in entries}) == 1:
+    if len({x.events.session for _, x, _ in entries}) == 1:
         axes.on_the_clock(ax, events)
     else:
         ax.set(xlim=(0, 1), xlabel="time of day, from 0 at each one's open to 1 at its close")
@@ -142,44 +130,39 @@ def compare(
     return ax
 
 
-def busiest_stocks(fit: Fit, most: int) -> list[int]:
-    """Their nodes, in the order of the tree."""
-    tree = fit._result.tree
+def busiest_stocks(posterior: Posterior, most: int) -> list[int]:
+    """The nodes of the stocks with the most trades, or for bars the most volume, in tree order."""
+    tree, observed = posterior.tree, observations(posterior.events)
     if not tree.parents:
         return [0]
-    amounts = [
-        bars.volume.sum() if bars else n
-        for bars, n in zip(fit.events.bars, fit._result.counts, strict=True)
-    ]
+    amounts = np.nan_to_num(observed.totals("volume")) if observed.is_binned else posterior.counts
     order = np.argsort(-np.bincount(tree.parents[-1], amounts), kind="stable")[:most]
     return sorted((tree.first_day - tree.widths[-2] + order).tolist())
 
 
-def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Fit, int]]:
+def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Posterior, int]]:
+    """The name, the posterior and the node of each line."""
     if isinstance(fits, Fit):
-        groups = [groups] if isinstance(groups, str) else groups
-        nodes = (
-            [fits._node(None, x) for x in groups] if groups else busiest_stocks(fits, _MAX_COMPARED)
-        )
-        return [(fits._result.tree.paths[node][-1:], fits, node) for node in nodes]
+        posterior, groups = posterior_of(fits), [groups] if isinstance(groups, str) else groups
+        nodes = [posterior.node(None, x) for x in groups or ()]
+        nodes = nodes or busiest_stocks(posterior, _MAX_COMPARED)
+        return [(posterior.tree.paths[node][-1:], posterior, node) for node in nodes]
     if groups is not None or not isinstance(fits, Mapping | Sequence) or not fits:
         raise InputError("Give one fit, and perhaps its groups; or a list or a mapping of fits.")
-    listed = list(fits.values() if isinstance(fits, Mapping) else fits)
-    for fit in listed:
-        check_fit(fit)
-    own = [fit._result.tree.paths[0][-1:] or (f"fit {at}",) for at, fit in enumerate(listed)]
+    listed = list(map(posterior_of, fits.values() if isinstance(fits, Mapping) else fits))
+    own = [x.tree.paths[0][-1:] or (f"fit {at}",) for at, x in enumerate(listed)]
     names = [(str(name),) for name in fits] if isinstance(fits, Mapping) else own
-    return [(name, fit, 0) for name, fit in zip(names, listed, strict=True)]
+    return [(name, posterior, 0) for name, posterior in zip(names, listed, strict=True)]
 
 
-def _chosen(fit: Fit, day: Any, group: Any) -> tuple[Result, int, list[int], tuple[str, ...]]:
+def _chosen(fit: Fit, day: Any, group: Any) -> tuple[Posterior, int, list[int], tuple[str, ...]]:
     """Enough draws for a figure, a node, its days and its names."""
-    check_fit(fit)
-    node, tree = fit._node(day, group), fit._result.tree
+    posterior = posterior_of(fit)
+    node, tree = posterior.node(day, group), posterior.tree
     is_day = node >= tree.first_day
     days = [node - tree.first_day] if is_day else tree.days_under(node)
     path = fit.events.groups[days[0]] if is_day else tree.paths[node]
-    return fit._result.for_node(node).thinned(_DRAWS), node, days, path
+    return posterior.for_node(node).thinned(_DRAWS), node, days, path
 
 
 def _on(fit: Fit, day: int | None) -> str:

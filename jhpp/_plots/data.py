@@ -9,7 +9,7 @@ import numpy as np
 from jhpp._data.events import Events, check_events, observations
 from jhpp._data.tree import Tree, is_own_path
 from jhpp._plots import axes
-from jhpp._poisson.posterior.curves import KINDS
+from jhpp._posterior.posterior import KINDS
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
 

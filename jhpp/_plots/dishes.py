@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._api.fit import Fit, check_fit
+from jhpp._api.fit import Fit, posterior_of, result_of
 from jhpp._plots import axes
 from jhpp._poisson.model.prior import PARAMETERS
 from jhpp._poisson.posterior.beta_functions import beta_densities
+from jhpp._poisson.posterior.posterior import PoissonPosterior
+from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
-from jhpp._utils.validation import check_int, one_of
+from jhpp._utils.validation import check_int, day_index, one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,10 +31,11 @@ def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | N
         day: An index. The default is the first day that has trades.
         named: How many of the heaviest have a colour, and their α and β in the legend.
     """
-    day, ax = _day(fit, day), axes.axes_or_new(ax)
-    best, order = fit._best.mixture, fit._best.heaviest(day, 10**6)
+    posterior = _with_dishes(fit)
+    day, ax = _day(posterior, day), axes.axes_or_new(ax)
+    best, order = posterior.map_draw.mixture, posterior.map_draw.heaviest(day, 10**6)
     weights, named = best.weights[day], check_int("named", named, 1)
-    heights = beta_densities(best.dishes[:, 0], best.dishes[:, 1], axes.INSIDE)
+    heights = beta_densities(best.theta.alpha, best.theta.beta, axes.INSIDE)
     faint = 0.4 if len(order) < 50 else 0.18
     for rank, dish in enumerate(order):
         alpha, beta = best.dishes[dish, :2]
@@ -63,10 +66,11 @@ def parameters(
     Args:
         name: `"alpha"`, `"beta"`, `"r"` or `"tau"`.
     """
-    day, index = _day(fit, day), PARAMETERS.index(one_of("name", name, PARAMETERS))
+    posterior = _with_dishes(fit)
+    day, index = _day(posterior, day), PARAMETERS.index(one_of("name", name, PARAMETERS))
     if index >= 2 and not fit.events.has_sizes:
         raise InputError(f"A fit without sizes has no {name}. Give 'alpha' or 'beta'.")
-    ax, best, tops = axes.axes_or_new(ax), fit._best, []
+    ax, best, tops = axes.axes_or_new(ax), posterior.map_draw, []
     for rank, dish in enumerate(best.heaviest(day, check_int("named", named, 1))):
         pairs = best.times_parameters(dish) if index < 2 else best.sizes_parameters(dish)
         logs = np.log10(pairs[:, index % 2])
@@ -88,36 +92,38 @@ def parameters(
 
 def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     """Each chain's number of dishes by epoch, or with `"tables"` each day's in the first chain."""
-    check_fit(fit)
-    result, of, ax = fit._result, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
-    shown = slice(None, None, -(-len(result.epochs) // _MAX_POINTS))
+    posterior = _with_dishes(fit)
+    epochs, of, ax = result_of(fit).run.epochs, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
+    shown = slice(None, None, -(-len(epochs) // _MAX_POINTS))
     if of == "dishes":
-        for chain, numbers in enumerate(result.draws.n_dishes[:, shown]):
-            ax.plot(result.epochs[shown], numbers, linewidth=0.7, alpha=0.8, label=f"chain {chain}")
+        for chain, numbers in enumerate(posterior.draws.n_dishes[:, shown]):
+            ax.plot(epochs[shown], numbers, linewidth=0.7, alpha=0.8, label=f"chain {chain}")
         axes.legend(ax, loc="upper center", ncols=4)
     else:
-        days = _some_days(fit)
+        days = _some_days(posterior)
         for day, style in zip(days, axes.day_styles(len(days)), strict=True):
-            numbers = result.draws.n_tables[0, shown, day]
-            ax.plot(result.epochs[shown], numbers, color=style["color"], linewidth=0.5, alpha=0.8)
+            numbers = posterior.draws.n_tables[0, shown, day]
+            ax.plot(epochs[shown], numbers, color=style["color"], linewidth=0.5, alpha=0.8)
         axes.day_legend(ax, fit.events, days, loc="upper center", ncols=2)
     low, high = ax.get_ylim()
     ax.set(xlabel="epoch", ylim=(low, high + 0.12 * (high - low)))
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.titled(ax, result.tree.paths[0], "dishes in use" if of == "dishes" else "tables, by day")
+    axes.titled(
+        ax, posterior.tree.paths[0], "dishes in use" if of == "dishes" else "tables, by day"
+    )
     return ax
 
 
 def counts(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     """The posterior of the number of dishes, or with `"tables"` of each day's number of tables."""
-    check_fit(fit)
-    draws, of, ax = fit._result.draws, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
+    posterior = _with_dishes(fit)
+    draws, of, ax = posterior.draws, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
     if of == "dishes":
         edges = np.arange(draws.n_dishes.min() - 0.5, draws.n_dishes.max() + 1)
         ax.hist(draws.n_dishes.ravel(), edges.tolist(), density=True, color=axes.BLUE, rwidth=0.85)
         axes.in_percent(ax)
     else:
-        days = _some_days(fit)
+        days = _some_days(posterior)
         for day, style in zip(days, axes.day_styles(len(days)), strict=True):
             numbers = draws.n_tables[..., day].ravel()
             width = max(numbers.std() * numbers.size**-0.2, 0.7)
@@ -127,25 +133,28 @@ def counts(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=of, ylabel="probability", ylim=(0, None))
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     text = "number of dishes" if of == "dishes" else "number of tables, by day"
-    axes.titled(ax, fit._result.tree.paths[0], text)
+    axes.titled(ax, posterior.tree.paths[0], text)
     return ax
 
 
-def _day(fit: Fit, day: Any) -> int:
-    check_fit(fit)
-    if not fit._result.counts.any():
+def _with_dishes(fit: Fit) -> PoissonPosterior:
+    if not isinstance(posterior := posterior_of(fit), PoissonPosterior):
+        raise InputError(
+            "Only the paper's model has dishes and tables. Fit with model='poisson' to draw them."
+        )
+    return posterior
+
+
+def _day(posterior: Posterior, day: Any) -> int:
+    if not posterior.counts.any():
         raise InputError("The fitted days are all empty, so there is no dish to draw.")
-    return (
-        fit._result.watched_day
-        if day is None
-        else fit._node(day, None) - fit._result.tree.first_day
-    )
+    return posterior.watched_day if day is None else day_index(day, len(posterior.events))
 
 
 def _short(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _some_days(fit: Fit) -> list[int]:
-    days = np.flatnonzero(fit._result.counts).tolist() or [0]
+def _some_days(posterior: Posterior) -> list[int]:
+    days = np.flatnonzero(posterior.counts).tolist() or [0]
     return days[:: -(-len(days) // _MAX_DAYS)]

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jhpp._forecast.forecast import Forecast
+from jhpp._forecast.forecast import Forecast, parts_of
 from jhpp._plots import axes
-from jhpp._utils.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,14 +15,11 @@ if TYPE_CHECKING:
 
 def fan(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
     """Each bin's median volume in its 50%, 80% and 90% intervals, after any finished bins."""
-    if not isinstance(forecast, Forecast):
-        raise InputError(f"Give what fit.forecast() returns, not a {type(forecast).__name__}.")
-    ax, session, finished = axes.axes_or_new(ax), forecast._session, len(forecast._so_far)
-    edges = np.append(0, session.to_times(forecast._all_bins[:, 1]))
+    parts = parts_of(forecast)
+    ax, session, finished = axes.axes_or_new(ax), parts.session, len(parts.so_far)
+    edges = np.append(0, session.to_times(parts.bins[:, 1]))
     if finished:
-        ax.stairs(
-            forecast._so_far, edges[: finished + 1], fill=True, color="#c3c7cd", label="so far"
-        )
+        ax.stairs(parts.so_far, edges[: finished + 1], fill=True, color="#c3c7cd", label="so far")
     for probability, colour in ((0.9, "#d9e5f3"), (0.8, "#b6cde7"), (0.5, "#86add7")):
         low, high = forecast.interval(probability)
         label = f"{probability:.0%}"
@@ -41,9 +37,9 @@ def fan(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
     axes.titled(
         ax,
         forecast.group,
-        f"{forecast._unit} in each bin, {'for the rest of' if finished else 'on'} {day}",
+        f"{parts.unit} in each bin, {'for the rest of' if finished else 'on'} {day}",
     )
     axes.in_counts(ax)
     axes.legend(ax, loc="upper center", ncols=5, columnspacing=1, handlelength=1.2)
-    ax.set_ylim(0, 1.15 * max(forecast.interval()[1].max(), forecast._so_far.max(initial=0)))
+    ax.set_ylim(0, 1.15 * max(forecast.interval()[1].max(), parts.so_far.max(initial=0)))
     return ax

@@ -8,23 +8,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jhpp._inference.run_state import Result
-from jhpp._poisson.model.prior import PARAMETERS, base_measure
-from jhpp._poisson.posterior.curves import curves, mean_sizes
+from jhpp._posterior.posterior import SAMPLE, Posterior, Variables
 
 TIMES = (0.05, 0.25, 0.5, 0.75, 0.95)
 """Where the curves are reported and diagnosed."""
-
-STATISTICS = {
-    "slots": "n_slots",
-    "moved": "share_moved",
-    "acceptance": "acceptance_rate",
-    "step_size": "step_size",
-    "glide": "glide_acceptance",
-}
-"""The fields of `Draws` that are sample statistics, and their names there."""
-
-_SAMPLE = ("chain", "draw")
 
 
 def import_arviz() -> ModuleType:
@@ -46,109 +33,77 @@ def as_arviz(groups: dict[str, xr.Dataset]) -> Any:
 
 
 def all_groups(
-    result: Result, posterior: xr.Dataset, days: xr.Dataset | None
+    posterior: Posterior, statistics: dict[str, np.ndarray], main: xr.Dataset, with_curves: bool
 ) -> dict[str, xr.Dataset]:
-    draws, events = result.draws, result.events
-    statistics = {name: (_SAMPLE, getattr(draws, field)) for field, name in STATISTICS.items()}
-    statistics["log_likelihood_sum"] = (_SAMPLE, draws.log_likelihood.sum(-1))
+    """Every group of the export. `main` is `posterior_group`'s, and `statistics` the sampler's."""
+    events, by_day = posterior.events, posterior.log_likelihood
+    statistics = statistics | {"log_likelihood_sum": by_day.sum(-1)}
     names = {
         "date": ("day", [str(date or "") for date in events.dates]),
         "group": ("day", [label(group) for group in events.groups]),
     }
     found = {
-        "posterior": posterior,
-        "sample_stats": _dataset(statistics),
-        "log_likelihood": _dataset({"trades": ((*_SAMPLE, "day"), draws.log_likelihood)}),
-        "observed_data": _dataset({"trades": ("day", result.counts)}),
-        "constant_data": _dataset(names),
-        "measures": _measures(result),
-    }
-    return found if days is None else found | {"days": days}
-
-
-def days_group(result: Result, with_curves: bool = True) -> xr.Dataset | None:
-    """The days' curves and every node's weights, in a fit where only some draws hold them."""
-    if result.detail is None:
-        return None
-    variables: dict[str, Any] = {"weight": ((*_SAMPLE, "node", "dish"), result.detail.weights)}
-    if with_curves:
-        nodes = range(result.tree.first_day, sum(result.tree.widths))
-        variables |= _curves(result, "day", curves(result.in_detail, np.array(TIMES), list(nodes)))
-    return _dataset(variables, {"draw": result.detailed_draws, "time": list(TIMES)})
-
-
-def _curves(
-    result: Result, whose: str | None, values: Float[np.ndarray, "kind chain draw ... time"]
-) -> dict[str, Any]:
-    prefix, dims = (f"{whose}_", (*_SAMPLE, whose, "time")) if whose else ("", (*_SAMPLE, "time"))
-    found = {f"{prefix}trade_curve": (dims, values[1])}
-    return (
-        found | {f"{prefix}volume_curve": (dims, values[0])} if result.events.has_sizes else found
-    )
-
-
-def _all_curves(result: Result) -> dict[str, Any]:
-    """The root's and the groups', and the days' if every draw has them."""
-    first_day = result.tree.first_day
-    nodes = first_day if result.detail else sum(result.tree.widths)
-    values = curves(result, np.array(TIMES), list(range(nodes)))
-    found = _curves(result, None, values[..., 0, :])
-    if first_day > 1:
-        found |= _curves(result, "group", values[..., 1:first_day, :])
-    if result.detail is None:
-        found |= _curves(result, "day", values[..., first_day:, :])
-    if result.events.has_sizes:
-        found["mean_size"] = (_SAMPLE, mean_sizes(result, 0))
+        "posterior": main,
+        "sample_stats": dataset({name: (SAMPLE, x) for name, x in statistics.items()}),
+        "log_likelihood": dataset({"trades": ((*SAMPLE, "day"), by_day)}),
+        "observed_data": dataset({"trades": ("day", posterior.counts)}),
+        "constant_data": dataset(names),
+    } | posterior.extra_groups()
+    if posterior.day_draws is not None:
+        found["days"] = _days_group(posterior, with_curves)
     return found
 
 
-def posterior_group(result: Result, with_curves: bool = True) -> xr.Dataset:
-    """The quantities that do not depend on the dishes' labels. What is fixed is left out."""
-    draws, prior, tree = result.draws, result.prior, result.tree
-    by_day, first_day = (*_SAMPLE, "day"), tree.first_day
-    variables = _all_curves(result) if with_curves else {}
-    variables["n_dishes"] = (_SAMPLE, draws.n_dishes)
-    variables["n_tables"] = (by_day, draws.n_tables)
-    variables["total"] = (by_day, draws.totals)
-    coords: dict[str, Any] = {"time": list(TIMES)}
+def _days_group(posterior: Posterior, with_curves: bool) -> xr.Dataset:
+    """The days' curves, in a fit where only some draws give them."""
+    variables, tree = posterior.day_variables(), posterior.tree
+    if with_curves:
+        values = posterior.for_days.curves(np.array(TIMES), range(tree.first_day, sum(tree.widths)))
+        variables |= _curves(posterior, "day", values)
+    return dataset(variables, {"draw": posterior.day_draws, "time": list(TIMES)})
+
+
+def _curves(
+    posterior: Posterior, whose: str | None, values: Float[np.ndarray, "kind chain draw ... time"]
+) -> dict[str, Any]:
+    prefix, dims = (f"{whose}_", (*SAMPLE, whose, "time")) if whose else ("", (*SAMPLE, "time"))
+    found = {f"{prefix}trade_curve": (dims, values[1])}
+    return (
+        found | {f"{prefix}volume_curve": (dims, values[0])}
+        if posterior.events.has_sizes
+        else found
+    )
+
+
+def _all_curves(posterior: Posterior) -> Variables:
+    """The root's and the groups' curves, and the days' if every draw gives them."""
+    first_day, with_days = posterior.tree.first_day, posterior.day_draws is None
+    nodes = sum(posterior.tree.widths) if with_days else first_day
+    values = posterior.curves(np.array(TIMES), range(nodes))
+    found = _curves(posterior, None, values[..., 0, :])
     if first_day > 1:
-        coords["group"] = [label(path) for path in tree.paths[1:]]
-    if first_day and isinstance(prior.gamma_root, tuple):
-        variables["gamma_root"] = (_SAMPLE, draws.concentrations[..., 0])
-    if first_day > 1 and isinstance(prior.gamma_group, tuple):
-        variables["gamma_group"] = ((*_SAMPLE, "group"), draws.concentrations[..., 1:first_day])
-    if isinstance(prior.gamma_day, tuple):
-        variables["gamma_day"] = (by_day, draws.concentrations[..., first_day:])
-    for index, (_, rate) in enumerate(base_measure(prior, result.events.has_sizes)):
-        if isinstance(rate, tuple):
-            variables[f"{PARAMETERS[index]}_rate"] = (_SAMPLE, draws.rates[..., index])
-    return _dataset(variables, coords)
+        found |= _curves(posterior, "group", values[..., 1:first_day, :])
+    if with_days:
+        found |= _curves(posterior, "day", values[..., first_day:, :])
+    return found
+
+
+def posterior_group(posterior: Posterior, with_curves: bool = True) -> xr.Dataset:
+    """ArviZ's `posterior` group: the curves at `TIMES`, and the model's own variables."""
+    variables = (_all_curves(posterior) if with_curves else {}) | posterior.variables(with_curves)
+    coords: dict[str, Any] = {"time": list(TIMES)}
+    if posterior.tree.first_day > 1:
+        coords["group"] = [label(path) for path in posterior.tree.paths[1:]]
+    return dataset(variables, coords)
 
 
 def label(path: tuple[str, ...]) -> str:
+    """A group's path as one string, such as `tech/AAPL`, that netCDF can hold."""
     return "/".join(path).replace("\0", "\\0")
 
 
-def _measures(result: Result) -> xr.Dataset:
-    """Every node's measure, in full. A dish's slot changes from draw to draw."""
-    draws = result.draws
-    live = np.arange(draws.dishes.shape[-1]) < draws.n_dishes[..., None]
-    names = list(PARAMETERS[: draws.dishes.shape[2]])
-    variables: dict[str, Any] = {
-        name: ((*_SAMPLE, "dish"), np.where(live, draws.dishes[:, :, index], np.nan))
-        for index, name in enumerate(names)
-    }
-    nodes = "node" if result.detail is None else "upper_node"
-    variables["weight"] = ((*_SAMPLE, nodes, "dish"), draws.weights)
-    variables["rest"] = ((*_SAMPLE, "node"), draws.rests)
-    variables["concentration"] = ((*_SAMPLE, "node"), draws.concentrations)
-    variables["rate"] = ((*_SAMPLE, "parameter"), draws.rates)
-    return _dataset(variables, {"parameter": names})
-
-
-def _dataset(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset:
-    dataset = xr.Dataset(variables, coords, {"inference_library": "jhpp"})
-    unlabelled = {
-        dim: np.arange(n) for dim, n in dataset.sizes.items() if dim not in dataset.coords
-    }
-    return dataset.assign_coords(unlabelled)
+def dataset(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset:
+    """One group of the export. A dimension with no labels is numbered from 0."""
+    found = xr.Dataset(variables, coords, {"inference_library": "jhpp"})
+    unlabelled = {dim: np.arange(n) for dim, n in found.sizes.items() if dim not in found.coords}
+    return found.assign_coords(unlabelled)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from jhpp import plots
-from jhpp._api.fit import Fit
+from jhpp._api.fit import Fit, posterior_of, result_of
 from jhpp._data.events import Events, stock_table
 from jhpp._inference.summary import settings_lines
 from jhpp._reports.page import Page
@@ -23,8 +23,8 @@ def paper(stocks: Sequence[Events], fits: Sequence[Fit], caveat: str) -> Page:
 
     if caveat:
         page.text(caveat, False)
-    for fit in fits:
-        page.text(f"{' '.join(settings_lines(fit._result))} {fit._verdict.text}", fit.converged)
+    for fit, result in zip(fits, map(result_of, fits), strict=True):
+        page.text(f"{' '.join(settings_lines(result))} {result.verdict.text}", fit.converged)
     page.heading("Table 1: the data")
     page.table(table_1(stocks))
     lots = ("lots", "Each line is a day.", plots.cumulative)
@@ -68,4 +68,4 @@ def table_1(stocks: Sequence[Events]) -> list[Row]:
 
 
 def _first_day(fit: Fit, ax: Any) -> None:
-    plots.intensity(fit, day=fit._result.watched_day, ax=ax)
+    plots.intensity(fit, day=posterior_of(fit).watched_day, ax=ax)

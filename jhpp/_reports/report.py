@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from jhpp import plots
-from jhpp._api.fit import Fit, Group
+from jhpp._api.fit import Fit, Group, posterior_of, result_of
+from jhpp._checking.checks import findings_of
 from jhpp._data.events import Events, observations, stock_table
 from jhpp._data.summary import reason_rows
-from jhpp._inference import summary as posterior
+from jhpp._inference.summary import diagnostic_rows, settings_lines
 from jhpp._plots.curves import busiest_stocks
 from jhpp._reports.page import Drawing, Page
 from jhpp._utils.errors import InputError
@@ -17,14 +18,19 @@ _MAX_STOCKS = 12
 
 
 def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed: int) -> Page:
-    result, tree = fit._result, fit._result.tree
-    nodes = [fit._node(None, x) for x in groups] if groups else busiest_stocks(fit, _MAX_STOCKS)
+    result = result_of(fit)
+    posterior, tree = result.posterior, result.posterior.tree
+    nodes = (
+        [posterior.node(None, x) for x in groups]
+        if groups
+        else busiest_stocks(posterior, _MAX_STOCKS)
+    )
     paths = [tree.paths[node] for node in nodes]
     page = Page(f"jhpp report: {name_of(tree.paths[0]) if tree.paths[0] else 'all the days'}")
     page.heading("Have the chains converged?")
-    page.text(fit._verdict.text, fit.converged)
-    page.text(" ".join(posterior.settings_lines(result)))
-    page.table(posterior.rows(fit._diagnostics), folded="R-hat and effective sample sizes")
+    page.text(result.verdict.text, fit.converged)
+    page.text(" ".join(settings_lines(result)))
+    page.table(diagnostic_rows(result.diagnostics), folded="R-hat and effective sample sizes")
 
     page.heading("Curves")
     if tree.parents and (stocks := tree.widths[-2]) > len(paths) and not groups:
@@ -62,7 +68,7 @@ def _bins(fit: Fit) -> str | int:
 
 
 def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:
-    events = fit.events
+    events, posterior = fit.events, posterior_of(fit)
     if len(paths) > 1:
         caption = "Above 0, a new day is expected to be ahead of an even pace. Bands hold 90%."
         for of in ("volume", "trades") if events.has_sizes else ("volume",):
@@ -72,19 +78,19 @@ def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:
         yield "curve", caption, partial(plots.curve, fit, group=path)
         caption = "The rate on an average day, over the mean of the fitted days."
         yield "intensity", caption, partial(plots.intensity, fit, group=path)
-    if len(paths) == 1 and fit._result.tree.parents:
-        days = fit._result.tree.days_under(fit._node(None, paths[0]))
-        day = max(days, key=lambda day: (fit._result.counts[day] > 0, day))
+    if len(paths) == 1 and posterior.tree.parents:
+        days = posterior.tree.days_under(posterior.node(None, paths[0]))
+        day = max(days, key=lambda day: (posterior.counts[day] > 0, day))
         yield "day-curve", "The last day, against its own fit.", partial(plots.curve, fit, day=day)
         yield "day-intensity", "That day's rate.", partial(plots.intensity, fit, day=day)
 
 
 def _checks(page: Page, fit: Fit, later: Events | None, seed: int) -> None:
     checks, events = fit.check(later, seed=seed), fit.events
-    page.text(checks._verdict(), checks.passed)
+    page.text(findings_of(checks).verdict(), checks.passed)
     if not fit.converged:
         page.text("The chains have not converged, which may by itself fail a check.")
-    page.table(checks._rows(), words=True)
+    page.table(findings_of(checks).rows(), words=True)
     if later is None:
         page.text("For the held-out score, give later days with --held-out FILE.")
     drawings: list[Drawing] = []

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
-from jhpp._inference.run_state import COMPONENT_STEPS, SAMPLERS
+from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.presets import PRESETS
+from jhpp._poisson.samplers.base import COMPONENT_STEPS
 from jhpp._readers.parsers.conventions import DATE_ORDERS, DECIMAL_MARKS
 from jhpp.run import _commands
 from jhpp.run._paper import PROTOCOL

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
+from jhpp._api.fit import result_of
 from jhpp._reports import report as reports
 from jhpp._utils.files import as_target, part_of
 from jhpp._utils.interrupts import Interrupts
@@ -36,16 +37,16 @@ def fit(arguments: Namespace) -> None:
         if "checkpoint" in arguments:
             _make_folder(arguments.checkpoint.parent, "--checkpoint")
     keep_compilations()
-    result = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
+    fitted = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
     written = [part_of(arguments.out / "fit.nc", world.rank)]
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
-        result.save(written[0])
+        fitted.save(written[0])
         if world.rank == 0:
             written.append(arguments.out / "curves.csv")
-            write_curves(result, written[1])
-            print(result, volume_chart(result), sep="\n\n", end="\n\n")
+            write_curves(fitted, written[1])
+            print(fitted, volume_chart(fitted), sep="\n\n", end="\n\n")
     print(f"Wrote {' and '.join(map(str, written))}.")
-    if result._interrupted:
+    if result_of(fitted).interrupted:
         raise KeyboardInterrupt
 
 

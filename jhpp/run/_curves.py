@@ -3,18 +3,18 @@
 import csv
 import io
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
 
-from jhpp._api.fit import Fit
+from jhpp._api.fit import Fit, posterior_of
 from jhpp._data.events import observations
 from jhpp._data.session import HOUR, MINUTE, REGULAR_HOURS, Session, clock_text
-from jhpp._inference.run_state import Result
-from jhpp._poisson.posterior.curves import KINDS, curves
 from jhpp._posterior.export import label
+from jhpp._posterior.posterior import KINDS, Posterior
 from jhpp._readers.csv_escape import inert
 from jhpp._utils.files import write_whole
 
@@ -24,8 +24,8 @@ _BAR = 40
 
 def write_curves(fit: Fit, path: Path) -> None:
     """Every five minutes of every curve: its mean and its 90% interval. New days come first."""
-    result, events = fit._result, fit.events
-    groups = result.tree.paths[: result.tree.first_day]
+    posterior, events = posterior_of(fit), fit.events
+    groups = posterior.tree.paths[: posterior.tree.first_day]
     names = [*((group, "new") for group in groups), *zip(events.groups, events.dates, strict=True)]
     sessions = [events.session] * len(groups) + list(events.sessions)
     text = io.StringIO()
@@ -37,7 +37,7 @@ def write_curves(fit: Fit, path: Path) -> None:
         session, nodes = Session.parse(hours or REGULAR_HOURS), list(run)
         clocks = np.unique(session.bins(5 * MINUTE))
         times = session.to_times(clocks)
-        for node, rows in zip(nodes, _summaries(result, nodes, times), strict=True):
+        for node, rows in zip(nodes, _summaries(posterior, nodes, times), strict=True):
             name, day = inert(label(names[node][0])), names[node][1]
             for clock, t, row in zip(clocks, times.tolist(), rows.tolist(), strict=True):
                 writer.writerow([name, day, clock_text(clock), *(f"{x:.6f}" for x in (t, *row))])
@@ -45,18 +45,18 @@ def write_curves(fit: Fit, path: Path) -> None:
 
 
 def _summaries(
-    result: Result, nodes: list[int], times: Float[np.ndarray, " times"]
+    posterior: Posterior, nodes: list[int], times: Float[np.ndarray, " times"]
 ) -> Iterator[Float[np.ndarray, "times 6"]]:
-    source = result.for_node(nodes[0])
-    batch = max(_CURVES_AT_ONCE // source.draws.n_dishes.size, 12)
+    source = posterior.for_node(nodes[0])
+    batch = max(_CURVES_AT_ONCE // math.prod(source.shape), 12)
     for first in range(0, len(nodes), batch):
-        draws = curves(source, times, nodes[first : first + batch])
+        draws = source.curves(times, nodes[first : first + batch])
         summary = np.stack([draws.mean((1, 2)), *np.quantile(draws, [0.05, 0.95], (1, 2))], 1)
         yield from summary.transpose(2, 3, 0, 1).reshape(-1, len(times), 6)
 
 
 def volume_chart(fit: Fit) -> str:
-    events, is_plain = fit.events, not fit._result.tree.parents
+    events, is_plain = fit.events, not posterior_of(fit).tree.parents
     session = Session.parse((events.sessions[0] if is_plain else events.session) or REGULAR_HOURS)
     width, name = (HOUR, "hour") if session.length > 12 * HOUR else (30 * MINUTE, "half hour")
     bins = session.bins(width)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import jhpp
+from jhpp._forecast.forecast import forecast_outline, forecast_rows, parts_of
 from jhpp._posterior.export import label
 from jhpp._readers.csv_escape import inert
 from jhpp._utils.files import write_whole
@@ -26,15 +27,16 @@ def write_forecasts(fit: jhpp.Fit, arguments: Namespace, path: Path) -> None:
     frames = []
     for group in groups:
         forecast = fit.forecast(arguments.bins, group=group, **when)
-        lots = max(round(_EXAMPLE_ORDER * forecast.volume.sum() / forecast._lot), 1)
-        order = forecast.schedule(given.get("quantity", lots * forecast._lot), **limits)
+        lot = parts_of(forecast).lot
+        lots = max(round(_EXAMPLE_ORDER * forecast.volume.sum() / lot), 1)
+        order = forecast.schedule(given.get("quantity", lots * lot), **limits)
         frame = forecast.to_frame().assign(order=order).reset_index()
         frames.append(frame.assign(group=inert(label(forecast.group)))[["group", *frame.columns]])
         if len(frames) <= _MAX_PRINTED:
             example = ", as an example. Set yours with --quantity" * ("quantity" not in given)
-            print(f"{forecast._outline()}.\nThe order is of {order.sum():,}{example}.")
+            print(f"{forecast_outline(forecast)}.\nThe order is of {order.sum():,}{example}.")
             slices = ["Order", *(f"{shares:,}" for shares in order)]
-            rows = [(*row, cell) for row, cell in zip(forecast._rows(), slices, strict=True)]
+            rows = [(*row, cell) for row, cell in zip(forecast_rows(forecast), slices, strict=True)]
             print("", *align(rows), "", sep="\n")
     if len(groups) > _MAX_PRINTED:
         print(f"The file also holds the other {len(groups) - _MAX_PRINTED:,}. --group picks one.")

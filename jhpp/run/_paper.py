@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import jhpp
+from jhpp._api.fit import result_of
 from jhpp._data.events import changed, observations
 from jhpp._poisson.model.presets import PRESETS
 from jhpp._reports.paper import paper, table_1
@@ -54,7 +55,7 @@ def run_protocol(stocks: list[jhpp.Events], arguments: Namespace, options: dict[
         (folder := out / f"{number}-{name}").mkdir(exist_ok=True)
         fits[-1].save(folder / "fit.nc")
         print(fits[-1], end="\n\n", flush=True)
-        if fits[-1]._interrupted:
+        if result_of(fits[-1]).interrupted:
             raise KeyboardInterrupt
     figures = paper(stocks, fits, _CAVEAT * is_quick).write(out / "paper.html")
     print(f"Wrote {out / 'paper.html'}, its figures in {figures}, and a folder for each fit.")

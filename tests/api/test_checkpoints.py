@@ -13,7 +13,10 @@ import pytest
 from support import SMALL, assert_same_draws, child_environment, quick_for, three_days
 
 import jhpp
-from jhpp._inference import checkpoint, driver, scheduler, stopping, storage
+from jhpp._api.models import MODELS
+from jhpp._inference import checkpoint, driver, scheduler, storage
+from jhpp._poisson.fitting import lengths
+from jhpp._poisson.setup.plan import Plan
 from jhpp._posterior import diagnostics
 from jhpp.run import main
 
@@ -50,12 +53,12 @@ def written(monkeypatch):
 
 def interrupt_at(monkeypatch, epoch):
     def cuts(*arguments):
-        for cut in scheduler.cuts(*arguments):
+        for cut in scheduler.sync_points(*arguments):
             yield cut
             if cut.epoch >= epoch:
                 signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(driver, "cuts", cuts)
+    monkeypatch.setattr(driver, "sync_points", cuts)
 
 
 @pytest.fixture(autouse=True)
@@ -78,7 +81,7 @@ def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
         path.write_bytes(content)
         written.clear()
         again = jhpp.fit(three_days(), SMALL, checkpoint=path, **options)
-        assert_same_draws(again._result.draws, whole._result.draws)
+        assert_same_draws(again._result.run.batch, whole._result.run.batch)
     assert not written, "a finished fit is not run again"
     assert str(jhpp.load(path)) == str(whole)
 
@@ -86,9 +89,9 @@ def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
 @pytest.mark.long
 def test_a_doubling_fit_carries_on_too(monkeypatch, written, tmp_path):
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
-    monkeypatch.setattr(stopping.Plan, "min_warmup", 16)
-    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 256)
-    monkeypatch.setattr(stopping, "_MAX_DRAWS", 24)
+    monkeypatch.setattr(Plan, "min_warmup", 16)
+    monkeypatch.setattr(lengths, "max_epochs", lambda *_: 256)
+    monkeypatch.setattr(lengths, "_MAX_DRAWS", 24)
     options = {"chains": 2, "checkpoint": tmp_path / "run.nc", "progress": False}
     with pytest.warns(UserWarning, match="cap of 256"):
         whole = jhpp.fit(three_days(), SMALL, **options)
@@ -96,12 +99,12 @@ def test_a_doubling_fit_carries_on_too(monkeypatch, written, tmp_path):
         options["checkpoint"].write_bytes(content)
         with pytest.warns(UserWarning, match="cap of 256"):
             again = jhpp.fit(three_days(), SMALL, **options)
-        assert_same_draws(again._result.draws, whole._result.draws)
-        assert again._result.settings == whole._result.settings
+        assert_same_draws(again._result.run.batch, whole._result.run.batch)
+        assert again._result.run.settings == whole._result.run.settings
 
 
 def epoch_in(path):
-    return storage.read(path)[0].epoch if path.exists() else 0
+    return storage.read(path, MODELS).run.epoch if path.exists() else 0
 
 
 def kill_again_and_again(tmp_path, deaths, extra=()):
@@ -128,9 +131,9 @@ def kill_again_and_again(tmp_path, deaths, extra=()):
         assert before < epoch_in(path) < 800 * len(deaths)
         assert is_signal or any(tmp_path.glob(".jhpp-*")), "the write was cut off"
         if death is signal.SIGINT:
-            assert jhpp.load(tmp_path / "b" / "fit.nc")._result.epoch == epoch_in(path)
+            assert jhpp.load(tmp_path / "b" / "fit.nc")._result.run.epoch == epoch_in(path)
     assert main(surviving) == 0
-    assert_same_draws(*(jhpp.load(tmp_path / x / "fit.nc")._result.draws for x in "ab"))
+    assert_same_draws(*(jhpp.load(tmp_path / x / "fit.nc")._result.run.batch for x in "ab"))
     assert not any(tmp_path.glob(".jhpp-*"))
 
 
@@ -205,7 +208,7 @@ def test_resuming_has_checkpoints_of_its_own(finished, written, tmp_path):
     fit, path = jhpp.load(finished), tmp_path / "more.nc"
     whole = fit.resume(20, checkpoint=path, progress=False)
     path.write_bytes(written[0])
-    assert_same_draws(fit.resume(20, checkpoint=path)._result.draws, whole._result.draws)
+    assert_same_draws(fit.resume(20, checkpoint=path)._result.run.batch, whole._result.run.batch)
     with pytest.raises(jhpp.InputError, match="another call"):
         whole.resume(20, checkpoint=path)
 
@@ -218,7 +221,7 @@ def test_ctrl_c_keeps_the_draws_so_far(finished, monkeypatch):
             part = jhpp.fit(three_days(), SMALL, **OPTIONS | {"draws": 10**4})
     kept = part.curve([0.5]).shape[1]
     assert 0 < kept < 60
-    assert_same_draws(part.resume(60 - kept)._result.draws, whole._result.draws)
+    assert_same_draws(part.resume(60 - kept)._result.run.batch, whole._result.run.batch)
 
 
 def test_ctrl_c_waits_for_a_write(monkeypatch, tmp_path):
@@ -265,4 +268,4 @@ def test_a_full_disk_leaves_the_last_checkpoint(finished, written, monkeypatch, 
             jhpp.fit(three_days(), SMALL, checkpoint=path, **OPTIONS)
     assert [x.read_bytes() for x in tmp_path.iterdir()] == [written[1]]
     again = jhpp.fit(three_days(), SMALL, checkpoint=path, **OPTIONS)
-    assert_same_draws(again._result.draws, jhpp.load(finished)._result.draws)
+    assert_same_draws(again._result.run.batch, jhpp.load(finished)._result.run.batch)

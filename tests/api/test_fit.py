@@ -8,7 +8,7 @@ import pytest
 from support import assert_same_draws, three_days
 
 import jhpp
-from jhpp._inference.run_state import Draws
+from jhpp._poisson.posterior.draws import Draws
 from jhpp._utils import progress
 
 
@@ -17,20 +17,22 @@ def quick(events=None, **options):
 
 
 def test_a_seed_reproduces_the_fit_whatever_the_other_chains():
-    two, three, other = (quick(**o)._result.draws for o in ({}, {"chains": 3}, {"seed": 1}))
-    assert_same_draws(two, quick()._result.draws)
+    two, three, other = (
+        quick(**o)._result.posterior.draws for o in ({}, {"chains": 3}, {"seed": 1})
+    )
+    assert_same_draws(*(quick()._result.run.batch for _ in range(2)))
     np.testing.assert_array_equal(two.log_likelihood, three.log_likelihood[:2])
     assert not np.array_equal(two.log_likelihood[0], two.log_likelihood[1])
     assert not np.array_equal(two.log_likelihood, other.log_likelihood)
 
 
 def test_thinning_keeps_every_third_epoch():
-    every, third = (quick(draws=30 // thin, thin=thin)._result.draws for thin in (1, 3))
+    every, third = (quick(draws=30 // thin, thin=thin)._result.posterior.draws for thin in (1, 3))
     np.testing.assert_array_equal(every.concentrations[:, 2::3], third.concentrations)
 
 
 def test_a_draw_holds_nothing_for_each_trade():
-    few, many = (quick(three_days(trades=n))._result.draws for n in (3, 35))
+    few, many = (quick(three_days(trades=n))._result.posterior.draws for n in (3, 35))
     for name in set(Draws._fields) - {"dishes", "weights"}:
         assert getattr(few, name).shape == getattr(many, name).shape
     assert many.weights.shape == (2, 10, 4, many.n_dishes.max())

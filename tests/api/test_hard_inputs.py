@@ -7,14 +7,14 @@ import pytest
 from support import QUICK_KERNELS, SMALL, one_chain, quick_for, settings, three_days
 
 import jhpp
-from jhpp._inference.fit_mcmc import run_chains, start_chains
-from jhpp._inference.run_state import Result
+from jhpp._inference.scheduler import run_chains
+from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.setup.capacity import Capacity
 
 
 def finite_fit(events, prior=SMALL, **options):
     fit = jhpp.fit(events, prior, **{"chains": 2, "warmup": 100, "draws": 50} | options)
-    draws = fit._result.draws
+    draws = fit._result.posterior.draws
     assert all(np.isfinite(field).all() for field in draws)
     np.testing.assert_allclose(draws.weights.sum(-1) + draws.rests, 1, rtol=1e-5)
     assert np.isfinite(fit.curve([0, 0.4, 1], day=0)).all()
@@ -49,7 +49,7 @@ def test_one_enormous_trade(sampler):
         sizes = np.ones((3, 20), int)
         sizes[1, 7] = largest
         events = jhpp.Events.from_arrays(times, sizes)
-        shapes.append(one_chain(events).problem.trades.sizes.shape)
+        shapes.append(one_chain(events).problem.target.trades.sizes.shape)
     assert shapes[0] == shapes[1]
     fit = finite_fit(events, sampler=sampler)
     assert fit.curve([0.5], day=1).shape == (2, 50, 1)
@@ -64,7 +64,7 @@ def test_many_equal_times():
     times = np.append(np.random.default_rng(0).random(300), [0.37] * 200)
     fit = finite_fit(one_day(times), jhpp.Prior(), warmup=300)
     # 200 equal times give a dish the likelihood (α + β)^100, against a prior of e^(−rate (α + β)).
-    sharpest = fit._result.draws.dishes[:, :, :2].sum(2).max(-1)
+    sharpest = fit._result.posterior.draws.dishes[:, :, :2].sum(2).max(-1)
     assert sharpest.mean() == pytest.approx(100 / fit.prior.alpha[1], rel=0.2)
     assert np.diff(fit.curve([0.33, 0.41], day=0)).mean() == pytest.approx(0.45, abs=0.05)
 
@@ -73,9 +73,9 @@ def test_many_equal_times():
 def test_a_very_sharp_dish_moves_the_pass_to_float64():
     events = jhpp.Events.from_arrays([[0.37] * 40] * 3, [[1] * 40] * 3)
     chain = one_chain(events, jhpp.Prior(alpha=(1, 1e-4), beta=(1, 1e-4)))
-    assert not chain.method.precise
-    assert np.isfinite(chain.run_to(300).take_draws().log_likelihood).all()
-    assert chain.snapshot().precise
+    assert not chain.state.is_precise
+    assert np.isfinite(chain.run_to(300).take_batch().draws.log_likelihood).all()
+    assert chain.state.is_precise
     with pytest.raises(jhpp.InputError, match="Jitter the times"):
         jhpp.fit(events, jhpp.Prior(alpha=(1, 1e-14), beta=(1, 1e-14)), chains=1)
 
@@ -87,7 +87,7 @@ def test_eight_modes_from_a_capacity_of_three():
     prior, chosen = jhpp.Prior(alpha=(1, 0.005), beta=(1, 0.005)), settings(warmup=1500)
     chains = start_chains(events, prior, chosen, Capacity(3, 0))
     assert Capacity.of(chains[0].state).dishes == 3
-    fit = jhpp.Fit(Result(events, prior, chosen, run_chains(chains, 1700, False), ()))
+    fit = jhpp.Fit(result_of_batch(events, prior, chosen, run_chains(chains, 1700, False)))
     assert Capacity.of(chains[0].state).dishes >= 8
     low, high = (fit.curve(centres + side, day=0).mean((0, 1)) for side in (-0.035, 0.035))
     np.testing.assert_allclose(high - low, 1 / 8, atol=0.02)

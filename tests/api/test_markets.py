@@ -5,12 +5,20 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from support import SMALL, assert_same_draws, assert_within_four_errors, three_days, z_score
+from support import (
+    SMALL,
+    assert_same_draws,
+    assert_within_four_errors,
+    three_days,
+    trades_of,
+    z_score,
+)
 
 import jhpp
-from jhpp._inference import memory, stopping
-from jhpp._poisson.fitting import thinning
-from jhpp._poisson.kernels.tiles import tile_trades
+from jhpp._inference import memory
+from jhpp._poisson.fitting import lengths, thinning
+from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.tiling import tile_trades
 from jhpp._posterior import diagnostics
 from jhpp.run._curves import write_curves
 
@@ -24,7 +32,7 @@ def test_every_group_has_a_curve_and_a_concentration(tree_fit):
     for name in names:
         exported = posterior["group_volume_curve"].sel(group=name, time=X)
         np.testing.assert_allclose(exported, tree_fit.curve(X, group=tuple(name.split("/"))))
-        assert f"group {name}: trades by t = 0.5" in tree_fit._diagnostics.index
+        assert f"group {name}: trades by t = 0.5" in tree_fit._result.diagnostics.index
     assert tree_fit.to_arviz().measures["concentration"].shape[-1] == 1 + 5 + 4
 
 
@@ -69,13 +77,15 @@ def test_stocks_that_are_only_listed_or_only_have_empty_days(tmp_path):
 
 def test_the_tiles_follow_the_trades_and_not_the_longest_day():
     rng, counts = np.random.default_rng(0), np.geomspace(10, 10_000, 300).astype(int)
-    trades, _ = tile_trades([rng.random(n) for n in counts], [rng.zipf(3, n) for n in counts])
+    trades, _ = tile_trades(
+        trades_of([rng.random(n) for n in counts], [rng.zipf(3, n) for n in counts])
+    )
     assert trades.log_t.size < 1.6 * counts.sum() < 0.3 * len(counts) * counts.max()
 
 
 def test_only_many_days_leave_out_the_days_weights():
-    assert thinning.detail_stride(4, 10**6, 250) == thinning.detail_stride(4, 1000, 500) == 1
-    assert thinning.detail_stride(4, 1000, 500 * 21) == 32
+    assert thinning.day_stride(4, 10**6, 250) == thinning.day_stride(4, 1000, 500) == 1
+    assert thinning.day_stride(4, 1000, 500 * 21) == 32
 
 
 def make_three_days_many(monkeypatch):
@@ -92,7 +102,9 @@ def assert_keeps_the_same(fit, whole):
     exported = whole.to_arviz().posterior["day_volume_curve"][:, some]
     np.testing.assert_allclose(fit.to_arviz().days["day_volume_curve"], exported)
     # R-hat folds the draws at their median, which makes a tie that the last bit decides.
-    pd.testing.assert_frame_equal(*(x._diagnostics.drop(columns="r_hat") for x in (fit, whole)))
+    pd.testing.assert_frame_equal(
+        *(x._result.diagnostics.drop(columns="r_hat") for x in (fit, whole))
+    )
 
 
 def test_a_fit_of_many_days_keeps_their_weights_in_some_draws(monkeypatch, tmp_path):
@@ -100,12 +112,12 @@ def test_a_fit_of_many_days_keeps_their_weights_in_some_draws(monkeypatch, tmp_p
     whole = jhpp.fit(three_days(), SMALL, draws=80, **options)
     make_three_days_many(monkeypatch)
     fit = jhpp.fit(three_days(), SMALL, draws=80, checkpoint=tmp_path / "run.nc", **options)
-    assert fit._result.draws.weights.shape[2] == 2
+    assert fit._result.posterior.draws.weights.shape[2] == 2
     assert "own curves keep 11 of the draws" in str(fit)
     jhpp.fit(three_days(), SMALL, draws=8, **options).resume(22).save(tmp_path / "fit.nc")
     for same in (fit, jhpp.load(tmp_path / "run.nc"), jhpp.load(tmp_path / "fit.nc").resume(50)):
         assert_keeps_the_same(same, whole)
-        assert_same_draws(same._result.draws, fit._result.draws)
+        assert_same_draws(same._result.run.batch, fit._result.run.batch)
     assert len(fit.simulate()) == 3
     assert fit.intensity(X, day=1).shape == (2, 11, 2)
     write_curves(fit, tmp_path / "curves.csv")
@@ -117,9 +129,9 @@ def test_a_fit_of_many_days_keeps_their_weights_in_some_draws(monkeypatch, tmp_p
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 def test_so_does_one_that_doubles(monkeypatch):
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
-    monkeypatch.setattr(stopping.Plan, "min_warmup", 8)
-    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 256)
-    monkeypatch.setattr(stopping, "_MAX_DRAWS", 24)
+    monkeypatch.setattr(Plan, "min_warmup", 8)
+    monkeypatch.setattr(lengths, "max_epochs", lambda *_: 256)
+    monkeypatch.setattr(lengths, "_MAX_DRAWS", 24)
     whole = jhpp.fit(three_days(), SMALL, chains=2)
     make_three_days_many(monkeypatch)
     assert_keeps_the_same(jhpp.fit(three_days(), SMALL, chains=2), whole)

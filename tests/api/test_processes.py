@@ -11,13 +11,14 @@ import pytest
 from support import assert_same_draws, child_environment, three_days
 
 import jhpp
+from jhpp._api.models import MODELS
 from jhpp._inference import storage
 from jhpp._poisson.setup import plan
 from jhpp.run import main
 
 CHILD = """
 import signal, sys
-from jhpp._inference import plan
+from jhpp._poisson.setup import plan
 from jhpp.run import main
 plan._STEPS = 4, 4
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -57,15 +58,15 @@ def assert_two_equal_one(files, options, folder, rounding):
     codes, errors = run_two(files, [*options, "--out", folder / "two"])
     assert codes == [0, 0], errors
     assert main(["fit", *map(str, [*files, *options, "--out", folder / "one"])]) == 0
-    whole = jhpp.load(folder / "one" / "fit.nc")._result
+    whole = jhpp.load(folder / "one" / "fit.nc")._result.run
     parts = [jhpp.load(folder / "two" / name) for name in ("fit.nc", "fit.1.nc")]
     for part, path in zip(parts, files, strict=True):
-        assert_same_draws(part._result.draws, whole.draws, rounding)
+        assert_same_draws(part._result.run.batch, whole.batch, rounding)
         own = np.concatenate(jhpp.read_trades(path).times)
         np.testing.assert_array_equal(np.concatenate(part.events.times), own)
-        np.testing.assert_array_equal(part._result.counts, whole.counts)
-    assignments = np.concatenate([part._result.snapshots[0].state.assignments for part in parts])
-    np.testing.assert_array_equal(assignments, whole.snapshots[0].state.assignments)
+        np.testing.assert_array_equal(part._result.posterior.counts, whole.posterior.counts)
+    assignments = np.concatenate([part._result.run.states[0].assignments for part in parts])
+    np.testing.assert_array_equal(assignments, whole.states[0].assignments)
     return parts
 
 
@@ -92,7 +93,7 @@ def test_two_processes_equal_one_on_a_tree_with_bursts(monkeypatch, tmp_path, na
     files = write_halves(events, list("ABBBC"), 3, tmp_path)
     options = ["--chains", "1", "--warmup", "0", "--draws", "12", "--sampler", name, "--quiet"]
     first, _ = assert_two_equal_one(files, options, tmp_path, rounding)
-    assert first._result.draws.glide.any() == (name == "accelerated")
+    assert first._result.run.statistics["glide_acceptance"].any() == (name == "accelerated")
 
 
 @pytest.mark.long
@@ -103,7 +104,7 @@ def test_two_processes_survive_ctrl_c_and_a_kill(tmp_path):
     surviving = [*options, "--out", tmp_path / "b", "--checkpoint", paths[0]]
 
     def epoch():
-        return storage.read(paths[1])[0].epoch if paths[1].exists() else 0
+        return storage.read(paths[1], MODELS).run.epoch if paths[1].exists() else 0
 
     def wait_for_more(children):
         before = epoch()
@@ -131,7 +132,7 @@ def test_two_processes_survive_ctrl_c_and_a_kill(tmp_path):
         == run_two(files, [*options, "--out", tmp_path / "a"])[0]
         == [0, 0]
     )
-    assert_same_draws(*(jhpp.load(tmp_path / x / "fit.nc")._result.draws for x in "ab"))
+    assert_same_draws(*(jhpp.load(tmp_path / x / "fit.nc")._result.run.batch for x in "ab"))
 
 
 @pytest.mark.long

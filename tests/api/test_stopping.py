@@ -4,8 +4,8 @@ import pytest
 from support import SMALL, assert_same_draws, three_days
 
 import jhpp
-from jhpp._inference import stopping
-from jhpp._poisson.kernels.grid import GridResolution
+from jhpp._poisson.fitting import lengths
+from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.plan import Plan
 from jhpp._posterior import diagnostics
 
@@ -14,16 +14,18 @@ def test_it_stops_at_the_first_length_that_is_enough(capsys):
     fit = jhpp.fit(three_days(trades=3), SMALL)
     assert fit.converged
     assert fit.curve([0.5]).shape == (4, 300, 1)
-    assert fit._result.settings.warmup == 400
+    assert fit._result.run.settings.warmup == 400
     assert "so far" not in capsys.readouterr().err
 
 
 def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
     events = three_days(trades=3)
     first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=300, thin=4, progress=False)
-    monkeypatch.setattr(diagnostics, "MIN_ESS", diagnostics.worst(first._diagnostics).ess + 1)
+    monkeypatch.setattr(
+        diagnostics, "MIN_ESS", diagnostics.worst(first._result.diagnostics).ess + 1
+    )
     fit = jhpp.fit(events, SMALL, chains=2)
-    settings = fit._result.settings
+    settings = fit._result.run.settings
     assert fit.converged
     assert 1600 < 4 * settings.warmup < settings.cap
     assert "effective draws so far, then 3,200 epochs" in capsys.readouterr().err
@@ -31,7 +33,7 @@ def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
 
 def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
-    monkeypatch.setattr(stopping, "max_epochs", lambda *_: 4000)
+    monkeypatch.setattr(lengths, "max_epochs", lambda *_: 4000)
     options = {"chains": 2, "component_step": "hmc", "progress": False}
     with pytest.warns(UserWarning, match=r"cap of 3,200 epochs.*fit\.resume\(1200\)"):
         fit = jhpp.fit(three_days(trades=3), SMALL, **options)
@@ -39,7 +41,7 @@ def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
     assert "its cap" in " ".join(str(fit).split())
     assert "its cap" not in " ".join(str(fit.resume(5, progress=False)).split())
     same = jhpp.fit(fit.events, SMALL, warmup=800, draws=600, thin=4, **options)
-    assert_same_draws(fit._result.draws, same._result.draws)
+    assert_same_draws(fit._result.run.batch, same._result.run.batch)
 
 
 @pytest.mark.parametrize(("given", "draws"), [({"warmup": 3}, 1000), ({"draws": 9}, 9)])
@@ -54,25 +56,25 @@ def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
 @pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
 @pytest.mark.parametrize("thin", [1, 3])
 def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
-    lengths = stopping.doubling_lengths(trades, plan, thin)
-    assert [length.epochs / lengths[0].epochs for length in lengths] == [
-        2**i for i in range(len(lengths))
+    found = lengths.doubling_lengths(trades, plan, thin)
+    assert [length.epochs / found[0].epochs for length in found] == [
+        2**i for i in range(len(found))
     ]
-    assert all(4 * length.warmup == length.epochs for length in lengths)
-    assert all(length.draws <= 1200 and length.thin % thin == 0 for length in lengths)
-    assert all(length.warmup % plan.every == length.thin % plan.every == 0 for length in lengths)
-    assert 2 * lengths[-1].epochs > stopping.max_epochs(trades, plan)
-    assert len(lengths) == 1 or lengths[-1].epochs <= stopping.max_epochs(trades, plan)
+    assert all(4 * length.warmup == length.epochs for length in found)
+    assert all(length.draws <= 1200 and length.thin % thin == 0 for length in found)
+    assert all(length.warmup % plan.every == length.thin % plan.every == 0 for length in found)
+    assert 2 * found[-1].epochs > lengths.max_epochs(trades, plan)
+    assert len(found) == 1 or found[-1].epochs <= lengths.max_epochs(trades, plan)
 
 
 @pytest.mark.parametrize("trades", [2_228_087, 10**9])
 def test_a_fit_that_glides_may_always_double_once(trades):
-    lengths = stopping.doubling_lengths(trades, Plan(512, 0, GridResolution(96, 32)), 1)
-    assert [length.epochs for length in lengths] == [800, 1600]
+    found = lengths.doubling_lengths(trades, Plan(512, 0, GridResolution(96, 32)), 1)
+    assert [length.epochs for length in found] == [800, 1600]
 
 
 def test_many_quiet_days_lower_the_cap():
-    few, many = (stopping.doubling_lengths(60_000, Plan(512), 1, days) for days in (20, 2190))
+    few, many = (lengths.doubling_lengths(60_000, Plan(512), 1, days) for days in (20, 2190))
     assert (few[-1].epochs, many[-1].epochs) == (12_800, 3200)
 
 

@@ -12,14 +12,14 @@ from support import (
     exact_scores,
     market,
     settings,
+    setup_of,
 )
 
 import jhpp
 from jhpp._data.merge import merge_events
-from jhpp._inference.fit_mcmc import first_snapshots
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Result, no_draws
-from jhpp._inference.stopping import update_length
+from jhpp._data.tree import Tree
+from jhpp._poisson.fitting.bare import start_chains
+from jhpp._poisson.fitting.lengths import update_length
 from jhpp._poisson.setup.plan import Plan
 from jhpp._poisson.setup.warm_start import warm_start
 
@@ -51,29 +51,28 @@ def test_every_samplers_update_has_the_exact_posterior(sampler):
 def test_an_update_is_saved_and_resumed(tmp_path):
     updated(CASES[1], 5, chains=2).save(tmp_path / "fit.nc")
     resumed = jhpp.load(tmp_path / "fit.nc").resume(5)
-    assert_same_draws(resumed._result.draws, updated(CASES[1], 10, chains=2)._result.draws)
+    assert_same_draws(resumed._result.run.batch, updated(CASES[1], 10, chains=2)._result.run.batch)
 
 
 def test_an_update_is_shorter_than_its_fit_and_the_next_is_as_long(small_fit):
-    assert update_length(small_fit._result) == (60, 200, 1)
-    assert update_length(updated(CASES[1], 330, chains=1)._result) == (50, 330, 1)
+    assert update_length(small_fit._result.run) == (60, 200, 1)
+    assert update_length(updated(CASES[1], 330, chains=1)._result.run) == (50, 330, 1)
 
 
 @pytest.mark.parametrize("name", ["collapsed", "paper"])
 @pytest.mark.parametrize("first", [slice(1), slice(3), slice(2, 3)], ids=["day", "sector", "empty"])
 def test_the_old_days_start_where_they_stood(name, first):
     old, chosen = days_of(market(), first), settings(sampler=name)
-    [start] = first_snapshots(LocalData.of(old), SMALL, chosen, Plan(0))
-    result, before = Result(old, SMALL, chosen, no_draws([start]), (start,)), start.state
-    share = LocalData.of(merge_events(old, days_of(market(), slice(3, None))))
-    after = warm_start(np.random.default_rng(0), result, before, share, Plan(512))
+    before = start_chains(old, SMALL, chosen)[0].fetch_state()
+    setup = setup_of(merge_events(old, days_of(market(), slice(3, None))), plan=Plan(512))
+    after = warm_start(np.random.default_rng(0), setup, Tree.of(old.groups), before)
     known = before.n_dishes
     np.testing.assert_allclose(after.dishes[:known], before.dishes[:known])
     np.testing.assert_array_equal(after.counts[: len(old), :known], before.counts[:, :known])
     np.testing.assert_allclose(
         after.log_concentrations[-1][: len(old)], before.log_concentrations[-1]
     )
-    np.testing.assert_array_equal(after.counts.sum(1), share.counts)
+    np.testing.assert_array_equal(after.counts.sum(1), setup.trades.counts)
     assert after.counts.sum(0).all()
     for level in after.weights:
         np.testing.assert_allclose(np.exp(level.dishes).sum(1) + np.exp(level.rest), 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import SMALL, on_the_clock, three_days
+from support import SMALL, fit_of, on_the_clock, three_days
 
 import jhpp
 from jhpp._checking import residuals
@@ -38,7 +38,7 @@ def test_on_data_from_the_model_the_residuals_p_values_are_not_small():
     found = []
     for seed in range(150):
         events = three_days(seed, trades=30)
-        own = residuals.residuals(RNG(seed), fitted(events.times, events.sizes)._result)
+        own = residuals.residuals(RNG(seed), fitted(events.times, events.sizes)._result.posterior)
         found.append([own.spread()[1], own.memory()[1]])
     for p_values in np.transpose(found):
         assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 0.001
@@ -72,8 +72,9 @@ def test_round_sizes_fail_on_the_sizes():
 def test_blocks_that_the_draws_do_not_know_fail_on_the_volume(stock_fit):
     events = stock_fit.events
     sizes = [np.append(10**6, day[1:]) for day in events.sizes]
-    result = replace(stock_fit._result, events=changed(events, sizes=sizes))
-    assert "Volume curve" in failures(jhpp.Fit(result).check())
+    run = stock_fit._result.run
+    posterior = replace(run.posterior, events=changed(events, sizes=sizes))
+    assert "Volume curve" in failures(fit_of(replace(run, posterior=posterior)).check())
 
 
 def test_other_days_fail_held_out_and_score_lower():
@@ -117,12 +118,14 @@ def test_the_map_draw_is_the_highest(stock_fit):
     for name in ("alpha", "beta", "r", "tau"):
         shape, rate = getattr(prior, name)
         score += np.nansum(stats.gamma.logpdf(data.measures[name], shape, scale=1 / rate), -1)
-    assert stock_fit._best.draw == np.unravel_index(score.argmax(), score.shape)
+    assert stock_fit._result.posterior.map_draw.draw == np.unravel_index(
+        score.argmax(), score.shape
+    )
 
 
 @pytest.mark.parametrize("pair", ["times", "sizes"])
 def test_the_held_parameters_have_their_conditional(stock_fit, pair):
-    held = stock_fit._best
+    held = stock_fit._result.posterior.map_draw
     dish, events = held.heaviest(0, 1)[0], stock_fit.events
     own = np.concatenate(getattr(events, pair))[held.assignments == dish, None, None]
     logs = np.linspace(-9, 7, 321)

@@ -49,7 +49,7 @@ def test_the_report(stock_fit, folder):
     assert main(["report", str(folder), "--held-out", str(folder / "later.csv")]) == 0
     report = Parsed((folder / "report.html").read_text(encoding="utf-8"))
     parts = [
-        stock_fit._verdict.text,
+        stock_fit._result.verdict.text,
         "Curves",
         "The next day",
         "Rescaled gaps",
@@ -116,5 +116,5 @@ def test_what_a_notebook_shows(stock_fit):
         assert SYMBOL in parsed.text
         assert "table" in parsed.tags
         assert "$=1_$" not in shown._repr_html_()
-    assert Parsed(stock_fit._repr_html_()).text.startswith(stock_fit._verdict.text)
+    assert Parsed(stock_fit._repr_html_()).text.startswith(stock_fit._result.verdict.text)
     assert "Rescaled gaps" in Parsed(stock_fit.check()._repr_html_()).text

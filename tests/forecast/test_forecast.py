@@ -32,7 +32,7 @@ def test_before_the_open(ahead):
 
 def test_simulated_days_have_the_intervals(ahead):
     low, high = ahead.interval(0.8)
-    days = ahead._predictive.simulated()
+    days = ahead._parts.predictive.simulated()
     assert np.abs(np.mean([days < low, days > high], 1) - 0.1).max() < 0.025
 
 

@@ -33,11 +33,13 @@ def test_changing_the_export_leaves_the_fit_alone(small_fit):
 def test_a_saved_fit_is_whole_and_opens_in_arviz(tree_fit, tmp_path):
     tree_fit.save(tmp_path / "fit.nc")
     loaded = jhpp.load(tmp_path / "fit.nc")
-    assert_same_draws(loaded._result.draws, tree_fit._result.draws)
+    assert_same_draws(loaded._result.run.batch, tree_fit._result.run.batch)
     assert loaded.prior == tree_fit.prior
     assert str(loaded) == str(tree_fit)
     opened = import_arviz().from_netcdf(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(opened.posterior["n_tables"], tree_fit._result.draws.n_tables)
+    np.testing.assert_array_equal(
+        opened.posterior["n_tables"], tree_fit._result.posterior.draws.n_tables
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 
@@ -48,7 +50,7 @@ def test_fifty_saved_loaded_and_fifty_more_is_a_hundred(sampler, tmp_path):
     half = jhpp.load(tmp_path / "half.nc")
     whole = jhpp.fit(three_days(), SMALL, draws=100, **options)
     for _ in range(2):  # resuming leaves `half` as it was
-        assert_same_draws(half.resume(50)._result.draws, whole._result.draws)
+        assert_same_draws(half.resume(50)._result.run.batch, whole._result.run.batch)
 
 
 @pytest.mark.parametrize("symbol", ["NA", "0700", "BRK/B", "=1+1", "<b>", "é\0"])

@@ -20,11 +20,12 @@ from support import (
 )
 
 import jhpp
-from jhpp._inference.fit_mcmc import run_chains, start_chains
-from jhpp._inference.run_state import Result
+from jhpp._inference.scheduler import run_chains
 from jhpp._jaxext import random
+from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.kernels.gibbs import table_assignments
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes
+from jhpp._poisson.kernels.state import Precision
 
 STEPS = ["slice", "hmc"]
 
@@ -34,14 +35,14 @@ def fit_case(case, draws, empty_days=0, **options):
     return jhpp.fit(events, prior, chains=2, warmup=200, draws=draws, progress=False, **options)
 
 
-def fit_with_method(case, sampler, draws, block_shape=None, /, **method):
+def fit_with_kernel(case, sampler, draws, block_shape=None, precision=Precision.SINGLE):
     """A fit with a kernel that `fit` would not pick for so little data."""
     events, prior = case_events(case), case_prior(case)
     chosen = settings(chains=2, warmup=200, sampler=sampler)
     chains = start_chains(events, prior, chosen, block_shape=block_shape)
     for chain in chains:
-        chain.method = chain.method._replace(**method)
-    return jhpp.Fit(Result(events, prior, chosen, run_chains(chains, 200 + draws, False), ()))
+        chain.state = chain.state._replace(precision=precision)
+    return jhpp.Fit(result_of_batch(events, prior, chosen, run_chains(chains, 200 + draws, False)))
 
 
 @pytest.mark.parametrize("case", CASES[:2], ids=["fixed", "learnt"])
@@ -49,7 +50,7 @@ def fit_with_method(case, sampler, draws, block_shape=None, /, **method):
 def test_flat_cases(sampler, step, case):
     """An empty day changes nothing, and lets the two cases share a kernel."""
     fit = fit_case(case, 2500, 3 - len(case["days"]), sampler=sampler, component_step=step)
-    assert fit._result.draws.glide.any() == (sampler == "accelerated")
+    assert fit._result.run.statistics["glide_acceptance"].any() == (sampler == "accelerated")
     assert_within_four_errors(exact_scores(fit, case["exact"]))
 
 
@@ -68,7 +69,9 @@ def test_every_case_at_length(sampler, step, case):
 @pytest.mark.long
 @pytest.mark.parametrize(("block_shape", "precise"), [((1, 1), True), ((2, 64), False)])
 def test_kernels_of_large_data(sampler, block_shape, precise):
-    fit = fit_with_method(CASES[1], sampler, 5_000, block_shape, precise=precise)
+    fit = fit_with_kernel(
+        CASES[1], sampler, 5_000, block_shape, Precision.DOUBLE if precise else Precision.SINGLE
+    )
     assert_within_four_errors(exact_scores(fit, CASES[1]["exact"]))
 
 
@@ -94,7 +97,7 @@ def serve_as_printed(key, state, model, new):
 
 def test_the_printed_rule_is_rejected(monkeypatch):
     monkeypatch.setattr(table_assignments, "serve_new_tables", serve_as_printed)
-    fit = fit_with_method(CASES[0], "paper", 2500, (4, 4))  # a kernel of its own
+    fit = fit_with_kernel(CASES[0], "paper", 2500, (4, 4))  # a kernel of its own
     scores = exact_scores(fit, CASES[0]["exact"])
     assert scores["mean_dishes"] > 8
     with pytest.raises(AssertionError):

@@ -10,15 +10,14 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy import special as jspecial
 from jax.scipy import stats as jstats
 from scipy import special, stats
-from support import SMALL, one_chain, settings
+from support import SMALL, one_chain, settings, trades_of
 
 import jhpp
-from jhpp._inference.fit_mcmc import start_chains
 from jhpp._jaxext import random
+from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.kernels.gibbs.assignments import draw_scored_assignments
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.slices import draw_slices
-from jhpp._poisson.kernels.grid import GridResolution
 from jhpp._poisson.kernels.hmc import kernel
 from jhpp._poisson.kernels.hmc.active_set import draw_active_set, log_prob_broad
 from jhpp._poisson.kernels.hmc.gradient import surrogate_grad
@@ -26,8 +25,9 @@ from jhpp._poisson.kernels.hmc.gridded import grid_trades
 from jhpp._poisson.kernels.hmc.integrator import IntegratorState, leapfrog
 from jhpp._poisson.kernels.hmc.logdensity import values_and_log_prior
 from jhpp._poisson.kernels.hmc.transforms import Position, from_unconstrained, to_unconstrained
-from jhpp._poisson.kernels.tiles import tile_trades
+from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.tiling import tile_trades
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -73,7 +73,11 @@ def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
     events = jhpp.Events.from_arrays(events.times[:3], [q * q for q in events.sizes[:3]])
     plan = Plan(512, 0, GridResolution(64, free=8, loose=4, tolerance=0.1))
     [chain] = start_chains(events, SMALL, settings(sampler="accelerated"), plan=plan)
-    trades, places, model = chain.problem.trades, chain.problem.places, chain.problem.model
+    trades, places, model = (
+        chain.problem.target.trades,
+        chain.problem.places,
+        chain.problem.target.hyper,
+    )
     t, q = np.concatenate(events.times), np.concatenate(events.sizes)
     day = np.repeat(range(3), list(map(len, events.times)))
 
@@ -126,7 +130,7 @@ def test_the_fullest_broad_dishes_are_free():
 def test_scored_seats_from_seats_that_are_hopeless():
     """Every trade starts at a dish that gives it a weight of about e^−3000."""
     t = np.random.default_rng(0).uniform(0.6, 0.9, 4000)
-    trades, places = tile_trades([t], [None])
+    trades, places = tile_trades(trades_of([t]))
     theta, weights = np.array([[2, 3000], [3, 1], [1, 1.0]]), np.log([[0.2, 0.5, 0.3]])
     state = one_chain(jhpp.simulate(days=2, trades=3)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(3))

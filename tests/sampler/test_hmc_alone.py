@@ -15,15 +15,14 @@ from support import (
     WITH_HMC,
     assert_hmc_moves_were_accepted,
     assert_within_four_errors,
+    chain_from,
     settings,
 )
 
 from jhpp._data.tree import Tree
-from jhpp._inference.chain import Chain
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Snapshot, join
-from jhpp._poisson.fitting.problem import build_problem
+from jhpp._inference.run_state import join
 from jhpp._poisson.kernels import adaptation
+from jhpp._poisson.kernels.gibbs.components import ComponentInfo
 from jhpp._poisson.kernels.gibbs.weights import draw_measure, inherited
 from jhpp._poisson.kernels.hmc import logdensity, parents
 from jhpp._poisson.kernels.state import Measure
@@ -70,7 +69,7 @@ def what_glides_move(state, events):
 
 
 def hold_dishes(key, state, *_):
-    return state, jnp.zeros(()), jnp.zeros(2)
+    return state, ComponentInfo(jnp.zeros(()), jnp.zeros(()), jnp.asarray(False))
 
 
 def draw_only_the_days(key, state, model, _):
@@ -89,18 +88,17 @@ def scores_of_changes(monkeypatch, kernel, groups):
     monkeypatch.setattr("jhpp._poisson.samplers.base.draw_components", hold_dishes)
     monkeypatch.setattr("jhpp._poisson.samplers.base.refresh_tree", draw_only_the_days)
     plan = WITH_HMC._replace(resolution=COARSE._replace(times=COARSE.times + kernel, free=2))
-    rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
+    rng, counts = np.random.default_rng(0), np.resize([4, 2, 1], len(groups))
     capacity, changes, kept = default_capacity(counts.sum(), PRIOR, "accelerated"), [], []
     for seed in range(REPLICATES):
         state, events = draw_with_weights(rng, groups, counts)
         state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
-        problem = build_problem(LocalData.of(events), PRIOR, tree, 0, plan)
         chosen = settings(sampler="accelerated", seed=seed, thin=EPOCHS)
-        chain = Chain(problem, chosen, 0, Snapshot(with_capacity(state, capacity), False))
+        chain = chain_from(with_capacity(state, capacity), events, PRIOR, chosen, plan)
         before = what_glides_move(state, events)
-        after = what_glides_move(chain.run_to(EPOCHS).snapshot().state, events)
+        after = what_glides_move(chain.run_to(EPOCHS).fetch_state(), events)
         changes.append([after[name] - before[name] for name in before])
-        kept.append(chain.take_draws())
+        kept.append(chain.take_batch())
     scores = np.mean(changes, 0) / stats.sem(changes)
     return dict(zip(before, scores, strict=True)), join(kept, 1)
 

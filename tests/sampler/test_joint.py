@@ -14,16 +14,13 @@ from support import (
     WITH_HMC,
     assert_hmc_moves_were_accepted,
     assert_within_four_errors,
+    chain_from,
     one_chain,
     settings,
     z_score,
 )
 
-from jhpp._data.tree import Tree
-from jhpp._inference.chain import Chain
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Snapshot, join
-from jhpp._poisson.fitting.problem import build_problem
+from jhpp._inference.run_state import join
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.setup.capacity import default_capacity, with_capacity
 from jhpp._poisson.setup.plan import Plan
@@ -34,7 +31,7 @@ every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
 
 def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
-    rng, tree, counts = np.random.default_rng(0), Tree.of(groups), np.resize([4, 2, 1], len(groups))
+    rng, counts = np.random.default_rng(0), np.resize([4, 2, 1], len(groups))
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step)
     plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
@@ -43,10 +40,9 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     if plan is WITH_HMC:  # Steps so long that a wrong test of acceptance would matter.
         state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
     for epoch in range(epochs + 100):
-        problem = build_problem(LocalData.of(events), believed, tree, 0, plan)
-        chain = Chain(problem, chosen, 0, Snapshot(state, False))
-        state = chain.run_to(epoch + 1).snapshot().state
-        kept.append(chain.take_draws())
+        chain = chain_from(state, events, believed, chosen, plan)
+        state = chain.run_to(epoch + 1).fetch_state()
+        kept.append(chain.take_batch())
         visited.append(watched(state, events))
         events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
         state = state._replace(assignments=state.assignments[order])
@@ -92,7 +88,7 @@ def test_simulation_based_calibration(sampler, step):
         truth = watched(state, events)
         options = {"sampler": sampler, "component_step": step, "seed": seed, "thin": NEVER_KEEP}
         chain = one_chain(events, PRIOR, warmup=150, **options)
-        states = [chain.run_to(150 + gap * (i + 1)).snapshot().state for i in range(draws)]
+        states = [chain.run_to(150 + gap * (i + 1)).fetch_state() for i in range(draws)]
         values = np.array(
             [list(row.values()) for row in [truth, *(watched(s, events) for s in states)]]
         )

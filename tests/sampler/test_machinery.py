@@ -1,7 +1,6 @@
 """What must not change a chain: padding, capacity, chunks and repeated calls."""
 
 from dataclasses import replace
-from functools import partial
 
 import chex
 import jax
@@ -19,7 +18,7 @@ from support import (
 
 import jhpp
 from jhpp._inference import problem
-from jhpp._inference.loop import advance
+from jhpp._inference.loop import Schedule, advance
 from jhpp._poisson.kernels.state import Measure
 from jhpp._poisson.setup.capacity import Capacity, default_capacity
 
@@ -45,7 +44,7 @@ def test_no_data_gives_the_prior(sampler):
 
 def spoil(chain):
     """Fill every masked slot and padded trade with garbage."""
-    state, trades = jax.device_get((chain.state, chain.problem.trades))
+    state, trades = jax.device_get((chain.state, chain.problem.target.trades))
     live = np.arange(len(state.dishes)) < state.n_dishes
     held = np.arange(state.assignments.shape[-1]) < trades.filled[..., None]
     tables = state.tables and state.tables._replace(
@@ -58,7 +57,8 @@ def spoil(chain):
         weights=tuple(Measure(np.where(live, w.dishes, np.nan), w.rest) for w in state.weights),
     )
     spoilt = {name: np.where(held, getattr(trades, name), np.nan) for name in ("log_t", "log_1mt")}
-    chain.problem = replace(chain.problem, trades=replace(trades, **spoilt))
+    target = chain.problem.target._replace(trades=replace(trades, **spoilt))
+    chain.problem = replace(chain.problem, target=target)
 
 
 def test_garbage_in_masked_slots_changes_nothing(sampler):
@@ -66,7 +66,7 @@ def test_garbage_in_masked_slots_changes_nothing(sampler):
     for stop in range(1, 30):
         spoil(dirty)
         dirty.run_to(stop)
-    assert_same_draws(clean.run_to(stop).take_draws(), dirty.take_draws())
+    assert_same_draws(clean.run_to(stop).take_batch(), dirty.take_batch())
 
 
 def test_the_chunk_length_changes_nothing(sampler):
@@ -75,19 +75,19 @@ def test_the_chunk_length_changes_nothing(sampler):
     whole, stepped = (one_chain(three_days(), **options) for _ in range(2))
     for stop in range(1, 161):
         stepped.run_to(stop)
-    draws = whole.run_to(160).take_draws()
-    assert draws.n_dishes.shape == (1, 50)
-    assert_same_draws(draws, stepped.take_draws())
+    draws = whole.run_to(160).take_batch()
+    assert draws.draws.n_dishes.shape == (1, 50)
+    assert_same_draws(draws, stepped.take_batch())
 
 
 def test_hmc_adapts_in_warm_up_only():
     chain = one_chain(three_days(), component_step="hmc", warmup=200)
-    tuned = chain.run_to(200).snapshot().state.tuning
-    draws = chain.run_to(500).take_draws()
-    chex.assert_trees_all_equal(tuned, chain.snapshot().state.tuning)
+    tuned = chain.run_to(200).fetch_state().tuning
+    statistics = chain.run_to(500).take_batch().statistics
+    chex.assert_trees_all_equal(tuned, chain.fetch_state().tuning)
     assert tuned.log_step_size_avg.all()
-    assert np.ptp(draws.step_size) == 0
-    assert 0.7 < draws.acceptance.mean() < 0.97
+    assert np.ptp(statistics["step_size"]) == 0
+    assert 0.7 < statistics["acceptance_rate"].mean() < 0.97
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_a_forced_overflow_gives_the_same_chain(sampler):
         one_chain(three_days(), prior, size, sampler=sampler) for size in (tight, usual)
     )
     assert Capacity.of(forced.state) == tight
-    assert_same_draws(*(chain.run_to(60).take_draws() for chain in (forced, ample)), rtol=1e-8)
+    assert_same_draws(*(chain.run_to(60).take_batch() for chain in (forced, ample)), rtol=1e-8)
     grown = Capacity.of(forced.state)
     assert grown.dishes > tight.dishes
     assert grown.tables >= usual.tables
@@ -114,7 +114,7 @@ def test_an_overflow_in_a_gliding_epoch_gives_the_same_chain(sampler):
     prior = jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
     chains = [one_chain(three_days(), prior, Capacity(n, 0), sampler=sampler) for n in (16, 64)]
     assert Capacity.of(chains[0].state).dishes == 16
-    forced, ample = (chain.run_to(20).take_draws() for chain in chains)
+    forced, ample = (chain.run_to(20).take_batch().draws for chain in chains)
     assert Capacity.of(chains[0].state).dishes > 16
     np.testing.assert_array_equal(forced.n_tables, ample.n_tables)
     np.testing.assert_allclose(forced.dishes, ample.dishes, rtol=1e-4)
@@ -134,7 +134,7 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
     shapes = set()
 
     def watch(*arguments):
-        shapes.add(str(jax.tree.map(np.shape, arguments[:4])) + str(arguments[-1]))
+        shapes.add(str(jax.tree.map(np.shape, arguments[:3])) + str(arguments[-1]))
         return advance(*arguments)
 
     monkeypatch.setattr(problem, "advance", watch)
@@ -149,9 +149,8 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
 @pytest.mark.usefixtures("x64")
 def test_the_epoch_lowers_for_accelerators(sampler, step):
     chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
-    trades, model = chain.problem.trades, chain.problem.model
-    run = jax.jit(partial(advance, stop=np.int64(9), thin=np.int64(1), method=chain.method))
-    traced = run.trace(chain.key, chain.state, trades, model)
+    problem, schedule = chain.problem, Schedule(*np.ones(3, np.int64))
+    traced = advance.trace(chain.key, chain.state, problem.target, schedule, problem.sampler)
     for platform in ("cuda", "tpu"):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
         assert "stablehlo.while" in text

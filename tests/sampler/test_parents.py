@@ -30,7 +30,7 @@ def held_at(groups):
         for share, level in zip([ABOVE, NU, NU][-len(levels) :], levels, strict=True)
     ]
     state = chain.state._replace(weights=tuple(weights))
-    return condition_parents(np.uint64(1), state, chain.problem.model, IS_OPEN, LOG_WEIGHTS)
+    return condition_parents(np.uint64(1), state, chain.problem.target.hyper, IS_OPEN, LOG_WEIGHTS)
 
 
 def expected(position, parents, children, masses):

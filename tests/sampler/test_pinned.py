@@ -14,7 +14,7 @@ import pytest
 from support import CASES, SMALL, WITH_HMC, case_events, case_prior, settings, three_days
 
 import jhpp
-from jhpp._inference.fit_mcmc import start_chains
+from jhpp._poisson.fitting.bare import start_chains
 
 PINNED = Path(__file__).with_name("pinned.json")
 EPOCHS = 4
@@ -24,7 +24,7 @@ ROUNDING = 1e-4
 
 def state_after(epochs, events, prior=SMALL, plan=None, **changes):
     [chain] = start_chains(events, prior, settings(seed=5, warmup=2, **changes), plan=plan)
-    state = chain.run_to(epochs).snapshot().state
+    state = chain.run_to(epochs).fetch_state()
     found = {
         "assignments": state.assignments[:200],
         "tables": state.n_tables,
@@ -34,7 +34,7 @@ def state_after(epochs, events, prior=SMALL, plan=None, **changes):
         "step sizes": state.tuning.log_step_size,
     }
     if epochs:
-        draws = chain.take_draws()
+        draws = chain.take_batch().draws
         found |= {"totals": draws.totals, "log likelihood": draws.log_likelihood}
     return {name: np.ravel(values).tolist() for name, values in found.items()}
 

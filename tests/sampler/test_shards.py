@@ -9,7 +9,8 @@ from support import SMALL, assert_same_draws, market, one_chain, quick_for, sett
 
 import jhpp
 from jhpp._inference.devices import cut_days
-from jhpp._inference.fit_mcmc import start_chains
+from jhpp._inference.loop import Schedule
+from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.sharding import advance_split
 from jhpp._poisson.setup.capacity import Capacity
 
@@ -22,11 +23,11 @@ def test_three_devices_equal_one(sampler):
     split = jhpp.fit(market(), SMALL, draws=4, devices=3, **options)
     rounding = 1e-3 if sampler == "accelerated" else 1e-8  # its force is float32
     for ended in (split.resume(2, devices=3), split.resume(2)):
-        assert_same_draws(ended._result.draws, whole._result.draws, rounding)
-        for one, other in zip(ended._result.snapshots, whole._result.snapshots, strict=True):
-            np.testing.assert_array_equal(one.state.assignments, other.state.assignments)
+        assert_same_draws(ended._result.run.batch, whole._result.run.batch, rounding)
+        for one, other in zip(ended._result.run.states, whole._result.run.states, strict=True):
+            np.testing.assert_array_equal(one.assignments, other.assignments)
     if sampler == "accelerated":
-        assert 0.2 < whole._result.draws.glide.mean() < 0.999
+        assert 0.2 < whole._result.run.statistics["glide_acceptance"].mean() < 0.999
 
 
 @pytest.mark.long
@@ -36,7 +37,7 @@ def test_shards_that_are_empty_or_that_overflow():
     [split] = start_chains(events, prior, settings(), Capacity(16, 0), devices=devices)
     assert 0 in np.diff(split.problem.split.shards.days)
     ample = one_chain(events, prior)
-    assert_same_draws(*(chain.run_to(40).take_draws() for chain in (split, ample)), rtol=1e-8)
+    assert_same_draws(*(chain.run_to(40).take_batch() for chain in (split, ample)), rtol=1e-8)
     assert Capacity.of(split.state).dishes > 16
 
 
@@ -46,9 +47,9 @@ def test_nothing_that_crosses_grows_with_the_days_or_the_trades(sampler):
         devices, chosen = tuple(jax.devices()), settings(sampler=sampler)
         capacity = Capacity(64, 256 * (sampler == "paper"))
         [chain] = start_chains(market(repeats), SMALL, chosen, capacity, devices=devices)
-        problem, numbers = chain.problem, np.ones(2, np.int64)
-        arguments = chain.key, chain.state, problem.trades, problem.model, *numbers
-        text = str(advance_split.trace(*arguments, chain.method, problem.split.devices).jaxpr)
+        problem, schedule = chain.problem, Schedule(*np.ones(3, np.int64))
+        arguments = chain.key, chain.state, problem.target, schedule
+        text = str(advance_split.trace(*arguments, problem.sampler, problem.split.devices).jaxpr)
         assert not re.search("all_gather|all_to_all|ppermute", text)
         return re.findall(r":(\w+\[[\d,]*\]) = (psum|pmin|pmax)", text)
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-from support import one_chain
+from support import one_chain, setup_of
 
 import jhpp
-from jhpp._inference.fit_mcmc import start_chains
-from jhpp._inference.local_data import LocalData
 from jhpp._inference.run_state import Settings
-from jhpp._poisson.setup.clusters import find_clusters
-from jhpp._poisson.setup.plan import MAX_DAYS, MIN_A_DAY, MIN_TRADES, default_plan
+from jhpp._poisson.fitting.bare import start_chains
+from jhpp._poisson.setup.plan import MAX_DAYS, MIN_A_DAY, MIN_TRADES
 
 RATES = np.array([0.01, 0.01])
 NARROW = jhpp.Prior(alpha=(0.5, 0.01), beta=(0.5, 0.01))
@@ -25,22 +23,18 @@ def bursty(trades=2000, width=0.004):
 
 def test_bursts_are_found_on_their_days():
     events = bursty()
-    cluster = find_clusters(np.random.default_rng(0), LocalData.of(events), RATES, 512).reshape(
-        3, -1
-    )
+    cluster = find_clusters(np.random.default_rng(0), events).reshape(3, -1)
     for t, label, centre in zip(events.times, cluster, CENTRES, strict=True):
         assert np.median(t[label >= 0]) == pytest.approx(centre, abs=0.003)
         assert 100 < (label >= 0).sum() < 300
-    strongest = find_clusters(np.random.default_rng(0), LocalData.of(events), RATES, most=1)
+    strongest = find_clusters(np.random.default_rng(0), events, most=1)
     assert len(np.unique(strongest)) == 2
 
 
 def test_smooth_days_have_no_bursts_however_busy():
     rng = np.random.default_rng(0)
     days = [np.append(rng.beta(0.9, 40, 10**5), rng.beta(4, 3, 2 * 10**5)) for _ in range(3)]
-    assert (
-        find_clusters(rng, LocalData.of(jhpp.Events.from_arrays(days)), RATES, 512) >= 0
-    ).mean() < 0.001
+    assert (find_clusters(rng, jhpp.Events.from_arrays(days)) >= 0).mean() < 0.001
 
 
 def test_a_rush_that_a_stock_has_every_day_is_no_burst():
@@ -49,8 +43,8 @@ def test_a_rush_that_a_stock_has_every_day_is_no_burst():
     days = [np.append(rng.random(2000), rng.normal(CENTRES[x], 0.004, 200)) for x in stocks]
 
     def found(groups):
-        share = LocalData.of(jhpp.Events.from_arrays(days, groups=groups))
-        return len(np.unique(find_clusters(rng, share, RATES, 512))) - 1
+        events = jhpp.Events.from_arrays(days, groups=groups)
+        return len(np.unique(find_clusters(rng, events))) - 1
 
     assert found(list(map(str, stocks))) < 4
     assert found(None) >= 20
@@ -64,7 +58,7 @@ def test_each_chain_has_a_start_of_its_own():
 
 
 def test_the_start_gives_each_burst_a_dish():
-    state = one_chain(bursty(), NARROW, sampler="accelerated").snapshot().state
+    state = one_chain(bursty(), NARROW, sampler="accelerated").fetch_state()
     alpha, beta = np.exp(state.dishes[: state.n_dishes]).T
     for centre in CENTRES:
         assert (np.abs(alpha / (alpha + beta) - centre)[alpha + beta > 1000] < 0.005).any()
@@ -79,7 +73,7 @@ def test_a_start_does_not_depend_on_the_number_of_chains():
 def test_only_many_trades_on_full_days_glide():
     def glides(days, a_day, sampler="accelerated"):
         events = jhpp.Events.from_arrays(np.random.default_rng(0).random((days, a_day)))
-        return default_plan(LocalData.of(events), NARROW, sampler).resolution is not None
+        return setup_of(events, NARROW, sampler).plan.resolution is not None
 
     assert glides(1, MIN_TRADES)
     assert not glides(1, MIN_TRADES - 1)
@@ -92,6 +86,10 @@ def test_only_many_trades_on_full_days_glide():
 def test_narrow_bursts_refine_the_mesh():
     def columns(width):
         events = jhpp.Events.from_arrays(bursty(3000, width).times * 4)
-        return default_plan(LocalData.of(events), NARROW, "accelerated").resolution.times
+        return setup_of(events, NARROW, "accelerated").plan.resolution.times
 
     assert columns(0.004) > 2 * columns(0.03)
+
+
+def find_clusters(rng, events, most=512):
+    return setup_of(events).scan_from(0).find(rng, RATES, most)

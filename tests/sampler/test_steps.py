@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import one_chain
+from support import one_chain, trades_of
 
 import jhpp
 from jhpp._jaxext import random
@@ -17,9 +17,9 @@ from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.slices import draw_owners
 from jhpp._poisson.kernels.gibbs.statistics import Statistics, tally_sizes, tally_times
 from jhpp._poisson.kernels.gibbs.tables import draw_table_counts
-from jhpp._poisson.kernels.tiles import spread, tile_trades
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.setup.capacity import Capacity
+from jhpp._poisson.setup.tiling import spread, tile_trades
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -67,7 +67,7 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
     times, sizes = (
         [np.repeat([k[j] for k in kinds if k[0] == d], copies) for d in (0, 1)] for j in (1, 2)
     )
-    trades, places = tile_trades(times, sizes, block_shape)
+    trades, places = tile_trades(trades_of(times, sizes), block_shape)
     trades = jax.device_put(trades)
     theta = rng.gamma([2, 2, 1, 2], [1.5, 1.5, 0.3, 20], (slots, 4))
     weights, above_slice = (
@@ -104,7 +104,8 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
 def test_owners_are_uniform_in_their_dish(block_shape):
     """The wider tiles hold unequal numbers of the dish's trades."""
     trades, places = tile_trades(
-        [np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)], block_shape
+        trades_of([np.linspace(0, 1, 9), np.array([])], [np.arange(9) % 2 + 1, np.array([], int)]),
+        block_shape,
     )
     assignments = spread(
         np.array([0, 1, 0, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape
@@ -121,7 +122,7 @@ def test_owners_are_uniform_in_their_dish(block_shape):
 
 def test_statistics_count_every_trade_once():
     events, rng = jhpp.simulate(days=4, trades=2000), np.random.default_rng(0)
-    trades, places = tile_trades(events.times, events.sizes)
+    trades, places = tile_trades(trades_of(events.times, events.sizes))
     t, q = np.concatenate(events.times).clip(TIME_EPS, 1 - TIME_EPS), np.concatenate(events.sizes)
     day, dish = np.repeat(range(4), list(map(len, events.times))), rng.integers(5, size=len(t))
     sums, histogram = np.zeros((4, 5, 3)), np.zeros((5, len(trades.sizes)))
@@ -138,16 +139,16 @@ def test_components_with_a_million_trades(step):
     rng, n, copies, truth = np.random.default_rng(0), 10**6, 400, np.array([30, 4, 0.4, 12.0])
     t, x = rng.beta(*truth[:2], n), rng.negative_binomial(truth[2], 1 / (1 + truth[3]), n)
     chain = one_chain(jhpp.Events.from_arrays([t], [x + 1]), capacity=Capacity(copies, 0))
-    trades, model = chain.problem.trades, chain.problem.model
+    trades, model = chain.problem.target.trades, chain.problem.target.hyper
     values, counts = np.unique(x, return_counts=True)
     sums = np.array([n, np.log(t).sum(), np.log1p(-t).sum()])
     histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))
     statistics = Statistics(jnp.tile(sums, (copies, 1)), jnp.tile(histogram, (copies, 1)))
 
     def sweep(epoch, state):
-        return draw_components(random.fold_in(KEY, epoch), state, statistics, trades, model, step)[
-            0
-        ]
+        return draw_components(
+            random.fold_in(KEY, epoch), state, statistics, trades, model, step, False
+        )[0]
 
     start = chain.state._replace(
         dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=jnp.int32(copies)

@@ -1,40 +1,77 @@
-"""Put a fit's arrays on its devices."""
+"""The paper's model on its devices, and what the host does when a chain runs out of slots."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Int
 
-from jhpp._data.tree import Tree
 from jhpp._inference.devices import Devices
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.loop import Chunk
-from jhpp._inference.problem import Problem, build_model, on_device
-from jhpp._inference.run_state import BY_DAY, BY_NODE, Draws
-from jhpp._inference.split import Split
+from jhpp._inference.loop import Chunk, Schedule
+from jhpp._inference.problem import Problem, on_device
+from jhpp._inference.run_state import Batch
 from jhpp._poisson.fitting.sharding import advance_split, map_state
-from jhpp._poisson.kernels.state import Method, State
-from jhpp._poisson.kernels.tiles import spread, tile_trades
-from jhpp._poisson.model.prior import Prior
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.fitting.split import Split
+from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Target
+from jhpp._poisson.model.theta import TIMES
+from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
+from jhpp._poisson.samplers.base import SliceSampler
+from jhpp._poisson.setup.capacity import enlarged
+from jhpp._poisson.setup.hyperparameters import build_hmc_config, build_hyperparameters
+from jhpp._poisson.setup.inputs import Setup
+from jhpp._poisson.setup.tiling import spread, tile_trades
+from jhpp._utils.errors import InputError
+
+_SHARPEST = 1e11
 
 
 @dataclass(frozen=True)
-class SplitProblem(Problem):
-    """The same on several devices. The host holds every day, and its own process's seats."""
+class TiledProblem(Problem):
+    """On the host, a state's assignments are in the order of the events. Here they are in tiles.
+
+    Attributes:
+        places: Each trade's flat index in the tiles.
+    """
+
+    places: Int[np.ndarray, " trades"] = field(kw_only=True)
+
+    def put(self, state: State) -> State:
+        tiled: Any = spread(
+            np.asarray(state.assignments), self.places, self.target.trades.log_t.shape
+        )
+        return super().put(state._replace(assignments=tiled))
+
+    def fetch(self, state: State) -> State:
+        state = super().fetch(state)
+        return state._replace(assignments=state.assignments.ravel()[self.places])
+
+    def batch(self, chunk: Chunk) -> Batch:
+        draws, statistics = super().batch(chunk)
+        return Batch(draws.trimmed(), statistics)
+
+    def recover(self, chunk: Chunk) -> State | None:
+        _refuse_runaway(chunk.state)
+        overflow = jax.device_get(chunk.info.overflow)
+        return self.put(enlarged(self.fetch(chunk.state), overflow)) if any(overflow) else None
+
+
+@dataclass(frozen=True)
+class SplitProblem(TiledProblem):
+    """The same on several devices. The host holds every day, and its own trades' assignments."""
 
     split: Split = field(kw_only=True)
 
     def put(self, state: State) -> State:
-        split = self.split
-
-        def cut_seats(assignments: np.ndarray) -> Any:
-            return split.cut_tiles(
-                spread(assignments, self.places, (1, split.tiles[-1], split.shape[2]))
-            )
-
-        return map_state(state, cut_seats, split.cut_days, split.copy)
+        split, shape = self.split, (1, self.split.tiles[-1], self.split.shape[2])
+        return map_state(
+            state,
+            lambda x: split.cut_tiles(spread(x, self.places, shape)),
+            split.cut_days,
+            split.copy,
+        )
 
     def fetch(self, state: State) -> State:
         split = self.split
@@ -45,15 +82,17 @@ class SplitProblem(Problem):
             np.asarray,
         )
 
-    def advance(self, key: Any, state: State, stop: int, thin: int, method: Method) -> Chunk:
-        key, *numbers = map(self.split.copy, (key, np.int64(stop), np.int64(thin)))
-        arguments: list[Any] = [key, state, self.trades, self.model, *numbers]
-        return advance_split(*arguments, method, self.split.devices)
+    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+        key, schedule = jax.tree.map(self.split.copy, (key, schedule))
+        return advance_split(key, state, self.target, schedule, self.sampler, self.split.devices)
 
-    def draws(self, chunk: Chunk) -> Draws:
+    def batch(self, chunk: Chunk) -> Batch:
         split, kept = self.split, int(chunk.kept)
-        groups = 1 + sum(map(len, self.model.parents[:-1]))
-        parts = {name: [x[None, :kept] for x in split.parts(y)] for name, y in chunk.draws.items()}
+        groups = 1 + sum(map(len, self.target.hyper.parents[:-1]))
+        draws, statistics = chunk.records
+        parts = {
+            name: [x[None, :kept] for x in split.parts(y)] for name, y in draws._asdict().items()
+        }
         parts["weights"] = [x[..., : parts["n_dishes"][0].max()] for x in parts["weights"]]
         joined = {name: shards[0] for name, shards in parts.items()}
         for name in BY_DAY:
@@ -61,34 +100,47 @@ class SplitProblem(Problem):
         for name in BY_NODE:
             days = split.join_days([x[:, :, groups:] for x in parts[name]], 2)
             joined[name] = np.concatenate([joined[name][:, :, :groups], days], 2)
-        return Draws(**joined)
-
-    def _everywhere(self, arrays: Any) -> Any:
-        return jax.tree.map(self.split.copy, arrays)
+        of_first_shard = {name: split.parts(x)[0][None, :kept] for name, x in statistics.items()}
+        return Batch(Draws(**joined).trimmed(), of_first_shard)
 
 
 def build_problem(
-    share: LocalData,
-    prior: Prior,
-    tree: Tree,
-    warmup: int,
-    plan: Plan,
+    sampler: SliceSampler,
+    setup: Setup,
     devices: Devices = (),
     block_shape: tuple[int, int] | None = None,
-) -> Problem:
-    events = share.events
-    trades, places = tile_trades(
-        events.times, events.sizes, block_shape, plan.resolution, share.world
-    )
+) -> TiledProblem:
+    """Tile the trades, and put them on the devices with the prior. `block_shape` is for tests."""
+    trades, tree, config = setup.trades, setup.tree, build_hmc_config(setup.plan)
+    tiles, places = tile_trades(trades, block_shape, setup.plan.resolution)
     if len(devices) <= 1:
         device = devices[0] if devices else None
-        model = build_model(prior, events.has_sizes, tree.parents, warmup, plan)
-        return Problem(on_device(trades, device), places, on_device(model, device), device)
-    split = Split.of(share, trades, devices)
+        hyper = build_hyperparameters(setup.prior, trades.has_sizes, tree.parents)
+        target = on_device(Target(tiles, hyper, config), device)
+        return TiledProblem(sampler, target, device, places=places)
+    split = Split.of(trades, tiles, devices)
     *above, of_days = tree.parents
     one_shard = [*above, np.zeros(split.most_days, np.int32)]
-    model = build_model(prior, events.has_sizes, one_shard, warmup, plan)
-    model = jax.tree.map(split.copy, model._replace(shards=split.shards))
-    parents = (*model.parents[:-1], split.cut_days(of_days, fill=tree.widths[-2]))
-    model = model._replace(parents=parents)
-    return SplitProblem(split.cut_trades(trades), places, model, split=split)
+    hyper = build_hyperparameters(setup.prior, trades.has_sizes, one_shard)
+    hyper, config = jax.tree.map(split.copy, (hyper._replace(shards=split.shards), config))
+    parents = (*hyper.parents[:-1], split.cut_days(of_days, fill=tree.widths[-2]))
+    target = Target(split.cut_trades(tiles), hyper._replace(parents=parents), config)
+    return SplitProblem(sampler, target, world=trades.world, places=places, split=split)
+
+
+def _refuse_runaway(state: State) -> None:
+    read = state.epoch, state.log_concentrations[0], state.n_dishes, state.dishes
+    epoch, of_root, n_dishes, dishes = jax.device_get(read)
+    if stick_diverges(state._replace(log_concentrations=(of_root,), n_dishes=n_dishes)):
+        name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
+        raise InputError(
+            f"At epoch {epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "
+            f"too many dishes to sample. Give Prior({name}=) a smaller value or mean."
+        )
+    dishes = dishes[:n_dishes]
+    if not (np.isfinite(dishes).all() and dishes[:, TIMES].max(initial=0) < np.log(_SHARPEST)):
+        raise InputError(
+            f"At epoch {epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "
+            "sharp to compute. That happens when many times are equal and the prior lets a "
+            "dish close in on them. Jitter the times, or give alpha and beta larger rates."
+        )

@@ -7,12 +7,13 @@ from typing import Any
 
 import jax
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array, Int
 
-from jhpp._inference.loop import Chunk, advance
+from jhpp._inference.loop import Chunk, Schedule, advance
+from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random
 from jhpp._jaxext.shards import AXIS
-from jhpp._poisson.kernels.state import Method, Model, State
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Target
 from jhpp._poisson.kernels.tiles import TiledTrades
 
 SPLIT, COPIED = PartitionSpec(AXIS), PartitionSpec()
@@ -35,7 +36,7 @@ def map_state(state: State, tiles: Change, days: Change, common: Change) -> Stat
     return jax.tree.map(lambda change, x: change(x), changes, state)
 
 
-def trades_specs(trades: TiledTrades) -> TiledTrades:
+def _trades_specs(trades: TiledTrades) -> TiledTrades:
     specs = jax.tree.map(lambda _: COPIED, trades)
     split: dict[str, Any] = dict.fromkeys(
         ["log_t", "log_1mt", "filled", "day", "size", "day_counts"], SPLIT
@@ -44,28 +45,27 @@ def trades_specs(trades: TiledTrades) -> TiledTrades:
     return replace(specs, grid=grid, **split)
 
 
-def model_specs(model: Model) -> Model:
-    specs = jax.tree.map(lambda _: COPIED, model)
-    return specs._replace(parents=(*specs.parents[:-1], SPLIT))
+def _target_specs(target: Target) -> Target:
+    specs = jax.tree.map(lambda _: COPIED, target)
+    hyper = specs.hyper._replace(parents=(*specs.hyper.parents[:-1], SPLIT))
+    return specs._replace(trades=_trades_specs(target.trades), hyper=hyper)
 
 
-@partial(jax.jit, static_argnames=("method", "devices"))
+@partial(jax.jit, static_argnames=("sampler", "devices"))
 def advance_split(
     key: random.Key,
     state: State,
-    trades: TiledTrades,
-    model: Model,
-    stop: Int[Array, ""],
-    thin: Int[Array, ""],
-    method: Method,
+    target: Target,
+    schedule: Schedule,
+    sampler: Sampler,
     devices: Mesh,
 ) -> Chunk:
     """`advance` on every shard. Their draws come one shard's after another's."""
     of_state = map_state(state, lambda _: SPLIT, lambda _: SPLIT, lambda _: COPIED)
     return jax.shard_map(
-        partial(advance, method=method),
+        partial(advance, sampler=sampler),
         mesh=devices,
-        in_specs=(COPIED, of_state, trades_specs(trades), model_specs(model), COPIED, COPIED),
-        out_specs=Chunk._make([of_state, SPLIT, COPIED, COPIED]),
+        in_specs=(COPIED, of_state, _target_specs(target), COPIED),
+        out_specs=Chunk._make([of_state, COPIED, SPLIT, COPIED]),
         check_vma=False,
-    )(key, state, trades, model, stop, thin)
+    )(key, state, target, schedule)

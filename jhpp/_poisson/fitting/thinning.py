@@ -1,4 +1,4 @@
-"""Which draws a fit keeps, and in how much detail.
+"""Which draws keep the days' weights.
 
 Every day has a weight for every dish, which for a market is megabytes a draw. So a fit of many
 days keeps the days' weights in only some of its draws. The groups keep theirs in all.
@@ -8,68 +8,83 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
-from jhpp._inference.run_state import DayWeights, Draws, Result, join, with_slots
+from jhpp._inference.run_state import Batch, Run, concatenate, join
 from jhpp._inference.stopping import RunLength
+from jhpp._poisson.posterior.draws import DayWeights, Draws
 
 _FEW_DAYS = 256
+
+
 _MAX_DAYS_IN_ALL_DRAWS = 2**21
 
 
-def detail_stride(chains: int, draws: int, days: int) -> int:
+def day_stride(chains: int, draws: int, days: int) -> int:
     """One draw in this many keeps the days' weights. A power of two, so that it can grow."""
     times_over = -(-chains * draws * days // _MAX_DAYS_IN_ALL_DRAWS)
     return 1 if days <= _FEW_DAYS else 1 << (times_over - 1).bit_length()
 
 
-def for_length(result: Result, length: RunLength) -> Result:
-    """What a run of this length would have kept of the draws so far."""
-    past = result.epochs - length.warmup
-    kept = (past > 0) & (past % length.thin == 0)
-    draws = result.draws if kept.all() else Draws(*(field[:, kept] for field in result.draws))
-    settings = replace(result.settings, warmup=length.warmup, thin=length.thin)
-    detail = result.detail
-    stride = detail_stride(settings.chains, length.draws, len(result.events))
-    if detail is None and stride > 1:
-        detail = DayWeights(result.epochs, result.draws.weights)
-        draws = _without_days(result, draws)
-    if detail is not None:
-        detail = _thinned(result, detail, length)
-    return replace(result, settings=settings, draws=draws, detail=detail)
+Condensed = tuple[Batch, DayWeights | None]
 
 
-def portion(
-    result: Result, draws: Draws, epoch: int, length: RunLength
-) -> tuple[Draws, DayWeights | None]:
-    """What is kept of the last draws up to this epoch."""
-    if result.detail is None:
-        return draws, None
+def for_length(before: Run, after: Run, length: RunLength) -> Run:
+    """`after` has the draws of `before` that this length keeps. Thin the days' weights to match."""
+    days, posterior = before.posterior.day_weights, after.posterior
+    if days is None and _stride(after, length) == 1:
+        return after
+    if days is None:
+        epochs, weights = after.epochs, posterior.draws.weights
+        posterior = replace(posterior, draws=_without_days(after, posterior.draws))
+    else:
+        epochs, weights = before.epochs[days.draws], days.weights
+    days = _day_weights(after, epochs, weights, length)
+    return replace(after, posterior=replace(posterior, day_weights=days))
+
+
+def condense(run: Run, batch: Batch, epoch: int, length: RunLength) -> Condensed:
+    """Move the days' weights out of the last draws up to this epoch, if the run thins them."""
+    if run.posterior.day_weights is None:
+        return batch, None
     last = epoch - (epoch - length.warmup) % length.thin
-    epochs = last - length.thin * np.arange(draws.n_dishes.shape[1])[::-1]
-    return _without_days(result, draws), _thinned(result, DayWeights(epochs, draws.weights), length)
+    epochs = last - length.thin * np.arange(batch.draws.n_dishes.shape[1])[::-1]
+    days = _day_weights(run, epochs, batch.draws.weights, length)
+    return batch._replace(draws=_without_days(run, batch.draws)), days
 
 
-def extended(result: Result, portions: Sequence[tuple[Draws, DayWeights | None]]) -> Result:
-    draws, detail = join([result.draws, *(draws for draws, _ in portions)], 1), result.detail
-    if detail is not None:
-        details = [detail, *(more for _, more in portions if more is not None)]
-        weights = [with_slots(part.weights, draws.dishes.shape[-1]) for part in details]
-        epochs = np.concatenate([part.epochs for part in details])
-        detail = DayWeights(epochs, np.concatenate(weights, 1))
-    return replace(result, draws=draws, detail=detail)
+def append(run: Run, condensed: Sequence[Condensed]) -> Run:
+    draws, statistics = join([run.batch, *(batch for batch, _ in condensed)], 1)
+    draws, days = draws.trimmed(), run.posterior.day_weights
+    if days is not None:
+        parts = [days, *(more for _, more in condensed if more is not None)]
+        empty = np.zeros(
+            (len(days.weights), 0, days.weights.shape[2], draws.dishes.shape[-1]), "f4"
+        )
+        weights = concatenate([empty, *(part.weights for part in parts)], 1)[..., : empty.shape[-1]]
+        days = DayWeights(np.concatenate([part.draws for part in parts]), weights)
+    posterior = replace(run.posterior, draws=draws, day_weights=days)
+    return replace(run, posterior=posterior, statistics=statistics)
 
 
-def _without_days(result: Result, draws: Draws) -> Draws:
+def _stride(run: Run, length: RunLength) -> int:
+    return day_stride(run.settings.chains, length.draws, len(run.posterior.events))
+
+
+def _without_days(run: Run, draws: Draws) -> Draws:
     """The days up to the one that the verdict watches stay."""
-    nodes = result.tree.first_day + result.watched_day + 1
+    nodes = run.posterior.tree.first_day + run.posterior.watched_day + 1
     return draws._replace(weights=draws.weights[:, :, :nodes].copy())
 
 
-def _thinned(result: Result, detail: DayWeights, length: RunLength) -> DayWeights:
-    """The first draw is always among them, so that a fit that is cut short has one."""
-    stride = detail_stride(result.settings.chains, length.draws, len(result.events))
-    past: Int[np.ndarray, " draws"] = detail.epochs - length.warmup
-    is_due = (past == length.thin) | (detail.epochs // length.thin % stride == 0)
-    kept = (past > 0) & (past % length.thin == 0) & is_due
-    return DayWeights(detail.epochs[kept], detail.weights[:, kept])
+def _day_weights(
+    run: Run,
+    epochs: Int[np.ndarray, " draws"],
+    weights: Float[np.ndarray, "chain draws node dish"],
+    length: RunLength,
+) -> DayWeights:
+    """The first draw is always among those kept, so that a fit that is cut short has one."""
+    draws = (epochs - length.warmup) // length.thin - 1
+    is_due = (draws == 0) | (epochs // length.thin % _stride(run, length) == 0)
+    kept = length.keeps(epochs) & is_due
+    return DayWeights(draws[kept], weights[:, kept])

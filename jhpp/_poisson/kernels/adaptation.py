@@ -4,9 +4,9 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._poisson.kernels.state import Adaptation, Model, State
+from jhpp._poisson.kernels.state import Adaptation
 
 COMPONENTS = slice(0, 2)
 """The places of the component step's two step sizes."""
@@ -18,29 +18,27 @@ _MEMORY = 0.2
 _LONGEST = (1e3, 1e3, 1.0)
 
 
-def _is_adapting(state: State, model: Model) -> Bool[Array, ""]:
-    return state.epoch < jnp.minimum(model.warmup, _MAX_ADAPTING)
+def is_adapting(epoch: Int[Array, ""], warmup: Int[Array, ""]) -> Bool[Array, ""]:
+    return epoch < jnp.minimum(warmup, _MAX_ADAPTING)
 
 
-def current_step_sizes(state: State, model: Model) -> Float[Array, "3"]:
-    tuning, adapting = state.tuning, _is_adapting(state, model)
+def step_sizes(tuning: Adaptation, adapting: Bool[Array, ""]) -> Float[Array, "3"]:
+    """The latest step sizes while they adapt, and afterwards their averages."""
     steps = jnp.exp(jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg))
-    return steps.clip(
-        jnp.zeros(3).at[MARGINAL_HMC].set(model.schedule.min_step), jnp.array(_LONGEST)
-    )
+    return jnp.minimum(steps, jnp.array(_LONGEST))
 
 
 def adapt(
-    state: State,
-    model: Model,
+    tuning: Adaptation,
     which: slice | int,
     acceptance: Float[Array, "..."],
     target: float,
-    ran: Bool[Array, ""] | bool = True,
-) -> State:
+    adapting: Bool[Array, ""],
+) -> Adaptation:
+    """Move some of the step sizes toward the target rate of acceptance."""
     from blackjax.adaptation.step_size import dual_averaging_adaptation  # slow to import
 
     _, update, _ = dual_averaging_adaptation(target, gamma=_MEMORY)
-    adapted = Adaptation(*update(state.tuning, jnp.zeros(3).at[which].set(acceptance)))
-    changed = jnp.zeros(3, bool).at[which].set(ran & _is_adapting(state, model))
-    return state._replace(tuning=jax.tree.map(partial(jnp.where, changed), adapted, state.tuning))
+    adapted = Adaptation(*update(tuning, jnp.zeros(3).at[which].set(acceptance)))
+    changed = jnp.zeros(3, bool).at[which].set(adapting)
+    return jax.tree.map(partial(jnp.where, changed), adapted, tuning)

@@ -6,39 +6,12 @@ so each day's largest trades stay loose. The mesh only steers: moves are accepte
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import jax
-import numpy as np
 from jaxtyping import Array, Float, Int
-from scipy import special
-
-from jhpp._utils.process_group import ProcessGroup
 
 TIME_ORDER = 6
 SIZE_ORDER = 4
-_MAX_ROWS = 48
-_KNOTS_A_LOGIT = 1.0
-_KNOTS_A_DEVIATION = 2.0
-
-
-class GridResolution(NamedTuple):
-    """How fine a mesh is, and so which dishes it can steer.
-
-    Attributes:
-        free: The most dishes that one glide moves.
-        loose: How many trades of each day stay loose.
-        tolerance: The bound on the error of interpolation that the rows may leave.
-        narrowest_sizes: The rτ/(1 + τ) past which a dish is held. Round lots draw narrow dishes.
-        padding: The number of rows is a multiple of this, so that similar data shares a kernel.
-    """
-
-    times: int
-    free: int
-    loose: int = 12
-    tolerance: float = 8.0
-    narrowest_sizes: float = 4.0
-    padding: int = 2
 
 
 @jax.tree_util.register_dataclass
@@ -64,105 +37,3 @@ class Grid:
     to_knots: Float[Array, "sizes knots"]
     limits: Float[Array, "2"]
     free: int = field(metadata={"static": True})
-
-
-def build_grid(
-    t: Float[np.ndarray, " trades"],
-    code: Int[np.ndarray, " trades"],
-    sizes: Float[np.ndarray, " sizes"],
-    day_counts: Int[np.ndarray, " days"],
-    places: Int[np.ndarray, " trades"],
-    shape: tuple[int, ...],
-    resolution: GridResolution,
-    world: ProcessGroup,
-) -> Grid:
-    """The mesh of trades that come day after day. `code` is each one's index into `sizes`."""
-    day = np.repeat(np.arange(len(day_counts)), day_counts)
-    by_size = np.lexsort([-code, day])
-    rank = np.arange(len(t)) - (day_counts.cumsum() - day_counts)[day]
-    is_loose = rank < resolution.loose
-    loose, on_grid = np.full((len(day_counts), resolution.loose), -1), by_size[~is_loose]
-    loose[day[is_loose], rank[is_loose]] = places[by_size[is_loose]]
-
-    of_each_size = world.sum(np.bincount(code[on_grid], minlength=len(sizes)))
-    rows = _rows(sizes, of_each_size, resolution.tolerance)
-    spare = -len(rows) % resolution.padding
-    above = max(int(np.log2((sizes.max() + 1) / (rows[-1] + 1))) + 1 - spare, 1)
-    above += spare + -above % (2 * resolution.padding)
-    knots = np.append(rows, (rows[-1] + 1) * 2.0 ** np.arange(1, above + 1) - 1)
-    column = np.full(shape, -1, np.float32)
-    logits, column.ravel()[places[on_grid]], per_angle = _time_knots(
-        t[on_grid], resolution.times, world
-    )
-    arrays = (
-        column,
-        loose,
-        special.log_expit(logits),
-        special.log_expit(-logits),
-        knots,
-        np.pad(_size_weights(sizes, rows), [(0, 0), (0, spare)]),
-        _size_weights(sizes, knots),
-        np.log([(per_angle / 2 / _KNOTS_A_DEVIATION) ** 2, resolution.narrowest_sizes]),
-    )
-    return Grid(*arrays, resolution.free)  # type: ignore[arg-type]
-
-
-def _time_knots(
-    t: Float[np.ndarray, " trades"], count: int, world: ProcessGroup
-) -> tuple[Float[np.ndarray, " times"], Float[np.ndarray, " trades"], float]:
-    """The columns' logits, each trade's fractional column, and the columns in a radian.
-
-    A dish's deviation in the angle arcsin √t is 1 / 2√(α + β) wherever it lies, but at the very
-    ends its log density follows logit t.
-    """
-    logits = special.logit(t)
-    below, above = world.max([-logits.min(initial=-1), logits.max(initial=1)])
-    fine = np.linspace(-below, above, 2**16)
-    per_logit = min(_KNOTS_A_LOGIT, count / 4 / np.ptp(fine))
-    angles = np.arctan(np.exp(fine / 2))
-    per_angle = (count - 1 - per_logit * np.ptp(fine)) / np.ptp(angles)
-    columns = per_angle * (angles - angles[0]) + per_logit * (fine - fine[0])
-    return np.interp(np.arange(count), columns, fine), np.interp(logits, fine, columns), per_angle
-
-
-def _rows(
-    sizes: Float[np.ndarray, " sizes"], on_grid: Int[np.ndarray, " sizes"], tolerance: float
-) -> Float[np.ndarray, " rows"]:
-    """The sizes that get a row.
-
-    They start a factor of about 3 apart. The size whose trades are worst served is then added,
-    such as the common 10 lots, until the bound on the error of all the trades is small.
-    """
-    top = sizes.max(initial=0, where=on_grid > 0)
-    knots = np.unique([0, *np.geomspace(1, top, 2 + int(np.log(top))).round()] if top else [0.0])
-    while len(knots) < _MAX_ROWS:
-        errors = on_grid * np.abs(_gaps(sizes, knots)[1].prod(1)) * (sizes > 0)
-        if errors.sum() < tolerance:
-            break
-        knots = np.union1d(knots, sizes[errors.argmax()])
-    return knots
-
-
-def _gaps(
-    sizes: Float[np.ndarray, " sizes"], knots: Float[np.ndarray, " knots"]
-) -> tuple[Int[np.ndarray, "sizes order"], Float[np.ndarray, "sizes order"]]:
-    """The knots around each size, and how far each is from it in log q.
-
-    A single lot's knot takes no part: a small r sets it far from the rest.
-    """
-    order = min(SIZE_ORDER, len(knots) - 1)
-    first = np.clip(np.searchsorted(knots, sizes) - order // 2, 1, len(knots) - order)
-    near = first[:, None] + np.arange(order)
-    return near, np.log1p(sizes)[:, None] - np.log1p(knots)[near]
-
-
-def _size_weights(
-    sizes: Float[np.ndarray, " sizes"], knots: Float[np.ndarray, " knots"]
-) -> Float[np.ndarray, "sizes knots"]:
-    """Lagrange's interpolation in log q."""
-    (near, gaps), weights = _gaps(sizes, knots), np.zeros((len(sizes), len(knots)))
-    for i in range(near.shape[1]):
-        others = np.delete(gaps, i, 1)
-        weights[np.arange(len(sizes)), near[:, i]] = (others / (others - gaps[:, [i]])).prod(1)
-    weights[sizes == 0] = np.eye(1, len(knots))
-    return weights

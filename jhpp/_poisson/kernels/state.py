@@ -1,11 +1,13 @@
 """What an epoch reads and writes. Occupied slots come first, and the others are masked."""
 
+import enum
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._jaxext.shards import UNSHARDED, Shards
+from jhpp._poisson.model.theta import Theta
 
 
 class Measure(NamedTuple):
@@ -32,6 +34,14 @@ class Adaptation(NamedTuple):
     mu: Float[Array, "3"]
 
 
+@jax.tree_util.register_static
+class Precision(enum.Enum):
+    """The type of the trades' log weights. It is compiled in, so a change compiles again."""
+
+    SINGLE = "float32"
+    DOUBLE = "float64"
+
+
 class State(NamedTuple):
     """One chain between two epochs. The tuples run over the tree's levels, from the root down.
 
@@ -53,58 +63,23 @@ class State(NamedTuple):
     log_concentrations: tuple[Float[Array, " _nodes"], ...]
     log_rates: Float[Array, " parameters"]
     tuning: Adaptation
+    precision: Precision = Precision.SINGLE
+
+    @property
+    def has_sizes(self) -> bool:
+        return Theta(*range(len(self.log_rates))).has_sizes
+
+    @property
+    def is_precise(self) -> bool:
+        return self.precision is Precision.DOUBLE
 
     @property
     def live(self) -> Bool[Array, " dishes"]:
         return jnp.arange(len(self.dishes)) < self.n_dishes
 
 
-class GammaPriors(NamedTuple):
-    """Gamma priors, one an element. What is not `learnt` stays at its value in the state."""
-
-    shape: Float[Array, " n"]
-    rate: Float[Array, " n"]
-    learnt: Bool[Array, " n"]
-
-
-class HMCConfig(NamedTuple):
-    """What an epoch with a mesh holds: the numbers of its `Plan`."""
-
-    every: Int[Array, ""]
-    steps: Int[Array, ""]
-    first_hmc: Int[Array, ""]
-    min_step: Float[Array, ""]
-
-
-class Model(NamedTuple):
-    """The tree and the prior as arrays, so that other values need no other compilation."""
-
-    parents: tuple[Int[Array, " _nodes"], ...]
-    base_shapes: Float[Array, " parameters"]
-    rates: GammaPriors
-    concentrations: GammaPriors
-    total: Float[Array, "2"]
-    warmup: Int[Array, ""]
-    schedule: HMCConfig
-    shards: Shards = UNSHARDED
-
-    def shards_of(self, level: int) -> Shards:
-        """Only the last level, the days', is split."""
-        return self.shards if level == len(self.parents) else UNSHARDED
-
-
-class Method(NamedTuple):
-    """The choices that are compiled in. `precise` makes the trades' log weights float64.
-
-    The sampler is not among them: the paper's has tables, and the accelerated one has a mesh.
-    """
-
-    component_step: str
-    precise: bool = False
-
-
 class Overflow(NamedTuple):
-    """What an epoch lacked. If it lacked anything it is void, and must be run again with more."""
+    """What an epoch ran out of. If anything, it is discarded, and run again with more."""
 
     dishes: Bool[Array, ""]
     tables: Bool[Array, ""]
@@ -114,24 +89,8 @@ class Overflow(NamedTuple):
         return self.dishes | self.tables | self.precision
 
 
-class Info(NamedTuple):
-    """How an epoch went.
+class MoveInfo(NamedTuple):
+    """How one Metropolis or slice move went, or several of them."""
 
-    Attributes:
-        slots: How many dishes were live at the most, the new empty ones included.
-        moved: The share of trades that changed their seat.
-        acceptance: The component step's rate of acceptance.
-        step_size: Its step size, or how far the slice windows were stretched.
-        glide: The glide's chance of acceptance, or 0 if there was none.
-    """
-
-    needs: Overflow
-    slots: Int[Array, ""]
-    moved: Float[Array, ""]
-    acceptance: Float[Array, ""]
-    step_size: Float[Array, ""]
-    glide: Float[Array, ""]
-
-    @classmethod
-    def blank(cls) -> "Info":
-        return cls(Overflow(*jnp.zeros(3, bool)), jnp.zeros((), jnp.int32), *jnp.zeros(4))
+    acceptance: Float[Array, "..."]
+    is_divergent: Bool[Array, "..."]

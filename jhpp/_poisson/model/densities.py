@@ -1,4 +1,7 @@
-"""A dish's densities, from the logarithms of its parameters."""
+"""The parts of a dish's density that the kernels share, from the logs of its parameters.
+
+They are the fast forms of `log_density.py`, and stay finite where a parameter underflows.
+"""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float

@@ -7,7 +7,8 @@ from jaxtyping import Float, Int
 from scipy import optimize, special
 
 from jhpp._poisson.model.franchise import log_dirichlet
-from jhpp._poisson.model.simulate import Days, draw_trades
+from jhpp._poisson.model.simulate import draw_trades
+from jhpp._posterior.posterior import SimulatedDays
 
 
 class Preset(NamedTuple):
@@ -25,7 +26,7 @@ class Preset(NamedTuple):
 class Month(NamedTuple):
     """Simulated days, and the truth behind them. The root's weights come before the days'."""
 
-    days: Days
+    days: SimulatedDays
     dishes: Float[np.ndarray, "dishes 4"]
     weights: Float[np.ndarray, "nodes dishes"]
 
@@ -84,6 +85,6 @@ def _day_counts(preset: Preset) -> Int[np.ndarray, " days"]:
 def _with_single_lot_share(
     share: float, weights: Float[np.ndarray, " dishes"]
 ) -> Float[np.ndarray, "dishes 4"]:
-    r, tau = _DISHES[:, 2], _DISHES[:, 3]
+    _, _, r, tau = _DISHES.T
     scale = optimize.brentq(lambda scale: weights @ (1 + scale * tau) ** -r - share, 1e-3, 1e3)
     return _DISHES * [1, 1, 1, scale]

@@ -1,7 +1,6 @@
 """Days drawn from the model."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -9,14 +8,11 @@ from jaxtyping import Float, Int
 from jhpp._data.tree import Tree
 from jhpp._poisson.model import prior as priors
 from jhpp._poisson.model.franchise import seat_franchise
+from jhpp._poisson.model.theta import Theta
+from jhpp._posterior.posterior import SimulatedDays
 from jhpp._utils.errors import InputError
 
 MAX_TRADES = 10**8
-
-
-class Days(NamedTuple):
-    times: list[Float[np.ndarray, " _trades"]]
-    sizes: list[Int[np.ndarray, " _trades"]] | None
 
 
 def draw_counts(
@@ -34,7 +30,7 @@ def draw_counts(
 def draw_dishes(
     rng: np.random.Generator,
     count: int,
-    shapes: Sequence[float],
+    shapes: Sequence[float] | Float[np.ndarray, " parameters"],
     rates: Float[np.ndarray, " parameters"],
 ) -> Float[np.ndarray, "count parameters"]:
     """θ ~ H."""
@@ -45,16 +41,17 @@ def draw_trades(
     rng: np.random.Generator,
     served: Float[np.ndarray, "trades parameters"],
     counts: Int[np.ndarray, " days"],
-) -> Days:
+) -> SimulatedDays:
     """t ~ beta(α, β) and q − 1 ~ negbin(r, τ), from the dish that each trade is served."""
     ends = np.cumsum(counts)[:-1]
-    times = np.split(rng.beta(served[:, 0], served[:, 1]), ends)
-    if served.shape[1] == 2:
-        return Days(times, None)
-    means = rng.gamma(served[:, 2], served[:, 3])
+    dishes = Theta(*served.T)
+    times = np.split(rng.beta(dishes.alpha, dishes.beta), ends)
+    if not dishes.has_sizes:
+        return SimulatedDays(times, None)
+    means = rng.gamma(dishes.r, dishes.tau)
     if means.max(initial=0) > 2**52:
         raise InputError("The prior gives sizes over 2**52 lots. Give r or tau a larger rate.")
-    return Days(times, np.split(1 + rng.poisson(means), ends))
+    return SimulatedDays(times, np.split(1 + rng.poisson(means), ends))
 
 
 def from_prior(
@@ -63,7 +60,7 @@ def from_prior(
     tree: Tree,
     counts: Int[np.ndarray, " days"],
     marked: bool,
-) -> Days:
+) -> SimulatedDays:
     """Days of these lengths, with everything else drawn from the prior."""
     levels = priors.concentration_priors(prior, len(tree.widths))
     concentrations = [priors.draw(rng, *level) for level in zip(levels, tree.widths, strict=True)]

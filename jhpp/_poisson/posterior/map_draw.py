@@ -7,10 +7,12 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import special
 
-from jhpp._inference.run_state import Result
+from jhpp._data.events import Events
 from jhpp._poisson.model.densities import TIME_EPS
-from jhpp._poisson.model.prior import base_measure
-from jhpp._poisson.posterior.mixture import log_negbin, mixture_of
+from jhpp._poisson.model.log_density import log_base_density, log_size_pmf
+from jhpp._poisson.model.theta import SIZES, TIMES, Theta
+from jhpp._poisson.posterior.draws import Measures
+from jhpp._poisson.posterior.mixture import mixture_of
 
 Pairs = Float[np.ndarray, "draws 2"]
 
@@ -21,28 +23,27 @@ _ROUNDS, _STEPS_A_ROUND, _STEPS_A_DRAW = 8, 15, 3
 class MapDraw:
     """The draw of highest log likelihood plus log prior density of its occupied dishes."""
 
-    def __init__(self, result: Result) -> None:
-        self.result = result = result.in_detail
-        draws = result.draws
-        self._shapes = np.array([x for x, _ in base_measure(result.prior, result.events.has_sizes)])
-        shapes, score = self._shapes[:, None], draws.log_likelihood.sum(-1)
+    def __init__(self, measures: Measures, events: Events, seed: int) -> None:
+        self._measures, self._events, self._seed = measures, events, seed
+        draws, tree = measures.draws, measures.tree
+        score = draws.log_likelihood.sum(-1)
         for chain, (dishes, rates) in enumerate(zip(draws.dishes, draws.rates, strict=True)):
-            dishes, rates = np.maximum(dishes, 1e-300), rates[..., None]
-            logs = shapes * np.log(rates * dishes) - np.log(dishes) - rates * dishes
+            theta = Theta(*np.maximum(dishes, 1e-300).swapaxes(0, 1))
+            logs = log_base_density(theta, measures.prior, Theta(*rates.T[..., None]))
             live = np.arange(dishes.shape[-1]) < draws.n_dishes[chain, :, None]
-            score[chain] += (logs - special.gammaln(shapes)).sum(1).sum(-1, where=live)
+            score[chain] += logs.sum(-1, where=live)
         self.draw: tuple[int, int] = divmod(int(score.argmax()), score.shape[1])
-        self._rng = np.random.default_rng(result.settings.seed)
-        days = range(result.tree.first_day, sum(result.tree.widths))
-        self.mixture = mixture_of(self._rng, result, self.draw, days, unseen=0)
+        self._rng = np.random.default_rng(seed)
+        days = range(tree.first_day, sum(tree.widths))
+        self.mixture = mixture_of(self._rng, measures, self.draw, days, unseen=0)
 
     def heaviest(self, day: int, count: int) -> Int[np.ndarray, " dishes"]:
         return np.argsort(-self.mixture.weights[day], kind="stable")[:count]
 
     @cached_property
     def assignments(self) -> Int[np.ndarray, " trades"]:
-        """Each trade's dish. A fit keeps no seats, so these are drawn given the rest."""
-        events, assignments = self.result.events, [np.empty(0, int)]
+        """Each trade's dish. A fit keeps no assignments, so these are drawn given the rest."""
+        events, assignments = self._events, [np.empty(0, int)]
         for day, trades in enumerate(zip(events.times, events.sizes, strict=True)):
             for terms in self.mixture.log_terms(day, *trades):
                 sums = np.exp(np.maximum(terms - terms.max(1, keepdims=True), -700)).cumsum(1)
@@ -51,29 +52,33 @@ class MapDraw:
 
     def times_parameters(self, dish: int) -> Pairs:
         """Draws of α and β, given the dish's trades."""
-        t = np.concatenate(self.result.events.times)[self.assignments == dish].clip(
+        t = np.concatenate(self._events.times)[self.assignments == dish].clip(
             TIME_EPS, 1 - TIME_EPS
         )
         sums = np.array([np.log(t).sum(), np.log1p(-t).sum()])
-        return self._sample(dish, 0, lambda x: x @ sums - len(t) * special.betaln(*x.T))
+        return self._sample(dish, TIMES, lambda x: x @ sums - len(t) * special.betaln(*x.T))
 
     def sizes_parameters(self, dish: int) -> Pairs:
         """Draws of r and τ, given the dish's trades."""
-        sizes = np.concatenate(self.result.events.sizes)[self.assignments == dish]  # type: ignore[arg-type]
-        values, counts = np.unique(sizes - 1, return_counts=True)
-        return self._sample(dish, 2, lambda x: counts @ log_negbin(values[:, None], *x.T))
+        sizes = np.concatenate(self._events.sizes)[self.assignments == dish]  # type: ignore[arg-type]
+        values, counts = np.unique(sizes, return_counts=True)
+        return self._sample(
+            dish, SIZES, lambda x: counts @ log_size_pmf(Theta(None, None, *x.T), values)
+        )
 
     def _sample(
-        self, dish: int, first: int, log_likelihood: Callable[[Pairs], np.ndarray]
+        self, dish: int, pair: slice, log_likelihood: Callable[[Pairs], np.ndarray]
     ) -> Pairs:
-        pair = slice(first, first + 2)
-        shapes, rates = self._shapes[pair], self.result.draws.rates[self.draw][pair]
+        shapes, rates = (
+            self._measures.base_shapes[pair],
+            self._measures.draws.rates[self.draw][pair],
+        )
 
         def log_density(logs: Pairs) -> Float[np.ndarray, " draws"]:
             values = np.exp(logs.clip(-690, 90))
             return log_likelihood(values) + logs @ shapes - values @ rates
 
-        rng = np.random.default_rng([self.result.settings.seed, dish, first])
+        rng = np.random.default_rng([self._seed, dish, pair.start])
         return np.exp(metropolis(rng, log_density, np.log(self.mixture.dishes[dish, pair])))
 
 

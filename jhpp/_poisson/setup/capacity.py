@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jhpp._jaxext.padding import round_up
 from jhpp._jaxext.random import LOG_ZERO
-from jhpp._poisson.kernels.state import Measure, Overflow, State, Tables
-from jhpp._poisson.kernels.tiles import round_up
+from jhpp._poisson.kernels.state import Measure, Overflow, Precision, State, Tables
 from jhpp._poisson.model.prior import Prior
 from jhpp._utils.errors import InputError
 
@@ -36,10 +36,12 @@ def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0)
     return Capacity(2 * dishes, max(4 * dishes, 256 if 20 * large <= 256 else 1024))
 
 
-def enlarged(state: State, needs: Overflow) -> State:
-    """The same state, with twice the slots of each kind that ran out."""
-    have, short = Capacity.of(state), (needs.dishes, needs.tables)
+def enlarged(state: State, overflow: Overflow) -> State:
+    """The same state, with twice the slots of each kind that ran out, or with more precision."""
+    have, short = Capacity.of(state), (overflow.dishes, overflow.tables)
     slots = (max(2 * n, _MIN_SLOTS) if more else n for n, more in zip(have, short, strict=True))
+    if overflow.precision:
+        state = state._replace(precision=Precision.DOUBLE)
     return with_capacity(state, Capacity(*slots))
 
 

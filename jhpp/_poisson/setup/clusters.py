@@ -1,13 +1,13 @@
-"""Bursts of trades within a day, each of which deserves a dish.
+"""Clusters of trades within a day, each of which starts with a dish of its own.
 
 A dish that is drawn from H takes thousands of epochs to close in on one, while a dish that is not
 needed soon dies. So a chain does best to start with too many.
 """
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
-from jhpp._inference.local_data import LocalData
+from jhpp._poisson.setup.trades import Trades
 
 _BINS = 4096
 _BINS_A_RADIAN = _BINS / (np.pi / 2)
@@ -22,66 +22,74 @@ _CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
 """The bins' times. They are even in arcsin √t, as a dish's width is."""
 
 
-def find_clusters(
-    rng: np.random.Generator, share: LocalData, rates: Float[np.ndarray, "2"], most: int
-) -> Int[np.ndarray, " trades"]:
-    """Each trade's burst, or −1, for the strongest bursts of the busiest days.
+class ClusterScan:
+    """The busiest days from `first_day` on, binned once for all the searches of a fit."""
 
-    A burst stands out from both of its sides and from its stock's other days. The generator picks
-    the widths and how strong a burst must be, so chains differ. More days give chance more tries,
-    so they ask for stronger bursts. `rates` are the prior's for α and β.
-    """
-    (events, counts, own, world), gains = share, list[float]()
-    days = np.sort(np.argsort(-counts, kind="stable")[:_MAX_DAYS])
-    days = days[counts[days] >= _MIN_TRADES]
-    least_gain = rng.uniform(4, 8) + np.log(max(len(days) / MONTH, 1))
-    widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
-    pooled = _pool_by_stock(share, [events.groups[day] for day in days])
-    labels = [np.full(len(t), -1) for t in events.times]
+    def __init__(self, trades: Trades, first_day: int = 0) -> None:
+        counts = np.where(np.arange(len(trades.counts)) < first_day, 0, trades.counts)
+        days = np.sort(np.argsort(-counts, kind="stable")[:_MAX_DAYS])
+        self._trades, self._days = trades, days[counts[days] >= _MIN_TRADES].tolist()
+        stocks = dict.fromkeys(trades.groups[day] for day in self._days)
+        rows, pooled = {x: row for row, x in enumerate(stocks)}, np.zeros((len(stocks), _BINS), int)
+        self._bins, searched = dict[int, np.ndarray](), set(self._days)
+        for day, (stock, t) in enumerate(
+            zip(trades.groups, trades.by_day(trades.times), strict=True)
+        ):
+            if stock in rows:
+                pooled[rows[stock]] += np.bincount(bins := _bins(t), minlength=_BINS)
+                if day in searched and day in trades.own:
+                    self._bins[day] = bins.astype(np.int16)
+        self._pooled = dict(zip(rows, trades.world.sum(pooled), strict=True))
 
-    def search(day: int) -> None:
-        cell, label = _bins(events.times[day]), labels[day]
-        others = pooled[events.groups[day]] - np.bincount(cell, minlength=_BINS)
-        profile = others * len(cell) / max(others.sum(), 1)
-        for width in widths:
-            before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
-            usual = 0.25 + np.maximum(np.maximum(before, after) / 2, _windows(profile, width)[1])
-            gain = _gains(n, usual, width, rates)
-            while gain[first := gain.argmax()] > least_gain:
-                inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
-                label[inside[rng.random(len(inside)) * n[first] > usual[first]]] = len(gains)
-                gains.append(gain[first])
-                gain[max(first - width, 0) : first + width] = 0
+    def find(
+        self, rng: np.random.Generator, rates: Float[np.ndarray, "2"], most: int
+    ) -> Int[np.ndarray, " trades"]:
+        """Each trade's cluster, or −1, for the `most` strongest clusters.
 
-    world.in_rank_order(rng, lambda: [*map(search, filter(own.__contains__, days.tolist()))])
-    found, label = world.gather(np.array(gains)), np.concatenate(labels)
-    label[label >= 0] += sum(map(len, found[: world.rank]))
-    return np.where(np.isin(label, np.argsort(np.concatenate(found))[::-1][:most]), label, -1)
+        A cluster stands out from both of its sides and from its stock's other days. The generator
+        picks the widths and how strong a cluster must be, so chains differ. More days give chance
+        more tries, so they ask for stronger clusters. `rates` are the prior's for α and β.
+        """
+        trades, world, gains = self._trades, self._trades.world, list[float]()
+        min_gain = rng.uniform(4, 8) + np.log(max(len(self._days) / MONTH, 1))
+        widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
+        labels = np.full(len(trades.times), -1)
+        labels_by_day = trades.by_day(labels)
 
+        def search(day: int) -> None:
+            cell, label = self._bins[day], labels_by_day[day]
+            others = self._pooled[trades.groups[day]] - np.bincount(cell, minlength=_BINS)
+            profile = others * len(cell) / max(others.sum(), 1)
+            for width in widths:
+                before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
+                sides = np.maximum(before, after) / 2
+                usual = 0.25 + np.maximum(sides, _windows(profile, width)[1])
+                gain = _gains(n, usual, width, rates)
+                while gain[first := gain.argmax()] > min_gain:
+                    inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
+                    label[inside[rng.random(len(inside)) * n[first] > usual[first]]] = len(gains)
+                    gains.append(gain[first])
+                    gain[max(first - width, 0) : first + width] = 0
 
-def _pool_by_stock(
-    share: LocalData, stocks: list[tuple[str, ...]]
-) -> dict[tuple[str, ...], Int[np.ndarray, " bins"]]:
-    rows = {stock: row for row, stock in enumerate(dict.fromkeys(stocks))}
-    pooled = np.zeros((len(rows), _BINS), np.int64)
-    for stock, t in zip(share.events.groups, share.events.times, strict=True):
-        if stock in rows:
-            pooled[rows[stock]] += np.bincount(_bins(t), minlength=_BINS)
-    return dict(zip(rows, share.world.sum(pooled), strict=True))
+        world.in_rank_order(rng, lambda: [*map(search, self._bins)])
+        found = world.gather(np.array(gains))
+        labels[labels >= 0] += sum(map(len, found[: world.rank]))
+        strongest = np.argsort(np.concatenate(found))[::-1][:most]
+        return np.where(np.isin(labels, strongest), labels, -1)
 
 
 def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:
     return np.minimum(np.arcsin(np.sqrt(t)) * _BINS_A_RADIAN, _BINS - 1).astype(int)
 
 
-def _windows(counts: Float[np.ndarray, " bins"], width: int) -> Float[np.ndarray, "3 bins"]:
+def _windows(counts: Shaped[np.ndarray, " bins"], width: int) -> Shaped[np.ndarray, "3 bins"]:
     """The count in the window that starts at each bin, between those of its two sides."""
     edges = np.add.outer(width * np.array([-2, 0, 1, 3]), np.arange(_BINS))
     return np.diff(np.pad(counts.cumsum(), (1, 0))[edges.clip(0, _BINS)], axis=0)
 
 
 def _gains(
-    n: Float[np.ndarray, " bins"],
+    n: Shaped[np.ndarray, " bins"],
     usual: Float[np.ndarray, " bins"],
     width: int,
     rates: Float[np.ndarray, "2"],

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from jhpp._data.events import Events
 from jhpp._data.tree import Tree
-from jhpp._inference.local_data import LocalData
 from jhpp._poisson.kernels.state import Adaptation, Measure, State, Tables
 from jhpp._poisson.model import prior as priors
 from jhpp._poisson.model.franchise import log_dirichlet, seat_franchise
 from jhpp._poisson.model.simulate import draw_dishes
-from jhpp._poisson.setup.clusters import find_clusters
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.model.theta import TIMES
+from jhpp._poisson.setup.inputs import Setup
+from jhpp._poisson.setup.trades import Trades
 from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
 
 _LARGEST_START = 100.0
@@ -25,42 +24,45 @@ _FIRST_STEPS = (1, 1, 0.35)
 Labels = Int[np.ndarray, " trades"]
 
 
-def initial_state(
-    rng: np.random.Generator,
-    share: LocalData,
-    prior: priors.Prior,
-    tree: Tree,
-    sampler: str,
-    plan: Plan,
-    most_dishes: int | None,
-) -> State:
-    """The paper starts from the franchise and from H. The others start from the data."""
-    events, counts, own, world = share
-    levels = priors.concentration_priors(prior, len(tree.widths))
-    concentrations = [near_mean(rng, *level) for level in zip(levels, tree.widths, strict=True)]
-    base = priors.base_measure(prior, events.has_sizes)
-    shapes = [shape for shape, _ in base]
-    rates = np.concatenate([near_mean(rng, rate, 1) for _, rate in base])
-    table = None
-    if sampler == "paper":
-        table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
-        dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
-        trades = slice(counts[: own.start].sum(), counts[: own.stop].sum())
-        table, dish = table[trades], dish[trades]
-    else:
-        piece = cut_up(rng, share)
-        if plan.windows:
-            piece = _add_windows(rng, share, piece, plan.windows)
-        if plan.clusters:
-            cluster = find_clusters(rng, share, rates[:2], plan.clusters)
-            piece = np.where(cluster < 0, piece, world.max(piece.max(initial=0)) + 1 + cluster)
-        pieces = world.union(piece)[:most_dishes]
-        dish = np.searchsorted(pieces, piece).clip(max=len(pieces) - 1)
-        dishes = dishes_of(events, dish, len(pieces), rates, world)
-    here = np.array([len(day) for day in events.times])
+def state_from_prior(rng: np.random.Generator, setup: Setup) -> State:
+    """The paper's start: tables from the Chinese restaurant franchise, and dishes from H."""
+    trades, tree = setup.trades, setup.tree
+    concentrations, rates = _hyperparameters(rng, setup)
+    shapes = [shape for shape, _ in priors.base_measure(setup.prior, trades.has_sizes)]
+    table, dish = seat_franchise(rng, trades.counts, tree.parents, concentrations)
+    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
+    own = slice(trades.counts[: trades.own.start].sum(), trades.counts[: trades.own.stop].sum())
+    labels = trades.local_counts, table[own], dish[own]
+    return state_from_assignments(rng, tree, *labels, dishes, concentrations, rates, trades.world)
+
+
+def state_from_data(rng: np.random.Generator, setup: Setup) -> State:
+    """Cut the trades into random pieces, with any windows and clusters, and give each a dish."""
+    trades, plan, world = setup.trades, setup.plan, setup.trades.world
+    concentrations, rates = _hyperparameters(rng, setup)
+    piece = random_pieces(rng, trades)
+    if plan.windows:
+        piece = _add_windows(rng, trades, piece, plan.windows)
+    if plan.clusters:
+        cluster = setup.scan_from(0).find(rng, rates[TIMES], plan.clusters)
+        piece = np.where(cluster < 0, piece, world.max(piece.max(initial=0)) + 1 + cluster)
+    pieces = world.union(piece)[: setup.max_dishes]
+    dish = np.searchsorted(pieces, piece).clip(max=len(pieces) - 1)
+    dishes = dishes_of(trades, dish, len(pieces), rates)
     return state_from_assignments(
-        rng, tree, here, table, dish, dishes, concentrations, rates, world
+        rng, setup.tree, trades.local_counts, None, dish, dishes, concentrations, rates, world
     )
+
+
+def _hyperparameters(
+    rng: np.random.Generator, setup: Setup
+) -> tuple[list[Float[np.ndarray, " _nodes"]], Float[np.ndarray, " parameters"]]:
+    """Each level's concentrations, and the rates of H."""
+    prior, widths = setup.prior, setup.tree.widths
+    levels = zip(priors.concentration_priors(prior, len(widths)), widths, strict=True)
+    concentrations = [near_mean(rng, *level) for level in levels]
+    base = priors.base_measure(prior, setup.trades.has_sizes)
+    return concentrations, np.concatenate([near_mean(rng, rate, 1) for _, rate in base])
 
 
 def state_from_assignments(
@@ -112,25 +114,25 @@ def near_mean(
     return np.full(size, value)
 
 
-def cut_up(rng: np.random.Generator, share: LocalData) -> Labels:
+def random_pieces(rng: np.random.Generator, trades: Trades) -> Labels:
     """Cut the trades at random: half of them by time alone, and half by time and by size."""
-    t, x = _pooled(share.events)
-    pieces = max(int(min(share.trades**0.25, _MAX_CUTS) * 2 ** rng.uniform(-0.5, 0.5)), 1)
+    t, x = trades.times, trades.extra_lots
+    pieces = max(int(min(trades.total**0.25, _MAX_CUTS) * 2 ** rng.uniform(-0.5, 0.5)), 1)
     strata = (np.arange(pieces - 1) + rng.uniform(0.5, 1.5, (2, pieces - 1))) / pieces
     alone, by_size = (np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t) for cuts in strata)
     magnitude = np.floor(np.log1p(x) / rng.uniform(1.5, 2.5)).astype(int).clip(max=15)
     by_size = (1 + magnitude) * pieces + (by_size >> (1 + magnitude))
     return np.where(
-        share.world.in_rank_order(rng, lambda: rng.random(len(t))) < 0.5, alone, by_size
+        trades.world.in_rank_order(rng, lambda: rng.random(len(t))) < 0.5, alone, by_size
     )
 
 
-def _add_windows(rng: np.random.Generator, share: LocalData, piece: Labels, usual: int) -> Labels:
+def _add_windows(rng: np.random.Generator, trades: Trades, piece: Labels, usual: int) -> Labels:
     """Move some trades to narrow windows of time, each with a piece of small and of large trades.
 
     A spare dish dies sooner than a missing one is born. Chains differ twofold in their windows.
     """
-    (t, x), world = _pooled(share.events), share.world
+    t, x, world = trades.times, trades.extra_lots, trades.world
     windows = int(usual * 2 ** rng.uniform(-0.5, 0.5)) + 1
     cuts = (np.arange(windows - 1) + rng.uniform(0.5, 1.5, windows - 1)) / windows
     window = np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t)
@@ -149,35 +151,28 @@ def _median(x: Float[np.ndarray, " trades"], world: ProcessGroup) -> float:
 
 
 def dishes_of(
-    events: Events,
+    trades: Trades,
     dish: Labels,
     dishes: int,
     rates: Float[np.ndarray, " _parameters"],
-    world: ProcessGroup = SINGLE_PROCESS,
 ) -> Float[np.ndarray, "dishes parameters"]:
     """Dishes with about the moments of their trades, but no narrower than the prior would allow."""
 
     def total(values: Float[np.ndarray, " trades"] | None) -> Float[np.ndarray, " dishes"]:
-        return world.sum(np.bincount(dish, values, dishes))
+        return trades.world.sum(np.bincount(dish, values, dishes))
 
-    (t, x), n = _pooled(events), total(None)
+    t, x, n = trades.times, trades.extra_lots, total(None)
     mean = (total(t) / n).clip(1e-3, 1 - 1e-3)
     spread = total((t - mean[dish]) ** 2) / (mean * (1 - mean))
     charge = 2 * (rates[0] * mean + rates[1] * (1 - mean))
     sharpness = np.clip(n / (1.5 * spread + charge), 1, _SHARPEST_START * n)
     columns = [mean * sharpness, (1 - mean) * sharpness]
-    if events.has_sizes:
+    if trades.has_sizes:
         size = (total(x) + 0.5) / n
         odds = total((x - size[dish]) ** 2) / n / size - 1
         r = np.clip(size / np.maximum(odds, 1e-9), 0.2, 2)
         columns += [r, size / r]
     return np.column_stack(columns)
-
-
-def _pooled(events: Events) -> tuple[Float[np.ndarray, " trades"], Float[np.ndarray, " trades"]]:
-    """t and q − 1."""
-    t = np.concatenate(events.times)
-    return t, np.concatenate(events.sizes) - 1.0 if events.has_sizes else np.zeros(len(t))  # type: ignore[arg-type]
 
 
 def _by_day(

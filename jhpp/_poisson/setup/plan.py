@@ -1,14 +1,15 @@
 """What the accelerated sampler does with this data. Only the data and the prior decide it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from jhpp._inference.local_data import LocalData
-from jhpp._poisson.kernels.grid import GridResolution
 from jhpp._poisson.model.prior import Prior, base_measure, typical
-from jhpp._poisson.setup.clusters import MONTH, find_clusters
+from jhpp._poisson.setup.clusters import MONTH, ClusterScan
+from jhpp._poisson.setup.gridding import GridResolution
+from jhpp._poisson.setup.trades import Trades
 
 MIN_TRADES = 10_000
 """With fewer, sweeps alone converge sooner than the glide compiles."""
@@ -54,23 +55,26 @@ class Plan(NamedTuple):
         return 400 if self.resolution is None else 200
 
 
-def default_plan(share: LocalData, prior: Prior, sampler: str) -> Plan:
-    days = len(share.counts)
+def default_plan(
+    trades: Trades, scan: Callable[[], ClusterScan], prior: Prior, sampler: str
+) -> Plan:
+    """`scan` is called only if the plan depends on the clusters."""
+    days = len(trades.counts)
     if sampler != "accelerated":
         return Plan(0)
-    if days <= MAX_DAYS and share.trades >= max(MIN_TRADES, MIN_A_DAY * days):
-        return hmc_plan(share, prior)
+    if days <= MAX_DAYS and trades.total >= max(MIN_TRADES, MIN_A_DAY * days):
+        return hmc_plan(trades, scan(), prior)
     return Plan(_max_clusters(days))
 
 
-def hmc_plan(share: LocalData, prior: Prior) -> Plan:
+def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> Plan:
     """The constants are from real stocks, whose dishes grow in number with their bursts.
 
     A weight of n trades needs about √n steps to cross its range. Past a month of days, a glide
     frees fewer dishes, to hold its cost, and its step may shrink as their fourth root.
     """
-    days, widths = len(share.counts), _cluster_widths(share, prior)
-    a_day, months = share.trades / days, max(days / MONTH, 1)
+    days, widths = len(trades.counts), _cluster_widths(trades, scan, prior)
+    a_day, months = trades.total / days, max(days / MONTH, 1)
     narrow = np.quantile(widths, 0.3) if len(widths) >= _MIN_CLUSTERS else np.inf
     times = 32 * round(np.clip(4 / max(narrow, 1e-9), *_TIMES) / 32)
     dishes = min(int(len(widths) * a_day ** (1 / 6)), max(int(_MAX_FREE / months), 32) - 16)
@@ -87,13 +91,13 @@ def _max_clusters(days: int) -> int:
     return min(_MAX_DAYS_BY_CLUSTERS // days, _MAX_CLUSTERS)
 
 
-def _cluster_widths(share: LocalData, prior: Prior) -> Float[np.ndarray, " bursts"]:
+def _cluster_widths(
+    trades: Trades, scan: ClusterScan, prior: Prior
+) -> Float[np.ndarray, " bursts"]:
     """Each burst's deviation in arcsin √t."""
     rates = np.array([typical(rate) for _, rate in base_measure(prior, False)])
-    cluster = find_clusters(
-        np.random.default_rng(0), share, rates, _max_clusters(len(share.counts))
-    )
-    angles = np.arcsin(np.sqrt(np.concatenate(share.events.times)[cluster >= 0]))
+    cluster = scan.find(np.random.default_rng(0), rates, _max_clusters(len(trades.counts)))
+    angles = np.arcsin(np.sqrt(trades.times[cluster >= 0]))
     cluster = cluster[cluster >= 0]
     widths = np.array([angles[cluster == label].std() for label in np.unique(cluster)])
-    return np.concatenate(share.world.gather(widths))
+    return np.concatenate(trades.world.gather(widths))

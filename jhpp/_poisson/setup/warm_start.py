@@ -9,67 +9,66 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import special
 
-from jhpp._data.events import Events
 from jhpp._data.tree import Tree
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Result
 from jhpp._poisson.kernels.state import Measure, State
-from jhpp._poisson.model.densities import TIME_EPS
-from jhpp._poisson.model.prior import concentration_priors
-from jhpp._poisson.setup.clusters import find_clusters
-from jhpp._poisson.setup.init import Labels, cut_up, dishes_of, near_mean, state_from_assignments
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.model.log_density import log_trade_density
+from jhpp._poisson.model.prior import Prior, concentration_priors
+from jhpp._poisson.model.theta import TIMES, Theta
+from jhpp._poisson.setup.init import (
+    Labels,
+    dishes_of,
+    near_mean,
+    random_pieces,
+    state_from_assignments,
+)
+from jhpp._poisson.setup.inputs import Setup
 
 _TRADES_AT_ONCE = 4096
 _AT_FRESH_DISHES = 0.3
 """The share of a new stock's trades that start at dishes of their own, which may then die."""
 
 
-def warm_start(
-    rng: np.random.Generator, old: Result, state: State, share: LocalData, plan: Plan
-) -> State:
+def warm_start(rng: np.random.Generator, setup: Setup, old_tree: Tree, state: State) -> State:
     """Old days stay as they are. New trades take old dishes, or new ones where they stand out."""
-    tree, known, days = Tree.of(share.events.groups), int(state.n_dishes), len(old.events)
-    dishes, rates = np.asarray(state.dishes[:known]), np.exp(state.log_rates)
+    trades, tree, known, days = setup.trades, setup.tree, int(state.n_dishes), len(state.counts)
+    dishes, rates = np.exp(np.clip(state.dishes[:known], -700, None)), np.exp(state.log_rates)
     weights = np.concatenate([level.dishes[:, :known] for level in state.weights[:-1]])
-    nearest = {path: old.tree.nearest(path) for path in tree.paths}
-    new = Events.from_arrays(*(x[days:] for x in (share.events.times, share.events.sizes)))
-    stocks, fitted = share.events.groups[days:], old.events.groups
-    traded = {stock for stock, count in zip(fitted, old.counts, strict=True) if count}
+    nearest = {path: old_tree.nearest(path) for path in tree.paths}
+    new = trades.from_day(days)
+    traded = {stock for stock, n in zip(trades.groups, trades.counts[:days], strict=False) if n}
 
+    lots = [None] * len(new.groups) if new.lots is None else new.by_day(new.lots)
     assignments = np.concatenate(
         [
-            _seat(rng, t, q, dishes, weights[nearest[stock]])
-            for t, q, stock in zip(new.times, new.sizes, stocks, strict=True)
+            _assign(rng, t, q, dishes, weights[nearest[stock]])
+            for t, q, stock in zip(new.by_day(new.times), lots, new.groups, strict=True)
         ]
     )
-    is_new_stock = np.repeat([stock not in traded for stock in stocks], share.counts[days:])
+    is_new_stock = np.repeat([stock not in traded for stock in new.groups], new.counts)
     is_fresh = is_new_stock & (rng.random(len(assignments)) < (_AT_FRESH_DISHES if known else 1))
-    piece = np.where(is_fresh, cut_up(rng, LocalData.of(new)), -1)
-    if plan.clusters:
-        only_new = share._replace(
-            counts=np.where(np.arange(len(share.counts)) < days, 0, share.counts)
-        )
-        cluster = find_clusters(rng, only_new, rates[:2], plan.clusters)[len(state.assignments) :]
+    piece = np.where(is_fresh, random_pieces(rng, new), -1)
+    if setup.plan.clusters:
+        cluster = setup.scan_from(days).find(rng, rates[TIMES], setup.plan.clusters)
+        cluster = cluster[len(state.assignments) :]
         piece = np.where(cluster < 0, piece, piece.max(initial=0) + 1 + cluster)
     pieces, piece = np.unique(piece, return_inverse=True)
     fresh = dishes_of(new, piece, len(pieces), rates)[pieces >= 0]
     assignments = np.where(pieces[piece] < 0, assignments, known + piece - (pieces < 0).sum())
 
-    table, dish = _tables_and_dishes(state, assignments, share.counts, days)
-    concentrations = _concentrations(rng, old, state, tree)
-    values = np.vstack([np.exp(dishes.clip(min=-700)), fresh])
+    table, dish = _tables_and_dishes(state, assignments, trades.counts, days)
+    concentrations = _concentrations(rng, setup.prior, old_tree, state, tree)
+    values = np.vstack([dishes, fresh])
     grown = state_from_assignments(
-        rng, tree, share.counts, table, dish, values, concentrations, rates
+        rng, tree, trades.counts, table, dish, values, concentrations, rates
     )
     if known:
         kept = {path: weights[nearest[path]] for path in tree.paths}
-        kept = {path: x for path, x in kept.items() if path in traded or path not in stocks}
+        kept = {path: x for path, x in kept.items() if path in traded or path not in new.groups}
         grown = grown._replace(weights=_keep_weights(grown, tree, kept))
     return grown._replace(tuning=state.tuning)
 
 
-def _seat(
+def _assign(
     rng: np.random.Generator,
     t: Float[np.ndarray, " trades"],
     q: Int[np.ndarray, " trades"] | None,
@@ -77,16 +76,10 @@ def _seat(
     log_weights: Float[np.ndarray, " dishes"],
 ) -> Labels:
     """Each trade takes a dish, with weight ν_k f_k(x)."""
-    assignments, (alpha, beta, *marks) = np.zeros(len(t), np.int64), np.exp(dishes.clip(min=-700)).T
-    offset = log_weights - special.betaln(alpha, beta)
+    assignments, theta = np.zeros(len(t), np.int64), Theta(*dishes.T)
     for first in range(0, len(t) if len(dishes) else 0, _TRADES_AT_ONCE):
         part = slice(first, first + _TRADES_AT_ONCE)
-        times = t[part, None].clip(TIME_EPS, 1 - TIME_EPS)
-        logs = offset + (alpha - 1) * np.log(times) + (beta - 1) * np.log1p(-times)
-        if q is not None:
-            (r, tau), (x, which) = marks, np.unique(q[part] - 1.0, return_inverse=True)
-            ways = special.gammaln(x[:, None] + r) - special.gammaln(r)
-            logs += (ways - x[:, None] * np.log1p(1 / tau) - r * np.log1p(tau))[which]
+        logs = log_weights + log_trade_density(theta, t[part], None if q is None else q[part])
         assignments[part] = (logs + rng.gumbel(size=logs.shape)).argmax(1)
     return assignments
 
@@ -106,15 +99,15 @@ def _tables_and_dishes(
 
 
 def _concentrations(
-    rng: np.random.Generator, old: Result, state: State, tree: Tree
+    rng: np.random.Generator, prior: Prior, old_tree: Tree, state: State, tree: Tree
 ) -> list[Float[np.ndarray, " _nodes"]]:
     """Old nodes keep theirs, and a new day takes that of an old day of its stock."""
-    levels = concentration_priors(old.prior, len(tree.widths))
+    levels = concentration_priors(prior, len(tree.widths))
     drawn = np.concatenate([near_mean(rng, *x) for x in zip(levels, tree.widths, strict=True)])
-    before, days = np.exp(np.concatenate(state.log_concentrations)), len(old.events)
-    of_days = before[old.tree.first_day :]
+    before, days = np.exp(np.concatenate(state.log_concentrations)), len(state.counts)
+    of_days = before[old_tree.first_day :]
     drawn[0], drawn[tree.first_day :][:days] = before[0], of_days
-    for node, path in enumerate(old.tree.paths[1:], 1):
+    for node, path in enumerate(old_tree.paths[1:], 1):
         drawn[tree.nodes[path]] = before[node]
     parents = tree.parents[-1]
     for day in range(days, len(parents)):

@@ -2,32 +2,46 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.kernels.gibbs import conditionals
 from jhpp._poisson.kernels.gibbs.statistics import Statistics
-from jhpp._poisson.kernels.state import Model, State
+from jhpp._poisson.kernels.state import MoveInfo, State
+from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.model.theta import TIMES
 
 _SLICE_WIDTH = 6.0
 _MAX_STRETCH = 1000
 _LEAPFROG_STEPS = 4
 _TARGET_ACCEPTANCE = 0.85
 _DISHES_AT_ONCE = 16
+_ALL_BUT_R, _R = slice(0, 3), slice(3, 4)
 
 Position = Float[Array, " coordinates"]
-Move = Callable[[PRNGKeyArray, Position, Callable, Position], tuple[Position, Float[Array, ""]]]
+
+
+class ComponentInfo(NamedTuple):
+    """The means over the live dishes. Under slice steps, `step_size` is how far windows stretch."""
+
+    acceptance: Float[Array, ""]
+    step_size: Float[Array, ""]
+    is_divergent: Bool[Array, ""]
+
+
+Move = Callable[[PRNGKeyArray, Position, Callable, Position], tuple[Position, MoveInfo]]
 
 
 def slice_move(
     key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
-) -> tuple[Position, Float[Array, ""]]:
+) -> tuple[Position, MoveInfo]:
     """One slice step along each coordinate, in a window that shrinks and is never stepped out."""
     from blackjax.mcmc import slice as slices  # blackjax is slow to import
 
@@ -39,12 +53,12 @@ def slice_move(
         interval=window, coordinate_order=slices.fixed_order, initial_widths=_SLICE_WIDTH * scales
     )
     state, info = kernel(key, slices.init(position, log_density), log_density)
-    return state.position, info.is_accepted.astype(float)
+    return state.position, MoveInfo(info.is_accepted.astype(float), jnp.asarray(False))
 
 
 def hmc_move(
     key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
-) -> tuple[Position, Float[Array, ""]]:
+) -> tuple[Position, MoveInfo]:
     """One HMC step. Its length is jittered, at times to little, for dishes far from their mode."""
     from blackjax.mcmc import hmc
 
@@ -52,7 +66,7 @@ def hmc_move(
     step = jax.random.uniform(jitter_key) ** 0.5
     start = hmc.init(position, log_density)
     state, info = hmc.build_kernel()(key, start, log_density, step, scales**2, _LEAPFROG_STEPS)
-    return state.position, info.acceptance_rate
+    return state.position, MoveInfo(info.acceptance_rate, info.is_divergent)
 
 
 def _move_times_and_mean(
@@ -62,20 +76,22 @@ def _move_times_and_mean(
     key: PRNGKeyArray,
     x: Array,
     data: conditionals.Summary,
-) -> tuple[Array, Array]:
+) -> tuple[Array, MoveInfo]:
     """One dish's coordinates other than r. They need no histogram."""
 
+    held = conditionals.Coordinates(*x)
+
     def log_density(moved: Position) -> Array:
-        times = conditionals.log_density_of_times(moved[:2], data, base)
-        if len(x) == 2:
+        times = conditionals.log_density_of_times(moved[TIMES], data, base)
+        if not held.has_sizes:
             return times
-        return times + conditionals.log_density_of_sizes(moved[2], x[3], data, base)
+        return times + conditionals.log_density_of_sizes(moved[-1], held.log_r, data, base)
 
     scales = conditionals.scales_of_times(data, base)
-    if len(x) == 4:
-        scales = jnp.append(scales, conditionals.scale_of_mean(x[3], data, base))
-    moved, accepted = move(key, x[:3], log_density, step * scales)
-    return x.at[:3].set(moved), accepted
+    if held.has_sizes:
+        scales = jnp.append(scales, conditionals.scale_of_mean(held.log_r, data, base))
+    moved, outcome = move(key, x[_ALL_BUT_R], log_density, step * scales)
+    return x.at[_ALL_BUT_R].set(moved), outcome
 
 
 def _move_r(
@@ -88,16 +104,18 @@ def _move_r(
     x: Array,
     data: conditionals.Summary,
     histogram: Array,
-) -> tuple[Array, Array]:
+) -> tuple[Array, MoveInfo]:
     """One dish's r, with its mean size held."""
+
+    log_mean = conditionals.Coordinates(*x).log_mean_size
 
     def log_density(log_r: Position) -> Array:
         log_binomial = conditionals.sum_log_rising(log_r[0], histogram, sizes, columns)
-        return log_binomial + conditionals.log_density_of_sizes(x[2], log_r[0], data, base)
+        return log_binomial + conditionals.log_density_of_sizes(log_mean, log_r[0], data, base)
 
     scale = conditionals.scale_of_r(histogram.sum(where=sizes > 0), base)
-    moved, accepted = move(key, x[3:], log_density, step * scale[None])
-    return x.at[3:].set(moved), accepted
+    moved, outcome = move(key, x[_R], log_density, step * scale[None])
+    return x.at[_R].set(moved), outcome
 
 
 def _move_dish(
@@ -109,24 +127,26 @@ def _move_dish(
     keys: PRNGKeyArray,
     dish: Float[Array, " parameters"],
     statistics: Statistics,
-) -> tuple[Float[Array, " parameters"], Float[Array, "2"]]:
-    """One dish's new log θ, and the acceptance rates of its two moves."""
+) -> tuple[Float[Array, " parameters"], MoveInfo]:
+    """One dish's new log θ, and how its two moves went."""
     histogram = None if statistics.sizes is None else statistics.sizes.astype(float)
     lots = jnp.zeros(()) if histogram is None else (histogram * sizes).sum()
     data, x = (
         conditionals.Summary._make([*statistics.times, lots]),
         conditionals.to_mean_precision(dish),
     )
-    x, accepted = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
-    r_accepted = accepted
+    x, outcome = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
+    r_outcome = outcome
     if histogram is not None:
-        x, r_accepted = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
-    return conditionals.from_mean_precision(x), jnp.stack([accepted, r_accepted])
+        x, r_outcome = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
+    return conditionals.from_mean_precision(x), jax.tree.map(
+        lambda *both: jnp.stack(both), outcome, r_outcome
+    )
 
 
 def _move_dishes(
     key: random.Key, move_dish: Callable, state: State, statistics: Statistics
-) -> tuple[Float[Array, "dishes parameters"], Float[Array, "dishes 2"]]:
+) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
     """Take the live dishes in batches by their largest size, since most histograms end early."""
     slots, columns = len(state.dishes), state.live.astype(int)
     if (sizes := statistics.sizes) is not None:
@@ -134,16 +154,21 @@ def _move_dishes(
     order = jnp.pad(jnp.argsort(-columns), (0, -slots % _DISHES_AT_ONCE), constant_values=slots)
     keys = random.key_grid(key, slots, 2)
 
-    def move_batch(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        dishes, accepted = carry
+    def move_batch(index: Array, carry: tuple[Array, MoveInfo]) -> tuple[Array, MoveInfo]:
+        dishes, outcome = carry
         batch = order.reshape(-1, _DISHES_AT_ONCE)[index]
-        moved, now_accepted = jax.vmap(partial(move_dish, columns[batch[0]]))(
+        moved, new_outcome = jax.vmap(partial(move_dish, columns[batch[0]]))(
             random.as_jax_keys(keys[batch]),
             *jax.tree.map(lambda field: field[batch], (dishes, statistics)),
         )
-        return dishes.at[batch].set(moved), accepted.at[batch].set(now_accepted)
+        return dishes.at[batch].set(moved), jax.tree.map(
+            lambda x, y: x.at[batch].set(y), outcome, new_outcome
+        )
 
-    start = jnp.where(state.live[:, None], state.dishes, -state.log_rates), jnp.zeros((slots, 2))
+    start = (
+        jnp.where(state.live[:, None], state.dishes, -state.log_rates),
+        MoveInfo(jnp.zeros((slots, 2)), jnp.zeros((slots, 2), bool)),
+    )
     return fori(batches(state.n_dishes, _DISHES_AT_ONCE), move_batch, start)
 
 
@@ -152,25 +177,30 @@ def draw_components(
     state: State,
     statistics: Statistics,
     trades: TiledTrades,
-    model: Model,
+    hyper: Hyperparameters,
     component_step: str,
-) -> tuple[State, Float[Array, ""], Float[Array, "2"]]:
-    """θ_k given its trades. Also the mean acceptance rate, and the step sizes that were used.
+    adapting: Bool[Array, ""],
+) -> tuple[State, ComponentInfo]:
+    """θ_k given its trades.
 
     A masked slot that fills out a batch has no trades, so its target is the prior.
     """
     move: Move = hmc_move if component_step == "hmc" else slice_move
     if component_step == "hmc":
-        steps = adaptation.current_step_sizes(state, model)[adaptation.COMPONENTS]
+        steps = adaptation.step_sizes(state.tuning, adapting)[adaptation.COMPONENTS]
     else:  # Now and then the windows are far wider, for dishes that are far from their mode.
         stretch = 1 / random.uniform(random.key_grid(random.branch(key, "stretch"), 2))
         steps = jnp.minimum(stretch, _MAX_STRETCH)
 
-    base = conditionals.Base(model.base_shapes, jnp.exp(state.log_rates))
+    base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
     move_dish = partial(_move_dish, move, steps, base, trades.sizes)
-    dishes, accepted = _move_dishes(key, move_dish, state, statistics)
-    rates = accepted.sum(0, where=state.live[:, None]) / state.n_dishes
+    dishes, outcome = _move_dishes(key, move_dish, state, statistics)
+    rates = outcome.acceptance.sum(0, where=state.live[:, None]) / state.n_dishes
     rates = jnp.where(state.n_dishes > 0, rates, _TARGET_ACCEPTANCE)
     if component_step == "hmc":
-        state = adaptation.adapt(state, model, adaptation.COMPONENTS, rates, _TARGET_ACCEPTANCE)
-    return state._replace(dishes=dishes), rates.mean(), steps
+        tuning = adaptation.adapt(
+            state.tuning, adaptation.COMPONENTS, rates, _TARGET_ACCEPTANCE, adapting
+        )
+        state = state._replace(tuning=tuning)
+    is_divergent = (outcome.is_divergent & state.live[:, None]).any()
+    return state._replace(dishes=dishes), ComponentInfo(rates.mean(), steps[0], is_divergent)

@@ -5,7 +5,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.special import log, softplus
-from jhpp._poisson.kernels.state import GammaPriors
+from jhpp._poisson.kernels.target import GammaPriors
 
 
 def draw_concentrations(

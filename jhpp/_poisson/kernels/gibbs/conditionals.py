@@ -8,7 +8,7 @@ the step moves, so it is built from the statistics.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Int
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.special import log_rising, softplus
 from jhpp._poisson.model.densities import log_beta_function
+from jhpp._poisson.model.theta import SIZES, TIMES, Theta
 
 LARGEST_LOG = 90.0
 """The densities hold up to about e^90. No parameter may pass it."""
@@ -42,14 +43,29 @@ class Summary(NamedTuple):
     lots: Float[Array, ""]
 
 
-def to_mean_precision(dish: Float[Array, " parameters"]) -> Float[Array, " parameters"]:
-    times = [dish[0] - dish[1], dish[0] + softplus(dish[1] - dish[0])]
-    return jnp.stack(times if len(dish) == 2 else [*times, dish[2] + dish[3], dish[2]])
+class Coordinates(NamedTuple):
+    """Names for the rows of a dish's coordinates. Without sizes there are only the first two."""
+
+    logit_mean: Any
+    log_precision: Any
+    log_mean_size: Any = None
+    log_r: Any = None
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.log_r is not None
 
 
-def from_mean_precision(x: Float[Array, " parameters"]) -> Float[Array, " parameters"]:
-    times = [x[1] - softplus(-x[0]), x[1] - softplus(x[0])]
-    return jnp.stack(times if len(x) == 2 else [*times, x[3], x[2] - x[3]])
+def to_mean_precision(log_theta: Float[Array, "parameters ..."]) -> Float[Array, "parameters ..."]:
+    logs = Theta(*log_theta)
+    times = [logs.alpha - logs.beta, logs.alpha + softplus(logs.beta - logs.alpha)]
+    return jnp.stack([*times, logs.r + logs.tau, logs.r] if logs.has_sizes else times)
+
+
+def from_mean_precision(rows: Float[Array, "parameters ..."]) -> Float[Array, "parameters ..."]:
+    x = Coordinates(*rows)
+    times = [x.log_precision - softplus(-x.logit_mean), x.log_precision - softplus(x.logit_mean)]
+    return jnp.stack([*times, x.log_r, x.log_mean_size - x.log_r] if x.has_sizes else times)
 
 
 def _log_prior(logs: Array, shapes: Array, rates: Array) -> Float[Array, ""]:
@@ -58,10 +74,11 @@ def _log_prior(logs: Array, shapes: Array, rates: Array) -> Float[Array, ""]:
 
 
 def log_density_of_times(x: Float[Array, "2"], data: Summary, base: Base) -> Float[Array, ""]:
-    logs = from_mean_precision(x)
-    fit = jnp.exp(logs[0]) * data.log_t + jnp.exp(logs[1]) * data.log_1mt
-    prior = _log_prior(logs, base.shapes[:2], base.rates[:2])
-    return prior + fit - data.n * log_beta_function(logs[0], logs[1])
+    log_theta = from_mean_precision(x)
+    logs = Theta(*log_theta)
+    fit = jnp.exp(logs.alpha) * data.log_t + jnp.exp(logs.beta) * data.log_1mt
+    prior = _log_prior(log_theta, base.shapes[TIMES], base.rates[TIMES])
+    return prior + fit - data.n * log_beta_function(logs.alpha, logs.beta)
 
 
 def log_density_of_sizes(
@@ -69,7 +86,7 @@ def log_density_of_sizes(
 ) -> Float[Array, ""]:
     """All but the terms in r alone, which are `sum_log_rising`."""
     log_tau = log_mean - log_r
-    prior = _log_prior(jnp.stack([log_r, log_tau]), base.shapes[2:], base.rates[2:])
+    prior = _log_prior(jnp.stack([log_r, log_tau]), base.shapes[SIZES], base.rates[SIZES])
     return prior - data.lots * softplus(-log_tau) - data.n * jnp.exp(log_r) * softplus(log_tau)
 
 
@@ -104,20 +121,20 @@ def scales_of_times(data: Summary, base: Base) -> Float[Array, "2"]:
     mean_t, mean_1mt = (
         jnp.exp(total / jnp.maximum(data.n, 1)) for total in (data.log_t, data.log_1mt)
     )
-    spread = data.n * jnp.maximum(1 - mean_t - mean_1mt, 0) + base.rates[:2].mean()
-    sharpness = jnp.minimum((data.n / 2 + base.shapes[:2].sum()) / spread, _SHARPEST_GUESS)
+    spread = data.n * jnp.maximum(1 - mean_t - mean_1mt, 0) + base.rates[TIMES].mean()
+    sharpness = jnp.minimum((data.n / 2 + base.shapes[TIMES].sum()) / spread, _SHARPEST_GUESS)
     balance = mean_t * mean_1mt / (mean_t + mean_1mt) ** 2
     information = data.n * jnp.stack([sharpness * balance + 0.25, jnp.asarray(0.5)])
-    return lax.rsqrt(information + _information(base.shapes[:2]))
+    return lax.rsqrt(information + _information(base.shapes[TIMES]))
 
 
 def scale_of_mean(log_r: Float[Array, ""], data: Summary, base: Base) -> Float[Array, ""]:
     information = 1 / (1 / (data.lots + 0.5) + 1 / (data.n * jnp.exp(log_r) + 0.5))
-    return lax.rsqrt(information + _information(base.shapes[3:]))
+    return lax.rsqrt(information + _information(Theta(*base.shapes).tau))
 
 
 def scale_of_r(above_one_lot: Float[Array, ""], base: Base) -> Float[Array, ""]:
-    return lax.rsqrt(0.2 * above_one_lot + _information(base.shapes[2:]))
+    return lax.rsqrt(0.2 * above_one_lot + _information(base.shapes[SIZES]))
 
 
 def _information(shapes: Float[Array, " n"]) -> Float[Array, ""]:

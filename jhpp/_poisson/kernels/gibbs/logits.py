@@ -16,6 +16,7 @@ from jhpp._jaxext.random import LOG_ZERO
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import log_beta_function, log_negbin
+from jhpp._poisson.model.theta import Theta
 
 GROUP = 16
 """Slots that the pass over trades weighs at a time: a power of two."""
@@ -64,12 +65,12 @@ class LogitTables(NamedTuple):
 
 
 def dish_densities(state: State, trades: TiledTrades) -> Densities:
-    logs = jnp.where(state.live[:, None], state.dishes, 0).T
+    logs = Theta(*jnp.where(state.live[:, None], state.dishes, 0).T)
     size_logpmf, best = jnp.zeros((len(state.dishes), 1)), jnp.zeros(1)
-    if len(logs) == 4:
-        size_logpmf, best = _size_logpmf(state, trades.sizes, logs[2], logs[3])
-    offset = -log_beta_function(logs[0], logs[1])
-    return Densities(jnp.exp(logs[0]) - 1, jnp.exp(logs[1]) - 1, offset, size_logpmf, best)
+    if logs.has_sizes:
+        size_logpmf, best = _size_logpmf(state, trades.sizes, logs.r, logs.tau)
+    offset = -log_beta_function(logs.alpha, logs.beta)
+    return Densities(jnp.exp(logs.alpha) - 1, jnp.exp(logs.beta) - 1, offset, size_logpmf, best)
 
 
 def _size_logpmf(

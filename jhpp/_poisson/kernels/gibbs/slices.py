@@ -12,7 +12,8 @@ from jhpp._jaxext.special import log
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
 from jhpp._poisson.kernels.gibbs.logits import Densities, build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes
-from jhpp._poisson.kernels.state import Model, State
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
 
 
@@ -63,15 +64,15 @@ def draw_owners(
 
 
 def draw_slices(
-    key: random.Key, state: State, trades: TiledTrades, model: Model
+    key: random.Key, state: State, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Slices, Bool[Array, ""]]:
     """Each day's u* and its owner, and new dishes down to u*. Also: did they overflow?"""
     log_min_slice, min_slice_dish = draw_least_slices(
-        random.branch(key, "slices"), state, model.shards
+        random.branch(key, "slices"), state, hyper.shards
     )
     owners = draw_owners(random.branch(key, "owners"), trades, state.assignments, min_slice_dish)
     state, overflow = add_dishes(
-        random.branch(key, "sticks"), state, model, len(model.parents), log_min_slice
+        random.branch(key, "sticks"), state, hyper, len(hyper.parents), log_min_slice
     )
     weights = state.weights[-1].dishes
     above_slice = state.live & (weights > log_min_slice[:, None])
@@ -108,11 +109,11 @@ def assign_owners(
 
 
 def assign_trades(
-    key: random.Key, state: State, trades: TiledTrades, slices: Slices, precise: bool
+    key: random.Key, state: State, trades: TiledTrades, slices: Slices
 ) -> tuple[State, Bool[Array, ""]]:
     """Each trade's dish, with weight max(π_k − u*, 0) · f_k(x). Also: was a dish too sharp?"""
     densities = dish_densities(state, trades)
-    logits = build_logits(densities, slices.log_excess, slices.above_slice, precise)
+    logits = build_logits(densities, slices.log_excess, slices.above_slice, state.is_precise)
     assignments = draw_assignments(random.branch(key, "seats"), trades, state.assignments, logits)
     owners = weigh_owners(slices, densities)
     assignments = assign_owners(

@@ -59,7 +59,7 @@ def drop_empty_dishes(
     by_day = tally_times(trades, dish_of_trade, slots)
     times = trades.shards.sum(by_day.sum(0))
     order = jnp.argsort(-times[:, 0])
-    sizes = tally_sizes(trades, dish_of_trade, slots)[order] if state.dishes.shape[1] == 4 else None
+    sizes = tally_sizes(trades, dish_of_trade, slots)[order] if state.has_sizes else None
     state = state._replace(
         n_dishes=(times[:, 0] > 0).sum(dtype=jnp.int32),
         dishes=state.dishes[order],

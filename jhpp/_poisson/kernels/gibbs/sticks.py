@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool, Float
 from jhpp._jaxext import random
 from jhpp._poisson.kernels.gibbs.base_measure import draw_from_base
 from jhpp._poisson.kernels.gibbs.weights import draw_measure, inherited
-from jhpp._poisson.kernels.state import Measure, Model, State
+from jhpp._poisson.kernels.state import Measure, State
+from jhpp._poisson.kernels.target import Hyperparameters
 
 _BATCH = 16
 
@@ -35,7 +36,9 @@ def break_stick(
     return Measure(before + jnp.log(-jnp.expm1(kept)), after[:, -1])
 
 
-def _split_rests(key: random.Key, state: State, model: Model, level: int) -> list[Measure]:
+def _split_rests(
+    key: random.Key, state: State, hyper: Hyperparameters, level: int
+) -> list[Measure]:
     """A batch of new dishes' weights, and the rests that remain, from the root down to `level`.
 
     The root breaks its stick. Each other node splits its rest by Dirichlet(γ ν_new, γ ν*), with
@@ -44,9 +47,9 @@ def _split_rests(key: random.Key, state: State, model: Model, level: int) -> lis
     keys = random.key_grid(random.fold_in(key, 0), 1, _BATCH)
     new = [break_stick(keys, state.weights[0].rest, state.log_concentrations[0])]
     for below in range(1, level + 1):
-        shapes = inherited(new[-1], model.parents[below - 1], state.log_concentrations[below])
+        shapes = inherited(new[-1], hyper.parents[below - 1], state.log_concentrations[below])
         live = jnp.ones((1, _BATCH), bool)
-        shares = draw_measure(random.fold_in(key, below), shapes, live, model.shards_of(below))
+        shares = draw_measure(random.fold_in(key, below), shapes, live, hyper.shards_of(below))
         rest = state.weights[below].rest
         new.append(Measure(rest[:, None] + shares.dishes, rest + shares.rest))
     return new
@@ -55,7 +58,7 @@ def _split_rests(key: random.Key, state: State, model: Model, level: int) -> lis
 def add_dishes(
     key: random.Key,
     state: State,
-    model: Model,
+    hyper: Hyperparameters,
     level: int,
     log_min_slice: Float[Array, " nodes"],
     keep_all: bool = False,
@@ -65,7 +68,7 @@ def add_dishes(
     A new dish that is below every floor cannot be chosen, and takes no slot unless `keep_all`.
     The weights below `level` are left without the new dishes.
     """
-    capacity, occupied, shards = len(state.dishes), state.live, model.shards_of(level)
+    capacity, occupied, shards = len(state.dishes), state.live, hyper.shards_of(level)
 
     def unfinished(carry: tuple[Array, State]) -> Array:
         _, state = carry
@@ -76,7 +79,7 @@ def add_dishes(
     def add_batch(carry: tuple[Array, State]) -> tuple[Array, State]:
         batch, state = carry
         new = _split_rests(
-            random.fold_in(random.branch(key, "weights"), batch), state, model, level
+            random.fold_in(random.branch(key, "weights"), batch), state, hyper, level
         )
         keep = shards.any((new[level].dishes > log_min_slice[:, None]).any(0)) | keep_all
         slots = jnp.where(keep, state.n_dishes + jnp.cumsum(keep) - 1, capacity)
@@ -90,7 +93,7 @@ def add_dishes(
         )
 
     _, state = lax.while_loop(unfinished, add_batch, (jnp.asarray(0), state))
-    drawn = draw_from_base(random.branch(key, "dishes"), state, model)
+    drawn = draw_from_base(random.branch(key, "dishes"), state, hyper)
     dishes = jnp.where(occupied[:, None], state.dishes, drawn)
     overflow = state.n_dishes > capacity
     return state._replace(dishes=dishes, n_dishes=jnp.minimum(state.n_dishes, capacity)), overflow

@@ -13,7 +13,8 @@ from jhpp._poisson.kernels.gibbs.statistics import tally_times
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes, break_stick
 from jhpp._poisson.kernels.gibbs.table_dishes import draw_table_dishes
 from jhpp._poisson.kernels.gibbs.weights import draw_measure
-from jhpp._poisson.kernels.state import Measure, Model, Overflow, State, Tables
+from jhpp._poisson.kernels.state import Measure, Overflow, State, Tables
+from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import TiledTrades
 
 
@@ -49,14 +50,14 @@ def add_tables(
 
 
 def serve_new_tables(
-    key: random.Key, state: State, model: Model, new: Bool[Array, "days tables"]
+    key: random.Key, state: State, hyper: Hyperparameters, new: Bool[Array, "days tables"]
 ) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
     """A dish from ν for each new table. All days share the extension of ν that this needs."""
-    level, parent = len(model.parents) - 1, model.parents[-1]
-    depth = random.uniform(model.shards.key_grid(random.branch(key, "depths"), *new.shape))
-    log_min_slice = least_by_parent(state, model, jnp.where(new, log(depth), jnp.inf))
+    level, parent = len(hyper.parents) - 1, hyper.parents[-1]
+    depth = random.uniform(hyper.shards.key_grid(random.branch(key, "depths"), *new.shape))
+    log_min_slice = least_by_parent(state, hyper, jnp.where(new, log(depth), jnp.inf))
     state, overflow = add_dishes(
-        random.branch(key, "sticks"), state, model, level, log_min_slice, True
+        random.branch(key, "sticks"), state, hyper, level, log_min_slice, True
     )
     passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
     dish = jax.vmap(jnp.searchsorted)(passed[parent], 1 - depth).astype(jnp.int32)
@@ -64,33 +65,35 @@ def serve_new_tables(
 
 
 def least_by_parent(
-    state: State, model: Model, values: Float[Array, "days tables"]
+    state: State, hyper: Hyperparameters, values: Float[Array, "days tables"]
 ) -> Float[Array, " parents"]:
-    least = jax.ops.segment_min(values.min(1), model.parents[-1], len(state.weights[-2].rest))
-    return model.shards.min(least)
+    least = jax.ops.segment_min(values.min(1), hyper.parents[-1], len(state.weights[-2].rest))
+    return hyper.shards.min(least)
 
 
 def assign_to_tables(
-    key: random.Key, state: State, tables: Tables, trades: TiledTrades, model: Model, precise: bool
+    key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Int[Array, "days tables"], Overflow]:
     """T: each trade picks among the tables with π above its slice, with weight f(x)."""
-    weights = draw_table_weights(random.branch(key, "weights"), state, tables, model.shards)
+    weights = draw_table_weights(random.branch(key, "weights"), state, tables, hyper.shards)
     slices, log_min_slice = draw_slices(
         random.branch(key, "slices"), trades, state.assignments, weights.dishes
     )
-    weights = add_tables(random.branch(key, "tables"), state, tables, weights, model.shards)
+    weights = add_tables(random.branch(key, "tables"), state, tables, weights, hyper.shards)
     above_slice = weights.dishes >= log_min_slice[:, None]
     new = above_slice & (tables.n_trades == 0)
-    state, dish, overflow = serve_new_tables(random.branch(key, "dishes"), state, model, new)
+    state, dish, overflow = serve_new_tables(random.branch(key, "dishes"), state, hyper, new)
     dish = jnp.where(tables.n_trades > 0, tables.dish, dish)
 
     densities = dish_densities(state, trades)
-    logits = build_logits(densities, weights.dishes, above_slice, precise, sliced=True, dish=dish)
+    logits = build_logits(
+        densities, weights.dishes, above_slice, state.is_precise, sliced=True, dish=dish
+    )
     assignments = draw_assignments(
         random.branch(key, "seats"), trades, state.assignments, logits, slices
     )
     needs = Overflow(
-        overflow, model.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
+        overflow, hyper.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
     )
     return state._replace(assignments=assignments), dish, needs
 
@@ -109,17 +112,22 @@ def drop_empty_tables(
 
 
 def serve_tables(
-    key: random.Key, state: State, tables: Tables, sums: Array, trades: TiledTrades, model: Model
+    key: random.Key,
+    state: State,
+    tables: Tables,
+    sums: Array,
+    trades: TiledTrades,
+    hyper: Hyperparameters,
 ) -> tuple[State, Tables, Bool[Array, ""]]:
     """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
-    level, parent = len(model.parents) - 1, model.parents[-1]
+    level, parent = len(hyper.parents) - 1, hyper.parents[-1]
     own = state.weights[level].dishes[parent[:, None], tables.dish]
     slices = own - random.exponential(
-        model.shards.key_grid(random.branch(key, "slices"), *own.shape)
+        hyper.shards.key_grid(random.branch(key, "slices"), *own.shape)
     )
     slices = jnp.where(tables.n_trades > 0, slices, jnp.inf)
-    log_min_slice = least_by_parent(state, model, slices)
-    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, level, log_min_slice)
+    log_min_slice = least_by_parent(state, hyper, slices)
+    state, overflow = add_dishes(random.branch(key, "sticks"), state, hyper, level, log_min_slice)
     slice_bounds = jnp.where(state.live, state.weights[level].dishes[parent], -jnp.inf)
     densities = dish_densities(state, trades)
     dish = draw_table_dishes(
@@ -134,32 +142,11 @@ def serve_tables(
     return state, tables._replace(dish=dish), overflow
 
 
-def assign_without_tables(
-    key: random.Key, state: State, trades: TiledTrades, model: Model, precise: bool
-) -> tuple[State, Overflow]:
-    """The plain Dirichlet process, where each table has a dish of its own."""
-    slices, log_min_slice = draw_slices(
-        random.branch(key, "slices"), trades, state.assignments, state.weights[0].dishes
-    )
-    state, overflow = add_dishes(random.branch(key, "sticks"), state, model, 0, log_min_slice)
-    weights, densities = state.weights[0].dishes, dish_densities(state, trades)
-    above_slice = state.live & (weights >= log_min_slice[:, None])
-    logits = build_logits(densities, weights, above_slice, precise, sliced=True)
-    assignments = draw_assignments(
-        random.branch(key, "seats"), trades, state.assignments, logits, slices
-    )
-    return state._replace(assignments=assignments), Overflow(
-        overflow, jnp.asarray(False), densities.too_sharp()
-    )
-
-
 def assign_through_tables(
-    key: random.Key, state: State, trades: TiledTrades, model: Model, precise: bool
+    key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Overflow]:
     """Trades choose tables, the empty tables go, and the others choose dishes."""
-    if state.tables is None:
-        return assign_without_tables(key, state, trades, model, precise)
-    state, dish, needs = assign_to_tables(key, state, state.tables, trades, model, precise)
+    state, dish, needs = assign_to_tables(key, state, tables, trades, hyper)
     assignments, tables, sums = drop_empty_tables(trades, state.assignments, dish)
     state, tables, overflow = serve_tables(
         random.branch(key, "serving"),
@@ -167,6 +154,6 @@ def assign_through_tables(
         tables,
         sums,
         trades,
-        model,
+        hyper,
     )
     return state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)

@@ -9,7 +9,8 @@ from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import simd_log, simd_log1p
-from jhpp._poisson.kernels.state import Model, State
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Hyperparameters
 
 _CANDIDATES_A_RUN = 8.0
 _RUNS_AT_ONCE = 128
@@ -69,7 +70,7 @@ def _count_openers(
 def draw_tables(
     key: random.Key,
     state: State,
-    model: Model,
+    hyper: Hyperparameters,
     day_tables: Int[Array, "days dishes"] | None = None,
 ) -> tuple[list[Int[Array, "_nodes dishes"]], list[Int[Array, "_nodes dishes"]]]:
     """Each level's customers and tables: m_gk ~ CRT(n_gk, γ_g ν_parent,k).
@@ -79,9 +80,9 @@ def draw_tables(
     """
     customers: list[Array] = [state.counts]
     tables: list[Array] = []
-    for level in range(len(model.parents), 0, -1):
-        parent, above = model.parents[level - 1], state.weights[level - 1]
-        shards = model.shards_of(level)
+    for level in range(len(hyper.parents), 0, -1):
+        parent, above = hyper.parents[level - 1], state.weights[level - 1]
+        shards = hyper.shards_of(level)
         if day_tables is not None and not tables:
             opened = day_tables
         else:

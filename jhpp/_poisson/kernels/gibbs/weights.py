@@ -11,7 +11,8 @@ from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import log
 from jhpp._poisson.kernels.gibbs.concentrations import draw_concentrations
 from jhpp._poisson.kernels.gibbs.tables import draw_tables
-from jhpp._poisson.kernels.state import Measure, Model, State
+from jhpp._poisson.kernels.state import Measure, State
+from jhpp._poisson.kernels.target import Hyperparameters
 
 
 def draw_measure(
@@ -37,7 +38,10 @@ def inherited(
 
 
 def draw_weights(
-    key: random.Key, state: State, model: Model, customers: Sequence[Int[Array, "_nodes dishes"]]
+    key: random.Key,
+    state: State,
+    hyper: Hyperparameters,
+    customers: Sequence[Int[Array, "_nodes dishes"]],
 ) -> tuple[Measure, ...]:
     """ν ~ Dirichlet(n, γ_0) at the root, and Dirichlet(n + γ ν_parent, γ ν*_parent) below it."""
     weights: list[Measure] = []
@@ -45,11 +49,11 @@ def draw_weights(
         zip(customers, state.log_concentrations, strict=True)
     ):
         if level:
-            prior = inherited(weights[-1], model.parents[level - 1], log_concentration)
+            prior = inherited(weights[-1], hyper.parents[level - 1], log_concentration)
         else:
             prior = Measure(jnp.full(n.shape, random.LOG_ZERO), log_concentration)
         shapes = jnp.where(n > 0, log(jnp.maximum(n, 1) + jnp.exp(prior.dishes)), prior.dishes)
-        posterior, shards = Measure(shapes, prior.rest), model.shards_of(level)
+        posterior, shards = Measure(shapes, prior.rest), hyper.shards_of(level)
         weights.append(
             draw_measure(random.fold_in(key, level), posterior, state.live[None], shards)
         )
@@ -59,11 +63,11 @@ def draw_weights(
 def refresh_tree(
     key: random.Key,
     state: State,
-    model: Model,
+    hyper: Hyperparameters,
     day_tables: Int[Array, "days dishes"] | None = None,
 ) -> State:
     """Tables, then concentrations, then weights. This never touches the trades."""
-    customers, tables = draw_tables(random.branch(key, "tables"), state, model, day_tables)
+    customers, tables = draw_tables(random.branch(key, "tables"), state, hyper, day_tables)
     ends = np.cumsum([0, *map(len, customers)])[:-1]
     nodes = jnp.arange(ends[-1] + len(state.counts))
     drawn = draw_concentrations(
@@ -71,13 +75,13 @@ def refresh_tree(
         jnp.concatenate(state.log_concentrations),
         jnp.concatenate(customers).sum(1),
         jnp.concatenate(tables).sum(1),
-        model.concentrations,
-        nodes + (nodes >= ends[-1]) * model.shards.first_day,
+        hyper.concentrations,
+        nodes + (nodes >= ends[-1]) * hyper.shards.first_day,
     )
     state = state._replace(
         log_concentrations=tuple(jnp.split(drawn, ends[1:])),
         n_tables=tables[-1].sum(1, dtype=jnp.int32),
     )
     return state._replace(
-        weights=draw_weights(random.branch(key, "weights"), state, model, customers)
+        weights=draw_weights(random.branch(key, "weights"), state, hyper, customers)
     )

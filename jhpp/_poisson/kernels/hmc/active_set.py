@@ -15,6 +15,7 @@ from jhpp._jaxext.random import LOG_ZERO
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import softplus
 from jhpp._poisson.kernels.grid import Grid
+from jhpp._poisson.model.theta import Theta
 
 _WALL = 5.0
 
@@ -28,12 +29,13 @@ class ActiveSet(NamedTuple):
 
 
 def log_prob_broad(
-    logs: Float[Array, "parameters dishes"], limits: Float[Array, "2"]
+    log_theta: Float[Array, "parameters dishes"], limits: Float[Array, "2"]
 ) -> Float[Array, " dishes"]:
     """A soft wall in α + β, and one in rτ/(1 + τ), which is 1 / variance of log q."""
-    narrowness = [logs[0] + softplus(logs[1] - logs[0])]
-    if len(logs) == 4:
-        narrowness.append(logs[2] - softplus(-logs[3]))
+    logs = Theta(*log_theta)
+    narrowness = [logs.alpha + softplus(logs.beta - logs.alpha)]
+    if logs.has_sizes:
+        narrowness.append(logs.r - softplus(-logs.tau))
     return -softplus(_WALL * (jnp.stack(narrowness) - limits[: len(narrowness), None])).sum(0)
 
 

@@ -19,6 +19,7 @@ from jhpp._poisson.kernels.hmc.gridded import GriddedData
 from jhpp._poisson.kernels.hmc.logdensity import Conditioning, values_and_log_prior
 from jhpp._poisson.kernels.hmc.transforms import Position
 from jhpp._poisson.model.densities import log_beta_function
+from jhpp._poisson.model.theta import TIMES, Theta
 
 _TINY = 1e-25
 
@@ -46,15 +47,16 @@ def _to_float32(x: Array) -> Array:
 def _terms(
     point: Position, given: Conditioning, knots: Float[Array, " knots"]
 ) -> tuple[Coefficients, Array]:
-    (days, logs, _), log_prior = values_and_log_prior(point, given)
-    times = jnp.vstack([-log_beta_function(logs[0], logs[1]), jnp.exp(logs[:2]) - 1])
-    sizes = jnp.zeros((2 + len(knots), logs.shape[1]))
-    if len(logs) == 4:
-        log_binomial = log_rising(logs[2], knots[:, None]) - log_rising(
+    (days, log_theta, _), log_prior = values_and_log_prior(point, given)
+    logs = Theta(*log_theta)
+    times = jnp.vstack([-log_beta_function(logs.alpha, logs.beta), jnp.exp(log_theta[TIMES]) - 1])
+    sizes = jnp.zeros((2 + len(knots), log_theta.shape[1]))
+    if logs.has_sizes:
+        log_binomial = log_rising(logs.r, knots[:, None]) - log_rising(
             jnp.zeros(()), knots[:, None]
         )
         sizes = jnp.vstack(
-            [-jnp.exp(logs[2]) * softplus(logs[3]), -softplus(-logs[3]), log_binomial]
+            [-jnp.exp(logs.r) * softplus(logs.tau), -softplus(-logs.tau), log_binomial]
         )
     return Coefficients(days, _to_float32(times), _to_float32(sizes)), log_prior
 

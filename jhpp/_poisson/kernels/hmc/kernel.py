@@ -21,9 +21,12 @@ from jhpp._poisson.kernels.hmc.integrator import IntegratorState, leapfrog
 from jhpp._poisson.kernels.hmc.logdensity import Conditioning, values_and_log_prior
 from jhpp._poisson.kernels.hmc.parents import condition_parents
 from jhpp._poisson.kernels.hmc.transforms import Position, to_unconstrained, unconstrain
-from jhpp._poisson.kernels.state import Measure, Model, State
+from jhpp._poisson.kernels.state import Measure, MoveInfo, State
+from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import TiledTrades
 
+_DIVERGENCE_THRESHOLD = 1000.0
+"""A trajectory that loses this much log density is reported as divergent, as in Stan."""
 _MAX_KINETIC_CHANGE = 1e4
 """A trajectory that changes its kinetic energy by this much has diverged, in either direction."""
 
@@ -81,19 +84,19 @@ def _condition(
     totals: Float[Array, "days 1"],
     threshold: Array,
     grid: Grid,
-    model: Model,
+    hyper: Hyperparameters,
 ) -> tuple[Conditioning, IntegratorState]:
     """What stays, and the position and velocity of what moves."""
     (state, slices, _), parents = block, None
     of_parents = jnp.zeros((0, len(state.dishes)))
-    if model.parents:
+    if hyper.parents:
         in_trades, of_sums = totals + state.weights[-1].dishes, random.branch(key, "sums")
         parents, of_parents = condition_parents(
-            of_sums, state, model, slices.above_slice, in_trades
+            of_sums, state, hyper, slices.above_slice, in_trades
         )
     log_min_slice = jnp.exp(jnp.minimum(slices.log_min_slice[:, None], 0) + totals)
-    base = model.base_shapes, state.log_rates
-    shards, live = model.shards, model.shards.any(slices.above_slice.any(0))
+    base = hyper.base_shapes, state.log_rates
+    shards, live = hyper.shards, hyper.shards.any(slices.above_slice.any(0))
     given = Conditioning(
         slices.above_slice, live, log_min_slice, threshold, parents, *base, grid.limits, shards
     )
@@ -141,8 +144,8 @@ def _accept_reject(
     given: Conditioning,
     start: IntegratorState,
     end: IntegratorState,
-) -> tuple[Candidate, Float[Array, ""]]:
-    """The end that is kept, and the chance of acceptance. A loop, so that one pass is compiled."""
+) -> tuple[Candidate, MoveInfo]:
+    """The Metropolis test. Both ends go through one loop, so that one pass is compiled."""
     u = random.uniform(random.fold_in(random.branch(key, "luck"), 0))
     is_sane = (
         jnp.abs(end.kinetic_energy(given.shards) - start.kinetic_energy(given.shards))
@@ -153,13 +156,14 @@ def _accept_reject(
         kept, _ = carry
         phase = jax.tree.map(partial(jnp.where, index == 0), start, end)
         offered = _evaluate(key, block, trades, given, phase)
-        acceptance = jnp.exp(jnp.minimum(offered.log_density - kept.log_density, 0))
-        taken = (index == 0) | (u < acceptance)
-        return jax.tree.map(partial(jnp.where, taken), offered, kept), jnp.nan_to_num(acceptance)
+        gain = offered.log_density - kept.log_density
+        taken = (index == 0) | (u < jnp.exp(jnp.minimum(gain, 0)))
+        return jax.tree.map(partial(jnp.where, taken), offered, kept), gain
 
     nothing = Candidate(start.position, block.state.assignments, jnp.asarray(LOG_ZERO, float))
-    kept, acceptance = fori(1 + is_sane, consider, (nothing, jnp.zeros(())))
-    return kept, acceptance * is_sane
+    kept, gain = fori(1 + is_sane, consider, (nothing, jnp.zeros(())))
+    acceptance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0))) * is_sane
+    return kept, MoveInfo(acceptance, ~(is_sane & (gain > -_DIVERGENCE_THRESHOLD)))
 
 
 def marginal_hmc(
@@ -168,16 +172,16 @@ def marginal_hmc(
     slices: Slices,
     trades: TiledTrades,
     grid: Grid,
-    model: Model,
+    hyper: Hyperparameters,
     step: Float[Array, ""],
     steps: Int[Array, ""],
-) -> tuple[State, Slices, Float[Array, ""]]:
-    """One trajectory and its test. Also its chance of acceptance.
+) -> tuple[State, Slices, MoveInfo]:
+    """One trajectory, and its Metropolis test.
 
     The days' weights are written back to the slices only, where they no longer sum to 1.
     `refresh_tree` draws the state's again before anything reads them.
     """
-    shapes, shards = jnp.exp(state.log_concentrations[-1]) + trades.day_counts, model.shards
+    shapes, shards = jnp.exp(state.log_concentrations[-1]) + trades.day_counts, hyper.shards
     totals = random.loggamma(shards.key_grid(random.branch(key, "totals"), len(shapes)), shapes)
     totals = totals[:, None]
     in_trades = totals + slices.log_excess
@@ -185,13 +189,13 @@ def marginal_hmc(
         random.branch(key, "free"), state.dishes, in_trades, slices.above_slice, grid, shards
     )
     block = _active_block(state, trades, slices, free)
-    given, start = _condition(key, block, totals, free.threshold, grid, model)
+    given, start = _condition(key, block, totals, free.threshold, grid, hyper)
 
     features = grid_trades(trades, grid, block.trades, block.slices.owning)
     grad_fn = partial(surrogate_grad, given=given, features=features, knots=grid.knots)
     step *= 0.5 + random.uniform(random.fold_in(random.branch(key, "jitter"), 0))
     end = leapfrog(start, grad_fn, given.above_slice, given.shapes, step, steps, shards)
-    (values, assignments, _), acceptance = _accept_reject(key, block, trades, given, start, end)
+    (values, assignments, _), info = _accept_reject(key, block, trades, given, start, end)
 
     weights = list(state.weights)
     if given.parents is not None:
@@ -203,4 +207,4 @@ def marginal_hmc(
         weights=tuple(weights),
     )
     log_excess = slices.log_excess.at[:, free.slots].set(values.weights - totals)
-    return state, slices._replace(log_excess=log_excess), acceptance
+    return state, slices._replace(log_excess=log_excess), info

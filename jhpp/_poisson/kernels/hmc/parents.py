@@ -18,7 +18,8 @@ from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import gammaln_from_log
 from jhpp._poisson.kernels.gibbs.weights import inherited
 from jhpp._poisson.kernels.hmc.transforms import constrain, unconstrain
-from jhpp._poisson.kernels.state import Model, State
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Hyperparameters
 
 _VANISHING = -40.0
 """Of a log weight below this, a glide holds only that it is below: it may have underflowed."""
@@ -46,20 +47,20 @@ class Parents(NamedTuple):
 def condition_parents(
     key: random.Key,
     state: State,
-    model: Model,
+    hyper: Hyperparameters,
     above_slice: Bool[Array, "days dishes"],
     log_weights: Float[Array, "days dishes"],
 ) -> tuple[Parents, Float[Array, "nodes dishes"]]:
     """What is held, and the coordinates of what moves. `log_weights` are the days', in trades."""
-    of_day, nu = model.parents[-1], state.weights[-2].dishes
+    of_day, nu = hyper.parents[-1], state.weights[-2].dishes
     log_concentrations = state.log_concentrations[-1][:, None]
 
     def over_days(x: Array) -> Array:
-        return model.shards.sum(jax.ops.segment_sum(x.astype(float), of_day, len(nu)))
+        return hyper.shards.sum(jax.ops.segment_sum(x.astype(float), of_day, len(nu)))
 
     moving, masses = over_days(above_slice) > 0, jnp.zeros(nu.shape)
-    if len(model.parents) > 1:
-        above = inherited(state.weights[-3], model.parents[-2], state.log_concentrations[-2])
+    if len(hyper.parents) > 1:
+        above = inherited(state.weights[-3], hyper.parents[-2], state.log_concentrations[-2])
         masses = jnp.where(moving, jnp.exp(above.dishes), 0)
     log_totals = jax.nn.logsumexp(jnp.where(moving, nu, random.LOG_ZERO), 1, keepdims=True)
     c = (

@@ -21,6 +21,7 @@ from jax import lax
 from jaxtyping import Array, Float, Shaped
 
 from jhpp._jaxext.special import log, simd_softplus, softplus
+from jhpp._poisson.model.theta import SIZES, TIMES, Theta
 
 _TAIL_UNIT = 0.01
 _LOGARITHMIC = -30.0
@@ -49,25 +50,28 @@ def unconstrain(log_v: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def to_unconstrained(
-    logs: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
+    log_theta: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
 ) -> Float[Array, "parameters dishes"]:
-    times = [logs[0] - logs[1], logs[0] - softplus(logs[0] - logs[1])]
-    if len(logs) == 2:
+    """The coordinates of the module's table, from log θ."""
+    logs = Theta(*log_theta)
+    times = [logs.alpha - logs.beta, logs.alpha - softplus(logs.alpha - logs.beta)]
+    if not logs.has_sizes:
         return jnp.stack(times)
-    tail = logs[2] - softplus(-logs[3]) - math.log(_TAIL_UNIT)
-    return jnp.stack([*times, *unconstrain(jnp.stack([logs[3] + log_rates[3], tail]))])
+    tail = logs.r - softplus(-logs.tau) - math.log(_TAIL_UNIT)
+    return jnp.stack([*times, *unconstrain(jnp.stack([logs.tau + Theta(*log_rates).tau, tail]))])
 
 
 def from_unconstrained(
     x: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
 ) -> tuple[Float[Array, "parameters dishes"], Float[Array, " dishes"]]:
     """log θ, and the log Jacobian."""
-    log_alpha = x[1] + softplus(x[0])
-    times = [log_alpha, log_alpha - x[0]]
-    if len(x) == 2:
+    centre, sharpness = x[TIMES]
+    log_alpha = sharpness + softplus(centre)
+    times = [log_alpha, log_alpha - centre]
+    if not len(x[SIZES]):
         return jnp.stack(times), jnp.zeros_like(log_alpha)
-    (odds, tail), slopes = constrain(x[2:])
-    log_tau = odds - log_rates[3]
+    (odds, tail), slopes = constrain(x[SIZES])
+    log_tau = odds - Theta(*log_rates).tau
     log_r = tail + math.log(_TAIL_UNIT) + softplus(-log_tau)
     return jnp.stack([*times, log_r, log_tau]), slopes.sum(0)
 
@@ -82,10 +86,11 @@ def scales(
     The odd rows depend on no row of `x`, and the even rows only on the odd ones.
     """
     x, shapes = x.astype(jnp.float32), shapes.astype(jnp.float32)
-    n, prior = trades + 2, 2 + shapes[:2].sum()
-    information = [n * (jnp.exp(x[1]) + 0.5) + prior, n + prior]
-    if len(x) == 4:
-        tail, prior = _TAIL_UNIT * softplus(x[3]) ** 2, 2 + shapes[2:].sum()
+    n, prior = trades + 2, 2 + shapes[TIMES].sum()
+    _, sharpness, *of_sizes = x
+    information = [n * (jnp.exp(sharpness) + 0.5) + prior, n + prior]
+    if of_sizes:
+        tail, prior = _TAIL_UNIT * softplus(of_sizes[-1]) ** 2, 2 + shapes[SIZES].sum()
         information += [4 * (n * tail + prior), 4 * (2 * _TAIL_UNIT * n + prior)]
     of_weights = jnp.asarray(_WEIGHT_SCALE)
     return Position(of_weights, lax.rsqrt(jnp.stack(information)), of_weights)

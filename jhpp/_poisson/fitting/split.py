@@ -10,10 +10,11 @@ from jax.sharding import Mesh, NamedSharding
 from jaxtyping import Array, Int
 
 from jhpp._inference.devices import Devices, cut_days
-from jhpp._inference.local_data import LocalData
+from jhpp._jaxext.padding import round_up
 from jhpp._jaxext.shards import AXIS, Shards
 from jhpp._poisson.fitting.sharding import COPIED, SPLIT
-from jhpp._poisson.kernels.tiles import TiledTrades, round_up
+from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.setup.trades import Trades
 from jhpp._utils.process_group import ProcessGroup
 
 
@@ -35,9 +36,10 @@ class Split:
     shape: tuple[int, int, int]
 
     @classmethod
-    def of(cls, share: LocalData, trades: TiledTrades, devices: Devices) -> "Split":
+    def of(cls, flat: Trades, trades: TiledTrades, devices: Devices) -> "Split":
         """Split the trades that this process has laid out as if for one device."""
-        (_, counts, days, world), (_, rows, width) = share, trades.log_t.shape
+        counts, days, world = flat.counts, flat.own, flat.world
+        _, rows, width = trades.log_t.shape
         here = [i for i, x in enumerate(devices) if x.process_index == jax.process_index()]
         first_days = days.start + cut_days(counts[days], len(here))
         day_of_tile = np.asarray(trades.day[trades.filled > 0])

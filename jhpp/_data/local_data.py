@@ -1,4 +1,4 @@
-"""One process's share of a fit: every day's name and count, and the trades of its own days."""
+"""One process's part of the data: every day's name and count, and the trades of its own days."""
 
 from __future__ import annotations
 
@@ -8,11 +8,20 @@ import numpy as np
 from jaxtyping import Int
 
 from jhpp._data.events import READING, Events
-from jhpp._inference.run_state import ProcessSlice, Result
 from jhpp._utils.errors import InputError
 from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
 
 _COMMON = ("has_sizes", *READING)
+
+
+class ProcessSlice(NamedTuple):
+    """Which trades one of several processes holds. The other days are empty in its events."""
+
+    process: int
+    processes: int
+    first_day: int
+    end_day: int
+    counts: tuple[int, ...]
 
 
 class LocalData(NamedTuple):
@@ -31,7 +40,7 @@ class LocalData(NamedTuple):
 
     @classmethod
     def of(cls, events: Events, world: ProcessGroup = SINGLE_PROCESS) -> LocalData:
-        """The share of a process that has read these events."""
+        """Join the days that this process has read to those of the others."""
         counts = world.gather(np.array([len(day) for day in events.times]))
         first = sum(map(len, counts[: world.rank]))
         own = range(first, first + len(events))
@@ -39,9 +48,8 @@ class LocalData(NamedTuple):
         return cls(everyone, np.concatenate(counts), own, world)
 
     @classmethod
-    def again(cls, result: Result, world: ProcessGroup) -> LocalData:
-        """The share that a result was fitted with."""
-        part = result.part
+    def again(cls, events: Events, part: ProcessSlice | None, world: ProcessGroup) -> LocalData:
+        """The data of an earlier fit, which must have had as many processes as there are now."""
         ran_as = SINGLE_PROCESS if part is None else ProcessGroup(part.process, part.processes)
         with world.fail_together():
             if ran_as != world:
@@ -50,8 +58,9 @@ class LocalData(NamedTuple):
                     f" is process {world.rank} of {world.size}. Go on with as many processes as "
                     "before, each with the fit that it saved."
                 )
-        own = range(len(result.events)) if part is None else range(part.first_day, part.end_day)
-        return cls(result.events, result.counts, own, world)
+        if part is None:
+            return cls.of(events)
+        return cls(events, np.array(part.counts), range(part.first_day, part.end_day), world)
 
     @property
     def trades(self) -> int:
@@ -59,6 +68,7 @@ class LocalData(NamedTuple):
 
     @property
     def part(self) -> ProcessSlice | None:
+        """What a saved fit needs to know of the other processes, if there are any."""
         world, own = self.world, self.own
         if world.size == 1:
             return None

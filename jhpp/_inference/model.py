@@ -1,0 +1,108 @@
+"""The interface of a model, as the MCMC driver sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import xarray as xr
+
+from jhpp._data.events import Events
+from jhpp._data.local_data import LocalData, ProcessSlice
+from jhpp._data.tree import Tree
+from jhpp._inference.devices import Devices
+from jhpp._inference.problem import Problem
+from jhpp._inference.run_state import Batch, Run, Settings, join
+from jhpp._inference.stopping import RunLength
+from jhpp._posterior.posterior import Posterior
+
+
+class SavedFit(NamedTuple):
+    """A file's groups, with the parts that all models share already read."""
+
+    groups: Mapping[str, xr.Dataset]
+    events: Events
+    part: ProcessSlice | None
+    settings: Settings
+    prior: dict[str, Any] | None
+
+
+class Model(ABC):
+    """A model given its data. A new one implements this, `Sampler` and `Posterior`.
+
+    Nothing costly happens until a method needs it.
+    """
+
+    def __init__(self, data: LocalData, prior: Any, settings: Settings, devices: Devices) -> None:
+        self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
+        self.tree = Tree.of(data.events.groups, settings.hierarchical)
+
+    @abstractmethod
+    def check_memory(self, draws: int, start: Run | None = None) -> None:
+        """Refuse a fit that cannot fit. It is called before the start is known, and after."""
+
+    @abstractmethod
+    def start(self) -> Run:
+        """A run with each chain's first state, and no draws."""
+
+    @abstractmethod
+    def warm_start(self, old: Run) -> Run:
+        """The same, from a run on the first of these days."""
+
+    @abstractmethod
+    def lengths(self) -> list[RunLength]:
+        """The lengths at which a fit that stops by itself looks at its chains."""
+
+    @abstractmethod
+    def problem(self, start: Run) -> Problem:
+        """The sampler and its arrays, on the devices."""
+
+    def for_length(self, run: Run, length: RunLength) -> Run:
+        """What a run of this length would have kept of the draws so far."""
+        kept = length.keeps(run.epochs)
+        if not kept.all():
+            run = run.with_batch(jax.tree.map(lambda x: x[:, kept], run.batch))
+        return replace(run, settings=replace(run.settings, warmup=length.warmup, thin=length.thin))
+
+    def condense(self, run: Run, batch: Batch, epoch: int, length: RunLength) -> Any:
+        """What is worth holding of the draws up to this epoch, until `append` gets them."""
+        return batch
+
+    def append(self, run: Run, condensed: Sequence[Any]) -> Run:
+        """The run, with later draws after its own."""
+        return run.with_batch(join([run.batch, *condensed], 1))
+
+    @staticmethod
+    @abstractmethod
+    def choose(events: Events, prior: Any, settings: Settings) -> tuple[Any, Settings]:
+        """Check the user's prior and settings, and fill in the model's defaults."""
+
+    @staticmethod
+    @abstractmethod
+    def update_length(run: Run) -> RunLength:
+        """The default length of a run that adds days to this one."""
+
+    @staticmethod
+    @abstractmethod
+    def describe(run: Run) -> list[str]:
+        """Sentences that name the model, the data and the way of fitting."""
+
+    @staticmethod
+    @abstractmethod
+    def state_group(state: Any) -> xr.Dataset:
+        """A chain's state, as a group of the saved file."""
+
+    @staticmethod
+    @abstractmethod
+    def read(saved: SavedFit) -> tuple[Posterior, tuple[Any, ...]]:
+        """The posterior and the chains' states that a file holds."""
+
+    @staticmethod
+    @abstractmethod
+    def fingerprint(run: Run) -> Iterable[Any]:
+        """Arrays that tell this run from any other, for the checkpoint of one that follows it."""
+
+
+Models = Mapping[str, type[Model]]
+"""By the name that `fit` takes, and that a saved file holds."""

@@ -1,0 +1,44 @@
+"""A finished run, with what is worked out from it once: its export, diagnostics and verdict."""
+
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from jhpp._inference.model import Model
+from jhpp._inference.run_state import Run
+from jhpp._inference.verdict import Verdict, assess_convergence
+from jhpp._posterior import export
+from jhpp._posterior.diagnostics import diagnose
+from jhpp._posterior.posterior import Posterior
+
+
+class Result:
+    """`interrupted` says that Ctrl-C cut the run short."""
+
+    def __init__(self, model: type[Model], run: Run, interrupted: bool = False) -> None:
+        self.model, self.run, self.interrupted = model, run, interrupted
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.run.posterior
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and the effective sample size of each quantity that is watched."""
+        return diagnose(self.posterior, self._posterior_group)
+
+    @property
+    def verdict(self) -> Verdict:
+        return assess_convergence(self.diagnostics, self.run)
+
+    def groups(self, with_curves: bool = True) -> dict[str, xr.Dataset]:
+        """ArviZ's groups. A checkpoint leaves out the curves, which are slow to compute."""
+        main = (
+            self._posterior_group if with_curves else export.posterior_group(self.posterior, False)
+        )
+        return export.all_groups(self.posterior, self.run.statistics, main, with_curves)
+
+    @cached_property
+    def _posterior_group(self) -> xr.Dataset:
+        return export.posterior_group(self.posterior)

@@ -1,0 +1,50 @@
+"""Whether a run has converged, in words, with what to do if it has not."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from jhpp._inference.run_state import Run
+from jhpp._posterior import diagnostics
+from jhpp._posterior.diagnostics import worst
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    text: str
+
+
+def assess_convergence(table: pd.DataFrame, run: Run) -> Verdict:
+    """`table` is `diagnostics.diagnose`'s. Only its curves decide the verdict."""
+    (chains, draws), settings = run.posterior.shape, run.settings
+    (rhat, ess), others = worst(table), table[~table["curve"]]
+    measured = (
+        f"On the curves, the worst R-hat is {rhat:.3f} (at most {diagnostics.MAX_RHAT} "
+        f"is wanted) and the worst effective sample size is {ess:,.0f} "
+        f"(at least {diagnostics.MIN_ESS})."
+    )
+    longer = "Run them longer: give a larger warmup and more draws, or call fit.resume(draws)."
+    if (epochs := settings.warmup + draws * settings.thin) == settings.cap:
+        longer = (
+            f"The fit stopped at its cap of {epochs:,} epochs a chain. To go on, call "
+            f"fit.resume({2 * draws}), or fit again with warmup={2 * settings.warmup}, "
+            f"draws={draws} and thin={2 * settings.thin}."
+        )
+    if draws < diagnostics.MIN_DRAWS:
+        return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
+    if chains == 1:
+        text = f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
+        return Verdict(False, text if worst(table).is_enough else f"{text} {longer}")
+    if rhat > diagnostics.MAX_RHAT:
+        caution = "Do not trust the intervals."
+        return Verdict(
+            False, f"NOT CONVERGED: the chains do not agree. {measured} {caution} {longer}"
+        )
+    if ess < diagnostics.MIN_ESS:
+        finding = "the chains agree so far, but on too few effective draws."
+        return Verdict(False, f"NOT CONVERGED: {finding} {measured} {longer}")
+    unsettled = ", ".join(others.index[others["r_hat"] > diagnostics.MAX_RHAT])
+    caveat = (
+        f" They still differ on these, so do not rely on them: {unsettled}." if unsettled else ""
+    )
+    return Verdict(True, f"Converged: the chains agree on the curves. {measured}{caveat}")

@@ -1,0 +1,42 @@
+"""Chains with no driver, for tests and benchmarks."""
+
+from jhpp._data.events import Events
+from jhpp._data.local_data import LocalData
+from jhpp._data.tree import Tree
+from jhpp._inference.chain import Chain
+from jhpp._inference.devices import Devices
+from jhpp._inference.result import Result
+from jhpp._inference.run_state import Batch, Run, Settings
+from jhpp._poisson.fitting.model import PoissonModel
+from jhpp._poisson.model.prior import Prior
+from jhpp._poisson.posterior.posterior import PoissonPosterior
+from jhpp._poisson.setup.capacity import Capacity
+from jhpp._poisson.setup.plan import Plan
+from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
+
+
+def start_chains(
+    events: Events,
+    prior: Prior,
+    settings: Settings,
+    capacity: Capacity | None = None,
+    block_shape: tuple[int, int] | None = None,
+    plan: Plan | None = None,
+    devices: Devices = (),
+    world: ProcessGroup = SINGLE_PROCESS,
+) -> list[Chain]:
+    """What is not given is chosen from the data, as in a fit."""
+    model = PoissonModel(LocalData.of(events, world), prior, settings, devices)
+    if plan is not None:
+        model.setup.plan = plan
+    model.setup.max_dishes = None if capacity is None else capacity.dishes
+    start = model.start(capacity)
+    problem = model.problem(start, block_shape)
+    return [Chain(problem, settings, *state) for state in enumerate(start.states)]
+
+
+def result_of_batch(events: Events, prior: Prior, settings: Settings, batch: Batch) -> Result:
+    """What `Fit` takes, from the draws of such chains. It cannot be resumed."""
+    tree = Tree.of(events.groups, settings.hierarchical)
+    posterior = PoissonPosterior(events, tree, None, settings.seed, prior, batch.draws)
+    return Result(PoissonModel, Run(settings, posterior, batch.statistics, ()))

@@ -1,0 +1,46 @@
+"""What a fit of the paper's model needs of memory.
+
+The bytes are from `experiments/growth.py`, which prints each estimate beside the measured peak.
+"""
+
+from jhpp._data.local_data import LocalData
+from jhpp._data.tree import Tree
+from jhpp._inference.devices import Devices
+from jhpp._inference.memory import COPIES_OF_DRAWS, Estimate
+from jhpp._inference.run_state import Run, Settings
+from jhpp._inference.scheduler import cores
+from jhpp._poisson.fitting.thinning import day_stride
+from jhpp._poisson.setup.capacity import Capacity
+from jhpp._poisson.setup.plan import Plan
+
+_MIN_SLOTS, _MIN_DISHES = 64, 1
+
+
+_GRID_ROWS = 32
+
+
+def estimate(
+    data: LocalData,
+    tree: Tree,
+    settings: Settings,
+    draws: int,
+    devices: Devices = (),
+    plan: Plan | None = None,
+    start: Run | None = None,
+) -> Estimate:
+    """Without the plan and the start, which tell the number of dishes, this is a lower bound."""
+    slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
+    if start is not None:
+        slots, tables = Capacity.of(start.states[0])
+        dishes = max(int(state.n_dishes) for state in start.states)
+    chains, days, groups = settings.chains, len(data.counts), tree.first_day
+    running = 1 if len(devices) > 1 else min(chains, cores())
+    trades, nodes = int(data.counts[data.own].sum()), groups + len(data.own)
+
+    of_trades = trades * (80 + 14 * chains + (20 if tables else 10) * running)
+    of_weights = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
+    if plan is not None and (grid := plan.resolution) is not None:
+        of_weights += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)
+    in_detail = days * (80 + 4 * dishes) / day_stride(chains, draws, days)
+    a_draw = 36 * days + (96 + 4 * dishes) * groups + 32 * dishes + in_detail
+    return Estimate(of_trades, of_weights, COPIES_OF_DRAWS * chains * draws * a_draw)

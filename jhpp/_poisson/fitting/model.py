@@ -1,0 +1,173 @@
+"""The paper's model behind the `Model` interface."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jhpp._data.events import Events, observations, outline
+from jhpp._inference import memory
+from jhpp._inference.chain import chain_seeds
+from jhpp._inference.model import Model, SavedFit
+from jhpp._inference.problem import Problem
+from jhpp._inference.run_state import Batch, Run, Settings
+from jhpp._inference.stopping import RunLength
+from jhpp._poisson.fitting import lengths, saving, thinning
+from jhpp._poisson.fitting.memory import estimate
+from jhpp._poisson.fitting.problem import build_problem
+from jhpp._poisson.kernels.gibbs.logits import SHARPEST_IN_FLOAT32
+from jhpp._poisson.kernels.state import Precision, State
+from jhpp._poisson.model.prior import Prior, as_prior, prior_for_bars
+from jhpp._poisson.model.theta import TIMES
+from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
+from jhpp._poisson.posterior.posterior import PoissonPosterior
+from jhpp._poisson.samplers.accelerated import AcceleratedSampler
+from jhpp._poisson.samplers.base import COMPONENT_STEPS, SliceSampler
+from jhpp._poisson.samplers.collapsed import CollapsedSampler
+from jhpp._poisson.samplers.paper import PaperSampler, PlainPaperSampler
+from jhpp._poisson.setup.capacity import Capacity, default_capacity, with_capacity
+from jhpp._poisson.setup.inputs import Setup
+from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.trades import Trades
+from jhpp._poisson.setup.warm_start import warm_start
+from jhpp._posterior.posterior import Posterior
+from jhpp._utils.validation import one_of
+
+SAMPLERS = ("accelerated", "collapsed", "paper")
+
+
+class PoissonModel(Model):
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup(Trades.of(self.data), self.tree, self.prior, self.settings.sampler)
+
+    @property
+    def sampler(self) -> SliceSampler:
+        """On little data the accelerated sampler is the collapsed one, with a richer start."""
+        kind: type[SliceSampler] = CollapsedSampler
+        if self.settings.sampler == "paper":
+            kind = PaperSampler if self.tree.parents else PlainPaperSampler
+        elif self.setup.plan.resolution is not None:
+            kind = AcceleratedSampler
+        return kind(self.settings.component_step)
+
+    def check_memory(self, draws: int, start: Run | None = None) -> None:
+        plan = None if start is None else self.setup.plan
+        needed = estimate(self.data, self.tree, self.settings, draws, self.devices, plan, start)
+        memory.check(needed, start is None, self.devices, self.data.world)
+
+    def start(self, capacity: Capacity | None = None) -> Run:
+        sampler, rngs = self.sampler, self._generators()
+        return self._begin([sampler.init(rng, self.setup) for rng in rngs], capacity)
+
+    def warm_start(self, old: Run) -> Run:
+        pairs = zip(self._generators(), old.states, strict=True)
+        return self._begin([warm_start(rng, self.setup, old.posterior.tree, x) for rng, x in pairs])
+
+    def lengths(self) -> list[RunLength]:
+        data = self.data
+        return lengths.doubling_lengths(
+            data.trades, self.setup.plan, self.settings.thin, len(data.counts)
+        )
+
+    def problem(self, start: Run, block_shape: tuple[int, int] | None = None) -> Problem:
+        return build_problem(self.sampler, self.setup, self.devices, block_shape)
+
+    def for_length(self, run: Run, length: RunLength) -> Run:
+        return thinning.for_length(run, super().for_length(run, length), length)
+
+    def condense(self, run: Run, batch: Batch, epoch: int, length: RunLength) -> Any:
+        return thinning.condense(run, batch, epoch, length)
+
+    def append(self, run: Run, condensed: Sequence[Any]) -> Run:
+        return thinning.append(run, condensed)
+
+    @staticmethod
+    def choose(events: Events, prior: Any, settings: Settings) -> tuple[Prior, Settings]:
+        sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
+        settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
+        one_of("component_step", settings.component_step, COMPONENT_STEPS)
+        if prior is None and observations(events).is_binned:
+            prior = prior_for_bars(np.median([len(day) for day in events.times if len(day)] or 1))
+        prior = as_prior(prior)
+        only_root = prior.gamma_root != Prior.gamma_root and prior.gamma_day == Prior.gamma_day
+        if only_root and not settings.hierarchical:
+            message = (
+                "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
+            )
+            warnings.warn(message, stacklevel=3)
+        return prior, settings
+
+    @staticmethod
+    def update_length(run: Run) -> RunLength:
+        return lengths.update_length(run)
+
+    @staticmethod
+    def describe(run: Run) -> list[str]:
+        settings, events = run.settings, run.posterior.events
+        kind = "Hierarchical" if settings.hierarchical else "Plain"
+        lines = [
+            f"{kind} Poisson process fitted to {outline(events)}.",
+            run.describe_length(),
+            f"The {settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}.",
+        ]
+        if observations(events).is_binned:
+            lines.append("A few events a day stand in for the bars, which is an approximation.")
+        return lines
+
+    @staticmethod
+    def state_group(state: State) -> xr.Dataset:
+        return saving.state_group(state)
+
+    @staticmethod
+    def read(saved: SavedFit) -> tuple[Posterior, tuple[State, ...]]:
+        chains = (saved.groups[f"chain_{index}"] for index in range(saved.settings.chains))
+        return saving.read_posterior(saved), tuple(map(saving.read_state, chains))
+
+    @staticmethod
+    def fingerprint(run: Run) -> Iterator[Any]:
+        for state in run.states:
+            yield from (
+                state.epoch,
+                state.assignments,
+                state.dishes[: state.n_dishes],
+                state.log_rates,
+            )
+        yield run.posterior.log_likelihood
+
+    def _generators(self) -> list[np.random.Generator]:
+        return [chain_seeds(self.settings, index)[1] for index in range(self.settings.chains)]
+
+    def _begin(self, states: Sequence[State], capacity: Capacity | None = None) -> Run:
+        """A run with no draws, whose states have spare slots."""
+        data, settings = self.data, self.settings
+        dishes = max(int(state.n_dishes) for state in states)
+        capacity = capacity or default_capacity(data.trades, self.prior, settings.sampler, dishes)
+        states = [x._replace(precision=_precision(x, self.setup.plan)) for x in states]
+        posterior = PoissonPosterior(
+            data.events, self.tree, data.part, settings.seed, self.prior, _no_draws(states)
+        )
+        return Run(settings, posterior, {}, tuple(with_capacity(x, capacity) for x in states))
+
+
+def _precision(start: State, plan: Plan) -> Precision:
+    """Turning to float64 later means compiling again, which the HMC move makes slow."""
+    sharpest = np.exp(start.dishes[:, TIMES]).sum(1).max(initial=0)
+    is_needed = plan.resolution is not None or 2 * sharpest > SHARPEST_IN_FLOAT32
+    return Precision.DOUBLE if is_needed else Precision.SINGLE
+
+
+def _no_draws(states: Sequence[State]) -> Draws:
+    state = states[0]
+    nodes, parameters = sum(map(len, state.log_concentrations)), len(state.log_rates)
+    shapes = dict.fromkeys(BY_DAY, (len(state.counts),)) | dict.fromkeys(BY_NODE, (nodes,))
+    others = {"dishes": (parameters, 0), "weights": (nodes, 0), "rates": (parameters,)}
+    types = {"n_dishes": "i4", "n_tables": "i4", "weights": "f4"}
+    return Draws._make(
+        np.zeros((len(states), 0, *(shapes | others).get(name, ())), types.get(name, "f8"))
+        for name in Draws._fields
+    )

@@ -1,0 +1,90 @@
+"""The paper's model in the saved file. The names here are the format, whatever the fields' are."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jhpp._data.tree import Tree
+from jhpp._inference.model import SavedFit
+from jhpp._poisson.kernels.state import Adaptation, Measure, Precision, State, Tables
+from jhpp._poisson.model.prior import Prior
+from jhpp._poisson.posterior.draws import DayWeights, Draws
+from jhpp._poisson.posterior.posterior import PoissonPosterior
+from jhpp._posterior.posterior import Variables
+
+_STATE = {
+    "epoch": ("epoch", ()),
+    "seats": ("assignments", ("event",)),
+    "n_tables": ("n_tables", ("day",)),
+    "n_dishes": ("n_dishes", ()),
+    "dishes": ("dishes", ("slot", "parameter")),
+    "counts": ("counts", ("day", "slot")),
+    "log_rates": ("log_rates", ("parameter",)),
+}
+"""Each saved name, with its field of `State` and its dimensions."""
+_TABLES = {"table_dish": "dish", "table_seated": "n_trades"}
+_TUNING = {
+    "tuning_log_step_size": "log_step_size",
+    "tuning_log_step_size_avg": "log_step_size_avg",
+    "tuning_step": "step",
+    "tuning_avg_error": "avg_error",
+    "tuning_mu": "mu",
+}
+
+
+def state_group(state: State) -> xr.Dataset:
+    variables = {name: (dims, getattr(state, field)) for name, (field, dims) in _STATE.items()}
+    found: Variables = dict(variables)
+    for level, weights in enumerate(state.weights):
+        nodes = f"node_{level}"
+        found[f"log_weights_{level}"] = (nodes, "slot"), weights.dishes
+        found[f"log_rests_{level}"] = nodes, weights.rest
+        found[f"log_concentrations_{level}"] = nodes, state.log_concentrations[level]
+    found |= {name: ("move", getattr(state.tuning, field)) for name, field in _TUNING.items()}
+    if state.tables is not None:
+        found |= {x: (("day", "table"), getattr(state.tables, y)) for x, y in _TABLES.items()}
+    return xr.Dataset(found, attrs={"levels": len(state.weights), "precise": int(state.is_precise)})
+
+
+def read_state(group: xr.Dataset) -> State:
+    saved: dict[Any, Any] = {name: array.values for name, array in group.data_vars.items()}
+    levels, tables = range(group.attrs["levels"]), None
+    if _TABLES.keys() <= saved.keys():
+        tables = Tables(**{field: saved[name] for name, field in _TABLES.items()})
+    return State(
+        **{field: saved[name] for name, (field, _) in _STATE.items()},
+        tables=tables,
+        weights=tuple(Measure(saved[f"log_weights_{i}"], saved[f"log_rests_{i}"]) for i in levels),
+        log_concentrations=tuple(saved[f"log_concentrations_{i}"] for i in levels),
+        tuning=Adaptation(**{field: saved[name] for name, field in _TUNING.items()}),
+        precision=Precision.DOUBLE if group.attrs["precise"] else Precision.SINGLE,
+    )
+
+
+def read_posterior(saved: SavedFit) -> PoissonPosterior:
+    """The inverse of the export."""
+    groups, settings = saved.groups, saved.settings
+    posterior, measures = groups["posterior"], groups["measures"]
+    dishes = [np.nan_to_num(measures[name].values) for name in measures["parameter"].values]
+    draws = Draws(
+        n_dishes=posterior["n_dishes"].values,
+        n_tables=posterior["n_tables"].values,
+        totals=posterior["total"].values,
+        dishes=np.stack(dishes, 2),
+        weights=measures["weight"].values,
+        rests=measures["rest"].values,
+        concentrations=measures["concentration"].values,
+        rates=measures["rate"].values,
+        log_likelihood=groups["log_likelihood"]["trades"].values,
+    )
+    days = groups.get("days")
+    return PoissonPosterior(
+        saved.events,
+        Tree.of(saved.events.groups, settings.hierarchical),
+        saved.part,
+        settings.seed,
+        Prior(**saved.prior or {}),
+        draws,
+        None if days is None else DayWeights(days["draw"].values, days["weight"].values),
+    )

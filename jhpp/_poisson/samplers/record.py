@@ -1,0 +1,54 @@
+"""What is kept of a state. Nothing here grows with the number of trades."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jhpp._jaxext import random
+from jhpp._poisson.kernels.gibbs.assignments import Assignments, log_densities
+from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.target import Hyperparameters, Target
+from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.posterior.draws import Draws
+
+_NEGLIGIBLE = -80.0
+
+
+def draw_totals(
+    key: random.Key, trades: TiledTrades, hyper: Hyperparameters
+) -> Float[Array, " days"]:
+    """log Λ_d, where Λ_d ~ gamma(a + N_d, b + 1). Nothing else depends on it."""
+    shape, rate = hyper.total
+    keys = trades.shards.key_grid(key, len(trades.day_counts))
+    return random.loggamma(keys, shape + trades.day_counts) - jnp.log1p(rate)
+
+
+def log_likelihoods(
+    state: State, dish_of_trade: Assignments, trades: TiledTrades, log_totals: Float[Array, " days"]
+) -> Float[Array, " days"]:
+    """Each day's N log Λ − Λ + Σ log f(t, q), where f is its mixture of the occupied dishes."""
+    weights = jnp.where(state.live, state.weights[-1].dishes, random.LOG_ZERO)
+    weights -= jax.nn.logsumexp(weights, 1, keepdims=True)
+    matters = state.live & (weights > _NEGLIGIBLE)
+    logits = build_logits(dish_densities(state, trades), weights, matters, state.is_precise)
+    of_trades = log_densities(trades, dish_of_trade, logits)
+    return of_trades + trades.day_counts * log_totals - jnp.exp(log_totals)
+
+
+def record(key: random.Key, state: State, dish_of_trade: Assignments, target: Target) -> Draws:
+    """One draw. Arrays over nodes run from the root down, and masked slots hold 0."""
+    of_totals = random.fold_in(random.branch(key, "totals"), state.epoch)
+    log_totals = draw_totals(of_totals, target.trades, target.hyper)
+    weights = jnp.exp(jnp.concatenate([level.dishes for level in state.weights]))
+    return Draws(
+        n_dishes=state.n_dishes,
+        n_tables=state.n_tables,
+        dishes=jnp.where(state.live[:, None], jnp.exp(state.dishes), 0).T,
+        weights=jnp.where(state.live, weights, 0).astype(jnp.float32),
+        rests=jnp.exp(jnp.concatenate([level.rest for level in state.weights])),
+        concentrations=jnp.exp(jnp.concatenate(state.log_concentrations)),
+        rates=jnp.exp(state.log_rates),
+        totals=jnp.exp(log_totals),
+        log_likelihood=log_likelihoods(state, dish_of_trade, target.trades, log_totals),
+    )

@@ -1,0 +1,37 @@
+"""All that a sampler's start may depend on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from jhpp._data.tree import Tree
+from jhpp._poisson.model.prior import Prior
+from jhpp._poisson.setup.clusters import ClusterScan
+from jhpp._poisson.setup.plan import Plan, default_plan
+from jhpp._poisson.setup.trades import Trades
+
+
+@dataclass
+class Setup:
+    """The data, the tree and the prior, with what is worked out from them once for all chains.
+
+    Attributes:
+        sampler: Its name, which decides the plan.
+        max_dishes: If given, a start has no more dishes than this.
+    """
+
+    trades: Trades
+    tree: Tree
+    prior: Prior
+    sampler: str
+    max_dishes: int | None = None
+    _scans: dict[int, ClusterScan] = field(default_factory=dict)
+
+    def scan_from(self, first_day: int) -> ClusterScan:
+        """The days from this one on, ready to be searched for clusters."""
+        if first_day not in self._scans:
+            self._scans[first_day] = ClusterScan(self.trades, first_day)
+        return self._scans[first_day]
+
+    @cached_property
+    def plan(self) -> Plan:
+        return default_plan(self.trades, lambda: self.scan_from(0), self.prior, self.sampler)

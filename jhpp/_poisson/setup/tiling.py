@@ -1,0 +1,86 @@
+"""Lay trades out in the padded tiles that the kernels take."""
+
+import numpy as np
+from jaxtyping import Int, Shaped
+
+from jhpp._jaxext.padding import round_up
+from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.model.densities import TIME_EPS
+from jhpp._poisson.setup.gridding import GridResolution, build_grid
+from jhpp._poisson.setup.trades import Trades
+from jhpp._utils.process_group import ProcessGroup
+
+# What a tile of each width costs on a CPU, relative to one trade in a wide tile.
+_TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
+
+
+def tile_trades(
+    trades: Trades,
+    shape: tuple[int, int] | None = None,
+    resolution: GridResolution | None = None,
+) -> tuple[TiledTrades, Int[np.ndarray, " trades"]]:
+    """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's.
+
+    The processes lay out their own trades, and agree on the sizes and a block's shape.
+    """
+    counts, world = trades.local_counts.astype(np.int32), trades.world
+    t = np.clip(trades.times, TIME_EPS, 1 - TIME_EPS)
+    lots = np.ones(len(t), np.int64) if trades.lots is None else trades.lots
+    values, total = world.union(lots) - 1, world.sum(len(t))
+    code = np.searchsorted(values + 1, lots)
+    cell_of = np.repeat(np.arange(len(counts)), counts) * len(values) + code
+    order = np.argsort(cell_of, kind="stable")
+    cells, starts, lengths = np.unique(cell_of[order], return_index=True, return_counts=True)
+
+    rows, width = shape or _block_shape(lengths, world)
+    tiles = -(-lengths // width)
+    places = np.empty(len(t), np.int64)
+    places[order] = np.arange(len(t)) + np.repeat(
+        (tiles.cumsum() - tiles) * width - starts, lengths
+    )
+    full = (round_up(-(-tiles.sum() // rows), 8), rows, width)
+    day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
+    filled = np.bincount(places // width)
+    n_sizes = 1 if trades.lots is None else round_up(len(values), 32 if total <= 128 else 128)
+    arrays = {
+        "log_t": spread(np.log(t), places, full),
+        "log_1mt": spread(np.log1p(-t), places, full),
+        "filled": _padded(filled, full[:2], 0),
+        "day": _padded(day, full[:2], len(counts) - 1),
+        "size": _padded(size, full[:2], 0),
+        "sizes": np.pad(values.astype(np.float64), (0, n_sizes - len(values))),
+        "day_counts": counts,
+    }
+    grid = resolution and build_grid(
+        t, code, arrays["sizes"], counts, places, full, resolution, world
+    )
+    return TiledTrades(**arrays, grid=grid), places  # type: ignore[arg-type]
+
+
+def spread(
+    values: Shaped[np.ndarray, " trades"],
+    places: Int[np.ndarray, " trades"],
+    shape: tuple[int, ...],
+) -> Shaped[np.ndarray, "blocks tiles width"]:
+    """Put a value for each trade in its place."""
+    tiles = np.zeros(shape, values.dtype)
+    tiles.ravel()[places] = values
+    return tiles
+
+
+def _padded(
+    values: Int[np.ndarray, " used"], shape: tuple[int, int], fill: int
+) -> Int[np.ndarray, "blocks tiles"]:
+    spare = shape[0] * shape[1] - len(values)
+    return np.pad(values.astype(np.int32), (0, spare), constant_values=fill).reshape(shape)
+
+
+def _block_shape(lengths: Int[np.ndarray, " cells"], world: ProcessGroup) -> tuple[int, int]:
+    """Tiles a block, and trades a tile. Wide tiles are faster, until they are mostly padding."""
+    tiles = world.sum([(-(-lengths // width)).sum() for width in _TILE_COSTS])
+    if tiles[0] <= 128:
+        return 16, 2
+    if tiles[0] <= 4096:
+        return 128, 8
+    width = list(_TILE_COSTS)[np.argmin(tiles * list(_TILE_COSTS.values()))]
+    return min(2048 // width, 1024), width
