@@ -22,12 +22,12 @@ class Bars(NamedTuple):
     price: Float[np.ndarray, " bars"]
 
     def holds(self, edges: Float[np.ndarray, " edges"]) -> bool:
-        """Whether bins with these edges are made of whole bars."""
+        """Whether every one of these edges is an edge of a bar, so that no bar would be split."""
         at = np.searchsorted(self.edges, edges - 1e-9).clip(max=len(self.edges) - 1)
         return bool(np.abs(self.edges[at] - edges).max() < 1e-9)
 
     def joined(self, edges: Float[np.ndarray, " edges"]) -> "Bars":
-        """Wider bars, whose edges this `holds`."""
+        """The bars merged into wider ones. `holds(edges)` must be true."""
         which = np.searchsorted(edges[1:-1] - 1e-9, self.edges[:-1], "right")
         return summed(edges, which, self.volume, self.price)
 
@@ -38,7 +38,7 @@ def summed(
     sizes: Float[np.ndarray, " rows"],
     prices: Float[np.ndarray, " rows"] | None,
 ) -> Bars:
-    """`which` is each row's bar. Prices are weighted by volume."""
+    """Sum rows into bars, with volume-weighted prices. `which` is each row's bar."""
     prices = np.full(len(sizes), np.nan) if prices is None else prices
     priced = np.where(np.isnan(prices), 0, sizes)
     volume, weight, value = (
@@ -49,6 +49,7 @@ def summed(
 
 
 def as_bars(value: Any, label: str) -> Bars:
+    """A checked, read-only copy of (edges, volume, price). `label` names the day in an error."""
     bars = Bars(*(np.array(part, np.float64) for part in value))
     if not len(bars.edges) - 1 == len(bars.volume) == len(bars.price):
         raise InputError(f"{label}: its bars need one more edge than volumes and prices.")

@@ -50,7 +50,7 @@ class Events:
         lot: The shares in one lot, when known.
         kind: `"trades"`, `"events"` or `"bars"`, when known. It chooses the words in figures.
         bars: For each day of bars, their `edges`, `volume` and `price`, and otherwise None. The
-            times of such a day only stand in for its volume.
+            times of such a day are pseudo-events, spaced to follow its volume.
     """
 
     times: tuple[Float[np.ndarray, " _events"], ...]
@@ -99,9 +99,9 @@ class Events:
         arrays.check_depth(day_groups, labels)
         arrays.check_all_or_no_sizes(day_sizes, labels)
         days = [arrays.as_day(*day) for day in zip(day_times, day_sizes, labels, strict=True)]
-        usual = None if session is None else Session.parse(session).clock
+        ordinary = None if session is None else Session.parse(session).clock
         own = [x and tuple(x) for x in arrays.optional(sessions, "sessions", count)]
-        clocks = {x: Session.parse(x).clock if x else usual for x in set(own)}
+        clocks = {x: Session.parse(x).clock if x else ordinary for x in set(own)}
         day_bars = zip(arrays.optional(bars, "bars", count), labels, strict=True)
         vars(self).update(
             times=tuple(day[0] for day in days),
@@ -110,7 +110,7 @@ class Events:
             dates=tuple(day_dates),
             untraded=tuple(tuple(map(str, path)) for path in untraded),
             left_out=MappingProxyType({str(k): int(n) for k, n in (left_out or {}).items()}),
-            session=usual,
+            session=ordinary,
             sessions=tuple(clocks[x] for x in own),
             timezone=timezone,
             calendar=calendar,
@@ -225,6 +225,7 @@ class Events:
 
 
 def check_events(name: str, events: Any) -> None:
+    """Raise an `InputError` unless the argument `name` is an `Events`."""
     if not isinstance(events, Events):
         raise InputError(
             f"{name} must be a jhpp.Events, not a {type(events).__name__}. "
@@ -264,18 +265,19 @@ def describe(events: Events) -> str:
     """A table with a row for each stock, then the rows that were left out, by reason.
 
     "Trades / day" is the mean ± the sample standard deviation, and "Min" and "Max" are the
-    trades on the least and the most active day. For bars, "Events / day" stand in for the volume.
+    trades on the least and the most active day. For bars, "Events / day" counts pseudo-events.
     """
     return tables_as_text(stock_table(events), events.left_out)
 
 
 def session_of(events: Events, day: int | None = None) -> Session:
-    """Events with no clock are taken to be in regular hours, or all day if they are no trades."""
+    """A day's session, or an ordinary one's. With no clock, regular hours, or all day for a log."""
     own = events.session if day is None else events.sessions[day]
     return Session.parse(own or (ALL_DAY if events.kind == "events" else REGULAR_HOURS))
 
 
 def check_whole_bars(events: Events, day: int, width: int, name: str) -> None:
+    """Raise an `InputError` if bins of this width, the argument `name`, would split a bar."""
     session, bars = session_of(events, day), events.bars[day]
     if bars is not None and not bars.holds(edges_of(session, session.bins(width))):
         own = width_text(np.diff(bars.edges).max() * session.length)

@@ -15,7 +15,13 @@ _COMMON = ("has_sizes", *READING)
 
 
 class ProcessSlice(NamedTuple):
-    """Which trades one of several processes holds. The other days are empty in its events."""
+    """Which trades one of several processes holds. The other days are empty in its events.
+
+    Attributes:
+        process, processes: Its rank, and how many there are.
+        first_day, end_day: The half-open range of its days.
+        counts: Every day's number of trades, in whichever process.
+    """
 
     process: int
     processes: int
@@ -31,6 +37,7 @@ class LocalData(NamedTuple):
         events: The days of the other processes are empty here.
         counts: Every day's true number of trades.
         own: The days whose trades this process holds.
+        world: The processes.
     """
 
     events: Events
@@ -78,20 +85,20 @@ class LocalData(NamedTuple):
 
 
 def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
-    told = {name: getattr(events, name) for name in (*_COMMON, "groups", "sessions", "untraded")}
-    heard = world.gather_json(told | {"dates": [date and str(date) for date in events.dates]})
+    sent = {name: getattr(events, name) for name in (*_COMMON, "groups", "sessions", "untraded")}
+    received = world.gather_json(sent | {"dates": [date and str(date) for date in events.dates]})
     for name in _COMMON:
-        if any(other[name] != heard[0][name] for other in heard):
+        if any(other[name] != received[0][name] for other in received):
             raise InputError(
-                f"The processes' events differ in {name}: {[other[name] for other in heard]}. "
+                f"The processes' events differ in {name}: {[other[name] for other in received]}. "
                 "Read them all with the same options."
             )
-    _refuse_repeats(heard)
+    _refuse_repeats(received)
     by_day = ("groups", "dates", "sessions")
-    groups, dates, sessions = ([x for other in heard for x in other[name]] for name in by_day)
+    groups, dates, sessions = ([x for other in received for x in other[name]] for name in by_day)
     before, after = [()] * own.start, [()] * (len(groups) - own.stop)
     details = {name: getattr(events, name) for name in ("left_out", *READING)}
-    listed = {tuple(path) for other in heard for path in other["untraded"]}
+    listed = {tuple(path) for other in received for path in other["untraded"]}
     details["untraded"] = sorted(listed - set(map(tuple, groups)))
     return Events(
         times=[*before, *events.times, *after],
@@ -104,9 +111,9 @@ def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
     )
 
 
-def _refuse_repeats(heard: list[dict[str, Any]]) -> None:
+def _refuse_repeats(received: list[dict[str, Any]]) -> None:
     readers: dict[tuple[str, str], int] = {}
-    for rank, other in enumerate(heard):
+    for rank, other in enumerate(received):
         for group, date in zip(other["groups"], other["dates"], strict=True):
             name = "/".join(group)
             if date and readers.setdefault((name, date), rank) != rank:

@@ -8,6 +8,7 @@ from jhpp._utils.errors import InputError
 
 
 def merge_events(old: Events, new: Events) -> Events:
+    """The old days and then the new. They must have been read alike, and share no day."""
     if observations(new).is_binned != observations(old).is_binned:
         raise InputError("Bars go only with bars. Read the new days as the fitted ones were.")
     if new.has_sizes != old.has_sizes:

@@ -1,6 +1,6 @@
 """The pseudo-events that stand in for bars in the paper's model, which needs event times.
 
-Shares trade in bursts, so a bar of a million shares tells far less than a million independent
+Trades cluster in time, so a bar of a million shares tells far less than a million independent
 events would. Each of a stock's days becomes the same small number of events: as many as would make
 its shares of volume scatter from day to day as they do. This is an approximation.
 """
@@ -53,12 +53,12 @@ def pseudo_events(
     """Each day's events. A stock whose number is neither known nor measurable takes the others'."""
     days_of = {group: [bars[day] for day in days] for group, days in days_by_group(groups).items()}
     counts = {group: events_a_day(days) for group, days in days_of.items()} | (known or {})
-    usual = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
+    median_count = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
     times = []
     for index, (day, group, date) in enumerate(zip(bars, groups, dates, strict=True)):
         identity = ascii((seed, group[-1:], str(date or index))).encode()
         offset = (int.from_bytes(hashlib.sha256(identity).digest()[:4]) + 0.5) / 2**32
-        times.append(_quantiles(day, counts[group] or usual, offset))
+        times.append(_quantiles(day, counts[group] or median_count, offset))
     return times
 
 

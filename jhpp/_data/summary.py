@@ -25,6 +25,7 @@ def reason_rows(left_out: Mapping[str, int]) -> list[Row]:
 
 
 def tables_as_text(stocks: Sequence[Row], left_out: Mapping[str, int]) -> str:
+    """What `describe` prints."""
     lines = [*align(stocks), "", f"Rows left out: {sum(left_out.values()):,}"]
     return "\n".join(lines + align([(f"  {why}", count) for why, count in reason_rows(left_out)]))
 

@@ -111,6 +111,7 @@ class Tree:
 
 
 def names_in(group: Any) -> tuple[str, ...]:
+    """A user's group, which is a name, several names or None, as a tuple."""
     return (group,) if isinstance(group, str) else tuple(group or ())
 
 

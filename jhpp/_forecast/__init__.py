@@ -1,1 +1,1 @@
-"""The next day: its profile, its level and bursts, schedules, and backtests."""
+"""Forecasts of the next day's volume by bin, order schedules, and backtests."""

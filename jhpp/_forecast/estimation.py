@@ -37,13 +37,20 @@ PRIORS = {
 _OWN_SCALE = 0.5
 """The deviation of one number that a stock adds to all its log variances."""
 _OWN_EACH = 0.4
-"""And of one more for each of them."""
+"""The deviation of a stock's further offset to each of its log variances."""
 
-_STEPS = 100
+_MAX_ITERATIONS = 100
 
 
 class Past(NamedTuple):
-    """All that the filter learns from. `mean` and `variance` start its belief in the means."""
+    """The past days, as the filter is fitted to them.
+
+    Attributes:
+        mean, variance: The normal prior of each stock's mean residual.
+        bins: The covariates of each bin.
+        residual: Each bin's log volume, less the profile's.
+        seen: False for padding, missing days and halts.
+    """
 
     mean: Float[np.ndarray, " stocks"]
     variance: Float[np.ndarray, " stocks"]
@@ -53,13 +60,13 @@ class Past(NamedTuple):
 
 
 def estimate(past: Past) -> tuple[Parameters, FilterState]:
-    """The parameters, and the belief at the next open."""
+    """The parameters by L-BFGS, and the filter's state at the next open."""
     start = np.zeros(len(PRIORS) + (1 + len(OWN)) * len(past.mean))
     with jax.enable_x64(True):
         past, priors = jax.device_put((past, np.array([PRIORS[x] for x in Parameters._fields])))
 
-        def cost(free: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, _), gradient = _cost(free, priors, past)
+        def cost(z: np.ndarray) -> tuple[float, np.ndarray]:
+            (value, _), gradient = _cost(z, priors, past)
             return float(value), np.asarray(gradient)
 
         best = optimize.minimize(
@@ -68,25 +75,25 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
             jac=True,
             method="L-BFGS-B",
             bounds=[(-8, 8)] * len(start),
-            options={"maxiter": _STEPS, "ftol": 1e-6},
+            options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},
         )
         return jax.device_get(_cost(best.x, priors, past)[0][1])
 
 
 def _minus_log_posterior(
-    free: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
+    z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
 ) -> tuple[Float[Array, ""], tuple[Parameters, FilterState]]:
-    """`free` is standard normal under the prior."""
+    """The cost of `z`, the parameters standardised by their prior, and what `estimate` returns."""
     shared = dict(
-        zip(Parameters._fields, priors[:, 0] + priors[:, 1] * free[: len(priors)], strict=True)
+        zip(Parameters._fields, priors[:, 0] + priors[:, 1] * z[: len(priors)], strict=True)
     )
-    scale, *each = free[len(priors) :].reshape(1 + len(OWN), -1)
+    scale, *each = z[len(priors) :].reshape(1 + len(OWN), -1)
     for name, own in zip(OWN, each, strict=True):
         shared[name] += _OWN_SCALE * scale + _OWN_EACH * own
     p = Parameters(**shared)
     first = state_space.initial_state(p, *past[:2])  # type: ignore[arg-type]
     state, log_likelihood = state_space.through_days(p, first, *past[2:])  # type: ignore[arg-type]
-    return jnp.sum(free**2) / 2 - log_likelihood, (p, state)
+    return jnp.sum(z**2) / 2 - log_likelihood, (p, state)
 
 
 _cost = jax.jit(jax.value_and_grad(_minus_log_posterior, has_aux=True))

@@ -22,8 +22,11 @@ class ForecastParts(NamedTuple):
     """What a forecast is made of, for the figures and commands that show it.
 
     Attributes:
+        predictive: The distribution of the volumes in the bins that are left.
+        session: The day's hours.
         bins: The start and end of each of the day's bins on the clock, the finished ones included.
         so_far: The volumes of the finished bins.
+        lot: The shares in one lot.
         unit: What the volumes count, such as "shares".
     """
 
@@ -76,7 +79,7 @@ class Forecast:
     def share_interval(
         self, probability: float = 0.9
     ) -> tuple[Float[np.ndarray, " bins"], Float[np.ndarray, " bins"]]:
-        """The same for each bin's share, from simulated days."""
+        """The ends of a central interval for each bin's share, from simulated days."""
         tail = (1 - _fraction("probability", probability, 0.9, below_one=True)) / 2
         days = self._predictive.simulated()
         low, high = np.quantile(days / days.sum(1, keepdims=True), [tail, 1 - tail], 0)

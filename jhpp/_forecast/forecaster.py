@@ -17,15 +17,27 @@ _UNITS = 26
 _MAX_DAYS = 250
 """The filter starts this many days back. Older days still shape the profile."""
 _HALT = 6.0
-"""An empty bin this many deviations below the usual is a halt, and says nothing of the level."""
+"""An empty bin this many deviations below the median is a halt, and says nothing of the level."""
 _HALT_GOES_ON = 0.8
-"""The chance that it lasts one more bin."""
+"""The probability that a halt lasts one more bin."""
 _WIDER, _WIDER_BY_DAYS = 1.1, 0.5
 """A new day's variance is more than the filter's, which has seen the days that it was fitted to."""
 _NEW_STOCK_VARIANCE = 1.0
 
 
 class Forecaster:
+    """The profile and the fitted filter, for all the stocks and one width of bin.
+
+    Attributes:
+        history: The past days in bins.
+        profile: The shape of an ordinary day.
+        largest: Each column's largest past volume in a bin.
+        halt_below: The residual under which an empty bin counts as a halt.
+        parameters: The filter's parameters.
+        opening: Its state at the next open.
+        widening: The factor on each column's predictive scale.
+    """
+
     def __init__(self, history: History, shares: ProfileFn) -> None:
         self.history, self.profile = history, Profile(shares, history)
         self.largest = history.largest()
@@ -93,22 +105,22 @@ class ForecastDay:
         length: float,
         volume: Float[np.ndarray, "bins columns"],
     ) -> None:
-        self._of, self._share = forecaster, forecaster.profile.share(edges, length)
+        self._forecaster, self._share = forecaster, forecaster.profile.share(edges, length)
         self._profile, bins = forecaster.lay_out(edges, length)
         residual = np.log(np.maximum(volume, forecaster.history.least)) - self._profile
         self._is_halt = (volume == 0) & (residual < forecaster.halt_below)
         seen = np.isfinite(residual) & ~self._is_halt
         with jax.enable_x64(True):
             day = (forecaster.parameters, forecaster.opening, bins, np.nan_to_num(residual), seen)
-            self._states, self._terms = jax.device_get(_follow(*day))
+            self._states, self._system = jax.device_get(_filter_day(*day))
 
     def after(self, finished: int, column: int) -> PredictiveDistribution:
-        """From the first bins alone, whatever else `volume` holds."""
-        p, rest = self._of.parameters, (slice(finished, None), column)
+        """The distribution of one column's later bins, given only its `finished` first ones."""
+        p, rest = self._forecaster.parameters, (slice(finished, None), column)
         mean, covariance = (part[finished, column] for part in self._states)
         own, wider = (
-            SystemMatrices._make(part[rest] for part in self._terms),
-            self._of.widening[column],
+            SystemMatrices._make(part[rest] for part in self._system),
+            self._forecaster.widening[column],
         )
         left, process_noise = (
             np.vstack([np.ones(4), own.transition[:-1].cumprod(0)]),
@@ -125,10 +137,10 @@ class ForecastDay:
         was_halted = finished > 0 and self._is_halt[finished - 1, column]
         halted = was_halted * _HALT_GOES_ON ** np.arange(1.0, len(left) + 1)
         # Shares heed today's news only. What yesterday left over forecasts them no better.
-        opening = self._states.mean[0, column] * self._terms.transition[:finished, column].prod(0)
+        opening = self._states.mean[0, column] * self._system.transition[:finished, column].prod(0)
         news = loadings @ (mean - opening)
         share = self._share[rest] * np.exp(news - news.max()) * (1 - halted)
-        least = float(self._of.history.least[column])
+        least = float(self._forecaster.history.least[column])
         log_median = self._profile[rest] + loadings @ mean + p.shift * np.sqrt(variance)
         return PredictiveDistribution(
             share=share / share.sum(),
@@ -141,12 +153,12 @@ class ForecastDay:
             dof=float(2 + np.exp(p.tails)),
             skew=float(p.skew),
             least=least,
-            largest=float(self._of.largest[column]),
+            largest=float(self._forecaster.largest[column]),
         )
 
 
 @jax.jit
-def _follow(
+def _filter_day(
     p: state_space.Parameters,
     opening: FilterState,
     bins: Bins,

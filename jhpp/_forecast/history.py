@@ -12,16 +12,25 @@ from jhpp._data.tree import Tree
 
 
 class PastDay(NamedTuple):
+    """One stock's day in bins.
+
+    Attributes:
+        row, column: The indices of its date and of its stock.
+        bars: Its volume in each bin.
+        length: Its session's length, as a share of an ordinary one.
+    """
+
     row: int
     column: int
     bars: Bars
-    length: float  # as a share of an ordinary session
+    length: float
 
 
 class History(NamedTuple):
-    """A column is a stock, or a stock with no history under the root or a group.
+    """The past days. A column is a fitted stock, or a new stock under the root or a group.
 
     Attributes:
+        days: Every day of every fitted stock.
         rows: How many dates there are.
         nodes: Each column's node in the tree. The stocks that were fitted come first.
         below: For each column, the fitted stocks at or under its node.
@@ -38,15 +47,18 @@ class History(NamedTuple):
 
     @property
     def stocks(self) -> int:
+        """How many stocks were fitted."""
         return 1 + max(day.column for day in self.days)
 
     def largest(self) -> Float[np.ndarray, " columns"]:
+        """Each column's largest volume in a bin."""
         own = 2 * self.least[: self.stocks]
         for day in self.days:
             own[day.column] = day.bars.volume.max(initial=own[day.column])
         return np.array([own[below].max() for below in self.below])
 
     def empty_shares(self) -> Float[np.ndarray, " columns"]:
+        """The share of each column's bins that were empty."""
         columns = [day.column for day in self.days]
         own = np.bincount(columns, [np.mean(day.bars.volume == 0) for day in self.days])
         return np.array([(own / np.bincount(columns))[below].mean() for below in self.below])
@@ -61,11 +73,12 @@ class History(NamedTuple):
 
 
 def history_of(events: Events, tree: Tree, width: int) -> History:
-    columns, usual = tree.parents[-1], session_of(events).length
+    """The days in bins that are `width` nanoseconds wide."""
+    columns, ordinary = tree.parents[-1], session_of(events).length
     stocks = tree.widths[-2]
     rows = _rows(events, columns.tolist())
     days = [
-        PastDay(row, column, day_in_bins(events, d, width), session_of(events, d).length / usual)
+        PastDay(row, column, day_in_bins(events, d, width), session_of(events, d).length / ordinary)
         for d, (row, column) in enumerate(zip(rows, columns.tolist(), strict=True))
     ]
     first_stock = tree.first_day - stocks
@@ -84,8 +97,8 @@ def _rows(events: Events, columns: list[int]) -> list[int]:
     if None not in events.dates and len({*zip(columns, events.dates, strict=True)}) == len(events):
         return np.unique(np.array(events.dates, "datetime64[D]"), return_inverse=True)[1].tolist()
     left, rows = Counter(columns), []
-    most = max(left.values())
+    longest = max(left.values())
     for column in columns:
-        rows.append(most - left[column])
+        rows.append(longest - left[column])
         left[column] -= 1
     return rows

@@ -22,7 +22,7 @@ ProfileFn = Callable[[Edges], Float[np.ndarray, "kind bins columns"]]
 _DRAWS = 400
 _NEIGHBOURS = 7
 _REACH = 1.5
-"""In mean absolute deviations."""
+"""Residuals are winsorized at this many mean absolute deviations."""
 _TOWARD_MEDIAN = 0.6
 """Block trades make a bin's mean share noisy. Where few bins are empty, its median steadies it."""
 _FEW_EMPTY = 0.05
@@ -32,6 +32,7 @@ _BLENDS = np.linspace(0, 1, 5)
 
 
 def posterior_shares(posterior: Posterior, history: History) -> ProfileFn:
+    """The posterior mean of each column's shares, for any bins."""
     thinned = posterior.thinned(_DRAWS)
     return lambda edges: np.diff(thinned.curves(edges, history.nodes).mean((1, 2))).swapaxes(1, 2)
 
@@ -42,10 +43,12 @@ def rolling_shares(history: History) -> ProfileFn:
     own = np.nansum(volume / volume.sum(1, keepdims=True), 0) + 1e-12
     own /= own.sum(0)
     shares = np.column_stack([own[:, below].mean(1) for below in history.below])
-    return lambda edges: np.stack([_moved(shares, history.grid, edges)] * 2)
+    return lambda edges: np.stack([_rebinned(shares, history.grid, edges)] * 2)
 
 
 class Profile:
+    """The shares that a `ProfileFn` gives, with each bin's offset estimated from the history."""
+
     def __init__(self, shares: ProfileFn, history: History) -> None:
         self._shares, self._grid, self._known = shares, history.grid, dict[bytes, np.ndarray]()
         stocks = history.stocks
@@ -93,7 +96,7 @@ class Profile:
         return np.array([_BLENDS[misfit[:, below].sum(1).argmin()] for below in history.below])
 
     def _averaged(self, offsets: np.ndarray, edges: Edges) -> Float[np.ndarray, "bins columns"]:
-        areas = _moved(offsets * np.diff(self._grid)[:, None], self._grid, edges)
+        areas = _rebinned(offsets * np.diff(self._grid)[:, None], self._grid, edges)
         return areas / np.diff(edges)[:, None]
 
 
@@ -111,7 +114,7 @@ def _on_a_day(
     return np.add.reduceat(kept, np.searchsorted(middles, moved[:-1]))
 
 
-def _moved(
+def _rebinned(
     amounts: Float[np.ndarray, "cells columns"], grid: Edges, edges: Edges
 ) -> Float[np.ndarray, "bins columns"]:
     """Amounts that are spread evenly over the cells of one grid, in the bins of another."""
@@ -135,15 +138,15 @@ def _shrunk_mean(
 ) -> Float[np.ndarray, "bins stocks"]:
     """The posterior mean of offsets that are independent normals of an unknown scale.
 
-    Bursts make the noise smooth, so it is measured at each frequency.
+    Neighbouring bins' noise is correlated, so it is measured at each frequency.
     """
     days = np.isfinite(residual[:, 0]).sum(0)
     waves = fft.dct(residual, axis=1, norm="ortho")
     noise = np.nanvar(waves, 0, ddof=1) / days + 1e-12
     noise, waves = ndimage.uniform_filter1d(noise, _NEIGHBOURS, 0), np.nanmean(waves, 0)
     total = _SCALES[:, None, None] ** 2 + noise
-    chances = special.softmax(-(np.log(total) + waves**2 / total)[:, 1:].sum(1) / 2, 0)
-    kept = (chances[:, None] * (1 - noise / total)).sum(0)
+    scale_weights = special.softmax(-(np.log(total) + waves**2 / total)[:, 1:].sum(1) / 2, 0)
+    kept = (scale_weights[:, None] * (1 - noise / total)).sum(0)
     return np.nan_to_num(fft.idct(kept * waves, axis=0, norm="ortho"))
 
 

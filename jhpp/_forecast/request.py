@@ -42,13 +42,14 @@ class ForecasterCache:
         self._days: dict[datetime.date | None, tuple[datetime.date | None, Session]] = {}
 
     def forecast(self, bins: Any, group: Any, so_far: Any, session: Any, date: Any) -> Forecast:
-        events, usual = self._events, session_of(self._events)
+        """Check the arguments of `Fit.forecast`, and make the forecast."""
+        events, ordinary = self._events, session_of(self._events)
         date = None if date is None else _as_date(date)
         if session is not None:
             hours = Session.parse(session)
         else:
             if date not in self._days:
-                self._days[date] = self._by_calendar(date) if events.calendar else (date, usual)
+                self._days[date] = self._by_calendar(date) if events.calendar else (date, ordinary)
             date, hours = self._days[date]
         width = parse_width(bins, "bins", hours)
         column, path = self._column(group)
@@ -59,7 +60,9 @@ class ForecasterCache:
         own = finished.get(column, np.empty(0))
         for other, done in finished.items():
             volume[: len(done), other] = done
-        day = ForecastDay(forecaster, edges_of(hours, clocks), hours.length / usual.length, volume)
+        day = ForecastDay(
+            forecaster, edges_of(hours, clocks), hours.length / ordinary.length, volume
+        )
         lot, unit = observations(events).shares_in_a_lot, observations(events).unit
         parts = ForecastParts(day.after(len(own), column), hours, clocks, own, lot, unit)
         return Forecast(parts, path, date)

@@ -12,10 +12,10 @@ def slices(
     What is less than a lot goes in the last bin that has room for it.
     """
     lots, odd = divmod(quantity, lot)
-    most = np.floor(np.minimum(room, quantity) / lot + 1e-9).astype(np.int64)
-    if most.sum() < lots:
+    max_lots = np.floor(np.minimum(room, quantity) / lot + 1e-9).astype(np.int64)
+    if max_lots.sum() < lots:
         return None
-    shares = lot * _rounded(_filled(lots, weights, most), lots, most)
+    shares = lot * _rounded(_filled(lots, weights, max_lots), lots, max_lots)
     if odd:
         fits = np.flatnonzero(shares + odd <= room)
         if not len(fits):
@@ -25,26 +25,26 @@ def slices(
 
 
 def _filled(
-    lots: int, weights: Float[np.ndarray, " bins"], most: Int[np.ndarray, " bins"]
+    lots: int, weights: Float[np.ndarray, " bins"], max_lots: Int[np.ndarray, " bins"]
 ) -> Float[np.ndarray, " bins"]:
     """What a full bin cannot take goes to the others, in proportion."""
-    is_full = most == 0
+    is_full = max_lots == 0
     while not is_full.all():
         ideal = np.where(
-            is_full, most, weights * (lots - most[is_full].sum()) / weights[~is_full].sum()
+            is_full, max_lots, weights * (lots - max_lots[is_full].sum()) / weights[~is_full].sum()
         )
-        if (ideal <= most).all():
+        if (ideal <= max_lots).all():
             return ideal
-        is_full |= ideal > most
-    return most.astype(float)
+        is_full |= ideal > max_lots
+    return max_lots.astype(float)
 
 
 def _rounded(
-    ideal: Float[np.ndarray, " bins"], lots: int, most: Int[np.ndarray, " bins"]
+    ideal: Float[np.ndarray, " bins"], lots: int, max_lots: Int[np.ndarray, " bins"]
 ) -> Int[np.ndarray, " bins"]:
     """The running total is rounded, so that it is never more than half a lot off its course."""
     done = np.floor(ideal.cumsum() + 0.5).astype(np.int64)
-    whole = np.diff(done, prepend=0).clip(0, most)
+    whole = np.diff(done, prepend=0).clip(0, max_lots)
     while missing := lots - int(whole.sum()):  # Only by a rounding error, on a tie.
-        whole[(most - whole if missing > 0 else whole).argmax()] += np.sign(missing)
+        whole[(max_lots - whole if missing > 0 else whole).argmax()] += np.sign(missing)
     return whole

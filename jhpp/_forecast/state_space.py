@@ -1,10 +1,11 @@
 """How log volume moves about its profile, and a filter that follows it.
 
-    log volume in a bin = profile + the stock's mean + the day's level + two bursts + noise
+    log volume in a bin = profile + the stock's mean + the day's level + two transients + noise
 
-The level persists from day to day, and bursts fade in hours or minutes. The filter is Kalman's with
-two changes: a large surprise moves the state less than in proportion, and the other stocks' mean
-surprise moves it too. Surprises have a skewed Student's t distribution.
+The level persists from day to day. The transients are AR(1) terms that fade in hours and in
+minutes. The filter is Kalman's with two changes: a large innovation moves the state less than in
+proportion, and the other stocks' mean innovation moves it too. Innovations have a skewed Student's
+t distribution.
 """
 
 from typing import NamedTuple
@@ -17,17 +18,35 @@ from jaxtyping import Array, Bool, Float
 
 
 class Parameters(NamedTuple):
-    """All are unbounded, so variances are logs. Those in `OWN` have a value for each stock."""
+    """The filter's parameters, all unconstrained. Those in `OWN` have a value for each stock.
+
+    Attributes:
+        level_variance, transient_variance: The log variances of the level and the slow transient.
+        noise_variance: The log variance of the noise, in a bin of unit length.
+        fast_variance: The log of the fast transient's variance over the slow one's.
+        level_memory: The logit of the level's autocorrelation from one day to the next.
+        transient_memory, fast_memory: The logs of the transients' lifetimes, in `Bins.length`.
+        transient_by_rate: The slope of the transients' log process noise in `Bins.rate`.
+        transient_overnight: The logit of the share of the slow transient that outlasts a night.
+        noise_by_rate: The slope of the noise's log variance in `Bins.rate`.
+        noise_first, noise_last: What the open and the close add to that log variance.
+        loading_first, loading_last: What they add to the loadings of the level and the transients.
+        market: The weight of the other stocks' mean innovation in a stock's update.
+        innovation_limit: The log of the bound on a standardised innovation's effect.
+        tails: log(degrees of freedom − 2).
+        skew: The sinh-arcsinh skew.
+        shift: The median's distance from the state's forecast, in units of the scale.
+    """
 
     level_variance: Float[Array, "..."]
     transient_variance: Float[Array, "..."]
     noise_variance: Float[Array, "..."]
-    fast_variance: Float[Array, "..."]  # less the slow burst's
-    level_memory: Float[Array, "..."]  # the logit of what a night leaves of it
-    transient_memory: Float[Array, "..."]  # the log of its lifetime, in units of `Bins.length`
+    fast_variance: Float[Array, "..."]
+    level_memory: Float[Array, "..."]
+    transient_memory: Float[Array, "..."]
     fast_memory: Float[Array, "..."]
     transient_by_rate: Float[Array, "..."]
-    transient_overnight: Float[Array, "..."]  # the logit of what a night leaves of it
+    transient_overnight: Float[Array, "..."]
     noise_by_rate: Float[Array, "..."]
     noise_first: Float[Array, "..."]
     noise_last: Float[Array, "..."]
@@ -35,9 +54,9 @@ class Parameters(NamedTuple):
     loading_last: Float[Array, "..."]
     market: Float[Array, "..."]
     innovation_limit: Float[Array, "..."]
-    tails: Float[Array, "..."]  # log(degrees of freedom − 2)
+    tails: Float[Array, "..."]
     skew: Float[Array, "..."]
-    shift: Float[Array, "..."]  # of the median from the state's forecast, in units of the scale
+    shift: Float[Array, "..."]
 
 
 _MEAN = np.eye(4)[0]
@@ -64,22 +83,30 @@ class Bins(NamedTuple):
 
 
 class FilterState(NamedTuple):
-    """About each stock's mean, level, slow burst and fast burst."""
+    """The normal distribution of each stock's mean, level, slow transient and fast transient."""
 
     mean: Float[Array, "*steps stocks 4"]
     covariance: Float[Array, "*steps stocks 4 4"]
 
 
 class SystemMatrices(NamedTuple):
-    """What the parameters make of each bin."""
+    """The state-space model in each bin. Its matrices are diagonal.
 
-    transition: Float[Array, "bins stocks 4"]  # what is left of each part of the state after it
-    process_noise: Float[Array, "bins stocks 4"]  # the variance that is added to it then
+    Attributes:
+        transition: The factor on each part of the state, from this bin to the next.
+        process_noise: The variance that is then added to it.
+        loadings: The weight of each part in the bin's log volume.
+        noise: The variance of the observation noise.
+    """
+
+    transition: Float[Array, "bins stocks 4"]
+    process_noise: Float[Array, "bins stocks 4"]
     loadings: Float[Array, "bins stocks 4"]
     noise: Float[Array, "bins stocks"]
 
 
 def system(p: Parameters, bins: Bins) -> SystemMatrices:
+    """The matrices that the parameters give to these bins."""
     log_noise = p.noise_variance + p.noise_by_rate * bins.rate
     log_noise += p.noise_first * bins.first + p.noise_last * bins.last
     speeds = jnp.stack([0, 0, jnp.exp(-p.transient_memory), jnp.exp(-p.fast_memory)])  # type: ignore[list-item]
@@ -101,6 +128,7 @@ def unskewed(innovation: Float[Array, "*shape"], skew: Float[Array, ""]) -> Floa
 
 
 def overnight(p: Parameters, state: FilterState) -> FilterState:
+    """The state at the next open, from that at the close."""
     level, transient = jax.nn.sigmoid(p.level_memory), jax.nn.sigmoid(p.transient_overnight)
     transition = jnp.stack([1, level, transient, 0])  # type: ignore[list-item]
     return _predict(state, transition, _variances(p) * (1 - transition**2))
@@ -113,7 +141,7 @@ def through_day(
     residual: Float[Array, "bins stocks"],
     seen: Bool[Array, "bins stocks"],
 ) -> tuple[FilterState, tuple[FilterState, Float[Array, " bins"]]]:
-    """The belief at the close; and for each bin, the belief as it starts and its log likelihood."""
+    """The state at the close; and for each bin, the state as it starts and its log likelihood."""
 
     def step(
         before: FilterState, row: tuple[SystemMatrices, Array, Array]
@@ -131,7 +159,7 @@ def through_days(
     residual: Float[Array, "days bins stocks"],
     seen: Bool[Array, "days bins stocks"],
 ) -> tuple[FilterState, Float[Array, ""]]:
-    """The belief at the next open, and the log likelihood."""
+    """The state at the open after the last day, and the log likelihood of all the days."""
 
     def step(state: FilterState, day: tuple[Bins, Array, Array]) -> tuple[FilterState, Array]:
         closing, (_, log_likelihood) = through_day(p, state, *day)
@@ -144,6 +172,7 @@ def through_days(
 def initial_state(
     p: Parameters, mean: Float[Array, " stocks"], variance: Float[Array, " stocks"]
 ) -> FilterState:
+    """The stationary distribution, with this normal prior on each stock's mean."""
     spreads = _variances(p) + variance[:, None] * _MEAN
     return FilterState(mean[:, None] * _MEAN, spreads[..., None] * jnp.eye(4))
 

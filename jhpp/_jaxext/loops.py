@@ -15,6 +15,7 @@ Carry = TypeVar("Carry")
 
 
 def fori(count: Int[Array, ""], step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
+    """`lax.fori_loop` from 0 to `count`, with an unsigned index."""
     return lax.fori_loop(jnp.uint32(0), count.astype(jnp.uint32), step, start)
 
 
@@ -26,4 +27,5 @@ def batches(count: Int[Array, ""], size: int) -> Int[Array, ""]:
 def set_row(
     array: Shaped[Array, "rows *shape"], row: Int[Array, ""], values: Shaped[Array, "*shape"]
 ) -> Shaped[Array, "rows *shape"]:
+    """`array.at[row].set(values)`, as one dynamic update."""
     return lax.dynamic_update_index_in_dim(array, values.astype(array.dtype), row, 0)

@@ -38,7 +38,11 @@ def fold_in(key: Keys, *indices: ArrayLike) -> Keys:
 
 
 def branch(key: Key, name: str) -> Key:
-    """The key of a named step. It is not mixed, so it gives no variate until it is folded."""
+    """The key of a named step. It is not mixed, so it gives no variate until `fold_in`.
+
+    The name is hashed into the key. Never change one, even to match a renamed function: that would
+    change every seeded draw, and a saved chain would no longer continue as it would have.
+    """
     word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     return key * jnp.uint64(word | 1) + jnp.uint64(word >> 1)
 
@@ -77,8 +81,8 @@ def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*shape"]) -> Float[Array
         root = 1 + x * lax.rsqrt(9 * d)
         cube = jnp.maximum(root, 1e-100) ** 3
         bound = x * x / 2 + d * (1 - cube + log(cube))
-        refused = (root <= 0) | (exponential(fold_in(keys, 2 * turn + 1)) < -bound)
-        return turn + 1, jnp.where((found == 0) & ~refused, cube, found)
+        rejected = (root <= 0) | (exponential(fold_in(keys, 2 * turn + 1)) < -bound)
+        return turn + 1, jnp.where((found == 0) & ~rejected, cube, found)
 
     _, cube = lax.while_loop(lambda carry: (carry[1] == 0).any(), attempt, (0, jnp.zeros_like(d)))
     return log(d * cube)
@@ -103,8 +107,8 @@ def log_dirichlet(
     """
     log_shapes = jnp.where(live, log_shapes, LOG_ZERO)
     log_penalty = log(exponential(fold_in(keys, -1))) - log_shapes
-    least = jnp.min(log_penalty, -1, keepdims=True, where=live, initial=jnp.inf)
-    log_penalty = jnp.where(least > 40, jnp.maximum(log_penalty - least, 0) + 40, log_penalty)
+    smallest = jnp.min(log_penalty, -1, keepdims=True, where=live, initial=jnp.inf)
+    log_penalty = jnp.where(smallest > 40, jnp.maximum(log_penalty - smallest, 0) + 40, log_penalty)
     logs = _loggamma_plus_one(keys, jnp.exp(log_shapes)) - jnp.exp(jnp.minimum(log_penalty, 69))
     logs = jnp.where(live, logs, LOG_ZERO)
     logs -= logs.max(-1, keepdims=True)

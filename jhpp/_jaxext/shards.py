@@ -23,7 +23,7 @@ class Shards(NamedTuple):
 
     Attributes:
         days: Each shard's first day, and then the number of days.
-        places: The place of each shard's first trade in the tiles of an unsplit run.
+        places: The flat index of each shard's first trade in the tiles of an unsplit run.
     """
 
     days: Int[Array, " shards+1"] | None = None
@@ -31,13 +31,16 @@ class Shards(NamedTuple):
 
     @property
     def first_day(self) -> Int[Array, ""] | int:
+        """The index, among all the days, of this shard's first."""
         return 0 if self.days is None else self.days[lax.axis_index(AXIS)]
 
     @property
     def first_place(self) -> Int[Array, ""] | int:
+        """The flat index, in the tiles of an unsplit run, of this shard's first trade."""
         return 0 if self.places is None else self.places[lax.axis_index(AXIS)]
 
     def all_days(self, here: int) -> Int[Array, ""] | int:
+        """The number of days in all the shards, or `here` if there is no split."""
         return here if self.days is None else self.days[-1]
 
     def key_grid(self, key: random.Key, days: int, *shape: int) -> random.Keys:

@@ -19,7 +19,7 @@ _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 _EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
-"""The least largest relative error between −½ and ½, which is 1e-7."""
+"""The minimax polynomial for 2^x between −½ and ½. Its relative error is 1e-7."""
 _ROUNDER = 1.5 * 2**23
 """Adding this to a float32 rounds it, and leaves the whole number in the lowest bits."""
 _WIDE = 2048
@@ -56,7 +56,7 @@ def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def simd_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """For a float64 that is finite and above 0."""
+    """log x, for x that is finite and above 0."""
     if x.dtype == jnp.float32:
         return jnp.log(x)
     return lax.platform_dependent(x, cpu=_log, default=jnp.log)
@@ -65,7 +65,7 @@ def simd_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def simd_log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """For a float64 that is finite and above −1."""
+    """log(1 + x), for x that is finite and above −1."""
     if x.dtype == jnp.float32:
         return jnp.log1p(x)
     return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)

@@ -17,13 +17,13 @@ class Interrupts:
     """
 
     def __init__(self, world: ProcessGroup) -> None:
-        self._world, self._heard, self._is_held = world, 0, False
+        self._world, self._count, self._is_held = world, 0, False
 
     def __enter__(self) -> Self:
-        is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        self._is_on = is_usual and threading.current_thread() is threading.main_thread()
+        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._is_on = is_default and threading.current_thread() is threading.main_thread()
         if self._is_on:
-            signal.signal(signal.SIGINT, self._hear)
+            signal.signal(signal.SIGINT, self._handle)
         return self
 
     def __exit__(self, *_: Any) -> None:
@@ -31,8 +31,8 @@ class Interrupts:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def heed(self) -> None:
-        """Raise in every process if any has heard one."""
-        if self._world.max(self._heard):
+        """Raise `KeyboardInterrupt` in every process if any has had a Ctrl-C."""
+        if self._world.max(self._count):
             raise KeyboardInterrupt
 
     @contextmanager
@@ -45,7 +45,7 @@ class Interrupts:
             self._is_held = False
         self.heed()
 
-    def _hear(self, *_: Any) -> None:
-        self._heard += 1
-        if self._world.size == 1 and not (self._is_held and self._heard == 1):
+    def _handle(self, *_: Any) -> None:
+        self._count += 1
+        if self._world.size == 1 and not (self._is_held and self._count == 1):
             raise KeyboardInterrupt

@@ -42,14 +42,17 @@ class ProcessGroup:
         return [np.load(io.BytesIO(row.tobytes()), allow_pickle=False) for row in received]
 
     def gather_json(self, value: Any) -> list[Any]:
+        """Each process's value, which JSON must be able to hold."""
         text = np.frombuffer(json.dumps(value).encode(), np.uint8)
         return [json.loads(part.tobytes()) for part in self.gather(text)]
 
     def sum(self, array: ArrayLike) -> np.ndarray:
+        """The elementwise sum over the processes."""
         first, *others = self.gather(array)
         return sum(others, first)
 
     def max(self, array: ArrayLike) -> np.ndarray:
+        """The elementwise maximum over the processes."""
         return np.max(self.gather(array), 0)
 
     def union(self, values: ArrayLike) -> np.ndarray:

@@ -19,6 +19,7 @@ class Progress:
     """Counts the epochs of all chains. This one shows nothing."""
 
     def show(self, done: int, note: str) -> None:
+        """Report that `done` units have finished in all, with a note on the run."""
         pass
 
     def close(self) -> None:
@@ -26,6 +27,8 @@ class Progress:
 
 
 class ProgressBar(Progress):
+    """A tqdm bar, for a terminal or a notebook."""
+
     def __init__(self, total: int, opening: str, unit: str) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "IProgress not found")  # a text bar is shown instead
@@ -60,6 +63,7 @@ class ProgressLog(Progress):
 
 
 def progress_for(total: int, wanted: bool, opening: str, unit: str = "epoch") -> Progress:
+    """A bar if someone is watching, lines if not, and nothing unless `wanted`."""
     if not wanted:
         return Progress()
     return (ProgressBar if _is_watched() else ProgressLog)(total, opening, unit)

@@ -7,17 +7,18 @@ Row = tuple[str, ...]
 
 
 def name_of(group: tuple[str, ...]) -> str:
+    """A group's path for display, such as "tech/AAPL". The root's is "all"."""
     name = "/".join(group) or "all"
     return name if name.isprintable() else repr(name)
 
 
 def html_text(text: str) -> str:
-    """Inert in a page. A notebook would take what lies between two bare $ for mathematics."""
+    """Escape text for HTML, and each $, which a notebook would take to start mathematics."""
     return html.escape(text).replace("$", "<span>$</span>")
 
 
 def html_table(rows: Iterable[Sequence[str]], escape: Callable[[str], str] = html_text) -> str:
-    """The first row is the header."""
+    """An HTML table whose first row is the header."""
     head, *body = [[escape(cell) for cell in row] for row in rows]
     lines = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
     header = f"<tr><th>{'</th><th>'.join(head)}</th></tr>"
@@ -25,7 +26,7 @@ def html_table(rows: Iterable[Sequence[str]], escape: Callable[[str], str] = htm
 
 
 def align(rows: Sequence[Row]) -> list[str]:
-    """Names to the left, and numbers to the right."""
+    """The lines of a table, with the first column to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])])
@@ -34,10 +35,12 @@ def align(rows: Sequence[Row]) -> list[str]:
 
 
 def plural(count: int, noun: str) -> str:
+    """Such as "1 day" or "1,000 days"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def format_list(names: Iterable[object]) -> str:
+    """The names with commas between, cut short for a message."""
     return shorten(", ".join(map(str, names)), 200)
 
 

@@ -49,16 +49,16 @@ class Backtest:
 
 
 def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int]]:
-    """Each stock's days in order."""
+    """Each stock's days in order of date. Some stock must have more than `train`."""
     if None in events.dates or len({*zip(events.groups, events.dates, strict=True)}) < len(events):
         raise InputError("A backtest needs a date for each day, and each stock's day only once.")
     days = defaultdict(list)
     for day in sorted(range(len(events)), key=lambda day: (events.groups[day], events.dates[day])):
         days[events.groups[day]].append(day)
-    if (most := max(map(len, days.values()))) <= train:
+    if (longest := max(map(len, days.values()))) <= train:
         raise InputError(
-            f"No stock has more than {most:,} days, so training on {train:,} leaves none to test. "
-            "Train on fewer days, or give more."
+            f"No stock has more than {longest:,} days, so training on {train:,} leaves none to "
+            "test. Train on fewer days, or give more."
         )
     return days
 
@@ -66,7 +66,7 @@ def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int
 def run(
     bars: Events, train: int, width: int, profiler: Profiler, seed: int, progress: bool
 ) -> Backtest:
-    """`bars` are `width` wide."""
+    """Forecast each day from the `train` days before it, and score it. Bars are `width` ns wide."""
     days_of = days_of_stocks(bars, train)
     tests: dict[Any, dict[int, list[int]]] = defaultdict(dict)
     for days in days_of.values():
@@ -87,7 +87,7 @@ def run(
             price = bars.bars[day].price  # type: ignore[union-attr]
             by_day += [
                 {"date": bars.dates[day], "symbol": bars.groups[day], "method": method}
-                | scores.scores_of(forecast, _counted(bars, day), price)
+                | scores.scores_of(forecast, _floored_volume(bars, day), price)
                 for method, forecast in zip(scores.METHODS, (ours[day], *others), strict=True)
             ]
     title = (
@@ -128,7 +128,7 @@ def _bin_forecast(today: ForecastDay, column: int, bins: int) -> BinForecast:
     return BinForecast(opening.share, ahead, live, low, high, pace)
 
 
-def _counted(bars: Events, day: int) -> Float[np.ndarray, " bins"]:
+def _floored_volume(bars: Events, day: int) -> Float[np.ndarray, " bins"]:
     volume = bars.bars[day].volume  # type: ignore[union-attr]
     return np.where(volume > 0, volume, bars.lot or 1)
 
@@ -136,12 +136,15 @@ def _counted(bars: Events, day: int) -> Float[np.ndarray, " bins"]:
 def _baselines(
     bars: Events, days: list[int], train: int, width: int
 ) -> Iterator[tuple[BinForecast, BinForecast]]:
-    """They know bins by the clock, so a half day is the first bins of a whole one."""
+    """The rolling mean's and the Kalman filter's forecasts of each of a stock's test days.
+
+    They know bins by the clock, so a half day is the first bins of a whole one.
+    """
     starts = [session_of(bars, day).bins(width)[:, 0] for day in days]
     every = np.unique(np.concatenate(starts))
     volume = np.full((len(days), len(every)), np.nan)
     for row, day in enumerate(days):
-        volume[row, np.searchsorted(every, starts[row])] = _counted(bars, day)
+        volume[row, np.searchsorted(every, starts[row])] = _floored_volume(bars, day)
     kalman = baselines.Kalman(volume[:train])
     for row in range(train, len(days)):
         past, today = volume[row - train : row], volume[row]

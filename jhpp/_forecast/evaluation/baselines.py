@@ -31,16 +31,20 @@ class BinForecast(NamedTuple):
 def rolling_mean(
     past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
 ) -> BinForecast:
-    """What desks use: the mean of the past days, bin by bin. It has no interval."""
-    held = np.isfinite(today)
+    """The industry's standard: the mean of the past days, bin by bin. It has no interval."""
+    in_session = np.isfinite(today)
     whole = past[np.isfinite(past).sum(1) == np.isfinite(past).sum(1).max()]
-    share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[held]
-    share, ahead, none = share / share.sum(), _column_means(past)[held], np.full(held.sum(), np.nan)
+    share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[in_session]
+    share, ahead, none = (
+        share / share.sum(),
+        _column_means(past)[in_session],
+        np.full(in_session.sum(), np.nan),
+    )
     return BinForecast(share, ahead, ahead, none, none, share / share[::-1].cumsum()[::-1])
 
 
 class Kalman:
-    """Chen, Feng and Palomar (2016): log volume is a daily level, a profile, a burst and noise.
+    """Chen, Feng and Palomar (2016): log volume is a daily level, a profile, an AR(1) and noise.
 
     The profile is the rolling mean of the logs. The five parameters are fitted once, by maximum
     likelihood on the first days.
@@ -49,15 +53,18 @@ class Kalman:
     def __init__(self, first_days: Float[np.ndarray, "days bins"]) -> None:
         centred = (np.log(first_days) - _column_means(np.log(first_days))).tolist()
         bounds = [_BOUNDS] * len(_START)
-        self._free = optimize.minimize(lambda x: _filter(centred, x)[0], _START, bounds=bounds).x
+        self._parameters = optimize.minimize(
+            lambda x: _filter(centred, x)[0], _START, bounds=bounds
+        ).x
 
     def forecast(
         self, past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
     ) -> BinForecast:
-        held, profile = np.isfinite(today), _column_means(np.log(past))
-        steps = _filter((np.log([*past, today]) - profile).tolist(), self._free)[1]
-        (level, transient, variance), profile = np.array(steps).T, profile[held]
-        fading = math.tanh(self._free[1]) ** np.arange(len(profile))
+        """Filter the past days, and then today's bins one at a time."""
+        in_session, profile = np.isfinite(today), _column_means(np.log(past))
+        steps = _filter((np.log([*past, today]) - profile).tolist(), self._parameters)[1]
+        (level, transient, variance), profile = np.array(steps).T, profile[in_session]
+        fading = math.tanh(self._parameters[1]) ** np.arange(len(profile))
         rests = [
             np.exp(profile[at:] + level[at] + transient[at] * fading[: len(profile) - at])
             for at in range(len(profile))
@@ -69,36 +76,38 @@ class Kalman:
         )
 
 
-def _filter(days: list[list[float]], free: np.ndarray) -> tuple[float, list[tuple[float, ...]]]:
-    """Twice the negative log likelihood, and the last day's levels, bursts and variances."""
-    keep_level, keep_transient = np.tanh(free[:2]).tolist()
-    new_level, new_transient, noise = np.exp(free[2:]).tolist()
-    cost = level = transient = both = 0.0
-    of_level = of_transient = 1.0
+def _filter(
+    days: list[list[float]], parameters: np.ndarray
+) -> tuple[float, list[tuple[float, ...]]]:
+    """Twice the negative log likelihood, and the last day's levels, transients and variances."""
+    level_ar, transient_ar = np.tanh(parameters[:2]).tolist()
+    level_noise, transient_noise, noise = np.exp(parameters[2:]).tolist()
+    cost = level = transient = covariance = 0.0
+    level_var = transient_var = 1.0
     for day in days:
         steps = []
-        level, both = keep_level * level, keep_level * both
-        of_level = keep_level**2 * of_level + new_level
+        level, covariance = level_ar * level, level_ar * covariance
+        level_var = level_ar**2 * level_var + level_noise
         for value in day:
             if math.isnan(value):
                 continue
-            transient, both = keep_transient * transient, keep_transient * both
-            of_transient = keep_transient**2 * of_transient + new_transient
-            to_level, to_transient, error = (
-                of_level + both,
-                of_transient + both,
+            transient, covariance = transient_ar * transient, transient_ar * covariance
+            transient_var = transient_ar**2 * transient_var + transient_noise
+            level_cross, transient_cross, error = (
+                level_var + covariance,
+                transient_var + covariance,
                 value - level - transient,
             )
-            variance = to_level + to_transient + noise
+            variance = level_cross + transient_cross + noise
             steps.append((level, transient, variance))
             cost += math.log(variance) + error**2 / variance
             level, transient = (
-                level + to_level * error / variance,
-                transient + to_transient * error / variance,
+                level + level_cross * error / variance,
+                transient + transient_cross * error / variance,
             )
-            of_level -= to_level**2 / variance
-            both -= to_level * to_transient / variance
-            of_transient -= to_transient**2 / variance
+            level_var -= level_cross**2 / variance
+            covariance -= level_cross * transient_cross / variance
+            transient_var -= transient_cross**2 / variance
     return cost, steps  # type: ignore[return-value]
 
 

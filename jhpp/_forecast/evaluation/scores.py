@@ -24,7 +24,10 @@ SCORES = {
 def scores_of(
     forecast: BinForecast, volume: Float[np.ndarray, " bins"], price: Float[np.ndarray, " bins"]
 ) -> dict[str, float]:
-    """`volume` has one lot in each empty bin. The slicing loss is KL(realised, forecast shares)."""
+    """One day's `SCORES`. `volume` has one lot in each empty bin.
+
+    The slicing loss is the Kullback-Leibler divergence of the forecast shares from the realised.
+    """
     realised, is_covered = (
         volume / volume.sum(),
         (forecast.low <= volume) & (volume <= forecast.high),
@@ -62,7 +65,7 @@ def summary(by_day: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ratio(top: pd.Series, bottom: pd.Series) -> tuple[float, float]:
-    """Of two sums, and its standard error by the delta method."""
+    """The ratio of two sums, and its standard error by the delta method."""
     if top.isna().any() or not bottom.sum() > 0:
         return np.nan, np.nan
     ratio = top.sum() / bottom.sum()
@@ -70,6 +73,8 @@ def _ratio(top: pd.Series, bottom: pd.Series) -> tuple[float, float]:
 
 
 def as_rows(table: pd.DataFrame) -> list[Row]:
+    """The table of `summary` as text cells, under a header."""
+
     def cell(row: pd.Series, column: str, style: str) -> str:
         value, error = row[column], row[f"{column} error"]
         spread = f" ± {error:{style}}" if np.isfinite(error) else ""

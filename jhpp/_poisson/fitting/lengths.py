@@ -17,17 +17,19 @@ _MIN_WORK_A_DAY = 140
 def max_epochs(trades: int, plan: Plan, days: int = 1) -> float:
     """The cap on a chain's epochs, which bounds the passes over trades.
 
-    A fit that glides may always double once, as its first length may go to shedding spare dishes.
+    A fit with the HMC move may always double once, as it may spend its first length in shedding
+    spare dishes.
     """
     trades = max(trades, _MIN_WORK_A_DAY * days)
-    most = 1e9 / trades if plan.resolution is None else max(4.5e8 / trades, 8 * plan.min_warmup)
-    return min(most, 51_200)
+    cap = 1e9 / trades if plan.resolution is None else max(4.5e8 / trades, 8 * plan.min_warmup)
+    return min(cap, 51_200)
 
 
 def doubling_lengths(trades: int, plan: Plan, thin: int, days: int = 1) -> list[RunLength]:
-    """The first quarter of each length is warm-up. Long chains are thinned, to bound the memory.
+    """The run lengths to try until the chains converge, each twice the last.
 
-    Where some epochs glide, only those are kept.
+    The first quarter of each is warm-up. Long chains are thinned, to bound the memory. Where only
+    some epochs have the HMC move, no more draws are kept than there are such epochs.
     """
     lengths, warmup = list[RunLength](), plan.min_warmup
     while not lengths or 4 * warmup * thin <= max_epochs(trades, plan, days):
@@ -42,6 +44,6 @@ def update_length(run: Run) -> RunLength:
     settings, draws = run.settings, len(run.epochs)
     if settings.updates:
         return RunLength(settings.warmup, draws, settings.thin)
-    min_warmup, least_draws = _MIN_FOR_AN_UPDATE
+    min_warmup, min_draws = _MIN_FOR_AN_UPDATE
     warmup = min(settings.warmup, max(settings.warmup // 10, min_warmup))
-    return RunLength(warmup, min(draws, max(draws // 3, least_draws)), settings.thin)
+    return RunLength(warmup, min(draws, max(draws // 3, min_draws)), settings.thin)

@@ -28,7 +28,7 @@ def estimate(
     plan: Plan | None = None,
     start: Run | None = None,
 ) -> Estimate:
-    """Without the plan and the start, which tell the number of dishes, this is a lower bound."""
+    """The bytes that a fit needs. Without `plan` and `start` it is a lower bound."""
     slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
     if start is not None:
         slots, tables = Capacity.of(start.states[0])
@@ -37,10 +37,10 @@ def estimate(
     running = 1 if len(devices) > 1 else min(chains, cores())
     trades, nodes = int(data.counts[data.own].sum()), groups + len(data.own)
 
-    of_trades = trades * (80 + 14 * chains + (20 if tables else 10) * running)
-    of_weights = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
+    trade_bytes = trades * (80 + 14 * chains + (20 if tables else 10) * running)
+    weight_bytes = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
     if plan is not None and (grid := plan.resolution) is not None:
-        of_weights += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)
-    in_detail = days * (80 + 4 * dishes) / day_stride(chains, draws, days)
-    a_draw = 36 * days + (96 + 4 * dishes) * groups + 32 * dishes + in_detail
-    return Estimate(of_trades, of_weights, COPIES_OF_DRAWS * chains * draws * a_draw)
+        weight_bytes += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)
+    day_weight_bytes = days * (80 + 4 * dishes) / day_stride(chains, draws, days)
+    draw_bytes = 36 * days + (96 + 4 * dishes) * groups + 32 * dishes + day_weight_bytes
+    return Estimate(trade_bytes, weight_bytes, COPIES_OF_DRAWS * chains * draws * draw_bytes)

@@ -41,6 +41,8 @@ SAMPLERS = ("accelerated", "collapsed", "paper")
 
 
 class PoissonModel(Model):
+    """The hierarchical Poisson process, with the sampler that the settings and the data choose."""
+
     @cached_property
     def setup(self) -> Setup:
         return Setup(Trades.of(self.data), self.tree, self.prior, self.settings.sampler)
@@ -113,7 +115,8 @@ class PoissonModel(Model):
         lines = [
             f"{kind} Poisson process fitted to {outline(events)}.",
             run.describe_length(),
-            f"The {settings.sampler} sampler, {settings.component_step} steps, seed {settings.seed}.",
+            f"The {settings.sampler} sampler, {settings.component_step} steps, "
+            f"seed {settings.seed}.",
         ]
         if observations(events).is_binned:
             lines.append("A few events a day stand in for the bars, which is an approximation.")

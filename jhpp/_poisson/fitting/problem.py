@@ -100,8 +100,8 @@ class SplitProblem(TiledProblem):
         for name in BY_NODE:
             days = split.join_days([x[:, :, groups:] for x in parts[name]], 2)
             joined[name] = np.concatenate([joined[name][:, :, :groups], days], 2)
-        of_first_shard = {name: split.parts(x)[0][None, :kept] for name, x in statistics.items()}
-        return Batch(Draws(**joined).trimmed(), of_first_shard)
+        first_shard = {name: split.parts(x)[0][None, :kept] for name, x in statistics.items()}
+        return Batch(Draws(**joined).trimmed(), first_shard)
 
 
 def build_problem(
@@ -119,19 +119,19 @@ def build_problem(
         target = on_device(Target(tiles, hyper, config), device)
         return TiledProblem(sampler, target, device, places=places)
     split = Split.of(trades, tiles, devices)
-    *above, of_days = tree.parents
+    *above, day_parents = tree.parents
     one_shard = [*above, np.zeros(split.most_days, np.int32)]
     hyper = build_hyperparameters(setup.prior, trades.has_sizes, one_shard)
     hyper, config = jax.tree.map(split.copy, (hyper._replace(shards=split.shards), config))
-    parents = (*hyper.parents[:-1], split.cut_days(of_days, fill=tree.widths[-2]))
+    parents = (*hyper.parents[:-1], split.cut_days(day_parents, fill=tree.widths[-2]))
     target = Target(split.cut_trades(tiles), hyper._replace(parents=parents), config)
     return SplitProblem(sampler, target, world=trades.world, places=places, split=split)
 
 
 def _refuse_runaway(state: State) -> None:
     read = state.epoch, state.log_concentrations[0], state.n_dishes, state.dishes
-    epoch, of_root, n_dishes, dishes = jax.device_get(read)
-    if stick_diverges(state._replace(log_concentrations=(of_root,), n_dishes=n_dishes)):
+    epoch, root_concentration, n_dishes, dishes = jax.device_get(read)
+    if stick_diverges(state._replace(log_concentrations=(root_concentration,), n_dishes=n_dishes)):
         name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
         raise InputError(
             f"At epoch {epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "

@@ -34,6 +34,7 @@ _TUNING = {
 
 
 def state_group(state: State) -> xr.Dataset:
+    """One chain's state, as a group of the saved file."""
     variables = {name: (dims, getattr(state, field)) for name, (field, dims) in _STATE.items()}
     found: Variables = dict(variables)
     for level, weights in enumerate(state.weights):
@@ -48,6 +49,7 @@ def state_group(state: State) -> xr.Dataset:
 
 
 def read_state(group: xr.Dataset) -> State:
+    """The inverse of `state_group`."""
     saved: dict[Any, Any] = {name: array.values for name, array in group.data_vars.items()}
     levels, tables = range(group.attrs["levels"]), None
     if _TABLES.keys() <= saved.keys():
@@ -63,7 +65,7 @@ def read_state(group: xr.Dataset) -> State:
 
 
 def read_posterior(saved: SavedFit) -> PoissonPosterior:
-    """The inverse of the export."""
+    """The posterior, from the groups that the ArviZ export wrote."""
     groups, settings = saved.groups, saved.settings
     posterior, measures = groups["posterior"], groups["measures"]
     dishes = [np.nan_to_num(measures[name].values) for name in measures["parameter"].values]

@@ -61,11 +61,11 @@ def advance_split(
     devices: Mesh,
 ) -> Chunk:
     """`advance` on every shard. Their draws come one shard's after another's."""
-    of_state = map_state(state, lambda _: SPLIT, lambda _: SPLIT, lambda _: COPIED)
+    state_specs = map_state(state, lambda _: SPLIT, lambda _: SPLIT, lambda _: COPIED)
     return jax.shard_map(
         partial(advance, sampler=sampler),
         mesh=devices,
-        in_specs=(COPIED, of_state, _target_specs(target), COPIED),
-        out_specs=Chunk._make([of_state, COPIED, SPLIT, COPIED]),
+        in_specs=(COPIED, state_specs, _target_specs(target), COPIED),
+        out_specs=Chunk._make([state_specs, COPIED, SPLIT, COPIED]),
         check_vma=False,
     )(key, state, target, schedule)

@@ -20,9 +20,12 @@ from jhpp._utils.process_group import ProcessGroup
 
 @dataclass(frozen=True)
 class Split:
-    """Every shard is padded to the same number of days, and of blocks.
+    """How the days and their tiles are split. Every shard is padded to the same size.
 
     Attributes:
+        devices: JAX's mesh, with one device for each shard.
+        world: The processes that hold those devices.
+        shards: Where each shard begins.
         own: The shards on this process's devices.
         tiles: The first tile of each of those, among this process's tiles, and then their end.
         shape: The shape of a shard's blocks.
@@ -55,6 +58,7 @@ class Split:
 
     @property
     def most_days(self) -> int:
+        """The number of days that every shard is padded to."""
         return int(np.diff(self._first_days).max())
 
     @property
@@ -62,18 +66,21 @@ class Split:
         return np.asarray(self.shards.days)
 
     def copy(self, x: Any) -> Array:
+        """The whole of `x` on every device."""
         x, sharding = np.asarray(x), NamedSharding(self.devices, COPIED)
         with jax.enable_x64(True):
             return jax.make_array_from_callback(x.shape, sharding, x.__getitem__)
 
     def cut_days(self, x: Any, fill: int = 0) -> Array:
+        """Shard an array whose first axis runs over all the days."""
         return self._assemble([_padded(part, self.most_days, fill) for part in self._by_days(x)])
 
     def cut_tiles(self, x: Any, fill: int = 0) -> Array:
+        """Shard an array that is laid out as this process's tiles."""
         return self._assemble([self._in_blocks(part, fill) for part in self._by_tiles(x)])
 
     def cut_trades(self, trades: TiledTrades) -> TiledTrades:
-        """Each shard counts its days and its places from 0."""
+        """Shard the trades. Each shard counts its days and its flat indices from 0."""
         firsts = zip(self._by_tiles(trades.day), self._first_days[self.own].tolist(), strict=True)
         day = [self._in_blocks(part - first, self.most_days - 1) for part, first in firsts]
         if (grid := trades.grid) is not None:

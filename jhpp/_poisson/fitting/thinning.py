@@ -54,6 +54,7 @@ def condense(run: Run, batch: Batch, epoch: int, length: RunLength) -> Condensed
 
 
 def append(run: Run, condensed: Sequence[Condensed]) -> Run:
+    """The run with these condensed batches of draws after its own."""
     draws, statistics = join([run.batch, *(batch for batch, _ in condensed)], 1)
     draws, days = draws.trimmed(), run.posterior.day_weights
     if days is not None:
@@ -72,7 +73,7 @@ def _stride(run: Run, length: RunLength) -> int:
 
 
 def _without_days(run: Run, draws: Draws) -> Draws:
-    """The days up to the one that the verdict watches stay."""
+    """Drop the days' weights, but for those up to the day that the convergence test reads."""
     nodes = run.posterior.tree.first_day + run.posterior.watched_day + 1
     return draws._replace(weights=draws.weights[:, :, :nodes].copy())
 

@@ -9,13 +9,13 @@ from jaxtyping import Array, Bool, Float, Int
 from jhpp._poisson.kernels.state import Adaptation
 
 COMPONENTS = slice(0, 2)
-"""The places of the component step's two step sizes."""
+"""The indices of the component step's two step sizes. The third is the marginal HMC move's."""
 MARGINAL_HMC = 2
 
 _MAX_ADAPTING = 200
-"""So that a longer warm-up is the same chain, and only keeps less of it."""
-_MEMORY = 0.2
-_LONGEST = (1e3, 1e3, 1.0)
+"""Adaptation ends by this epoch, so that a longer warm-up runs the same chain."""
+_SHRINKAGE = 0.2
+_MAX_STEPS = (1e3, 1e3, 1.0)
 
 
 def is_adapting(epoch: Int[Array, ""], warmup: Int[Array, ""]) -> Bool[Array, ""]:
@@ -25,7 +25,7 @@ def is_adapting(epoch: Int[Array, ""], warmup: Int[Array, ""]) -> Bool[Array, ""
 def step_sizes(tuning: Adaptation, adapting: Bool[Array, ""]) -> Float[Array, "3"]:
     """The latest step sizes while they adapt, and afterwards their averages."""
     steps = jnp.exp(jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg))
-    return jnp.minimum(steps, jnp.array(_LONGEST))
+    return jnp.minimum(steps, jnp.array(_MAX_STEPS))
 
 
 def adapt(
@@ -38,7 +38,7 @@ def adapt(
     """Move some of the step sizes toward the target rate of acceptance."""
     from blackjax.adaptation.step_size import dual_averaging_adaptation  # slow to import
 
-    _, update, _ = dual_averaging_adaptation(target, gamma=_MEMORY)
+    _, update, _ = dual_averaging_adaptation(target, gamma=_SHRINKAGE)
     adapted = Adaptation(*update(tuning, jnp.zeros(3).at[which].set(acceptance)))
     changed = jnp.zeros(3, bool).at[which].set(adapting)
     return jax.tree.map(partial(jnp.where, changed), adapted, tuning)

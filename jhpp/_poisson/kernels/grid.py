@@ -1,8 +1,9 @@
-"""A mesh of times and sizes, which stands in for the trades along a trajectory.
+"""A grid of times and sizes, which approximates the trades along an HMC trajectory.
 
-A day's log density is smooth, so its sum over the trades is nearly a weighted sum over the mesh,
-with the weights of polynomial interpolation. Large sizes are too few to repay a row of the mesh,
-so each day's largest trades stay loose. The mesh only steers: moves are accepted on the trades.
+A day's log density is smooth, so its sum over the trades is nearly a weighted sum over the grid,
+with the weights of polynomial interpolation. Large sizes are too few to repay a row of the grid, so
+each day's largest trades stay off it. Only the gradient uses the grid: moves are accepted on the
+trades themselves.
 """
 
 from dataclasses import dataclass, field
@@ -17,15 +18,17 @@ SIZE_ORDER = 4
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Grid:
-    """The mesh's columns are times. Its rows are the first of the `knots`, which are sizes q − 1.
+    """The grid's columns are times, and its rows are sizes.
 
     Attributes:
-        column: Each trade's fractional column. It is negative for loose trades and padding.
-        loose: The places of each day's loose trades, and then −1.
+        column: Each trade's fractional column. It is negative for off-grid trades and padding.
+        loose: The flat indices of each day's off-grid trades, padded with −1.
+        log_t, log_1mt: log t and log(1 − t) of each column.
+        knots: Sizes q − 1. The first are the rows, and the others reach up to the off-grid trades.
         to_rows: For each distinct size, the weights that interpolate it from the rows.
         to_knots: The same from all the knots.
-        limits: The log α + β and the log rτ/(1 + τ) past which a dish is too narrow for the mesh.
-        free: As in `GridResolution`.
+        limits: The log(α + β) and the log rτ/(1 + τ) past which a dish is too narrow for the grid.
+        free: The capacity of the active set: the most dishes that one trajectory moves.
     """
 
     column: Float[Array, "blocks tiles width"]

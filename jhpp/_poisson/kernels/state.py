@@ -11,21 +11,31 @@ from jhpp._poisson.model.theta import Theta
 
 
 class Measure(NamedTuple):
-    """The log weights of one level's nodes: ν at the root, and π at the days."""
+    """The log weights of one level's nodes: ν at the root, and π at the days.
+
+    Attributes:
+        dishes: Each node's log weight on each dish.
+        rest: The log of what is left of its stick, for all the dishes that have no slot.
+    """
 
     dishes: Float[Array, "nodes dishes"]
     rest: Float[Array, " nodes"]
 
 
 class Tables(NamedTuple):
-    """Each day's tables. Only the paper's sampler keeps them from one epoch to the next."""
+    """Each day's tables. Only the paper's sampler keeps them from one epoch to the next.
+
+    Attributes:
+        dish: The dish that each table serves.
+        n_trades: The trades at each table, which is 0 for an empty slot.
+    """
 
     dish: Int[Array, "days tables"]
     n_trades: Int[Array, "days tables"]
 
 
 class Adaptation(NamedTuple):
-    """The dual averaging of three step sizes, with blackjax's names."""
+    """The dual averaging of three step sizes: blackjax's `DualAveragingAdaptationState`."""
 
     log_step_size: Float[Array, "3"]
     log_step_size_avg: Float[Array, "3"]
@@ -46,10 +56,18 @@ class State(NamedTuple):
     """One chain between two epochs. The tuples run over the tree's levels, from the root down.
 
     Attributes:
+        epoch: How many epochs have run.
         assignments: Each trade's dish, or its table when there are `tables`.
+        tables: None unless the sampler is the paper's.
+        n_tables: Each day's number of tables.
+        n_dishes: How many of the dishes' slots are in use.
         dishes: log α and log β, then log r and log τ when there are sizes.
         counts: The trades that each dish serves on each day.
-        log_rates: The rates of the base measure H.
+        weights: Each node's log weights.
+        log_concentrations: Each node's log γ.
+        log_rates: The log rates of the base measure H.
+        tuning: The adaptation of the step sizes.
+        precision: The floating-point type of the assignments' logits.
     """
 
     epoch: Int[Array, ""]
@@ -71,15 +89,22 @@ class State(NamedTuple):
 
     @property
     def is_precise(self) -> bool:
+        """Whether the assignments' logits are in float64."""
         return self.precision is Precision.DOUBLE
 
     @property
     def live(self) -> Bool[Array, " dishes"]:
+        """Which of the dishes' slots are in use."""
         return jnp.arange(len(self.dishes)) < self.n_dishes
 
 
 class Overflow(NamedTuple):
-    """What an epoch ran out of. If anything, it is discarded, and run again with more."""
+    """What an epoch ran out of. If anything, it is discarded, and run again with more.
+
+    Attributes:
+        dishes, tables: It needed more slots for these.
+        precision: A dish became too narrow for float32.
+    """
 
     dishes: Bool[Array, ""]
     tables: Bool[Array, ""]
@@ -90,7 +115,7 @@ class Overflow(NamedTuple):
 
 
 class MoveInfo(NamedTuple):
-    """How one Metropolis or slice move went, or several of them."""
+    """The acceptance probability of a move, or of each of several, and whether it diverged."""
 
     acceptance: Float[Array, "..."]
     is_divergent: Bool[Array, "..."]

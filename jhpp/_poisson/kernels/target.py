@@ -17,7 +17,14 @@ class GammaPriors(NamedTuple):
 
 
 class HMCConfig(NamedTuple):
-    """When the marginal HMC move runs, and for how long. `Plan` describes each field."""
+    """When the marginal HMC move runs, and for how long.
+
+    Attributes:
+        every: The epochs from one move to the next.
+        steps: Its leapfrog steps.
+        first_hmc: The first epoch that may have one.
+        min_step: A lower bound on its adapted step size.
+    """
 
     every: Int[Array, ""]
     steps: Int[Array, ""]
@@ -26,7 +33,16 @@ class HMCConfig(NamedTuple):
 
 
 class Hyperparameters(NamedTuple):
-    """The tree and the prior as arrays, so that other values need no other compilation."""
+    """The tree and the prior as arrays, so that other values need no other compilation.
+
+    Attributes:
+        parents: For each level below the root, each node's parent.
+        base_shapes: The shapes of the base measure H.
+        rates: The priors of its rates.
+        concentrations: The prior of each node's γ, from the root down.
+        total: The shape and rate of the prior of each day's Λ.
+        shards: How the days are split over devices.
+    """
 
     parents: tuple[Int[Array, " _nodes"], ...]
     base_shapes: Float[Array, " parameters"]
@@ -36,11 +52,13 @@ class Hyperparameters(NamedTuple):
     shards: Shards = UNSHARDED
 
     def shards_of(self, level: int) -> Shards:
-        """Only the last level, the days', is split."""
+        """How a level of the tree is split over devices. Only the last, the days', is."""
         return self.shards if level == len(self.parents) else UNSHARDED
 
 
 class Target(NamedTuple):
+    """All that a step reads besides the state: the data, the prior and the HMC move's settings."""
+
     trades: TiledTrades
     hyper: Hyperparameters
     hmc: HMCConfig

@@ -21,7 +21,13 @@ from jhpp._poisson.kernels.grid import Grid
 
 
 class PickedTrades(NamedTuple):
-    """A few trades of each day, out of their tiles. `size` is an index into the distinct sizes."""
+    """A few trades of each day, out of their tiles.
+
+    Attributes:
+        log_t, log_1mt: log t and log(1 − t).
+        size: An index into the distinct sizes.
+        live: False for padding.
+    """
 
     log_t: Float[Array, "days loose"]
     log_1mt: Float[Array, "days loose"]
@@ -35,9 +41,14 @@ class TiledTrades:
     """Tiles in order of day, then size. Empty tiles come last.
 
     Attributes:
+        log_t, log_1mt: Each trade's log t and log(1 − t).
         filled: How many trades each tile holds.
+        day: Each tile's day.
         size: Each tile's index into `sizes`.
         sizes: The distinct values of q − 1 in order, padded with zeros.
+        day_counts: Each day's number of trades.
+        grid: For the marginal HMC move, or None if there is none.
+        shards: How the days are split over devices.
     """
 
     log_t: Float[Array, "blocks tiles width"]
@@ -51,7 +62,7 @@ class TiledTrades:
     shards: Shards = UNSHARDED
 
     def places(self, block: Int[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
-        """Each trade's place among the trades of all shards, for one block or for all."""
+        """Each trade's flat index among the trades of all shards, for one block or for all."""
         shape, first = self.log_t.shape, self.shards.first_place
         if block is None:
             return first + jnp.arange(self.log_t.size).reshape(shape)
@@ -59,6 +70,7 @@ class TiledTrades:
         return first + block.astype(jnp.int64) * within.size + within
 
     def live(self, block: Int[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
+        """Which entries hold a trade and not padding, for one block or for all."""
         filled = self.filled if block is None else self.filled[block]
         return jnp.arange(self.log_t.shape[-1]) < filled[..., None]
 
@@ -67,7 +79,7 @@ class TiledTrades:
         places: Int[Array, "days loose"],
         among: Bool[Array, "blocks tiles width"] | None = None,
     ) -> PickedTrades:
-        """The trades at these places. Negative places are not live, nor are those not `among`."""
+        """The trades at these flat indices. One is not live if negative, or if not `among`."""
         is_here, tile = places >= 0, places // self.log_t.shape[-1]
         found = self.log_t.ravel()[places], self.log_1mt.ravel()[places], self.size.ravel()[tile]
         log_t, log_1mt, size = (jnp.where(is_here, x, 0) for x in found)

@@ -22,8 +22,8 @@ def log_negbin(
     x: Float[Array, "*#shape"], log_r: Float[Array, "*#shape"], log_tau: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
     """log of Γ(r + x) / (x! Γ(r)) · τ^x / (1 + τ)^(r + x), where τ is the odds."""
-    ways = log_rising(log_r, x) - log_rising(jnp.zeros(()), x)
-    return ways - x * softplus(-log_tau) - jnp.exp(log_r) * softplus(log_tau)
+    log_binomial = log_rising(log_r, x) - log_rising(jnp.zeros(()), x)
+    return log_binomial - x * softplus(-log_tau) - jnp.exp(log_r) * softplus(log_tau)
 
 
 TIME_EPS = 2.0**-53

@@ -11,12 +11,12 @@ def seat_customers(
 ) -> Int[np.ndarray, " customers"]:
     """One restaurant's tables, a table at a time rather than a customer at a time.
 
-    The first customer left opens a table, and each other joins it with one Beta(1, γ) chance.
+    The first customer left opens a table, and each other joins with one Beta(1, γ) probability.
     """
     sizes: list[int] = []
     while customers:
-        chance = -np.expm1(-rng.exponential() / max(concentration, 1e-300))
-        sizes.append(1 + rng.binomial(customers - 1, chance))
+        p_join = -np.expm1(-rng.exponential() / max(concentration, 1e-300))
+        sizes.append(1 + rng.binomial(customers - 1, p_join))
         customers -= sizes[-1]
     return rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
 

@@ -12,7 +12,16 @@ from jhpp._posterior.posterior import SimulatedDays
 
 
 class Preset(NamedTuple):
-    """A row of Table 1, and root weights for `_DISHES` that give the shape of the stock's day."""
+    """A row of the paper's Table 1, and the shape of the stock's day.
+
+    Attributes:
+        trades: The month's number of trades.
+        spread: The standard deviation of a day's.
+        fewest, most: Those of the quietest and of the busiest day.
+        single_lot: The share of trades that are of one lot.
+        weights: The root's weights on `_DISHES`, up to a factor.
+        concentration: Each day's γ.
+    """
 
     trades: int
     spread: int
@@ -57,6 +66,7 @@ DATES = _JANUARY[np.is_busday(_JANUARY, holidays=["2013-01-21"])]
 
 
 def simulate_month(rng: np.random.Generator, preset: Preset) -> Month:
+    """21 days whose numbers of trades match the preset's."""
     counts = rng.permutation(_day_counts(preset))
     root = np.array(preset.weights) / sum(preset.weights)
     days = np.exp(log_dirichlet(rng, np.tile(preset.concentration * root, (len(counts), 1))))

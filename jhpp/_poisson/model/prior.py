@@ -54,6 +54,7 @@ class Prior:
 
 
 def as_prior(prior: Any) -> Prior:
+    """The user's argument once it is checked, or the default for None."""
     if prior is not None and not isinstance(prior, Prior):
         raise InputError(
             f"prior must be a jhpp.Prior, not a {type(prior).__name__}. "
@@ -63,9 +64,10 @@ def as_prior(prior: Any) -> Prior:
 
 
 def prior_for_bars(events_a_day: float) -> Prior:
-    """Days stay near their stock, as the number of their events already matches their scatter.
+    """The default prior for bars, from the number of pseudo-events in a day.
 
-    A stock's parent counts for as much as `_PARENT_IN_DAYS` of its own days.
+    Days stay near their stock, as that number already matches their scatter. A stock's parent
+    counts for as much as `_PARENT_IN_DAYS` of its own days.
     """
     return Prior(gamma_day=10.0 * events_a_day, gamma_group=_PARENT_IN_DAYS * events_a_day)
 

@@ -39,12 +39,12 @@ def draw_dishes(
 
 def draw_trades(
     rng: np.random.Generator,
-    served: Float[np.ndarray, "trades parameters"],
+    trade_dishes: Float[np.ndarray, "trades parameters"],
     counts: Int[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """t ~ beta(α, β) and q − 1 ~ negbin(r, τ), from the dish that each trade is served."""
+    """t ~ beta(α, β) and q − 1 ~ negbin(r, τ), given the parameters of each trade's dish."""
     ends = np.cumsum(counts)[:-1]
-    dishes = Theta(*served.T)
+    dishes = Theta(*trade_dishes.T)
     times = np.split(rng.beta(dishes.alpha, dishes.beta), ends)
     if not dishes.has_sizes:
         return SimulatedDays(times, None)

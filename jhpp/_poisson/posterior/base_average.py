@@ -20,10 +20,10 @@ def average_over_base(
 ) -> Float[np.ndarray, "draws x"]:
     """E basis(α, β, x) under each draw's rates. All draws weigh one grid of (α, β)."""
     rates, index = np.unique(rates, axis=0, return_inverse=True)
-    (alpha, of_alpha), (beta, of_beta) = (_grid(shapes[j], rates[:, j]) for j in range(2))
+    (alpha, alpha_weights), (beta, beta_weights) = (_grid(shapes[j], rates[:, j]) for j in range(2))
     average = np.zeros((len(rates), len(x)))
-    for value, weight in zip(alpha, of_alpha.T, strict=True):
-        average += weight[:, None] * (of_beta @ basis(np.full(len(beta), value), beta, x))
+    for value, weight in zip(alpha, alpha_weights.T, strict=True):
+        average += weight[:, None] * (beta_weights @ basis(np.full(len(beta), value), beta, x))
     return average[index.ravel()]
 
 

@@ -23,6 +23,7 @@ def beta_densities(
     beta: Float[np.ndarray, " dishes"],
     x: Float[np.ndarray, " x"],
 ) -> Float[np.ndarray, "dishes x"]:
+    """Each dish's density at each time."""
     x = np.clip(x, TIME_EPS, 1 - TIME_EPS)
     logs = np.log(x), np.log1p(-x)
     return np.concatenate(list(_heights(alpha, beta, *logs, -logs[0] - logs[1])))
@@ -79,9 +80,9 @@ def _heights(
     log_scale: Float[np.ndarray, " x"],
 ) -> Iterator[Float[np.ndarray, "_batch x"]]:
     """scale · t^α (1 − t)^β / B(α, β), a batch of dishes at a time."""
-    of_dishes = np.column_stack([alpha, beta, -special.betaln(alpha, beta), np.ones(len(alpha))])
-    of_times = np.stack([log_t, log_1mt, np.ones(len(log_t)), log_scale])
+    coefficients = np.column_stack([alpha, beta, -special.betaln(alpha, beta), np.ones(len(alpha))])
+    features = np.stack([log_t, log_1mt, np.ones(len(log_t)), log_scale])
     batch = max(_NUMBERS_AT_ONCE // max(len(log_t), 1), 1)
     for first in range(0, max(len(alpha), 1), batch):
-        logs = of_dishes[first : first + batch] @ of_times
+        logs = coefficients[first : first + batch] @ features
         yield np.exp(np.maximum(logs, -700, out=logs), out=logs)

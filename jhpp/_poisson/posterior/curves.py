@@ -16,7 +16,7 @@ _NUMBERS_AT_ONCE = 2**20
 def curves(
     measures: Measures, x: Float[np.ndarray, " x"], nodes: Sequence[int]
 ) -> Float[np.ndarray, "kind chain draw node x"]:
-    """The share done by each time, for both `KINDS`."""
+    """The share of each node's volume, and of its trades, that is done by each time."""
     done = _mix(measures, beta_distributions, np.append(x, 1.0), nodes)
     return np.minimum(done[..., :-1] / done[..., -1:], 1)
 
@@ -29,6 +29,7 @@ def densities(
 
 
 def mean_sizes(measures: Measures, node: int) -> Float[np.ndarray, "chain draw"]:
+    """The mean lots in a trade, under a node's measure."""
     lots, trades = _mix(measures, beta_distributions, np.ones(1), [node])[..., 0, 0]
     return lots / trades
 

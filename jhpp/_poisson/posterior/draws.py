@@ -16,13 +16,19 @@ BY_NODE = ("weights", "rests", "concentrations")
 
 
 class Draws(NamedTuple):
-    """Nodes run from the root down, and slots past `n_dishes` hold 0.
+    """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
 
     Attributes:
-        weights: Where there are `DayWeights`, these end at the first day that has trades.
+        n_dishes: How many dishes serve a trade.
+        n_tables: Each day's number of tables.
+        dishes: α and β, then r and τ when there are sizes.
+        weights: Each node's weight on each dish. Where there are `DayWeights`, the nodes end at the
+            first day that has trades.
         rests: Each node's weight on the dishes that serve no trade.
-        rates: Those of the base measure H.
+        concentrations: Each node's γ.
+        rates: The rates of the base measure H.
         totals: Each day's Λ.
+        log_likelihood: Each day's, with the assignments summed out.
     """
 
     n_dishes: Int[Any, "chain draw"]
@@ -42,7 +48,12 @@ class Draws(NamedTuple):
 
 
 class DayWeights(NamedTuple):
-    """Every node's weights in some of the draws, for a fit of too many days to keep them in all."""
+    """Every node's weights in some of the draws, for a fit of too many days to keep them in all.
+
+    Attributes:
+        draws: The indices of those draws.
+        weights: As in `Draws`.
+    """
 
     draws: Int[np.ndarray, " some"]
     weights: Float[np.ndarray, "chain some node dish"]

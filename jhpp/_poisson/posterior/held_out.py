@@ -39,6 +39,7 @@ class HeldOutTrades:
         self.mean = Mixture(np.vstack(dishes), np.hstack(weights) / _DRAWS)
 
     def score(self) -> float:
+        """The mean log density of a held-out trade."""
         days = zip(self.parents, self.events.times, self.events.sizes, strict=True)
         return float(np.concatenate([self.mean.log_density(*day) for day in days]).mean())
 
@@ -60,8 +61,10 @@ class HeldOutTrades:
                     tree.first_day + rng.choice(below[parent])
                 ]
                 weights = np.exp(log_dirichlet(rng, gamma * mixture.weights[parent]))
-                served = mixture.dishes[rng.choice(len(weights), count, p=weights / weights.sum())]
-                times, lots = draw_trades(rng, served, count[None])
+                trade_dishes = mixture.dishes[
+                    rng.choice(len(weights), count, p=weights / weights.sum())
+                ]
+                times, lots = draw_trades(rng, trade_dishes, count[None])
                 scores[index] += self.mean.log_density(
                     parent, times[0], lots[0] if lots else None
                 ).mean()

@@ -38,6 +38,7 @@ class MapDraw:
         self.mixture = mixture_of(self._rng, measures, self.draw, days, unseen=0)
 
     def heaviest(self, day: int, count: int) -> Int[np.ndarray, " dishes"]:
+        """The `count` dishes of most weight on this day, in order."""
         return np.argsort(-self.mixture.weights[day], kind="stable")[:count]
 
     @cached_property

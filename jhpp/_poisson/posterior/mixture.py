@@ -17,6 +17,8 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 class Mixture(NamedTuple):
+    """A finite mixture for each of some nodes: shared dishes, and weights that sum to 1."""
+
     dishes: Float[np.ndarray, "dishes parameters"]
     weights: Float[np.ndarray, "nodes dishes"]
 
@@ -37,6 +39,7 @@ class Mixture(NamedTuple):
     def log_density(
         self, node: int, times: Float[np.ndarray, " trades"], sizes: Sizes
     ) -> Float[np.ndarray, " trades"]:
+        """The log density of each trade under one node's mixture."""
         parts = [np.empty(0)]
         for terms in self.log_terms(node, times, sizes):
             top = terms.max(1, keepdims=True)
@@ -51,7 +54,7 @@ def mixture_of(
     nodes: Sequence[int],
     unseen: int,
 ) -> Mixture:
-    """The rest of each stick is spread over this many dishes from H."""
+    """The nodes' measures in one draw. Each stick's rest is spread over `unseen` dishes from H."""
     draws, known = measures.draws, measures.draws.n_dishes[draw]
     shapes = measures.base_shapes
     dishes = [draws.dishes[draw][:, :known].T, draw_dishes(rng, unseen, shapes, draws.rates[draw])]

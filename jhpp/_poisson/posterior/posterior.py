@@ -35,6 +35,8 @@ _UNSEEN = 4
 
 @dataclass(frozen=True)
 class PoissonPosterior(Posterior):
+    """The draws, with their prior. A fit of many days keeps its `day_weights` apart."""
+
     prior: Prior
     draws: Draws
     day_weights: DayWeights | None = None

@@ -49,16 +49,16 @@ def _days(
 ) -> SimulatedDays:
     """Trades that fall in the rests form a franchise of their own, with concentrations γ ν*."""
     counts, known = draw_counts(rng, totals), int(draw.n_dishes)
-    served = [
+    by_day = [
         rng.choice(known + 1, n, p=p / p.sum()) for n, p in zip(counts, day_measures, strict=True)
     ]
     ends = np.cumsum(measures.tree.widths)[:-1]
     concentrations = [*np.split(draw.concentrations, ends)[:-1], day_concentrations]
     for level, (parent, rests) in enumerate(zip(parents, np.split(draw.rests, ends), strict=False)):
         concentrations[level + 1] = concentrations[level + 1] * rests[parent]
-    in_rest = np.array([(day == known).sum() for day in served])
+    in_rest = np.array([(day == known).sum() for day in by_day])
     _, new = seat_franchise(rng, in_rest, parents, concentrations)
-    dish = np.concatenate(served)
+    dish = np.concatenate(by_day)
     dish[dish == known] += new
     shapes = measures.base_shapes
     unseen = draw_dishes(rng, new.max(initial=-1) + 1, shapes, draw.rates)

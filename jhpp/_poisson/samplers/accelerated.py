@@ -20,7 +20,7 @@ _TARGET_ACCEPTANCE = 0.6
 
 @dataclass(frozen=True)
 class AcceleratedSampler(CollapsedSampler):
-    """Its trades must have a grid."""
+    """Runs the move between the slices and the assignments. The trades must have a grid."""
 
     def move_given_slices(
         self,

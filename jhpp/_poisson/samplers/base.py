@@ -33,9 +33,11 @@ class Info(NamedTuple):
     """How an epoch went.
 
     Attributes:
-        n_slots: How many dishes were live at the most, the new empty ones included.
+        overflow: What it ran out of, if anything.
+        n_slots: The most dishes that it held at once, the new empty ones included.
         share_moved: The share of trades that changed their dish.
-        marginal_hmc: All zeros if the epoch had no such move.
+        components: How the step on the dishes' parameters went.
+        marginal_hmc: How that move went. All zeros if the epoch had none.
     """
 
     overflow: Overflow
@@ -60,6 +62,7 @@ class Info(NamedTuple):
 
 
 def no_move() -> MoveInfo:
+    """The record of a move that did not run."""
     return MoveInfo(jnp.zeros(()), jnp.asarray(False))
 
 

@@ -19,6 +19,8 @@ from jhpp._poisson.setup.inputs import Setup
 
 @dataclass(frozen=True)
 class CollapsedSampler(SliceSampler):
+    """Its state has no tables, and a trade's assignment is its dish."""
+
     def init(self, rng: np.random.Generator, setup: Setup) -> State:
         return state_from_data(rng, setup)
 
@@ -39,7 +41,7 @@ class CollapsedSampler(SliceSampler):
         target: Target,
         adapting: Bool[Array, ""],
     ) -> tuple[State, Slices, MoveInfo]:
-        """The place for a move that needs the mixture to be finite. This sampler has none."""
+        """A hook for a move that needs the mixture to be finite. This sampler has none."""
         return state, slices, no_move()
 
     def dish_of_trade(self, state: State, trades: TiledTrades) -> Assignments:

@@ -32,14 +32,14 @@ def log_likelihoods(
     weights -= jax.nn.logsumexp(weights, 1, keepdims=True)
     matters = state.live & (weights > _NEGLIGIBLE)
     logits = build_logits(dish_densities(state, trades), weights, matters, state.is_precise)
-    of_trades = log_densities(trades, dish_of_trade, logits)
-    return of_trades + trades.day_counts * log_totals - jnp.exp(log_totals)
+    logp_trades = log_densities(trades, dish_of_trade, logits)
+    return logp_trades + trades.day_counts * log_totals - jnp.exp(log_totals)
 
 
 def record(key: random.Key, state: State, dish_of_trade: Assignments, target: Target) -> Draws:
     """One draw. Arrays over nodes run from the root down, and masked slots hold 0."""
-    of_totals = random.fold_in(random.branch(key, "totals"), state.epoch)
-    log_totals = draw_totals(of_totals, target.trades, target.hyper)
+    totals_key = random.fold_in(random.branch(key, "totals"), state.epoch)
+    log_totals = draw_totals(totals_key, target.trades, target.hyper)
     weights = jnp.exp(jnp.concatenate([level.dishes for level in state.weights]))
     return Draws(
         n_dishes=state.n_dishes,

@@ -15,6 +15,8 @@ _MAX_SLOTS = 2**15
 
 
 class Capacity(NamedTuple):
+    """The slots for dishes, and for one day's tables, which is 0 if the state keeps none."""
+
     dishes: int
     tables: int
 
@@ -26,7 +28,7 @@ class Capacity(NamedTuple):
 def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0) -> Capacity:
     """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
     dishes = _MIN_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
-    if sampler == "accelerated" and trades > 4096:  # Dishes multiply most where there are bursts.
+    if sampler == "accelerated" and trades > 4096:  # Dishes multiply where trades cluster.
         dishes = round_up(2 * at_start + 16, _MIN_SLOTS)
     if sampler != "paper":
         return Capacity(dishes, 0)
@@ -45,13 +47,13 @@ def enlarged(state: State, overflow: Overflow) -> State:
     return with_capacity(state, Capacity(*slots))
 
 
-def with_capacity(state: State, least: Capacity) -> State:
-    """The same state, with `least` slots doubled until its own fit."""
+def with_capacity(state: State, minimum: Capacity) -> State:
+    """The same state, padded to `minimum` slots, which are doubled until its own fit."""
     have = Capacity.of(state)
-    dishes = _doubled(least.dishes, have.dishes, "dishes", "gamma_root") - have.dishes
+    dishes = _doubled(minimum.dishes, have.dishes, "dishes", "gamma_root") - have.dishes
     tables = state.tables
     if tables is not None:
-        more = _doubled(least.tables, have.tables, "tables in one day", "gamma_day") - have.tables
+        more = _doubled(minimum.tables, have.tables, "tables in one day", "gamma_day") - have.tables
         tables = Tables(_widened(tables.dish, more), _widened(tables.n_trades, more))
     return state._replace(
         tables=tables,

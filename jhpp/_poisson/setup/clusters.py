@@ -42,13 +42,13 @@ class ClusterScan:
         self._pooled = dict(zip(rows, trades.world.sum(pooled), strict=True))
 
     def find(
-        self, rng: np.random.Generator, rates: Float[np.ndarray, "2"], most: int
+        self, rng: np.random.Generator, rates: Float[np.ndarray, "2"], limit: int
     ) -> Int[np.ndarray, " trades"]:
-        """Each trade's cluster, or −1, for the `most` strongest clusters.
+        """Each trade's cluster, or −1, for the `limit` strongest clusters.
 
         A cluster stands out from both of its sides and from its stock's other days. The generator
-        picks the widths and how strong a cluster must be, so chains differ. More days give chance
-        more tries, so they ask for stronger clusters. `rates` are the prior's for α and β.
+        picks the widths and how strong a cluster must be, so chains differ. More days give more
+        false alarms, so they ask for stronger clusters. `rates` are the prior's for α and β.
         """
         trades, world, gains = self._trades, self._trades.world, list[float]()
         min_gain = rng.uniform(4, 8) + np.log(max(len(self._days) / MONTH, 1))
@@ -63,18 +63,18 @@ class ClusterScan:
             for width in widths:
                 before, n, after = _windows(np.bincount(cell[label < 0], minlength=_BINS), width)
                 sides = np.maximum(before, after) / 2
-                usual = 0.25 + np.maximum(sides, _windows(profile, width)[1])
-                gain = _gains(n, usual, width, rates)
+                expected = 0.25 + np.maximum(sides, _windows(profile, width)[1])
+                gain = _gains(n, expected, width, rates)
                 while gain[first := gain.argmax()] > min_gain:
                     inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
-                    label[inside[rng.random(len(inside)) * n[first] > usual[first]]] = len(gains)
+                    label[inside[rng.random(len(inside)) * n[first] > expected[first]]] = len(gains)
                     gains.append(gain[first])
                     gain[max(first - width, 0) : first + width] = 0
 
         world.in_rank_order(rng, lambda: [*map(search, self._bins)])
         found = world.gather(np.array(gains))
         labels[labels >= 0] += sum(map(len, found[: world.rank]))
-        strongest = np.argsort(np.concatenate(found))[::-1][:most]
+        strongest = np.argsort(np.concatenate(found))[::-1][:limit]
         return np.where(np.isin(labels, strongest), labels, -1)
 
 
@@ -90,7 +90,7 @@ def _windows(counts: Shaped[np.ndarray, " bins"], width: int) -> Shaped[np.ndarr
 
 def _gains(
     n: Shaped[np.ndarray, " bins"],
-    usual: Float[np.ndarray, " bins"],
+    expected: Float[np.ndarray, " bins"],
     width: int,
     rates: Float[np.ndarray, "2"],
 ) -> Float[np.ndarray, " bins"]:
@@ -98,8 +98,8 @@ def _gains(
 
     Windows at the ends are left out: every day rushes there, and needs no dish of its own for it.
     """
-    n = np.where(n > _MIN_RATIO * usual, n, usual)
+    n = np.where(n > _MIN_RATIO * expected, n, expected)
     cost = (rates[0] * _CENTRES + rates[1] * (1 - _CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2
-    gains = n * np.log(n / usual) - n + usual - cost
+    gains = n * np.log(n / expected) - n + expected - cost
     gains[: 2 * width] = gains[-3 * width :] = 0
     return gains

@@ -19,13 +19,15 @@ _KNOTS_A_DEVIATION = 2.0
 
 
 class GridResolution(NamedTuple):
-    """How fine a mesh is, and so which dishes it can steer.
+    """How fine a grid is, and so which dishes the marginal HMC move can take.
 
     Attributes:
-        free: The most dishes that one glide moves.
-        loose: How many trades of each day stay loose.
+        times: The number of columns.
+        free: The capacity of the active set: the most dishes that one trajectory moves.
+        loose: How many of each day's largest trades stay off the grid.
         tolerance: The bound on the error of interpolation that the rows may leave.
-        narrowest_sizes: The rτ/(1 + τ) past which a dish is held. Round lots draw narrow dishes.
+        narrowest_sizes: The rτ/(1 + τ) past which a dish stays out of the active set. Round lots
+            draw such narrow dishes.
         padding: The number of rows is a multiple of this, so that similar data shares a kernel.
     """
 
@@ -47,16 +49,16 @@ def build_grid(
     resolution: GridResolution,
     world: ProcessGroup,
 ) -> Grid:
-    """The mesh of trades that come day after day. `code` is each one's index into `sizes`."""
+    """The grid for trades that come day after day. `code` is each one's index into `sizes`."""
     day = np.repeat(np.arange(len(day_counts)), day_counts)
     by_size = np.lexsort([-code, day])
     rank = np.arange(len(t)) - (day_counts.cumsum() - day_counts)[day]
-    is_loose = rank < resolution.loose
-    loose, on_grid = np.full((len(day_counts), resolution.loose), -1), by_size[~is_loose]
-    loose[day[is_loose], rank[is_loose]] = places[by_size[is_loose]]
+    is_off_grid = rank < resolution.loose
+    loose, on_grid = np.full((len(day_counts), resolution.loose), -1), by_size[~is_off_grid]
+    loose[day[is_off_grid], rank[is_off_grid]] = places[by_size[is_off_grid]]
 
-    of_each_size = world.sum(np.bincount(code[on_grid], minlength=len(sizes)))
-    rows = _rows(sizes, of_each_size, resolution.tolerance)
+    size_counts = world.sum(np.bincount(code[on_grid], minlength=len(sizes)))
+    rows = _rows(sizes, size_counts, resolution.tolerance)
     spare = -len(rows) % resolution.padding
     above = max(int(np.log2((sizes.max() + 1) / (rows[-1] + 1))) + 1 - spare, 1)
     above += spare + -above % (2 * resolution.padding)

@@ -15,6 +15,7 @@ def build_hyperparameters(
     has_sizes: bool,
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> Hyperparameters:
+    """The prior as arrays, with an entry for each node of the tree that `parents` describes."""
     base = priors.base_measure(prior, has_sizes)
     levels = priors.concentration_priors(prior, 1 + len(parents))
     return Hyperparameters(

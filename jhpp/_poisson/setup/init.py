@@ -76,7 +76,7 @@ def state_from_assignments(
     rates: Float[np.ndarray, " parameters"],
     world: ProcessGroup = SINGLE_PROCESS,
 ) -> State:
-    """A state with no spare slots, around this seating. Tables are numbered day after day."""
+    """A state with no spare slots, around these assignments. Tables are numbered day after day."""
     day = np.repeat(np.arange(len(day_counts)), day_counts)
     counts = np.zeros((len(day_counts), len(dishes)), np.int32)
     np.add.at(counts, (day, dish), 1)
@@ -108,7 +108,7 @@ def state_from_assignments(
 def near_mean(
     rng: np.random.Generator, value: priors.Gamma | float, size: int
 ) -> Float[np.ndarray, " size"]:
-    """Near the prior's mean, within reason. A vague prior's own draws are absurd."""
+    """Random starting values near a gamma prior's mean, as a vague prior's own draws are absurd."""
     if isinstance(value, tuple):
         return min(priors.typical(value), _LARGEST_START) * rng.lognormal(0, 0.5, size)
     return np.full(size, value)
@@ -127,13 +127,13 @@ def random_pieces(rng: np.random.Generator, trades: Trades) -> Labels:
     )
 
 
-def _add_windows(rng: np.random.Generator, trades: Trades, piece: Labels, usual: int) -> Labels:
+def _add_windows(rng: np.random.Generator, trades: Trades, piece: Labels, typical: int) -> Labels:
     """Move some trades to narrow windows of time, each with a piece of small and of large trades.
 
     A spare dish dies sooner than a missing one is born. Chains differ twofold in their windows.
     """
     t, x, world = trades.times, trades.extra_lots, trades.world
-    windows = int(usual * 2 ** rng.uniform(-0.5, 0.5)) + 1
+    windows = int(typical * 2 ** rng.uniform(-0.5, 0.5)) + 1
     cuts = (np.arange(windows - 1) + rng.uniform(0.5, 1.5, windows - 1)) / windows
     window = np.searchsorted(np.sin(cuts * np.pi / 2) ** 2, t)
     noise = world.in_rank_order(rng, lambda: rng.normal(size=len(t)))
@@ -181,10 +181,12 @@ def _by_day(
     first = np.full(days, table.max(initial=0))
     np.minimum.at(first, day, table)
     assignments = table - first[day]
-    served, count = np.zeros((2, days, int(world.max(assignments.max(initial=-1))) + 1), np.int32)
-    served[day, assignments] = dish
+    table_dish, count = np.zeros(
+        (2, days, int(world.max(assignments.max(initial=-1))) + 1), np.int32
+    )
+    table_dish[day, assignments] = dish
     np.add.at(count, (day, assignments), 1)
-    return assignments, Tables(world.sum(served), world.sum(count))  # type: ignore[arg-type]
+    return assignments, Tables(world.sum(table_dish), world.sum(count))  # type: ignore[arg-type]
 
 
 def _weights(

@@ -12,34 +12,36 @@ from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.trades import Trades
 
 MIN_TRADES = 10_000
-"""With fewer, sweeps alone converge sooner than the glide compiles."""
+"""With fewer, sweeps alone converge sooner than the HMC move compiles."""
 
 MIN_A_DAY = 300
-"""With fewer, the mesh has far more points than there are trades."""
+"""With fewer, the grid has far more points than there are trades."""
 
 MAX_DAYS = 1024
-"""A glide moves every day at once, so with more its steps are too short to repay their cost."""
+"""The HMC move takes all days at once, so with more its steps are too short to repay their cost."""
 
 _TIMES = (128, 768)
 _STEPS = (30, 300)
-_MAX_FREE = 512
+_MAX_ACTIVE = 512
 _MIN_CLUSTERS = 8
 _MAX_CLUSTERS = 512
 _MAX_DAYS_BY_CLUSTERS = 2**17
-"""Every day has a weight for every dish, so many days start with fewer bursts."""
+"""Every day has a weight for every dish, so many days start with fewer clusters."""
 _MIN_STEP = 0.3
 
 
 class Plan(NamedTuple):
-    """An epoch is one collapsed sweep. With a mesh, some epochs glide too.
+    """How the chains start, and how often a collapsed sweep includes the marginal HMC move.
 
     Attributes:
-        clusters: The most bursts of trades that the start gives a dish each.
+        clusters: The most clusters of trades that the start gives a dish each.
         windows: Into about how many narrow windows the start cuts the day.
-        every: The epochs from one glide to the next.
-        steps: The glide's leapfrog steps.
-        first_hmc: No earlier epoch glides. The start itself is too far from any mode.
-        min_step: A glide that fails at this step fails by its mesh, which no shorter step mends.
+        resolution: The HMC move's grid, or None for no such move.
+        every: The epochs from one move to the next.
+        steps: Its leapfrog steps.
+        first_hmc: The first epoch that may have one. The start itself is too far from any mode.
+        min_step: A lower bound on its step size. Rejections at this size come from the grid's
+            error, which no shorter step mends.
     """
 
     clusters: int
@@ -58,7 +60,7 @@ class Plan(NamedTuple):
 def default_plan(
     trades: Trades, scan: Callable[[], ClusterScan], prior: Prior, sampler: str
 ) -> Plan:
-    """`scan` is called only if the plan depends on the clusters."""
+    """Use the HMC move if there is enough data. `scan` is called only then."""
     days = len(trades.counts)
     if sampler != "accelerated":
         return Plan(0)
@@ -68,16 +70,17 @@ def default_plan(
 
 
 def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> Plan:
-    """The constants are from real stocks, whose dishes grow in number with their bursts.
+    """Size the grid, the active set and the trajectory from the data's clusters.
 
-    A weight of n trades needs about √n steps to cross its range. Past a month of days, a glide
-    frees fewer dishes, to hold its cost, and its step may shrink as their fourth root.
+    The constants are from real stocks, whose dishes grow in number with their clusters. A weight of
+    n trades needs about √n steps to cross its range. Past a month of days, the active set shrinks
+    to hold the cost, and the step may shrink as the fourth root of the days.
     """
     days, widths = len(trades.counts), _cluster_widths(trades, scan, prior)
     a_day, months = trades.total / days, max(days / MONTH, 1)
     narrow = np.quantile(widths, 0.3) if len(widths) >= _MIN_CLUSTERS else np.inf
     times = 32 * round(np.clip(4 / max(narrow, 1e-9), *_TIMES) / 32)
-    dishes = min(int(len(widths) * a_day ** (1 / 6)), max(int(_MAX_FREE / months), 32) - 16)
+    dishes = min(int(len(widths) * a_day ** (1 / 6)), max(int(_MAX_ACTIVE / months), 32) - 16)
     return Plan(
         clusters=_max_clusters(days),
         windows=dishes * 2 // 7,
@@ -93,8 +96,8 @@ def _max_clusters(days: int) -> int:
 
 def _cluster_widths(
     trades: Trades, scan: ClusterScan, prior: Prior
-) -> Float[np.ndarray, " bursts"]:
-    """Each burst's deviation in arcsin √t."""
+) -> Float[np.ndarray, " clusters"]:
+    """Each cluster's standard deviation in arcsin √t."""
     rates = np.array([typical(rate) for _, rate in base_measure(prior, False)])
     cluster = scan.find(np.random.default_rng(0), rates, _max_clusters(len(trades.counts)))
     angles = np.arcsin(np.sqrt(trades.times[cluster >= 0]))

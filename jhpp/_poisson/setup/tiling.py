@@ -19,7 +19,7 @@ def tile_trades(
     shape: tuple[int, int] | None = None,
     resolution: GridResolution | None = None,
 ) -> tuple[TiledTrades, Int[np.ndarray, " trades"]]:
-    """The tiles as NumPy arrays, and each trade's place in them. `shape` forces a block's.
+    """The tiles as NumPy arrays, and each trade's flat index. `shape` forces a block's shape.
 
     The processes lay out their own trades, and agree on the sizes and a block's shape.
     """
@@ -62,7 +62,7 @@ def spread(
     places: Int[np.ndarray, " trades"],
     shape: tuple[int, ...],
 ) -> Shaped[np.ndarray, "blocks tiles width"]:
-    """Put a value for each trade in its place."""
+    """An array of tiles that holds each trade's value at its flat index, and 0 elsewhere."""
     tiles = np.zeros(shape, values.dtype)
     tiles.ravel()[places] = values
     return tiles

@@ -20,7 +20,7 @@ class Trades:
     Attributes:
         lots: Each trade's size, or None if there are no sizes.
         local_counts: Each day's number of trades in this process.
-        counts: The same, in whichever process holds the day.
+        counts: Each day's number of trades, in whichever process holds the day.
         groups: Each day's stock.
         own: The days that this process holds.
     """

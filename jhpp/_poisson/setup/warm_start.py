@@ -105,13 +105,13 @@ def _concentrations(
     levels = concentration_priors(prior, len(tree.widths))
     drawn = np.concatenate([near_mean(rng, *x) for x in zip(levels, tree.widths, strict=True)])
     before, days = np.exp(np.concatenate(state.log_concentrations)), len(state.counts)
-    of_days = before[old_tree.first_day :]
-    drawn[0], drawn[tree.first_day :][:days] = before[0], of_days
+    day_values = before[old_tree.first_day :]
+    drawn[0], drawn[tree.first_day :][:days] = before[0], day_values
     for node, path in enumerate(old_tree.paths[1:], 1):
         drawn[tree.nodes[path]] = before[node]
     parents = tree.parents[-1]
     for day in range(days, len(parents)):
-        if len(siblings := of_days[parents[:days] == parents[day]]):
+        if len(siblings := day_values[parents[:days] == parents[day]]):
             drawn[tree.first_day + day] = rng.choice(siblings)
     return np.split(drawn, np.cumsum(tree.widths)[:-1])
 

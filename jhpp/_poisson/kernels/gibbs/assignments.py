@@ -1,8 +1,8 @@
-"""The pass over trades: one categorical draw for each, and nearly all of an epoch's work.
+"""Each trade's assignment: one categorical draw a trade, and nearly all of an epoch's work.
 
-Trades fill the vector lanes, and the menu is taken a group of slots at a time. One fused loop
-gives a group's total weight and a choice within it, and a second draw picks the group. So no
-array of trades × slots is ever stored, and the loop ends where the day's menu does.
+Trades fill the vector lanes, and a day's slots are taken `GROUP` at a time. One fused loop gives a
+group's total weight and a candidate slot within it, and a second draw picks the group. So no array
+of trades × slots is ever stored, and the loop ends at the day's last eligible slot.
 """
 
 import itertools
@@ -28,12 +28,19 @@ _SATURATED = 2.0 ** (EXP2_RANGE[1] - 1)
 
 
 class AssignedBlock(NamedTuple):
-    """A block's new seats, each trade's total weight in units of 2^`unit`, and scratch space."""
+    """The result of the pass over one block of trades.
+
+    Attributes:
+        assignments: Each trade's new slot.
+        total: The sum of each trade's weights over the slots, divided by 2^`unit`.
+        unit: The base-2 log weight of each trade's previous slot.
+        candidates: Scratch space: each group's total weight, with its choice in the lowest bits.
+    """
 
     assignments: Int[Array, "tiles width"]
     total: Block
     unit: Block
-    offers: Float[Array, "groups tiles width"]
+    candidates: Float[Array, "groups tiles width"]
 
 
 def _weigher(
@@ -41,7 +48,7 @@ def _weigher(
 ) -> tuple[Callable[[Array, Callable[[list[Block]], Block]], Block], Array, Block]:
     """A function that weighs one group for this block, the number of groups, and the log unit.
 
-    The unit is the weight of the trade's own seat, which spares a pass to find the largest.
+    The unit is the weight of the trade's current slot, which spares a pass to find the largest.
     """
     dtype = logits.size_logpmf.dtype
     day, size = (x[block][:, None].astype(jnp.uint32) for x in (trades.day, trades.size))
@@ -94,14 +101,14 @@ def _assign_block(
     block: Array,
     assignments: Int[Array, "tiles width"],
     slices: Block | None,
-    offers: Float[Array, "groups tiles width"],
+    candidates: Float[Array, "groups tiles width"],
 ) -> AssignedBlock:
     weigh, groups, unit = _weigher(trades, logits, block, assignments, slices)
     bits = random.fold_in(key, trades.places(block))
     within = ((bits & 0x7FFFFFFF).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
     between = ((bits >> 32).astype(jnp.int32).astype(jnp.float64) + (2**31 + 0.5)) * 2.0**-32
 
-    def offer(terms: list[Block]) -> Block:
+    def candidate(terms: list[Block]) -> Block:
         """The group's total, with its choice in the lowest bits: XLA fuses a single result."""
         *sums, total = itertools.accumulate(terms)
         choice = sum((partial < within * total).astype(jnp.int32) for partial in sums)
@@ -109,22 +116,24 @@ def _assign_block(
         return lax.bitcast_convert_type(packed, jnp.float32)
 
     def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        offers, total = carry
-        made = weigh(group, offer)
-        return set_row(offers, group, made), total + _without_choice(made)
+        candidates, total = carry
+        made = weigh(group, candidate)
+        return set_row(candidates, group, made), total + _without_choice(made)
 
-    offers, total = fori(groups, add_group, (offers, jnp.zeros(bits.shape)))
-    place = _pick_group(offers, groups, between * total)
+    candidates, total = fori(groups, add_group, (candidates, jnp.zeros(bits.shape)))
+    place = _pick_group(candidates, groups, between * total)
     chosen = logits.slot.at[trades.day[block, :, None], place].get(mode="promise_in_bounds")
-    return AssignedBlock(chosen, total, unit, offers)
+    return AssignedBlock(chosen, total, unit, candidates)
 
 
-def _without_choice(offer: Block) -> Block:
-    bits = lax.bitcast_convert_type(offer, jnp.int32)
+def _without_choice(candidate: Block) -> Block:
+    bits = lax.bitcast_convert_type(candidate, jnp.int32)
     return lax.bitcast_convert_type(bits & -GROUP, jnp.float32)
 
 
-def _no_offers(assignments: Assignments, logits: LogitTables) -> Float[Array, "groups tiles width"]:
+def _no_candidates(
+    assignments: Assignments, logits: LogitTables
+) -> Float[Array, "groups tiles width"]:
     return jnp.zeros((logits.slot.shape[1] // GROUP, *assignments.shape[1:]), jnp.float32)
 
 
@@ -135,16 +144,18 @@ def draw_assignments(
     logits: LogitTables,
     slices: Float[Array, "blocks tiles width"] | None = None,
 ) -> Assignments:
-    """Each trade takes a slot of its day's menu, in proportion to the slot's weight for it."""
+    """Draw each trade's slot from its day's logits, among those above its slice if it has one."""
 
     def add_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        drawn, offers = carry
+        drawn, candidates = carry
         block_slices = None if slices is None else slices[block]
-        seated = _assign_block(key, trades, logits, block, assignments[block], block_slices, offers)
-        return set_row(drawn, block, seated.assignments), seated.offers
+        assigned = _assign_block(
+            key, trades, logits, block, assignments[block], block_slices, candidates
+        )
+        return set_row(drawn, block, assigned.assignments), assigned.candidates
 
     return trades.over_blocks(
-        add_block, (jnp.zeros_like(assignments), _no_offers(assignments, logits))
+        add_block, (jnp.zeros_like(assignments), _no_candidates(assignments, logits))
     )[0]
 
 
@@ -153,49 +164,49 @@ def draw_scored_assignments(
     trades: TiledTrades,
     assignments: Assignments,
     logits: LogitTables,
-    free: Bool[Array, "blocks tiles width"],
+    is_active: Bool[Array, "blocks tiles width"],
 ) -> tuple[Assignments, Float[Array, ""]]:
-    """`draw_assignments` and the sum of `log_densities` in one pass, for the `free` trades.
+    """`draw_assignments` and the sum of `log_densities` in one pass, for the active trades.
 
-    When the menus have moved, a trade's old seat may be so poor a unit that the weights reach the
-    top of float32's range. Its block is then weighed again from the seats just drawn, with the
-    same random bits.
+    After a large change in the logits, a trade's old slot may be so poor a unit that the weights
+    reach the top of float32's range. Its block is then weighed again from the assignments just
+    drawn, with the same random bits.
     """
 
     def add_block(block: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        drawn, score, offers = carry
-        live, blank = free[block], jnp.zeros(assignments.shape[1:])
-        seated = lax.while_loop(
+        drawn, score, candidates = carry
+        live, blank = is_active[block], jnp.zeros(assignments.shape[1:])
+        assigned = lax.while_loop(
             lambda last: (live & (last.total >= _SATURATED)).any(),
             lambda last: _assign_block(
-                key, trades, logits, block, last.assignments, None, last.offers
+                key, trades, logits, block, last.assignments, None, last.candidates
             ),
             AssignedBlock(
                 assignments[block],
                 blank + _SATURATED,
                 blank.astype(logits.size_logpmf.dtype),
-                offers,
+                candidates,
             ),
         )
-        logs = log(seated.total) + seated.unit.astype(float) * math.log(2)
+        logs = log(assigned.total) + assigned.unit.astype(float) * math.log(2)
         logs += logits.max_size_logpmf[trades.size[block], None]
-        chosen = jnp.where(live, seated.assignments, assignments[block])
-        return set_row(drawn, block, chosen), score + logs.sum(where=live), seated.offers
+        chosen = jnp.where(live, assigned.assignments, assignments[block])
+        return set_row(drawn, block, chosen), score + logs.sum(where=live), assigned.candidates
 
-    start = jnp.zeros_like(assignments), jnp.zeros(()), _no_offers(assignments, logits)
+    start = jnp.zeros_like(assignments), jnp.zeros(()), _no_candidates(assignments, logits)
     drawn, score, _ = trades.over_blocks(add_block, start)
     return drawn, score
 
 
 def _pick_group(
-    offers: Float[Array, "groups tiles width"], groups: Array, target: Block
+    candidates: Float[Array, "groups tiles width"], groups: Array, target: Block
 ) -> Int[Array, "tiles width"]:
-    """The place that is offered by the group in which the running total meets `target`."""
+    """The packed index of the candidate of the group where the running total meets `target`."""
 
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, place = carry
-        choice = lax.bitcast_convert_type(offers[group], jnp.uint32) & (GROUP - 1)
-        return passed + offers[group], jnp.where(passed < target, group * GROUP + choice, place)
+        choice = lax.bitcast_convert_type(candidates[group], jnp.uint32) & (GROUP - 1)
+        return passed + candidates[group], jnp.where(passed < target, group * GROUP + choice, place)
 
     start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.uint32)
     return fori(groups, look, start)[1]
@@ -204,7 +215,7 @@ def _pick_group(
 def log_densities(
     trades: TiledTrades, assignments: Assignments, logits: LogitTables
 ) -> Float[Array, " days"]:
-    """Each day's Σ log Σ_j weight: the log density of its trades with the indicators summed out."""
+    """Each day's Σ log Σ_j weight: the log density of its trades, assignments summed out."""
 
     def add_block(block: Array, sums: Array) -> Array:
         weigh, groups, unit = _weigher(trades, logits, block, assignments[block], None)

@@ -29,7 +29,13 @@ Position = Float[Array, " coordinates"]
 
 
 class ComponentInfo(NamedTuple):
-    """The means over the live dishes. Under slice steps, `step_size` is how far windows stretch."""
+    """How the step on the dishes' parameters went.
+
+    Attributes:
+        acceptance: The mean acceptance rate over the occupied dishes.
+        step_size: HMC's step size, or the factor by which the slice steps' windows were stretched.
+        is_divergent: Whether any occupied dish's trajectory diverged.
+    """
 
     acceptance: Float[Array, ""]
     step_size: Float[Array, ""]
@@ -77,21 +83,21 @@ def _move_times_and_mean(
     x: Array,
     data: conditionals.Summary,
 ) -> tuple[Array, MoveInfo]:
-    """One dish's coordinates other than r. They need no histogram."""
+    """Move one dish's coordinates other than r. They need no histogram."""
 
-    held = conditionals.Coordinates(*x)
+    current = conditionals.Coordinates(*x)
 
     def log_density(moved: Position) -> Array:
         times = conditionals.log_density_of_times(moved[TIMES], data, base)
-        if not held.has_sizes:
+        if not current.has_sizes:
             return times
-        return times + conditionals.log_density_of_sizes(moved[-1], held.log_r, data, base)
+        return times + conditionals.log_density_of_sizes(moved[-1], current.log_r, data, base)
 
     scales = conditionals.scales_of_times(data, base)
-    if held.has_sizes:
-        scales = jnp.append(scales, conditionals.scale_of_mean(held.log_r, data, base))
-    moved, outcome = move(key, x[_ALL_BUT_R], log_density, step * scales)
-    return x.at[_ALL_BUT_R].set(moved), outcome
+    if current.has_sizes:
+        scales = jnp.append(scales, conditionals.scale_of_mean(current.log_r, data, base))
+    moved, info = move(key, x[_ALL_BUT_R], log_density, step * scales)
+    return x.at[_ALL_BUT_R].set(moved), info
 
 
 def _move_r(
@@ -105,7 +111,7 @@ def _move_r(
     data: conditionals.Summary,
     histogram: Array,
 ) -> tuple[Array, MoveInfo]:
-    """One dish's r, with its mean size held."""
+    """Move one dish's r, with its mean size fixed."""
 
     log_mean = conditionals.Coordinates(*x).log_mean_size
 
@@ -114,8 +120,8 @@ def _move_r(
         return log_binomial + conditionals.log_density_of_sizes(log_mean, log_r[0], data, base)
 
     scale = conditionals.scale_of_r(histogram.sum(where=sizes > 0), base)
-    moved, outcome = move(key, x[_R], log_density, step * scale[None])
-    return x.at[_R].set(moved), outcome
+    moved, info = move(key, x[_R], log_density, step * scale[None])
+    return x.at[_R].set(moved), info
 
 
 def _move_dish(
@@ -135,12 +141,12 @@ def _move_dish(
         conditionals.Summary._make([*statistics.times, lots]),
         conditionals.to_mean_precision(dish),
     )
-    x, outcome = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
-    r_outcome = outcome
+    x, info = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
+    r_info = info
     if histogram is not None:
-        x, r_outcome = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
+        x, r_info = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
     return conditionals.from_mean_precision(x), jax.tree.map(
-        lambda *both: jnp.stack(both), outcome, r_outcome
+        lambda *both: jnp.stack(both), info, r_info
     )
 
 
@@ -155,14 +161,14 @@ def _move_dishes(
     keys = random.key_grid(key, slots, 2)
 
     def move_batch(index: Array, carry: tuple[Array, MoveInfo]) -> tuple[Array, MoveInfo]:
-        dishes, outcome = carry
+        dishes, info = carry
         batch = order.reshape(-1, _DISHES_AT_ONCE)[index]
-        moved, new_outcome = jax.vmap(partial(move_dish, columns[batch[0]]))(
+        moved, new_info = jax.vmap(partial(move_dish, columns[batch[0]]))(
             random.as_jax_keys(keys[batch]),
             *jax.tree.map(lambda field: field[batch], (dishes, statistics)),
         )
         return dishes.at[batch].set(moved), jax.tree.map(
-            lambda x, y: x.at[batch].set(y), outcome, new_outcome
+            lambda x, y: x.at[batch].set(y), info, new_info
         )
 
     start = (
@@ -181,7 +187,7 @@ def draw_components(
     component_step: str,
     adapting: Bool[Array, ""],
 ) -> tuple[State, ComponentInfo]:
-    """θ_k given its trades.
+    """Update each dish's θ given its trades, by a `component_step` of "slice" or "hmc".
 
     A masked slot that fills out a batch has no trades, so its target is the prior.
     """
@@ -194,13 +200,13 @@ def draw_components(
 
     base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
     move_dish = partial(_move_dish, move, steps, base, trades.sizes)
-    dishes, outcome = _move_dishes(key, move_dish, state, statistics)
-    rates = outcome.acceptance.sum(0, where=state.live[:, None]) / state.n_dishes
+    dishes, info = _move_dishes(key, move_dish, state, statistics)
+    rates = info.acceptance.sum(0, where=state.live[:, None]) / state.n_dishes
     rates = jnp.where(state.n_dishes > 0, rates, _TARGET_ACCEPTANCE)
     if component_step == "hmc":
         tuning = adaptation.adapt(
             state.tuning, adaptation.COMPONENTS, rates, _TARGET_ACCEPTANCE, adapting
         )
         state = state._replace(tuning=tuning)
-    is_divergent = (outcome.is_divergent & state.live[:, None]).any()
+    is_divergent = (info.is_divergent & state.live[:, None]).any()
     return state._replace(dishes=dishes), ComponentInfo(rates.mean(), steps[0], is_divergent)

@@ -30,6 +30,8 @@ COLUMNS = 32
 
 
 class Base(NamedTuple):
+    """The shapes and rates of the gamma distributions whose product is the base measure H."""
+
     shapes: Float[Array, " parameters"]
     rates: Float[Array, " parameters"]
 
@@ -44,7 +46,7 @@ class Summary(NamedTuple):
 
 
 class Coordinates(NamedTuple):
-    """Names for the rows of a dish's coordinates. Without sizes there are only the first two."""
+    """logit(α / (α + β)), log(α + β), log rτ and log r. Without sizes, only the first two."""
 
     logit_mean: Any
     log_precision: Any
@@ -57,12 +59,14 @@ class Coordinates(NamedTuple):
 
 
 def to_mean_precision(log_theta: Float[Array, "parameters ..."]) -> Float[Array, "parameters ..."]:
+    """The rows of `Coordinates`, from log θ."""
     logs = Theta(*log_theta)
     times = [logs.alpha - logs.beta, logs.alpha + softplus(logs.beta - logs.alpha)]
     return jnp.stack([*times, logs.r + logs.tau, logs.r] if logs.has_sizes else times)
 
 
 def from_mean_precision(rows: Float[Array, "parameters ..."]) -> Float[Array, "parameters ..."]:
+    """log θ, from the rows of `Coordinates`."""
     x = Coordinates(*rows)
     times = [x.log_precision - softplus(-x.logit_mean), x.log_precision - softplus(x.logit_mean)]
     return jnp.stack([*times, x.log_r, x.log_mean_size - x.log_r] if x.has_sizes else times)
@@ -74,6 +78,7 @@ def _log_prior(logs: Array, shapes: Array, rates: Array) -> Float[Array, ""]:
 
 
 def log_density_of_times(x: Float[Array, "2"], data: Summary, base: Base) -> Float[Array, ""]:
+    """The log conditional density of the first two `Coordinates`, up to a constant."""
     log_theta = from_mean_precision(x)
     logs = Theta(*log_theta)
     fit = jnp.exp(logs.alpha) * data.log_t + jnp.exp(logs.beta) * data.log_1mt
@@ -84,7 +89,7 @@ def log_density_of_times(x: Float[Array, "2"], data: Summary, base: Base) -> Flo
 def log_density_of_sizes(
     log_mean: Float[Array, ""], log_r: Float[Array, ""], data: Summary, base: Base
 ) -> Float[Array, ""]:
-    """All but the terms in r alone, which are `sum_log_rising`."""
+    """The log conditional density of log rτ and log r, less the term `sum_log_rising`."""
     log_tau = log_mean - log_r
     prior = _log_prior(jnp.stack([log_r, log_tau]), base.shapes[SIZES], base.rates[SIZES])
     return prior - data.lots * softplus(-log_tau) - data.n * jnp.exp(log_r) * softplus(log_tau)
@@ -118,6 +123,7 @@ def _sum_log_rising_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def scales_of_times(data: Summary, base: Base) -> Float[Array, "2"]:
+    """Rough posterior standard deviations of the first two `Coordinates`."""
     mean_t, mean_1mt = (
         jnp.exp(total / jnp.maximum(data.n, 1)) for total in (data.log_t, data.log_1mt)
     )
@@ -129,15 +135,17 @@ def scales_of_times(data: Summary, base: Base) -> Float[Array, "2"]:
 
 
 def scale_of_mean(log_r: Float[Array, ""], data: Summary, base: Base) -> Float[Array, ""]:
+    """A rough posterior standard deviation of log rτ."""
     information = 1 / (1 / (data.lots + 0.5) + 1 / (data.n * jnp.exp(log_r) + 0.5))
     return lax.rsqrt(information + _information(Theta(*base.shapes).tau))
 
 
 def scale_of_r(above_one_lot: Float[Array, ""], base: Base) -> Float[Array, ""]:
+    """A rough posterior standard deviation of log r, from the number of trades over one lot."""
     return lax.rsqrt(0.2 * above_one_lot + _information(base.shapes[SIZES]))
 
 
 def _information(shapes: Float[Array, " n"]) -> Float[Array, ""]:
     """About 1 / variance of the log of a gamma variate, for the vaguest of these priors."""
-    least = shapes.min()
-    return least**2 / (least + 0.5)
+    smallest = shapes.min()
+    return smallest**2 / (smallest + 0.5)

@@ -1,7 +1,7 @@
-"""Each day's choices, as the coefficients of a trade's log weight.
+"""The logits of a trade's assignment, as coefficients for each day and slot.
 
-For a trade at time t, slot j has log weight offset + early · log t + late · log(1 − t), plus its
-dish's log probability of the trade's size.
+For a trade at time t, slot j has log weight offset + (α − 1) log t + (β − 1) log(1 − t), plus its
+dish's log probability of the trade's size. A slot is a dish, or under the paper's sampler a table.
 """
 
 import math
@@ -26,7 +26,14 @@ SHARPEST_IN_FLOAT32 = 2.0**14
 
 
 class Densities(NamedTuple):
-    """Each dish's log density, as coefficients."""
+    """Each dish's log density, as coefficients.
+
+    Attributes:
+        alpha_minus_1, beta_minus_1: The coefficients of log t and of log(1 − t).
+        offset: −log B(α, β).
+        size_logpmf: The log probability of each distinct size.
+        max_size_logpmf: Its largest value over the dishes.
+    """
 
     alpha_minus_1: Float[Array, " dishes"]
     beta_minus_1: Float[Array, " dishes"]
@@ -35,11 +42,19 @@ class Densities(NamedTuple):
     max_size_logpmf: Float[Array, " sizes"]
 
     def too_sharp(self) -> Bool[Array, ""]:
+        """Whether some dish is too narrow for float32 logits."""
         return (self.alpha_minus_1 + self.beta_minus_1).max() > SHARPEST_IN_FLOAT32
 
 
 class LogitCoefficients(NamedTuple):
-    """Coefficients in base 2. A trade may take a slot if `slice_bound` exceeds its slice."""
+    """Each slot's coefficients, for logarithms in base 2.
+
+    Attributes:
+        alpha_minus_1, beta_minus_1: The coefficients of log t and of log(1 − t).
+        offset: The constant term, which is about `LOG_ZERO` for a slot that no trade may take.
+        slice_bound: The slot's natural log weight. A trade whose slice is above it may not take it.
+        dish: The slot's dish.
+    """
 
     alpha_minus_1: Float[Array, "days slots"]
     beta_minus_1: Float[Array, "days slots"]
@@ -49,11 +64,15 @@ class LogitCoefficients(NamedTuple):
 
 
 class LogitTables(NamedTuple):
-    """Every slot, and the open ones packed to the front of each day's row.
+    """All that the pass over trades looks up.
 
     Attributes:
-        slot: Which slot each packed place holds.
-        size_logpmf: Each size's log probabilities in base 2, less `max_size_logpmf`.
+        slots: The coefficients of every slot.
+        packed: Those of the eligible slots, moved to the front of each day's row.
+        slot: Which slot each packed entry holds.
+        length: Each day's number of eligible slots.
+        size_logpmf: Each dish's log probabilities of the sizes, less `max_size_logpmf`, in base 2.
+        max_size_logpmf: As in `Densities`.
     """
 
     slots: LogitCoefficients
@@ -65,6 +84,7 @@ class LogitTables(NamedTuple):
 
 
 def dish_densities(state: State, trades: TiledTrades) -> Densities:
+    """The coefficients of each dish's log density, at the sizes that these trades have."""
     logs = Theta(*jnp.where(state.live[:, None], state.dishes, 0).T)
     size_logpmf, best = jnp.zeros((len(state.dishes), 1)), jnp.zeros(1)
     if logs.has_sizes:
@@ -115,11 +135,13 @@ def build_logits(
     sliced: bool = False,
     dish: Int[Array, "days slots"] | None = None,
 ) -> LogitTables:
-    """Menus whose slots are weighed by their weights, or barred by them if `sliced`.
+    """The logits of the slots that are `above_slice`, in float64 if `precise`.
 
-    A slot is its own dish unless `dish` says otherwise. The menus list the slots last to first.
-    The last have the least weight, and a float32 sum keeps small terms only when they come before
-    the large ones.
+    A slot's weight multiplies its density. If `sliced`, the weight instead bounds the slices of the
+    trades that may take it. A slot is its own dish unless `dish` says otherwise.
+
+    The slots are packed last to first. The last have the least weight, and a float32 sum keeps
+    small terms only when they come before the large ones.
     """
     dtype = jnp.float64 if precise else jnp.float32
 

@@ -1,4 +1,8 @@
-"""The collapsed sampler's seating: dishes are the slots, and each day has a single slice."""
+"""The collapsed sampler's assignments: trades choose dishes, and each day has a single slice.
+
+Every trade's slice variable is integrated out but the day's smallest, u*. The trade that holds u*
+is called the day's owner, and is assigned by a rule of its own.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +22,15 @@ from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
 
 
 class Slices(NamedTuple):
-    """Each day's log u*, its owner's place and values, and log(π_k − u*) where that is open."""
+    """Each day's smallest slice, and the dishes that it leaves eligible.
+
+    Attributes:
+        log_min_slice: log u*.
+        owners: The flat index in the tiles of the trade that holds u*, or −1 on an empty day.
+        owning: That trade's time and size.
+        above_slice: Whether π_k > u*.
+        log_excess: log(π_k − u*), where that is so.
+    """
 
     log_min_slice: Float[Array, " days"]
     owners: Int[Array, " days"]
@@ -43,30 +55,31 @@ def draw_least_slices(
 def draw_owners(
     key: random.Key, trades: TiledTrades, assignments: Assignments, dish: Int[Array, " days"]
 ) -> Int[Array, " days"]:
-    """The place of one trade a day, uniform among those at its `dish`. Negative if none.
+    """The flat index of one trade a day, uniform among those at its `dish`. Negative if none.
 
-    Each tile draws the largest of its trades' lots. The best tile of each day then picks a trade.
+    Each tile draws the largest of one uniform variate for each such trade. The tile with the day's
+    largest then picks one of its trades.
     """
     width = assignments.shape[-1]
     is_at = (trades.live() & (assignments == dish[trades.day, None])).reshape(-1, width)
     counts, tiles = is_at.sum(1, dtype=jnp.int32), jnp.arange(len(is_at))
     keys = random.fold_in(key, trades.shards.first_place + tiles * width)
     largest = jnp.exp(-random.exponential(keys) / counts)
-    lots = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
-    best = jax.ops.segment_max(lots, trades.day.ravel(), len(dish))
+    tickets = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
+    best = jax.ops.segment_max(tickets, trades.day.ravel(), len(dish))
 
-    tile, luck = (
+    tile, lane_keys = (
         best & 0xFFFFFFFF,
         trades.shards.key_grid(random.branch(key, "trade"), len(dish), width),
     )
-    lane = jnp.where(is_at[tile], random.uniform(luck), 0).argmax(1)
+    lane = jnp.where(is_at[tile], random.uniform(lane_keys), 0).argmax(1)
     return jnp.where(best < 0, -1, tile * width + lane)
 
 
 def draw_slices(
     key: random.Key, state: State, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Slices, Bool[Array, ""]]:
-    """Each day's u* and its owner, and new dishes down to u*. Also: did they overflow?"""
+    """Draw each day's u* and owner, and add dishes down to u*. The flag is set if slots ran out."""
     log_min_slice, min_slice_dish = draw_least_slices(
         random.branch(key, "slices"), state, hyper.shards
     )
@@ -111,7 +124,10 @@ def assign_owners(
 def assign_trades(
     key: random.Key, state: State, trades: TiledTrades, slices: Slices
 ) -> tuple[State, Bool[Array, ""]]:
-    """Each trade's dish, with weight max(π_k − u*, 0) · f_k(x). Also: was a dish too sharp?"""
+    """Draw each trade's dish, with weight max(π_k − u*, 0) · f_k(x).
+
+    The flag is set if a dish is too narrow for float32.
+    """
     densities = dish_densities(state, trades)
     logits = build_logits(densities, slices.log_excess, slices.above_slice, state.is_precise)
     assignments = draw_assignments(random.branch(key, "seats"), trades, state.assignments, logits)

@@ -1,4 +1,4 @@
-"""The sufficient statistics of a seating, and the removal of dishes that serve no one."""
+"""The sufficient statistics of the assignments, and the removal of dishes that serve no one."""
 
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def tally_sizes(
 def drop_empty_dishes(
     state: State, trades: TiledTrades, dish_of_trade: Int[Array, "blocks tiles width"]
 ) -> tuple[State, Statistics, Int[Array, " dishes"]]:
-    """Count what each trade is `dish_of_trade`, and put the dishes in order, the fullest first.
+    """Tally the trades by `dish_of_trade`, and sort the dishes by count, so the empty ones go.
 
     Also returns each dish's new slot. The rests are not given the dropped weights, because
     `refresh_tree` draws them again before anything reads them.

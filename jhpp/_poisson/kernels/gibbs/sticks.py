@@ -19,6 +19,7 @@ LARGEST_CONCENTRATION = 1e5
 
 
 def stick_diverges(state: State) -> Bool[Array, ""]:
+    """Whether the root's concentration is so large that stick-breaking would not end."""
     return (state.log_concentrations[0][0] > math.log(LARGEST_CONCENTRATION)) & (state.n_dishes > 0)
 
 
@@ -26,12 +27,12 @@ def break_stick(
     keys: random.Keys,
     rest: Float[Array, " nodes"],
     log_concentrations: Float[Array, " nodes"],
-    fresh: Bool[Array, "nodes slots"] | bool = True,
+    is_new: Bool[Array, "nodes slots"] | bool = True,
 ) -> Measure:
-    """Each fresh slot in turn takes a Beta(1, γ) share of the rest."""
+    """Each new slot in turn takes a Beta(1, γ) share of the rest. Weights are logs."""
     kept = -random.exponential(keys) * jnp.exp(-log_concentrations)[:, None]
     kept = jnp.maximum(kept, random.LOG_ZERO)
-    after = rest[:, None] + jnp.cumsum(jnp.where(fresh, kept, 0), 1)
+    after = rest[:, None] + jnp.cumsum(jnp.where(is_new, kept, 0), 1)
     before = jnp.column_stack([rest, after[:, :-1]])
     return Measure(before + jnp.log(-jnp.expm1(kept)), after[:, -1])
 
@@ -63,10 +64,10 @@ def add_dishes(
     log_min_slice: Float[Array, " nodes"],
     keep_all: bool = False,
 ) -> tuple[State, Bool[Array, ""]]:
-    """Add dishes until every node of `level` has a rest below its floor. Also: did they overflow?
+    """Add dishes until every node of `level` has a rest below its smallest slice.
 
-    A new dish that is below every floor cannot be chosen, and takes no slot unless `keep_all`.
-    The weights below `level` are left without the new dishes.
+    A new dish that is below every slice cannot be chosen, and takes no slot unless `keep_all`. The
+    weights below `level` are left without the new dishes. The flag is set if slots ran out.
     """
     capacity, occupied, shards = len(state.dishes), state.live, hyper.shards_of(level)
 

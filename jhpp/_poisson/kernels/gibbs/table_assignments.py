@@ -1,4 +1,4 @@
-"""The paper's seating, corrected: trades choose tables, and then tables choose dishes."""
+"""The paper's assignment step, corrected: trades choose tables, and then tables choose dishes."""
 
 import jax
 import jax.numpy as jnp
@@ -31,22 +31,22 @@ def draw_slices(
     assignments: Assignments,
     log_weights: Float[Array, "days slots"],
 ) -> tuple[Float[Array, "blocks tiles width"], Float[Array, " days"]]:
-    """log u for each trade, where u ~ uniform(0, π of its seat), and each day's least, log u*."""
+    """log u for each trade, where u ~ uniform(0, π of its table), and each day's smallest."""
     own = log_weights[trades.day[..., None], assignments]
     slices = own - random.exponential(random.fold_in(key, trades.places()))
     slices = jnp.where(trades.live(), slices, jnp.inf)
-    least = jax.ops.segment_min(slices.min(-1).ravel(), trades.day.ravel(), len(log_weights))
-    return slices, least
+    smallest = jax.ops.segment_min(slices.min(-1).ravel(), trades.day.ravel(), len(log_weights))
+    return slices, smallest
 
 
 def add_tables(
     key: random.Key, state: State, tables: Tables, weights: Measure, shards: Shards
 ) -> Measure:
-    """Fill the free slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
-    free = tables.n_trades == 0
-    keys = shards.key_grid(key, *free.shape)
-    new = break_stick(keys, weights.rest, state.log_concentrations[-1], free)
-    return Measure(jnp.where(free, new.dishes, weights.dishes), new.rest)
+    """Fill the empty slots with new tables, each with a Beta(1, γ_d) share of the day's rest."""
+    is_empty = tables.n_trades == 0
+    keys = shards.key_grid(key, *is_empty.shape)
+    new = break_stick(keys, weights.rest, state.log_concentrations[-1], is_empty)
+    return Measure(jnp.where(is_empty, new.dishes, weights.dishes), new.rest)
 
 
 def serve_new_tables(
@@ -67,14 +67,15 @@ def serve_new_tables(
 def least_by_parent(
     state: State, hyper: Hyperparameters, values: Float[Array, "days tables"]
 ) -> Float[Array, " parents"]:
-    least = jax.ops.segment_min(values.min(1), hyper.parents[-1], len(state.weights[-2].rest))
-    return hyper.shards.min(least)
+    """The smallest value among the tables of each parent's days."""
+    smallest = jax.ops.segment_min(values.min(1), hyper.parents[-1], len(state.weights[-2].rest))
+    return hyper.shards.min(smallest)
 
 
 def assign_to_tables(
     key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Int[Array, "days tables"], Overflow]:
-    """T: each trade picks among the tables with π above its slice, with weight f(x)."""
+    """The paper's T step: a trade picks among the tables with π above its slice, by f(x)."""
     weights = draw_table_weights(random.branch(key, "weights"), state, tables, hyper.shards)
     slices, log_min_slice = draw_slices(
         random.branch(key, "slices"), trades, state.assignments, weights.dishes
@@ -92,16 +93,16 @@ def assign_to_tables(
     assignments = draw_assignments(
         random.branch(key, "seats"), trades, state.assignments, logits, slices
     )
-    needs = Overflow(
+    ran_out = Overflow(
         overflow, hyper.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
     )
-    return state._replace(assignments=assignments), dish, needs
+    return state._replace(assignments=assignments), dish, ran_out
 
 
 def drop_empty_tables(
     trades: TiledTrades, assignments: Assignments, dish: Int[Array, "days tables"]
 ) -> tuple[Assignments, Tables, Float[Array, "days tables 3"]]:
-    """The seats and tables that remain, and each table's n, Σ log t and Σ log(1 − t)."""
+    """The assignments and tables that remain, and each table's n, Σ log t and Σ log(1 − t)."""
     sums = tally_times(trades, assignments, dish.shape[1])
     occupied = sums[..., 0] > 0
     place, source = pack(occupied)
@@ -119,7 +120,7 @@ def serve_tables(
     trades: TiledTrades,
     hyper: Hyperparameters,
 ) -> tuple[State, Tables, Bool[Array, ""]]:
-    """K: each table draws w ~ uniform(0, ν of its dish), and picks among the dishes above it."""
+    """The paper's K step: a table draws w ~ uniform(0, ν of its dish), then a dish above w."""
     level, parent = len(hyper.parents) - 1, hyper.parents[-1]
     own = state.weights[level].dishes[parent[:, None], tables.dish]
     slices = own - random.exponential(
@@ -146,7 +147,7 @@ def assign_through_tables(
     key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Overflow]:
     """Trades choose tables, the empty tables go, and the others choose dishes."""
-    state, dish, needs = assign_to_tables(key, state, tables, trades, hyper)
+    state, dish, ran_out = assign_to_tables(key, state, tables, trades, hyper)
     assignments, tables, sums = drop_empty_tables(trades, state.assignments, dish)
     state, tables, overflow = serve_tables(
         random.branch(key, "serving"),
@@ -156,4 +157,4 @@ def assign_through_tables(
         trades,
         hyper,
     )
-    return state._replace(tables=tables), needs._replace(dishes=needs.dishes | overflow)
+    return state._replace(tables=tables), ran_out._replace(dishes=ran_out.dishes | overflow)

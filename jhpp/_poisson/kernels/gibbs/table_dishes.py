@@ -46,19 +46,19 @@ def draw_table_dishes(
     slice_bounds: Float[Array, "days dishes"],
     slices: Float[Array, "days tables"],
 ) -> Int[Array, "days tables"]:
-    """Among the dishes whose bar is above its slice, a table picks with weight Π f_k(x)."""
+    """Each table picks among the dishes with ν above its slice, with weight Π f_k(x)."""
     days, tables = slices.shape
     size_logpmf, first_day = densities.size_logpmf.T, trades.shards.first_day
     coefficients = densities.offset, densities.alpha_minus_1, densities.beta_minus_1
 
     def serve_day(day: Array, dish: Array) -> Array:
-        of_sizes = jnp.zeros((tables, 1))
+        logp_sizes = jnp.zeros((tables, 1))
         if len(trades.sizes) > 1:
-            of_sizes = _log_probabilities_of_sizes(trades, assignments, day, size_logpmf, tables)
+            logp_sizes = _log_probabilities_of_sizes(trades, assignments, day, size_logpmf, tables)
 
         def serve_group(group: Array, dish: Array) -> Array:
             table = group * GROUP + jnp.arange(GROUP)
-            logs = of_sizes[table] + sum(
+            logs = logp_sizes[table] + sum(
                 sums[day, table, j, None] * coefficients[j] for j in range(3)
             )
             keys = random.fold_in(

@@ -23,7 +23,7 @@ def draw_table_counts(
     log_mass: Float[Array, "nodes dishes"],
     shards: Shards = UNSHARDED,
 ) -> Int[Array, "nodes dishes"]:
-    """m ~ CRT(n, a): customer i opens a table with chance a / (a + i), so the first always does.
+    """m ~ CRT(n, a): customer i, counted from 0, opens a table with probability a / (a + i).
 
     The later customers are cut into runs, over each of which a + i grows by the same factor. The
     runs are taken a batch at a time, so the cost follows the tables and not the customers.
@@ -54,7 +54,7 @@ def _count_openers(
     start: Float[Array, " runs"],
     stop: Float[Array, " runs"],
 ) -> Int[Array, " runs"]:
-    """Skip from one candidate to the next at a run's first chance, and thin each to its own."""
+    """The tables that a run opens: geometric skips at its first probability, then thinning."""
     mean_gap = 1 / jnp.log1p(a / start)
 
     def skip(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -66,7 +66,7 @@ def refresh_tree(
     hyper: Hyperparameters,
     day_tables: Int[Array, "days dishes"] | None = None,
 ) -> State:
-    """Tables, then concentrations, then weights. This never touches the trades."""
+    """Draw the table counts, then the concentrations, then the weights. No trade is read."""
     customers, tables = draw_tables(random.branch(key, "tables"), state, hyper, day_tables)
     ends = np.cumsum([0, *map(len, customers)])[:-1]
     nodes = jnp.arange(ends[-1] + len(state.counts))

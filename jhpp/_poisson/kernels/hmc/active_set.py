@@ -1,7 +1,8 @@
-"""Which dishes a glide moves: the fullest of those that are broad enough for the mesh.
+"""The active set: the dishes that a trajectory moves, the heaviest that the grid can resolve.
 
-Both tests are noisy, so a dish passes with a chance that is smooth in what the glide changes. That
-chance joins the glide's target, which lets the choice depend on the state.
+Both tests, of weight and of breadth, are randomised. So a dish passes with a probability that is
+smooth in what the trajectory changes. That probability is a factor of the move's target, which lets
+the choice depend on the state.
 """
 
 from typing import NamedTuple
@@ -17,11 +18,17 @@ from jhpp._jaxext.special import softplus
 from jhpp._poisson.kernels.grid import Grid
 from jhpp._poisson.model.theta import Theta
 
-_WALL = 5.0
+_STEEPNESS = 5.0
 
 
 class ActiveSet(NamedTuple):
-    """The active dishes' slots, padded with one past the last, and the rank that they beat."""
+    """The dishes that one trajectory moves.
+
+    Attributes:
+        slots: Their slots, padded with one past the last slot.
+        n_dishes: How many there are.
+        threshold: The highest noisy rank among the dishes that were left out.
+    """
 
     slots: Int[Array, " free"]
     n_dishes: Int[Array, ""]
@@ -31,12 +38,16 @@ class ActiveSet(NamedTuple):
 def log_prob_broad(
     log_theta: Float[Array, "parameters dishes"], limits: Float[Array, "2"]
 ) -> Float[Array, " dishes"]:
-    """A soft wall in α + β, and one in rτ/(1 + τ), which is 1 / variance of log q."""
+    """The log probability that each dish passes as broad enough for the grid.
+
+    It is a logistic step in log(α + β), and one in log rτ/(1 + τ), which is about 1 / variance of
+    log q.
+    """
     logs = Theta(*log_theta)
     narrowness = [logs.alpha + softplus(logs.beta - logs.alpha)]
     if logs.has_sizes:
         narrowness.append(logs.r - softplus(-logs.tau))
-    return -softplus(_WALL * (jnp.stack(narrowness) - limits[: len(narrowness), None])).sum(0)
+    return -softplus(_STEEPNESS * (jnp.stack(narrowness) - limits[: len(narrowness), None])).sum(0)
 
 
 def _rank(
@@ -51,7 +62,10 @@ def log_prob_ranked(
     threshold: Float[Array, ""],
     shards: Shards,
 ) -> Float[Array, " dishes"]:
-    """That a dish's rank, with logistic noise, is over the bar. The excess is in trades."""
+    """The log probability that each dish's rank, plus logistic noise, exceeds `threshold`.
+
+    The rank is twice the log of its weight above the slices, in trades, summed over the days.
+    """
     return -softplus(threshold - _rank(log_excess, above_slice, shards))
 
 
@@ -63,11 +77,12 @@ def draw_active_set(
     grid: Grid,
     shards: Shards = UNSHARDED,
 ) -> ActiveSet:
+    """Of the dishes that pass as broad, take those of highest noisy rank."""
     u, noise = random.uniform(random.key_grid(key, 2, len(dishes)))
     is_broad = jnp.log(u) < log_prob_broad(dishes.T, grid.limits)
     ranks = _rank(log_excess, above_slice, shards) + jnp.log(noise / (1 - noise))
     ranks = jnp.where(is_broad & shards.any(above_slice.any(0)), ranks, LOG_ZERO)
     ranks = jnp.pad(ranks, (0, max(grid.free + 1 - len(ranks), 0)), constant_values=LOG_ZERO)
     ranks, slots = lax.top_k(ranks, grid.free + 1)
-    is_free = ranks[:-1] > LOG_ZERO
-    return ActiveSet(jnp.where(is_free, slots[:-1], len(dishes)), is_free.sum(), ranks[-1])
+    is_active = ranks[:-1] > LOG_ZERO
+    return ActiveSet(jnp.where(is_active, slots[:-1], len(dishes)), is_active.sum(), ranks[-1])

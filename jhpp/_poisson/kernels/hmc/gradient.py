@@ -1,8 +1,8 @@
-"""The slope of the marginal log density, taken on the mesh.
+"""A cheap surrogate for the gradient of the marginal log density, taken on the grid.
 
-By Fisher's identity it is the slope with the indicators known, at their expected statistics. On
-the mesh those are three matrix products, whatever the number of trades. A force only steers, so
-all of it is float32 but for the dishes' own terms.
+By Fisher's identity it is the gradient with the assignments known, at their expected statistics. On
+the grid those are three matrix products, whatever the number of trades. An error here costs only
+acceptance, so all is float32 but for the dishes' own terms.
 """
 
 from functools import partial
@@ -27,12 +27,12 @@ _dot = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
 class Coefficients(NamedTuple):
-    """Coefficients of a trade's log weight, or the statistics that they multiply.
+    """Coefficients of a trade's log weight, or the expected statistics that they multiply.
 
     Attributes:
-        days: Of each day's indicator.
-        times: Of 1, log t and log(1 − t).
-        sizes: Of 1, q − 1, and each knot's interpolation weight.
+        days: The log weight of each dish on each day.
+        times: Those of 1, log t and log(1 − t).
+        sizes: Those of 1, q − 1, and each knot's interpolation weight.
     """
 
     days: Float[Array, "days dishes"]
@@ -61,39 +61,40 @@ def _terms(
     return Coefficients(days, _to_float32(times), _to_float32(sizes)), log_prior
 
 
-def _expected_on_grid(terms: Coefficients, features: GriddedData) -> Coefficients:
-    times = jnp.exp(_dot(terms.times.T, features.times.T))
-    days, rows = jnp.exp(terms.days), jnp.exp(_dot(features.rows, terms.sizes))
-    logits = (rows[:, None] * days).reshape(-1, len(times))
+def _expected_on_grid(terms: Coefficients, gridded: GriddedData) -> Coefficients:
+    times = jnp.exp(_dot(terms.times.T, gridded.times.T))
+    days, rows = jnp.exp(terms.days), jnp.exp(_dot(gridded.rows, terms.sizes))
+    row_weights = (rows[:, None] * days).reshape(-1, len(times))
     across = (rows.T[:, :, None] * days.T[:, None]).reshape(len(times), -1)
-    ratios = features.counts.reshape(len(logits), -1) / (_dot(logits, times) + _TINY)
-    by_row = (logits * _dot(ratios, times.T)).reshape(len(rows), *days.shape)
+    ratios = gridded.counts.reshape(len(row_weights), -1) / (_dot(row_weights, times) + _TINY)
+    by_row = (row_weights * _dot(ratios, times.T)).reshape(len(rows), *days.shape)
     by_time = times * _dot(across, ratios)
     return Coefficients(
-        by_row.sum(0), _dot(features.times.T, by_time.T), _dot(features.rows.T, by_row.sum(1))
+        by_row.sum(0), _dot(gridded.times.T, by_time.T), _dot(gridded.rows.T, by_row.sum(1))
     )
 
 
-def _expected_of_loose(terms: Coefficients, features: GriddedData) -> Coefficients:
-    days, loose, _ = features.loose.shape
-    flat = features.loose.reshape(days * loose, -1)
-    logs = _dot(flat, jnp.vstack(terms[1:])).reshape(days, loose, -1)
-    weights, is_owner = terms.days[:, None], jnp.arange(loose)[:, None] == 0
+def _expected_off_grid(terms: Coefficients, gridded: GriddedData) -> Coefficients:
+    days, off_grid, _ = gridded.off_grid.shape
+    flat = gridded.off_grid.reshape(days * off_grid, -1)
+    logs = _dot(flat, jnp.vstack(terms[1:])).reshape(days, off_grid, -1)
+    weights, is_owner = terms.days[:, None], jnp.arange(off_grid)[:, None] == 0
     logs += jnp.where(is_owner & (weights > LOG_ZERO / 2), 0, weights)
     shares = jnp.exp(logs)
-    shares *= (features.loose_counts / (shares.sum(-1) + _TINY))[..., None]
+    shares *= (gridded.off_grid_counts / (shares.sum(-1) + _TINY))[..., None]
     sums = _dot(flat.T, shares.reshape(len(flat), -1))
     return Coefficients(shares.sum(1) - shares[:, 0], sums[:3], sums[3:])
 
 
 def surrogate_grad(
-    point: Position, given: Conditioning, features: GriddedData, knots: Float[Array, " knots"]
+    point: Position, given: Conditioning, gridded: GriddedData, knots: Float[Array, " knots"]
 ) -> Position:
+    """The approximate gradient of the log density at `point`. It is 0 for what does not move."""
     given = given._replace(slices=_to_float32(given.slices), threshold=_to_float32(given.threshold))
     given = given._replace(parents=jax.tree.map(_to_float32, given.parents))
     point = point._replace(weights=_to_float32(point.weights), parents=_to_float32(point.parents))
     (terms, _), pull_back = jax.vjp(partial(_terms, given=given, knots=knots), point)
-    parts = _expected_on_grid(terms, features), _expected_of_loose(terms, features)
-    [slope] = pull_back((jax.tree.map(jnp.add, *parts), jnp.ones(())))
-    slope = Position(slope.weights, *given.shards.sum(slope[1:]))
-    return jax.tree.map(lambda moves, x: jnp.where(moves, x, 0).astype(float), given.moving, slope)
+    parts = _expected_on_grid(terms, gridded), _expected_off_grid(terms, gridded)
+    [grad] = pull_back((jax.tree.map(jnp.add, *parts), jnp.ones(())))
+    grad = Position(grad.weights, *given.shards.sum(grad[1:]))
+    return jax.tree.map(lambda moves, x: jnp.where(moves, x, 0).astype(float), given.moving, grad)

@@ -1,4 +1,4 @@
-"""The trades that a trajectory is free to reseat, as it sees them: spread on the mesh, or loose."""
+"""The trades of the active dishes as a trajectory sees them: spread on the grid, or off it."""
 
 import math
 from typing import NamedTuple
@@ -12,30 +12,41 @@ from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
 
 
 class GriddedData(NamedTuple):
-    """What the coefficients of a log weight multiply, and how many trades each place stands for.
+    """What the coefficients of a log weight multiply, and how many trades each point stands for.
 
-    Each day's owner is its first two loose trades: put in as an owner, and taken out as a trade.
+    Attributes:
+        times: 1, log t and log(1 − t) of each column.
+        rows: 1, q − 1 and the knots' interpolation weights, of each row.
+        counts: The interpolation weights of each day's trades, summed at each point of the grid.
+        off_grid: Both kinds of feature, for each off-grid trade. The first two of a day are the
+            trade that holds its smallest slice: once to add its own term, once to remove an
+            ordinary one.
+        off_grid_counts: 1 for each of those, −1 for the removal, and 0 for padding.
     """
 
     times: Float[Array, "times 3"]
     rows: Float[Array, "rows features"]
     counts: Float[Array, "rows days times"]
-    loose: Float[Array, "days loose 3+features"]
-    loose_counts: Float[Array, "days loose"]
+    off_grid: Float[Array, "days loose 3+features"]
+    off_grid_counts: Float[Array, "days loose"]
 
 
 def grid_trades(
-    trades: TiledTrades, grid: Grid, free: Bool[Array, "blocks tiles width"], owners: PickedTrades
+    trades: TiledTrades,
+    grid: Grid,
+    is_active: Bool[Array, "blocks tiles width"],
+    owners: PickedTrades,
 ) -> GriddedData:
-    picked = zip(owners, owners, trades.pick(grid.loose, free), strict=True)
+    """Spread the active trades on the grid. `owners` hold the days' smallest slices."""
+    picked = zip(owners, owners, trades.pick(grid.loose, is_active), strict=True)
     log_t, log_1mt, size, live = map(jnp.hstack, picked)
     one, rows = jnp.ones(live.shape), grid.to_rows.shape[1]
-    loose = jnp.dstack([one, log_t, log_1mt, one, trades.sizes[size], grid.to_knots[size]])
+    off_grid = jnp.dstack([one, log_t, log_1mt, one, trades.sizes[size], grid.to_knots[size]])
     features = (
         jnp.column_stack([jnp.ones(len(grid.log_t)), grid.log_t, grid.log_1mt]),
         jnp.column_stack([jnp.ones(rows), grid.knots[:rows], jnp.eye(rows, len(grid.knots))]),
-        _spread(trades, grid, free).swapaxes(0, 1),
-        loose,
+        _spread(trades, grid, is_active).swapaxes(0, 1),
+        off_grid,
         live * jnp.where(jnp.arange(live.shape[1]) == 1, -1, 1),
     )
     return GriddedData._make(x.astype(jnp.float32) for x in features)
@@ -48,22 +59,22 @@ def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:
 
 
 def _spread(
-    trades: TiledTrades, grid: Grid, free: Bool[Array, "blocks tiles width"]
+    trades: TiledTrades, grid: Grid, is_active: Bool[Array, "blocks tiles width"]
 ) -> Float[Array, "days rows times"]:
     """Each trade adds a small patch of weights, which sum to 1."""
     days, rows, times = len(trades.day_counts), grid.to_rows.shape[1], len(grid.log_t)
     window = min(SIZE_ORDER, rows)
     first_rows = jnp.minimum((grid.to_rows != 0).argmax(1), rows - window)
-    of_sizes = jnp.take_along_axis(grid.to_rows, first_rows[:, None] + jnp.arange(window), 1)
+    size_weights = jnp.take_along_axis(grid.to_rows, first_rows[:, None] + jnp.arange(window), 1)
     patches = lax.ScatterDimensionNumbers((2, 3), (), (0, 1))
 
     def add(block: Array, counts: Array) -> Array:
         column, size = grid.column[block].astype(float), trades.size[block]
         first = jnp.clip(jnp.ceil(column) - TIME_ORDER // 2, 0, times - TIME_ORDER)
-        weights = _lagrange(column - first) * (free[block] & (column >= 0))[..., None]
+        weights = _lagrange(column - first) * (is_active[block] & (column >= 0))[..., None]
         row = (trades.day[block] * rows + first_rows[size])[:, None]
         corners = jnp.stack(jnp.broadcast_arrays(row, first), -1).astype(jnp.int32)
-        shares = of_sizes[size][:, None, :, None] * weights[:, :, None]
+        shares = size_weights[size][:, None, :, None] * weights[:, :, None]
         return lax.scatter_add(counts, corners, shares, patches, mode="promise_in_bounds")
 
     counts = trades.over_blocks(add, jnp.zeros((days * rows, times)))

@@ -19,6 +19,8 @@ from jhpp._poisson.kernels.hmc.transforms import Position, scales
 
 
 class IntegratorState(NamedTuple):
+    """A point in phase space. The momentum is standard normal under the target."""
+
     position: Position
     momentum: Position
 
@@ -36,17 +38,19 @@ def leapfrog(
     steps: Int[Array, ""],
     shards: Shards = UNSHARDED,
 ) -> IntegratorState:
-    """A reversible map that keeps volume, whatever the force.
+    """Take `steps` steps of size `step`: a reversible map that keeps volume, for any gradient.
 
     A drift moves the weights, then the odd rows of the dishes, then the even rows. Each takes its
     scale from the midpoint of those before it, so it is a shear and reads the same backwards.
     """
 
     def trades(weights: Array) -> Array:
-        of_days = above_slice * softplus(weights.astype("f4")) ** 2
-        return shards.sum(jnp.ones(len(above_slice), "f4") @ of_days)
+        by_day = above_slice * softplus(weights.astype("f4")) ** 2
+        return shards.sum(jnp.ones(len(above_slice), "f4") @ by_day)
 
-    def turn(index: Array, carry: tuple[IntegratorState, Array]) -> tuple[IntegratorState, Array]:
+    def one_step(
+        index: Array, carry: tuple[IntegratorState, Array]
+    ) -> tuple[IntegratorState, Array]:
         (position, momentum), n = carry
         kick = step * jnp.where((index == 0) | (index == steps), 0.5, 1)
         sizes = scales(n, position.dishes, shapes)
@@ -62,4 +66,4 @@ def leapfrog(
         parents = position.parents + drift * sizes.parents * momentum.parents
         return IntegratorState(Position(weights, x, parents), momentum), after
 
-    return fori(steps + 1, turn, (start, trades(start.position.weights)))[0]
+    return fori(steps + 1, one_step, (start, trades(start.position.weights)))[0]

@@ -1,4 +1,4 @@
-"""The glide: weights and dishes move together, with the indicators summed out."""
+"""One HMC transition of the active dishes and their weights, with the assignments summed out."""
 
 from functools import partial
 from typing import NamedTuple
@@ -32,7 +32,12 @@ _MAX_KINETIC_CHANGE = 1e4
 
 
 class ActiveBlock(NamedTuple):
-    """The state and the slices of the free dishes alone, and which trades sit at one of them."""
+    """The part of the chain that one trajectory moves.
+
+    Attributes:
+        state, slices: Those of the active dishes alone, renumbered from 0.
+        trades: Whether each trade is assigned to one of them.
+    """
 
     state: State
     slices: Slices
@@ -40,7 +45,13 @@ class ActiveBlock(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """One end of a trajectory: its values, seats drawn given them, and its exact log density."""
+    """One end of a trajectory.
+
+    Attributes:
+        values: The logs of the weights above the slices, of θ and of the parents' weights.
+        assignments: Drawn given those values.
+        log_density: Exact, on the trades themselves, and less the kinetic energy.
+    """
 
     values: Position
     assignments: Assignments
@@ -48,22 +59,22 @@ class Candidate(NamedTuple):
 
 
 def _active_block(
-    state: State, trades: TiledTrades, slices: Slices, free: ActiveSet
+    state: State, trades: TiledTrades, slices: Slices, active: ActiveSet
 ) -> ActiveBlock:
     def columns(x: Array) -> Array:
-        return x.at[:, free.slots].get(mode="fill", fill_value=False if x.dtype == bool else 0)
+        return x.at[:, active.slots].get(mode="fill", fill_value=False if x.dtype == bool else 0)
 
-    places = jnp.arange(len(free.slots), dtype=jnp.int32)
+    places = jnp.arange(len(active.slots), dtype=jnp.int32)
     assignments = (
-        jnp.full(len(state.dishes), -1, jnp.int32).at[free.slots].set(places)[state.assignments]
+        jnp.full(len(state.dishes), -1, jnp.int32).at[active.slots].set(places)[state.assignments]
     )
-    is_free = trades.live() & (assignments >= 0)
-    owning = trades.pick(slices.owners[:, None], is_free)
+    is_active = trades.live() & (assignments >= 0)
+    owning = trades.pick(slices.owners[:, None], is_active)
     owners = jnp.where(owning.live[:, 0], slices.owners, -1)
     return ActiveBlock(
         state._replace(
             assignments=jnp.maximum(assignments, 0),
-            n_dishes=free.n_dishes,
+            n_dishes=active.n_dishes,
             dishes=columns(state.dishes.T).T,
             weights=tuple(Measure(columns(level.dishes), level.rest) for level in state.weights),
         ),
@@ -74,7 +85,7 @@ def _active_block(
             columns(slices.above_slice),
             columns(slices.log_excess),
         ),
-        is_free,
+        is_active,
     )
 
 
@@ -86,24 +97,24 @@ def _condition(
     grid: Grid,
     hyper: Hyperparameters,
 ) -> tuple[Conditioning, IntegratorState]:
-    """What stays, and the position and velocity of what moves."""
+    """What the trajectory conditions on, and its first position and momentum."""
     (state, slices, _), parents = block, None
-    of_parents = jnp.zeros((0, len(state.dishes)))
+    parent_position = jnp.zeros((0, len(state.dishes)))
     if hyper.parents:
-        in_trades, of_sums = totals + state.weights[-1].dishes, random.branch(key, "sums")
-        parents, of_parents = condition_parents(
-            of_sums, state, hyper, slices.above_slice, in_trades
+        in_trades, sums_key = totals + state.weights[-1].dishes, random.branch(key, "sums")
+        parents, parent_position = condition_parents(
+            sums_key, state, hyper, slices.above_slice, in_trades
         )
-    log_min_slice = jnp.exp(jnp.minimum(slices.log_min_slice[:, None], 0) + totals)
+    min_slice = jnp.exp(jnp.minimum(slices.log_min_slice[:, None], 0) + totals)
     base = hyper.base_shapes, state.log_rates
     shards, live = hyper.shards, hyper.shards.any(slices.above_slice.any(0))
     given = Conditioning(
-        slices.above_slice, live, log_min_slice, threshold, parents, *base, grid.limits, shards
+        slices.above_slice, live, min_slice, threshold, parents, *base, grid.limits, shards
     )
     position = Position(
         unconstrain(jnp.where(slices.above_slice, totals + slices.log_excess, 0)),
         to_unconstrained(state.dishes.T, state.log_rates),
-        of_parents,
+        parent_position,
     )
     days, parameters, nodes = map(len, position)
     rows = jnp.append(
@@ -119,22 +130,22 @@ def _evaluate(
     block: ActiveBlock,
     trades: TiledTrades,
     given: Conditioning,
-    phase: IntegratorState,
+    point: IntegratorState,
 ) -> Candidate:
-    values, log_prior = values_and_log_prior(phase.position, given)
+    values, log_prior = values_and_log_prior(point.position, given)
     densities = dish_densities(block.state._replace(dishes=values.dishes.T), trades)
     logits = build_logits(densities, values.weights, given.above_slice, precise=True)
-    of_seats, of_owners_seats = random.branch(key, "seats"), random.branch(key, "owners' seats")
-    assignments, of_trades = draw_scored_assignments(
-        of_seats, trades, block.state.assignments, logits, block.trades
+    trades_key, owners_key = random.branch(key, "seats"), random.branch(key, "owners' seats")
+    assignments, logp_trades = draw_scored_assignments(
+        trades_key, trades, block.state.assignments, logits, block.trades
     )
 
     owners = weigh_owners(block.slices, densities)
     as_owner, as_trade = jax.nn.logsumexp(jnp.stack([owners, owners + values.weights]), -1)
-    of_owners = (as_owner - as_trade).sum(where=block.slices.owners >= 0)
-    assignments = assign_owners(of_owners_seats, trades, assignments, block.slices, owners)
-    log_density = given.shards.sum(log_prior + of_trades + of_owners)
-    return Candidate(values, assignments, log_density - phase.kinetic_energy(given.shards))
+    logp_owners = (as_owner - as_trade).sum(where=block.slices.owners >= 0)
+    assignments = assign_owners(owners_key, trades, assignments, block.slices, owners)
+    log_density = given.shards.sum(log_prior + logp_trades + logp_owners)
+    return Candidate(values, assignments, log_density - point.kinetic_energy(given.shards))
 
 
 def _accept_reject(
@@ -147,23 +158,23 @@ def _accept_reject(
 ) -> tuple[Candidate, MoveInfo]:
     """The Metropolis test. Both ends go through one loop, so that one pass is compiled."""
     u = random.uniform(random.fold_in(random.branch(key, "luck"), 0))
-    is_sane = (
+    is_stable = (
         jnp.abs(end.kinetic_energy(given.shards) - start.kinetic_energy(given.shards))
         < _MAX_KINETIC_CHANGE
     )
 
     def consider(index: Array, carry: tuple[Candidate, Array]) -> tuple[Candidate, Array]:
         kept, _ = carry
-        phase = jax.tree.map(partial(jnp.where, index == 0), start, end)
-        offered = _evaluate(key, block, trades, given, phase)
-        gain = offered.log_density - kept.log_density
-        taken = (index == 0) | (u < jnp.exp(jnp.minimum(gain, 0)))
-        return jax.tree.map(partial(jnp.where, taken), offered, kept), gain
+        point = jax.tree.map(partial(jnp.where, index == 0), start, end)
+        proposed = _evaluate(key, block, trades, given, point)
+        log_ratio = proposed.log_density - kept.log_density
+        taken = (index == 0) | (u < jnp.exp(jnp.minimum(log_ratio, 0)))
+        return jax.tree.map(partial(jnp.where, taken), proposed, kept), log_ratio
 
     nothing = Candidate(start.position, block.state.assignments, jnp.asarray(LOG_ZERO, float))
-    kept, gain = fori(1 + is_sane, consider, (nothing, jnp.zeros(())))
-    acceptance = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0))) * is_sane
-    return kept, MoveInfo(acceptance, ~(is_sane & (gain > -_DIVERGENCE_THRESHOLD)))
+    kept, log_ratio = fori(1 + is_stable, consider, (nothing, jnp.zeros(())))
+    acceptance = jnp.nan_to_num(jnp.exp(jnp.minimum(log_ratio, 0))) * is_stable
+    return kept, MoveInfo(acceptance, ~(is_stable & (log_ratio > -_DIVERGENCE_THRESHOLD)))
 
 
 def marginal_hmc(
@@ -176,7 +187,7 @@ def marginal_hmc(
     step: Float[Array, ""],
     steps: Int[Array, ""],
 ) -> tuple[State, Slices, MoveInfo]:
-    """One trajectory, and its Metropolis test.
+    """Draw an active set, run one trajectory of about this step size, and accept or reject it.
 
     The days' weights are written back to the slices only, where they no longer sum to 1.
     `refresh_tree` draws the state's again before anything reads them.
@@ -185,14 +196,14 @@ def marginal_hmc(
     totals = random.loggamma(shards.key_grid(random.branch(key, "totals"), len(shapes)), shapes)
     totals = totals[:, None]
     in_trades = totals + slices.log_excess
-    free = draw_active_set(
+    active = draw_active_set(
         random.branch(key, "free"), state.dishes, in_trades, slices.above_slice, grid, shards
     )
-    block = _active_block(state, trades, slices, free)
-    given, start = _condition(key, block, totals, free.threshold, grid, hyper)
+    block = _active_block(state, trades, slices, active)
+    given, start = _condition(key, block, totals, active.threshold, grid, hyper)
 
-    features = grid_trades(trades, grid, block.trades, block.slices.owning)
-    grad_fn = partial(surrogate_grad, given=given, features=features, knots=grid.knots)
+    gridded = grid_trades(trades, grid, block.trades, block.slices.owning)
+    grad_fn = partial(surrogate_grad, given=given, gridded=gridded, knots=grid.knots)
     step *= 0.5 + random.uniform(random.fold_in(random.branch(key, "jitter"), 0))
     end = leapfrog(start, grad_fn, given.above_slice, given.shapes, step, steps, shards)
     (values, assignments, _), info = _accept_reject(key, block, trades, given, start, end)
@@ -200,11 +211,11 @@ def marginal_hmc(
     weights = list(state.weights)
     if given.parents is not None:
         nu = jnp.where(given.parents.moving, values.parents, block.state.weights[-2].dishes)
-        weights[-2] = weights[-2]._replace(dishes=weights[-2].dishes.at[:, free.slots].set(nu))
+        weights[-2] = weights[-2]._replace(dishes=weights[-2].dishes.at[:, active.slots].set(nu))
     state = state._replace(
-        assignments=jnp.where(block.trades, free.slots[assignments], state.assignments),
-        dishes=state.dishes.at[free.slots].set(values.dishes.T),
+        assignments=jnp.where(block.trades, active.slots[assignments], state.assignments),
+        dishes=state.dishes.at[active.slots].set(values.dishes.T),
         weights=tuple(weights),
     )
-    log_excess = slices.log_excess.at[:, free.slots].set(values.weights - totals)
+    log_excess = slices.log_excess.at[:, active.slots].set(values.weights - totals)
     return state, slices._replace(log_excess=log_excess), info

@@ -1,4 +1,4 @@
-"""The density of the weights and the dishes, given the slices, with no indicators.
+"""The density of the weights and the dishes, given the slices, with assignments summed out.
 
 A day's weights are counted in trades: g = π · T, where T ~ gamma(γ + N). They are then independent
 gammas a priori. A dish is open on a day if g is above the day's slice u, by an excess e. The
@@ -6,8 +6,9 @@ density is the parents' own, times
 
     ∏ H(θ_k) p_k · ∏ g^(γν − 1) e^(−g) / Γ(γν) · ∏_trades Σ_k e_k f_k(x) · ∏_owners Σ_k f_k(x)
 
-where k runs over the free dishes, p_k is the chance of being free, the sums run over what is open,
-and the trades leave out the owners. The other dishes keep their parameters, weights and trades.
+where k runs over the active dishes, p_k is the probability of being active, and the sums run over
+what is open. An owner is the trade that holds its day's slice, and is left out of the product over
+trades. The other dishes keep their parameters, weights and trades.
 """
 
 from typing import NamedTuple
@@ -25,13 +26,17 @@ from jhpp._poisson.kernels.hmc.transforms import Position, constrain, from_uncon
 
 
 class Conditioning(NamedTuple):
-    """What a glide does not change. Its dishes are the free ones.
+    """What stays fixed along a trajectory. Its dishes are the active ones.
 
     Attributes:
-        live: Whether a dish is open on any day.
-        slices: Each day's u.
-        threshold: The rank that a free dish had to beat.
-        limits: The mesh's.
+        above_slice: Whether a dish is open on a day.
+        live: Whether it is open on any day.
+        slices: Each day's u, in trades.
+        threshold: The rank that an active dish had to exceed.
+        parents: None if the days have no parents.
+        shapes, log_rates: Those of the base measure H.
+        limits: How narrow a dish the grid resolves, as in `Grid`.
+        shards: How the days are split over devices.
     """
 
     above_slice: Bool[Array, "days dishes"]
@@ -46,6 +51,7 @@ class Conditioning(NamedTuple):
 
     @property
     def moving(self) -> Position:
+        """A mask of the coordinates that move."""
         dishes = self.live[None]
         return Position(
             self.above_slice, dishes, dishes[:0] if self.parents is None else self.parents.moving
@@ -57,20 +63,20 @@ def values_and_log_prior(point: Position, given: Conditioning) -> tuple[Position
 
     The density is this shard's part. The whole, and its slope in θ and ν, are sums over shards.
     """
-    log_excess, slopes = constrain(point.weights)
+    log_excess, log_slopes = constrain(point.weights)
     weights = given.slices + jnp.exp(log_excess)
     log_weights, log_nu = log(weights), point.parents
-    log_prior = (log_excess + slopes - log_weights - weights).sum(where=given.above_slice)
+    log_prior = (log_excess + log_slopes - log_weights - weights).sum(where=given.above_slice)
     if given.parents is not None:
-        log_nu, more = weights_and_log_density(
+        log_nu, logp_parents = weights_and_log_density(
             log_nu, given.parents, given.above_slice, log_weights, given.shards
         )
-        log_prior += more
+        log_prior += logp_parents
 
     logs, jacobians = from_unconstrained(point.dishes, given.log_rates)
-    of_logs = given.shapes[:, None] * logs - jnp.exp(logs + given.log_rates[:, None])
-    of_dishes = jnp.where(logs < LARGEST_LOG, of_logs, -jnp.inf).sum(0) + jacobians
-    of_dishes += log_prob_broad(logs, given.limits)
-    of_dishes += log_prob_ranked(log_excess, given.above_slice, given.threshold, given.shards)
-    log_prior += given.shards.share_of(of_dishes.sum(where=given.live))
+    log_base = given.shapes[:, None] * logs - jnp.exp(logs + given.log_rates[:, None])
+    logp_dishes = jnp.where(logs < LARGEST_LOG, log_base, -jnp.inf).sum(0) + jacobians
+    logp_dishes += log_prob_broad(logs, given.limits)
+    logp_dishes += log_prob_ranked(log_excess, given.above_slice, given.threshold, given.shards)
+    log_prior += given.shards.share_of(logp_dishes.sum(where=given.live))
     return Position(jnp.where(given.above_slice, log_excess, LOG_ZERO), logs, log_nu), log_prior

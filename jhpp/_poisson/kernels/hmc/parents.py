@@ -1,4 +1,4 @@
-"""The weights ν of the days' parents, as a glide moves them.
+"""The weights ν of the days' parents, as the marginal HMC move changes them.
 
 A day's weights in trades are independent, with g_k ~ gamma(γν_k). So ν and the days' weights pin
 each other, and a dish can only grow or shrink far when they move together.
@@ -22,16 +22,21 @@ from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Hyperparameters
 
 _VANISHING = -40.0
-"""Of a log weight below this, a glide holds only that it is below: it may have underflowed."""
+"""A log weight below this may have underflowed, so it is treated as censored."""
 
 
 class Parents(NamedTuple):
-    """What a glide holds of the parents. A dish moves at a parent if it is open on one of its days.
+    """What stays fixed of the parents. A dish moves at one if it is open on any of its days.
 
     Attributes:
+        of_day: Each day's parent.
+        moving: Whether each dish's weight moves at each parent.
         masses: The Dirichlet shapes of a parent's weights, which are 0 at the root.
-        log_totals: Each parent's weight on its moving dishes.
-        closed: Each day's log g, which is held where the dish is not open.
+        log_totals: The log of each parent's weight on its moving dishes.
+        c: The shape of the gamma density of Σh.
+        days: Each parent's number of days.
+        log_concentration: Each day's log γ.
+        closed: Each day's log g, which is fixed where the dish is below the day's slice.
     """
 
     of_day: Int[Array, " days"]
@@ -51,7 +56,7 @@ def condition_parents(
     above_slice: Bool[Array, "days dishes"],
     log_weights: Float[Array, "days dishes"],
 ) -> tuple[Parents, Float[Array, "nodes dishes"]]:
-    """What is held, and the coordinates of what moves. `log_weights` are the days', in trades."""
+    """What stays fixed, and the coordinates of what moves. `log_weights` are the days' log g."""
     of_day, nu = hyper.parents[-1], state.weights[-2].dishes
     log_concentrations = state.log_concentrations[-1][:, None]
 
@@ -84,19 +89,22 @@ def weights_and_log_density(
     log_weights: Float[Array, "days dishes"],
     shards: Shards = UNSHARDED,
 ) -> tuple[Float[Array, "nodes dishes"], Float[Array, ""]]:
-    """log ν, and the log of its density times ∏ g^(γν) / Γ(γν), where `log_weights` are open."""
+    """log ν, and the log of its density times ∏ g^(γν) / Γ(γν).
+
+    `log_weights` gives log g where a dish is `above_slice`, and `parents.closed` elsewhere.
+    """
     moving = parents.moving
-    log_h, slopes = constrain(position / jnp.sqrt(parents.days))
+    log_h, log_slopes = constrain(position / jnp.sqrt(parents.days))
     sums = jnp.exp(log_h).sum(1, where=moving, keepdims=True) + ~moving.any(1, keepdims=True)
     shares = log_h - jnp.log(sums)
-    of_sums = (parents.c * jnp.log(sums) - parents.days * sums).sum()
-    of_parents = of_sums + (parents.masses * shares + slopes).sum(where=moving)
+    logp_sums = (parents.c * jnp.log(sums) - parents.days * sums).sum()
+    logp_parents = logp_sums + (parents.masses * shares + log_slopes).sum(where=moving)
 
     log_nu = shares + parents.log_totals
     log_masses = parents.log_concentration + log_nu[parents.of_day]
-    of_days = jnp.exp(log_masses) * jnp.where(above_slice, log_weights, parents.closed)
-    of_days -= gammaln_from_log(log_masses) + log_masses * (
+    logp_days = jnp.exp(log_masses) * jnp.where(above_slice, log_weights, parents.closed)
+    logp_days -= gammaln_from_log(log_masses) + log_masses * (
         ~above_slice & (parents.closed <= _VANISHING)
     )
     counted = moving.at[parents.of_day].get(mode="fill", fill_value=False)  # padding has no parent
-    return log_nu, shards.share_of(of_parents) + of_days.sum(where=counted)
+    return log_nu, shards.share_of(logp_parents) + logp_days.sum(where=counted)

@@ -6,11 +6,11 @@ is small. `constrain` joins the two.
 
 | Coordinate | Quantity |
 |---|---|
-| A weight's | The weight above the slice, in trades, unfolded |
+| A weight's | The weight above the slice, in trades, through `unconstrain` |
 | centre | log α/β |
 | sharpness | log αβ/(α + β) |
-| odds | τ, in units of 1 / its prior's rate, unfolded |
-| tail | rτ/(1 + τ), in units of `_TAIL_UNIT`, unfolded |
+| odds | τ, in units of 1 / its prior's rate, through `unconstrain` |
+| tail | rτ/(1 + τ), in units of `_TAIL_UNIT`, through `unconstrain` |
 """
 
 import math
@@ -29,7 +29,13 @@ _WEIGHT_SCALE = 0.5
 
 
 class Position(NamedTuple):
-    """Something for each of the days' weights, the dishes' parameters and the parents' weights."""
+    """A value for each coordinate of a trajectory: its position, momentum, scale or mask.
+
+    Attributes:
+        weights: For the days' weights.
+        dishes: For the dishes' parameters.
+        parents: For the weights of the days' parents.
+    """
 
     weights: Shaped[Array, "days dishes"]
     dishes: Shaped[Array, "#parameters dishes"]
@@ -37,7 +43,7 @@ class Position(NamedTuple):
 
 
 def constrain(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
-    """log v, where v = softplus(y)², and the log of that logarithm's slope."""
+    """log v, where v = softplus(y)², and the log Jacobian, log(d log v / dy)."""
     root = simd_softplus(y)
     log_root = jnp.where(y < _LOGARITHMIC, y, log(jnp.maximum(root, 1e-20)))
     return 2 * log_root, math.log(2) + y - root - log_root
@@ -81,16 +87,16 @@ def scales(
     x: Float[Array, "parameters dishes"],
     shapes: Float[Array, " parameters"],
 ) -> Position:
-    """About 1 / √information, if the indicators were known, for dishes with this many trades.
+    """About 1 / √information, if the assignments were known, for dishes with this many trades.
 
     The odd rows depend on no row of `x`, and the even rows only on the odd ones.
     """
     x, shapes = x.astype(jnp.float32), shapes.astype(jnp.float32)
     n, prior = trades + 2, 2 + shapes[TIMES].sum()
-    _, sharpness, *of_sizes = x
+    _, sharpness, *size_rows = x
     information = [n * (jnp.exp(sharpness) + 0.5) + prior, n + prior]
-    if of_sizes:
-        tail, prior = _TAIL_UNIT * softplus(of_sizes[-1]) ** 2, 2 + shapes[SIZES].sum()
+    if size_rows:
+        tail, prior = _TAIL_UNIT * softplus(size_rows[-1]) ** 2, 2 + shapes[SIZES].sum()
         information += [4 * (n * tail + prior), 4 * (2 * _TAIL_UNIT * n + prior)]
-    of_weights = jnp.asarray(_WEIGHT_SCALE)
-    return Position(of_weights, lax.rsqrt(jnp.stack(information)), of_weights)
+    weight_scale = jnp.asarray(_WEIGHT_SCALE)
+    return Position(weight_scale, lax.rsqrt(jnp.stack(information)), weight_scale)
