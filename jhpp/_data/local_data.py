@@ -71,6 +71,7 @@ class LocalData(NamedTuple):
 
     @property
     def trades(self) -> int:
+        """The number of trades in all the processes."""
         return int(self.counts.sum())
 
     @property

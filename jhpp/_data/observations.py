@@ -83,7 +83,7 @@ class Observations(ABC):
 
 @dataclass(frozen=True)
 class EventTimes(Observations):
-    """Trades, or with `is_log` any other events."""
+    """Trades, or with `is_log` the events of any other log. The fields are as in `Events`."""
 
     times: Sequence[Float[np.ndarray, " _events"]]
     sizes: Sequence[Int[np.ndarray, " _events"] | None]
@@ -159,7 +159,8 @@ class BarVolumes(Observations):
 
     Attributes:
         bars: None for a day that another process holds.
-        pseudo_events: Each day's, for the paper's model.
+        pseudo_events: Each day's pseudo-events, which the paper's model fits.
+        lot: The shares in one lot, when known.
     """
 
     bars: Sequence[Bars | None]

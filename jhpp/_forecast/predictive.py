@@ -47,6 +47,7 @@ class PredictiveDistribution(NamedTuple):
 
     @property
     def median(self) -> Float[np.ndarray, " bins"]:
+        """Each bin's median volume, which is that of an empty bin if a halt is likely."""
         return np.where(self.halted > 0.5, self.least, np.exp(self.log_median))
 
     def quantile(self, probability: float) -> Float[np.ndarray, " bins"]:

@@ -2,6 +2,6 @@
 
 
 def round_up(count: float, min_step: int) -> int:
-    """`count` rounded up by at most a quarter, in steps of at least `min_step`."""
+    """`count` rounded up to a multiple of `min_step` or of a power of two up to `count` / 4."""
     step = max(min_step, 1 << max(int(count).bit_length() - 3, 0))
     return max(-(-int(count) // step), 1) * step

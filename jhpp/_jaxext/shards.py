@@ -48,6 +48,7 @@ class Shards(NamedTuple):
         return random.key_grid(key, days, *shape, first=self.first_day)
 
     def sum(self, value: Carry) -> Carry:
+        """The sum over the shards. `min` and `any` likewise reduce across them, not within."""
         return self._across(lax.psum, value)
 
     def min(self, value: Carry) -> Carry:

@@ -8,6 +8,7 @@ from jhpp._utils.errors import InputError
 
 
 def is_integer(value: Any) -> bool:
+    """True for Python's and NumPy's integers, but not for a bool."""
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 

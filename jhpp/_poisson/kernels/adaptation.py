@@ -19,6 +19,7 @@ _MAX_STEPS = (1e3, 1e3, 1.0)
 
 
 def is_adapting(epoch: Int[Array, ""], warmup: Int[Array, ""]) -> Bool[Array, ""]:
+    """Whether the step sizes still adapt in this epoch."""
     return epoch < jnp.minimum(warmup, _MAX_ADAPTING)
 
 

@@ -111,6 +111,7 @@ class Overflow(NamedTuple):
     precision: Bool[Array, ""]
 
     def anything(self) -> Bool[Array, ""]:
+        """Whether the epoch ran out of anything."""
         return self.dishes | self.tables | self.precision
 
 

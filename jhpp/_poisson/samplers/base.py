@@ -51,6 +51,7 @@ class Info(NamedTuple):
         return self.overflow.anything()
 
     def statistics(self) -> dict[str, Array]:
+        """The epoch's entries in ArviZ's `sample_stats`. Their names are public."""
         return {
             "n_slots": self.n_slots,
             "share_moved": self.share_moved,

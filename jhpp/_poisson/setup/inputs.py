@@ -15,7 +15,10 @@ class Setup:
     """The data, the tree and the prior, with what is worked out from them once for all chains.
 
     Attributes:
-        sampler: Its name, which decides the plan.
+        trades: This process's trades.
+        tree: The groups and the days.
+        prior: The model's prior.
+        sampler: The sampler's name, which decides the plan.
         max_dishes: If given, a start has no more dishes than this.
     """
 
@@ -34,4 +37,5 @@ class Setup:
 
     @cached_property
     def plan(self) -> Plan:
+        """How the chains start and move. The first use may scan the trades for clusters."""
         return default_plan(self.trades, lambda: self.scan_from(0), self.prior, self.sampler)

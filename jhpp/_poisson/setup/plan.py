@@ -54,6 +54,7 @@ class Plan(NamedTuple):
 
     @property
     def min_warmup(self) -> int:
+        """The warm-up of the first length that a fit tries, in epochs."""
         return 400 if self.resolution is None else 200
 
 

@@ -18,11 +18,13 @@ class Trades:
     """The trades come day after day. The days of other processes are empty here.
 
     Attributes:
+        times: Each trade's time, from 0 to 1.
         lots: Each trade's size, or None if there are no sizes.
         local_counts: Each day's number of trades in this process.
         counts: Each day's number of trades, in whichever process holds the day.
         groups: Each day's stock.
         own: The days that this process holds.
+        world: The processes.
     """
 
     times: Float[np.ndarray, " trades"]

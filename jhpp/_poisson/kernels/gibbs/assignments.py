@@ -66,10 +66,10 @@ def _weigher(
     def weigh(group: Array, reduce: Callable[[list[Block]], Block]) -> Block:
         row = day[:, 0] * (logits.slot.shape[1] // GROUP) + group
 
-        def of_tiles(x: Array) -> Array:
+        def gather_group(x: Array) -> Array:
             return x.reshape(-1, GROUP).at[row].get(mode="promise_in_bounds")
 
-        alpha_minus_1, beta_minus_1, offset, slice_bound, dish = map(of_tiles, logits.packed)
+        alpha_minus_1, beta_minus_1, offset, slice_bound, dish = map(gather_group, logits.packed)
         offset += logits.size_logpmf.at[dish, size].get(mode="promise_in_bounds")
 
         def weights() -> Block:
