@@ -64,7 +64,7 @@ class History(NamedTuple):
         return np.array([(own / np.bincount(columns))[below].mean() for below in self.below])
 
     def on_grid(self) -> Float[np.ndarray, "rows bins stocks"]:
-        """The volumes of the days that have the edges of `grid` and some volume, and NaN elsewhere."""
+        """The volumes of the days that have some, in the bins of `grid`, and NaN for the others."""
         volume = np.full((self.rows, len(self.grid) - 1, self.stocks), np.nan)
         for day in self.days:
             if np.array_equal(day.bars.edges, self.grid) and day.bars.volume.any():
