@@ -19,6 +19,7 @@ from jhpp._data.observations import BarVolumes, EventTimes, Observations
 from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, SECOND, Clock, Session, clock_text
 from jhpp._data.summary import stock_rows, tables_as_html, tables_as_text
+from jhpp._data.tags import Tag, as_tags
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import Row, plural
 from jhpp._utils.validation import check_int, day_index, one_of
@@ -26,7 +27,7 @@ from jhpp._utils.validation import check_int, day_index, one_of
 READING = ("session", "timezone", "calendar", "lot", "kind")
 """The fields that say how all the days were read."""
 
-_BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars")
+_BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars", "auctions")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -51,6 +52,10 @@ class Events:
         kind: `"trades"`, `"events"` or `"bars"`, when known. It chooses the words in figures.
         bars: For each day of bars, their `edges`, `volume` and `price`, and otherwise None. The
             times of such a day are pseudo-events, spaced to follow its volume.
+        auctions: For each day, the shares of the opening and of the closing auction, or 0. The
+            times, sizes and bars hold only the continuous session.
+        tags: What is said of past dates and of dates to come, each a `date`, a `tag` and a
+            `symbol`, which is None if it holds for all.
     """
 
     times: tuple[Float[np.ndarray, " _events"], ...]
@@ -66,6 +71,8 @@ class Events:
     lot: int | None
     kind: str | None
     bars: tuple[Bars | None, ...]
+    auctions: Float[np.ndarray, "days 2"]
+    tags: tuple[Tag, ...]
 
     def __init__(
         self,
@@ -83,6 +90,8 @@ class Events:
         lot: int | None = None,
         kind: str | None = None,
         bars: Iterable[Any] | None = None,
+        auctions: ArrayLike | None = None,
+        tags: Iterable[Any] = (),
     ) -> None:
         day_times = arrays.one_a_day(times, "times")
         if not day_times:
@@ -117,6 +126,8 @@ class Events:
             lot=None if lot is None else int(lot),
             kind=kind and one_of("kind", kind, ("trades", "events", "bars")),
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
+            auctions=_as_auctions(auctions, count),
+            tags=as_tags(tags),
         )
 
     @classmethod
@@ -222,6 +233,21 @@ class Events:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Rebuild through the constructor, since pickling makes arrays writable again."""
         vars(self).update(vars(Events(**state)))
+
+
+def _as_auctions(auctions: Any, days: int) -> Float[np.ndarray, "days 2"]:
+    """A checked, read-only copy."""
+    try:
+        shares = np.zeros((days, 2)) if auctions is None else np.array(auctions, np.float64)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.shape != (days, 2) or not (np.isfinite(shares) & (shares >= 0)).all():
+        raise InputError(
+            f"auctions must be shaped ({days}, 2). Give each day's shares in the opening and in "
+            "the closing auction, with 0 for none."
+        )
+    shares.flags.writeable = False
+    return shares
 
 
 def check_events(name: str, events: Any) -> None:

@@ -105,6 +105,8 @@ def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
         times=[*before, *events.times, *after],
         sizes=[*before, *events.sizes, *after] if events.has_sizes else None,
         bars=[*[None] * len(before), *events.bars, *[None] * len(after)],
+        auctions=np.pad(events.auctions, [(len(before), len(after)), (0, 0)]),
+        tags=events.tags,
         groups=groups,
         dates=dates,
         sessions=sessions,

@@ -45,6 +45,8 @@ def merge_events(old: Events, new: Events) -> Events:
     return Events(
         times=[*old.times, *times],
         bars=[*old.bars, *new.bars],
+        auctions=[*old.auctions, *new.auctions],
+        tags=[*old.tags, *new.tags],
         sizes=[*old.sizes, *new.sizes] if old.has_sizes else None,
         groups=[*old.groups, *groups],
         dates=[*old.dates, *new.dates],

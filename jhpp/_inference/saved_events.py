@@ -24,10 +24,14 @@ def events_group(events: Events) -> xr.Dataset:
         variables["bar_end"] = ("bar", np.concatenate([day.edges[1:] for day in bars]))
         variables["bar_volume"] = ("bar", np.concatenate([day.volume for day in bars]))
         variables["bar_price"] = ("bar", np.concatenate([day.price for day in bars]))
+    if events.auctions.any():
+        variables["auction"] = (("day", "side"), events.auctions)
     details = {name: getattr(events, name) for name in _DETAILS}
     details["dates"] = [date and date.isoformat() for date in events.dates]
     details["sessions"] = [None if own == events.session else own for own in events.sessions]
     details["left_out"] = dict(events.left_out)
+    if events.tags:
+        details["tags"] = [(date.isoformat(), *rest) for date, *rest in events.tags]
     return xr.Dataset(variables, attrs={"details": json.dumps(details)})
 
 
@@ -42,4 +46,6 @@ def read_events_group(group: xr.Dataset) -> Events:
         bars = [
             (np.append(0, x), *rest) if len(x) else None for x, *rest in zip(*parts, strict=True)
         ]
-    return Events(times=times, sizes=sizes, bars=bars, **json.loads(group.attrs["details"]))
+    auctions = group["auction"].values if "auction" in group else None
+    details = json.loads(group.attrs["details"])
+    return Events(times=times, sizes=sizes, bars=bars, auctions=auctions, **details)
