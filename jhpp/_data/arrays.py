@@ -1,6 +1,7 @@
 """Checks on what a user gives `Events`: one entry a day of times, sizes, names and dates."""
 
 import datetime
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ def day_label(day: int, group: tuple[str, ...], date: datetime.date | None) -> s
     return f"Day {day} ({known})" if known else f"Day {day}"
 
 
-def _is_ordered_collection(value: object) -> bool:
+def is_ordered_collection(value: object) -> bool:
     unordered_or_scalar = (str, bytes, Mapping, set, frozenset)
     return (
         isinstance(value, Iterable)
@@ -27,7 +28,7 @@ def _is_ordered_collection(value: object) -> bool:
 
 
 def one_a_day(values: Iterable[Any], name: str) -> list[Any]:
-    if not _is_ordered_collection(values) or hasattr(values, "columns"):
+    if not is_ordered_collection(values) or hasattr(values, "columns"):
         raise InputError(
             f"{name} must be a list with one entry a day, not a {type(values).__name__}."
         )
@@ -42,6 +43,16 @@ def optional(values: Iterable[Any] | None, name: str, days: int) -> list[Any]:
             f"Give {name} as a list with one entry a day."
         )
     return entries
+
+
+def as_lot(lot: Any) -> float:
+    """The size of a lot: an int, or a fraction below 1."""
+    is_number = isinstance(lot, numbers.Real) and not isinstance(lot, bool)
+    if not (is_number and 1 / MAX_SIZE <= lot <= MAX_SIZE and (lot < 1 or lot % 1 == 0)):
+        raise InputError(
+            f"lot must be a whole number, 1 or more, or a fraction such as 0.001, not {lot!r}."
+        )
+    return float(lot) if lot < 1 else int(lot)
 
 
 def as_date(value: Any, day: int) -> datetime.date | None:
@@ -61,7 +72,7 @@ def as_date(value: Any, day: int) -> datetime.date | None:
 def as_group(value: Any, day: int) -> tuple[str, ...]:
     if value is None:
         return ()
-    names = tuple(value) if _is_ordered_collection(value) else (value,)
+    names = tuple(value) if is_ordered_collection(value) else (value,)
     if not all(isinstance(name, str) for name in names):
         raise InputError(
             f"Day {day}: the group {value!r} is not text. "

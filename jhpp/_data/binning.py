@@ -2,12 +2,15 @@
 
 import datetime
 import re
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jhpp._data import limits
 from jhpp._data.session import DAY, MINUTE, SECOND, Session
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import is_integer
@@ -33,6 +36,16 @@ def parse_width(width: Any, name: str, session: Session | None = None) -> int:
             f"{count}, not {width!r}."
         )
     return nanoseconds
+
+
+def check_bar_count(days: Iterable[tuple[Session, int]], name: str) -> None:
+    """Refuse more bars than the limit, before any is made. Each day gives its session and width."""
+    count = sum(n * -(-session.length // width) for (session, width), n in Counter(days).items())
+    if count > limits.BARS:
+        raise InputError(
+            f"{name}: with the empty ones, there would be {count:,} bars, over the limit of "
+            f"{limits.BARS:,}. Use wider bars, or fewer stocks or days."
+        )
 
 
 def width_text(width: float) -> str:

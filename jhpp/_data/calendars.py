@@ -16,7 +16,7 @@ Stamps = Int[np.ndarray, " rows"]
 
 
 class Placed(NamedTuple):
-    """Where stamps fall. One between two sessions may have the day of either."""
+    """Where stamps fall. One between two sessions has the day of the nearer."""
 
     days: Int[np.ndarray, " rows"]  # since 1970
     inside: Bool[np.ndarray, " rows"]
@@ -43,7 +43,8 @@ class FixedHours:
         self._session, self.zone = session, zone
 
     def place(self, stamps: Stamps) -> Placed:
-        days = (stamps - self._session.open) // DAY
+        closed_for = DAY - (self._session.close - self._session.open)
+        days = (stamps - self._session.open + closed_for // 2) // DAY
         return Placed(days, self._session.holds(stamps - days * DAY), np.zeros(len(days), bool))
 
     def on(self, day: int) -> Session:
@@ -72,8 +73,8 @@ class CalendarHours:
         dates = stamps // DAY
         self.cover(int(dates.min()), int(dates.max()))
         starts, ends, days = self._spans
-        span = np.searchsorted(starts, stamps, "right") - 1
-        inside = (span >= 0) & (stamps <= ends[span])
+        span = np.searchsorted(ends[:-1] + (starts[1:] - ends[:-1]) // 2, stamps, "right")
+        inside = (stamps >= starts[span]) & (stamps <= ends[span])
         return Placed(days[span], inside, ~inside & ~np.isin(dates, days))
 
     def on(self, day: int) -> Session | None:

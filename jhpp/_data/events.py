@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jhpp._data import arrays
 from jhpp._data.bars import Bars, as_bars
-from jhpp._data.binning import Width, edges_of, parse_width, width_text
+from jhpp._data.binning import Width, check_bar_count, edges_of, parse_width, width_text
 from jhpp._data.observations import BarVolumes, EventTimes, Observations
 from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, SECOND, Clock, Session, clock_text
@@ -68,7 +68,7 @@ class Events:
     sessions: tuple[tuple[str, ...] | None, ...]
     timezone: str | None
     calendar: str | None
-    lot: int | None
+    lot: float | None
     kind: str | None
     bars: tuple[Bars | None, ...]
     auctions: Float[np.ndarray, "days 2"]
@@ -87,7 +87,7 @@ class Events:
         sessions: Iterable[Any] | None = None,
         timezone: str | None = None,
         calendar: str | None = None,
-        lot: int | None = None,
+        lot: float | None = None,
         kind: str | None = None,
         bars: Iterable[Any] | None = None,
         auctions: ArrayLike | None = None,
@@ -123,7 +123,7 @@ class Events:
             sessions=tuple(clocks[x] for x in own),
             timezone=timezone,
             calendar=calendar,
-            lot=None if lot is None else int(lot),
+            lot=None if lot is None else arrays.as_lot(lot),
             kind=kind and one_of("kind", kind, ("trades", "events", "bars")),
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
             auctions=_as_auctions(auctions, count),
@@ -166,6 +166,7 @@ class Events:
         approximation: see `read_bars`.
         """
         length = parse_width(width, "width")
+        check_bar_count(((session_of(self, day), length) for day in range(len(self))), "to_bars")
         for day in range(len(self)):
             check_whole_bars(self, day, length, "width")
         bars = [day_in_bins(self, day, length) for day in range(len(self))]
@@ -205,7 +206,7 @@ class Events:
     ) -> Float[np.ndarray, " x"]:
         """The inverse of `to_clock`, from text or `datetime.time`. A break is a single time."""
         session = self._session_of(day)
-        listed = [clocks] if isinstance(clocks, Clock) else list(clocks)
+        listed = list(clocks) if arrays.is_ordered_collection(clocks) else [clocks]  # type: ignore[arg-type]
         return session.to_times(np.array([session.locate(clock, "x") for clock in listed], int))
 
     def _session_of(self, day: Any) -> Session:

@@ -19,5 +19,11 @@ DATES = 40_000
 DAYS = 5_000_000
 """Of all stocks or groups together."""
 
+EMPTY_DAYS = 1_000_000
+"""Of all groups together, in a log. Each costs memory, though the file has no row for it."""
+
+BARS = 50_000_000
+"""Of all days together, with the empty ones."""
+
 MAX_SIZE = 2**53
 """The largest size: past it a float64 no longer holds every whole number."""

@@ -41,7 +41,7 @@ class Observations(ABC):
 
     @property
     @abstractmethod
-    def shares_in_a_lot(self) -> int:
+    def shares_in_a_lot(self) -> float:
         """The size of a lot. It is 1 where events are only counted."""
 
     @abstractmethod
@@ -87,7 +87,7 @@ class EventTimes(Observations):
 
     times: Sequence[Float[np.ndarray, " _events"]]
     sizes: Sequence[Int[np.ndarray, " _events"] | None]
-    lot: int | None
+    lot: float | None
     is_log: bool
 
     is_binned = False
@@ -105,7 +105,7 @@ class EventTimes(Observations):
         return ("size" if self.is_log else "shares") if self.has_sizes else "events"
 
     @property
-    def shares_in_a_lot(self) -> int:
+    def shares_in_a_lot(self) -> float:
         return self.lot or (DEFAULT_LOT if self.has_sizes else 1)
 
     def noun(self, of: str) -> str:
@@ -165,7 +165,7 @@ class BarVolumes(Observations):
 
     bars: Sequence[Bars | None]
     pseudo_events: Sequence[Float[np.ndarray, " _events"]]
-    lot: int | None
+    lot: float | None
 
     is_binned = True
 
@@ -178,7 +178,7 @@ class BarVolumes(Observations):
         return "shares"
 
     @property
-    def shares_in_a_lot(self) -> int:
+    def shares_in_a_lot(self) -> float:
         return self.lot or 1
 
     def noun(self, of: str) -> str:

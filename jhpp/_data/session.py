@@ -103,14 +103,15 @@ class Session(NamedTuple):
         )
 
 
-def parse_zone(timezone: Any) -> ZoneInfo:
+def parse_zone(timezone: Any, name: str = "timezone") -> ZoneInfo:
+    """The zone that the argument `name` gives."""
     if isinstance(timezone, ZoneInfo):
         return timezone
     try:
         return ZoneInfo(str(timezone))
     except (ZoneInfoNotFoundError, OSError, TypeError, ValueError):
         raise InputError(
-            f"timezone {timezone!r} is unknown. Give an IANA name, such as 'America/New_York'."
+            f"{name} {timezone!r} is unknown. Give an IANA name, such as 'America/New_York'."
         ) from None
 
 

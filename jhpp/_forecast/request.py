@@ -1,6 +1,7 @@
 """From the arguments of `Fit.forecast` to a `Forecast`."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -63,7 +64,7 @@ class ForecasterCache:
         day = ForecastDay(
             forecaster, edges_of(hours, clocks), hours.length / ordinary.length, volume
         )
-        lot, unit = observations(events).shares_in_a_lot, observations(events).unit
+        lot, unit = math.ceil(observations(events).shares_in_a_lot), observations(events).unit
         parts = ForecastParts(day.after(len(own), column), hours, clocks, own, lot, unit)
         return Forecast(parts, path, date)
 

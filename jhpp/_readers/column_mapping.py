@@ -1,175 +1,134 @@
 """Which layout a table has, and which of its columns plays which role."""
 
-import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import functools
+from typing import NamedTuple
 
-from jhpp._readers.formats.header import Expected
+from jhpp._readers import kind_checks
+from jhpp._readers.column_roles import Overrides, is_position, size_role
+from jhpp._readers.formats.header import HeaderHints, is_stamp
 from jhpp._readers.formats.table import Table, plain_name
-from jhpp._readers.layouts import BARS, LOG, NOT_TRADE_FILES, NOT_TRADES, PLAIN, VENDORS, Layout
+from jhpp._readers.layouts import END_NAMES, GENERIC, LAYOUTS, SIDE_NAMES, START_NAMES, Layout
+from jhpp._readers.parsers import flags
 from jhpp._readers.parsers.clocks import UNITS
 from jhpp._readers.parsers.times import CLOCK_ROLES, DATE_PARTS, TIME_ROLES
 from jhpp._utils.errors import InputError
-from jhpp._utils.validation import is_integer
 
-Overrides = Mapping[str, str | int | None]
-"""The user's `columns=`: from a role to its column's name or position, or to None for none."""
-
-Found = dict[str, int]
+Positions = dict[str, int]
 """From a role to its column's position."""
 
-ROLES = {
-    "trades": ("symbol", "suffix", "size", *TIME_ROLES, "cond", "corr", "type"),
-    "events": ("group", "size", *TIME_ROLES),
-    "bars": ("symbol", "size", "price", *TIME_ROLES),
+_EXAMPLE_HEADERS = {
+    "trades": "symbol,timestamp,size",
+    "bars": "symbol,timestamp,volume",
+    "events": "timestamp,group",
 }
-_STAMP = re.compile(r".*\d[-/. ]\w+[-/. ,]+\d+,?[ T]+\d\d?:\d\d")
 
 
 class ColumnMapping(NamedTuple):
+    """A table's layout, and where each role's column is."""
+
     layout: Layout
-    found: Found
+    positions: Positions
 
     @property
     def clock(self) -> int:
         """The position of the first column that holds the time."""
-        return next(self.found[role] for role in TIME_ROLES if role in self.found)
+        return next(self.positions[role] for role in TIME_ROLES if role in self.positions)
 
     @property
     def levels(self) -> list[str]:
         """The roles that name a row's stock or group, from the top of the tree down."""
-        return [role for role in self.found if role.startswith(("symbol", "group"))]
+        return [role for role in self.positions if role.startswith(("symbol", "group"))]
+
+    def stamped(self, table: Table) -> str | None:
+        """Which end of a bar its stamp marks, if the column's name or the layout says."""
+        if self.layout.kind != "bars":
+            return None
+        name = plain_name(table.header[self.clock])
+        if name in END_NAMES.split() or name.startswith(("end", "windowend", "barend", "close")):
+            return "end"
+        if name in START_NAMES.split() or name.startswith(
+            ("start", "windowstart", "begin", "open")
+        ):
+            return "start"
+        return self.layout.stamped
+
+    def daily_id(self, table: Table) -> str | None:
+        """The symbol column's name, if it holds numbers that the vendor may reassign each day."""
+        name = table.header[self.positions["symbol"]] if "symbol" in self.positions else ""
+        return name if plain_name(name) == self.layout.daily_id else None
 
 
-def check_overrides(columns: Any, kind: str) -> Overrides:
-    """Several columns for `group` become the roles `group`, `group 2` and so on."""
-    example = 'such as columns={"size": "qty"}'
-    if not isinstance(columns, Mapping | None):
-        raise InputError(f"columns must map roles to the names of your columns, {example}.")
-    overrides = {}
-    for role, value in (columns or {}).items():
-        role = "size" if (role, kind) == ("volume", "bars") else role
-        if role not in ROLES[kind]:
-            raise InputError(
-                f"columns: {role!r} is not a role. The keys are {', '.join(ROLES[kind])}, "
-                f"and the values are your columns' names, {example}."
-            )
-        is_levels = role == "group" and isinstance(value, list | tuple) and value
-        for level, name in enumerate(value if is_levels else [value], 1):
-            may_lack = not is_levels and (role != "size" or kind == "events")
-            if not (isinstance(name, str) or _is_position(name) or (name is None and may_lack)):
-                raise InputError(
-                    f"columns: {role!r} needs a column's name, not {name!r}, {example}."
-                )
-            overrides[role if level == 1 else f"{role} {level}"] = name
-    return overrides
-
-
-def expected_header(overrides: Overrides, kind: str) -> Expected:
-    layouts = {"events": [LOG], "bars": [BARS]}.get(kind, [PLAIN, *VENDORS.values()])
+def header_hints(overrides: Overrides, kind: str) -> HeaderHints:
+    """What helps to find the header in a file of this kind."""
+    layouts = [GENERIC[kind], *(x for x in LAYOUTS.values() if x.kind == kind)]
     names = {name for x in layouts for each in x.names.values() for name in each.split()}
     given = [name for name in overrides.values() if name is not None]
     names |= {"price", *(plain_name(name) for name in given if isinstance(name, str))}
-
-    def unwritten(path: tuple[str, ...]) -> tuple[str, ...] | None:
-        return next((tuple(x.unwritten.split()) for x in layouts if x.match_file(path)), None)
-
-    return Expected(names, unwritten, bool(given) and all(map(_is_position, given)))
+    return HeaderHints(names, _default_header, bool(given) and all(map(is_position, given)))
 
 
-def match_log(table: Table, overrides: Overrides) -> ColumnMapping:
-    """A time under an unknown name is found by its values, if no other column is like it."""
-    found = _positions(table, LOG, overrides)
-    if not any(role in found for role in (*CLOCK_ROLES, *UNITS)):
-        stamps = [at for at, text in enumerate(table.first_row) if _STAMP.match(text)]
-        if len(stamps) == 1 and not found.keys() & {"date"} and stamps[0] not in found.values():
-            found["timestamp"] = stamps[0]
-    _check_times(table, found, "timestamp,group")
-    return ColumnMapping(LOG, found)
+def map_columns(table: Table, kind: str, overrides: Overrides) -> ColumnMapping:
+    """Give each role its column, or raise an `InputError` that says which is missing."""
+    layout = GENERIC[kind] if kind == "events" else _layout_of(table, kind)
+    positions = _positions(table, layout, overrides)
+    _find_by_values(table, layout, positions, overrides)
+    if kind == "trades":
+        kind_checks.check_trades(table, layout, positions.get("size"), overrides)
+    if not any(role in positions for role in (*CLOCK_ROLES, *UNITS, "date")):
+        raise _missing(table, "timestamp", _EXAMPLE_HEADERS[kind])
+    if "size" not in positions and kind != "events":
+        raise _missing(table, size_role(kind), _EXAMPLE_HEADERS[kind])
+    if kind == "bars":
+        kind_checks.check_bars(table, positions["size"], overrides)
+    return ColumnMapping(layout, positions)
 
 
-def match_bars(table: Table, overrides: Overrides) -> ColumnMapping:
-    found = _positions(table, BARS, overrides)
-    _check_times(table, found, "symbol,timestamp,volume")
-    if "size" not in found:
-        raise _missing(table, "volume", "symbol,timestamp,volume")
-    names = set(map(plain_name, table.header))
-    is_marked = any(set(sign.split()) <= names for sign in NOT_TRADES["bars"])
-    is_volume = "size" in overrides or plain_name(table.header[found["size"]]).startswith("v")
-    if price_position(table) is not None and not (is_marked or is_volume):
-        raise InputError(
-            f"{table.name}: it holds trades, not bars. {table.list_columns()} Read it with "
-            'read_trades, or if each row is a bar, pass columns={"volume": "NAME"}.'
-        )
-    return ColumnMapping(BARS, found)
+def _default_header(path: tuple[str, ...], width: int) -> tuple[str, ...] | None:
+    named = [layout for layout in LAYOUTS.values() if layout.match_file(path)]
+    best = max(named, key=lambda layout: width in layout.widths, default=None)
+    return tuple(best.default_header.split()) if best else None
 
 
-def match_trades(table: Table, overrides: Overrides) -> ColumnMapping:
-    layout = next((x for x in VENDORS.values() if _is_of(table, x)), PLAIN)
-    found = _positions(table, layout, overrides)
-    _check_kind(table, layout, found, overrides)
-    _check_times(table, found, "symbol,timestamp,size")
-    if "size" not in found:
-        raise _missing(table, "size", "symbol,timestamp,size")
-    if "type" in found and "type" not in layout.flags:
-        raise InputError(
-            f"{table.name}: the role 'type' is only for the codes of Databento and LOBSTER. "
-            "Leave it out of columns=, and remove the rows that are not trades."
-        )
-    return ColumnMapping(layout, found)
+def _layout_of(table: Table, kind: str) -> Layout:
+    names = [plain_name(name) for name in table.header]
+    named = [x for x in LAYOUTS.values() if x.match_file(table.path) and _starts_as(x, names)]
+    if named:
+        layout = _with_width(table, named)
+        if layout.kind != kind:
+            raise kind_checks.wrong_kind(table, layout.kind, kind)
+        return layout
+    signed = (x for x in LAYOUTS.values() if x.kind == kind and x.signature)
+    return next((x for x in signed if set(x.signature.split()) <= set(names)), GENERIC[kind])
 
 
-def may_be_bars(table: Table, found: Found, overrides: Overrides) -> bool:
-    """Whether the sizes are under the name that bars use, and the user has not vouched for them."""
-    is_volume = "size" in found and plain_name(table.header[found["size"]]) in ("volume", "vol")
-    return is_volume and "size" not in overrides
+def _starts_as(layout: Layout, names: list[str]) -> bool:
+    return names[:3] == layout.default_header.split()[: len(names)][:3]
 
 
-class BarsNotTrades(InputError):
-    """Lets a command that takes either read the source again."""
-
-
-def looks_like_bars(table: Table, sign: str) -> InputError:
-    return BarsNotTrades(
-        f"{table.name}: it has a 'volume' column and {sign}, so it looks like bars, not trades. "
-        'Read it with read_bars, or if each row is one trade, pass columns={"size": "volume"}.'
+def _with_width(table: Table, layouts: list[Layout]) -> Layout:
+    """The layout that has as many columns as the table, not counting blank ones at the end."""
+    cells = table.first_row or table.header
+    filled = max((at for at, cell in enumerate(cells, 1) if cell), default=0)
+    for layout in layouts:
+        if any(filled <= width <= len(cells) for width in layout.widths):
+            return layout
+    widths = " or ".join(str(width) for layout in layouts for width in layout.widths)
+    raise InputError(
+        f"{table.name}: a file so named should have {widths} columns, and this has {filled}. "
+        "Give the vendor's file as it came, or rename it."
     )
 
 
-def price_position(table: Table) -> int | None:
-    names = enumerate(map(plain_name, table.header))
-    return next((at for at, name in names if name in ("price", "tradeprice", "px", "last")), None)
-
-
-def _is_position(name: Any) -> bool:
-    return is_integer(name) and name >= 0
-
-
-def _is_of(table: Table, layout: Layout) -> bool:
-    names = [plain_name(name) for name in table.header]
-    if layout.file is None:
-        return set(layout.signs.split()) <= set(names)
-    if not layout.match_file(table.path) or names[:3] != layout.unwritten.split()[: len(names)][:3]:
-        return False
-    width = max(at for at, x in enumerate(table.first_row or names, 1) if x or at in layout.widths)
-    if width not in layout.widths:
-        raise InputError(
-            f"{table.name}: a file so named should have {' or '.join(map(str, layout.widths))} "
-            f"columns, and this has {width}. Give the vendor's file as it came."
-        )
-    return True
-
-
-def _positions(table: Table, layout: Layout, overrides: Overrides) -> Found:
-    found = {role: _named(table, name) for role, name in overrides.items() if name is not None}
+def _positions(table: Table, layout: Layout, overrides: Overrides) -> Positions:
+    found = {role: _given(table, name) for role, name in overrides.items() if name is not None}
     if len(set(found.values())) < len(found):
         raise InputError("columns gives one column two roles. Name a different column for each.")
     for role, names in layout.names.items():
         if role not in overrides and _is_wanted(role, found, overrides):
-            options = (_position(table, name) for name in names.split())
-            position = next((at for at in options if at not in (None, *found.values())), None)
-            if position is not None:
-                found[role] = position
+            found |= _first_free(table, role, names, found)
+    has_own_time = any(overrides.get(role) is not None for role in ("time", "hhmmss", *UNITS))
+    if has_own_time and not {"date", "day"} & {*found, *overrides}:
+        found |= _first_free(table, "date", layout.names.get("timestamp", ""), found)
     if not all(part in found for part in DATE_PARTS):
         if any(overrides.get(part) is not None for part in DATE_PARTS):
             raise _missing(table, next(x for x in DATE_PARTS if x not in found), "year,month,day")
@@ -177,8 +136,26 @@ def _positions(table: Table, layout: Layout, overrides: Overrides) -> Found:
     return found
 
 
-def _is_wanted(role: str, found: Found, overrides: Overrides) -> bool:
-    """A column is not given a role that others already fill."""
+def _first_free(table: Table, role: str, names: str, found: Positions) -> Positions:
+    """The role with the first of these columns that the table has and no other role uses."""
+    candidates = (_position(table, name) for name in names.split())
+    return next(({role: x} for x in candidates if x is not None and x not in found.values()), {})
+
+
+def _find_by_values(table: Table, layout: Layout, found: Positions, overrides: Overrides) -> None:
+    """Add the roles that the first row gives away: a log's time, and a word such as TRADE."""
+    free = {at: text for at, text in enumerate(table.first_row) if at not in found.values()}
+    if layout.kind == "events" and not found.keys() & {*CLOCK_ROLES, *UNITS, "date"}:
+        if len(stamps := [at for at, text in free.items() if is_stamp(text)]) == 1:
+            found["timestamp"] = stamps[0]
+    elif layout is GENERIC["trades"] and "type" not in {*found, *overrides}:
+        for at, text in list(free.items())[: len(table.header)]:
+            if flags.names_a_type(text) and plain_name(table.header[at]) not in SIDE_NAMES.split():
+                found.setdefault("type", at)
+
+
+def _is_wanted(role: str, found: Positions, overrides: Overrides) -> bool:
+    """Whether to look for this role's column, which is not needed if other roles do its job."""
     has_clock = any(other in found for other in CLOCK_ROLES)
     if role in CLOCK_ROLES:
         is_a_date = role == "timestamp" and overrides.get("date") is not None
@@ -190,7 +167,8 @@ def _is_wanted(role: str, found: Found, overrides: Overrides) -> bool:
     return role != "date" or "day" not in found
 
 
-def _named(table: Table, name: str | int) -> int:
+def _given(table: Table, name: str | int) -> int:
+    """The position of a column that the user named."""
     if not isinstance(name, str):
         position = int(name) if name < len(table.header) else None
     elif table.header.count(name) == 1:
@@ -205,15 +183,18 @@ def _named(table: Table, name: str | int) -> int:
 
 
 def _position(table: Table, name: str) -> int | None:
-    found = [at for at, other in enumerate(table.header) if plain_name(other) == name]
+    found = _by_plain_name(table.header).get(name, [])
     if len(found) > 1:
         raise InputError(f"{table.name}: {len(found)} columns are named {name!r}. Keep only one.")
     return found[0] if found else None
 
 
-def _check_times(table: Table, found: Found, header: str) -> None:
-    if not any(role in found for role in (*CLOCK_ROLES, *UNITS, "date")):
-        raise _missing(table, "timestamp", header)
+@functools.lru_cache(8)
+def _by_plain_name(header: tuple[str, ...]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for at, name in enumerate(header):
+        positions.setdefault(plain_name(name), []).append(at)
+    return positions
 
 
 def _missing(table: Table, role: str, header: str) -> InputError:
@@ -222,22 +203,3 @@ def _missing(table: Table, role: str, header: str) -> InputError:
         f'as {header}, or pass columns={{"{role}": "NAME"}}. In a file with no header, give '
         "positions from 0 in place of names."
     )
-
-
-def _check_kind(table: Table, layout: Layout, found: Found, overrides: Overrides) -> None:
-    """Refuse bars and quotes, but not trades that carry the quote or bar they fell in."""
-    names, has_price = set(map(plain_name, table.header)), price_position(table) is not None
-    is_volume = may_be_bars(table, found, overrides)
-    repeats_last_sale = "type" in layout.flags and "action" not in names and "bidpx00" in names
-    is_trades = "size" in found and has_price and not repeats_last_sale
-    for kind, signs in NOT_TRADES.items():
-        is_marked = any(set(sign.split()) <= names for sign in signs)
-        is_named = table.path and re.match(NOT_TRADE_FILES[kind], table.path[-1], re.IGNORECASE)
-        if is_named or (is_marked and (not is_trades or (is_volume and kind == "bars"))):
-            problem = f"{table.name}: it holds {kind}, not trades. {table.list_columns()}"
-            fix = "a file with one row for each trade, and its timestamp, price and size."
-            if kind == "bars":
-                raise BarsNotTrades(f"{problem} Read it with read_bars, or give {fix}")
-            raise InputError(f"{problem} Give {fix}")
-    if is_volume and not has_price:
-        raise looks_like_bars(table, "no prices")

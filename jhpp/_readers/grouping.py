@@ -1,4 +1,6 @@
-"""From all the tables of a source to each stock's days, holding only the rows that are kept."""
+"""From all the tables of a source to each stock's days, holding only the rows that are needed."""
+
+from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -7,169 +9,210 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jhpp._data import limits
 from jhpp._readers.formats.table import Table
-from jhpp._readers.options import Request
-from jhpp._readers.row_filter import Kept, Name, RowFilter
+from jhpp._readers.options import ReadOptions
+from jhpp._readers.row_filter import KeptRows, Name, RowFilter, TableSummary
 from jhpp._readers.schema_checks import check_span
 from jhpp._utils.errors import InputError
-from jhpp._utils.text import shorten
+from jhpp._utils.text import format_list, shorten
 
 _DATES = 2**18
-"""A key is a name's number times this, plus the days since about 1600."""
+"""A stock-day's key is its name's number times this, plus the days since about 1600."""
+
+_COLUMNS = ("clocks", "sizes", "prices", "folds", "is_kept")
 
 
-class Day(NamedTuple):
-    """One stock's rows on one date, odd lots included, sorted by clock and then by size."""
+class DayRows(NamedTuple):
+    """One stock's rows on one date, odd lots included, sorted by clock and then by size.
+
+    Attributes:
+        day: The date, in days since 1970.
+        sources: The names of the tables that the rows came from.
+        clocks: Nanoseconds since that date's midnight.
+        prices: Only where the result is bars.
+        folds: Only for bars: which pass through a repeated hour each is in. See `LocalTimes`.
+        is_kept: Only for trades with running totals: False for a row that is needed for its total
+            alone, such as one before the open.
+    """
 
     name: Name
-    day: int  # since 1970
+    day: int
     sources: tuple[str, ...]
     clocks: Int[np.ndarray, " rows"]
     sizes: Float[np.ndarray, " rows"]
-    prices: Float[np.ndarray, " rows"] | None = None  # only for bars
+    prices: Float[np.ndarray, " rows"] | None = None
+    folds: Int[np.ndarray, " rows"] | None = None
+    is_kept: Bool[np.ndarray, " rows"] | None = None
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The arrays that it has, by name."""
+        return {x: values for x in _COLUMNS if (values := getattr(self, x)) is not None}
+
+    def take(self, rows: np.ndarray) -> DayRows:
+        """Some of the rows, by a mask or their positions."""
+        return DayRows(*self[:3], **{x: values[rows] for x, values in self.columns.items()})
 
 
-class _Run(NamedTuple):
-    """A batch's kept rows, sorted by key. `keys` are the distinct ones, and may have no rows."""
+class _SortedBatch(NamedTuple):
+    """A batch's rows, sorted by stock-day. `keys` are the distinct ones, and may have no rows."""
 
     keys: Int[np.ndarray, " keys"]
     counts: Int[np.ndarray, " keys"]
-    clocks: Int[np.ndarray, " rows"]
-    sizes: Float[np.ndarray, " rows"]
-    prices: Float[np.ndarray, " rows"] | None
+    columns: dict[str, np.ndarray]
 
 
 @dataclass
-class Gathered:
+class SourceRows:
     """All that a source held.
 
     Attributes:
-        sources: The names of the tables.
+        days: In order of date within each stock.
+        tables: From each table's name to what else it held.
         names: Every stock or group in them, asked for or not.
-        dates: From the first row's to the last's.
+        dates: From the first row's to the last's, in days since 1970.
         notes: The warnings to give.
+        hints: Warnings that may also explain why no row is left.
     """
 
-    days: list[Day] = field(default_factory=list)
+    days: list[DayRows] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
-    sources: list[str] = field(default_factory=list)
+    tables: dict[str, TableSummary] = field(default_factory=dict)
     names: set[Name] = field(default_factory=set)
     dates: range = range(0)
     notes: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
 
     @property
     def title(self) -> str:
-        return shorten(", ".join(self.sources), 300)
+        """What messages call the source."""
+        return shorten(", ".join(self.tables), 300)
 
 
-def gather(tables: Iterable[Table], request: Request) -> Gathered:
-    found, runs, empty = Gathered(), [], []
+def gather(tables: Iterable[Table], options: ReadOptions) -> SourceRows:
+    """Read every table, and group the rows by stock and date."""
+    source, batches = SourceRows(), []
     numbers: dict[Name, int] = {}
     sources: dict[int, tuple[str, ...]] = defaultdict(tuple)
     for table in tables:
-        cleaner = RowFilter(table, request)
-        own, keys = _read(table, cleaner, numbers, request)
-        while not cleaner.stands():
-            own, keys = _read(table, cleaner, numbers, request)
-        tally = cleaner.tally
-        found.notes += cleaner.watch.finish(has_stamps=tally.first <= tally.last)
-        runs += own
+        rows = RowFilter(table, options)
+        own, keys = _read(table, rows, numbers, options)
+        while not rows.finish():
+            own, keys = _read(table, rows, numbers, options)
+        batches += own
         for key in keys:
             sources[key] += (table.name,)
         check_days(len(sources), table.name)
-        found.left_out.update(tally.left_out)
-        found.sources.append(table.name)
-        found.names |= tally.names
-        if tally.first <= tally.last:
-            ends = [tally.first, tally.last, *found.dates[:1], *found.dates[-1:]]
-            found.dates = range(min(ends), max(ends) + 1)
-            check_span(min(ends), max(ends), found.title)
-        if not tally.rows:
-            empty.append(table.name)
-    if len(empty) == len(found.sources):
-        raise InputError(f"{found.title}: there is a header but no rows. Export the data again.")
+        source.tables[table.name] = summary = rows.summary
+        source.notes += summary.notes
+        source.hints += summary.hints
+        source.left_out.update(summary.left_out)
+        source.names |= summary.names
+        source.dates = check_span(source.dates, summary.dates, f"{table.name} and the other files")
+    empty = [name for name, summary in source.tables.items() if not summary.rows]
+    if len(empty) == len(source.tables):
+        raise InputError(f"{source.title}: there is a header but no rows. Export the data again.")
     if empty:
-        found.notes.append(f"There is a header but no rows in {shorten(', '.join(empty), 200)}.")
+        source.notes.append(f"There is a header but no rows in {format_list(empty)}.")
     pa.default_memory_pool().release_unused()  # Arrow would keep it for the whole of a fit.
-    found.days = _join(runs, sources, list(numbers), request.gives_bars)
-    return found
+    source.days = _join(batches, sources, list(numbers))
+    return source
 
 
 def check_days(days: int, name: str) -> None:
+    """Refuse more stock-days than the limit."""
     if days > limits.DAYS:
         raise InputError(
             f"{name}: its stocks or groups have over {limits.DAYS:,} days in all, which is the "
-            "limit. Check which column names them, or read fewer with symbols= or groups=."
+            "limit. Check which column names them, or read fewer of them."
         )
 
 
+def by_stock(days: Iterable[DayRows]) -> dict[Name, list[DayRows]]:
+    """Each stock's days, in the order given."""
+    stocks = defaultdict(list)
+    for day in days:
+        stocks[day.name].append(day)
+    return stocks
+
+
+def merge_days(days: list[DayRows]) -> list[DayRows]:
+    """Sort days, and join those that have the same stock and date."""
+    merged: dict[tuple[Name, int], DayRows] = {}
+    for day in days:
+        if (other := merged.get(key := (day.name, day.day))) is not None:
+            columns = {x: np.append(values, day.columns[x]) for x, values in other.columns.items()}
+            _sort(columns)
+            day = DayRows(day.name, day.day, max(other.sources, day.sources, key=len), **columns)
+        merged[key] = day
+    return [merged[key] for key in sorted(merged)]
+
+
 def _read(
-    table: Table, cleaner: RowFilter, numbers: dict[Name, int], request: Request
-) -> tuple[list[_Run], set[int]]:
-    runs, keys = [], set()
-    for kept in cleaner.kept():
-        runs.append(_as_run(kept, numbers, keeps_zeros=request.kind == "bars"))
-        keys.update(runs[-1].keys.tolist())
+    table: Table, rows: RowFilter, numbers: dict[Name, int], options: ReadOptions
+) -> tuple[list[_SortedBatch], set[int]]:
+    batches, keys = [], set()
+    for kept in rows.batches():
+        batches.append(_sorted_batch(kept, numbers, keeps_zeros=options.keeps_all_rows))
+        keys.update(batches[-1].keys.tolist())
         check_days(len(keys), table.name)
-    return runs, keys
+    return batches, keys
 
 
-def _as_run(kept: Kept, numbers: dict[Name, int], keeps_zeros: bool) -> _Run:
+def _sorted_batch(kept: KeptRows, numbers: dict[Name, int], keeps_zeros: bool) -> _SortedBatch:
     firsts = np.array([numbers.setdefault(name, len(numbers)) for name in kept.names]) * _DATES
-    keys = firsts[kept.which] + (kept.days + _DATES // 2)
-    clocks, sizes, prices = kept.clocks, kept.sizes, kept.prices
+    keys, columns = firsts[kept.which] + (kept.days + _DATES // 2), kept.columns
     if (keys[1:] < keys[:-1]).any():
         order = np.argsort(keys, kind="stable")
-        keys, clocks, sizes = keys[order], clocks[order], sizes[order]
-        prices = None if prices is None else prices[order]
+        keys, columns = keys[order], {x: values[order] for x, values in columns.items()}
     starts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
-    is_kept = (sizes > 0) | keeps_zeros
+    is_kept = (columns["sizes"] > 0) | keeps_zeros
     counts = np.add.reduceat(is_kept, starts, dtype=np.int64)
-    prices = None if prices is None else prices[is_kept]
-    return _Run(keys[starts], counts, clocks[is_kept], sizes[is_kept], prices)
+    return _SortedBatch(keys[starts], counts, {x: values[is_kept] for x, values in columns.items()})
 
 
 def _join(
-    runs: list[_Run], sources: dict[int, tuple[str, ...]], names: list[Name], has_prices: bool
-) -> list[Day]:
-    """Each run is moved into place and then let go, so that no row is held more than twice."""
+    batches: list[_SortedBatch], sources: dict[int, tuple[str, ...]], names: list[Name]
+) -> list[DayRows]:
+    """Each batch is moved into place and then let go, so that no row is held more than twice."""
+    if not batches:
+        return []
     keys = np.array(sorted(sources), np.int64)
     counts = np.zeros(len(keys), np.int64)
-    for run in runs:
-        counts[np.searchsorted(keys, run.keys)] += run.counts
+    for batch in batches:
+        counts[np.searchsorted(keys, batch.keys)] += batch.counts
     ends = np.cumsum(counts)
-    clocks, sizes, free = np.empty(counts.sum(), np.int64), np.empty(counts.sum()), ends.copy()
-    prices = np.empty(counts.sum()) if has_prices else None
-    while runs:
-        run = runs.pop()
-        at = np.searchsorted(keys, run.keys)
-        places = np.repeat(free[at] - np.cumsum(run.counts), run.counts) + np.arange(len(run.sizes))
-        clocks[places], sizes[places] = run.clocks, run.sizes
-        if prices is not None:
-            prices[places] = run.prices
-        free[at] -= run.counts
+    free = ends.copy()
+    columns = {x: np.empty(counts.sum(), values.dtype) for x, values in batches[0].columns.items()}
+    while batches:
+        batch = batches.pop()
+        at = np.searchsorted(keys, batch.keys)
+        places = np.repeat(free[at] - np.cumsum(batch.counts), batch.counts)
+        places += np.arange(len(places))
+        for column, values in batch.columns.items():
+            columns[column][places] = values
+        free[at] -= batch.counts
     days = []
     for key, start, end in zip(keys.tolist(), free.tolist(), ends.tolist(), strict=True):
-        rows = clocks[start:end], sizes[start:end], None if prices is None else prices[start:end]
-        _sort(*rows)
-        name, day = names[key // _DATES], key % _DATES - _DATES // 2
-        days.append(Day(name, day, sources[key], *rows))
+        own = {column: values[start:end] for column, values in columns.items()}
+        _sort(own)
+        days.append(DayRows(names[key // _DATES], key % _DATES - _DATES // 2, sources[key], **own))
     return days
 
 
-def _sort(
-    clocks: Int[np.ndarray, " rows"],
-    sizes: Float[np.ndarray, " rows"],
-    prices: Float[np.ndarray, " rows"] | None,
-) -> None:
-    """In place. Complex numbers sort by both parts, and a float holds a clock exactly."""
-    if prices is not None:
-        order = np.lexsort((prices, sizes, clocks))
-        clocks[:], sizes[:], prices[:] = clocks[order], sizes[order], prices[order]
-    elif len(clocks) > 1:
+def _sort(columns: dict[str, np.ndarray]) -> None:
+    """Sort a day's rows in place, by the first column, then the second, and so on."""
+    clocks, sizes = columns["clocks"], columns["sizes"]
+    if (clocks[1:] > clocks[:-1]).all():
+        return
+    if len(columns) > 2:
+        order = np.lexsort(list(columns.values())[::-1])
+        for values in columns.values():
+            values[:] = values[order]
+    else:  # Faster: complex numbers sort by both parts, and a float holds a clock exactly.
         pairs = np.empty(len(clocks), np.complex128)
         pairs.real, pairs.imag = clocks, sizes
         pairs.sort(kind="stable")

@@ -1,4 +1,4 @@
-"""From a day's rows to jittered times and whole lots, whatever the order of the rows."""
+"""From a day's rows to jittered times, whatever the order of the rows."""
 
 import hashlib
 
@@ -6,17 +6,17 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._data.session import MINUTE, SECOND, Session, date_of
-from jhpp._readers.grouping import Day
+from jhpp._readers.grouping import DayRows
 from jhpp._readers.row_filter import Name
 
-_ENOUGH_STAMPS = 20
+_MIN_STAMPS = 20
 """With fewer different stamps than this, round values may be chance."""
 
 _FINE_STEPS = tuple(SECOND // 10**k for k in range(10))
 _MINUTES = {"trades": (1,), "events": (60, 30, 15, 10, 5, 1)}
 
 
-def resolutions(days: list[Day], kind: str) -> list[int]:
+def resolutions(days: list[DayRows], kind: str) -> list[int]:
     """Each day's resolution in nanoseconds. A day with few stamps takes its stock's finest."""
     steps = (*(MINUTE * minutes for minutes in _MINUTES[kind]), *_FINE_STEPS)
     own = [(_coarsest(day.clocks, steps), _count_distinct(day.clocks)) for day in days]
@@ -25,9 +25,9 @@ def resolutions(days: list[Day], kind: str) -> list[int]:
         shared, total = stocks.get(day.name, (0, 0))
         stocks[day.name] = (int(np.gcd(shared, step)), total + count)
     pairs = (
-        x if x[1] >= _ENOUGH_STAMPS else stocks[day.name] for day, x in zip(days, own, strict=True)
+        x if x[1] >= _MIN_STAMPS else stocks[day.name] for day, x in zip(days, own, strict=True)
     )
-    return [step if count >= _ENOUGH_STAMPS else min(step, SECOND) for step, count in pairs]
+    return [step if count >= _MIN_STAMPS else min(step, SECOND) for step, count in pairs]
 
 
 def _count_distinct(clocks: Int[np.ndarray, " rows"]) -> int:
@@ -40,14 +40,14 @@ def _coarsest(clocks: Int[np.ndarray, " rows"], steps: tuple[int, ...]) -> int:
     return next(step for step in likely if (clocks // step * step == clocks).all())
 
 
-def day_generator(day: Day, seed: int) -> np.random.Generator:
+def day_generator(day: DayRows, seed: int) -> np.random.Generator:
     """A stream of the day's own, so that reading other days or stocks does not move its times."""
     identity = (seed, *day.name, date_of(day.day).isoformat())
     return np.random.default_rng(int.from_bytes(hashlib.sha256(ascii(identity).encode()).digest()))
 
 
 def jittered_times(
-    day: Day, resolution: int, session: Session, rng: np.random.Generator
+    day: DayRows, resolution: int, session: Session, rng: np.random.Generator
 ) -> Float[np.ndarray, " rows"]:
     """Times in [0, 1], moved by up to half the resolution and reflected at the ends and breaks."""
     times, before = rng.uniform(-0.5, 0.5, len(day.clocks)), 0
@@ -57,14 +57,3 @@ def jittered_times(
         times[rows] = (before + np.minimum(passed, 2 * (end - start) - passed)) / session.length
         before += end - start
     return times
-
-
-def whole_lots(
-    day: Day, lot: int, odd_lots: str, rng: np.random.Generator
-) -> Int[np.ndarray, " rows"]:
-    """Lots in each row, with 0 for one to leave out."""
-    lots = np.floor(day.sizes / lot)
-    rest = day.sizes - lots * lot
-    if odd_lots == "round":
-        return (lots + (rng.random(len(rest)) * lot < rest)).astype(np.int64)
-    return (lots * (rest == 0)).astype(np.int64)

@@ -1,4 +1,7 @@
-"""The table of known layouts. Names are written as `plain_name` gives them."""
+"""The table of known layouts. To read another vendor's files, add a row to `LAYOUTS`.
+
+Columns' names are written as `plain_name` gives them, with spaces between.
+"""
 
 import re
 from collections.abc import Mapping
@@ -8,36 +11,46 @@ from jhpp._readers.parsers import flags
 from jhpp._readers.parsers.conventions import PACKED
 from jhpp._readers.parsers.flags import Flag
 
-_TAQ_FLAGS = {"corr": flags.TAQ_CORRECTION, "cond": flags.TAQ_CONDITION}
-
 
 @dataclass(frozen=True)
 class Layout:
-    """One way of laying out trades or events.
+    """One way of laying out trades, bars or events.
 
     Attributes:
-        names: For each role, the names that its column may have, best first, with spaces between.
-        signs: The names that a header must hold to be of this layout.
+        kind: "trades", "bars" or "events".
+        names: For each role, the names that its column may have, best first.
+        signature: The names that a header must hold to be of this layout.
         flags: For each role that holds flags, what its codes mean.
-        file: The pattern of the file's name, where that and not a header tells the layout. Its
-            group `symbol` is the stock.
-        unwritten: The names of such a file's columns.
+        file: The pattern of the file's name, for a layout that is known by that. Its group
+            `symbol` is the stock.
+        default_header: The names of such a file's columns, if it has no header.
         widths: How many columns such a file may have.
         clock: How a time of day in digits alone is read, where the vendor says.
+        stamped: Which end of a bar its stamp marks, where the vendor says.
+        daily_id: A column that may stand in for the symbol, but whose values last only a day.
     """
 
+    kind: str
     names: Mapping[str, str]
-    signs: str = ""
+    signature: str = ""
     flags: Mapping[str, Flag] = field(default_factory=dict)
     file: str | None = None
-    unwritten: str = ""
+    default_header: str = ""
     widths: tuple[int, ...] = ()
     clock: str | None = None
+    stamped: str | None = None
+    daily_id: str | None = None
 
     def match_file(self, path: tuple[str, ...]) -> re.Match[str] | None:
+        """The match of `file` with the last part of a path."""
         return re.match(self.file, path[-1], re.IGNORECASE) if self.file and path else None
 
 
+START_NAMES = "windowstart barstart starttime opentime start tsevent t"
+END_NAMES = "windowend barend endtime closetime end"
+"""Names for a bar's stamp that say which end of it they mark."""
+
+_SYMBOLS = "symbol ticker sym symroot ric tickersymbol instrument security stock"
 _TIMES = {
     "timestamp": "timestamp datetime timestamputc datetimeutc ts tradedatetime transacttime",
     "date": "date tradedate dateutc",
@@ -45,19 +58,36 @@ _TIMES = {
     **{part: part for part in ("year", "month", "day")},
     **{unit: f"{unit} {unit}s" for unit in ("hour", "minute", "second", "millisecond")},
 }
+_TAQ_FLAGS = {"corr": flags.TAQ_CORRECTION, "cond": flags.TAQ_CONDITION}
+_BINANCE_FILE = r"(?P<symbol>[A-Z0-9_]+)-{}-\d{{4}}-\d\d(-\d\d)?\."
+_NINJATRADER_FILE = r"(?P<symbol>.+)\.Last\.txt"
 
-VENDORS = {
+LAYOUTS = {
     "Databento": Layout(
+        "trades",
         {
             "symbol": "symbol instrumentid",
             "timestamp": "tsevent tsrecv",
             "size": "size",
             "type": "action",
         },
-        signs="tsevent",
+        signature="tsevent",
         flags={"type": flags.DATABENTO_ACTION},
+        daily_id="instrumentid",
+    ),
+    "Databento bars": Layout(
+        "bars",
+        {
+            "symbol": "symbol instrumentid",
+            "timestamp": "tsevent",
+            "size": "volume",
+            "price": "close",
+        },
+        signature="tsevent instrumentid volume",
+        daily_id="instrumentid",
     ),
     "Polygon": Layout(
+        "trades",
         {
             "symbol": "ticker symbol",
             "timestamp": "siptimestamp",
@@ -65,10 +95,23 @@ VENDORS = {
             "cond": "conditions",
             "corr": "correction",
         },
-        signs="siptimestamp",
+        signature="siptimestamp",
         flags={"corr": flags.TAQ_CORRECTION, "cond": flags.POLYGON_CONDITIONS},
     ),
+    "Alpaca": Layout(
+        "trades",
+        {"symbol": _SYMBOLS, "timestamp": "timestamp", "size": "size", "cond": "conditions"},
+        signature="timestamp exchange size id conditions tape",
+        flags=_TAQ_FLAGS,
+    ),
+    "Alpaca, with short names": Layout(
+        "trades",
+        {"symbol": _SYMBOLS, "timestamp": "t", "size": "s", "cond": "c"},
+        signature="t x p s c z",
+        flags=_TAQ_FLAGS,
+    ),
     "NYSE Daily TAQ": Layout(
+        "trades",
         {
             "symbol": "symbol",
             "date": "date",
@@ -77,11 +120,12 @@ VENDORS = {
             "cond": "salecondition",
             "corr": "tradecorrectionindicator",
         },
-        signs="time tradevolume salecondition",
+        signature="time tradevolume salecondition",
         flags=_TAQ_FLAGS,
         clock=PACKED,
     ),
     "WRDS daily TAQ": Layout(
+        "trades",
         {
             "symbol": "symroot symbol",
             "suffix": "symsuffix",
@@ -91,99 +135,157 @@ VENDORS = {
             "cond": "trscond",
             "corr": "trcorr",
         },
-        signs="timem",
+        signature="timem",
         flags=_TAQ_FLAGS,
     ),
+    "MetaTrader": Layout(
+        "trades",
+        {"date": "date", "time": "time", "size": "volumereal volume", "type": "flags"},
+        signature="date time bid ask last volume flags",
+        flags={"type": flags.METATRADER_FLAGS},
+    ),
     "LEAN": Layout(
+        "trades",
         {"millisecond": "milliseconds", "size": "size", "cond": "condition", "corr": "suspicious"},
         flags={"corr": flags.LEAN_SUSPICIOUS, "cond": flags.LEAN_CONDITION},
         file=r"\d{8}_(?P<symbol>.+)_trade_tick\.",
-        unwritten="milliseconds price size exchange condition suspicious",
+        default_header="milliseconds price size exchange condition suspicious",
         widths=(3, 6),
     ),
+    "LEAN bars": Layout(
+        "bars",
+        {"millisecond": "milliseconds", "size": "volume", "price": "close"},
+        file=r"\d{8}_(?P<symbol>.+)_(second|minute)_trade\.",
+        default_header="milliseconds open high low close volume",
+        widths=(6,),
+        stamped="start",
+    ),
     "LOBSTER": Layout(
+        "trades",
         {"second": "seconds", "type": "type", "size": "size"},
         flags={"type": flags.LOBSTER_EVENT},
         file=r"(?P<symbol>.+)_\d{4}-\d\d-\d\d_\d+_\d+_message_\d+",
-        unwritten="seconds type order size price direction",
+        default_header="seconds type order size price direction",
         widths=(6, 7),
     ),
+    "Binance": Layout(
+        "trades",
+        {"timestamp": "time", "size": "qty"},
+        file=_BINANCE_FILE.format("trades"),
+        default_header="id price qty quoteqty time isbuyermaker isbestmatch",
+        widths=(6, 7),
+    ),
+    "Binance aggregated trades": Layout(
+        "trades",
+        {"timestamp": "transacttime", "size": "quantity"},
+        file=_BINANCE_FILE.format("aggTrades"),
+        default_header="aggtradeid price quantity firsttradeid lasttradeid transacttime "
+        "isbuyermaker isbestmatch",
+        widths=(7, 8),
+    ),
+    "Binance bars": Layout(
+        "bars",
+        {"timestamp": "opentime", "size": "volume", "price": "close"},
+        file=_BINANCE_FILE.format(r"\d+[smh]"),
+        default_header="opentime open high low close volume closetime quotevolume count "
+        "takerbuyvolume takerbuyquotevolume ignore",
+        widths=(12,),
+    ),
+    "NinjaTrader": Layout(
+        "trades",
+        {"timestamp": "timestamp", "size": "size"},
+        file=_NINJATRADER_FILE,
+        default_header="timestamp price size",
+        widths=(3,),
+    ),
+    "NinjaTrader, with quotes": Layout(
+        "trades",
+        {"timestamp": "timestamp", "size": "size"},
+        file=_NINJATRADER_FILE,
+        default_header="timestamp price bid ask size",
+        widths=(5,),
+    ),
+    "NinjaTrader bars": Layout(
+        "bars",
+        {"timestamp": "timestamp", "size": "volume", "price": "close"},
+        file=_NINJATRADER_FILE,
+        default_header="timestamp open high low close volume",
+        widths=(6,),
+        stamped="end",
+    ),
 }
+"""Vendors' layouts. The first that fits a table is used."""
 
-PLAIN = Layout(
-    {
-        "symbol": "symbol ticker sym symroot ric tickersymbol instrument security stock",
-        "suffix": "symsuffix",
-        **_TIMES,
-        "size": "size shares quantity qty tradesize tradequantity tradevolume volume vol",
-        "cond": "cond salecondition trscond",
-        "corr": "corr tradecorrectionindicator trcorr",
-    },
-    flags=_TAQ_FLAGS,
-)
-"""Any other trades. WRDS's monthly TAQ is one such layout, and a clock in three columns another."""
-
-LOG = Layout(
-    {
-        "group": "group symbol",
-        **_TIMES,
-        "timestamp": f"{_TIMES['timestamp']} eventtime starttime startedat createdat occurredat",
-    }
-)
-"""Events that are not trades."""
-
-BARS = Layout(
-    {
-        "symbol": PLAIN.names["symbol"],
-        **_TIMES,
-        "timestamp": f"{_TIMES['timestamp']} windowstart barstart starttime opentime start tsevent "
-        "t windowend barend endtime closetime end",
-        "size": "volume vol v totalvolume tradevolume shares size quantity qty",
-        "price": "vwap vw wap close c last closeprice price",
-    }
-)
-"""Volume by interval."""
+GENERIC = {
+    "trades": Layout(
+        "trades",
+        {
+            "symbol": _SYMBOLS,
+            "suffix": "symsuffix",
+            **_TIMES,
+            "size": "size shares quantity qty tradesize tradequantity tradevolume volume vol",
+            "cond": "cond salecondition trscond",
+            "corr": "corr tradecorrectionindicator trcorr",
+            "type": "type eventtype ticktype recordtype messagetype msgtype event",
+        },
+        flags={**_TAQ_FLAGS, "type": flags.ROW_TYPE},
+    ),
+    "bars": Layout(
+        "bars",
+        {
+            "symbol": _SYMBOLS,
+            **_TIMES,
+            "timestamp": f"{_TIMES['timestamp']} {START_NAMES} {END_NAMES}",
+            "size": "volume vol v realvolume totalvolume tradevolume shares size quantity qty",
+            "price": "vwap vw wap close c last closeprice price",
+        },
+    ),
+    "events": Layout(
+        "events",
+        {
+            "group": "group symbol",
+            **_TIMES,
+            "timestamp": f"{_TIMES['timestamp']} eventtime starttime startedat createdat "
+            "occurredat",
+        },
+    ),
+}
+"""For each kind, the layout of a table that is no vendor's."""
 
 COMPANIONS = (
     r".*_orderbook_\d+\..*"  # LOBSTER
-    r"|\d{8}_(quote\.zip|.+_quote_tick\..*)"  # LEAN
+    r"|\d{8}_(quote\.zip|.+_quote(_tick)?\..*)"  # LEAN
     r"|(manifest|metadata|condition)\.json|symbology\.(json|csv)"  # Databento
+    r"|.+\.(Bid|Ask)\.txt"  # NinjaTrader
 )
 """Files that vendors put beside trades, and that hold none."""
 
-NOT_TRADES = {
-    "bars": (
-        "open high low",
-        "high low close",
-        "close volume",
-        "o h l c",
-        "vwap volume",
-    ),
-    "quotes": (
-        "bid ask",
-        "bid ofr",
-        "bid offer",
-        "bidprice askprice",
-        "bidprice offerprice",
-        "bidsize asksize",
-        "bestbid bestask",
-        "bidpx00 askpx00",
-    ),
-}
-"""Sets of names that mark other data."""
+QUOTE_FILES = r".*_orderbook_\d+\.|\d{8}_.+_quote(_tick)?\.|.+\.(Bid|Ask)\.txt"
+"""The names of files of quotes that have no header."""
 
-NOT_TRADE_FILES = {
-    "bars": r"\d{8}_.+_(second|minute)_trade\.",
-    "quotes": r".*_orderbook_\d+\.|\d{8}_.+_quote(_tick)?\.",
-}
-"""The same for files with no header."""
+BAR_SIGNATURES = ("open high low", "high low close", "close volume", "o h l c", "vwap volume")
+QUOTE_SIGNATURES = (
+    *("bid ask", "bid ofr", "bid offer", "bidprice askprice", "bidprice offerprice"),
+    *("bidsize asksize", "bestbid bestask", "bidpx00 askpx00"),
+)
+"""Sets of names that mark a table of bars, or of quotes."""
+
+FLAG_NAMES = (
+    "condition conditions salecondition trscond tradecondition qualifiers correction "
+    "tradecorrectionindicator trcorr cancelled canceled eventtype action suspicious"
+)
+"""Columns that may mark rows to leave out."""
+
+SIDE_NAMES = "side direction aggressor initiator askbid bidask takerside"
+"""Columns in which BID and ASK say which side a trade hit."""
 
 NEVER_SYMBOLS = (
-    "price ex exchange venue market marketcenter mic side direction aggressor initiator id tradeid "
+    f"{SIDE_NAMES} price ex exchange venue market marketcenter mic id tradeid "
     "seq sequence sequencenumber currency bid ask bidsize asksize tape buyer seller condition "
     "conditions correction index unnamed0 g127 trstopind trseqnum trid trsource trrf timemnano "
     "exchangeid trfid isbuyermaker isbestmatch open high low "
     "close adjclose o h l n trades transactions count tradecount barcount numberoftrades "
+    "type ticktype recordtype messagetype msgtype event "
     "openinterest dividends stocksplits capitalgains per rtype publisherid"
 )
-"""Other columns of trades, which are known not to tell stocks apart."""
+"""Other columns of trades and bars, which are known not to tell stocks apart."""

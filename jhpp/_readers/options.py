@@ -2,39 +2,44 @@
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
+from jhpp._data.arrays import as_lot
 from jhpp._data.binning import parse_width
 from jhpp._data.calendars import CalendarHours, FixedHours, Hours
-from jhpp._data.limits import MAX_SIZE
 from jhpp._data.session import Session, parse_zone
-from jhpp._readers.column_mapping import Overrides, check_overrides
+from jhpp._readers.column_roles import Overrides, check_overrides
 from jhpp._readers.formats.decoding import check_encoding
 from jhpp._readers.parsers.conventions import DATE_ORDERS, DECIMAL_MARKS
 from jhpp._readers.parsers.names import normal
 from jhpp._utils.errors import InputError
-from jhpp._utils.validation import is_integer, one_of
+from jhpp._utils.validation import flag, is_integer, one_of
 
 
 class DefaultZone(str):
-    """A default that gives way to a calendar's, as the same value from a user does not."""
+    """The default zone. It gives way to a calendar's, which the same zone from a user does not."""
 
 
 class DefaultSession(tuple[str, str]):
-    """The same, for the session."""
+    """The default session, which gives way to a calendar's."""
 
 
-class Request(NamedTuple):
+class ReadOptions(NamedTuple):
+    """A reader's arguments, checked and parsed. Widths are in nanoseconds."""
+
     kind: str  # "trades", "events" or "bars"
     hours: Hours
     session: Session | None  # None if the default was left
     overrides: Overrides
     wanted: frozenset[str] | None
-    lot: int
+    lot: float
     odd_lots: str
     date_order: str | None
     decimal: str | None
     encoding: str | None
     seed: int
+    stamp_zone: ZoneInfo | None
+    cumulative: bool
     width: int | None = None  # of the bars, or of those that trades are summed into
     stamped: str | None = None
 
@@ -43,46 +48,67 @@ class Request(NamedTuple):
         return self.kind == "bars" or self.width is not None
 
     @property
+    def has_sizes(self) -> bool:
+        return self.kind != "events" or self.overrides.get("size") is not None
+
+    @property
+    def keeps_all_rows(self) -> bool:
+        """Whether rows outside the session, or of no size, are needed to read the others."""
+        return self.kind == "bars" or self.cumulative
+
+    @property
     def member(self) -> str:
         """What a day belongs to."""
         return "group" if self.kind == "events" else "symbol"
 
 
-def make_request(
+def check_options(
     kind: str,
     *,
     session: Any,
     timezone: Any,
     calendar: Any,
     lot: Any,
-    odd_lots: Any,
-    wanted: Any,
     columns: Any,
     date_order: Any,
     decimal: Any,
     encoding: Any,
     seed: Any,
+    stamp_timezone: Any,
+    odd_lots: Any = "round",
+    symbols: Any = None,
+    groups: Any = None,
+    cumulative: Any = False,
     width: Any = None,
     stamped: Any = None,
-) -> Request:
-    if not is_integer(lot) or not 1 <= lot <= MAX_SIZE:
-        raise InputError(f"lot must be a whole number, 1 or more, not {lot!r}.")
+) -> ReadOptions:
+    """Check a reader's arguments, which are passed under their own names."""
     if not isinstance(odd_lots, str) or odd_lots not in ("drop", "round"):
         raise InputError(f'odd_lots must be "drop" or "round", not {odd_lots!r}.')
     if not is_integer(seed):
         raise InputError(f"seed must be a whole number, such as 0, not {seed!r}.")
-    return Request(
+    hours = _hours(session, timezone, calendar, needs_zone=kind != "events")
+    if stamp_timezone is not None and hours.zone is None:
+        raise InputError("stamp_timezone= needs timezone= too: the zone to convert the stamps to.")
+    overrides = check_overrides(columns, kind)
+    if flag("cumulative", cumulative) and kind == "events" and overrides.get("size") is None:
+        raise InputError(
+            'cumulative=True needs the totals\' column: pass columns={"size": "NAME"}.'
+        )
+    return ReadOptions(
         kind=kind,
-        hours=_hours(session, timezone, calendar, needs_zone=kind != "events"),
+        hours=hours,
         session=None if isinstance(session, DefaultSession | None) else Session.parse(session),
-        overrides=check_overrides(columns, kind),
-        wanted=_wanted(wanted, "groups" if kind == "events" else "symbols"),
-        lot=int(lot),
+        overrides=overrides,
+        wanted=_wanted(groups, "groups") or _wanted(symbols, "symbols"),
+        lot=as_lot(lot),
         odd_lots=odd_lots,
         date_order=None if date_order is None else one_of("date_order", date_order, DATE_ORDERS),
         decimal=None if decimal is None else one_of("decimal", decimal, DECIMAL_MARKS),
         encoding=check_encoding(encoding),
         seed=int(seed),
+        stamp_zone=None if stamp_timezone is None else parse_zone(stamp_timezone, "stamp_timezone"),
+        cumulative=bool(cumulative),
         width=None if width is None else parse_width(width, "width"),
         stamped=None if stamped is None else one_of("stamped", stamped, ("start", "end")),
     )

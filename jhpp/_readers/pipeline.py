@@ -1,157 +1,167 @@
-"""From a source and a request to `Events`, and the warnings that go with them."""
+"""The steps from a source to `Events`, and the warnings that go with them."""
 
 import difflib
 from collections import Counter
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
-from jhpp._data.bars import Bars
+from jhpp._data import limits
 from jhpp._data.events import Events
 from jhpp._data.pseudo_events import pseudo_events
-from jhpp._data.session import Session, date_of
-from jhpp._readers import bar_builder, data_warnings
-from jhpp._readers.column_mapping import expected_header
+from jhpp._data.session import date_of
+from jhpp._readers import bar_builder, data_warnings, lots, regrouping, running_totals
+from jhpp._readers.bar_builder import BarsByDay
+from jhpp._readers.column_mapping import header_hints
 from jhpp._readers.formats.sources import Sources
-from jhpp._readers.grouping import Day, Gathered, check_days, gather
-from jhpp._readers.jitter import day_generator, jittered_times, resolutions, whole_lots
+from jhpp._readers.grouping import DayRows, SourceRows, check_days, gather
+from jhpp._readers.jitter import day_generator, jittered_times, resolutions
 from jhpp._readers.layouts import COMPANIONS
-from jhpp._readers.options import Request
-from jhpp._readers.row_filter import Name
-from jhpp._readers.sectors import read_sectors, with_sectors
+from jhpp._readers.options import ReadOptions
+from jhpp._readers.sectors import Sectors, read_sectors, with_sectors
+from jhpp._readers.zone_check import zone_warnings
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list
 
-_ODD_LOT_REASONS = {"drop": "odd lot", "round": "odd lot rounded to zero"}
 
-
-def assemble(source: Any, sectors: Any, request: Request) -> tuple[Events, list[str]]:
-    sector_of = read_sectors(sectors, request.encoding)
-    expected = expected_header(request.overrides, request.kind)
-    sources = Sources(expected, request.encoding, COMPANIONS, apart=sectors)
-    found = gather(sources.tables(source), request)
-    notes = [*found.notes, *_check_wanted(found, request)]
+def assemble(source: Any, sectors: Any, options: ReadOptions) -> tuple[Events, list[str]]:
+    """Read a source. The result comes with the texts of the warnings to give."""
+    sector_of = read_sectors(sectors, options.encoding)
+    hints = header_hints(options.overrides, options.kind)
+    sources = Sources(hints, options.encoding, COMPANIONS, apart=sectors)
+    rows = gather(sources.tables(source), options)
     if sources.skipped:
-        notes.append(f"These files are not data, and were skipped: {format_list(sources.skipped)}.")
-    if not found.days:
-        raise _nothing_left(found, request)
-    bars: dict[tuple[Name, int], Bars] = {}
-    days = _with_empty_days(found, request) if request.kind == "events" else found.days
-    if request.gives_bars:
-        bars = _as_bars(found, request, notes)
-        days = [day for day in days if (day.name, day.day) in bars]
-    group_of = with_sectors({day.name for day in days}, sector_of, request.member)
-    days = sorted(days, key=lambda day: (group_of[day.name], day.day))
-    sessions = [request.hours.on(day.day) for day in days]
-    groups, dates = [group_of[day.name] for day in days], [date_of(day.day) for day in days]
-    has_sizes = request.kind != "events" or request.overrides.get("size") is not None
-    own_bars, sizes = [bars[day.name, day.day] for day in days if bars], None
-    if request.gives_bars:
-        times = pseudo_events(own_bars, groups, dates, request.seed)
-    else:
-        times, sizes = _as_lots(days, sessions, request, found.left_out)
-    if not any(map(len, times)):
-        raise _nothing_left(found, request)
-    if request.kind == "events" and request.lot == 1 and any((d.sizes % 1).any() for d in days):
-        notes.append(
-            "Some sizes are not whole numbers, and were rounded up or down at random. To keep "
-            "them as they are, give them in a smaller unit, such as cents."
+        rows.notes.append(
+            f"These files are not data, and were skipped: {format_list(sources.skipped)}."
         )
+    rows.notes += _check_wanted(rows, options)
+    _correct(rows, options)
+    bars = None
+    if options.kind == "bars":
+        bars = bar_builder.place_rows(rows, options)
+    elif options.width:
+        bars = bar_builder.sum_trades(rows, options, options.width)
+    rows.hints += zone_warnings(rows.tables, options)
+    events = _as_events(rows, bars, sector_of, options)
+    return events, [*rows.notes, *rows.hints, *data_warnings.about_days(rows, events, options)]
+
+
+def _correct(rows: SourceRows, options: ReadOptions) -> None:
+    """Put rows under their true stock and date, count each bar once, and undo running totals."""
+    regrouping.resolve_daily_ids(rows, options)
+    regrouping.move_friday_nights(rows, options)
+    if options.kind == "bars":
+        rows.days = [bar_builder.without_repeats(day, rows) for day in rows.days]
+    if options.cumulative:
+        running_totals.take_differences(rows, options)
+    else:
+        rows.notes += running_totals.warn_of_totals(rows.days, options)
+
+
+def _as_events(
+    rows: SourceRows, bars: BarsByDay | None, sector_of: Sectors | None, options: ReadOptions
+) -> Events:
+    days = [day for day in rows.days if bars is None or (day.name, day.day) in bars]
+    if not days:
+        raise _nothing_left(rows, options)
+    if options.kind == "events":
+        days = _with_empty_days(rows, options)
+    group_of = with_sectors({day.name for day in days}, sector_of, options.member)
+    days.sort(key=lambda day: (group_of[day.name], day.day))
+    groups, dates = [group_of[day.name] for day in days], [date_of(day.day) for day in days]
+    own_bars, sizes = None, None
+    if bars is None:
+        times, sizes = _times_and_lots(days, options, rows.left_out)
+    else:
+        own_bars = [bars[day.name, day.day] for day in days]
+        times = pseudo_events(own_bars, groups, dates, options.seed)
+    if not any(map(len, times)):
+        raise _nothing_left(rows, options)
+    sessions = [options.hours.on(day.day) for day in days]
     clocks = {session: session and session.clock for session in set(sessions)}
     traded = {name[-1] for name in group_of}
     listed = (sector_of or {}).items() if len(days[0].name) == 1 else ()
-    events = Events(
+    return Events(
         times=times,
-        sizes=sizes if has_sizes else None,
+        sizes=sizes if options.has_sizes else None,
         groups=groups,
         dates=dates,
         untraded=sorted((*above, name) for name, above in listed if name not in traded),
-        left_out=+found.left_out,
-        session=request.hours.usual(max(day.day for day in days)).clock,
+        left_out=+rows.left_out,
+        session=options.hours.usual(max(day.day for day in days)).clock,
         sessions=[clocks[session] for session in sessions],
-        timezone=str(request.hours.zone) if request.hours.zone else None,
-        calendar=request.hours.calendar,
-        lot=request.lot if has_sizes else None,
-        kind="bars" if request.gives_bars else request.kind,
-        bars=own_bars or None,
+        timezone=str(options.hours.zone) if options.hours.zone else None,
+        calendar=options.hours.calendar,
+        lot=options.lot if options.has_sizes else None,
+        kind="bars" if options.gives_bars else options.kind,
+        bars=own_bars,
     )
-    return events, [*notes, *data_warnings.about_days(found.days, events, request)]
 
 
-def _as_lots(
-    days: list[Day], sessions: list[Session | None], request: Request, left_out: Counter[str]
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _times_and_lots(
+    days: list[DayRows], options: ReadOptions, left_out: Counter[str]
+) -> tuple[list[Float[np.ndarray, " _events"]], list[Int[np.ndarray, " _events"]]]:
+    """Each day's jittered times and whole lots, without the rows that have no whole lot."""
     times, sizes = [], []
-    for day, session, step in zip(days, sessions, resolutions(days, request.kind), strict=True):
-        jittered, lots = np.empty(0), np.empty(0, np.int64)
-        if session and len(day.clocks):
-            rng = day_generator(day, request.seed)
+    lot = options.lot if options.has_sizes else 1
+    for day, step in zip(days, resolutions(days, options.kind), strict=True):
+        jittered, whole = np.empty(0), np.empty(0, np.int64)
+        if len(day.clocks) and (session := options.hours.on(day.day)):
+            rng = day_generator(day, options.seed)
             jittered = jittered_times(day, step, session, rng)
-            lots = whole_lots(day, request.lot, request.odd_lots, rng)
-        times.append(jittered[is_whole := lots > 0])
-        sizes.append(lots[is_whole])
-        left_out[_ODD_LOT_REASONS[request.odd_lots]] += len(lots) - len(sizes[-1])
+            whole = lots.whole_lots(day.sizes, lot, options.odd_lots, rng)
+        times.append(jittered[is_kept := whole > 0])
+        sizes.append(whole[is_kept])
+        left_out[lots.REASONS[options.odd_lots]] += len(whole) - len(sizes[-1])
     return times, sizes
 
 
-def _as_bars(found: Gathered, request: Request, notes: list[str]) -> dict[tuple[Name, int], Bars]:
-    bars: dict[tuple[Name, int], Bars] = {}
-    drops = request.odd_lots == "drop"
-    if request.kind == "bars":
-        bars, more = bar_builder.of_rows(found, request)
-        notes += more
-    elif request.width:
-        for day in found.days:
-            if session := request.hours.on(day.day):
-                own = bar_builder.of_trades(day, session, request.width, request.lot, drops)
-                bars[day.name, day.day] = own
-                found.left_out["odd lot"] += drops * int(np.count_nonzero(day.sizes % request.lot))
-    if not bars:
-        raise _nothing_left(found, request)
-    return bars
-
-
-def _with_empty_days(found: Gathered, request: Request) -> list[Day]:
-    """Each group has every day from the first to the last that any group has."""
-    first, last = (pick(day.day for day in found.days) for pick in (min, max))
-    dates = [day for day in range(first, last + 1) if request.hours.on(day)]
-    wanted = request.wanted
-    names = [name for name in found.names if wanted is None or name[-1] in wanted]
+def _with_empty_days(rows: SourceRows, options: ReadOptions) -> list[DayRows]:
+    """Give each group every day from the first to the last that any group has."""
+    first, last = (pick(day.day for day in rows.days) for pick in (min, max))
+    dates = [day for day in range(first, last + 1) if options.hours.on(day)]
+    names = [name for name in rows.names if options.wanted is None or name[-1] in options.wanted]
     if len({len(name) for name in names}) > 1:
-        raise InputError(f"{found.title}: their groups differ in depth. Name the same columns.")
-    check_days(len(names) * len(dates), found.title)
-    known, nothing = (
-        {(day.name, day.day): day for day in found.days},
-        (np.empty(0, int), np.empty(0)),
-    )
-    return [
-        known.get((name, day)) or Day(name, day, (), *nothing) for name in names for day in dates
-    ]
+        raise InputError(f"{rows.title}: their groups differ in depth. Name the same columns.")
+    check_days(len(names) * len(dates), rows.title)
+    if (empty := len(names) * len(dates) - len(rows.days)) > limits.EMPTY_DAYS:
+        raise InputError(
+            f"{rows.title}: each of its {len(names):,} groups has every day from {date_of(first)} "
+            f"to {date_of(last)}, and {empty:,} of those are empty, over the limit of "
+            f"{limits.EMPTY_DAYS:,}. Correct or remove stray dates, or read fewer with groups=."
+        )
+    known = {(day.name, day.day): day for day in rows.days}
+    nothing = (np.empty(0, int), np.empty(0))
+    return [known.get((x, day)) or DayRows(x, day, (), *nothing) for x in names for day in dates]
 
 
-def _check_wanted(found: Gathered, request: Request) -> list[str]:
-    present = {name[-1] for name in found.names}
-    if not (missing := sorted((request.wanted or set()) - present)):
+def _check_wanted(rows: SourceRows, options: ReadOptions) -> list[str]:
+    """Warn of stocks that were asked for and are not there. If none is there, it is an error."""
+    present = {name[-1] for name in rows.names}
+    if not (missing := sorted((options.wanted or set()) - present)):
         return []
     spelled = {name.casefold(): name for name in sorted(present)}
     near = difflib.get_close_matches(missing[0].casefold(), spelled, 5) or list(spelled)[:5]
     message = (
-        f"{found.title}: there is no row of {format_list(map(repr, missing))}. There are rows of "
+        f"{rows.title}: there is no row of {format_list(map(repr, missing))}. There are rows of "
         f"{format_list(repr(spelled[name]) for name in near)}, for example. Check "
-        f"{request.member}s=."
+        f"{options.member}s=."
     )
-    if len(missing) == len(request.wanted or ()):
+    if len(missing) == len(options.wanted or ()):
         raise InputError(message)
     return [message]
 
 
-def _nothing_left(found: Gathered, request: Request) -> InputError:
-    counts = ", ".join(f"{reason}: {count:,}" for reason, count in (+found.left_out).items())
-    usual, zone = request.hours.usual(found.dates[-1]), request.hours.zone
-    options = {"trades": "session=, timezone=, lot= and odd_lots=", "events": "session="}.get(
-        request.kind, "session=, timezone= and the column of volumes"
-    )
+def _nothing_left(rows: SourceRows, options: ReadOptions) -> InputError:
+    counts = ", ".join(f"{reason}: {count:,}" for reason, count in (+rows.left_out).items())
+    problem = f"{rows.title}: no {options.kind} are left ({counts or 'all are empty'})."
+    if any(rows.left_out[reason] for reason in lots.REASONS.values()):
+        return InputError(f"{problem} {lots.advice(rows.days, options)}")
+    if rows.hints or not rows.dates:
+        return InputError(f"{problem} {''.join(rows.hints[:1]) or 'Check columns=.'}")
+    usual, zone = options.hours.usual(rows.dates[-1]), options.hours.zone
     return InputError(
-        f"{found.title}: no {request.kind} are left ({counts or 'all are empty'}). The session was "
-        f"{usual}{f' in {zone}' if zone else ''}. Check {options}."
+        f"{problem} The session was {usual}{f' in {zone}' if zone else ''}. Check session= and "
+        "timezone=, and give stamp_timezone= if the stamps are in another zone."
     )

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from jhpp._data.binning import Width
 from jhpp._data.events import Events
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, Clock
-from jhpp._readers.options import DefaultSession, DefaultZone, Request, make_request
+from jhpp._readers.options import DefaultSession, DefaultZone, check_options
 from jhpp._readers.pipeline import assemble
 from jhpp._utils.errors import DataWarning
 
@@ -26,7 +26,9 @@ def read_trades(
     session: Hours = _REGULAR_HOURS,
     timezone: str = _NEW_YORK,
     calendar: Any = None,
-    lot: int = 100,
+    stamp_timezone: str | None = None,
+    cumulative: bool = False,
+    lot: float = 100,
     odd_lots: Literal["drop", "round"] = "drop",
     sectors: Sectors | None = None,
     columns: Mapping[str, str | int | None] | None = None,
@@ -50,7 +52,10 @@ def read_trades(
         timezone: The exchange's zone. Epochs and stamps with a zone are converted to it.
         calendar: A calendar of exchange_calendars, or its name, such as "XNYS". It gives the zone
             and each day's session. A `session` that is also given narrows its hours.
-        lot: The shares in one lot.
+        stamp_timezone: The zone of stamps that are written without one, such as "UTC", if it is
+            not the exchange's.
+        cumulative: Whether the sizes are running totals, whose differences are to be taken.
+        lot: The shares in one lot. For coins, give a fraction such as 0.001.
         odd_lots: For sizes that are not multiples of `lot`: "drop" leaves them out, and "round"
             rounds them up or down at random, keeping the expected volume.
         sectors: Each symbol's sector, as a mapping or a CSV file with `symbol` and `sector`.
@@ -65,21 +70,7 @@ def read_trades(
     Raises:
         InputError: The message names the file, the line or column, and the fix.
     """
-    request = make_request(
-        "trades",
-        session=session,
-        timezone=timezone,
-        calendar=calendar,
-        lot=lot,
-        odd_lots=odd_lots,
-        wanted=symbols,
-        columns=columns,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        seed=seed,
-    )
-    return _read(source, sectors, request)
+    return _read("trades", **locals())
 
 
 def read_events(
@@ -88,7 +79,9 @@ def read_events(
     session: Hours = _ALL_DAY,
     timezone: str | None = None,
     calendar: Any = None,
-    lot: int = 1,
+    stamp_timezone: str | None = None,
+    cumulative: bool = False,
+    lot: float = 1,
     sectors: Sectors | None = None,
     columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
     groups: str | Iterable[str] | None = None,
@@ -109,26 +102,13 @@ def read_events(
         columns: `timestamp` is found by its name or its values, and `group` by its name. `group`
             may be a list of columns, from the top of the tree down. There are no sizes unless
             `size` is given. Without a group column, each file is a group, unless `group` is None.
+            Rows whose group is blank are left out.
         groups: Read only these groups.
 
     Raises:
         InputError: The message names the file, the line or column, and the fix.
     """
-    request = make_request(
-        "events",
-        session=session,
-        timezone=timezone,
-        calendar=calendar,
-        lot=lot,
-        odd_lots="round",
-        wanted=groups,
-        columns=columns,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        seed=seed,
-    )
-    return _read(source, sectors, request)
+    return _read("events", **locals())
 
 
 def read_bars(
@@ -139,7 +119,9 @@ def read_bars(
     session: Hours = _REGULAR_HOURS,
     timezone: str = _NEW_YORK,
     calendar: Any = None,
-    lot: int = 100,
+    stamp_timezone: str | None = None,
+    cumulative: bool = False,
+    lot: float = 100,
     sectors: Sectors | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     symbols: str | Iterable[str] | None = None,
@@ -155,42 +137,26 @@ def read_bars(
     the volumes as they were read. The arguments that are not listed are those of `read_trades`.
 
     Args:
-        width: Such as `"15min"`. The default is the usual step between stamps.
-        stamped: Which end of a bar its stamp marks. By default, rows at the open or the close tell.
+        width: Such as `"15min"`. The default is the usual step between stamps. A row that is off
+            that grid is added to the bar that holds it, and named in a warning.
+        stamped: Which end of a bar its stamp marks. By default, the column's name tells, or the
+            rows at the open and the close do.
         lot: The shares in one lot, for schedules. No volume is rounded to it.
         columns: The roles are `symbol`, `volume`, `price` and those of the time.
 
     Raises:
         InputError: The message names the file, the line or column, and the fix.
     """
-    request = make_request(
-        "bars",
-        session=session,
-        timezone=timezone,
-        calendar=calendar,
-        lot=lot,
-        odd_lots="round",
-        wanted=symbols,
-        columns=columns,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        seed=seed,
-        width=width,
-        stamped=stamped,
-    )
-    return _read(source, sectors, request)
+    return _read("bars", **locals())
 
 
 def read_trades_as_bars(source: Any, width: Width, **options: Any) -> Events:
     """`read_trades(...).to_bars(width)`, but with prices, and with no jitter across an edge."""
-    options = (read_trades.__kwdefaults__ or {}) | options
-    sectors, symbols = options.pop("sectors"), options.pop("symbols")
-    return _read(source, sectors, make_request("trades", wanted=symbols, width=width, **options))
+    return _read("trades", source, width=width, **(read_trades.__kwdefaults__ or {}) | options)
 
 
-def _read(source: Any, sectors: Any, request: Request) -> Events:
-    events, notes = assemble(source, sectors, request)
+def _read(kind: str, source: Any, sectors: Any, **arguments: Any) -> Events:
+    events, notes = assemble(source, sectors, check_options(kind, **arguments))
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
     return events

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jhpp._readers.formats.header import Expected
+from jhpp._readers.formats.header import HeaderHints
 from jhpp._readers.formats.sources import Sources
 from jhpp._readers.formats.table import Table, plain_name
 from jhpp._readers.parsers.names import normal, read_names
@@ -26,9 +26,9 @@ def read_sectors(sectors: Any, encoding: str | None) -> Sectors | None:
     if sectors is None:
         return None
     if isinstance(sectors, str | os.PathLike):
-        expected = Expected((*_MEMBERS, "sector", *_LOWER_LEVELS))
+        hints = HeaderHints((*_MEMBERS, "sector", *_LOWER_LEVELS))
         listed: Sectors = {}
-        for table in Sources(expected, encoding).tables(sectors):
+        for table in Sources(hints, encoding).tables(sectors):
             _read_table(table, listed)
         return listed
     example = 'such as {"AAPL": "tech"}'

@@ -83,7 +83,7 @@ def _dates(events: Events) -> list[datetime.date]:
     return dates
 
 
-def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], lot: int) -> None:
+def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], lot: float) -> None:
     first: dict[tuple[str, datetime.date], int] = {}
     for day, (symbol, date, sizes) in enumerate(zip(symbols, dates, events.sizes, strict=True)):
         if first.setdefault((symbol, date), day) != day:

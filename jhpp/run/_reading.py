@@ -8,12 +8,13 @@ from typing import Any
 
 import jhpp
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS
-from jhpp._readers.column_mapping import BarsNotTrades
+from jhpp._readers.kind_checks import BarsNotTrades
 from jhpp._readers.read import read_trades_as_bars
 
 _OPTIONS = (
     *("session", "timezone", "calendar", "lot", "odd_lots", "sectors", "symbols", "groups"),
     *("columns", "date_order", "decimal", "encoding", "seed", "width", "stamped"),
+    *("stamp_timezone", "cumulative"),
 )
 
 
@@ -81,6 +82,8 @@ def with_flags(message: str) -> str:
         "read them with read_bars", "pass --bars"
     )
     message = re.sub(r"([Rr])ead (it|them) with read_trades", r"\1ead \2 without --bars", message)
+    message = message.replace("cumulative=True", "--cumulative")
+    message = re.sub(r"(?<= )lot=(?=\d)", "--lot ", message)
     message = re.sub(r'columns=\{"(\w+)": (?:"([^"]*)"|None)\}', column, message)
     return re.sub(rf'(?<= )({"|".join(_OPTIONS)})=(?:"([^"]*)"|(?=[ .,:]))', option, message)
 

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from reading import read
 from scipy import stats
 
 from jhpp._readers.read import read_trades
@@ -89,7 +90,8 @@ def test_odd_lots_warn_only_above_a_tenth_of_the_volume():
 @pytest.mark.parametrize("size", [30, 170, 0.5])
 def test_rounding_keeps_the_expected_volume(size):
     count, chance = 20_000, size % 100 / 100
-    events = read_trades(frame(random_seconds(count), size), odd_lots="round")
+    events, warnings = read(read_trades, frame(random_seconds(count), size), odd_lots="round")
+    assert ["rounded to zero. Pass lot=0.1" in text for text in warnings] == [True] * (size < 1)
     error = np.sqrt(count * chance * (1 - chance))
     assert events.sizes[0].sum() == pytest.approx(count * size / 100, abs=4 * error)
     assert len(events.sizes[0]) + events.left_out.get("odd lot rounded to zero", 0) == count

@@ -100,7 +100,7 @@ def test_saved_forms(tmp_path, contents, monkeypatch, reader, form):
     assert read(SAVED[form]) == expected
 
 
-@pytest.mark.filterwarnings("ignore:Trading all but stops")
+@pytest.mark.filterwarnings("ignore:Trading all but stops", "ignore:These days start late")
 @pytest.mark.parametrize("form", SAVED)
 def test_saved_forms_of_bars(tmp_path, form):
     def read(data):

@@ -51,7 +51,7 @@ class DecompressionLimit:
         self._spent: dict[Any, int] = {}
         self._total = 0
 
-    def reach(self, member: Any, unpacked: int, packed: int | None = None) -> None:
+    def record(self, member: Any, unpacked: int, packed: int | None = None) -> None:
         """A member has given this much, from that much of the disk's file if it is known."""
         self._total += max(unpacked - self._spent.get(member, 0), 0)
         self._spent[member] = max(unpacked, self._spent.get(member, 0))
@@ -80,7 +80,7 @@ class File:
     name: str
     path: tuple[str, ...]
     opener: Callable[[], AbstractContextManager[tuple[IO[bytes], Callable[[], int | None]]]]
-    allowance: DecompressionLimit
+    limit: DecompressionLimit
     layers: int = 0
 
     @classmethod
@@ -102,19 +102,19 @@ class File:
         return cls(name, Path(name).absolute().parts, opener, DecompressionLimit(name, size))
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        with self.reporting(), self.opener() as (stream, used):
+        with self.damage_as_error(), self.opener() as (stream, used):
             total = 0
             while block := stream.read(size or BLOCK):
                 total += len(block)
-                self.allowance.reach(self.path, total, used())
+                self.limit.record(self.path, total, used())
                 yield block
 
     def start(self) -> bytes:
-        with self.reporting(), self.opener() as (stream, _):
+        with self.damage_as_error(), self.opener() as (stream, _):
             return stream.read(512)
 
     @contextmanager
-    def reporting(self, *others: type[Exception]) -> Iterator[None]:
+    def damage_as_error(self, *others: type[Exception]) -> Iterator[None]:
         faults: tuple[type[Exception], ...] = (*_DAMAGE, *others)
         try:
             yield
@@ -163,7 +163,7 @@ def _decompressed(file: File, decompress: Callable[[Any], Any]) -> File:
 
 def _members(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[File]:
     with ExitStack() as stack:
-        with file.reporting(ValueError, NotImplementedError):
+        with file.damage_as_error(ValueError, NotImplementedError):
             archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(file.opener())[0]))
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             raise _unsupported(file, "a workbook or an office document", "Save it as CSV")
@@ -171,7 +171,7 @@ def _members(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator
         if not (members := [member for member in members if is_data(_parts(member))]):
             raise InputError(f"{file.name}: the archive has no data files. Download it again.")
         for member in members:
-            file.allowance.reach((*file.path, *_parts(member)), member.file_size)
+            file.limit.record((*file.path, *_parts(member)), member.file_size)
         for member in members:
             yield _member(file, archive, member)
 
@@ -195,4 +195,4 @@ def _member(file: File, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Fi
         with stream:
             yield stream, lambda: None
 
-    return File(name, (*file.path, *_parts(member)), opener, file.allowance, file.layers + 1)
+    return File(name, (*file.path, *_parts(member)), opener, file.limit, file.layers + 1)

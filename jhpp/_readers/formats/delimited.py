@@ -15,23 +15,23 @@ import pyarrow.csv as arrow_csv
 from jhpp._readers.formats import irregular
 from jhpp._readers.formats.archives import File
 from jhpp._readers.formats.decoding import Lines, read_lines
-from jhpp._readers.formats.header import BLANK, Expected, Header, find_header
+from jhpp._readers.formats.header import BLANK, Header, HeaderHints, find_header
 from jhpp._readers.formats.table import Batch, Table
 
 _Item = TypeVar("_Item")
 _HEADER_BLOCK = 2**16
 
 
-def read_delimited(file: File, expected: Expected, encoding: str | None = None) -> Table:
+def read_delimited(file: File, hints: HeaderHints, encoding: str | None = None) -> Table:
     start = read_lines(file, encoding, _HEADER_BLOCK)
-    header = find_header(start, expected, file.path, file.name)
+    header = find_header(start, hints, file.path, file.name)
 
     def batches(positions: Sequence[int], clock: int | None) -> Iterator[Batch]:
-        return _one_ahead(parsed(positions, clock))
+        return _prefetch(parsed(positions, clock))
 
     def parsed(positions: Sequence[int], clock: int | None) -> Iterator[Batch]:
         unfinished = None
-        for lines in _one_ahead(read_lines(file, encoding)):
+        for lines in _prefetch(read_lines(file, encoding)):
             lines = lines.after(min(max(header.line + 1 - lines.first, 0), lines.length))
             if unfinished:
                 data, count = unfinished.data + lines.data, unfinished.length + lines.length
@@ -48,7 +48,7 @@ def read_delimited(file: File, expected: Expected, encoding: str | None = None) 
     return Table(file.name, file.path, header.names, header.first_row, batches)
 
 
-def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+def _prefetch(items: Iterator[_Item]) -> Iterator[_Item]:
     """Make the next item in a thread, so that decompressing, parsing and cleaning overlap."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)

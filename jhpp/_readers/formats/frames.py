@@ -42,18 +42,18 @@ def read_frame(frame: Any, name: str) -> Table:
 
 def read_parquet(file: File) -> Table:
     faults = (pa.ArrowException, ValueError)
-    with file.reporting(*faults), file.opener() as (stream, _):
+    with file.damage_as_error(*faults), file.opener() as (stream, _):
         parquet = pq.ParquetFile(stream)
         schema, facts = parquet.schema_arrow, parquet.metadata
         check_width(len(schema), file.name)
         stored = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))
-        file.allowance.reach(file.path, max(stored, _BYTES_A_ROW * facts.num_rows))
+        file.limit.record(file.path, max(stored, _BYTES_A_ROW * facts.num_rows))
         first = next((_first_row(rows) for rows in parquet.iter_batches(1)), ())
 
     def batches(positions: Sequence[int], clock: int | None) -> Iterator[Batch]:
         names, start = [schema.names[at] for at in positions], 0
         text = [x for x in names if schema.field(x).type in (pa.string(), pa.large_string())]
-        with file.reporting(*faults), file.opener() as (stream, _):
+        with file.damage_as_error(*faults), file.opener() as (stream, _):
             parquet = pq.ParquetFile(stream, read_dictionary=text, pre_buffer=False)
             for rows in parquet.iter_batches(ROWS, columns=names, use_threads=False):
                 rows.validate(full=True)

@@ -1,12 +1,14 @@
 """Finding the header of a file of text, and with it the separator."""
 
 import csv
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from jhpp._readers.formats.decoding import Lines
 from jhpp._readers.formats.table import check_width, plain_name
+from jhpp._readers.formats.wide import join_header_rows
 from jhpp._utils.errors import InputError
 
 BLANK = " \t\n,;|"
@@ -14,28 +16,41 @@ BLANK = " \t\n,;|"
 
 _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 100
+_STAMP = re.compile(
+    r"\[?((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(\d{8}|\w+[-/. ]+\w+[-/. ,]+\d+)"
+    r",?[ T:_-]+\d\d?:\d\d[\d:.,]* ?([AP]M)? ?[\w/+:-]*\]?",
+    re.IGNORECASE,
+)
 
 
 class Header(NamedTuple):
+    """A line as a header: the names in it, and where the rows begin."""
+
     names: tuple[str, ...]
     separator: str  # A space stands for any run of them.
     line: int  # Rows begin after it.
     first_row: tuple[str, ...] = ()
-    is_written: bool = True
+    is_in_file: bool = True
 
 
-class Expected(NamedTuple):
+class HeaderHints(NamedTuple):
     """What tells a header from a title and from a row.
 
     Attributes:
         names: The plain names that a header might hold.
-        unwritten: From a file's path to its columns' names, if files so named have no header.
+        default_header: From a file's path and its number of columns to their names, if files so
+            named have no header.
         by_position: Whether the user picks columns by position, as in a file with no header.
     """
 
     names: Collection[str]
-    unwritten: Callable[[tuple[str, ...]], tuple[str, ...] | None] = lambda path: None
+    default_header: Callable[[tuple[str, ...], int], tuple[str, ...] | None] = lambda *_: None
     by_position: bool = False
+
+
+def is_stamp(text: str) -> bool:
+    """Whether text looks like a date with a time of day."""
+    return len(text) < 80 and _STAMP.fullmatch(text) is not None
 
 
 def split(line: str, separator: str) -> tuple[str, ...]:
@@ -48,29 +63,43 @@ def split(line: str, separator: str) -> tuple[str, ...]:
 
 
 def find_header(
-    blocks: Iterator[Lines], expected: Expected, path: tuple[str, ...], name: str
+    blocks: Iterator[Lines], hints: HeaderHints, path: tuple[str, ...], name: str
 ) -> Header:
     """The first line with known names and only titles above it, or else the first full line."""
-    lines = _first_lines(blocks, expected.names, name)
+    lines = _first_lines(blocks, hints.names, name)
     if not lines:
         raise InputError(f"{name}: the file is empty. Export the data again.")
+    if wide := _wide_header(lines):
+        return _with_first_row(wide, lines)
     for least in (2, 1):
         for at, line in enumerate(lines):
-            known = _known(line.names, expected.names)
+            known = _known(line.names, hints.names)
             is_enough = known >= 2 or (known >= least and not _has_values(line))
+            is_enough = is_enough and not any(map(is_stamp, line.names))
             if is_enough and all(_is_title(other, line) for other in lines[:at]):
                 return _with_first_row(line, lines[at + 1 :])
     widths = [len(line.names) for line in lines]
     usual = max(widths[::-1], key=widths.count)
     full = [at for at, line in enumerate(lines) if len(line.names) == usual]
     at = next((at for at in full if not _is_title(lines[at], lines[full[-1]], 2)), full[0])
-    line, names = lines[at], expected.unwritten(path)
+    line, names = lines[at], hints.default_header(path, len(lines[at].names))
     numbers = tuple(map(str, range(len(line.names))))
     is_row = _has_values(line) and line.names != numbers
-    if is_row and (names or expected.by_position):
+    if is_row and (names or hints.by_position or any(map(is_stamp, line.names))):
         names = (*(names or ()), *numbers[len(names or ()) :])[: len(numbers)]
-        return Header(names, line.separator, 0, line.names, is_written=False)
+        return Header(names, line.separator, 0, line.names, is_in_file=False)
     return _with_first_row(line if all(_is_title(x, line) for x in lines[:at]) else lines[0], lines)
+
+
+def _wide_header(lines: list[Header]) -> Header | None:
+    """A header of two or three lines, with the fields on one and the symbols on another."""
+    for at, (top, second) in enumerate(itertools.pairwise(lines)):
+        if len(top.names) > 2 and any(map(is_stamp, top.names)):
+            break
+        third = lines[at + 2].names if at + 2 < len(lines) else ()
+        if joined := join_header_rows(top.names, second.names, third):
+            return Header(joined[0], top.separator, lines[at + joined[1] - 1].line)
+    return None
 
 
 def _first_lines(blocks: Iterator[Lines], known: Collection[str], name: str) -> list[Header]:
@@ -93,6 +122,8 @@ def _separator(line: str, known: Collection[str]) -> str:
     unquoted = re.sub(r'"[^"]*"', "", line)
     if marks := [mark for mark in _SEPARATORS if mark in unquoted]:
         return max(marks, key=lambda m: (_known(split(line, m), known), unquoted.count(m), m))
+    if is_stamp(line.strip()):
+        return ","
     words = split(line, " ")
     has_names = _known(words, known) >= 2 and plain_name(line) not in known
     return " " if has_names or (len(words) > 2 and _has_values(Header(words, " ", 0))) else ","
@@ -103,7 +134,7 @@ def _known(names: tuple[str, ...], known: Collection[str]) -> int:
 
 
 def _has_values(line: Header) -> bool:
-    return any(re.match(r"[+-]?\d[\d.,:/ -]*($|T\d)", cell) for cell in line.names)
+    return any(re.match(r"[+-]?\d[\d.,:/ -]*($|T\d)", x) or is_stamp(x) for x in line.names)
 
 
 def _is_title(line: Header, header: Header, times: int = 1) -> bool:

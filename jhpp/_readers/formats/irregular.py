@@ -126,11 +126,11 @@ def _is_note(filled: list[str], number: int, header: Header) -> bool:
     if _NOTE.match(filled[0]):
         return True
     has_values = any(re.match(r"[+-]?\d", cell) for cell in filled)
-    return not has_values and number <= header.line + (1 if header.is_written else 10)
+    return not has_values and number <= header.line + (1 if header.is_in_file else 10)
 
 
 def _wrong_width(name: str, number: int, count: int, header: Header) -> InputError:
-    above = f"the header on line {header.line} has" if header.is_written else "other lines have"
+    above = f"the header on line {header.line} has" if header.is_in_file else "other lines have"
     return InputError(
         f"{name}, line {number}: {above} {len(header.names)} columns, but this line has {count}. "
         f"Complete or remove it, and put quotes around any value that holds {header.separator!r}."

@@ -18,11 +18,12 @@ import pyarrow as pa
 from jhpp._readers.formats.archives import File, unpack
 from jhpp._readers.formats.delimited import read_delimited
 from jhpp._readers.formats.frames import is_frame, read_frame, read_parquet
-from jhpp._readers.formats.header import Expected
+from jhpp._readers.formats.header import HeaderHints
 from jhpp._readers.formats.table import Batch, Table, plain_name
+from jhpp._readers.formats.wide import stacked
 from jhpp._utils.errors import InputError
 
-_PAPERWORK = re.compile(
+_NEVER_DATA = re.compile(
     r"(?!.*\.([ct]sv(\.\w+)?|parquet)$)(licen[cs]e|.*read_?me|copying|notice|changelog|citation)"
     r"|(thumbs\.db|desktop\.ini|_SUCCESS|_(common_)?metadata|(md5|sha\d+)sums(\.txt)?)$"
     r"|.*\.(md5|sha\d*|crc|checksum)$",
@@ -41,13 +42,17 @@ class Sources:
         skipped: The documents that were passed over so far, which a user may want to know of.
     """
 
-    expected: Expected
+    hints: HeaderHints
     encoding: str | None = None
     companions: str = "(?!)"
     apart: Any = None
     skipped: list[str] = field(default_factory=list)
 
     def tables(self, source: Any) -> Iterator[Table]:
+        """One table for each frame, file or member of an archive, opened as it is needed."""
+        return map(stacked, self._tables(source))
+
+    def _tables(self, source: Any) -> Iterator[Table]:
         items = self._expand(source)
         for position, item in enumerate(items):
             if not isinstance(item, Path):
@@ -58,7 +63,7 @@ class Sources:
                     if file.start().startswith(b"PAR1"):
                         yield _with_partitions(read_parquet(file))
                     else:
-                        yield _with_partitions(read_delimited(file, self.expected, self.encoding))
+                        yield _with_partitions(read_delimited(file, self.hints, self.encoding))
 
     def _expand(self, source: Any) -> list[Any]:
         single = is_frame(source) or isinstance(source, str | bytes | Mapping | io.IOBase)
@@ -102,7 +107,7 @@ class Sources:
 
     def _is_data(self, parts: tuple[str, ...]) -> bool:
         name = parts[-1]
-        if any(map(_is_hidden, parts)) or _PAPERWORK.match(name):
+        if any(map(_is_hidden, parts)) or _NEVER_DATA.match(name):
             return False
         if _DOCUMENT.match(name):
             self.skipped.append(name)

@@ -60,6 +60,7 @@ class Table:
         first_row: The first row as text.
         batches: From positions in the header to the rows, read afresh on each call. It also
             takes the position of the time, if there is one, which tells a row from a note.
+        symbols: The stocks that its header names, if each has columns of its own.
     """
 
     name: str
@@ -67,6 +68,7 @@ class Table:
     header: tuple[str, ...]
     first_row: tuple[str, ...]
     batches: Callable[[Sequence[int], int | None], Iterator[Batch]]
+    symbols: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_width(len(self.header), self.name)

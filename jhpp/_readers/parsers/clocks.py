@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -9,68 +10,89 @@ import pyarrow.compute as pc
 from jaxtyping import Int
 
 from jhpp._data.session import DAY, HOUR, MINUTE, SECOND
-from jhpp._readers.formats.table import Column, Rows, as_numpy
+from jhpp._readers.formats.table import Column, Rows, as_numpy, distinct
+from jhpp._readers.parsers import serials
 from jhpp._readers.parsers.conventions import COUNTED, PACKED, Conventions
+from jhpp._readers.parsers.zones import Zones
 
 Nanoseconds = Int[np.ndarray, " rows"]
 
 UNITS = {"hour": HOUR, "minute": MINUTE, "second": SECOND, "millisecond": 10**6}
 """The roles that each hold a part of the time of day."""
 
-SPELLED = (
+CLOCK_PATTERN = (
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)"
-    r"(?:[.,:](?P<fraction>\d{1,9})\d*)?)?[\s\pZ]*(?:(?P<half>[AP])\.?M\.?)?\s*"
-    r"(?P<zone>[A-Z]{1,5})?(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d):?(?P<zone_minute>[0-5]\d)?)?"
-    r"(?:\s*(?:\[[\w/+-]+\]|\([\w ]+\)|[A-Z]{3,5}))?"
+    r"(?:[.,:](?P<fraction>\d{1,9})\d*)?)?[\s\pZ]*(?:(?P<half>[AP])\.?M\b\.?)?\s*"
+    r"(?P<zone>[A-Z]+(?:/[\w+-]+)+|[A-Z]{3}\d[A-Z]{3}|[A-Z]+(?:-[A-Z]+)?)?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d):?(?P<zone_minute>[0-5]\d)?)?"
+    r"(?:\s*(?:[\[(]?(?P<label>[A-Z][\w /+-]+)[\])]?))?"
 )
 _FIX = "Write times of day as 09:30:00.123."
+_UNKNOWN_ZONE = (
+    "names a zone that is not the exchange's. Say which it means, as in "
+    'stamp_timezone="America/Chicago", or write an offset such as -05:00.'
+)
 
 
-class Moments(NamedTuple):
-    """Times as they were written, and what was written of their zone."""
+class WrittenTimes(NamedTuple):
+    """Times as they were written, and what was written of their zone.
+
+    Attributes:
+        wall: On the clock that they were written in.
+        offset: That clock's offset from UTC, where `has_offset`.
+        named: Each zone that rows name in place of an offset, with those rows.
+    """
 
     wall: Nanoseconds
-    offset: Nanoseconds | int = 0  # from UTC
-    is_zoned: Rows | bool = False
+    offset: Nanoseconds | int = 0
+    has_offset: Rows | bool = False
+    named: tuple[tuple[ZoneInfo, Rows], ...] = ()
 
 
-def read_clocks(column: Column, conventions: Conventions, zones: set[str] | None) -> Moments:
+def read_clocks(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
+    """Times of day from one column, in nanoseconds since midnight."""
     kind = column.values.type
     if pa.types.is_time(kind) or pa.types.is_duration(kind):
         column.refuse(as_numpy(column.values.is_null()), f"is not a time of day. {_FIX}")
         fine = pa.time64("ns") if pa.types.is_time(kind) else pa.duration("ns")
         clocks = as_numpy(column.values.cast(fine, safe=False).cast(pa.int64()))
         column.refuse((clocks < 0) | (clocks > DAY), f"is not within a day. {_FIX}")
-        return Moments(clocks)
+        return WrittenTimes(clocks)
     text = column.as_text(_FIX)
+    if serials.are_times_of_day(text):
+        return WrittenTimes(serials.read_serials(text, has_dates=False))
     if ":" not in text.values[0].as_py():
-        return Moments(_digits_only(text, conventions))
+        return WrittenTimes(_digits_only(text, conventions))
     if (plain := _plain(text.values)) is not None:
-        return Moments(plain)
-    parts = pc.extract_regex(text.values, rf"(?i)^(?:0 days )?{SPELLED}$")
+        return WrittenTimes(plain)
+    parts = pc.extract_regex(text.values, rf"(?i)^(?:0 days )?{CLOCK_PATTERN}$")
     text.refuse(as_numpy(parts.is_null()), f"is not a time of day. {_FIX}")
     return from_parts(text, parts, zones)
 
 
-def from_parts(column: Column, parts: pa.StructArray, zones: set[str] | None) -> Moments:
-    """From the groups of `SPELLED`. `zones` holds the local zone's abbreviations, if one is set."""
+def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTimes:
+    """From the groups of a match of `CLOCK_PATTERN`."""
     hour, all_day = _number(parts, "hour"), _is_in(parts, "half", "")
     clock = _number(parts, "minute") * MINUTE + _number(parts, "second") * SECOND
     clock += as_numpy(pc.utf8_rpad(parts.field("fraction"), 9, "0").cast(pa.int64()))
     is_late = np.where(all_day, hour * HOUR + clock > DAY, hour > 12)
     column.refuse(is_late, f"has no such hour. {_FIX}")
     clock += np.where(all_day, hour, hour % 12 + 12 * _is_in(parts, "half", "P")) * HOUR
-    is_utc, has_offset = _is_in(parts, "zone", "Z", "UTC", "GMT"), ~_is_in(parts, "sign", "")
-    if zones is not None:
-        column.refuse(
-            ~(is_utc | _is_in(parts, "zone", "") | (_is_in(parts, "zone", *zones) & ~has_offset)),
-            "names a zone that is not the one in timezone=. Give that zone as timezone=, or "
-            "write an offset such as -05:00.",
-        )
     offset = _number(parts, "zone_hour") * HOUR + _number(parts, "zone_minute") * MINUTE
-    return Moments(
-        clock, np.where(_is_in(parts, "sign", "-"), -offset, offset), is_utc | has_offset
-    )
+    offset = np.where(_is_in(parts, "sign", "-"), -offset, offset)
+    is_unnamed = pc.equal(parts.field("zone"), "")
+    names, which = distinct(pc.if_else(is_unnamed, parts.field("label"), parts.field("zone")))
+    has_offset, named = ~_is_in(parts, "sign", ""), []
+    for at, name in enumerate(names):
+        if name.upper() in ("Z", "UTC", "GMT"):
+            has_offset |= which == at
+        elif name and zones.exchange:
+            # After an offset, a name only labels it. Before one, as in EST-5, it changes its sense.
+            rows = (which == at) & ~(has_offset & as_numpy(is_unnamed))
+            zone = zones.named(name)
+            column.refuse(rows & (has_offset | (zone is None)), _UNKNOWN_ZONE)
+            named += [(zone, rows)] if zone else []
+    return WrittenTimes(clock, offset, has_offset, tuple(named))
 
 
 def read_units(columns: Mapping[str, Column]) -> Nanoseconds:

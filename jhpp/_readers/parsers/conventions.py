@@ -24,7 +24,7 @@ class FormatInference:
         self._possible = list(options) if given is None else [given]
         self._unlikely: set[str] = set()
         self._used: set[str] = set()
-        self._doubts: dict[frozenset[str], InputError] = {}
+        self._ambiguities: dict[frozenset[str], InputError] = {}
 
     @property
     def possible(self) -> list[str]:
@@ -45,18 +45,18 @@ class FormatInference:
         self._possible = fitting
         for one, other in itertools.combinations(fitting, 2):
             pair, differ = frozenset((one, other)), readings[one] != readings[other]
-            if pair not in self._doubts and differ.any():
-                self._doubts[pair] = column.error(differ, ambiguous)
+            if pair not in self._ambiguities and differ.any():
+                self._ambiguities[pair] = column.error(differ, ambiguous)
         self._used.add(best := self._likely()[0])
         return readings[best]
 
-    def settle(self) -> bool:
+    def finish(self) -> bool:
         """At the end of the file: whether what was read stands, or must be read again."""
         best, *others = self._likely()
         for other in others:
-            if doubt := self._doubts.get(frozenset((best, other))):
-                raise doubt
-        stands = not any(frozenset((best, other)) in self._doubts for other in self._used)
+            if ambiguity := self._ambiguities.get(frozenset((best, other))):
+                raise ambiguity
+        stands = not any(frozenset((best, other)) in self._ambiguities for other in self._used)
         self._possible, self._used = [best], set()
         return stands
 
@@ -87,5 +87,5 @@ class Conventions:
             FormatInference((PACKED, COUNTED), clock),
         )
 
-    def settle(self) -> bool:
-        return all([choice.settle() for choice in (self.date_order, self.decimal, self.clock)])
+    def finish(self) -> bool:
+        return all([choice.finish() for choice in (self.date_order, self.decimal, self.clock)])

@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 from jaxtyping import Int
 
+from jhpp._data.session import DAY
 from jhpp._readers.formats.table import Column, as_numpy, distinct
 from jhpp._readers.parsers.conventions import DATE_ORDERS, FormatInference
+from jhpp._readers.parsers.serials import is_serial, read_serials
 
 Days = Int[np.ndarray, " rows"]
 """Since 1970."""
@@ -22,11 +24,11 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
-_IDLE_WORDS = re.compile(
+_FILLER_WORDS = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|[年月日년월일]", re.IGNORECASE
 )
 _MIDNIGHT = re.compile(r"[T ]+(00?:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[+-][\d:]+)?$|\.0$")
-_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?!\d)")
+DATE_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?!\d)")
 
 
 def read_date_column(column: Column, order: FormatInference) -> Days:
@@ -37,6 +39,8 @@ def read_date_column(column: Column, order: FormatInference) -> Days:
         column.refuse(~in_range(dates), f"is not from {FIRST_YEAR} to {LAST_YEAR}. {_FIX}")
         return dates.astype("datetime64[D]").view(np.int64)
     text = column.as_text(_FIX)
+    if is_serial(text.values[0].as_py()):
+        return read_serials(text) // DAY
     return read_dates(text, text.values, order)
 
 
@@ -67,17 +71,8 @@ def in_range(moments: np.ndarray) -> np.ndarray:
 
 def date_in_name(name: str) -> int | None:
     """The one date that a file's name holds, written with the year first."""
-    days = {_parse(match[0], "ymd") for match in _IN_A_NAME.finditer(name)}
+    days = {_parse(match[0], "ymd") for match in DATE_IN_A_NAME.finditer(name)}
     return int(min(days)) if len(days) == 1 and not math.isnan(min(days)) else None
-
-
-def without_dates(name: str) -> str:
-    """XYZ from XYZ_2024-01-31."""
-    return (
-        re.sub(r"^[-_. ]+|[-_. ]+$", "", _IN_A_NAME.sub("", name))
-        if _IN_A_NAME.search(name)
-        else name
-    )
 
 
 def _weigh_short_years(spellings: list[str], order: FormatInference) -> None:
@@ -96,7 +91,7 @@ def _weigh_short_years(spellings: list[str], order: FormatInference) -> None:
 def _parse(spelling: str, order: str) -> float:
     """`order` matters only where the spelling leaves it open. NaN if there is no such date."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _MIDNIGHT.sub("", spelling.strip()))
-    words = [x for x in re.findall(r"\d+|[^\W\d_]+", text) if not _IDLE_WORDS.fullmatch(x)]
+    words = [x for x in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER_WORDS.fullmatch(x)]
     if len(words) != 3 or ":" in text or any(len(word) > 9 for word in words):
         return math.nan
     named = [at for at, word in enumerate(words) if not word.isdecimal()]

@@ -17,6 +17,8 @@ REASONS = (NOT_A_TRADE, CANCELLED, AUCTION, REPEAT)
 
 _FIRST_BAD_CORRECTION = 7
 _WHOLE = r"(\d{1,2}(\.0*)?)?"
+_TRADE = re.compile(r"T|L|TRD|LAST|SALE|PRINT|FILL|DEAL|EXEC(UTION)?|.*TRADE.*")
+_QUOTE = re.compile(r"[ABQ]|.*(BID|ASK|OFFER|QUOTE|BBO|SETTLE|MID[ _]?P).*")
 
 
 class Flag(NamedTuple):
@@ -53,14 +55,14 @@ def _correction(code: str) -> str | None:
 
 
 def _taq_condition(code: str) -> str | None:
-    """The opening and closing trades, and the official open and close that repeat them."""
-    return _of_condition(set(code) & set("O6"), set(code) & set("QM"))
+    """The opening and closing trades, and the official and corrected prices that repeat them."""
+    return _of_condition(set(code) & set("O6"), set(code) & set("QM9"))
 
 
 def _polygon_conditions(code: str) -> str | None:
-    """O is 17 or 25 and 6 is 8 or 19, by tape. M is 15 and Q is 16."""
+    """O is 17 or 25 and 6 is 8 or 19, by tape. M is 15, Q is 16 and 9 is 38."""
     numbers = set(map(int, re.findall(r"\d+", code.removesuffix(".0"))))
-    return _of_condition(numbers & {8, 17, 19, 25}, numbers & {15, 16})
+    return _of_condition(numbers & {8, 17, 19, 25}, numbers & {15, 16, 38})
 
 
 def _lean_condition(code: str) -> str | None:
@@ -75,8 +77,40 @@ def _lobster_event(code: str) -> str | None:
     return {4: None, 5: None, 6: AUCTION}.get(int(code[0]), NOT_A_TRADE)
 
 
+def is_trade(code: str) -> bool:
+    """Whether a row's type, in upper case, says that it is a trade."""
+    return bool(_TRADE.fullmatch(code)) and not row_type(code)
+
+
+def row_type(code: str) -> str | None:
+    """The reason to leave out a row whose type, in upper case, is a word such as BID."""
+    if re.search("CANCEL|BUST", code):
+        return CANCELLED
+    if "AUCTION" in code:
+        return AUCTION
+    return NOT_A_TRADE if _QUOTE.fullmatch(code) and not _TRADE.fullmatch(code) else None
+
+
+def names_a_type(text: str) -> bool:
+    """Whether a cell's word shows that its column tells trades from quotes."""
+    return bool(re.fullmatch(r"(?i)trades?|quotes?|(best[ _]?)?(bid|ask|offer)([ _]?best)?", text))
+
+
+def _metatrader_flags(code: str) -> str | None:
+    """Bits say what a tick changed. 8 is the last price and 16 is the volume."""
+    return None if int(float(code)) & (8 | 16) else NOT_A_TRADE
+
+
+ROW_TYPE = Flag("a row's type", "(?s:.*)", row_type)
+METATRADER_FLAGS = Flag("a MetaTrader tick's flags", r"\d{1,9}(\.0*)?", _metatrader_flags)
 TAQ_CORRECTION = Flag("a TAQ correction code", _WHOLE, _correction)
-TAQ_CONDITION = Flag("a TAQ sale condition", r"([A-Z0-9@*] *){0,4}", _taq_condition)
+TAQ_CONDITION = Flag(
+    "a TAQ sale condition",
+    r"""([A-Z0-9@*] *){0,4}|[\[{(]?(['" ,;|]*[A-Z0-9@*](['" ,;|]+|$|(?=[\]})])))*['" ,]*[\]})]?""",
+    _taq_condition,
+)
+"""Up to four codes run together, or a list of codes such as Alpaca's ['@', 'I']."""
+
 POLYGON_CONDITIONS = Flag(
     "a list of Polygon's conditions", r"[\[{(]?[\d,;| ]*(\.0)?[\]})]?", _polygon_conditions
 )

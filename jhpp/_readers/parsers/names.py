@@ -21,10 +21,10 @@ def read_names(
     not_a_name = f"is not a name. Fill it in, in printable characters, or remove the row.{advice}"
     if may_be_empty and column.values.null_count == len(column.values):
         return [""], np.zeros(len(column.values), np.int32)
-    if column.values.null_count:
+    if column.values.null_count and not may_be_empty:
         raise column.error(as_numpy(column.values.is_null()), not_a_name)
     texts, which = distinct(column.as_text("Load names as text, with dtype=str.").values)
-    names = [normal(restore(text)) for text in texts]
+    names = ["" if column.is_number and x == "nan" else normal(restore(x)) for x in texts]
     is_bad = np.array([not (is_name(name) or (may_be_empty and not name)) for name in names])
     if is_bad.any():
         raise column.error(is_bad[which], not_a_name)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jhpp._data.limits import MAX_SIZE
-from jhpp._readers.formats.table import Column, as_numpy, distinct
+from jhpp._readers.formats.table import Column, Rows, as_numpy, distinct
 from jhpp._readers.parsers.conventions import DECIMAL_MARKS, FormatInference, Reading
 
 _FIX = "Write sizes as plain numbers, such as 1200."
@@ -30,10 +30,10 @@ def read_sizes(
     column: Column,
     decimal: FormatInference,
     prices: Callable[[], Column] | None,
-    may_be_empty: bool = False,
+    may_be_empty: Rows | bool = False,
 ) -> Reading:
     """Each row's size: zero or more, and not always whole. Prices may show the decimal mark."""
-    column = _zero_where_empty(column) if may_be_empty else column
+    column = _zero_where_empty(column, may_be_empty) if np.any(may_be_empty) else column
     if not (column.is_text or column.is_number):
         raise column.wrong_type(_FIX)
     if column.is_text and not pc.all(pc.ascii_is_decimal(column.values)).as_py():
@@ -61,16 +61,16 @@ def read_prices(column: Column, decimal: FormatInference) -> Reading:
     return np.where(np.isfinite(prices) & (prices > 0), prices, np.nan)
 
 
-def _zero_where_empty(column: Column) -> Column:
+def _zero_where_empty(column: Column, rows: Rows | bool) -> Column:
     if column.is_text:
-        is_empty = column.matches(r"(?i)|-|nan?|n/a|#n/a|null|none")
+        is_empty = column.matches(r"(?i)|-|nan?|n/a|#n/a|null|none") & rows
         return replace(
             column, values=pc.if_else(is_empty, pa.scalar("0", pa.large_string()), column.values)
         )
     if not column.is_number:
         return column
     numbers = as_numpy(column.values.cast(pa.float64(), safe=False))
-    return replace(column, values=pa.array(np.where(np.isnan(numbers), 0, numbers)))
+    return replace(column, values=pa.array(np.where(np.isnan(numbers) & rows, 0, numbers)))
 
 
 def _spelled(column: Column, decimal: FormatInference, prices: Column | None) -> Reading:

@@ -1,38 +1,43 @@
-"""From a column that holds both the date and the time to moments."""
+"""From a column that holds both the date and the time to the times as written."""
 
 import re
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jhpp._data.session import DAY, MINUTE, SECOND
+from jhpp._data.session import DAY, SECOND
 from jhpp._readers.formats.table import Column, as_numpy
-from jhpp._readers.parsers.clocks import SPELLED, Moments, Nanoseconds, from_parts
+from jhpp._readers.parsers.clocks import CLOCK_PATTERN, WrittenTimes, from_parts
 from jhpp._readers.parsers.conventions import Conventions
 from jhpp._readers.parsers.dates import FIRST_YEAR, LAST_YEAR, in_range, read_dates
+from jhpp._readers.parsers.serials import is_serial, read_serials
+from jhpp._readers.parsers.zones import Zones, utc_offsets
 
 COMPACT = (
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))[T _-]?([01]\d|2[0-3])([0-5]\d)"
-    r"(?:([0-5]\d)\.?(\d*))?(Z|[+-]\d{4})?"
+    r"(?:([0-5]\d)[. ]?(\d*))?(Z|[+-]\d{4})?"
 )
-"""Such as 20240131093000 or 20240131T0930Z."""
+"""Such as 20240131093000, 20240131T0930Z, or NinjaTrader's 20240131 093000 1230000."""
 
 _FIX = "Write stamps as 2024-01-31 09:30:00.123, with an offset such as -05:00 or Z if not local."
-_SPELLED = rf"(?i)^\[?(?P<date>.*?\w)(?:,?\s+|[TD:_-]){SPELLED}(?:\s+(?P<year>\d{{4}}))?\]?$"
+_STAMP_PATTERN = (
+    rf"(?i)^\[?(?P<date>.*?\w)(?:,?\s+|[TD:_-]){CLOCK_PATTERN}(?:\s+(?P<year>\d{{4}}))?\]?$"
+)
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
 """1980 to 2100: narrow enough to tell the unit, and to exclude digits such as 202401310930."""
 
 
-def read_stamps(column: Column, conventions: Conventions, zones: set[str] | None) -> Moments:
-    """`zones` holds the local zone's abbreviations. Without a zone it is None."""
+def read_stamps(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
+    """Read typed stamps, epochs, serial numbers or text, going by the first row."""
     kind = column.values.type
     if column.values.null_count:
         missing = as_numpy(column.values.is_null())
         raise column.error(missing, "is not a time. Fill it in or remove the row.")
     if pa.types.is_timestamp(kind):
         return _typed(column)
+    if (column.is_text or column.is_number) and is_serial(str(column.values[0].as_py())):
+        return WrittenTimes(read_serials(column))
     if pa.types.is_float64(kind) and column.values[0].as_py() < 10**11:
         return _epochs(column, column.values, conventions)
     if pa.types.is_float64(kind):
@@ -49,14 +54,7 @@ def read_stamps(column: Column, conventions: Conventions, zones: set[str] | None
     return _iso(column.values, zones) or _spelled(column, column.values, conventions, zones)
 
 
-def offsets(utc: Nanoseconds, zone: object) -> Nanoseconds:
-    """Offsets change only on the minute, so each minute is looked up once."""
-    which, minutes = pd.factorize(utc // MINUTE * MINUTE)
-    local = pd.to_datetime(minutes, unit="ns", utc=True).tz_convert(zone).tz_localize(None)
-    return (local.to_numpy("datetime64[ns]").view(np.int64) - minutes)[which]
-
-
-def _typed(column: Column) -> Moments:
+def _typed(column: Column) -> WrittenTimes:
     stamps = as_numpy(column.values)
     column.refuse(
         ~in_range(stamps),
@@ -64,26 +62,26 @@ def _typed(column: Column) -> Moments:
     )
     nanoseconds = stamps.astype("datetime64[ns]").view(np.int64)
     if not (zone := column.values.type.tz):
-        return Moments(nanoseconds)
+        return WrittenTimes(nanoseconds)
     try:
-        offset = offsets(nanoseconds, zone)
+        offset = utc_offsets(nanoseconds, zone)
     except (KeyError, ValueError):
         raise column.wrong_type("Convert it to a zone with an IANA name.") from None
-    return Moments(nanoseconds + offset, offset, True)
+    return WrittenTimes(nanoseconds + offset, offset, True)
 
 
-def _iso(text: pa.Array, zones: set[str] | None) -> Moments | None:
+def _iso(text: pa.Array, zones: Zones) -> WrittenTimes | None:
     """The fast path: ISO 8601 throughout, with a zone on every stamp or on none."""
     if pc.min(pc.binary_length(text)).as_py() < len("2024-01-31 09:30"):
         return None
-    for utc in (None,) if zones is None else (None, "UTC"):
+    for utc in (None,) if zones.exchange is None else (None, "UTC"):
         try:
             text[:1].cast(pa.timestamp("ns", utc))  # Failing on a whole column is slow.
             stamps = as_numpy(text.cast(pa.timestamp("ns", utc)))
         except pa.ArrowInvalid:
             continue
         if in_range(np.array([stamps.min(), stamps.max()])).all():
-            return Moments(stamps.view(np.int64), 0, utc is not None)
+            return WrittenTimes(stamps.view(np.int64), 0, utc is not None)
     return None
 
 
@@ -109,7 +107,7 @@ def _numbers(column: Column) -> pa.Array:
     return pc.replace_substring(column.values, ",", ".").cast(pa.float64())
 
 
-def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> Moments:
+def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> WrittenTimes:
     numbers = as_numpy(values)
     first, last = _EPOCH_SECONDS
     if numbers[0] < first:
@@ -129,14 +127,16 @@ def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> Momen
         f"is not an epoch time from 1980 to 2100 in the same unit as the other rows. {_FIX}",
     )
     if numbers.dtype.kind == "f":  # A float holds an epoch to the microsecond and no finer.
-        return Moments(np.rint(numbers * (10**6 / per_second)).astype(np.int64) * 1000, 0, True)
-    return Moments(numbers.astype(np.int64) * (SECOND // per_second), 0, True)
+        return WrittenTimes(
+            np.rint(numbers * (10**6 / per_second)).astype(np.int64) * 1000, 0, True
+        )
+    return WrittenTimes(numbers.astype(np.int64) * (SECOND // per_second), 0, True)
 
 
 def _spelled(
-    column: Column, text: pa.Array, conventions: Conventions, zones: set[str] | None
-) -> Moments:
-    parts = pc.extract_regex(text, _SPELLED)
+    column: Column, text: pa.Array, conventions: Conventions, zones: Zones
+) -> WrittenTimes:
+    parts = pc.extract_regex(text, _STAMP_PATTERN)
     if parts.null_count:
         bad = as_numpy(parts.is_null())
         if re.fullmatch(r"\d[.,]\d+[eE]\+?\d+", text[int(bad.argmax())].as_py()):

@@ -1,53 +1,95 @@
-"""From whichever columns hold each row's date and time to the local wall clock."""
+"""From whichever columns hold each row's date and time to the exchange's wall clock."""
 
-import datetime
-import functools
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from jaxtyping import Int
 
 from jhpp._data.session import DAY
-from jhpp._readers.formats.table import Column
-from jhpp._readers.parsers.clocks import UNITS, Moments, Nanoseconds, read_clocks, read_units
+from jhpp._readers.formats.table import Column, Rows
+from jhpp._readers.parsers import serials
+from jhpp._readers.parsers.clocks import UNITS, Nanoseconds, WrittenTimes, read_clocks, read_units
 from jhpp._readers.parsers.conventions import Conventions
 from jhpp._readers.parsers.dates import Days, date_in_name, read_date_column
-from jhpp._readers.parsers.stamps import COMPACT, offsets, read_stamps
+from jhpp._readers.parsers.stamps import COMPACT, read_stamps
+from jhpp._readers.parsers.zones import Zones, utc_offsets, wall_offsets
 from jhpp._utils.errors import InputError
 
 CLOCK_ROLES = ("timestamp", "time", "hhmmss")
 DATE_PARTS = ("year", "month", "day")
 TIME_ROLES = (*CLOCK_ROLES, *UNITS, "date", *DATE_PARTS)
 
+EITHER_PASS = 2
+"""The fold of a stamp in a repeated hour that does not say which pass it is in."""
+
 _NAMED_UTC = re.compile(r"(?<![A-Za-z])(?i:utc|gmt)(?![A-Za-z]|\s*[+-]\s*\d)|[a-z](UTC|Utc|GMT)$")
 
 
-def read_times(
-    columns: Mapping[str, Column], conventions: Conventions, zone: ZoneInfo | None
-) -> Nanoseconds:
-    """Moments with a zone are converted to `zone`. Without one, each keeps its own clock."""
-    zones = _abbreviations(zone) if zone else None
+class LocalTimes(NamedTuple):
+    """Rows' times on the exchange's clock.
+
+    Attributes:
+        stamps: Nanoseconds since 1970 on that clock.
+        has_zone: Whether each was written with its zone, or as an epoch.
+        offsets: Each one's offset from UTC. It means something only where `is_exact`.
+        is_exact: Whether the instant is known, and not only the time on the clock.
+        is_ambiguous: Whether it was written in a repeated hour of another zone.
+    """
+
+    stamps: Nanoseconds
+    has_zone: Rows | bool
+    offsets: Nanoseconds | int = 0
+    is_exact: Rows | bool = False
+    is_ambiguous: Rows | bool = False
+
+    def folds(self, zone: ZoneInfo | None) -> Int[np.ndarray, " rows"]:
+        """1 in the second pass through the hour that repeats, `EITHER_PASS` if unknown, else 0."""
+        first, last = wall_offsets(self.stamps, zone or ZoneInfo("UTC"))
+        folds = np.where(self.is_exact, self.offsets != first, EITHER_PASS * (first != last))
+        return np.where(self.is_ambiguous, EITHER_PASS, folds).astype(np.int8)
+
+
+def read_times(columns: Mapping[str, Column], conventions: Conventions, zones: Zones) -> LocalTimes:
+    """Convert to the exchange's zone. If there is none, each stamp keeps its own clock."""
     role = next(role for role in TIME_ROLES if role in columns)
     column = columns[role]
-    if role in UNITS:
-        moments = Moments(read_units(columns) + DAY * _days(columns, conventions))
-    elif role == "hhmmss" or (role != "date" and _holds_times_of_day(column, columns)):
-        moments = read_clocks(column, conventions, zones)
-        moments = moments._replace(wall=moments.wall + DAY * _days(columns, conventions))
+    if role in UNITS and (len(columns.keys() & UNITS) > 1 or not _holds_clocks(column)):
+        written = WrittenTimes(read_units(columns) + DAY * _days(columns, conventions))
+    elif role == "hhmmss" or (role != "date" and _holds_times_of_day(column, columns, conventions)):
+        written = read_clocks(column, conventions, zones)
+        written = written._replace(wall=written.wall + DAY * _days(columns, conventions))
     else:
-        moments = read_stamps(column, conventions, zones)
-        if role == "time" and "date" in columns:
-            moments = _on_their_dates(column, moments, _days(columns, conventions))
-    if _NAMED_UTC.search(column.name):
-        moments = moments._replace(is_zoned=True)
-    if zone is None or not np.any(moments.is_zoned):
-        return moments.wall
-    utc = moments.wall - moments.offset
-    return np.where(moments.is_zoned, utc + offsets(utc, zone), moments.wall)
+        written = read_stamps(column, conventions, zones)
+        if role not in ("timestamp", "date") and "date" in columns:
+            written = _on_their_dates(column, written, _days(columns, conventions))
+    if _NAMED_UTC.search(column.name) and not zones.stamps and not written.named:
+        written = written._replace(has_offset=True)
+    if zones.exchange is None:
+        return LocalTimes(written.wall, written.has_offset)
+    return _converted(written, zones.exchange, zones.stamps)
+
+
+def _converted(written: WrittenTimes, zone: ZoneInfo, stamp_zone: ZoneInfo | None) -> LocalTimes:
+    wall = written.wall
+    if not (written.named or stamp_zone or np.any(written.has_offset)):
+        return LocalTimes(wall, False)
+    has_zone = np.broadcast_to(written.has_offset, len(wall)).copy()
+    utc, is_exact, is_ambiguous = wall - written.offset, has_zone.copy(), np.zeros(len(wall), bool)
+    for _, rows in written.named:
+        has_zone |= rows
+    for own, rows in (*written.named, (stamp_zone or zone, ~has_zone)):
+        if own is not zone and rows.any():
+            first, last = wall_offsets(wall[rows], own)
+            utc[rows], is_exact[rows], is_ambiguous[rows] = wall[rows] - first, True, first != last
+    offsets = utc_offsets(utc, zone)
+    stamps = np.where(is_exact, utc + offsets, wall)
+    return LocalTimes(stamps, has_zone, offsets, is_exact, is_ambiguous)
 
 
 def _named_date(column: Column) -> int | None:
@@ -56,7 +98,14 @@ def _named_date(column: Column) -> int | None:
     return next((day for day in named if day is not None), None)
 
 
-def _holds_times_of_day(column: Column, columns: Mapping[str, Column]) -> bool:
+def _holds_clocks(column: Column) -> bool:
+    """Whether a column named after a unit, such as `minute`, holds 09:30 and not a count."""
+    return ":" in column.values[0].as_py() if column.is_text else not column.is_number
+
+
+def _holds_times_of_day(
+    column: Column, columns: Mapping[str, Column], conventions: Conventions
+) -> bool:
     kind, first = column.values.type, column.values[0]
     if not (column.is_text or column.is_number):
         return bool(pa.types.is_time(kind) or pa.types.is_duration(kind))
@@ -65,6 +114,8 @@ def _holds_times_of_day(column: Column, columns: Mapping[str, Column]) -> bool:
         return True
     has_dates = "date" in columns or "day" in columns or _named_date(column) is not None
     if not (has_dates and (number := re.fullmatch(r"(\d{1,15})([.,]\d*)?", text))):
+        return False
+    if serials.is_serial(text) and serials.are_near(column, _days(columns, conventions)):
         return False
     digits = number[1]  # Epochs have 10 or 13 digits, or from 1980 to 2001 are 9 or 12 past 24.
     is_epoch = len(digits) in (10, 13) or (len(digits) in (9, 12, 15) and digits[:2] > "24")
@@ -91,25 +142,15 @@ def _days(columns: Mapping[str, Column], conventions: Conventions) -> Days | int
     return day
 
 
-def _on_their_dates(column: Column, moments: Moments, days: Days | int) -> Moments:
+def _on_their_dates(column: Column, written: WrittenTimes, days: Days | int) -> WrittenTimes:
     """Spreadsheets and pandas give a time of day a date of about 1900, which means nothing."""
-    own, clocks = np.divmod(moments.wall, DAY)
-    if (own == own[0]).all() and str(np.datetime64(int(own[0]), "D")) in (
-        "1900-01-01",
-        "1970-01-01",
-    ):
-        return moments._replace(wall=days * DAY + clocks)
+    own, clocks = np.divmod(written.wall, DAY)
+    is_filler = str(np.datetime64(int(own[0]), "D")) in ("1900-01-01", "1970-01-01")
+    if is_filler and (own == own[0]).all():
+        return written._replace(wall=days * DAY + clocks)
     column.refuse(
         np.abs(own - days) > 4,
         "is days away from its row's date. Give only the time of day here, or pass "
         'columns={"date": None} to ignore the dates.',
     )
-    return moments
-
-
-@functools.cache
-def _abbreviations(zone: ZoneInfo) -> set[str]:
-    """EST and EDT, and also ET, which people write for both."""
-    moments = (datetime.datetime(year, month, 15) for year in (1990, 2020) for month in (1, 7))
-    names = {name for moment in moments if (name := zone.tzname(moment) or "").isalpha()}
-    return names | {name[0] + "T" for name in names if name[1:] == "DT"}
+    return written

@@ -1,0 +1,189 @@
+"""The grid of a stock's bars: how wide they are, where they start, and which bar a stamp is in."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jhpp._data.binning import edges_of
+from jhpp._data.session import SECOND, Session
+
+Stamps = Int[np.ndarray, " _rows"]
+"""Bars' stamps, as clocks of their session."""
+
+_STEPS_TO_TRY = 5
+
+
+class Grid(NamedTuple):
+    """Bars of one width.
+
+    Attributes:
+        width: In nanoseconds.
+        at_end: Whether a stamp marks its bar's end, and not its start.
+        rule: What a break does. Under "clock", bars run on through it. Under "restart", they start
+            afresh after it. Under "pause", a bar that it interrupts is finished after it.
+        phase: Under "clock", a time at which a bar starts, modulo the width.
+    """
+
+    width: int
+    at_end: bool
+    rule: str = "clock"
+    phase: int = 0
+
+
+class Intervals(NamedTuple):
+    """A grid's bars in one session.
+
+    Attributes:
+        whole: Each bar's start and end, which may be outside the session.
+        clipped: The same, cut to the session.
+        edges: Where they meet, from 0 at the open to 1 at the close.
+    """
+
+    whole: Int[np.ndarray, "bars 2"]
+    clipped: Int[np.ndarray, "bars 2"]
+    edges: Float[np.ndarray, " bars+1"]
+
+
+@functools.lru_cache(64)
+def intervals(grid: Grid, session: Session) -> Intervals:
+    """The bars of a grid that overlap a session."""
+    width = grid.width
+    if grid.rule == "restart":
+        clipped = session.bins(width)
+        return Intervals(clipped[:, :1] + [0, width], clipped, edges_of(session, clipped))
+    if grid.rule == "pause":
+        passed = np.append(np.arange(0, session.length, width), session.length)
+        cuts = session.to_clocks(passed / session.length)
+    else:
+        first = session.open - (session.open - grid.phase) % width
+        cuts = np.arange(first, session.close + width, width)
+    times = session.to_times(cuts)
+    overlaps = np.diff(times) > 0
+    whole, clipped = (
+        np.column_stack([x[:-1], x[1:]])[overlaps] for x in (cuts, session.to_clocks(times))
+    )
+    for pause, resume in zip(session.edges[1:-1:2], session.edges[2::2], strict=True):
+        clipped[clipped[:, 0] == pause, 0] = resume
+    return Intervals(whole, clipped, edges_of(session, clipped))
+
+
+def locate(
+    grid: Grid, session: Session, stamps: Int[np.ndarray, " rows"]
+) -> tuple[Int[np.ndarray, " rows"], Bool[np.ndarray, " rows"]]:
+    """Each stamp's bar, or -1 outside the session, and whether it is inside but off the grid.
+
+    A bar that straddles the open, a break or the close may have its stamp outside the session. If
+    another row is stamped at that edge, the vendor has split the bar, and the outer part is out.
+    """
+    whole, clipped, _ = intervals(grid, session)
+    side = int(grid.at_end)
+    if grid.at_end:
+        bar = np.searchsorted(clipped[:, 0], stamps, "left") - 1
+    else:
+        bar = np.searchsorted(whole[:, 0], stamps, "right") - 1
+    is_exact = stamps == clipped[bar, side]
+    is_taken = np.zeros(len(whole), bool)
+    is_taken[bar[is_exact]] = True
+    is_on_grid = is_exact | ((stamps == whole[bar, side]) & ~is_taken[bar])
+    is_within = (stamps > clipped[bar, 0]) & (stamps < clipped[bar, 1]) & session.holds(stamps)
+    is_inside = (bar >= 0) & (is_on_grid | is_within)
+    return np.where(is_inside, bar, -1), is_inside & ~is_on_grid
+
+
+def steps_of(stamps: Stamps, session: Session) -> Int[np.ndarray, " _steps"]:
+    """The times between one day's rows, from its open to its close."""
+    return np.diff(stamps[(stamps >= session.open) & (stamps <= session.close)])
+
+
+def infer_grid(days: list[tuple[Stamps, Session]], at_end: bool, width: int | None) -> Grid | None:
+    """The grid with the commonest step that fits all but a few rows, or None if none does."""
+    by_session: dict[Session, list[Stamps]] = {}
+    for stamps, session in days:
+        by_session.setdefault(session, []).append(stamps)
+    pooled = {
+        session: np.unique(np.concatenate(stamps), return_counts=True)
+        for session, stamps in by_session.items()
+    }
+    steps = np.concatenate([steps_of(*day) for day in days])
+    if not steps.any():
+        steps = np.concatenate([np.diff(stamps) for stamps, _ in days])
+    for candidate in [width] if width else _widths(steps[steps > 0], pooled):
+        if candidate % SECOND:
+            continue
+        scores = {grid: _score(grid, pooled) for grid in _grids(candidate, at_end, pooled)}
+        best = min(scores, key=scores.__getitem__)
+        off, rows = scores[best][0], -scores[best][1]
+        # A thin stock's rows can fall on too wide a grid by chance, so they need more evidence.
+        is_usual = width or 2 * np.count_nonzero(steps == candidate) >= len(steps) > 0
+        if not off or (4 * off <= rows if is_usual else 10 * off <= rows >= 20):
+            return best
+    return None
+
+
+_Pooled = Mapping[Session, tuple[Stamps, Int[np.ndarray, " _rows"]]]
+"""For each session, the distinct stamps of its days, and how many rows have each."""
+
+
+def _widths(steps: Int[np.ndarray, " steps"], pooled: _Pooled) -> Iterator[int]:
+    """The commonest steps, and then the widest grid that all the rows and the open are on."""
+    after_open = [stamps[s.holds(stamps)] - s.open for s, (stamps, _) in pooled.items()]
+    across_days = np.diff(np.unique(np.concatenate([[0], *after_open])))
+    values, counts = np.unique(steps if len(steps) else across_days, return_counts=True)
+    yield from values[np.argsort(-counts, kind="stable")][:_STEPS_TO_TRY].tolist()
+    if len(across_days):
+        yield int(np.gcd.reduce(across_days))
+
+
+def _grids(width: int, at_end: bool, pooled: _Pooled) -> Iterator[Grid]:
+    """The grids of this width that vendors use."""
+    if any(len(session.spans) > 1 for session in pooled):
+        yield from (Grid(width, at_end, rule) for rule in ("restart", "pause"))
+    inner = [np.repeat(x, n * s.holds(x) * ~np.isin(x, s.edges)) for s, (x, n) in pooled.items()]
+    stamps = np.concatenate(inner if any(map(len, inner)) else [x for x, _ in pooled.values()])
+    phases, counts = np.unique(stamps % width, return_counts=True)
+    for phase in (min(session.open for session in pooled) % width, int(phases[counts.argmax()])):
+        if not phase % SECOND:
+            yield Grid(width, at_end, "clock", phase)
+
+
+def _score(grid: Grid, pooled: _Pooled) -> tuple[int, int, int]:
+    """Lower is better: the rows off the grid, minus the rows in the session, and the bars."""
+    off = rows = bars = 0
+    for session, (stamps, counts) in pooled.items():
+        bar, is_off = locate(grid, session, stamps)
+        off, rows = off + int(counts[is_off].sum()), rows + int(counts[bar >= 0].sum())
+        bars += len(intervals(grid, session).whole)
+    return off, -rows, bars
+
+
+def wider_grid(stamps: Stamps, session: Session, grid: Grid) -> Grid | None:
+    """The grid of a day whose rows fill wider bars, as where a vendor's width changes."""
+    if len(steps := steps_of(stamps, session)) < 4:
+        return None
+    width = int(np.sort(steps)[len(steps) // 2])
+    if width <= grid.width or 4 * width * (len(steps) + 1) < 3 * session.length:
+        return None
+    if 3 * np.count_nonzero(steps == width) < 2 * len(steps):
+        return None
+    own = infer_grid([(stamps, session)], grid.at_end, width)
+    return own if own and locate(own, session, stamps)[1].sum() <= 1 else None
+
+
+def wider_runs(days: list[tuple[Stamps, Session]], width: int) -> list[int]:
+    """The days with a run of equal steps over `width` that is too long to be missing bars."""
+    by_day = [np.append(steps_of(*day), 0) for day in days]
+    steps = np.concatenate([[0], *by_day])
+    starts = np.flatnonzero(np.diff(steps)) + 1
+    lengths, values = np.diff(starts, append=len(steps)), steps[starts]
+    is_run = (lengths >= 4) & (values > width)
+    ends, found = np.cumsum([len(day) for day in by_day]), set()
+    for value in np.unique(values[is_run]):
+        # How often this step occurs outside such runs gives the chance of each run.
+        elsewhere = lengths[~is_run & (values == value)].sum()
+        chance = (elsewhere + 1) / (lengths[~is_run & (values > 0)].sum() + 2)
+        is_unlikely = is_run & (values == value) & (len(steps) * chance**lengths < 1e-4)
+        found |= set(np.searchsorted(ends, starts[is_unlikely]).tolist())
+    return sorted(found)

@@ -1,0 +1,43 @@
+"""The stock or group of a table that has no column for it, from the name of its file."""
+
+import datetime
+import re
+
+from jhpp._readers.parsers.dates import DATE_IN_A_NAME
+from jhpp._readers.parsers.names import is_name, normal
+
+_ENDINGS = re.compile(
+    r"(\.(csv|tsv|psv|txt|dat|log|parquet|pq|gz|bz2|xz|zst|zip))+$", re.IGNORECASE
+)
+_PIECE = re.compile(r"(part|data)[-_.]\d+.*|[0-9a-f]{32}-\d+|\w+=.*")
+"""One piece of a Parquet data set, or a partition that is a column."""
+
+_MONTH = re.compile(r"(?<![^-_. ])(19|20)\d\d[-_.](0[1-9]|1[0-2])(?![^-_. ])")
+_MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+
+
+def name_from_path(path: tuple[str, ...], first_stamp: str) -> str | None:
+    """XYZ from XYZ_2024-01-31.csv, XYZ-2024-01.csv or XYZ/2024-01-31.csv.
+
+    A bare year, or a month such as 202401, might be part of a symbol. It is taken out only if it
+    is the year of `first_stamp`, the text of the table's first date.
+    """
+    stems = (_without_period(_ENDINGS.sub("", part), first_stamp) for part in path[:0:-1])
+    name = next((stem for stem in stems if stem and not _PIECE.fullmatch(stem)), None)
+    return name and (normal(name) if is_name(name) else ascii(name)[1:-1])
+
+
+def _without_period(stem: str, first_stamp: str) -> str:
+    shorter = _MONTH.sub("", DATE_IN_A_NAME.sub("", stem))
+    if year := _year(first_stamp):
+        within = rf"0[1-9]|1[0-2]|[-_ ]?Q[1-4]|[-_ ]?(?:{_MONTH_NAMES})"
+        period = rf"[-_ ](?:(?:{_MONTH_NAMES})[a-z]*[-_ ]?)?{year}(?:{within})?(?![^-_ ])"
+        shorter = re.sub(rf"{period}|^{year}(?:{within})(?![^-_ ])", "", shorter, flags=re.I)
+    return stem if shorter == stem else shorter.strip("-_. ")
+
+
+def _year(stamp: str) -> str | None:
+    if re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", stamp):
+        return str(datetime.datetime.fromtimestamp(int(stamp[:10]), datetime.UTC).year)
+    found = re.search(r"(?<!\d)(19|20)\d\d", stamp)
+    return found[0] if found else None
