@@ -2,22 +2,25 @@
 
 import time
 
+import jax
+from common import setup_of
 from measure import cell, shares
 
 import jhpp
-from jhpp._inference.fit_mcmc import run_chains, start_chains
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Draws, Result, Settings, join
+from jhpp._inference.run_state import Settings, join
+from jhpp._inference.scheduler import run_chains
+from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.setup.plan import Plan, hmc_plan
 
 
 def plans(events: jhpp.Events) -> dict[str, Plan]:
-    gliding = hmc_plan(LocalData.of(events), jhpp.Prior())
+    setup = setup_of(events, jhpp.Prior())
+    both = hmc_plan(setup.trades, setup.scan_from(0), setup.prior)
     return {
         "Collapsed": Plan(clusters=0),
-        "The start": gliding._replace(resolution=None),
-        "The glide": gliding._replace(clusters=0, windows=0),
-        "Both": gliding,
+        "The start": both._replace(resolution=None),
+        "The marginal HMC move": both._replace(clusters=0, windows=0),
+        "Both": both,
     }
 
 
@@ -35,10 +38,9 @@ def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
     while not kept or time.process_time() - began < seconds:
         stop += 20 * thin
         kept.append(run_chains(chains, stop, False))
-    draws = join(kept, 1)
     first = max(stop // 4 - settings.warmup, 0) // thin
-    draws = Draws(*(field[:, first:] for field in draws))
-    return jhpp.Fit(Result(events, jhpp.Prior(), settings, draws, ()))
+    batch = jax.tree.map(lambda x: x[:, first:], join(kept, 1))
+    return jhpp.Fit(result_of_batch(events, jhpp.Prior(), settings, batch))
 
 
 def rows(events: jhpp.Events, seconds: float) -> list[dict[str, str]]:

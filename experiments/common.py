@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import jhpp
+from jhpp._data.local_data import LocalData
+from jhpp._data.tree import Tree
 from jhpp._poisson.model.presets import PRESETS
+from jhpp._poisson.setup.inputs import Setup
+from jhpp._poisson.setup.trades import Trades
 
 DATA_HELP = f"files of trades, or the presets {', '.join(PRESETS)}. FILE:21 takes the first 21 days"
 
@@ -34,6 +38,11 @@ def read_market(files: list[str], sectors: str | None = None) -> jhpp.Events:
 def pick(events: jhpp.Events, days: Iterable[int]) -> jhpp.Events:
     chosen = [(events.times[d], events.sizes[d], events.groups[d]) for d in days]
     return jhpp.Events.from_arrays(*zip(*chosen, strict=True))
+
+
+def setup_of(events: jhpp.Events, prior: jhpp.Prior, sampler: str = "accelerated") -> Setup:
+    """What a fit works out from its data before it samples, such as the plan."""
+    return Setup(Trades.of(LocalData.of(events)), Tree.of(events.groups), prior, sampler)
 
 
 def use_cores(count: int) -> None:

@@ -26,7 +26,8 @@ def rows(runs: list[Run], source: str) -> list[dict[str, str]]:
     """A row for each seed. Each pair of figures is the worst R-hat and the worst ESS."""
     found = []
     for run in runs:
-        draws, settings, ten = run.fit._result.posterior.draws, run.fit._result.run.settings, shares(run.fit)
+        result, ten = run.fit._result, shares(run.fit)
+        draws, settings = result.posterior.draws, result.run.settings
         at_cap = " (cap)" * (not run.fit.converged)
         gap = "" if run is runs[0] else f"{largest_gap(ten, shares(runs[0].fit)):.1f}"
         found.append(

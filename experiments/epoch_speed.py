@@ -13,8 +13,8 @@ from common import load, seconds, use_cores
 
 import jhpp
 from jhpp._inference.chain import Chain
-from jhpp._inference.fit_mcmc import start_chains
 from jhpp._inference.run_state import Settings
+from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.kernels.gibbs import assignments, logits, statistics, sticks, weights
 from jhpp._poisson.kernels.gibbs.components import draw_components
 from jhpp._poisson.kernels.gibbs.slices import draw_least_slices, draw_owners
@@ -45,9 +45,9 @@ def yardstick_at(chain: Chain, events: jhpp.Events, prior: jhpp.Prior) -> yardst
 
 def profile(chain: Chain) -> dict[str, float]:
     """Seconds for each step, compiled on its own."""
-    trades, model = chain.problem.target.trades, chain.problem.target.hyper
+    trades, hyper = chain.problem.target.trades, chain.problem.target.hyper
     key, state, times = chain.key, chain.state, {}
-    precise = chain.method.precise
+    precise = state.is_precise
 
     def step(name, function, *arguments):
         call = partial(jax.jit(function), *arguments)
@@ -56,23 +56,25 @@ def profile(chain: Chain) -> dict[str, float]:
         times[name] = times.get(name, 0) + np.median(runs)
         return result
 
-    def menu(state, floors):
-        logs = state.weights[-1].dishes
-        is_open = state.live & (logs > floors[:, None])
-        return logits.build_logits(logits.dish_densities(state, trades), logs, is_open, precise)
+    def extend(key, state, hyper, min_slices):
+        return sticks.add_dishes(key, state, hyper, len(hyper.parents), min_slices)
 
-    floors, dish = step("slices", draw_least_slices, key, state)
+    def build_logits(state, min_slices):
+        logs = state.weights[-1].dishes
+        above_slice = state.live & (logs > min_slices[:, None])
+        return logits.build_logits(logits.dish_densities(state, trades), logs, above_slice, precise)
+
+    min_slices, dish = step("slices", draw_least_slices, key, state)
     step("slices", draw_owners, key, trades, state.assignments, dish)
-    extend = partial(sticks.add_dishes, level=len(model.parents))
-    wider, _ = step("new dishes", lambda *a: extend(*a[:3], floors=a[3]), key, state, model, floors)
-    choices = step("menus", menu, wider, floors)
+    wider, _ = step("new dishes", extend, key, state, hyper, min_slices)
+    choices = step("logits", build_logits, wider, min_slices)
     step("pass over trades", assignments.draw_assignments, key, trades, state.assignments, choices)
     state, sums, _ = step(
         "statistics", statistics.drop_empty_dishes, state, trades, state.assignments
     )
-    move = partial(draw_components, component_step="slice")
-    step("components", move, key, state, sums, trades, model)
-    step("tables and weights", weights.refresh_tree, key, chain.state, model)
+    move = partial(draw_components, component_step="slice", adapting=False)
+    step("components", move, key, state, sums, trades, hyper)
+    step("tables and weights", weights.refresh_tree, key, chain.state, hyper)
     return times
 
 

@@ -21,13 +21,14 @@ def overlap(draws: list[np.ndarray]) -> str:
 
 
 def findings(fit: jhpp.Fit) -> dict[str, str]:
-    best, draws, result = fit._result.posterior.map_draw, fit._result.posterior.draws, fit._result
+    posterior = fit._result.posterior
+    best, draws = posterior.map_draw, posterior.draws
     done = np.diff(fit.curve([0, 1 / 3, 2 / 3, 1], of="trades").mean((0, 1)))
     fitted = best.mixture.weights @ np.diff(
         beta_distributions(*best.mixture.dishes[:, :2].T, CELLS)
     )
     seen = np.array([np.histogram(day, CELLS)[0] / len(day) for day in fit.events.times])
-    tables, dishes = draws.n_tables.mean((0, 1)), best.heaviest(result.watched_day, NAMED)
+    tables, dishes = draws.n_tables.mean((0, 1)), best.heaviest(posterior.watched_day, NAMED)
     times, sizes = (
         [draw(x) for x in dishes] for draw in (best.times_parameters, best.sizes_parameters)
     )

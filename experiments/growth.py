@@ -13,17 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import seconds, use_cores
+from common import seconds, setup_of, use_cores
 
 import jhpp
 from jhpp._inference import memory
-from jhpp._inference.fit_mcmc import start_chains
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import SAMPLERS, Settings
+from jhpp._inference.run_state import Settings
+from jhpp._poisson.fitting.bare import start_chains
+from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.franchise import log_dirichlet
 from jhpp._poisson.model.presets import PRESETS, simulate_month
 from jhpp._poisson.model.simulate import draw_trades
-from jhpp._poisson.setup.plan import default_plan
 
 CASES = {
     "month": "the AAPL preset, of 2.2 million trades",
@@ -66,7 +65,7 @@ def epochs(cases: list[str], sampler: str, clusters: bool) -> None:
     settings, chains = Settings(1, 10**9, 1, 0, sampler, "slice", True), []
     for case in cases:
         events, prior = simulate(case), jhpp.Prior()
-        plan = default_plan(LocalData.of(events), prior, sampler)
+        plan = setup_of(events, prior, sampler).plan
         plan = plan if clusters else plan._replace(clusters=0)
         chains.append(start_chains(events, prior, settings, plan=plan)[0].run_to(WARMUP))
     turns = np.array(
@@ -86,17 +85,17 @@ def epochs(cases: list[str], sampler: str, clusters: bool) -> None:
 
 
 def peak_of_a_fit(case: str, sampler: str, chains: int, draws: int) -> str:
-    events, estimates, estimate = simulate(case), [], memory.estimate
+    events, estimates, check = simulate(case), [], memory.check
     before = psutil.Process().memory_info().rss
-    memory.estimate = lambda *given: estimates.append(estimate(*given)) or estimates[-1]
+    memory.check = lambda needed, *others: estimates.append(needed) or check(needed, *others)
     fit = jhpp.fit(events, chains=chains, warmup=8, draws=draws, sampler=sampler, progress=False)
     with tempfile.TemporaryDirectory() as folder:
         fit.save(Path(folder) / "fit.nc")
         file = (Path(folder) / "fit.nc").stat().st_size
-    peak, result = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, fit._result
-    kept = sum(x.nbytes for x in (*result.draws, *(result.detail or ())))
+    peak, run = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, fit._result.run
+    kept = sum(x.nbytes for x in (*run.posterior.draws, *(run.posterior.day_weights or ())))
     sizes = (f"{x / GIB:.2f}" for x in (peak, before + sum(estimates[-1]), kept, file))
-    shape = f"{result.draws.n_dishes.mean():.0f} | {len(result.snapshots[0].state.dishes)}"
+    shape = f"{run.posterior.draws.n_dishes.mean():.0f} | {len(run.states[0].dishes)}"
     return f"| {case} | {shape} | {' | '.join(sizes)} |"
 
 

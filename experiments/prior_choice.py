@@ -3,15 +3,15 @@
 import argparse
 
 import numpy as np
-from common import DATA_HELP, load
+from common import DATA_HELP, load, setup_of
 from scores import curve_errors
 
 import jhpp
-from jhpp._inference.fit_mcmc import run_chains, start_chains
-from jhpp._inference.local_data import LocalData
-from jhpp._inference.run_state import Result, Settings
+from jhpp._inference.run_state import Settings
+from jhpp._inference.scheduler import run_chains
+from jhpp._poisson.fitting.bare import result_of_batch, start_chains
+from jhpp._poisson.kernels.state import Precision
 from jhpp._poisson.setup.capacity import Capacity
-from jhpp._poisson.setup.plan import default_plan
 from jhpp._posterior.export import TIMES
 
 NARROW = {"alpha": (0.5, 0.01), "beta": (0.5, 0.01)}
@@ -27,12 +27,12 @@ SLOTS = 384
 
 def short_fit(events: jhpp.Events, prior: jhpp.Prior) -> jhpp.Fit:
     """Two short chains. Every prior gets the same plan and slots, to compile once."""
-    plan = default_plan(LocalData.of(events), jhpp.Prior(**NARROW), "accelerated")
+    plan = setup_of(events, jhpp.Prior(**NARROW)).plan
     warmup = plan.min_warmup if plan.resolution is None else 60
     settings = Settings(2, warmup, warmup // 25, 0, "accelerated", "slice", True)
     chains = start_chains(events, prior, settings, Capacity(SLOTS, 0), plan=plan)
     for chain in chains:
-        chain.method = chain.method._replace(precise=True)
+        chain.state = chain.state._replace(precision=Precision.DOUBLE)
     return jhpp.Fit(result_of_batch(events, prior, settings, run_chains(chains, 2 * warmup, False)))
 
 
@@ -47,9 +47,10 @@ def compare(source: str) -> None:
         curves = [fit.curve(TIMES, day=day, of="trades") for day in (None, 0)]
         usual = usual or curves
         new, first = np.abs(np.subtract(curves, usual).mean((1, 2))).max(1)
+        dishes = fit._result.posterior.draws.n_dishes.mean()
         print(
             f"| {name} | {label} | {fit.score(later):.3f} | {new:.3f} | {first:.4f} "
-            f"| {np.median(curve_errors(fit)):.4f} | {fit._result.posterior.draws.n_dishes.mean():.0f} |",
+            f"| {np.median(curve_errors(fit)):.4f} | {dishes:.0f} |",
             flush=True,
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import jhpp
-from jhpp._poisson.posterior.curves import KINDS, curves
+from jhpp._posterior.posterior import KINDS
 
 
 def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:
@@ -11,10 +11,11 @@ def curve_errors(fit: jhpp.Fit, bins: int | None = None) -> np.ndarray:
 
     It is taken at the ends of equal bins, or without them on both sides of every trade.
     """
-    result, ends = fit._result.posterior.thinned(200), np.logspace(-8, -2, 60, endpoint=False)
+    posterior = fit._result.posterior.for_days.thinned(200)
+    ends = np.logspace(-8, -2, 60, endpoint=False)
     grid = np.concatenate([[0], ends, np.linspace(0.01, 0.99, 400), 1 - ends[::-1], [1]])
-    days = range(result.tree.first_day, sum(result.tree.widths))
-    means = curves(result, grid, list(days))[KINDS.index("trades")].mean((0, 1))
+    days = range(posterior.tree.first_day, sum(posterior.tree.widths))
+    means = posterior.curves(grid, list(days))[KINDS.index("trades")].mean((0, 1))
     errors = []
     for times, mean in zip(fit.events.times, means, strict=True):
         x = times if bins is None else np.linspace(0, 1, bins + 1)

@@ -14,8 +14,8 @@ from growth import CASES, simulate
 
 import jhpp
 from jhpp._inference.devices import choose_devices
-from jhpp._inference.fit_mcmc import start_chains
 from jhpp._inference.run_state import Settings
+from jhpp._poisson.fitting.bare import start_chains
 from jhpp.run._processes import join_processes
 
 WARMUP, EPOCHS = 8, 4

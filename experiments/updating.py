@@ -43,7 +43,7 @@ def compare(events: jhpp.Events) -> None:
     print(
         "| Added | Cost | Update | Fresh fit | Gap | In deviations | Dishes |\n" + "|---" * 7 + "|"
     )
-    dishes = ", ".join(f"{fit._result.posterior.draws.n_dishes.mean():.0f}" for fit in (updated, fresh))
+    dishes = ", ".join(f"{x._result.posterior.draws.n_dishes.mean():.0f}" for x in (updated, fresh))
     print(
         f"| {days - first} to {first} days | {short / long:.2f} | {cell(one)} | {cell(other)} "
         f"| {largest_gap(one, other):.1f} | {shift.max():.2f} | {dishes} |"

@@ -1,0 +1,56 @@
+"""The experiments use jhpp's private modules, so a move in the source must not strand them."""
+
+import ast
+import importlib
+import pkgutil
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "experiments"
+OPTIONAL = {"numba", "numpyro"}
+
+every_script = pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda x: x.stem)
+
+
+def missing_names(source):
+    """What the source imports from jhpp, or reads from one of its modules, that is not there."""
+    nodes, imported = list(ast.walk(ast.parse(source))), {}
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "jhpp":
+            for name in node.names:
+                try:
+                    found = pkgutil.resolve_name(f"{node.module}.{name.name}")
+                    imported[name.asname or name.name] = found
+                except (ImportError, AttributeError):
+                    yield name.name
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+            owner = imported.get(node.value.id)
+            if isinstance(owner, type(sys)) and not hasattr(owner, node.attr):
+                yield node.attr
+
+
+@every_script
+def test_what_it_takes_from_jhpp_is_there(script):
+    assert not list(missing_names(script.read_text("utf-8")))
+
+
+def test_a_name_that_has_gone_is_noticed():
+    source = "from jhpp._gone import a\nfrom jhpp._inference import b, memory\nmemory.c"
+    assert list(missing_names(source)) == ["a", "b", "c"]
+
+
+@every_script
+@pytest.mark.filterwarnings("default")  # This undoes the filters that a script sets.
+def test_it_imports(script, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    try:
+        module = importlib.import_module(script.stem)
+    except ModuleNotFoundError as error:
+        if error.name in OPTIONAL and not find_spec(error.name):
+            pytest.skip(f"It needs {error.name}, of the benchmark extra.")
+        raise
+    assert Path(module.__file__) == script
