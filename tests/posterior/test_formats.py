@@ -6,16 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from support import facts_of
 
 import jhpp
 from jhpp._inference import storage
 
 SAVED = Path(__file__).parents[1] / "saved"
+CHECKPOINTED = {"chains": 1, "warmup": 2, "draws": 40, "sampler": "paper", "component_step": "hmc"}
 
-pytestmark = pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+every_version = pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 
 
+@every_version
 @pytest.mark.parametrize("name", ["fit.nc", "many_days.nc", "checkpoint.nc"])
 def test_it_opens_with_the_same_values_and_resumes(version, name):
     folder = SAVED / f"format_{version}"
@@ -24,23 +27,58 @@ def test_it_opens_with_the_same_values_and_resumes(version, name):
         close = expected[fact] if isinstance(value, str) else pytest.approx(expected[fact], 1e-9)
         assert value == close, fact
     before = fit.curve([0.5])
-    after = fit.resume(2, progress=False).curve([0.5])
-    np.testing.assert_allclose(after[:, :-2], before)
+    resumed = fit.resume(2, progress=False)
+    np.testing.assert_allclose(resumed.curve([0.5])[:, :-2], before)
+    assert ("diverging" in resumed.to_arviz().sample_stats) == (version > 1)
 
 
+@every_version
 def test_the_checkpoint_carries_on(version, tmp_path):
     path = shutil.copy(SAVED / f"format_{version}" / "checkpoint.nc", tmp_path)
     part = jhpp.load(path)
-    options = {"chains": 1, "warmup": 2, "draws": 40, "sampler": "paper", "component_step": "hmc"}
-    done = jhpp.fit(part.events, part.prior, **options, checkpoint=path).curve([0.5])
+    done = jhpp.fit(part.events, part.prior, **CHECKPOINTED, checkpoint=path).curve([0.5])
     before = part.curve([0.5])
     assert before.shape[1] < done.shape[1] == 40
     np.testing.assert_allclose(done[:, : before.shape[1]], before)
+    np.testing.assert_array_equal(jhpp.load(path).curve([0.5]), done)
 
 
+@every_version
 def test_a_fit_of_bars_keeps_them(version):
     folder = SAVED / f"format_{version}" / "bars"
     events = jhpp.load(folder / "fit.nc").events
     assert (events.kind, events.calendar, events.lot) == ("bars", "XNYS", 100)
     bars = [np.concatenate(day) for day in events.bars]
     np.testing.assert_array_equal(bars, np.load(folder / "bars.npy"))
+
+
+def names_in(path):
+    """Every variable with its dimensions and type, every attribute, and the keys of the JSON."""
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        names = {(node.path, name) for node in tree.subtree for name in node.attrs}
+        for node in tree.subtree:
+            names |= {(node.path, name, x.dims, x.dtype.kind) for name, x in node.variables.items()}
+        for name in ("jhpp_prior", "jhpp_settings", "jhpp_request"):
+            names |= {(name, key) for key in json.loads(tree.attrs[name]) or ()}
+    return names
+
+
+ADDED_IN_VERSION_2 = {("jhpp_settings", "model")}
+DIVERGING = {("/sample_stats", "diverging", ("chain", "draw"), "b")}
+
+
+@pytest.mark.parametrize("name", ["fit.nc", "many_days.nc", "bars/fit.nc"])
+def test_a_fit_is_saved_under_the_released_names(name, tmp_path):
+    first, second = (names_in(SAVED / f"format_{version}" / name) for version in (1, 2))
+    assert second == first | ADDED_IN_VERSION_2 | DIVERGING
+    for version, expected in [(1, first | ADDED_IN_VERSION_2), (2, second)]:
+        jhpp.load(SAVED / f"format_{version}" / name).save(tmp_path / "again.nc")
+        assert names_in(tmp_path / "again.nc") == expected
+
+
+def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
+    old, path = SAVED / "format_1" / "checkpoint.nc", tmp_path / "run.nc"
+    part = jhpp.load(old)
+    jhpp.fit(part.events, part.prior, **CHECKPOINTED, checkpoint=path)
+    added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", "model")}
+    assert names_in(path) == names_in(SAVED / "format_2" / "checkpoint.nc") == names_in(old) | added
