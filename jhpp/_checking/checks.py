@@ -34,7 +34,8 @@ class Checks:
         return "\n".join([textwrap.fill(self._findings.verdict(), 88), "", *lines])
 
     def _repr_html_(self) -> str:
-        return f"<div><p>{html_text(self._findings.verdict())}</p>{html_table(self._findings.rows())}</div>"
+        verdict, rows = self._findings.verdict(), self._findings.rows()
+        return f"<div><p>{html_text(verdict)}</p>{html_table(rows)}</div>"
 
 
 def findings_of(checks: Any) -> Findings:

@@ -115,7 +115,7 @@ def _on_a_day(
 
 
 def _rebinned(
-    amounts: Float[np.ndarray, "cells columns"], grid: Edges, edges: Edges
+    amounts: Float[np.ndarray, "cells columns"], grid: Float[np.ndarray, " cells+1"], edges: Edges
 ) -> Float[np.ndarray, "bins columns"]:
     """Amounts that are spread evenly over the cells of one grid, in the bins of another."""
     done = np.vstack([np.zeros(amounts.shape[1]), amounts.cumsum(0)])

@@ -99,10 +99,10 @@ class SystemMatrices(NamedTuple):
         noise: The variance of the observation noise.
     """
 
-    transition: Float[Array, "bins stocks 4"]
-    process_noise: Float[Array, "bins stocks 4"]
-    loadings: Float[Array, "bins stocks 4"]
-    noise: Float[Array, "bins stocks"]
+    transition: Float[Array, "*bins_and_stocks 4"]
+    process_noise: Float[Array, "*bins_and_stocks 4"]
+    loadings: Float[Array, "*bins_and_stocks 4"]
+    noise: Float[Array, "*bins_and_stocks"]
 
 
 def system(p: Parameters, bins: Bins) -> SystemMatrices:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.random import define_prng_impl
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, UInt32, UInt64
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Shaped, UInt32, UInt64
 
 from jhpp._jaxext.special import log
 
@@ -23,14 +23,14 @@ LOG_ZERO = -1e30
 
 
 @jax.jit
-def _mix(key: Keys, index: Keys) -> Keys:
+def _mix(key: UInt64[Array, "*#shape"], index: UInt64[Array, "*#shape"]) -> Keys:
     word = key + (index + 1) * jnp.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> 27)) * jnp.uint64(0x94D049BB133111EB)
     return word ^ (word >> 31)
 
 
-def fold_in(key: Keys, *indices: ArrayLike) -> Keys:
+def fold_in(key: Keys, *indices: ArrayLike) -> UInt64[Array, "..."]:
     """The keys that arrays of indices pick out under `key`. They broadcast."""
     for index in indices:
         key = _mix(key, jnp.asarray(index).astype(jnp.uint64))
@@ -71,7 +71,7 @@ def normal(keys: Keys) -> Float[Array, "*shape"]:
     )
 
 
-def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
     """log gamma(shape + 1), by the rejection method of Marsaglia and Tsang."""
     d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
 
@@ -138,6 +138,6 @@ _GENERATOR = define_prng_impl(
 )
 
 
-def as_jax_keys(keys: Keys) -> PRNGKeyArray:
+def as_jax_keys(keys: Keys) -> Shaped[PRNGKeyArray, "*shape"]:
     """The same generator, for blackjax."""
     return jax.random.wrap_key_data(_halves(keys), impl=_GENERATOR)  # type: ignore[arg-type]

@@ -57,7 +57,8 @@ class State(NamedTuple):
 
     Attributes:
         epoch: How many epochs have run.
-        assignments: Each trade's dish, or its table when there are `tables`.
+        assignments: Each trade's dish, or its table when there are `tables`. They are in tiles
+            on a device, and in the order of the events on the host.
         tables: None unless the sampler is the paper's.
         n_tables: Each day's number of tables.
         n_dishes: How many of the dishes' slots are in use.
@@ -71,7 +72,7 @@ class State(NamedTuple):
     """
 
     epoch: Int[Array, ""]
-    assignments: Int[Array, "blocks tiles width"]
+    assignments: Int[Array, "blocks tiles width"] | Int[Array, " trades"]
     tables: Tables | None
     n_tables: Int[Array, " days"]
     n_dishes: Int[Array, ""]

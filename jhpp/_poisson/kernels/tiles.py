@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Integer
 
 from jhpp._jaxext.loops import Carry, fori
 from jhpp._jaxext.shards import UNSHARDED, Shards
@@ -61,7 +61,7 @@ class TiledTrades:
     grid: Grid | None = None
     shards: Shards = UNSHARDED
 
-    def places(self, block: Int[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
+    def places(self, block: Integer[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
         """Each trade's flat index among the trades of all shards, for one block or for all."""
         shape, first = self.log_t.shape, self.shards.first_place
         if block is None:
@@ -69,7 +69,7 @@ class TiledTrades:
         within = jnp.arange(shape[1] * shape[2]).reshape(shape[1:])
         return first + block.astype(jnp.int64) * within.size + within
 
-    def live(self, block: Int[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
+    def live(self, block: Integer[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
         """Which entries hold a trade and not padding, for one block or for all."""
         filled = self.filled if block is None else self.filled[block]
         return jnp.arange(self.log_t.shape[-1]) < filled[..., None]

@@ -18,6 +18,8 @@ BY_NODE = ("weights", "rests", "concentrations")
 class Draws(NamedTuple):
     """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
 
+    The leading axes are the chain and the draw. A single draw has neither.
+
     Attributes:
         n_dishes: How many dishes serve a trade.
         n_tables: Each day's number of tables.
@@ -31,15 +33,15 @@ class Draws(NamedTuple):
         log_likelihood: Each day's, with the assignments summed out.
     """
 
-    n_dishes: Int[Any, "chain draw"]
-    n_tables: Int[Any, "chain draw day"]
-    dishes: Float[Any, "chain draw parameter dish"]
-    weights: Float[Any, "chain draw node dish"]
-    rests: Float[Any, "chain draw node"]
-    concentrations: Float[Any, "chain draw node"]
-    rates: Float[Any, "chain draw parameter"]
-    totals: Float[Any, "chain draw day"]
-    log_likelihood: Float[Any, "chain draw day"]
+    n_dishes: Int[Any, "*draws"]
+    n_tables: Int[Any, "*draws day"]
+    dishes: Float[Any, "*draws parameter dish"]
+    weights: Float[Any, "*draws node dish"]
+    rests: Float[Any, "*draws node"]
+    concentrations: Float[Any, "*draws node"]
+    rates: Float[Any, "*draws parameter"]
+    totals: Float[Any, "*draws day"]
+    log_likelihood: Float[Any, "*draws day"]
 
     def trimmed(self) -> "Draws":
         """Without the slots that no draw uses."""

@@ -86,7 +86,7 @@ def _assign(
 
 def _tables_and_dishes(
     state: State, new_assignments: Labels, counts: Int[np.ndarray, " days"], old_days: int
-) -> tuple[Labels | None, Labels]:
+) -> tuple[Int[np.ndarray, " all_trades"] | None, Int[np.ndarray, " all_trades"]]:
     """Under the paper's sampler, old days keep their tables and new days get one for each dish."""
     assignments = np.concatenate([state.assignments, new_assignments])
     if state.tables is None:

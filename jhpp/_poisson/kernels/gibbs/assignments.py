@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Integer
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori, set_row
@@ -200,7 +200,7 @@ def draw_scored_assignments(
 
 def _pick_group(
     candidates: Float[Array, "groups tiles width"], groups: Array, target: Block
-) -> Int[Array, "tiles width"]:
+) -> Integer[Array, "tiles width"]:
     """The packed index of the candidate of the group where the running total meets `target`."""
 
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Shaped
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
@@ -130,7 +130,7 @@ def _move_dish(
     base: conditionals.Base,
     sizes: Float[Array, " sizes"],
     columns: Int[Array, ""],
-    keys: PRNGKeyArray,
+    keys: Shaped[PRNGKeyArray, " _pairs"],
     dish: Float[Array, " parameters"],
     statistics: Statistics,
 ) -> tuple[Float[Array, " parameters"], MoveInfo]:

@@ -145,7 +145,7 @@ def scale_of_r(above_one_lot: Float[Array, ""], base: Base) -> Float[Array, ""]:
     return lax.rsqrt(0.2 * above_one_lot + _information(base.shapes[SIZES]))
 
 
-def _information(shapes: Float[Array, " n"]) -> Float[Array, ""]:
+def _information(shapes: Float[Array, "..."]) -> Float[Array, ""]:
     """About 1 / variance of the log of a gamma variate, for the vaguest of these priors."""
     smallest = shapes.min()
     return smallest**2 / (smallest + 0.5)

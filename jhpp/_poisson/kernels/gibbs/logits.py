@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Integer
 
 from jhpp._jaxext.loops import batches, fori, set_row
 from jhpp._jaxext.random import LOG_ZERO
@@ -60,7 +60,7 @@ class LogitCoefficients(NamedTuple):
     beta_minus_1: Float[Array, "days slots"]
     offset: Float[Array, "days slots"]
     slice_bound: Float[Array, "days slots"]
-    dish: Int[Array, "days slots"]
+    dish: Integer[Array, "days slots"]
 
 
 class LogitTables(NamedTuple):

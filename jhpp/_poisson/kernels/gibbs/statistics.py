@@ -12,8 +12,8 @@ from jhpp._poisson.kernels.tiles import TiledTrades
 class Statistics(NamedTuple):
     """For each dish: n, Σ log t and Σ log(1 − t), and how many trades it has of each size."""
 
-    times: Float[Array, "dishes 3"]
-    sizes: Int[Array, "dishes sizes"] | None
+    times: Float[Array, "*dishes 3"]
+    sizes: Int[Array, "*dishes sizes"] | None
 
 
 def tally_times(

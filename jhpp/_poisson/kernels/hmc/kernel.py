@@ -76,6 +76,7 @@ def _active_block(
             assignments=jnp.maximum(assignments, 0),
             n_dishes=active.n_dishes,
             dishes=columns(state.dishes.T).T,
+            counts=columns(state.counts),
             weights=tuple(Measure(columns(level.dishes), level.rest) for level in state.weights),
         ),
         Slices(

@@ -37,9 +37,9 @@ class Position(NamedTuple):
         parents: For the weights of the days' parents.
     """
 
-    weights: Shaped[Array, "days dishes"]
+    weights: Shaped[Array, "days dishes"] | Shaped[Array, ""]
     dishes: Shaped[Array, "#parameters dishes"]
-    parents: Shaped[Array, "nodes dishes"]
+    parents: Shaped[Array, "nodes dishes"] | Shaped[Array, ""]
 
 
 def constrain(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
