@@ -3,6 +3,7 @@ import os
 import jax
 import matplotlib
 import pytest
+import shapes  # It must come before jhpp.
 from support import (
     CASES,
     SMALL,
@@ -38,6 +39,11 @@ def _share_compilations(tmp_path_factory):
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     cache = jax.config.jax_compilation_cache_dir or str(shared / "xla")
     jax.config.update("jax_compilation_cache_dir", cache)
+
+
+@pytest.fixture(autouse=True)
+def _check_shapes_afresh():
+    shapes.calls.clear()
 
 
 @pytest.fixture(params=SAMPLERS)

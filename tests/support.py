@@ -155,30 +155,79 @@ def z_score(draws, expected, expected_error=0.0):
     return (np.mean(draws) - expected) / np.hypot(standard_error(draws), expected_error)
 
 
+def autocorrelation_time(draws):
+    """Of (chain, draw) draws. It is 1 at the least, and for draws that never change."""
+    draws = np.asarray(draws, float)
+    return max(draws.size * standard_error(draws) ** 2 / draws.var(), 1) if np.ptp(draws) else 1
+
+
+def z_of_probability(draws, value, probability):
+    """The z-score of how often the draws equal `value`, with the error that the null implies.
+
+    A chain that misses a rare value by chance also underestimates its variance and its
+    autocorrelation. So the variance is the known one, and the time is no less than the draws' own.
+    """
+    hits = np.asarray(draws) == value
+    time = max(autocorrelation_time(hits), autocorrelation_time(draws))
+    return (hits.mean() - probability) / np.sqrt(probability * (1 - probability) * time / hits.size)
+
+
+class PValue(float):
+    """Marks one of a trial's results as a p-value."""
+
+
+def is_failure(result):
+    """A z-score fails at four errors, a `PValue` at 1e-4, and a condition if it is false."""
+    if isinstance(result, bool | np.bool_):
+        return not result
+    return not (result > 1e-4 if isinstance(result, PValue) else abs(result) < 4)
+
+
+def confirmed_failures(trial):
+    """The results of a trial that fail in a second run, if any failed in the first.
+
+    Each processor's rounding gives its own chain, so a fixed seed does not fix a test's luck.
+    `trial(seed, scale)` runs a chain for `scale` times its usual draws, and returns a dict of
+    results, as `is_failure` takes them. The second run is independent and four times as long, so
+    it doubles the z-score of a real fault, and seldom repeats an accident.
+    """
+    for seed, scale in [(0, 1), (1, 4)]:
+        results = trial(seed, scale)
+        assert results
+        if not (failures := {name: x for name, x in results.items() if is_failure(x)}):
+            break
+    return failures
+
+
+def assert_holds(trial):
+    """The assertion of every test whose outcome depends on a chain's luck."""
+    failures = confirmed_failures(trial)
+    assert not failures, failures
+
+
+def assert_rejected(trial, *names):
+    """For a negative control: `assert_holds` would fail, and on these results among others."""
+    failures = confirmed_failures(trial)
+    assert failures, "the fault went unnoticed"
+    assert failures.keys() >= set(names), failures
+    return failures
+
+
 def exact_scores(fit, exact):
     if fit._result.run.statistics["glide_acceptance"].any():
         assert_hmc_moves_were_accepted(fit._result.run.batch)
-    draws = fit.to_arviz().posterior
-    dishes = draws["n_dishes"].values
+    draws, stock = fit._result.posterior.draws, fit.events.groups[0]
     measured = {
-        "mean_dishes": dishes,
-        "mean_tables_first_day": draws["n_tables"].values[..., 0],
+        "mean_dishes": draws.n_dishes,
+        "mean_tables_first_day": draws.n_tables[..., 0],
         "first_day_share_before_half": fit.curve([0.5], day=0, of="trades")[..., 0],
-        "next_day_share_before_half": fit.curve([0.5], group=fit.events.groups[0], of="trades")[
-            ..., 0
-        ],
+        "next_day_share_before_half": fit.curve([0.5], group=stock, of="trades")[..., 0],
     }
     scores = {name: z_score(values, exact[name]) for name, values in measured.items()}
-    for count, chance in enumerate(exact["p_dishes"], 1):
-        if chance > 0.02:
-            scores[f"P({count} dishes)"] = z_score(dishes == count, chance)
+    for count, probability in enumerate(exact["p_dishes"], 1):
+        if probability > 0.02:
+            scores[f"P({count} dishes)"] = z_of_probability(draws.n_dishes, count, probability)
     return scores
-
-
-def assert_within_four_errors(scores):
-    assert scores
-    wrong = {name: round(z, 1) for name, z in scores.items() if not abs(z) < 4}
-    assert not wrong, wrong
 
 
 def assert_same_draws(first, second, rtol=0.0):

@@ -74,9 +74,10 @@ def test_bad_arguments(options, message):
         quick(**options)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_root_prior_with_no_root_is_not_ignored_silently():
     day = jhpp.Events.from_arrays([[0.1, 0.5]])
-    with pytest.warns(UserWarning, match="Set gamma_day"):
+    with pytest.raises(UserWarning, match="Set gamma_day"):
         quick(day, prior=jhpp.Prior(gamma_root=3), hierarchical=False)
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from support import (
     SMALL,
+    assert_holds,
     assert_same_draws,
-    assert_within_four_errors,
     three_days,
     trades_of,
     z_score,
@@ -65,14 +65,22 @@ def test_stocks_that_are_only_listed_or_only_have_empty_days(tmp_path):
     emptied = {name: list(getattr(read, name)) for name in ("times", "sizes")}
     emptied["times"][2] = emptied["sizes"][2] = []
     events = jhpp.Events(**read.__getstate__() | emptied)
-    jhpp.fit(events, SMALL, chains=2, warmup=50, draws=500).save(tmp_path / "fit.nc")
-    fit = jhpp.load(tmp_path / "fit.nc")
-    sector, root = (fit.curve([0.5], group=x, of="trades") for x in ("early", None))
-    assert z_score((sector - root)[..., 0], 0) > 8
-    np.testing.assert_array_equal(fit.curve([0.5], group="N", of="trades"), sector)
-    np.testing.assert_array_equal(fit.curve([0.5], group="T", of="trades"), root)
-    of_empty = fit.curve([0.5], group="B", of="trades")
-    assert_within_four_errors({"empty days": z_score((of_empty - sector)[..., 0], 0)})
+
+    def trial(seed, scale):
+        options = {"chains": 2, "warmup": 50, "draws": 500 * scale, "seed": seed}
+        jhpp.fit(events, SMALL, **options).save(tmp_path / "fit.nc")
+        fit = jhpp.load(tmp_path / "fit.nc")
+        sector, root, of_empty = (
+            fit.curve([0.5], group=x, of="trades") for x in ("early", None, "B")
+        )
+        np.testing.assert_array_equal(fit.curve([0.5], group="N", of="trades"), sector)
+        np.testing.assert_array_equal(fit.curve([0.5], group="T", of="trades"), root)
+        return {
+            "the sector is not the root": z_score((sector - root)[..., 0], 0) > 8,
+            "empty days": z_score((of_empty - sector)[..., 0], 0),
+        }
+
+    assert_holds(trial)
 
 
 def test_the_tiles_follow_the_trades_and_not_the_longest_day():

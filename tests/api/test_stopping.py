@@ -1,7 +1,7 @@
 """A fit that is given no length finds one."""
 
 import pytest
-from support import SMALL, assert_same_draws, three_days
+from support import SMALL, assert_holds, assert_same_draws, three_days
 
 import jhpp
 from jhpp._poisson.fitting import lengths
@@ -11,11 +11,16 @@ from jhpp._posterior import diagnostics
 
 
 def test_it_stops_at_the_first_length_that_is_enough(capsys):
-    fit = jhpp.fit(three_days(trades=3), SMALL)
-    assert fit.converged
-    assert fit.curve([0.5]).shape == (4, 300, 1)
-    assert fit._result.run.settings.warmup == 400
-    assert "so far" not in capsys.readouterr().err
+    def trial(seed, _):
+        fit = jhpp.fit(three_days(trades=3), SMALL, seed=seed)
+        assert fit.converged
+        length = fit._result.run.settings.warmup, fit.curve([0.5]).shape
+        return {
+            "the first length": length == (400, (4, 300, 1)),
+            "no doubling is announced": "so far" not in capsys.readouterr().err,
+        }
+
+    assert_holds(trial)
 
 
 def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):

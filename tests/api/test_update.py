@@ -5,8 +5,8 @@ import pytest
 from support import (
     CASES,
     SMALL,
+    assert_holds,
     assert_same_draws,
-    assert_within_four_errors,
     case_events,
     case_prior,
     exact_scores,
@@ -37,15 +37,21 @@ def updated(case, draws, **options):
 
 @pytest.mark.parametrize("case", CASES[1:], ids=["a new day", "new stocks"])
 def test_an_update_has_the_exact_posterior(case):
-    fit = updated(case, 2000, chains=2)
-    assert fit.events.groups == case_events(case).groups
-    assert_within_four_errors(exact_scores(fit, case["exact"]))
+    def trial(seed, scale):
+        fit = updated(case, 2000 * scale, chains=2, seed=seed)
+        assert fit.events.groups == case_events(case).groups
+        return exact_scores(fit, case["exact"])
+
+    assert_holds(trial)
 
 
 @pytest.mark.long
 def test_every_samplers_update_has_the_exact_posterior(sampler):
-    fit = updated(CASES[2], 5000, sampler=sampler, seed=1)
-    assert_within_four_errors(exact_scores(fit, CASES[2]["exact"]))
+    def trial(seed, scale):
+        fit = updated(CASES[2], 5000 * scale, sampler=sampler, seed=2 + seed)
+        return exact_scores(fit, CASES[2]["exact"])
+
+    assert_holds(trial)
 
 
 def test_an_update_is_saved_and_resumed(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import SMALL, fit_of, on_the_clock, three_days
+from support import SMALL, assert_holds, fit_of, on_the_clock, three_days
 
 import jhpp
 from jhpp._checking import residuals
@@ -15,11 +15,13 @@ from jhpp._poisson.posterior import map_draw, mixture
 RNG = np.random.default_rng
 
 
-def fitted(times, sizes=None):
+def fitted(times, sizes=None, seed=0, scale=1):
     events = jhpp.Events.from_arrays(
         times, [np.ones(len(x)) for x in times] if sizes is None else sizes
     )
-    return jhpp.fit(events, SMALL, chains=1, warmup=200, draws=200, progress=False)
+    return jhpp.fit(
+        events, SMALL, chains=1, warmup=200, draws=200 * scale, seed=seed, progress=False
+    )
 
 
 def failures(checks):
@@ -27,46 +29,75 @@ def failures(checks):
     return set(table.index[~table["passed"]])
 
 
-def test_data_from_the_model_passes(stock_fit):
-    checks = stock_fit.check(stock_fit.simulate(4))
-    assert (checks.passed, len(checks.to_frame())) == (True, 6)
-    assert "passes all 6" in str(checks)
+def assert_fails_only(name, times, sizes=None):
+    def trial(seed, scale):
+        return {name: failures(fitted(times, sizes, seed, scale).check(seed=seed)) == {name}}
+
+    assert_holds(trial)
+
+
+def test_data_from_the_model_passes():
+    events = three_days(trades=36)
+
+    def trial(seed, scale):
+        fit = fitted(events.times, events.sizes, seed, scale)
+        checks = fit.check(fit.simulate(4, seed=seed), seed=seed)
+        assert len(checks.to_frame()) == 6
+        assert ("passes all 6" in str(checks)) == checks.passed == (not failures(checks))
+        return checks.to_frame()["passed"].to_dict()
+
+    assert_holds(trial)
 
 
 @pytest.mark.long
 def test_on_data_from_the_model_the_residuals_p_values_are_not_small():
-    found = []
-    for seed in range(150):
-        events = three_days(seed, trades=30)
-        own = residuals.residuals(RNG(seed), fitted(events.times, events.sizes)._result.posterior)
-        found.append([own.spread()[1], own.memory()[1]])
-    for p_values in np.transpose(found):
-        assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 0.001
+    def trial(seed, scale):
+        found = []
+        for own in range(1000 * seed, 1000 * seed + 150 * scale):
+            events = three_days(own, trades=30)
+            fit = fitted(events.times, events.sizes)
+            gaps = residuals.residuals(RNG(own), fit._result.posterior)
+            found.append([gaps.spread()[1], gaps.memory()[1]])
+        p_values = stats.kstest(found, "uniform", alternative="greater").pvalue
+        return dict(zip(["spread", "memory"], p_values > 0.001, strict=True))
+
+    assert_holds(trial)
 
 
 def test_bursts_are_named():
     times = np.repeat(RNG(0).uniform(0.01, 0.99, (3, 5)), 8, 1) + RNG(1).uniform(0, 1e-4, (3, 40))
-    checks = fitted(times).check()
-    assert failures(checks) >= {"Rescaled gaps", "Curve of events"}
-    assert "come in bursts, so the Poisson assumption fails" in " ".join(str(checks).split())
+
+    def trial(seed, scale):
+        checks = fitted(times, None, seed, scale).check(seed=seed)
+        words = " ".join(str(checks).split())
+        return {
+            "failed": failures(checks) >= {"Rescaled gaps", "Curve of events"},
+            "named": "come in bursts, so the Poisson assumption fails" in words,
+        }
+
+    assert_holds(trial)
 
 
 def test_a_metronome_is_not_called_bursts():
-    checks = fitted([np.linspace(0.01, 0.99, 40)] * 3).check()
-    assert "Rescaled gaps" in failures(checks)
-    assert "evenly spaced" in " ".join(str(checks).split())
-    assert "bursts" not in str(checks)
+    def trial(seed, scale):
+        checks = fitted([np.linspace(0.01, 0.99, 40)] * 3, None, seed, scale).check(seed=seed)
+        words = " ".join(str(checks).split())
+        return {
+            "failed": "Rescaled gaps" in failures(checks),
+            "named": "evenly spaced" in words and "bursts" not in words,
+        }
+
+    assert_holds(trial)
 
 
 def test_gaps_that_take_turns_fail_on_their_memory_alone():
     gaps = np.sort(RNG(0).exponential(size=(3, 40))).reshape(3, 2, 20)
     done = RNG(1).permuted(gaps, axis=2).swapaxes(1, 2).reshape(3, 40).cumsum(1)
-    assert failures(fitted(done / (done[:, -1:] + 1)).check()) == {"Memory of gaps"}
+    assert_fails_only("Memory of gaps", done / (done[:, -1:] + 1))
 
 
 def test_round_sizes_fail_on_the_sizes():
-    checks = fitted(RNG(0).random((3, 40)), RNG(1).choice([5, 10], (3, 40))).check()
-    assert failures(checks) == {"Sizes"}
+    assert_fails_only("Sizes", RNG(0).random((3, 40)), RNG(1).choice([5, 10], (3, 40)))
 
 
 def test_blocks_that_the_draws_do_not_know_fail_on_the_volume(stock_fit):
@@ -78,14 +109,21 @@ def test_blocks_that_the_draws_do_not_know_fail_on_the_volume(stock_fit):
 
 
 def test_other_days_fail_held_out_and_score_lower():
-    fit = fitted(RNG(0).beta(8, 30, (3, 40)))
     alike, unlike = (
         jhpp.Events.from_arrays(RNG(1).beta(*x, (3, 40)), np.ones((3, 40)))
         for x in ((8, 30), (30, 8))
     )
-    assert (failures(fit.check(alike)), failures(fit.check(unlike))) == (set(), {"Held-out days"})
     truth = stats.beta(8, 30).logpdf(np.concatenate(alike.times)).mean()
-    assert fit.score(unlike) < -1 < truth - 0.3 < fit.score(alike) < truth + 0.1
+
+    def trial(seed, scale):
+        fit = fitted(RNG(0).beta(8, 30, (3, 40)), None, seed, scale)
+        return {
+            "alike": not failures(fit.check(alike, seed=seed)),
+            "unlike": failures(fit.check(unlike, seed=seed)) == {"Held-out days"},
+            "scores": fit.score(unlike) < -1 < truth - 0.3 < fit.score(alike) < truth + 0.1,
+        }
+
+    assert_holds(trial)
 
 
 def test_what_cannot_be_held_out(stock_fit):
@@ -125,8 +163,18 @@ def test_the_map_draw_is_the_highest(stock_fit):
 
 @pytest.mark.parametrize("pair", ["times", "sizes"])
 def test_the_held_parameters_have_their_conditional(stock_fit, pair):
-    held = stock_fit._result.posterior.map_draw
-    dish, events = held.heaviest(0, 1)[0], stock_fit.events
+    posterior = stock_fit._result.posterior
+
+    def trial(seed, _):
+        held = replace(posterior, seed=seed).map_draw
+        return moments_of_held_parameters(held, stock_fit.events, pair)
+
+    assert_holds(trial)
+
+
+def moments_of_held_parameters(held, events, pair):
+    """The z-scores of the heaviest dish's draws, against a grid."""
+    dish, scores = held.heaviest(0, 1)[0], {}
     own = np.concatenate(getattr(events, pair))[held.assignments == dish, None, None]
     logs = np.linspace(-9, 7, 321)
     x, y = np.meshgrid(np.exp(logs), np.exp(logs), indexing="ij")
@@ -145,4 +193,6 @@ def test_the_held_parameters_have_their_conditional(stock_fit, pair):
         mean = own_chances @ logs
         for power in (1, 2):
             means = ((walks - mean) ** power).mean(0)
-            assert abs(means.mean() - own_chances @ (logs - mean) ** power) < 4 * stats.sem(means)
+            expected = own_chances @ (logs - mean) ** power
+            scores[axis, power] = (means.mean() - expected) / stats.sem(means)
+    return scores

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
-from support import assert_within_four_errors, z_score
+from support import PValue, assert_holds, z_score
 
 import jhpp
 from jhpp._poisson.posterior.base_average import average_over_base
@@ -91,10 +91,17 @@ def test_beta_densities_match_scipy():
 
 def test_totals_are_conjugate(small_fit):
     shape, rate = small_fit.prior.total
-    totals = small_fit.to_arviz().posterior["total"].values
-    for day, times in enumerate(small_fit.events.times):
-        posterior = stats.gamma(shape + len(times), scale=1 / (1 + rate))
-        assert stats.kstest(totals[..., day].ravel(), posterior.cdf).pvalue > 1e-4
+    posteriors = [stats.gamma(shape + len(x), scale=1 / (1 + rate)) for x in small_fit.events.times]
+
+    def trial(seed, scale):
+        fit = jhpp.fit(small_fit.events, small_fit.prior, warmup=0, draws=600 * scale, seed=seed)
+        totals = fit.to_arviz().posterior["total"].values
+        return {
+            day: PValue(stats.kstest(totals[..., day].ravel(), posterior.cdf).pvalue)
+            for day, posterior in enumerate(posteriors)
+        }
+
+    assert_holds(trial)
 
 
 def test_each_days_log_likelihood(small_fit):
@@ -117,12 +124,15 @@ def test_each_days_log_likelihood(small_fit):
 def test_simulated_days_follow_the_intensity(tree_fit, days, where):
     x = np.linspace(0.001, 0.5, 200)
     expected = integrate.simpson(tree_fit.intensity(x, of="trades", **where), x=x)
-    drawn = [tree_fit.simulate(days, group=where.get("group"), seed=seed) for seed in range(2500)]
-    counts = [((events.times[0] > x[0]) & (events.times[0] < x[-1])).sum() for events in drawn]
-    assert_within_four_errors(
-        {"trades": z_score([counts], expected.mean(), stats.sem(expected, None))}
-    )
-    assert drawn[0].groups[0] == (("food", "C") if days else ("tech", "A"))
+
+    def trial(seed, scale):
+        seeds = 10**5 * seed + np.arange(2500 * scale)
+        drawn = [tree_fit.simulate(days, group=where.get("group"), seed=own) for own in seeds]
+        assert drawn[0].groups[0] == (("food", "C") if days else ("tech", "A"))
+        counts = [((events.times[0] > x[0]) & (events.times[0] < x[-1])).sum() for events in drawn]
+        return {"trades": z_score([counts], expected.mean(), stats.sem(expected, None))}
+
+    assert_holds(trial)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from scipy import special, stats
 from support import (
     CASES,
     QUICK_KERNELS,
-    assert_within_four_errors,
+    assert_holds,
+    assert_rejected,
     case_events,
     case_prior,
     exact_scores,
@@ -35,10 +36,10 @@ def fit_case(case, draws, empty_days=0, **options):
     return jhpp.fit(events, prior, chains=2, warmup=200, draws=draws, progress=False, **options)
 
 
-def fit_with_kernel(case, sampler, draws, block_shape=None, precision=Precision.SINGLE):
+def fit_with_kernel(case, sampler, draws, seed, block_shape=None, precision=Precision.SINGLE):
     """A fit with a kernel that `fit` would not pick for so little data."""
     events, prior = case_events(case), case_prior(case)
-    chosen = settings(chains=2, warmup=200, sampler=sampler)
+    chosen = settings(chains=2, warmup=200, sampler=sampler, seed=seed)
     chains = start_chains(events, prior, chosen, block_shape=block_shape)
     for chain in chains:
         chain.state = chain.state._replace(precision=precision)
@@ -49,30 +50,44 @@ def fit_with_kernel(case, sampler, draws, block_shape=None, precision=Precision.
 @pytest.mark.parametrize(("sampler", "step"), QUICK_KERNELS, indirect=["sampler"])
 def test_flat_cases(sampler, step, case):
     """An empty day changes nothing, and lets the two cases share a kernel."""
-    fit = fit_case(case, 2500, 3 - len(case["days"]), sampler=sampler, component_step=step)
-    assert fit._result.run.statistics["glide_acceptance"].any() == (sampler == "accelerated")
-    assert_within_four_errors(exact_scores(fit, case["exact"]))
+
+    def trial(seed, scale):
+        options = {"sampler": sampler, "component_step": step, "seed": seed}
+        fit = fit_case(case, 2500 * scale, 3 - len(case["days"]), **options)
+        assert fit._result.run.statistics["glide_acceptance"].any() == (sampler == "accelerated")
+        return exact_scores(fit, case["exact"])
+
+    assert_holds(trial)
 
 
-def test_three_levels(tree_fit):
-    assert_within_four_errors(exact_scores(tree_fit, CASES[2]["exact"]))
+def test_three_levels():
+    case = CASES[2]
+    assert_holds(
+        lambda seed, scale: exact_scores(fit_case(case, 3000 * scale, seed=seed), case["exact"])
+    )
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES, ids=["fixed", "learnt", "tree"])
 @pytest.mark.parametrize("step", STEPS)
 def test_every_case_at_length(sampler, step, case):
-    fit = fit_case(case, 10_000, sampler=sampler, component_step=step, seed=1)
-    assert_within_four_errors(exact_scores(fit, case["exact"]))
+    def trial(seed, scale):
+        fit = fit_case(case, 10_000 * scale, sampler=sampler, component_step=step, seed=2 + seed)
+        return exact_scores(fit, case["exact"])
+
+    assert_holds(trial)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("block_shape", "precise"), [((1, 1), True), ((2, 64), False)])
-def test_kernels_of_large_data(sampler, block_shape, precise):
-    fit = fit_with_kernel(
-        CASES[1], sampler, 5_000, block_shape, Precision.DOUBLE if precise else Precision.SINGLE
-    )
-    assert_within_four_errors(exact_scores(fit, CASES[1]["exact"]))
+@pytest.mark.parametrize(
+    ("block_shape", "precision"), [((1, 1), Precision.DOUBLE), ((2, 64), Precision.SINGLE)]
+)
+def test_kernels_of_large_data(sampler, block_shape, precision):
+    def trial(seed, scale):
+        fit = fit_with_kernel(CASES[1], sampler, 5_000 * scale, seed, block_shape, precision)
+        return exact_scores(fit, CASES[1]["exact"])
+
+    assert_holds(trial)
 
 
 def serve_as_printed(key, state, model, new):
@@ -97,11 +112,12 @@ def serve_as_printed(key, state, model, new):
 
 def test_the_printed_rule_is_rejected(monkeypatch):
     monkeypatch.setattr(table_assignments, "serve_new_tables", serve_as_printed)
-    fit = fit_with_kernel(CASES[0], "paper", 2500, (4, 4))  # a kernel of its own
-    scores = exact_scores(fit, CASES[0]["exact"])
-    assert scores["mean_dishes"] > 8
-    with pytest.raises(AssertionError):
-        assert_within_four_errors(scores)
+
+    def trial(seed, scale):
+        fit = fit_with_kernel(CASES[0], "paper", 2500 * scale, seed, (4, 4))  # a kernel of its own
+        return exact_scores(fit, CASES[0]["exact"])
+
+    assert assert_rejected(trial, "mean_dishes")["mean_dishes"] > 16
 
 
 def partitions(items):
@@ -136,15 +152,18 @@ def test_plain_counting_process(sampler):
     t = np.array([0.04, 0.1, 0.13, 0.55, 0.95])
     prior = jhpp.Prior(alpha=(2, 0.5), beta=(2, 0.5), gamma_day=1.3)
     events = jhpp.Events.from_arrays([t])
-    fit = jhpp.fit(events, prior, warmup=100, draws=2000, sampler=sampler, hierarchical=False)
     dishes, share = enumerate_plain(t, 2, 0.5, 1.3)
-    draws = fit.to_arviz().posterior
-    assert_within_four_errors(
-        {
+
+    def trial(seed, scale):
+        options = {"sampler": sampler, "hierarchical": False, "seed": seed}
+        fit = jhpp.fit(events, prior, warmup=100, draws=2000 * scale, **options)
+        draws = fit.to_arviz().posterior
+        np.testing.assert_array_equal(draws["n_tables"][..., 0], draws["n_dishes"])
+        np.testing.assert_array_equal(fit.curve([0.3]), fit.curve([0.3], day=0, of="trades"))
+        assert "Plain" in str(fit)
+        return {
             "dishes": z_score(draws["n_dishes"], dishes),
             "share": z_score(fit.curve([0.5], day=0)[..., 0], share),
         }
-    )
-    np.testing.assert_array_equal(draws["n_tables"][..., 0], draws["n_dishes"])
-    np.testing.assert_array_equal(fit.curve([0.3]), fit.curve([0.3], day=0, of="trades"))
-    assert "Plain" in str(fit)
+
+    assert_holds(trial)

@@ -25,6 +25,7 @@ from jhpp._poisson.kernels.hmc.gridded import grid_trades
 from jhpp._poisson.kernels.hmc.integrator import IntegratorState, leapfrog
 from jhpp._poisson.kernels.hmc.logdensity import values_and_log_prior
 from jhpp._poisson.kernels.hmc.transforms import Position, from_unconstrained, to_unconstrained
+from jhpp._poisson.setup.capacity import Capacity
 from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.plan import Plan
 from jhpp._poisson.setup.tiling import tile_trades
@@ -132,7 +133,7 @@ def test_scored_seats_from_seats_that_are_hopeless():
     t = np.random.default_rng(0).uniform(0.6, 0.9, 4000)
     trades, places = tile_trades(trades_of([t]))
     theta, weights = np.array([[2, 3000], [3, 1], [1, 1.0]]), np.log([[0.2, 0.5, 0.3]])
-    state = one_chain(jhpp.simulate(days=2, trades=3)).state
+    state = one_chain(jhpp.Events.from_arrays([[0.5]]), capacity=Capacity(3, 0)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(3))
     trades = jax.device_put(trades)
     logits = build_logits(dish_densities(state, trades), weights, np.ones((1, 3), bool), True)

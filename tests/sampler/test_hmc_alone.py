@@ -14,7 +14,8 @@ from support import (
     COARSE,
     WITH_HMC,
     assert_hmc_moves_were_accepted,
-    assert_within_four_errors,
+    assert_holds,
+    assert_rejected,
     chain_from,
     settings,
 )
@@ -83,17 +84,17 @@ def draw_only_the_days(key, state, model, _):
     return state._replace(weights=(*above, draw_measure(key, shapes, state.live[None])))
 
 
-def scores_of_changes(monkeypatch, kernel, groups):
+def scores_of_changes(monkeypatch, kernel, groups, seed, scale):
     """A number of columns that no other test has gives these patches a kernel of their own."""
     monkeypatch.setattr("jhpp._poisson.samplers.base.draw_components", hold_dishes)
     monkeypatch.setattr("jhpp._poisson.samplers.base.refresh_tree", draw_only_the_days)
     plan = WITH_HMC._replace(resolution=COARSE._replace(times=COARSE.times + kernel, free=2))
-    rng, counts = np.random.default_rng(0), np.resize([4, 2, 1], len(groups))
+    rng, counts = np.random.default_rng(seed), np.resize([4, 2, 1], len(groups))
     capacity, changes, kept = default_capacity(counts.sum(), PRIOR, "accelerated"), [], []
-    for seed in range(REPLICATES):
+    for replicate in range(REPLICATES * scale):
         state, events = draw_with_weights(rng, groups, counts)
         state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
-        chosen = settings(sampler="accelerated", seed=seed, thin=EPOCHS)
+        chosen = settings(sampler="accelerated", seed=10**6 * seed + replicate, thin=EPOCHS)
         chain = chain_from(with_capacity(state, capacity), events, PRIOR, chosen, plan)
         before = what_glides_move(state, events)
         after = what_glides_move(chain.run_to(EPOCHS).fetch_state(), events)
@@ -105,9 +106,12 @@ def scores_of_changes(monkeypatch, kernel, groups):
 
 @pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
 def test_the_glide_alone_keeps_the_posterior(monkeypatch, groups):
-    scores, draws = scores_of_changes(monkeypatch, 1, groups)
-    assert_within_four_errors(scores)
-    assert_hmc_moves_were_accepted(draws)
+    def trial(seed, scale):
+        scores, draws = scores_of_changes(monkeypatch, 1, groups, seed, scale)
+        assert_hmc_moves_were_accepted(draws)
+        return scores
+
+    assert_holds(trial)
 
 
 @pytest.mark.parametrize(
@@ -121,5 +125,4 @@ def test_the_glide_alone_keeps_the_posterior(monkeypatch, groups):
 )
 def test_a_glide_that_lacks_a_term_is_noticed(monkeypatch, kernel, module, term):
     monkeypatch.setattr(module, term, lambda *_: 0.0)
-    scores, _ = scores_of_changes(monkeypatch, kernel, FLAT)
-    assert max(map(abs, scores.values())) > 4
+    assert_rejected(lambda *run: scores_of_changes(monkeypatch, kernel, FLAT, *run)[0])

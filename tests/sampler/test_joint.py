@@ -4,6 +4,7 @@ Both compare a chain with forward draws from the model, which share no code with
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from support import (
     KERNELS,
     WITH_HMC,
     assert_hmc_moves_were_accepted,
-    assert_within_four_errors,
+    assert_holds,
+    assert_rejected,
     chain_from,
     one_chain,
     settings,
@@ -29,11 +31,12 @@ NEVER_KEEP = 10**9
 every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
 
 
-def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
+def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
-    rng, counts = np.random.default_rng(0), np.resize([4, 2, 1], len(groups))
+    rng, counts = np.random.default_rng(seed), np.resize([4, 2, 1], len(groups))
+    epochs *= scale
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
-    chosen = settings(sampler=sampler, component_step=step)
+    chosen = settings(sampler=sampler, component_step=step, seed=seed)
     plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, default_capacity(counts.sum(), PRIOR, sampler)), []
@@ -61,32 +64,29 @@ def geweke_scores(sampler, step, groups, epochs, believed=PRIOR):
     [KERNELS[0], *(pytest.param(*x, marks=pytest.mark.long) for x in KERNELS[1:])],
 )
 def test_geweke(sampler, step):
-    assert_within_four_errors(geweke_scores(sampler, step, FLAT, 3000))
+    assert_holds(partial(geweke_scores, sampler, step, FLAT, 3000))
 
 
 def test_geweke_notices_wrong_conditionals():
     wrong = replace(PRIOR, r=(4, (8, 4)), gamma_day=(4, 2.0))
-    scores = geweke_scores("collapsed", "slice", FLAT, 3000, wrong)
-    assert abs(scores["r × rate"]) > 4
-    assert abs(scores["γ1"]) > 4
+    trial = partial(geweke_scores, "collapsed", "slice", FLAT, 3000, believed=wrong)
+    assert_rejected(trial, "r × rate", "γ1")
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("groups", [FLAT, DEEP], ids=["flat", "tree"])
 @every_step
 def test_geweke_at_length(sampler, step, groups):
-    assert_within_four_errors(geweke_scores(sampler, step, groups, 8_000))
+    assert_holds(partial(geweke_scores, sampler, step, groups, 8_000))
 
 
-@pytest.mark.long
-@every_step
-def test_simulation_based_calibration(sampler, step):
+def ranks_are_uniform(sampler, step, seed, scale):
     """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
-    rng, counts, draws, gap, ranks = np.random.default_rng(0), np.array([10, 6, 4]), 9, 40, []
-    for seed in range(150):
+    rng, counts, draws, gap, ranks = np.random.default_rng(seed), np.array([10, 6, 4]), 9, 40, []
+    for own in range(1000 * seed, 1000 * seed + 150 * scale):
         state, events = draw_joint(rng, FLAT, counts, True)
         truth = watched(state, events)
-        options = {"sampler": sampler, "component_step": step, "seed": seed, "thin": NEVER_KEEP}
+        options = {"sampler": sampler, "component_step": step, "seed": own, "thin": NEVER_KEEP}
         chain = one_chain(events, PRIOR, warmup=150, **options)
         states = [chain.run_to(150 + gap * (i + 1)).fetch_state() for i in range(draws)]
         values = np.array(
@@ -98,4 +98,10 @@ def test_simulation_based_calibration(sampler, step):
         name: stats.chisquare(np.bincount(column, minlength=draws + 1)).pvalue
         for name, column in zip(truth, np.transpose(ranks), strict=True)
     }
-    assert not {name: p for name, p in chances.items() if p < 0.005 / len(chances)}
+    return {name: p >= 0.005 / len(chances) for name, p in chances.items()}
+
+
+@pytest.mark.long
+@every_step
+def test_simulation_based_calibration(sampler, step):
+    assert_holds(partial(ranks_are_uniform, sampler, step))

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 from support import (
     KERNELS,
+    PValue,
+    assert_holds,
     assert_same_draws,
-    assert_within_four_errors,
     one_chain,
     three_days,
     z_score,
@@ -28,18 +29,23 @@ def test_no_data_gives_the_prior(sampler):
         alpha=(3, (6, 2)), beta=(1, 0.05), gamma_root=(3, 2), gamma_day=(5, 0.8), total=(4, 3)
     )
     events = jhpp.Events.from_arrays([[]] * 3, [[]] * 3)
-    fit = jhpp.fit(events, prior, chains=2, warmup=5, draws=800, sampler=sampler, progress=False)
-    draws = fit.to_arviz().posterior
-    assert not draws["n_dishes"].any()
     # No trades is itself evidence about Λ, whose rate gains 1.
     expected = {"gamma_root": (3, 2), "gamma_day": (5, 0.8), "alpha_rate": (6, 2), "total": (4, 4)}
-    for name, (shape, rate) in expected.items():
-        prior_cdf = stats.gamma(shape, scale=1 / rate).cdf
-        assert stats.kstest(draws[name].values.ravel(), prior_cdf).pvalue > 1e-4, name
     rng = np.random.default_rng(0)
     t = rng.beta(rng.gamma(3, 1 / rng.gamma(6, 1 / 2, 10**6)), rng.gamma(1, 20, 10**6))
-    score = z_score(fit.curve([0.1], day=0, of="trades")[..., 0], (t < 0.1).mean(), 5e-4)
-    assert_within_four_errors({"curve": score})
+
+    def trial(seed, scale):
+        options = {"chains": 2, "warmup": 5, "sampler": sampler, "progress": False}
+        fit = jhpp.fit(events, prior, draws=800 * scale, seed=seed, **options)
+        draws, curve = fit.to_arviz().posterior, fit.curve([0.1], day=0, of="trades")[..., 0]
+        assert not draws["n_dishes"].any()
+        results = {"curve": z_score(curve, (t < 0.1).mean(), 5e-4)}
+        for name, (shape, rate) in expected.items():
+            prior_cdf = stats.gamma(shape, scale=1 / rate).cdf
+            results[name] = PValue(stats.kstest(draws[name].values.ravel(), prior_cdf).pvalue)
+        return results
+
+    assert_holds(trial)
 
 
 def spoil(chain):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import one_chain, trades_of
+from support import PValue, assert_holds, one_chain, trades_of
 
 import jhpp
 from jhpp._jaxext import random
@@ -76,7 +76,7 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
     )
     own = np.where(above_slice, weights, -np.inf).argmax(1)
     assignments = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
-    state = one_chain(jhpp.simulate(days=2, trades=3)).state
+    state = one_chain(jhpp.simulate(days=2, trades=3), capacity=Capacity(slots, 0)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(slots))
     logits = build_logits(dish_densities(state, trades), weights, above_slice, precise, sliced)
     slices = jnp.full(assignments.shape, -4.0) if sliced else None
@@ -145,15 +145,15 @@ def test_components_with_a_million_trades(step):
     histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))
     statistics = Statistics(jnp.tile(sums, (copies, 1)), jnp.tile(histogram, (copies, 1)))
 
-    def sweep(epoch, state):
-        return draw_components(
-            random.fold_in(KEY, epoch), state, statistics, trades, model, step, False
-        )[0]
+    @jax.jit
+    def forty_steps(key):
+        def sweep(epoch, state):
+            given = state, statistics, trades, model, step, False
+            return draw_components(random.fold_in(key, epoch), *given)[0]
 
-    start = chain.state._replace(
-        dishes=np.tile(np.log(truth), (copies, 1)), n_dishes=jnp.int32(copies)
-    )
-    draws = np.asarray(jax.lax.fori_loop(0, 40, sweep, start).dishes)
+        dishes = np.tile(np.log(truth), (copies, 1))
+        start = chain.state._replace(dishes=dishes, n_dishes=jnp.int32(copies))
+        return jax.lax.fori_loop(0, 40, sweep, start).dishes
 
     def log_posterior(logs):
         alpha, beta, r, tau = theta = jnp.exp(logs)
@@ -165,8 +165,14 @@ def test_components_with_a_million_trades(step):
         fit += counts @ jax.scipy.stats.nbinom.logpmf(values, r, 1 / (1 + tau))
         return fit + logs.sum() - theta @ jnp.array([0.05, 0.05, 1, 0.05])
 
-    centre = draws.mean(0)
-    precision = -jax.jit(jax.hessian(log_posterior))(centre)
-    mode = centre + np.linalg.solve(precision, jax.jit(jax.grad(log_posterior))(centre))
-    distances = np.einsum("ki,ij,kj->k", draws - mode, precision, draws - mode)
-    assert stats.kstest(distances, stats.chi2(4).cdf).pvalue > 1e-4
+    slope, curvature = jax.jit(jax.grad(log_posterior)), jax.jit(jax.hessian(log_posterior))
+
+    def trial(seed, scale):
+        draws = np.concatenate([forty_steps(random.fold_in(KEY, seed, x)) for x in range(scale)])
+        centre = draws.mean(0)
+        precision = -curvature(centre)
+        mode = centre + np.linalg.solve(precision, slope(centre))
+        distances = np.einsum("ki,ij,kj->k", draws - mode, precision, draws - mode)
+        return {"distances": PValue(stats.kstest(distances, stats.chi2(4).cdf).pvalue)}
+
+    assert_holds(trial)
