@@ -21,6 +21,7 @@ from jhpp._checking.held_out import hold_out
 from jhpp._data.arrays import as_times
 from jhpp._data.binning import Width
 from jhpp._data.events import READING, Events, check_events, observations
+from jhpp._data.limits import SIMULATED_DAYS
 from jhpp._data.session import Clock
 from jhpp._data.tree import is_own_path
 from jhpp._forecast.forecast import Forecast
@@ -257,7 +258,7 @@ class Fit:
                 f"New days need a stock that was fitted. Give one, such as "
                 f"group={events.groups[0]!r}."
             )
-        drawn = posterior.simulate_new(rng, node, check_int("days", days, 1))
+        drawn = posterior.simulate_new(rng, node, check_int("days", days, 1, SIMULATED_DAYS))
         return Events(**drawn._asdict(), groups=[path] * days, **details)
 
     def resume(

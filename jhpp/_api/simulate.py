@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jhpp._data.arrays import one_a_day
 from jhpp._data.events import Events
+from jhpp._data.limits import SIMULATED_DAYS
 from jhpp._data.tree import Tree
 from jhpp._poisson.model import presets
 from jhpp._poisson.model import prior as priors
@@ -44,16 +46,19 @@ def simulate(
         seed: The same seed gives the same trades.
     """
     rng, marked = np.random.default_rng(check_int("seed", seed, 0)), flag("sizes", sizes)
+    hierarchical = flag("hierarchical", hierarchical)
     if like is not None:
         if any(value is not None for value in (prior, days, groups, trades)) or not hierarchical:
             raise InputError("like decides the whole month. Give it alone, or with sizes and seed.")
         return _month(rng, like, marked)
     prior = priors.as_prior(prior)
+    groups = None if groups is None else one_a_day(groups, "groups")
     if days is None:
         days = len(groups) if groups is not None else _DAYS if hierarchical else 1
-    blank = Events.from_arrays([[]] * check_int("days", days, 1), groups=groups)
-    tree = Tree.of(blank.groups, flag("hierarchical", hierarchical))
+    days = check_int("days", days, 1, SIMULATED_DAYS)
     counts = draw_counts(rng, priors.draw(rng, _total(prior, trades), days))
+    blank = Events.from_arrays([[]] * days, groups=groups)
+    tree = Tree.of(blank.groups, hierarchical)
     return Events(**from_prior(rng, prior, tree, counts, marked)._asdict(), groups=blank.groups)
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int, Shaped
 from jhpp._data.limits import MAX_SIZE
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import plural
+from jhpp._utils.validation import is_integer
 
 
 def day_label(day: int, group: tuple[str, ...], date: datetime.date | None) -> str:
@@ -79,6 +80,22 @@ def as_group(value: Any, day: int) -> tuple[str, ...]:
             'Give a name or a tuple of names, such as ("tech", "AAPL").'
         )
     return tuple(str(name) for name in names)
+
+
+def as_paths(untraded: Any) -> tuple[tuple[str, ...], ...]:
+    """The groups that have no days, each as a tuple of names."""
+    paths: list[Any] = list(untraded) if is_ordered_collection(untraded) else [None]
+    if not all(map(is_ordered_collection, paths)):
+        raise InputError(f'untraded must be groups, such as [("tech", "AAPL")], not {untraded!r}.')
+    return tuple(tuple(map(str, path)) for path in paths)
+
+
+def as_counts(left_out: Any) -> dict[str, int]:
+    """The rows that were left out, by reason."""
+    counts = {} if left_out is None else left_out
+    if not (isinstance(counts, Mapping) and all(map(is_integer, counts.values()))):
+        raise InputError(f"left_out must map reasons to numbers of rows, not {left_out!r}.")
+    return {str(reason): int(count) for reason, count in counts.items()}
 
 
 def check_depth(groups: list[tuple[str, ...]], labels: list[str]) -> None:

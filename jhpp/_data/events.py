@@ -117,14 +117,14 @@ class Events:
             sizes=tuple(day[1] for day in days),
             groups=tuple(day_groups),
             dates=tuple(day_dates),
-            untraded=tuple(tuple(map(str, path)) for path in untraded),
-            left_out=MappingProxyType({str(k): int(n) for k, n in (left_out or {}).items()}),
+            untraded=arrays.as_paths(untraded),
+            left_out=MappingProxyType(arrays.as_counts(left_out)),
             session=ordinary,
             sessions=tuple(clocks[x] for x in own),
             timezone=timezone,
             calendar=calendar,
             lot=None if lot is None else arrays.as_lot(lot),
-            kind=kind and one_of("kind", kind, ("trades", "events", "bars")),
+            kind=None if kind is None else one_of("kind", kind, ("trades", "events", "bars")),
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
             auctions=_as_auctions(auctions, count),
             tags=as_tags(tags),
@@ -186,7 +186,7 @@ class Events:
             chosen = np.atleast_1d(np.arange(len(self))[days]).tolist()  # type: ignore[index]
         except (IndexError, TypeError, ValueError):
             chosen = []
-        if not chosen:
+        if not chosen or isinstance(chosen[0], list):
             raise InputError(
                 f"days must pick one or more of the days 0 to {len(self) - 1}, by their indices, "
                 f"a slice or a mask, not {days!r}."
@@ -294,6 +294,7 @@ def describe(events: Events) -> str:
     "Trades / day" is the mean ± the sample standard deviation, and "Min" and "Max" are the
     trades on the least and the most active day. For bars, "Events / day" counts pseudo-events.
     """
+    check_events("events", events)
     return tables_as_text(stock_table(events), events.left_out)
 
 

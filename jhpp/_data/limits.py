@@ -19,8 +19,11 @@ DATES = 40_000
 DAYS = 5_000_000
 """Of all stocks or groups together."""
 
-EMPTY_DAYS = 1_000_000
-"""Of all groups together, in a log. Each costs memory, though the file has no row for it."""
+EMPTY_DAYS = 500_000
+EMPTY_RATIO = 10
+"""A log may have `EMPTY_DAYS` empty days, or this many for each day with a row if that is more."""
+
+SIMULATED_DAYS = 1_000_000
 
 BARS = 50_000_000
 """Of all days together, with the empty ones."""

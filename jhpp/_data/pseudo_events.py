@@ -7,6 +7,7 @@ its shares of volume scatter from day to day as they do. This is an approximatio
 
 import datetime
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,12 +21,9 @@ DEFAULT_EVENTS = 100
 
 
 _MIN_EVENTS, _MAX_EVENTS = 20, 1000
-
-
 _CELLS = 26
-
-
 _STEPS_IN_A_BAR = 16
+_BARS_AT_A_TIME = 20_000
 
 
 def events_a_day(days: Sequence[Bars]) -> int | None:
@@ -54,21 +52,31 @@ def pseudo_events(
     days_of = {group: [bars[day] for day in days] for group, days in days_by_group(groups).items()}
     counts = {group: events_a_day(days) for group, days in days_of.items()} | (known or {})
     median_count = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
-    times = []
-    for index, (day, group, date) in enumerate(zip(bars, groups, dates, strict=True)):
-        identity = ascii((seed, group[-1:], str(date or index))).encode()
-        offset = (int.from_bytes(hashlib.sha256(identity).digest()[:4]) + 0.5) / 2**32
-        times.append(_quantiles(day, counts[group] or median_count, offset))
+    alike = defaultdict(list)
+    for index, day in enumerate(bars):
+        if day.volume.any():
+            alike[day.edges.tobytes()].append(index)
+    times = [np.empty(0)] * len(bars)
+    for indices in alike.values():
+        step = _BARS_AT_A_TIME // len(bars[indices[0]].volume) + 1
+        for chunk in (indices[at : at + step] for at in range(0, len(indices), step)):
+            grid, curves = _smooth_curves([bars[index] for index in chunk])
+            for index, done in zip(chunk, curves, strict=True):
+                identity = ascii((seed, groups[index][-1:], str(dates[index] or index))).encode()
+                offset = (int.from_bytes(hashlib.sha256(identity).digest()[:4]) + 0.5) / 2**32
+                count = counts[groups[index]] or median_count
+                times[index] = np.interp((np.arange(count) + offset) / count, done, grid)
     return times
 
 
-def _quantiles(day: Bars, count: int, offset: float) -> Float[np.ndarray, " count"]:
-    """Evenly spaced quantiles of a smooth rising curve through the volume done by each edge."""
+def _smooth_curves(
+    days: Sequence[Bars],
+) -> tuple[Float[np.ndarray, " grid"], Float[np.ndarray, "days grid"]]:
+    """For days with the same edges, a fine grid, and the share of volume done by each point."""
     from scipy.interpolate import PchipInterpolator  # slow to import
 
-    if not day.volume.any():
-        return np.empty(0)
-    steps = np.linspace(0, len(day.volume), _STEPS_IN_A_BAR * len(day.volume) + 1)
-    times = np.interp(steps, np.arange(len(day.edges)), day.edges)
-    done = PchipInterpolator(day.edges, np.append(0, day.volume.cumsum()) / day.volume.sum())(times)
-    return np.interp((np.arange(count) + offset) / count, np.maximum.accumulate(done), times)
+    edges = days[0].edges
+    steps = np.linspace(0, len(edges) - 1, _STEPS_IN_A_BAR * (len(edges) - 1) + 1)
+    grid = np.interp(steps, np.arange(len(edges)), edges)
+    done = [np.append(0, day.volume.cumsum()) / day.volume.sum() for day in days]
+    return grid, np.maximum.accumulate(PchipInterpolator(edges, done, axis=1)(grid), axis=1)

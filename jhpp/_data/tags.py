@@ -28,7 +28,7 @@ class Tag(NamedTuple):
 def as_tags(tags: Iterable[Any]) -> tuple[Tag, ...]:
     """Checked tags in order of date, each once, from (date, tag) or (date, tag, symbol)."""
     found = set()
-    for entry in tags:
+    for entry in tags if isinstance(tags, Iterable) else [tags]:
         try:
             date, name, symbol = Tag(*entry)
             day = arrays.as_date(date, 0)

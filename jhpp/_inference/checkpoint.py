@@ -15,6 +15,7 @@ from jhpp._inference.model import Model
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Run
 from jhpp._utils.errors import InputError
+from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_target, part_of, replace_file
 from jhpp._utils.process_group import ProcessGroup
 
@@ -49,7 +50,8 @@ class CheckpointFile(Checkpoint):
         self, path: Any, request: dict[str, Any], model: type[Model], world: ProcessGroup
     ) -> None:
         with world.fail_together():
-            self._path = as_target(part_of(as_target(path, "checkpoint"), world.rank), "checkpoint")
+            path = check_netcdf_name(as_target(path, "checkpoint"))
+            self._path = as_target(part_of(path, world.rank), "checkpoint")
         self._next = self._path.with_name(f"{self._path.name}.next")
         self._request = json.loads(json.dumps(request | {"processes": [world.rank, world.size]}))
         self._model, self._world, self._due = model, world, 0.0

@@ -20,6 +20,7 @@ from jhpp._inference.result import Result
 from jhpp._inference.run_state import Run, Settings
 from jhpp._inference.saved_events import events_group, read_events_group
 from jhpp._utils.errors import InputError
+from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_path, as_target, write_whole
 
 FORMAT_VERSION = 2
@@ -48,7 +49,11 @@ def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> N
 
     The file is made in memory, as HDF5 does not survive a full disk.
     """
-    target, posterior, is_fit = as_target(path), result.posterior, request is None
+    target, posterior, is_fit = (
+        check_netcdf_name(as_target(path)),
+        result.posterior,
+        request is None,
+    )
     groups = result.groups(with_curves=is_fit) | {"events": events_group(posterior.events)}
     groups |= {f"chain_{i}": result.model.state_group(x) for i, x in enumerate(result.run.states)}
     tree = xr.DataTree.from_dict(groups)

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from jhpp._data.events import Events, session_of
 from jhpp._data.session import HOUR, MINUTE, Session, clock_text
+from jhpp._plots.fonts import add_fallbacks
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import name_of
 
@@ -45,7 +46,7 @@ def plain(group: tuple[str, ...]) -> str:
 
 def titled(ax: Axes, group: tuple[str, ...], text: str) -> None:
     title = f"{plain(group[-1:])}: {text}" if group else text[0].upper() + text[1:]
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    add_fallbacks([ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")])
 
 
 def on_the_clock(ax: Axes, events: Events, day: int | None = None) -> None:
@@ -85,7 +86,7 @@ def band(ax: Axes, x: np.ndarray, draws: Float[np.ndarray, "*draws x"], **style:
 
 
 def legend(ax: Axes, **style: Any) -> None:
-    ax.legend(**{"frameon": False, "fontsize": "small"} | style)
+    add_fallbacks(ax.legend(**{"frameon": False, "fontsize": "small"} | style).get_texts())
 
 
 def day_styles(count: int) -> list[dict[str, Any]]:

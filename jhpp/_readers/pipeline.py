@@ -125,11 +125,12 @@ def _with_empty_days(rows: SourceRows, options: ReadOptions) -> list[DayRows]:
     if len({len(name) for name in names}) > 1:
         raise InputError(f"{rows.title}: their groups differ in depth. Name the same columns.")
     check_days(len(names) * len(dates), rows.title)
-    if (empty := len(names) * len(dates) - len(rows.days)) > limits.EMPTY_DAYS:
+    empty = len(names) * len(dates) - len(rows.days)
+    if empty > (most := max(limits.EMPTY_DAYS, limits.EMPTY_RATIO * len(rows.days))):
         raise InputError(
             f"{rows.title}: each of its {len(names):,} groups has every day from {date_of(first)} "
             f"to {date_of(last)}, and {empty:,} of those are empty, over the limit of "
-            f"{limits.EMPTY_DAYS:,}. Correct or remove stray dates, or read fewer with groups=."
+            f"{most:,}. Correct or remove stray dates, or read fewer with groups=."
         )
     known = {(day.name, day.day): day for day in rows.days}
     nothing = (np.empty(0, int), np.empty(0))

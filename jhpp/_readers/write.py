@@ -1,63 +1,71 @@
 """From events to a file in the plain layout."""
 
 import datetime
-import gzip
 import os
 from collections import Counter
-from pathlib import Path
+from collections.abc import Iterable
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from jaxtyping import Float, Int
 
-from jhpp._data.events import Events, observations
+from jhpp._data.events import Events, check_events, observations
 from jhpp._data.limits import MAX_SIZE
 from jhpp._data.observations import DEFAULT_LOT
 from jhpp._data.session import DAY, REGULAR_HOURS, Session
 from jhpp._readers.csv_escape import inert
 from jhpp._readers.parsers.names import UNNAMED, is_name
 from jhpp._utils.errors import InputError
+from jhpp._utils.file_formats import replacing_packed, table_separator
+from jhpp._utils.files import as_path
 
 _FIRST_DATE = datetime.date(2024, 1, 2)
+_COLUMNS = ["symbol", "timestamp", "price", "size"]
+
+
+class _Day(NamedTuple):
+    """One day's rows, ready to be written."""
+
+    symbol: str
+    stamps: pa.Array
+    shares: pa.Array
 
 
 def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
-    """Write a CSV file that `read_trades` reads back with the same days, counts and sizes.
+    """Write a file that `read_trades` reads back with the same days, counts and sizes.
 
     The columns are `symbol,timestamp,price,size`. Stamps are local, to the microsecond, and the
-    price is empty. A path that ends in `.gz` is gzipped. What the events lack is filled in: a
-    lot of 100, the session 09:30 to 16:00, consecutive weekdays, the symbol STOCK, and one lot a
-    trade. An empty day is written as one row of size 0.
+    price is empty. What the events lack is filled in: a lot of 100, the session 09:30 to 16:00,
+    consecutive weekdays, the symbol STOCK, and one lot a trade. An empty day is written as one
+    row of size 0.
+
+    Args:
+        path: Its ending chooses the format: `.csv`, `.tsv` or `.parquet`. Text is compressed
+            under `.gz`, `.bz2`, `.xz`, `.zst` or `.zip`. If writing fails, an earlier file stays.
 
     Raises:
         InputError: The days cannot be told apart in a file, or the path cannot be written.
     """
+    check_events("events", events)
     if observations(events).is_binned:
         raise InputError("These events stand in for bars, and are no trades. Write events.bars.")
-    lot = events.lot or DEFAULT_LOT
-    symbols, dates = _symbols(events), _dates(events)
+    target, lot = as_path(path), events.lot or DEFAULT_LOT
+    separator, symbols, dates = table_separator(target), _symbols(events), _dates(events)
     _check_days(events, symbols, dates, lot)
-    target = Path(os.path.expanduser(path))
-    pack = _gzip if target.suffix.lower() == ".gz" else bytes
+    days = (_rows(events, day, symbols[day], dates[day], lot) for day in range(len(events)))
     try:
-        with target.open("wb") as file:
-            file.write(pack(b"symbol,timestamp,price,size\n"))
-            for symbol, date, times, sizes, hours in zip(
-                symbols, dates, events.times, events.sizes, events.sessions, strict=True
-            ):
-                session = Session.parse(hours or REGULAR_HOURS)
-                shares = lot * (np.ones(len(times), np.int64) if sizes is None else sizes)
-                file.write(pack(_lines(symbol, date, times, shares, session)))
+        with replacing_packed(target) as file:
+            if separator is None:
+                _write_parquet(file, days)
+            else:
+                file.write(f"{separator.join(_COLUMNS)}\n".encode())
+                for day in days:
+                    file.write(_lines(day, separator))
     except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}. Give a file in a folder that exists and can be written."
-        ) from None
-
-
-def _gzip(data: bytes) -> bytes:
-    """One member of a gzip file, with no date in it, so that equal events give equal files."""
-    return gzip.compress(data, compresslevel=1, mtime=0)
+        raise InputError(error.strerror) from None
 
 
 def _symbols(events: Events) -> list[str]:
@@ -97,23 +105,35 @@ def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], 
             raise InputError(f"Day {day}: a trade has 2**53 shares or more. Use smaller sizes.")
 
 
-def _lines(
-    symbol: str,
-    date: datetime.date,
-    times: Float[np.ndarray, " trades"],
-    shares: Int[np.ndarray, " trades"],
-    session: Session,
-) -> bytes:
+def _rows(events: Events, day: int, symbol: str, date: datetime.date, lot: float) -> _Day:
+    times, lots = events.times[day], events.sizes[day]
     if not len(times):
-        times, shares = np.zeros(1), np.zeros(1, np.int64)
+        times, lots = np.zeros(1), np.zeros(1, np.int64)
+    session = Session.parse(events.sessions[day] or REGULAR_HOURS)
+    shares = lot * (np.ones(len(times), np.int64) if lots is None else lots)
+    if lot < 1:  # In floating point, 9 * 0.001 is not quite 0.009.
+        shares = shares.round(len(np.format_float_positional(lot)) - len("0."))
     stamps = np.datetime64(date, "us") + _microseconds(times, session)
-    clock = pc.replace_substring(pa.array(stamps).cast(pa.string()), " ", "T")
-    cell = inert(symbol)
-    if any(mark in cell for mark in ',;"'):
+    return _Day(symbol, pa.array(stamps), pa.array(shares))
+
+
+def _lines(day: _Day, separator: str) -> bytes:
+    clocks = pc.replace_substring(day.stamps.cast(pa.string()), " ", "T")
+    cell = inert(day.symbol)
+    if any(mark in cell for mark in f',;"{separator}'):
         cell = '"' + cell.replace('"', '""') + '"'
-    size = pa.array(shares).cast(pa.string())
-    lines = pc.binary_join_element_wise(f"{cell},", clock, ",,", size, "\n", "")
-    return "".join(lines.to_pylist()).encode()
+    lines = pc.binary_join_element_wise(cell, clocks, "", day.shares.cast(pa.string()), separator)
+    return ("\n".join(lines.to_pylist()) + "\n").encode()
+
+
+def _write_parquet(file: IO[bytes], days: Iterable[_Day]) -> None:
+    def table(day: _Day) -> pa.Table:
+        symbols, prices = pa.repeat(day.symbol, len(day.stamps)), pa.nulls(len(day.stamps), "f8")
+        return pa.table([symbols, day.stamps, prices, day.shares], _COLUMNS)
+
+    content = pa.BufferOutputStream()
+    pq.write_table(pa.concat_tables(map(table, days)), content)
+    file.write(content.getvalue())
 
 
 def _microseconds(

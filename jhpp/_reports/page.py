@@ -77,9 +77,6 @@ class Page:
         """The folder of the images is returned. Those of an earlier page are removed from it."""
         folder = path.with_name(f"{path.stem}_figures")
         folder.mkdir(exist_ok=True)
-        for old in folder.iterdir():
-            if re.fullmatch(r"\d\d+-[a-z-]+\.png", old.name) and old.name not in self._images:
-                old.unlink()
         for name, image in self._images.items():
             write_whole(folder / name, image)
         head = (
@@ -88,6 +85,9 @@ class Page:
             f"<title>{self._title}</title><style>{_STYLE}</style></head><body>"
         )
         write_whole(path, "\n".join([head, *self._parts, "</body></html>\n"]).encode())
+        for old in folder.iterdir():
+            if re.fullmatch(r"\d\d+-[a-z-]+\.png", old.name) and old.name not in self._images:
+                old.unlink()
         return folder
 
 

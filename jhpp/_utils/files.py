@@ -3,10 +3,12 @@
 import errno
 import hashlib
 import os
+import stat
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from jhpp._utils.errors import InputError
 
@@ -14,9 +16,11 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def as_path(path: Any, name: str = "path") -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{name} must be a file's name, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    """The argument `name` as a path, with ~ expanded."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        found = repr(path) if isinstance(path, str) else f"a {type(path).__name__}"
+        raise InputError(f"{name} must be a file's name, not {found}.")
+    return Path(os.path.expanduser(path))
 
 
 def as_target(path: Any, name: str = "path") -> Path:
@@ -33,32 +37,63 @@ def part_of(path: Path, process: int) -> Path:
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
-    """Write beside `path` and then rename, so that a failure or a kill leaves what was there."""
-    target = path.resolve()
+    """Put these bytes in the file, or if that fails, leave it as it was."""
+    with replacing(path, len(content)) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: Path, size: int | None = None) -> Iterator[IO[bytes]]:
+    """A new file that takes the place of `path` once the block has ended without an error.
+
+    It is written beside `path` and then renamed, so a failure or a kill leaves what was there. A
+    pipe or a device cannot be replaced, and is written to. `size` serves the error's message.
+    """
+    try:
+        is_stream = path.exists() and not path.is_file()
+        with path.open("wb") if is_stream else _beside(path.resolve()) as file:
+            yield file
+    except OSError as error:
+        fix = "Give a file in a folder that exists, and that you can write to"
+        if error.errno in _NO_ROOM:
+            amount = f"{size / 2**20:,.1f} MiB of" if size else "some"
+            fix = f"Free {amount} space on that disk, or use another"
+        kept = " The earlier file is unchanged." if os.path.isfile(path) else ""
+        message = f"Cannot write {path}: {error.strerror or error}.{kept} {fix}."
+        raise OSError(error.errno, message) from error
+
+
+@contextmanager
+def _beside(target: Path) -> Iterator[IO[bytes]]:
     prefix = f".jhpp-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}-"
     scratch = target.with_name(prefix + uuid.uuid4().hex)
     try:
         for left_by_a_kill in target.parent.glob(f"{prefix}*"):
             left_by_a_kill.unlink(missing_ok=True)
         with scratch.open("xb") as file:
-            file.write(content)
+            _copy_permissions(target, scratch)  # Now, so that a private file is never readable.
+            yield file
             file.flush()
             os.fsync(file.fileno())
         replace_file(scratch, target)
-    except OSError as error:
-        fix = "Give a path that you can write to"
-        if error.errno in _NO_ROOM:
-            fix = f"Free {len(content) / 2**20:,.1f} MiB of space on that disk, or use another"
-        kept = " The earlier file is unchanged." if target.exists() else ""
-        message = f"Cannot write {path}: {error.strerror or error}.{kept} {fix}."
-        raise OSError(error.errno, message) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
 
 
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Give `new` the mode and owners of `old`, if that exists and the system allows it."""
+    with suppress(OSError):
+        status = old.stat()
+        for user, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError, AttributeError):  # Windows has no chown.
+                os.chown(new, user, group)
+        new.chmod(stat.S_IMODE(status.st_mode))
+
+
 def replace_file(source: Path, target: Path) -> None:
-    """Rename, and where the system allows it, make the new name outlast a power cut."""
+    """Rename, keeping the target's mode. Where the system allows it, that outlasts a power cut."""
+    _copy_permissions(target, source)
     source.replace(target)
     with suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)

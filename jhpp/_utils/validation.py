@@ -1,8 +1,11 @@
 """Checks on the arguments that users give."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from jhpp._utils.errors import InputError
 
@@ -12,10 +15,12 @@ def is_integer(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def check_int(name: str, value: Any, least: int) -> int:
-    """The argument `name` as an int, or an `InputError` if it is not one of `least` or more."""
+def check_int(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """The argument `name` as an int, or an `InputError` if it is out of these bounds."""
     if not is_integer(value) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    if value > most:
+        raise InputError(f"{name} is {value:,}, over the limit of {most:,}. Ask for fewer.")
     return int(value)
 
 
@@ -28,7 +33,7 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 def flag(name: str, value: Any) -> bool:
     """The argument `name` as a bool, or an `InputError`."""
-    if value not in (True, False):
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 

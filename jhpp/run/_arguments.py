@@ -45,7 +45,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_running(fit)
     simulate = add(_commands.simulate)
     simulate.add_argument("--like", type=str.lower, choices=list(PRESETS), required=True)
-    simulate.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
+    simulate.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="such as a.csv.gz"
+    )
     _add_report(add(_commands.report))
     _add_forecast(add(_commands.forecast))
     _add_backtest(add(_commands.backtest))

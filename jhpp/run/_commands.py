@@ -8,6 +8,7 @@ from typing import Any
 import jhpp
 from jhpp._api.fit import result_of
 from jhpp._reports import report as reports
+from jhpp._utils.file_formats import table_separator
 from jhpp._utils.files import as_target, part_of
 from jhpp._utils.interrupts import Interrupts
 from jhpp.run._cache import keep_compilations
@@ -82,7 +83,7 @@ def forecast(arguments: Namespace) -> None:
 def backtest(arguments: Namespace) -> None:
     """Forecast each day from the days before it, and score that beside the standard methods."""
     _make_folder(arguments.out.parent)
-    path = as_target(arguments.out, "--out")
+    table_separator(path := as_target(arguments.out, "--out"))  # Fail before the work is done.
     events = read_as_bars(arguments, arguments.bins)
     keep_compilations()
     tested = jhpp.backtest(events, **_given(arguments, "train", "bins", "seed", "progress"))

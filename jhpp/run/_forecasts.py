@@ -9,7 +9,7 @@ import jhpp
 from jhpp._forecast.forecast import forecast_outline, forecast_rows, parts_of
 from jhpp._posterior.export import label
 from jhpp._readers.csv_escape import inert
-from jhpp._utils.files import write_whole
+from jhpp._utils.file_formats import write_frame
 from jhpp._utils.text import align
 
 _EXAMPLE_ORDER = 0.01
@@ -55,5 +55,4 @@ def as_group(fit: jhpp.Fit, name: str) -> str | tuple[str, ...]:
 
 
 def _write(rows: pd.DataFrame, path: Path) -> None:
-    options = {"float_format": "%.12g", "date_format": "%Y-%m-%d %H:%M:%S", "lineterminator": "\n"}
-    write_whole(path, rows.to_csv(index=False, **options).encode())
+    write_frame(path, rows, float_format="%.12g", date_format="%Y-%m-%d %H:%M:%S")

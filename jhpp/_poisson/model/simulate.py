@@ -19,12 +19,17 @@ def draw_counts(
     rng: np.random.Generator, totals: Float[np.ndarray, " days"]
 ) -> Int[np.ndarray, " days"]:
     """N_d ~ Poisson(Λ_d)."""
+    check_totals(totals)
+    return rng.poisson(totals)
+
+
+def check_totals(totals: Float[np.ndarray, " days"]) -> None:
+    """Refuse to simulate days that are expected to hold too many trades."""
     if totals.sum() > MAX_TRADES:
         raise InputError(
             f"This would simulate about {totals.sum():.3g} trades, and the limit is "
             f"{MAX_TRADES:,}. Ask for fewer days, or give Prior(total=) a smaller mean."
         )
-    return rng.poisson(totals)
 
 
 def draw_dishes(

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._poisson.model.franchise import log_dirichlet, seat_franchise
-from jhpp._poisson.model.simulate import draw_counts, draw_dishes, draw_trades
+from jhpp._poisson.model.simulate import check_totals, draw_counts, draw_dishes, draw_trades
 from jhpp._poisson.posterior.draws import Draws, Measures
 from jhpp._posterior.posterior import SimulatedDays
 
@@ -23,6 +23,7 @@ def new_days(rng: np.random.Generator, measures: Measures, node: int, count: int
     """New days under a parent of days. Each takes the Λ and γ of one of its past days."""
     draw, tree = _one_draw(rng, measures), measures.tree
     like = rng.choice(tree.days_under(node), count)
+    check_totals(draw.totals[like])
     concentrations = draw.concentrations[tree.first_day + like]
     parent = np.append(draw.weights[node], draw.rests[node])
     day_measures = np.exp(log_dirichlet(rng, concentrations[:, None] * parent))
