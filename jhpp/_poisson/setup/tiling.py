@@ -41,7 +41,7 @@ def tile_trades(
     full = (round_up(-(-tiles.sum() // rows), 8), rows, width)
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
-    n_sizes = 1 if trades.lots is None else round_up(len(values), 32 if total <= 128 else 128)
+    n_sizes = 1 if trades.lots is None else round_up(len(values), 64 if total <= 128 else 128)
     arrays = {
         "log_t": spread(np.log(t), places, full),
         "log_1mt": spread(np.log1p(-t), places, full),
