@@ -36,7 +36,7 @@ class Draws(NamedTuple):
     n_dishes: Int[Any, "*draws"]
     n_tables: Int[Any, "*draws day"]
     dishes: Float[Any, "*draws parameter dish"]
-    weights: Float[Any, "*draws node dish"]
+    weights: Float[Any, "*draws _node dish"]
     rests: Float[Any, "*draws node"]
     concentrations: Float[Any, "*draws node"]
     rates: Float[Any, "*draws parameter"]
