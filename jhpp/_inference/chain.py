@@ -18,14 +18,14 @@ _compiling = threading.Lock()
 
 
 def chain_seeds(settings: Settings, chain: int) -> tuple[np.uint64, np.random.Generator]:
-    """A chain's key, and the generator of its start. Neither depends on the other chains."""
+    """A chain's key, and the generator of its first state. Neither depends on other chains."""
     path = (chain, 1 + settings.updates) if settings.updates else (chain,)
     of_key, of_start = np.random.SeedSequence(settings.seed, spawn_key=path).spawn(2)
     return of_key.generate_state(1, np.uint64)[0], np.random.default_rng(of_start)
 
 
 class Chain:
-    """Where a chain pauses changes no draw, as each epoch has its own key.
+    """One MCMC chain. Each epoch has its own key, so pausing it anywhere changes no draw.
 
     Attributes:
         state: On the problem's devices.

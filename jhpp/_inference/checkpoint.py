@@ -1,4 +1,4 @@
-"""A fit on its way, in a file from which the same call carries on to the same draws."""
+"""Checkpoints: an unfinished fit in a file, from which the same call resumes to the same draws."""
 
 import hashlib
 import json
@@ -114,7 +114,7 @@ class CheckpointFile(Checkpoint):
 
 
 def _position(run: Run) -> list[int]:
-    """A doubling fit is at the same epoch twice: at the end of one length, and then in the next."""
+    """Orders checkpoints. The epoch alone cannot: a fit that doubles saves one epoch twice."""
     return [run.epoch, run.settings.warmup]
 
 

@@ -50,6 +50,6 @@ def _first_of_each_process(count: int | None) -> list[Any]:
 
 
 def cut_days(counts: Int[np.ndarray, " days"], shards: int) -> Int[np.ndarray, " shards"]:
-    """The first day of each of these many runs of days, which all cost about the same."""
+    """Split the days into consecutive shards of about equal cost, and give their first days."""
     costs = counts + float(_DAY_IN_TRADES)
     return np.searchsorted(costs.cumsum() - costs / 2, costs.sum() * np.arange(shards) / shards)

@@ -1,4 +1,4 @@
-"""Take a run from where it stands to its end, and keep what there is if it is interrupted."""
+"""Run the chains to their end, with checkpoints. Ctrl-C keeps the draws so far."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -18,7 +18,7 @@ from jhpp._utils.interrupts import Interrupts
 
 
 class _Progress(NamedTuple):
-    """A run and what has come since. One assignment replaces it, so Ctrl-C finds it whole."""
+    """A run and its newer draws. It is replaced whole, so Ctrl-C never sees half an update."""
 
     run: Run
     point: SyncPoint | None = None

@@ -42,7 +42,7 @@ def sample(
     draws: int | None,
     options: Options,
 ) -> Result:
-    """Without `draws`, the chains double their length, and end as a run of that length would."""
+    """A new fit. Without `draws`, the chains double their length until they converge."""
     given = model(LocalData.of(events, options.world), prior, settings, options.devices)
     return _run(given, given.start, None, draws, options)
 

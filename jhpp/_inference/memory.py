@@ -25,7 +25,7 @@ _CGROUP_FILES = {
 
 
 class Estimate(NamedTuple):
-    """One process's bytes, beyond its events. The devices hold the first two."""
+    """The bytes that one process needs beyond its events. The first two fields are on devices."""
 
     trades: float
     weights: float

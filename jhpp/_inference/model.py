@@ -40,7 +40,7 @@ class Model(ABC):
 
     @abstractmethod
     def check_memory(self, draws: int, start: Run | None = None) -> None:
-        """Refuse a fit that cannot fit. It is called before the start is known, and after."""
+        """Refuse a fit that needs too much memory. It is called before `start`, and again after."""
 
     @abstractmethod
     def start(self) -> Run:
@@ -48,7 +48,7 @@ class Model(ABC):
 
     @abstractmethod
     def warm_start(self, old: Run) -> Run:
-        """The same, from a run on the first of these days."""
+        """Like `start`, but from the last states of a run on the earlier of these days."""
 
     @abstractmethod
     def lengths(self) -> list[RunLength]:
@@ -66,7 +66,7 @@ class Model(ABC):
         return replace(run, settings=replace(run.settings, warmup=length.warmup, thin=length.thin))
 
     def condense(self, run: Run, batch: Batch, epoch: int, length: RunLength) -> Any:
-        """What is worth holding of the draws up to this epoch, until `append` gets them."""
+        """Drop the parts of new draws that `append` will not keep, to save memory meanwhile."""
         return batch
 
     def append(self, run: Run, condensed: Sequence[Any]) -> Run:

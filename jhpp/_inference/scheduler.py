@@ -34,7 +34,7 @@ def cores() -> int:
 def sync_points(
     chains: Sequence[Chain], stop: int, progress: bool, opening: str
 ) -> Generator[SyncPoint, None, None]:
-    """Take every chain to epoch `stop`. The clock spaces the points, and changes no draw."""
+    """Take every chain to epoch `stop`. Wall time spaces the points, which changes no draw."""
     first, problem = chains[0].epoch, chains[0].problem
     if problem.world is not None:
         rounds = _one_by_one(chains, stop, problem.world)

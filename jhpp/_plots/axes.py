@@ -38,7 +38,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def plain(group: tuple[str, ...]) -> str:
-    """matplotlib takes $ for mathematics, and hides a label that starts with _."""
+    """Escape a name, as matplotlib reads $ as mathematics and hides labels that start with _."""
     name = name_of(group)
     name = name if len(name) <= _LONGEST_NAME else f"...{name[-_LONGEST_NAME:]}"
     return (" " * name.startswith("_") + name).replace("$", r"\$")
@@ -79,7 +79,7 @@ def in_counts(ax: Axes) -> None:
 
 
 def band(ax: Axes, x: np.ndarray, draws: Float[np.ndarray, "*draws x"], **style: Any) -> None:
-    """The central 90%."""
+    """Shade the central 90% interval of the draws."""
     low, high = np.quantile(draws.reshape(-1, len(x)), [0.05, 0.95], 0)
     style = {"color": BLUE, "alpha": 0.25, "linewidth": 0, **style}
     ax.fill_between(x, low, high, **style)
@@ -99,7 +99,7 @@ def day_styles(count: int) -> list[dict[str, Any]]:
 
 
 def day_legend(ax: Axes, events: Events, days: list[int], **style: Any) -> None:
-    """The first day and the last explain the colours between them."""
+    """A legend of only the first and the last day, as the ends of the colour scale."""
     for day, own in zip((days[0], days[-1])[: len(days)], day_styles(2), strict=False):
         ax.plot([], [], color=own["color"], label=day_name(events, day))
     legend(ax, **style)

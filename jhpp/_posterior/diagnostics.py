@@ -68,7 +68,7 @@ def diagnose(posterior: Posterior, exported: xr.Dataset) -> pd.DataFrame:
 
 
 def _watched_curves(posterior: Posterior, exported: xr.Dataset) -> dict[str, np.ndarray]:
-    """A new day's, the first day's that has trades, and the groups'.
+    """The curves to diagnose: a new day's, the first non-empty day's, and the groups'.
 
     Of many groups only a few are watched, as the worst of thousands would fail by chance.
     """

@@ -41,7 +41,7 @@ class Replicates(NamedTuple):
 
 
 class HeldOut(Protocol):
-    """Days that were not fitted, set against a posterior."""
+    """Held-out days, scored under a posterior."""
 
     def score(self) -> float:
         """The mean log density of their events."""
@@ -165,7 +165,7 @@ class Posterior(ABC):
 
     @abstractmethod
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
-        """Set other days, all of which have events, against this posterior."""
+        """Score held-out days, none of them empty, under this posterior."""
 
     @abstractmethod
     def variables(self, with_curves: bool) -> Variables:

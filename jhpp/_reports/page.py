@@ -43,7 +43,7 @@ Drawing = tuple[str, str, Callable[..., Any]]
 
 
 class Page:
-    """All text is escaped here, and no file is named after any of it."""
+    """An HTML page being built. It escapes all text, and uses none of it in a file name."""
 
     def __init__(self, title: str) -> None:
         self._title, self._images = html.escape(title), dict[str, bytes]()
