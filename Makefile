@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+BY_KERNEL := --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test calibrate lint notebooks installs
+.PHONY: demo quick test calibrate lint notebooks installs
 
 demo: .venv/.has-test
 	$(BIN)/python -m jhpp.run simulate --like pzza --out out/demo/pzza.csv.gz
@@ -9,11 +11,14 @@ demo: .venv/.has-test
 	$(BIN)/python experiments/plot_curve.py out/demo/fit.nc out/demo/volume.png
 	$(BIN)/python -m jhpp.run report out/demo
 
+quick: .venv/.has-test
+	$(PYTEST) $(BY_KERNEL) --no-sampling -k 'not two_processes'
+
 test: .venv/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(PYTEST) $(BY_KERNEL)
 
 calibrate: .venv/.has-test
-	XLA_FLAGS= $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m long
+	XLA_FLAGS= $(PYTEST) -m long
 
 notebooks: .venv/.has-notebooks
 	$(BIN)/python -m nbconvert --to notebook --execute --output-dir out/notebooks notebooks/*.ipynb

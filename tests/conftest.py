@@ -16,6 +16,7 @@ from support import (
 )
 
 import jhpp
+from jhpp._inference.chain import Chain
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.setup import inputs
 
@@ -30,6 +31,38 @@ if jax.__version__.startswith("0.10."):
         "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
         "--xla_cpu_use_fusion_emitters=false",
     )
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-sampling", action="store_true", help="skip tests that run a chain")
+
+
+def kernel_of(item):
+    """The name of the test's kernel, if its arguments show that it is not the usual one."""
+    given = getattr(getattr(item, "callspec", None), "params", {})
+    if given.get("sampler") in ("accelerated", "paper"):
+        return given["sampler"]
+    return next((name for name in ("tree_fit", "bars_fit") if name in item.fixturenames), None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all the tests of a kernel, or else of a file, to compile it only once.
+
+    The slow groups go first, so that the workers end together.
+    """
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(kernel_of(item) or item.path.stem))
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        items.sort(key=lambda item: (not kernel_of(item), item.path.parent.name != "sampler"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _skip_sampling(pytestconfig):
+    with pytest.MonkeyPatch.context() as patch:
+        if pytestconfig.getoption("no_sampling"):
+            patch.setattr(Chain, "advance", lambda *_: pytest.skip("It runs a chain."))
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,7 +81,7 @@ def _check_shapes_afresh():
 
 @pytest.fixture(params=SAMPLERS)
 def sampler(request, monkeypatch):
-    """Each sampler. The accelerated one glides, as by itself it would only on busy days."""
+    """Each sampler. The accelerated one makes the HMC move that it keeps for busy days."""
     if request.param == "accelerated":
         monkeypatch.setattr(inputs, "default_plan", lambda *_: WITH_HMC)
     return request.param

@@ -183,31 +183,40 @@ def is_failure(result):
     return not (result > 1e-4 if isinstance(result, PValue) else abs(result) < 4)
 
 
-def confirmed_failures(trial):
-    """The results of a trial that fail in a second run, if any failed in the first.
+def failures_in(results):
+    assert results
+    return {name: x for name, x in results.items() if is_failure(x)}
 
-    Each processor's rounding gives its own chain, so a fixed seed does not fix a test's luck.
-    `trial(seed, scale)` runs a chain for `scale` times its usual draws, and returns a dict of
-    results, as `is_failure` takes them. The second run is independent and four times as long, so
-    it doubles the z-score of a real fault, and seldom repeats an accident.
+
+def confirmed(failures, trial):
+    """Those of a first run's failures that a second run has too.
+
+    It is independent and four times as long. So it doubles the z-score of a real fault, and seldom
+    repeats an accident.
     """
-    for seed, scale in [(0, 1), (1, 4)]:
-        results = trial(seed, scale)
-        assert results
-        if not (failures := {name: x for name, x in results.items() if is_failure(x)}):
-            break
-    return failures
+    again = failures_in(trial(1, 4)) if failures else {}
+    return {name: x for name, x in again.items() if name in failures}
 
 
 def assert_holds(trial):
-    """The assertion of every test whose outcome depends on a chain's luck."""
-    failures = confirmed_failures(trial)
+    """The assertion of a test whose outcome depends on a chain's luck.
+
+    Each processor's rounding gives its own chain, so a fixed seed does not fix that luck.
+    `trial(seed, scale)` runs a chain for `scale` times its usual draws, and returns a dict of
+    results, as `is_failure` takes them.
+    """
+    failures = confirmed(failures_in(trial(0, 1)), trial)
     assert not failures, failures
 
 
 def assert_rejected(trial, *names):
-    """For a negative control: `assert_holds` would fail, and on these results among others."""
-    failures = confirmed_failures(trial)
+    """For a negative control: `assert_holds` would fail, and on these results among others.
+
+    The costly second run is left out if all the named z-scores pass 8, as it would score about 16.
+    """
+    failures = failures_in(trial(0, 1))
+    if not (names and all(abs(failures.get(name, 0)) > 8 for name in names)):
+        failures = confirmed(failures, trial)
     assert failures, "the fault went unnoticed"
     assert failures.keys() >= set(names), failures
     return failures

@@ -91,17 +91,34 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]
 
 
+def code_in(*pages):
+    """The pages' code spans and blocks, one to a line, so that no English word counts as a name."""
+    text = "\n".join(page.read_text("utf-8") for page in pages)
+    return "\n".join(code for _, code in re.findall(r"(```|`)(.+?)\1", text, re.S))
+
+
 def test_the_reference_names_everything_public():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    methods = [name for name in vars(jhpp.Fit) if not name.startswith("_")]
+    code = code_in(ROOT / "docs" / "reference.md")
+    methods = [f"fit.{name}" for name in vars(jhpp.Fit) if not name.startswith("_")]
     names = {*jhpp.__all__, *jhpp.plots.__all__, *methods}
-    assert not [name for name in names if not re.search(rf"\b{name}\b", text)]
+    assert not [x for x in names if not re.search(rf"(^|jhpp\.){re.escape(x)}\b", code, re.M)]
 
 
-def test_each_notebook_installs_itself_on_colab_and_keeps_no_output():
-    notebooks = [json.loads(path.read_text("utf-8")) for path in ROOT.glob("notebooks/*.ipynb")]
-    assert len(notebooks) == 5
-    for notebook in notebooks:
-        code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
-        assert "jax[cuda12]" in "".join(code[0]["source"])
-        assert not any(cell["outputs"] for cell in code)
+@pytest.mark.parametrize("kind", [jhpp.Events, jhpp.Checks, jhpp.Forecast, jhpp.Backtest])
+def test_the_docs_name_every_method_and_property(kind):
+    code, names = code_in(*PAGES), [name for name in vars(kind) if not name.startswith("_")]
+    assert names
+    assert not [name for name in names if not re.search(rf"(^|\.){name}\b", code, re.M)]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.stem)
+def test_a_notebook_installs_itself_keeps_no_output_and_uses_public_names(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    cells = [cell for cell in cells if cell["cell_type"] == "code"]
+    install, *others = ("".join(cell["source"]) for cell in cells)
+    assert "jax[cuda12]" in install
+    assert not any(cell["outputs"] for cell in cells)
+    used = re.findall(r"\b(jhpp|plots|fit)\.(\w+)\(", "\n".join(others))
+    public = {"jhpp": jhpp.__all__, "plots": jhpp.plots.__all__, "fit": dir(jhpp.Fit)}
+    assert used
+    assert not [name for owner, name in used if name not in public[owner]]

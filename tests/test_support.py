@@ -35,6 +35,18 @@ def test_only_a_failure_that_repeats_counts(good, bad):
         assert_holds(trial_of(bad, bad))
 
 
+def test_two_different_accidents_are_no_failure():
+    assert_holds(lambda seed, _: {"x": 5.0 * seed, "y": 5.0 * (1 - seed)})
+    with pytest.raises(AssertionError, match="'x'"):
+        assert_holds(lambda seed, _: {"x": 5.0, "y": 5.0 * (1 - seed)})
+
+
+def test_a_control_runs_twice_unless_it_fails_by_far():
+    assert assert_rejected(lambda seed, _: {"x": [9.0][seed]}, "x") == {"x": 9}
+    with pytest.raises(AssertionError, match="unnoticed"):
+        assert_rejected(lambda seed, _: {"x": [7.0, 0.0][seed]}, "x")
+
+
 def test_a_rare_values_score_is_no_wider_than_a_normal_and_sees_a_fault():
     noise = np.random.default_rng(0).normal(size=(100, 2, 2600))
     chains = signal.lfilter([0.6], [1, -0.8], noise)[..., 100:]

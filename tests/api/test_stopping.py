@@ -25,15 +25,19 @@ def test_it_stops_at_the_first_length_that_is_enough(capsys):
 
 def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
     events = three_days(trades=3)
-    first = jhpp.fit(events, SMALL, chains=2, warmup=400, draws=300, thin=4, progress=False)
-    monkeypatch.setattr(
-        diagnostics, "MIN_ESS", diagnostics.worst(first._result.diagnostics).ess + 1
-    )
-    fit = jhpp.fit(events, SMALL, chains=2)
-    settings = fit._result.run.settings
-    assert fit.converged
-    assert 1600 < 4 * settings.warmup < settings.cap
-    assert "effective draws so far, then 3,200 epochs" in capsys.readouterr().err
+
+    def trial(seed, _):
+        options = {"chains": 2, "seed": seed}
+        first = jhpp.fit(events, SMALL, warmup=400, draws=300, thin=4, progress=False, **options)
+        needed = diagnostics.worst(first._result.diagnostics).ess + 1
+        monkeypatch.setattr(diagnostics, "MIN_ESS", needed)
+        fit = jhpp.fit(events, SMALL, **options)
+        settings = fit._result.run.settings
+        assert 4 * settings.warmup > 1600
+        assert "effective draws so far, then 3,200 epochs" in capsys.readouterr().err
+        return {"before the cap": fit.converged and 4 * settings.warmup < settings.cap}
+
+    assert_holds(trial)
 
 
 def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.text import Text
 
 from jhpp._posterior.export import import_arviz
 
@@ -13,10 +14,11 @@ def _close_figures():
     pyplot.close("all")
 
 
-def drawn():
-    """How many things the open figures hold."""
+def is_drawn(values):
+    """Whether an open figure has a line through these values."""
     panels = [ax for number in pyplot.get_fignums() for ax in pyplot.figure(number).axes]
-    return sum(len(ax.lines) + len(ax.patches) + len(ax.collections) for ax in panels)
+    lines = [line.get_ydata() for ax in panels for line in ax.lines]
+    return any(np.shape(y) == values.shape and np.allclose(y, values) for y in lines)
 
 
 def test_summary(stock_fit):
@@ -26,10 +28,16 @@ def test_summary(stock_fit):
     assert float(table.loc["volume_curve[0.5]", "mean"]) == pytest.approx(middle, abs=0.01)
 
 
-@pytest.mark.parametrize("plot", ["plot_trace", "plot_rank"])
-def test_trace_and_rank_plots(stock_fit, plot):
-    getattr(import_arviz(), plot)(stock_fit.to_arviz(), var_names=["volume_curve", "n_dishes"])
-    assert drawn() >= 12
+def test_the_trace_plot_draws_each_chains_curve(stock_fit):
+    import_arviz().plot_trace(stock_fit.to_arviz(), var_names=["volume_curve", "n_dishes"])
+    assert all(map(is_drawn, stock_fit.curve([0.5])[..., 0]))
+    assert all(map(is_drawn, stock_fit._result.posterior.draws.n_dishes))
+
+
+def test_the_rank_plot_labels_the_times(stock_fit):
+    import_arviz().plot_rank(stock_fit.to_arviz(), var_names=["volume_curve"])
+    labels = " ".join(text.get_text() for text in pyplot.gcf().findobj(Text))
+    assert all(word in labels for word in ("volume_curve", "0.05", "0.95"))
 
 
 def test_the_acceptance_plot(stock_fit):
@@ -38,5 +46,5 @@ def test_the_acceptance_plot(stock_fit):
         arviz.plot_trace(data.sample_stats, var_names=["acceptance_rate", "share_moved"])
     else:
         arviz.plot_trace(data, group="sample_stats", var_names=["acceptance_rate", "share_moved"])
-    assert drawn() >= 4
-    assert np.isfinite(data.sample_stats["acceptance_rate"]).all()
+    for name in ("acceptance_rate", "share_moved"):
+        assert all(map(is_drawn, stock_fit._result.run.statistics[name]))

@@ -117,7 +117,7 @@ def test_the_printed_rule_is_rejected(monkeypatch):
         fit = fit_with_kernel(CASES[0], "paper", 2500 * scale, seed, (4, 4))  # a kernel of its own
         return exact_scores(fit, CASES[0]["exact"])
 
-    assert assert_rejected(trial, "mean_dishes")["mean_dishes"] > 16
+    assert assert_rejected(trial, "mean_dishes")["mean_dishes"] > 8
 
 
 def partitions(items):

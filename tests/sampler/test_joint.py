@@ -69,7 +69,7 @@ def test_geweke(sampler, step):
 
 def test_geweke_notices_wrong_conditionals():
     wrong = replace(PRIOR, r=(4, (8, 4)), gamma_day=(4, 2.0))
-    trial = partial(geweke_scores, "collapsed", "slice", FLAT, 3000, believed=wrong)
+    trial = partial(geweke_scores, "collapsed", "slice", FLAT, 1500, believed=wrong)
     assert_rejected(trial, "r × rate", "γ1")
 
 

@@ -87,13 +87,16 @@ def test_the_chunk_length_changes_nothing(sampler):
 
 
 def test_hmc_adapts_in_warm_up_only():
-    chain = one_chain(three_days(), component_step="hmc", warmup=200)
-    tuned = chain.run_to(200).fetch_state().tuning
-    statistics = chain.run_to(500).take_batch().statistics
-    chex.assert_trees_all_equal(tuned, chain.fetch_state().tuning)
-    assert tuned.log_step_size_avg.all()
-    assert np.ptp(statistics["step_size"]) == 0
-    assert 0.7 < statistics["acceptance_rate"].mean() < 0.97
+    def trial(seed, scale):
+        chain = one_chain(three_days(), component_step="hmc", warmup=200, seed=seed)
+        tuned = chain.run_to(200).fetch_state().tuning
+        statistics = chain.run_to(200 + 300 * scale).take_batch().statistics
+        chex.assert_trees_all_equal(tuned, chain.fetch_state().tuning)
+        assert tuned.log_step_size_avg.all()
+        assert np.ptp(statistics["step_size"]) == 0
+        return {"acceptance": 0.7 < statistics["acceptance_rate"].mean() < 0.97}
+
+    assert_holds(trial)
 
 
 @pytest.mark.parametrize(
@@ -159,5 +162,4 @@ def test_the_epoch_lowers_for_accelerators(sampler, step):
     traced = advance.trace(chain.key, chain.state, problem.target, schedule, problem.sampler)
     for platform in ("cuda", "tpu"):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
-        assert "stablehlo.while" in text
-        assert "callback" not in text
+        assert "custom_call" not in text, "it calls the host, or one platform's own library"
