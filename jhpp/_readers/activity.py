@@ -10,12 +10,17 @@ SLOT = 5 * MINUTE
 
 
 class Activity:
-    """When a table's rows fall, inside the session or not, in slots of five minutes."""
+    """When a table's rows fall, inside the session or not, in slots of five minutes.
+
+    Attributes:
+        doubt: How much later its bars are if their stamps mark the other end than was guessed.
+    """
 
     def __init__(self) -> None:
         self._slots: list[Int[np.ndarray, " _slots"]] = []
         self._weights: list[Float[np.ndarray, " _slots"]] = []
         self.rows = 0
+        self.doubt = 0
 
     def add_stamps(self, stamps: Int[np.ndarray, " rows"]) -> None:
         """Count each row once. Stamps are on the local clock, since 1970."""

@@ -117,7 +117,8 @@ def infer_grid(days: list[tuple[Stamps, Session]], at_end: bool, width: int | No
         best = min(scores, key=scores.__getitem__)
         off, rows = scores[best][0], -scores[best][1]
         # A thin stock's rows can fall on too wide a grid by chance, so they need more evidence.
-        is_usual = width or 2 * np.count_nonzero(steps == candidate) >= len(steps) > 0
+        is_full = 4 * rows >= 3 * sum(len(intervals(best, session).whole) for _, session in days)
+        is_usual = width or is_full or 2 * np.count_nonzero(steps == candidate) >= len(steps) > 0
         if not off or (4 * off <= rows if is_usual else 10 * off <= rows >= 20):
             return best
     return None

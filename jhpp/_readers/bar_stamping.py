@@ -49,7 +49,8 @@ def infer_stamping(days: list[tuple[Stamps, Session]]) -> Stamping:
         return Stamping(at_end=True)
     if seen["resume"] > _MARGIN * seen["pause"] and 2 * opens > closes:
         return Stamping(at_end=False)
-    return Stamping(seen["last at the close"] > 2 * opens, is_certain=False)
+    # The end needs twice the days in its favour, unless a single row is all that is against it.
+    return Stamping(seen["last at the close"] > (2 * opens if opens > 1 else opens), False)
 
 
 def round_up(stamps: Stamps) -> Stamps:
@@ -58,6 +59,23 @@ def round_up(stamps: Stamps) -> Stamps:
     if not _mostly_last_seconds(stamps):
         return seconds
     return np.where(seconds % MINUTE == MINUTE - SECOND, seconds + SECOND, seconds)
+
+
+def are_ragged(days: list[Stamps]) -> bool:
+    """Whether stamps stray a little from the minute, as when a program logs each bar it gets."""
+    every = np.concatenate(days)
+    strays = every - to_the_minute(every)
+    if 4 * np.count_nonzero(strays) < max(len(every), 12) or len(np.unique(strays)) < 2:
+        return False
+    is_near = np.mean(to_the_minute(every) % MINUTE == 0) > 0.9
+    stay_apart = all(np.diff(to_the_minute(stamps)).all() for stamps in days)
+    return bool(is_near and stay_apart and not _mostly_last_seconds(every))
+
+
+def to_the_minute(stamps: Stamps) -> Stamps:
+    """Those within three seconds of a whole minute are moved to it."""
+    minutes = (stamps + MINUTE // 2) // MINUTE * MINUTE
+    return np.where(np.abs(stamps - minutes) <= 3 * SECOND, minutes, stamps)
 
 
 def _mostly_last_seconds(stamps: Stamps) -> bool:

@@ -7,7 +7,7 @@ from jhpp._readers import kind_checks
 from jhpp._readers.column_roles import Overrides, is_position, size_role
 from jhpp._readers.formats.header import HeaderHints, is_stamp
 from jhpp._readers.formats.table import Table, plain_name
-from jhpp._readers.layouts import END_NAMES, GENERIC, LAYOUTS, SIDE_NAMES, START_NAMES, Layout
+from jhpp._readers.layouts import END_NAMES, GENERIC, LAYOUTS, START_NAMES, Layout
 from jhpp._readers.parsers import flags
 from jhpp._readers.parsers.clocks import UNITS
 from jhpp._readers.parsers.times import CLOCK_ROLES, DATE_PARTS, TIME_ROLES
@@ -143,14 +143,15 @@ def _first_free(table: Table, role: str, names: str, found: Positions) -> Positi
 
 
 def _find_by_values(table: Table, layout: Layout, found: Positions, overrides: Overrides) -> None:
-    """Add the roles that the first row gives away: a log's time, and a word such as TRADE."""
+    """Add the roles that the first row gives away: its only stamp, and a word such as TRADE."""
     free = {at: text for at, text in enumerate(table.first_row) if at not in found.values()}
-    if layout.kind == "events" and not found.keys() & {*CLOCK_ROLES, *UNITS, "date"}:
-        if len(stamps := [at for at, text in free.items() if is_stamp(text)]) == 1:
-            found["timestamp"] = stamps[0]
-    elif layout is GENERIC["trades"] and "type" not in {*found, *overrides}:
+    stamps = [at for at, text in free.items() if is_stamp(text)]
+    lacks_time = not {*found, *overrides} & {*CLOCK_ROLES, *UNITS, "date"}
+    if lacks_time and len(stamps) == 1 and (layout.kind == "events" or "size" in found):
+        found["timestamp"] = stamps[0]
+    if layout is GENERIC["trades"] and "type" not in {*found, *overrides}:
         for at, text in list(free.items())[: len(table.header)]:
-            if flags.names_a_type(text) and plain_name(table.header[at]) not in SIDE_NAMES.split():
+            if flags.names_a_type(text):
                 found.setdefault("type", at)
 
 
@@ -198,6 +199,11 @@ def _by_plain_name(header: tuple[str, ...]) -> dict[str, list[int]]:
 
 
 def _missing(table: Table, role: str, header: str) -> InputError:
+    if {*table.header[:1], *table.first_row[:1]} == {"Price", "Ticker"}:
+        return InputError(
+            f"{table.name}: its first rows are the rest of yfinance's header. Give the file "
+            "itself, or load it with header=[0, 1] and index_col=0."
+        )
     return InputError(
         f"{table.name}: it has no {role!r} column. {table.list_columns()} Start with a header such "
         f'as {header}, or pass columns={{"{role}": "NAME"}}. In a file with no header, give '

@@ -1,17 +1,19 @@
 """Signs that days were read as asked, but perhaps not as meant. Each gives warnings' texts."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from jhpp._data.events import Events
 from jhpp._data.session import MINUTE, Session, clock_text, date_of
-from jhpp._readers.grouping import DayRows, SourceRows
+from jhpp._readers.grouping import DayRows, SourceRows, by_stock
 from jhpp._readers.lots import lot_warnings
 from jhpp._readers.options import ReadOptions
-from jhpp._readers.partial_days import warn_of_partial_days
+from jhpp._readers.partial_days import warn_of_empty_ends, warn_of_partial_days
 from jhpp._readers.row_filter import CLOSED
 from jhpp._utils.text import format_list
 
@@ -27,11 +29,13 @@ def about_days(rows: SourceRows, events: Events, options: ReadOptions) -> Iterat
     if options.kind != "bars":
         yield from _repeated_days(days)
     yield from _similar_names(days, options.member)
+    yield from _numbered_files(rows, options.member)
     yield from lot_warnings(rows, events, options)
+    if not rows.hints:  # The wrong zone or session would explain these.
+        yield from warn_of_partial_days(events)
+        yield from warn_of_empty_ends(events) if options.kind == "bars" else ()
     if options.kind == "events":
         yield from _long_silence(days)
-        return
-    yield from warn_of_partial_days(events)
     if options.kind == "trades":
         if options.hours.calendar is None:
             yield from _unused_hours(days, usual)
@@ -71,6 +75,21 @@ def _similar_names(days: list[DayRows], member: str) -> Iterator[str]:
             f"The {member}s {format_list(names)} look alike, and were kept apart. "
             "If they are the same, spell it one way."
         )
+
+
+def _numbered_files(rows: SourceRows, member: str) -> Iterator[str]:
+    """Files whose names differ only in numbers, and which follow each other in time."""
+    named = {table.default_name for table in rows.tables.values()}
+    spans = defaultdict(list)
+    for name, days in by_stock(day for day in rows.days if day.name in named).items():
+        spans[re.sub(r"[\d\W_]+", "", name[-1])].append((days[0].day, days[-1].day, name[-1]))
+    for own in map(sorted, spans.values()):
+        if len(own) > 1 and all(a[1] <= b[0] and a[0] < b[1] for a, b in pairwise(own)):
+            yield (
+                f"The {member}s {format_list(name for *_, name in own)} are named after their "
+                "files, and their dates follow each other. If they are one, name the files as in "
+                f"XYZ_2024-01.csv, or add a {member} column."
+            )
 
 
 def _long_silence(days: list[DayRows]) -> Iterator[str]:

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Float
 
+from jhpp._data.bars import Bars
 from jhpp._data.events import Events, session_of
 from jhpp._data.session import DAY
 from jhpp._data.tree import days_by_group
@@ -14,11 +16,18 @@ _MIN_EVENTS, _MIN_BARS = 20, 5
 _MIN_GAP = 0.05
 """Of the session. Trading may start this late, as after a slow opening auction, with no warning."""
 
+_MIN_MISSING = 15
 _DAYS_TO_COMPARE = 10
+
+_Gaps = Iterator[tuple[int, float]]
+"""Each day with a gap that is too long for chance: its position, and its share of the session."""
 
 
 def warn_of_partial_days(events: Events) -> Iterator[str]:
     """Name the dates when the market closes early, and the days that start late or end early."""
+    if events.kind == "events":
+        yield from _cut_log(events)
+        return
     closes = _early_closes(events) if session_of(events).length < DAY else set()
     if closes and events.session:
         fix = "pass calendar=, such as 'XNYS', or " * (events.calendar is None)
@@ -26,18 +35,63 @@ def warn_of_partial_days(events: Events) -> Iterator[str]:
             f"Trading all but stops well before {events.session[-1]} on "
             f"{format_list(sorted(closes))}. If the market closed early, {fix}leave that day out."
         )
-    for verb, at_end in (("start late", False), ("end early", True)):
-        named = [
-            f"{group[-1]} {events.dates[day]} ({events.to_clock(time, day=day)[0][:5]})"
-            for group, days in days_by_group(events.groups).items()
-            for day, time in _gaps(events, list(days), at_end)
-            if not (at_end and str(events.dates[day]) in closes)
-        ]
+    stocks = days_by_group(events.groups)
+    for at_end in (False, True):
+        named = []
+        for group, days in stocks.items():
+            if bars := [own for day in days if (own := events.bars[day])]:
+                gaps = _bar_gaps(bars, at_end)
+            else:
+                gaps = _event_gaps([events.times[day] for day in days], at_end)
+            named += [
+                f"{group[-1]} {_day_and_clock(events, days[at], gap, at_end)}"
+                for at, gap in gaps
+                if not (at_end and str(events.dates[days[at]]) in closes)
+            ]
         if named:
+            yield _message(named, at_end)
+
+
+def warn_of_empty_ends(events: Events) -> Iterator[str]:
+    """A first or last bar that no day fills suggests the wrong session, zone or end for stamps."""
+    stocks = {
+        group[-1]: [bars.volume for day in days if (bars := events.bars[day])]
+        for group, days in days_by_group(events.groups).items()
+        if len(days) > 1
+    }
+    for which, at in (("first", 0), ("last", -1)):
+        if names := [
+            name
+            for name, days in stocks.items()
+            if all(not day[at] and 2 * np.count_nonzero(day) >= len(day) for day in days)
+        ]:
             yield (
-                f"These days {verb}, and the rest of their session was read as having no trades: "
-                f"{format_list(named)}. If their rows are missing, leave those days out."
+                f"The {which} bar of {format_list(names)} is empty on every day. If the market has "
+                "other hours, or the stamps mark the other end or are in another time zone, "
+                "correct session=, stamped= or stamp_timezone=."
             )
+
+
+def _message(named: list[str], at_end: bool) -> str:
+    return (
+        f"These days {'end early' if at_end else 'start late'}, and the rest of their session was "
+        f"read as empty: {format_list(named)}. If their rows are missing, leave those days out."
+    )
+
+
+def _day_and_clock(events: Events, day: int, gap: float, at_end: bool) -> str:
+    return f"{events.dates[day]} ({events.to_clock(1 - gap if at_end else gap, day=day)[0][:5]})"
+
+
+def _cut_log(events: Events) -> Iterator[str]:
+    """A log may be quiet on any day, but an export can cut short only its first and its last."""
+    dates = len(set(events.dates))  # Every group has each of them, in order.
+    for at_end in (False, True) if dates > 1 else ():
+        days = range(dates)[:: -1 if at_end else 1][:_DAYS_TO_COMPARE]
+        pooled = [np.sort(np.concatenate(events.times[day::dates])) for day in days]
+        for at, gap in _event_gaps(pooled, at_end):
+            if at == 0:
+                yield _message([_day_and_clock(events, days[0], gap, at_end)], at_end)
 
 
 def _early_closes(events: Events) -> set[str]:
@@ -49,40 +103,31 @@ def _early_closes(events: Events) -> set[str]:
     return {str(x) for x in total if total[x] >= _MIN_EVENTS and 100 * late[x] < total[x]}
 
 
-def _gaps(events: Events, days: list[int], at_end: bool) -> Iterator[tuple[int, float]]:
-    """One stock's days with a gap at one end that is too long for chance, and where it stops."""
-    is_bars = events.bars[days[0]] is not None
-    for day, gap in (_bar_gaps if is_bars else _trade_gaps)(events, days, at_end):
-        yield day, 1 - gap if at_end else gap
-
-
-def _bar_gaps(events: Events, days: list[int], at_end: bool) -> Iterator[tuple[int, float]]:
+def _bar_gaps(days: list[Bars], at_end: bool) -> _Gaps:
     """A run of empty bars is judged by how often the stock's other bars are empty."""
     runs, empty, total = {}, 0, 0
-    for day in days:
-        if (bars := events.bars[day]) and len(filled := bars.volume.nonzero()[0]):
+    for at, bars in enumerate(days):
+        if len(filled := bars.volume.nonzero()[0]):
             run = len(bars.volume) - 1 - filled[-1] if at_end else filled[0]
-            runs[day] = (run, 1 - bars.edges[-1 - run] if at_end else bars.edges[run])
+            runs[at] = (run, 1 - bars.edges[-1 - run] if at_end else bars.edges[run])
             total += filled[-1] - filled[0] + 1
             empty += filled[-1] - filled[0] + 1 - len(filled)
     # Bars that are empty on most days are not this day's fault.
     usual = sorted(run for run, _ in runs.values())[(len(runs) - 1) // 2] if len(runs) > 1 else 0
-    for day, (run, gap) in runs.items() if total >= _MIN_BARS else ():
-        if gap >= _MIN_GAP and ((empty + 1) / (total + 2)) ** ((run - usual) / 2) * len(runs) < 0.1:
-            yield day, gap
+    for at, (run, gap) in runs.items() if total >= _MIN_BARS else ():
+        # Quiet bars come together, so a run counts as half as many independent ones.
+        chance = ((empty + 1) / (total + 2)) ** (max(run - usual, 0) / 2)
+        if gap >= _MIN_GAP and chance * len(runs) < 0.1:
+            yield at, gap
 
 
-def _trade_gaps(events: Events, days: list[int], at_end: bool) -> Iterator[tuple[int, float]]:
-    """A gap is judged by how many trades it would hold if the day had the other days' shape."""
-    for day in days:
-        times = events.times[day]
+def _event_gaps(days: list[Float[np.ndarray, " _events"]], at_end: bool) -> _Gaps:
+    """A gap is judged by how many events it would hold if the day had the other days' shape."""
+    for at, times in enumerate(days if sum(map(len, days)) > 2 * _MIN_EVENTS else ()):
         if not len(times) or (gap := 1 - times[-1] if at_end else times[0]) < _MIN_GAP:
             continue
-        others = [events.times[x] for x in days[:_DAYS_TO_COMPARE] if x != day]
-        shares = [np.mean(x > 1 - gap if at_end else x < gap) for x in others if len(x)]
+        others = [x for other, x in enumerate(days[:_DAYS_TO_COMPARE]) if other != at and len(x)]
+        shares = [np.mean(x > 1 - gap if at_end else x < gap) for x in others]
         share = min(float(np.median(shares)) if shares else gap, 0.9)
-        if (
-            len(times) * share / (1 - share) >= _MIN_EVENTS
-            and len(times) + sum(map(len, others)) > 40
-        ):
-            yield day, gap
+        if len(times) * share / (1 - share) >= _MIN_MISSING:
+            yield at, gap

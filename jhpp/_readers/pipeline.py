@@ -13,6 +13,7 @@ from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import date_of
 from jhpp._readers import bar_builder, data_warnings, lots, regrouping, running_totals
 from jhpp._readers.bar_builder import BarsByDay
+from jhpp._readers.bar_repeats import without_repeats
 from jhpp._readers.column_mapping import header_hints
 from jhpp._readers.formats.sources import Sources
 from jhpp._readers.grouping import DayRows, SourceRows, check_days, gather
@@ -52,7 +53,7 @@ def _correct(rows: SourceRows, options: ReadOptions) -> None:
     regrouping.resolve_daily_ids(rows, options)
     regrouping.move_friday_nights(rows, options)
     if options.kind == "bars":
-        rows.days = [bar_builder.without_repeats(day, rows) for day in rows.days]
+        rows.days = [without_repeats(day, rows) for day in rows.days]
     if options.cumulative:
         running_totals.take_differences(rows, options)
     else:
@@ -160,7 +161,8 @@ def _nothing_left(rows: SourceRows, options: ReadOptions) -> InputError:
     if any(rows.left_out[reason] for reason in lots.REASONS.values()):
         return InputError(f"{problem} {lots.advice(rows.days, options)}")
     if rows.hints or not rows.dates:
-        return InputError(f"{problem} {''.join(rows.hints[:1]) or 'Check columns=.'}")
+        hint = "".join(rows.hints[:1]).removeprefix(f"{rows.title}: ") or "Check columns=."
+        return InputError(f"{problem} {hint[0].upper()}{hint[1:]}")
     usual, zone = options.hours.usual(rows.dates[-1]), options.hours.zone
     return InputError(
         f"{problem} The session was {usual}{f' in {zone}' if zone else ''}. Check session= and "

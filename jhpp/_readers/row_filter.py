@@ -13,9 +13,9 @@ from jhpp._data.session import DAY
 from jhpp._readers.activity import Activity
 from jhpp._readers.column_mapping import ColumnMapping, map_columns
 from jhpp._readers.file_names import name_from_path
-from jhpp._readers.formats.table import Batch, Column, Rows, Table, distinct
+from jhpp._readers.formats.table import Batch, Column, Rows, Table, distinct, plain_name
 from jhpp._readers.kind_checks import price_position
-from jhpp._readers.layouts import GENERIC
+from jhpp._readers.layouts import GENERIC, SIDE_NAMES
 from jhpp._readers.options import ReadOptions
 from jhpp._readers.parsers import flags
 from jhpp._readers.parsers.conventions import PACKED, Conventions
@@ -132,7 +132,8 @@ class RowFilter:
         if not codes or "type" in self._options.overrides:
             return True
         positions = self._mapping.positions
-        where = f"{self._table.name}, column {self._table.header[positions['type']]!r}"
+        name = self._table.header[positions["type"]]
+        where = f"{self._table.name}, column {name!r}"
         if any(map(flags.is_trade, codes)):
             if unknown := sorted(x for x in codes if not (flags.is_trade(x) or flags.row_type(x))):
                 self._notes = [
@@ -140,7 +141,8 @@ class RowFilter:
                     "not, remove them."
                 ]
             return True
-        if quotes := sorted(x for x in codes if len(x) > 1 and flags.row_type(x)):
+        is_side = plain_name(name) in SIDE_NAMES.split()
+        if quotes := sorted(x for x in codes if len(x) > 1 and flags.row_type(x) and not is_side):
             self._notes = [
                 f"{where}: no row is marked as a trade, and those marked {format_list(quotes)} "
                 'were read as trades. If they are, confirm that with columns={"type": None}.'
@@ -176,6 +178,8 @@ class RowFilter:
             days, inside, closed = options.hours.place(stamps)
         except InputError as error:
             raise InputError(f"{self._table.name}: {error}") from None
+        if np.any(times.is_ambiguous):
+            self._checker.see_ambiguous(stamps[inside & times.is_ambiguous])
         flagged = self._flagged(batch)
         # Whether a bar is in the session depends on its width, which is not known yet.
         outside = [] if is_bars else [(OUTSIDE, ~inside)]

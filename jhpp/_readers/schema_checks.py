@@ -11,6 +11,7 @@ from jhpp._readers.column_mapping import ColumnMapping
 from jhpp._readers.formats.header import is_stamp
 from jhpp._readers.formats.table import Batch, Table
 from jhpp._readers.kind_checks import looks_like_bars, may_be_bars
+from jhpp._readers.layouts import GENERIC
 from jhpp._readers.options import ReadOptions
 from jhpp._readers.spare_columns import SpareColumns
 from jhpp._utils.errors import InputError
@@ -27,10 +28,11 @@ class SchemaChecker:
         self.spare = SpareColumns(table, mapping, options)
         self._size = mapping.positions.get("size")
         self._rows = 0
+        self._ambiguous: set[int] = set()
         self._stated_rows: int | None = None
         self._guessed: tuple[str, str] | None = None
         self._has_clock = self._has_sizes = False
-        self._like_bars = options.kind == "trades" and may_be_bars(
+        self._like_bars = mapping.layout is GENERIC["trades"] and may_be_bars(
             table, self._size, options.overrides
         )
 
@@ -47,6 +49,10 @@ class SchemaChecker:
     def see_stamps(self, stamps: Int[np.ndarray, " rows"], which: Int[np.ndarray, " rows"]) -> None:
         self._has_clock = self._has_clock or bool((stamps % DAY).any())
         self._like_bars = self._like_bars and _on_a_grid(stamps, which)
+
+    def see_ambiguous(self, stamps: Int[np.ndarray, " rows"]) -> None:
+        """These rows are in the session, and were stamped in another zone's repeated hour."""
+        self._ambiguous.update((stamps // DAY).tolist())
 
     def see_sizes(self, sizes: Float[np.ndarray, " rows"]) -> None:
         self._has_sizes = self._has_sizes or bool(sizes.any())
@@ -82,6 +88,12 @@ class SchemaChecker:
             yield (
                 f"{table.name}: a column is named {label!r}, so the first row may have been taken "
                 "for a header. Load it with header=None."
+            )
+        if self._ambiguous:
+            yield (
+                f"{table.name}: on {format_list(map(date_of, sorted(self._ambiguous)))}, the "
+                "stamps' zone has an hour twice, and all its rows were put in the first. To tell "
+                "the two apart, write the stamps with their offset."
             )
         if blank := [symbol for symbol in table.symbols if symbol not in names]:
             yield f"{table.name}: the columns of {format_list(blank)} are blank."

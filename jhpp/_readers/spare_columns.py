@@ -19,7 +19,9 @@ _ID_NAME = re.compile(
     r"|permno|permco|gvkey|cusip|isin|sedol|cik|name|.*(代码|代碼|コード|코드)"
 )
 _VOLUME_NAME = re.compile(r".*(vol|qty|quantity|size|shares|amount|ticks|count|trades).*")
-_MEASURE = re.compile(r"[+$]?(-[\d.,]+|\d*[.,][\d.,]+)(e[+-]?\d+)?%?|.*\d:\d\d.*|.{101,}", re.I)
+_MEASURE = re.compile(
+    r"[+$]?(-|\d*[.,]|\d+[\s'])\d[\d.,\s']*(e[+-]?\d+)?%?|.*\d:\d\d.*|.{101,}|true|false", re.I
+)
 _BLANKS = {"", "nan", "null", "none", "n/a", "#n/a", "-"}
 
 
@@ -85,19 +87,22 @@ class SpareColumns:
                 )
 
     def _tells_stocks_apart(self, batch: Batch, position: int) -> bool:
-        """Several names that repeat might. One value, a measurement or a serial number cannot."""
+        """Several names that repeat might. One value, a measure or a serial number cannot."""
         kind = batch.values[position].type
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
         if not (pa.types.is_integer(kind) or "string" in str(kind)) or pa.types.is_nested(kind):
             return False
-        texts = {text for text in _texts(batch, position) if text.lower() not in _BLANKS}
+        cells = _texts(batch, position)
+        texts = {text for text in cells if text.lower() not in _BLANKS}
+        is_id = _ID_NAME.fullmatch(self._spare[position])
+        has_blanks = len(texts) < len(cells) and not is_id and self._options.kind == "bars"
         are_numbers = bool(texts) and all(map(str.isdigit, texts))
         is_serial = len(texts) == len(batch) and (len(batch) >= _MIN_ROWS or are_numbers)
-        if is_serial or any(map(_MEASURE.fullmatch, texts)):
+        if is_serial or has_blanks or any(map(_MEASURE.fullmatch, texts)):
             del self._symbols[position]
             return False
         seen = self._symbols[position] = self._symbols[position] | texts
-        if are_numbers and not _ID_NAME.fullmatch(self._spare[position]):
+        if are_numbers and not is_id:
             # Numbers mostly count something. Bars of several stocks clash, which is caught later.
             are_codes = len(lengths := set(map(len, seen))) == 1 and min(lengths) >= 4
             if not are_codes or self._options.kind == "bars":

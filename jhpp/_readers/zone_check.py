@@ -9,17 +9,12 @@ from jaxtyping import Bool, Float
 from jhpp._data.session import DAY, HOUR, Session, clock_text
 from jhpp._readers.activity import SLOT
 from jhpp._readers.options import ReadOptions
-from jhpp._readers.parsers.zones import utc_offsets
+from jhpp._readers.parsers.zones import COMMON_ZONES, utc_offsets
 from jhpp._readers.row_filter import TableSummary
 from jhpp._utils.text import format_list
 
 _SLOTS = DAY // SLOT
 _SHIFTS = sorted(range(-12 * HOUR, 12 * HOUR, HOUR // 2), key=lambda x: (x % HOUR, abs(x)))
-_LIKELY_ZONES = (
-    *("UTC", "America/Chicago", "America/New_York", "America/Denver", "America/Los_Angeles"),
-    *("Europe/London", "Europe/Berlin", "Europe/Athens", "Asia/Kolkata", "Asia/Shanghai"),
-    "Asia/Tokyo",
-)
 _MIN_ROWS = {"trades": 20, "events": 20, "bars": 6}
 
 
@@ -56,7 +51,8 @@ def _warning(tables: list[TableSummary], options: ReadOptions) -> str | None:
         profile = np.bincount(slots[own] % _SLOTS, weights[own], _SLOTS)
         if shifts := _shifts(profile, session, options.kind):
             noon = int(np.median(slots[own])) // _SLOTS * DAY + 12 * HOUR
-            likely = _zone_with(shifts, int(offset), noon)
+            others = [shift + tables[0].activity.doubt for shift in shifts]
+            likely = _zone_with([*shifts, *others], int(offset), noon)
             return _message(shifts[0], session, likely, tables[0].has_local_stamps, options)
     if 3 * weights[_inside(session)[slots % _SLOTS]].sum() < weights.sum():
         return (
@@ -90,7 +86,7 @@ def _shifts(profile: Float[np.ndarray, " slots"], session: Session, kind: str) -
 
 def _zone_with(shifts: list[int], offset: int, moment: int) -> tuple[str, int] | None:
     """A common zone whose clock differs from the exchange's by one of these shifts."""
-    gaps = {x: int(utc_offsets(np.array([moment]), x)[0]) - offset for x in _LIKELY_ZONES}
+    gaps = {x: int(utc_offsets(np.array([moment]), x)[0]) - offset for x in COMMON_ZONES}
     gaps = {name: (gap + 12 * HOUR) % DAY - 12 * HOUR for name, gap in gaps.items()}
     if gaps["UTC"] in shifts:
         return "UTC", gaps["UTC"]

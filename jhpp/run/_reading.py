@@ -76,7 +76,9 @@ def with_flags(message: str) -> str:
         return "--columns " + shlex.quote(f"{match[1]}={match[2] or ''}")
 
     def option(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')}" + (f" {shlex.quote(match[2])}" if match[2] else "")
+        value = match[2] or ""
+        value = f"'{value}'" if value in (".", ",") else value and shlex.quote(value)
+        return f"--{match[1].replace('_', '-')} {value}".strip()
 
     message = message.replace("Read it with read_bars", "Pass --bars").replace(
         "read them with read_bars", "pass --bars"

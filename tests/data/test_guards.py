@@ -23,7 +23,7 @@ LOG = pd.DataFrame(
 TOO_MUCH = {
     "summed while reading": lambda: read_trades_as_bars(TRADES, "1s"),
     "summed after": lambda: Events.from_arrays([[0.5]] * 3000).to_bars("1s"),
-    "bars": lambda: jhpp.read_bars(TRADES[:3000].rename(columns={"size": "volume"}), width="1s"),
+    "bars": lambda: jhpp.read_bars(TRADES[:2200].rename(columns={"size": "volume"}), width="1s"),
     "empty days": lambda: jhpp.read_events(LOG),
     "simulated days": lambda: jhpp.simulate(days=10**9),
     "simulated empty days": lambda: jhpp.simulate(days=10**9, trades=0),

@@ -36,6 +36,7 @@ def join_header_rows(
     shapes = {frozenset(fields) for fields in symbols.values()}
     cells = sum(map(len, symbols.values()))
     is_product = len(shapes) == 1 and 1 < cells == sum(map(all, pairs))
+    is_product = is_product and all(any(map(str.isalnum, symbol)) for symbol in symbols)
     has_blank_corner = not (top[0] and second[0])
     if not (names_the_levels or (is_product and (names_the_index or has_blank_corner))):
         return None

@@ -13,7 +13,7 @@ from jhpp._data.session import DAY, HOUR, MINUTE, SECOND
 from jhpp._readers.formats.table import Column, Rows, as_numpy, distinct
 from jhpp._readers.parsers import serials
 from jhpp._readers.parsers.conventions import COUNTED, PACKED, Conventions
-from jhpp._readers.parsers.zones import Zones
+from jhpp._readers.parsers.zones import Zones, likely_zone
 
 Nanoseconds = Int[np.ndarray, " rows"]
 
@@ -28,10 +28,6 @@ CLOCK_PATTERN = (
     r"(?:\s*(?:[\[(]?(?P<label>[A-Z][\w /+-]+)[\])]?))?"
 )
 _FIX = "Write times of day as 09:30:00.123."
-_UNKNOWN_ZONE = (
-    "names a zone that is not the exchange's. Say which it means, as in "
-    'stamp_timezone="America/Chicago", or write an offset such as -05:00.'
-)
 
 
 class WrittenTimes(NamedTuple):
@@ -90,7 +86,14 @@ def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTi
             # After an offset, a name only labels it. Before one, as in EST-5, it changes its sense.
             rows = (which == at) & ~(has_offset & as_numpy(is_unnamed))
             zone = zones.named(name)
-            column.refuse(rows & (has_offset | (zone is None)), _UNKNOWN_ZONE)
+            column.refuse(rows & has_offset, "has a zone's name before its offset. Keep only one.")
+            if zone is None:
+                column.refuse(
+                    rows,
+                    "names a zone that is not the exchange's. To say which it means, pass "
+                    f'stamp_timezone="{likely_zone(name) or "ZONE"}", or write an offset such as '
+                    "-05:00.",
+                )
             named += [(zone, rows)] if zone else []
     return WrittenTimes(clock, offset, has_offset, tuple(named))
 

@@ -93,7 +93,9 @@ def row_type(code: str) -> str | None:
 
 def names_a_type(text: str) -> bool:
     """Whether a cell's word shows that its column tells trades from quotes."""
-    return bool(re.fullmatch(r"(?i)trades?|quotes?|(best[ _]?)?(bid|ask|offer)([ _]?best)?", text))
+    return bool(
+        re.fullmatch(r"(?i)trades?|last|quotes?|(best[ _]?)?(bid|ask|offer)([ _]?best)?", text)
+    )
 
 
 def _metatrader_flags(code: str) -> str | None:

@@ -36,7 +36,7 @@ class LocalTimes(NamedTuple):
 
     Attributes:
         stamps: Nanoseconds since 1970 on that clock.
-        has_zone: Whether each was written with its zone, or as an epoch.
+        has_zone: Whether each gives its own zone, with no help from `stamp_timezone`.
         offsets: Each one's offset from UTC. It means something only where `is_exact`.
         is_exact: Whether the instant is known, and not only the time on the clock.
         is_ambiguous: Whether it was written in a repeated hour of another zone.
@@ -89,6 +89,8 @@ def _converted(written: WrittenTimes, zone: ZoneInfo, stamp_zone: ZoneInfo | Non
             utc[rows], is_exact[rows], is_ambiguous[rows] = wall[rows] - first, True, first != last
     offsets = utc_offsets(utc, zone)
     stamps = np.where(is_exact, utc + offsets, wall)
+    for own, rows in written.named:
+        has_zone &= ~(rows & (own is stamp_zone))
     return LocalTimes(stamps, has_zone, offsets, is_exact, is_ambiguous)
 
 

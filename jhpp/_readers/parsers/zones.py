@@ -12,6 +12,13 @@ from jaxtyping import Int
 
 from jhpp._data.session import DAY, MINUTE
 
+COMMON_ZONES = (
+    *("UTC", "America/Chicago", "America/New_York", "America/Denver", "America/Los_Angeles"),
+    *("Europe/London", "Europe/Berlin", "Europe/Athens", "Asia/Kolkata", "Asia/Shanghai"),
+    *("Asia/Hong_Kong", "Asia/Tokyo", "Australia/Sydney"),
+)
+"""The zones that messages suggest, the likeliest first."""
+
 
 class Zones(NamedTuple):
     """The zones that a user gave.
@@ -29,7 +36,14 @@ class Zones(NamedTuple):
         given = (zone for zone in (self.stamps, self.exchange) if zone)
         known = next((zone for zone in given if name.upper() in _abbreviations(zone)), None)
         iana = None if known else _iana_names().get(name.casefold())
-        return ZoneInfo(iana) if iana else known
+        is_spelled_out = len(name) > 5  # As Windows writes them: Eastern Standard Time.
+        return ZoneInfo(iana) if iana else known or (self.stamps if is_spelled_out else None)
+
+
+def likely_zone(abbreviation: str) -> str | None:
+    """The first common zone that goes by this abbreviation."""
+    known = (x for x in COMMON_ZONES if abbreviation.upper() in _abbreviations(ZoneInfo(x)))
+    return next(known, None)
 
 
 def utc_offsets(utc: Int[np.ndarray, " rows"], zone: ZoneInfo | str) -> Int[np.ndarray, " rows"]:
