@@ -1,6 +1,7 @@
 """The reader's speed and memory: python experiments/reading.py SPY.csv.gz
 
 The file has the columns symbol,timestamp,price,size. Each ratio is of calls made in turn.
+Without a file, it times invented files of many symbols.
 """
 
 import gzip
@@ -57,6 +58,27 @@ def peak_growth(path: Path, symbols: str | None) -> tuple[int, float]:
     return sum(map(len, events.times)), (status("VmHWM:") - before) / 1024
 
 
+def many_symbols(folder: Path) -> None:
+    """The time to read one day of many symbols, each with 3 trades or about 9 bars."""
+    rng = np.random.default_rng(0)
+    for reader, column in ((jhpp.read_trades, "size"), (jhpp.read_bars, "volume")):
+        for count in (25_000, 100_000):
+            clocks = rng.integers(34_200, 57_600, (count, 3))
+            is_row = np.ones(clocks.shape, bool)
+            if column == "volume":
+                clocks = np.tile(34_200 + 1800 * np.arange(13), (count, 1))
+                is_row = rng.random(clocks.shape) < 0.7
+            rows = {
+                "symbol": np.char.add("S", is_row.nonzero()[0].astype(str)),
+                "timestamp": np.datetime64("2024-03-13", "s") + clocks[is_row],
+                column: 100 * rng.integers(1, 9, is_row.sum()),
+            }
+            pyarrow.csv.write_csv(pyarrow.table(rows), path := folder / "symbols.csv")
+            began = time.perf_counter()
+            reader(path)
+            print(f"{reader.__name__}, {count:,} symbols: {time.perf_counter() - began:.1f} s")
+
+
 def main(source: Path, folder: Path) -> None:
     def read(path: Path, **options: Any) -> Callable[[], Any]:
         return lambda: jhpp.read_trades(path, **options)
@@ -74,4 +96,7 @@ def main(source: Path, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1]), Path(scratch))
+        if sys.argv[1:]:
+            main(Path(sys.argv[1]), Path(scratch))
+        else:
+            many_symbols(Path(scratch))

@@ -29,6 +29,7 @@ def is_ordered_collection(value: object) -> bool:
 
 
 def one_a_day(values: Iterable[Any], name: str) -> list[Any]:
+    """The argument `name` as a list, or an `InputError` if it is not one entry a day."""
     if not is_ordered_collection(values) or hasattr(values, "columns"):
         raise InputError(
             f"{name} must be a list with one entry a day, not a {type(values).__name__}."
@@ -37,6 +38,7 @@ def one_a_day(values: Iterable[Any], name: str) -> list[Any]:
 
 
 def optional(values: Iterable[Any] | None, name: str, days: int) -> list[Any]:
+    """As `one_a_day`, for an argument that may be None and must have this many days."""
     entries = [None] * days if values is None else one_a_day(values, name)
     if len(entries) != days:
         raise InputError(
@@ -198,6 +200,7 @@ def _sizes(values: Any, label: str) -> Int[np.ndarray, " events"]:
 
 
 def as_times(x: Any) -> Float[np.ndarray, " x"]:
+    """The argument `x` as a flat array of times from 0 to 1."""
     advice = "Give a list of times of day, from 0 at the open to 1 at the close."
     try:
         times = np.atleast_1d(np.asarray(x, np.float64))

@@ -19,7 +19,7 @@ Width = str | datetime.timedelta | np.timedelta64
 
 
 def parse_width(width: Any, name: str, session: Session | None = None) -> int:
-    """In nanoseconds. With a session, a number counts its bins."""
+    """The argument `name` as nanoseconds. With a session, it may also be a number of bins."""
     if session is not None and is_integer(width) and 1 <= width <= session.length // SECOND:
         return -(-session.length // int(width))
     is_text = isinstance(width, str) and re.fullmatch(r"\s*(\d+(\.\d+)?\s*[A-Za-z]+\s*)+", width)
@@ -49,9 +49,11 @@ def check_bar_count(days: Iterable[tuple[Session, int]], name: str) -> None:
 
 
 def width_text(width: float) -> str:
+    """A width in nanoseconds as a user would type it, such as 15min."""
     seconds = round(width / SECOND)
     return f"{seconds}s" if seconds % 60 else f"{seconds * SECOND // MINUTE}min"
 
 
 def edges_of(session: Session, bins: Int[np.ndarray, "bins 2"]) -> Float[np.ndarray, " bins+1"]:
+    """The edges of bins on the clock, as times from 0 at the open to 1 at the close."""
     return np.append(0, session.to_times(bins[:, 1]))

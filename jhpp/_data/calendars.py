@@ -24,6 +24,8 @@ class Placed(NamedTuple):
 
 
 class Hours(Protocol):
+    """A market's zone, and its session on each date."""
+
     zone: ZoneInfo | None
     calendar: str | None
 
@@ -37,6 +39,8 @@ class Hours(Protocol):
 
 
 class FixedHours:
+    """The same session on every date, weekends included."""
+
     calendar: str | None = None
 
     def __init__(self, session: Session, zone: ZoneInfo | None) -> None:
@@ -85,7 +89,7 @@ class CalendarHours:
         return Counter(self._sessions[other] for other in nearest).most_common(1)[0][0]
 
     def cover(self, first: int, last: int) -> None:
-        """Know the sessions of these days."""
+        """Extend the calendar to these days since 1970, or raise an `InputError`."""
         if not self._given and not (first - 1 in self._known and last + 1 in self._known):
             start = pd.Timestamp(date_of(min(first - 366, self._known.start)))
             end = pd.Timestamp(date_of(max(last + 366, self._known.stop - 1)))

@@ -308,10 +308,16 @@ def check_whole_bars(events: Events, day: int, width: int, name: str) -> None:
     """Raise an `InputError` if bins of this width, the argument `name`, would split a bar."""
     session, bars = session_of(events, day), events.bars[day]
     if bars is not None and not bars.holds(edges_of(session, session.bins(width))):
-        own = width_text(np.diff(bars.edges).max() * session.length)
+        widest = round(np.diff(bars.edges).max() * session.length / SECOND) * SECOND
+        own, fix = width_text(widest), f"Give {name} a multiple of {width_text(widest)}."
+        if not bars.holds(edges_of(session, session.bins(widest))):
+            fix = (
+                "They do not start at the open, or at the end of a break. Read them with a "
+                "session= that starts where a bar does and has no break, or use narrower bars."
+            )
         raise InputError(
             f"The bars of {'/'.join(events.groups[day])} are {own} wide, and bins of "
-            f"{width_text(width)} from the open would split them. Give {name} a multiple of {own}."
+            f"{width_text(width)} from the open would split them. {fix}"
         )
 
 

@@ -62,17 +62,19 @@ class Session(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Without the breaks."""
+        """The time that the market is open, without its breaks."""
         return sum(end - start for start, end in self.spans)
 
     @property
     def clock(self) -> tuple[str, ...]:
+        """The edges as text, such as ("09:30", "16:00")."""
         return tuple(map(clock_text, self.edges))
 
     def __str__(self) -> str:
         return " and ".join(" to ".join(map(clock_text, span)) for span in self.spans)
 
     def holds(self, clocks: Clocks) -> Bool[np.ndarray, " moments"]:
+        """Whether each clock is in the session, with both ends included and breaks left out."""
         return np.logical_or.reduce([(clocks >= a) & (clocks <= b) for a, b in self.spans])
 
     def to_times(self, clocks: Clocks) -> Float[np.ndarray, " moments"]:
@@ -97,7 +99,7 @@ class Session(NamedTuple):
         return moment
 
     def bins(self, width: int) -> Int[np.ndarray, "bins 2"]:
-        """Starts and ends, counted afresh after each break. One before a break may be short."""
+        """Each bin's start and end. They restart after a break, so one before it may be short."""
         return np.array(
             [(at, min(at + width, b)) for a, b in self.spans for at in range(a, b, width)]
         )
@@ -116,6 +118,7 @@ def parse_zone(timezone: Any, name: str = "timezone") -> ZoneInfo:
 
 
 def parse_clock(clock: Any, name: str) -> int:
+    """Nanoseconds since midnight, from the argument `name`."""
     text = clock.isoformat() if isinstance(clock, datetime.time) else str(clock)
     if match := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?", text.strip()):
         hour, minute, second, fraction = match.groups("0")
@@ -126,14 +129,14 @@ def parse_clock(clock: Any, name: str) -> int:
 
 
 def clock_text(moment: int) -> str:
-    """As short as is exact: 09:30, 09:30:15 or 09:30:15.25."""
+    """A clock as the shortest exact text: 09:30, 09:30:15 or 09:30:15.25."""
     seconds, fraction = divmod(int(moment) if moment == DAY else int(moment) % DAY, SECOND)
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return f"{text}.{fraction:09}".rstrip("0") if fraction else text.removesuffix(":00")
 
 
 def date_of(day: int) -> datetime.date:
-    """From days since 1970."""
+    """The date that is this many days after 1 January 1970."""
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 

@@ -35,13 +35,13 @@ def _count_distinct(clocks: Int[np.ndarray, " rows"]) -> int:
 
 
 def _coarsest(clocks: Int[np.ndarray, " rows"], steps: tuple[int, ...]) -> int:
-    """The first few stamps rule out most steps, at little cost."""
+    """The first step that divides every clock. The first few clocks rule out most, cheaply."""
     likely = (step for step in steps if not (clocks[:64] % step).any())
     return next(step for step in likely if (clocks // step * step == clocks).all())
 
 
 def day_generator(day: DayRows, seed: int) -> np.random.Generator:
-    """A stream of the day's own, so that reading other days or stocks does not move its times."""
+    """Random numbers for one stock's day, which do not depend on what else was read."""
     identity = (seed, *day.name, date_of(day.day).isoformat())
     return np.random.default_rng(int.from_bytes(hashlib.sha256(ascii(identity).encode()).digest()))
 

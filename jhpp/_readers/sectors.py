@@ -51,7 +51,7 @@ def read_sectors(sectors: Any, encoding: str | None) -> Sectors | None:
 def with_sectors(
     names: set[tuple[str, ...]], sectors: Sectors | None, member: str
 ) -> dict[tuple[str, ...], tuple[str, ...]]:
-    """From each stock or group to its whole path."""
+    """From each stock or group to its path in the tree, with its sectors first."""
     if sectors is None:
         return {name: name for name in names}
     if missing := sorted({name[0] for name in names} - sectors.keys()):

@@ -19,6 +19,7 @@ _OPTIONS = (
 
 
 def read(arguments: Namespace) -> jhpp.Events:
+    """Call the reader that the flags choose."""
     options = _options(arguments)
     if "events" in arguments:
         _refuse(options, "odd_lots", "is for trades. With --events, sizes are always rounded")
@@ -45,7 +46,7 @@ def read_as_bars(arguments: Namespace, width: str | int) -> jhpp.Events:
 
 
 def read_like(files: list[str], fitted: jhpp.Events, seed: int) -> jhpp.Events:
-    """More days of the same kind, on the same clock."""
+    """Read more days with the reader, session and lot of the fitted ones."""
     options: dict[str, Any] = {"seed": seed, "calendar": fitted.calendar}
     options |= {x: getattr(fitted, x) for x in ("session", "timezone", "lot") if getattr(fitted, x)}
     reader: Any = {"events": jhpp.read_events, "bars": jhpp.read_bars}.get(fitted.kind or "")
@@ -91,7 +92,7 @@ def with_flags(message: str) -> str:
 
 
 def _roles(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """`group` may come several times, for the levels of a tree."""
+    """`--columns` as a mapping. `group` may come several times, for the levels of a tree."""
     roles = dict(pairs)
     levels = [name for role, name in pairs if role == "group"]
     if len(roles) + max(len(levels) - 1, 0) < len(pairs):

@@ -119,3 +119,11 @@ def test_irregular_rows_are_sent_to_read_trades_only_if_it_takes_them():
     assert volumes(jhpp.read_trades(frame, columns={"size": "volume"})) == SIZES
     with pytest.raises(jhpp.InputError, match=r"one length in time\.$"):
         jhpp.read_bars(frame.assign(open=1, high=2, low=1))
+
+
+def test_bars_on_the_clocks_hours_are_not_told_to_take_a_width_that_splits_them():
+    frame = bars("09:00-15:00", "1h")
+    with pytest.raises(jhpp.InputError, match="session= that starts where a bar does"):
+        jhpp.read_bars(frame).to_bars("1h")
+    events = jhpp.read_bars(frame, session=("09:00", "16:00")).to_bars("1h")
+    assert volumes(events) == list(frame["volume"])

@@ -52,7 +52,7 @@ class DecompressionLimit:
         self._total = 0
 
     def record(self, member: Any, unpacked: int, packed: int | None = None) -> None:
-        """A member has given this much, from that much of the disk's file if it is known."""
+        """Count a member's bytes so far, and the `packed` bytes that they came from, if known."""
         self._total += max(unpacked - self._spent.get(member, 0), 0)
         self._spent[member] = max(unpacked, self._spent.get(member, 0))
         size = self._size if packed is None else packed
@@ -102,6 +102,7 @@ class File:
         return cls(name, Path(name).absolute().parts, opener, DecompressionLimit(name, size))
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
+        """The unpacked bytes, a block at a time, within the limit on unpacking."""
         with self.damage_as_error(), self.opener() as (stream, used):
             total = 0
             while block := stream.read(size or BLOCK):
@@ -110,11 +111,13 @@ class File:
                 yield block
 
     def start(self) -> bytes:
+        """The first bytes, which tell the format."""
         with self.damage_as_error(), self.opener() as (stream, _):
             return stream.read(512)
 
     @contextmanager
     def damage_as_error(self, *others: type[Exception]) -> Iterator[None]:
+        """Turn the errors of a truncated or corrupt file into an `InputError`."""
         faults: tuple[type[Exception], ...] = (*_DAMAGE, *others)
         try:
             yield

@@ -21,7 +21,7 @@ _FIX = 'Save the file as CSV in UTF-8, or name its encoding, such as encoding="c
 
 
 class Lines(NamedTuple):
-    """Whole lines, each with its ending."""
+    """Whole lines of a file, each with its line feed."""
 
     data: bytes
     first: int  # the number of the first
@@ -34,6 +34,7 @@ class Lines(NamedTuple):
 
 
 def check_encoding(encoding: Any) -> str | None:
+    """The user's `encoding=`, if Python knows it."""
     try:
         return None if encoding is None or "".encode(encoding) is None else str(encoding)
     except (LookupError, TypeError, ValueError):
@@ -63,10 +64,12 @@ def read_lines(file: File, encoding: str | None, size: int | None = None) -> Ite
 
 
 def _marked(start: bytes) -> str | None:
+    """The encoding that a byte-order mark names, if there is one."""
     return next((name for mark, name in _MARKS if start.startswith(mark)), None)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
+    """UTF-16 with no byte-order mark shows itself by a zero in every other byte."""
     even, odd = start[0:256:2].count(0), start[1:256:2].count(0)
     if 4 * max(even, odd) > len(start[:256]) and 8 * min(even, odd) < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -74,7 +77,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _whole_lines(data: bytes, is_last: bool) -> tuple[bytes, bytes]:
-    """The lines that have ended, and the rest."""
+    """Split data into the lines that have ended, with plain line feeds, and what follows them."""
     if is_last:
         data, rest = data.rstrip(b"\x1a"), b""  # the end-of-file mark that DOS programs write
         data += b"\n" * bool(data)
@@ -113,7 +116,7 @@ def _as_utf8(lines: Lines, name: str) -> Lines:
 
 
 def _recoded(line: bytes) -> bytes:
-    """Line by line, since programs append to one log in different encodings."""
+    """A line as UTF-8. Each is guessed apart, since programs append to a log in any encoding."""
     for encoding in ("utf-8", _GUESS):
         try:
             return line.decode(encoding).encode()

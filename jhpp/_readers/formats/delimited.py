@@ -23,6 +23,7 @@ _HEADER_BLOCK = 2**16
 
 
 def read_delimited(file: File, hints: HeaderHints, encoding: str | None = None) -> Table:
+    """Find a text file's header. Its rows are read when the table is asked for them."""
     start = read_lines(file, encoding, _HEADER_BLOCK)
     header = find_header(start, hints, file.path, file.name)
 

@@ -41,6 +41,7 @@ def read_frame(frame: Any, name: str) -> Table:
 
 
 def read_parquet(file: File) -> Table:
+    """A Parquet file as a table, which reads only the columns that it is asked for."""
     faults = (pa.ArrowException, ValueError)
     with file.damage_as_error(*faults), file.opener() as (stream, _):
         parquet = pq.ParquetFile(stream)
@@ -81,7 +82,7 @@ def _table(
 
 
 def _batch(values: dict[int, pa.Array], start: int) -> Batch:
-    """Without the rows that are empty, as a spreadsheet's blank rows become."""
+    """A batch without its empty rows, which is what a spreadsheet's blank rows become."""
     batch = Batch(values, lambda row: f"row {start + row}")
     if len(values) == 1 or not all(column.null_count for column in values.values()):
         return batch
@@ -91,7 +92,7 @@ def _batch(values: dict[int, pa.Array], start: int) -> Batch:
 
 
 def _names(schema: pa.Schema) -> tuple[str, ...]:
-    """pandas saves an index with no name under a name of its own."""
+    """The columns' names. An index of times that pandas saved unnamed becomes `timestamp`."""
     is_free = "timestamp" not in map(plain_name, schema.names)
     return tuple(
         "timestamp"

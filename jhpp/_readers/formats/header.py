@@ -54,6 +54,7 @@ def is_stamp(text: str) -> bool:
 
 
 def split(line: str, separator: str) -> tuple[str, ...]:
+    """A line's cells, unquoted and trimmed."""
     line = line.strip() if separator == " " else line
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -134,11 +135,12 @@ def _known(names: tuple[str, ...], known: Collection[str]) -> int:
 
 
 def _has_values(line: Header) -> bool:
+    """Whether a line has a number or a stamp, and so is likely a row."""
     return any(re.match(r"[+-]?\d[\d.,:/ -]*($|T\d)", x) or is_stamp(x) for x in line.names)
 
 
 def _is_title(line: Header, header: Header, times: int = 1) -> bool:
-    """Whether a line is no row of this header: a comment, or narrower, or (once) all words."""
+    """Whether a line is a comment, has under 1 / `times` of the header's cells, or is all words."""
     filled, width = (sum(map(bool, each.names)) for each in (line, header))
     is_words = times == 1 and (not _has_values(line) or line.separator != header.separator)
     return line.names[0].startswith("#") or is_words or times * filled < width + times - 1

@@ -27,7 +27,7 @@ _NOTE = re.compile(
 def parse(
     lines: Lines, header: Header, positions: Sequence[int], clock: int | None, name: str
 ) -> tuple[Batch, Lines | None]:
-    """The rows, and the last lines if they end inside quotes."""
+    """Parse line by line. Gives the rows, and any last lines that end inside quotes."""
     columns: list[list[str]] = [[] for _ in positions]
     numbers: list[int] = []
     skipped: Counter[str] = Counter()
@@ -61,6 +61,7 @@ def parse(
 
 
 def open_quote(name: str, number: int) -> InputError:
+    """The error for a quote that opens on this line and never closes."""
     return InputError(
         f"{name}, line {number}: a quote is not closed. Close it, and write a quote inside a "
         "quoted value twice."
@@ -97,7 +98,7 @@ def _records(lines: Lines, header: Header, name: str) -> Iterator[tuple[int, Seq
 
 
 def _joined(parts: list[str], header: Header, name: str, number: int) -> Sequence[str]:
-    """A stray quote also makes a value span lines, and would swallow the rows up to the next."""
+    """The cells of a record that spans lines, unless a stray quote has swallowed other rows."""
     marks = len(header.names) - 1
     is_row = [
         part.count(header.separator) >= marks and re.search(r"\d:\d|\d{5}", part) for part in parts
@@ -117,12 +118,12 @@ def _joined(parts: list[str], header: Header, name: str, number: int) -> Sequenc
 
 
 def _is_header(cells: Sequence[str], header: Header) -> bool:
-    """As where files were joined end to end."""
+    """Whether a line repeats the header, as where files were joined end to end."""
     return [plain_name(x) for x in cells if x.strip()] == [plain_name(x) for x in header.names if x]
 
 
 def _is_note(filled: list[str], number: int, header: Header) -> bool:
-    """A comment or a total, a row of units below the header, or a title where there is none."""
+    """Whether a line is a comment, a total, a row of units, or a title above headless rows."""
     if _NOTE.match(filled[0]):
         return True
     has_values = any(re.match(r"[+-]?\d", cell) for cell in filled)

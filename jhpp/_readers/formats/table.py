@@ -42,6 +42,7 @@ class Batch:
         return len(next(iter(self.values.values())))
 
     def only(self, rows: Rows) -> Batch:
+        """The batch with only these rows, which keep their line numbers."""
         if rows.all():
             return self
         kept = np.flatnonzero(rows)
@@ -139,6 +140,7 @@ class Column:
         )
 
     def refuse(self, bad: Rows, why: str) -> None:
+        """Raise `error` if any row is bad. `why` follows the value in the message."""
         if bad.any():
             raise self.error(bad, why)
 
@@ -169,11 +171,12 @@ def check_width(columns: int, name: str) -> None:
 
 
 def _plain(values: pa.Array) -> pa.Array:
-    """Arrow cannot pick rows from the views that polars exports."""
+    """Turn polars' string views into plain strings, since Arrow cannot pick rows from views."""
     return values.cast(pa.large_string()) if values.type == pa.string_view() else values
 
 
 def _tidy(values: pa.Array) -> pa.Array:
+    """Text of any Arrow type as trimmed large strings with no nulls. Other types are unchanged."""
     kinds = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
     if values.type in (pa.binary(), pa.large_binary()):  # Some writers of Parquet mark no text.
         values = pa.array([x and x.decode(errors="replace") for x in values.to_pylist()], kinds[1])

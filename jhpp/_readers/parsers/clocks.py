@@ -129,7 +129,7 @@ def _plain(text: pa.Array) -> Nanoseconds | None:
 
 
 def _digits_only(column: Column, conventions: Conventions) -> Nanoseconds:
-    """093000123 may be 09:30:00.123, and 34200123 may be the same in milliseconds."""
+    """Times in digits alone, packed (093000123) or counted from midnight (34200123)."""
     if as_numpy(pc.ascii_is_decimal(column.values)).all():
         whole, fraction = column.values, 0.0
     else:

@@ -15,10 +15,12 @@ from jhpp._readers.formats.table import Column
 from jhpp._utils.errors import InputError
 
 Reading = Float[np.ndarray, " rows"]
-"""NaN where a value does not fit the convention."""
+"""A column's values under one convention, with NaN where a value does not fit it."""
 
 
 class FormatInference:
+    """Narrows down which of several conventions a file follows, as its batches pass."""
+
     def __init__(self, options: Iterable[str], given: str | None = None) -> None:
         self.is_given = given is not None
         self._possible = list(options) if given is None else [given]
@@ -31,13 +33,13 @@ class FormatInference:
         return list(self._possible)
 
     def discount(self, option: str) -> None:
-        """Other evidence is against it. If everything is discounted, nothing is."""
+        """Note evidence against an option. It is then chosen only if every option is discounted."""
         self._unlikely.add(option)
 
     def read(
         self, column: Column, readings: Mapping[str, Reading], unreadable: str, ambiguous: str
     ) -> Reading:
-        """`unreadable` is said of a value that does not fit, as the others before it did."""
+        """Pick among a batch's readings, one for each option. The two texts are for errors."""
         fitting = [x for x in self._possible if not np.isnan(readings[x]).any()]
         if not fitting:
             bad = [np.isnan(readings[option]) for option in self._possible]

@@ -15,7 +15,7 @@ from jhpp._readers.parsers.conventions import DATE_ORDERS, FormatInference
 from jhpp._readers.parsers.serials import is_serial, read_serials
 
 Days = Int[np.ndarray, " rows"]
-"""Since 1970."""
+"""Dates, as days since 1970."""
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
@@ -32,6 +32,7 @@ DATE_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?!\d)"
 
 
 def read_date_column(column: Column, order: FormatInference) -> Days:
+    """Each row's date, from typed dates, serial numbers or text."""
     kind = column.values.type
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         column.refuse(as_numpy(column.values.is_null()), f"is not a date. {_FIX}")
@@ -45,7 +46,7 @@ def read_date_column(column: Column, order: FormatInference) -> Days:
 
 
 def read_dates(column: Column, text: pa.Array, order: FormatInference) -> Days:
-    """One date such as 31/01/2024 settles the order for the whole file."""
+    """Dates from text. One such as 31/01/2024 settles the order for the whole file."""
     spellings, which = distinct(text)
     days = {x: np.array([_parse(spelling, x) for spelling in spellings]) for x in DATE_ORDERS}
     column.refuse(
@@ -76,7 +77,7 @@ def date_in_name(name: str) -> int | None:
 
 
 def _weigh_short_years(spellings: list[str], order: FormatInference) -> None:
-    """11/03/22 and 14/03/22 are days of one year, and not one day of different years."""
+    """With two-digit years, prefer the order under which the days vary and the year does not."""
     fields = [found for text in spellings if len(found := re.findall(r"\d+", text)) == 3]
     if fields and all(len(field) <= 2 for found in fields for field in found):
         firsts, lasts = ({found[at] for found in fields} for at in (0, 2))
@@ -89,7 +90,7 @@ def _weigh_short_years(spellings: list[str], order: FormatInference) -> None:
 
 @functools.lru_cache(2**16)
 def _parse(spelling: str, order: str) -> float:
-    """`order` matters only where the spelling leaves it open. NaN if there is no such date."""
+    """Days since 1970, or NaN. `order` matters only where the spelling leaves it open."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _MIDNIGHT.sub("", spelling.strip()))
     words = [x for x in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER_WORDS.fullmatch(x)]
     if len(words) != 3 or ":" in text or any(len(word) > 9 for word in words):

@@ -35,7 +35,7 @@ class Flag(NamedTuple):
     reason: Callable[[str], str | None]
 
     def read(self, column: Column, role: str) -> dict[str, Rows]:
-        """From each reason to the rows that it leaves out."""
+        """For each reason to leave rows out, the rows that have it. An invalid code is refused."""
         codes, which = distinct(column.as_text("Give the codes as text.").values)
         codes = [code.upper() for code in codes]
         column.refuse(
@@ -55,25 +55,25 @@ def _correction(code: str) -> str | None:
 
 
 def _taq_condition(code: str) -> str | None:
-    """The opening and closing trades, and the official and corrected prices that repeat them."""
+    """O and 6 are the opening and closing auctions. Q, M and 9 only report their prices again."""
     return _of_condition(set(code) & set("O6"), set(code) & set("QM9"))
 
 
 def _polygon_conditions(code: str) -> str | None:
-    """O is 17 or 25 and 6 is 8 or 19, by tape. M is 15, Q is 16 and 9 is 38."""
+    """Polygon numbers TAQ's codes: 17 and 25 for O, 8 and 19 for 6, and 16, 15, 38 for Q, M, 9."""
     numbers = set(map(int, re.findall(r"\d+", code.removesuffix(".0"))))
     return _of_condition(numbers & {8, 17, 19, 25}, numbers & {15, 16, 38})
 
 
 def _lean_condition(code: str) -> str | None:
-    """Bits in hexadecimal: O is 6, 6 is 7, M is 24 and Q is 26. Older files have TAQ's letters."""
+    """LEAN sets bits 6, 7, 24 and 26 for TAQ's O, 6, M and Q. Older files have TAQ's letters."""
     if code == "6" or not re.fullmatch("[0-9A-F]+", code):
         return _taq_condition(code)
     return _of_condition(int(code, 16) & (1 << 6 | 1 << 7), int(code, 16) & (1 << 24 | 1 << 26))
 
 
 def _lobster_event(code: str) -> str | None:
-    """4 and 5 execute a visible and a hidden order, and 6 is a cross."""
+    """Events 4 and 5 are trades against a visible and a hidden order, and 6 is an auction."""
     return {4: None, 5: None, 6: AUCTION}.get(int(code[0]), NOT_A_TRADE)
 
 
@@ -99,7 +99,7 @@ def names_a_type(text: str) -> bool:
 
 
 def _metatrader_flags(code: str) -> str | None:
-    """Bits say what a tick changed. 8 is the last price and 16 is the volume."""
+    """A tick is a trade if it changed the last price (8) or the volume (16)."""
     return None if int(float(code)) & (8 | 16) else NOT_A_TRADE
 
 
@@ -108,7 +108,7 @@ METATRADER_FLAGS = Flag("a MetaTrader tick's flags", r"\d{1,9}(\.0*)?", _metatra
 TAQ_CORRECTION = Flag("a TAQ correction code", _WHOLE, _correction)
 TAQ_CONDITION = Flag(
     "a TAQ sale condition",
-    r"""([A-Z0-9@*] *){0,4}|[\[{(]?(['" ,;|]*[A-Z0-9@*](['" ,;|]+|$|(?=[\]})])))*['" ,]*[\]})]?""",
+    r"""([A-Z0-9@*] *){0,4}|[\[{(]?['" ,;|]*+([A-Z0-9@*](?![A-Z0-9@*])['" ,;|]*+)*[\]})]?""",
     _taq_condition,
 )
 """Up to four codes run together, or a list of codes such as Alpaca's ['@', 'I']."""

@@ -32,7 +32,7 @@ def read_names(
 
 
 def normal(name: str) -> str:
-    """macOS stores an accent apart from its letter."""
+    """A name with its accents composed, since macOS stores an accent apart from its letter."""
     return unicodedata.normalize("NFC", name)
 
 

@@ -74,6 +74,7 @@ def _zero_where_empty(column: Column, rows: Rows | bool) -> Column:
 
 
 def _spelled(column: Column, decimal: FormatInference, prices: Column | None) -> Reading:
+    """Sizes from text that has marks, under the decimal mark that the file turns out to use."""
     texts, which = distinct(column.values)
     texts = [unicodedata.normalize("NFKC", text) for text in texts]
     numbers = {mark: np.array([_number(text, mark) for text in texts]) for mark in DECIMAL_MARKS}
@@ -97,7 +98,7 @@ def _number(text: str, mark: str) -> float:
 
 
 def _weigh(texts: list[str], prices: Column | None, decimal: FormatInference) -> None:
-    """What writes 100 with no decimals does not write 1.2 as 1.200. Prices share the mark."""
+    """Discount a decimal mark that the prices contradict, or that would mix 100 with 1.200."""
     for mark in DECIMAL_MARKS:
         is_padded = any(re.fullmatch(rf"\d+[{mark}]\d\d0", text) for text in texts)
         if is_padded and any(text.isdecimal() and int(text[:9]) for text in texts):

@@ -86,11 +86,12 @@ def _iso(text: pa.Array, zones: Zones) -> WrittenTimes | None:
 
 
 def _is_epoch(digits: str) -> bool:
-    """Epochs of the 2030s begin with 19 or 20 too, and have 10, 13, 16 or 19 digits."""
+    """Whether digits are an epoch by their length. Those of the 2030s look like compact dates."""
     return digits.isdecimal() and len(digits) % 3 == 1
 
 
 def _separated(text: pa.Array) -> pa.Array:
+    """Compact stamps with separators put in: 20240131093000 becomes 20240131 09:30:00."""
     spaced = pc.replace_substring_regex(text, f"^{COMPACT}$", r"\1 \2:\3:\4.\5\6")
     return pc.replace_substring_regex(spaced, r":?\.(\D|$)", r"\1")
 
@@ -108,6 +109,7 @@ def _numbers(column: Column) -> pa.Array:
 
 
 def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> WrittenTimes:
+    """Epochs in seconds, or in milli-, micro- or nanoseconds, as the file's first row shows."""
     numbers = as_numpy(values)
     first, last = _EPOCH_SECONDS
     if numbers[0] < first:
@@ -136,6 +138,7 @@ def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> Writt
 def _spelled(
     column: Column, text: pa.Array, conventions: Conventions, zones: Zones
 ) -> WrittenTimes:
+    """The slow path: any spelling of a date, followed by a time of day."""
     parts = pc.extract_regex(text, _STAMP_PATTERN)
     if parts.null_count:
         bad = as_numpy(parts.is_null())

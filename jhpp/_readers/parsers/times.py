@@ -76,6 +76,7 @@ def read_times(columns: Mapping[str, Column], conventions: Conventions, zones: Z
 
 
 def _converted(written: WrittenTimes, zone: ZoneInfo, stamp_zone: ZoneInfo | None) -> LocalTimes:
+    """Move stamps to the exchange's clock from their offset, their named zone or `stamp_zone`."""
     wall = written.wall
     if not (written.named or stamp_zone or np.any(written.has_offset)):
         return LocalTimes(wall, False)
@@ -108,6 +109,7 @@ def _holds_clocks(column: Column) -> bool:
 def _holds_times_of_day(
     column: Column, columns: Mapping[str, Column], conventions: Conventions
 ) -> bool:
+    """Whether a column has only the time of day, so that the date must come from elsewhere."""
     kind, first = column.values.type, column.values[0]
     if not (column.is_text or column.is_number):
         return bool(pa.types.is_time(kind) or pa.types.is_duration(kind))
@@ -145,7 +147,7 @@ def _days(columns: Mapping[str, Column], conventions: Conventions) -> Days | int
 
 
 def _on_their_dates(column: Column, written: WrittenTimes, days: Days | int) -> WrittenTimes:
-    """Spreadsheets and pandas give a time of day a date of about 1900, which means nothing."""
+    """Check stamps against the date column. A filler date, such as 1900-01-01, is replaced."""
     own, clocks = np.divmod(written.wall, DAY)
     is_filler = str(np.datetime64(int(own[0]), "D")) in ("1900-01-01", "1970-01-01")
     if is_filler and (own == own[0]).all():

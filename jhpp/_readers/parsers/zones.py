@@ -77,5 +77,5 @@ def _abbreviations(zone: ZoneInfo) -> frozenset[str]:
 
 @functools.cache
 def _iana_names() -> dict[str, str]:
-    """IANA's EST and MST never change their clocks, but people write them all year round."""
+    """IANA's zones by lower-case name, without EST and MST, which people also write in summer."""
     return {x.casefold(): x for x in zoneinfo.available_timezones() - {"EST", "MST", "UTC", "GMT"}}
