@@ -17,6 +17,8 @@ from jhpp._utils.validation import is_integer
 
 Width = str | datetime.timedelta | np.timedelta64
 
+_BYTES_A_BAR = 50
+
 
 def parse_width(width: Any, name: str, session: Session | None = None) -> int:
     """The argument `name` as nanoseconds. With a session, it may also be a number of bins."""
@@ -41,11 +43,13 @@ def parse_width(width: Any, name: str, session: Session | None = None) -> int:
 def check_bar_count(days: Iterable[tuple[Session, int]], name: str) -> None:
     """Refuse more bars than the limit, before any is made. Each day gives its session and width."""
     count = sum(n * -(-session.length // width) for (session, width), n in Counter(days).items())
+    fix = "Use wider bars, or fewer stocks or days."
     if count > limits.BARS:
         raise InputError(
             f"{name}: with the empty ones, there would be {count:,} bars, over the limit of "
-            f"{limits.BARS:,}. Use wider bars, or fewer stocks or days."
+            f"{limits.BARS:,}. {fix}"
         )
+    limits.check_memory(count * _BYTES_A_BAR, f"{name}: {count:,} bars", fix)
 
 
 def width_text(width: float) -> str:

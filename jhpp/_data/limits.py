@@ -1,5 +1,9 @@
 """The limits on what is read. Each is far above real data, and keeps a bad file's cost bounded."""
 
+import numpy as np
+
+from jhpp._utils.errors import InputError
+
 LINE_BYTES = 2**20
 """The longest row of text."""
 
@@ -31,3 +35,14 @@ BARS = 50_000_000
 
 MAX_SIZE = 2**53
 """The largest size: past it a float64 no longer holds every whole number."""
+
+
+def check_memory(size: float, what: str, fix: str) -> None:
+    """Refuse work that needs more bytes than the system will grant. The trial uses none of them."""
+    try:
+        np.empty(int(size), np.uint8)
+    except MemoryError:
+        raise InputError(
+            f"{what} would take about {size / 2**30:,.1f} GiB, over the limit of this process's "
+            f"memory. {fix}"
+        ) from None

@@ -42,6 +42,19 @@ def test_a_limit_is_checked_before_the_memory_is_taken(case):
         tracemalloc.stop()
 
 
+def test_work_within_the_limits_is_refused_if_the_system_lacks_the_memory(monkeypatch):
+    def capped(shape, *rest, empty=np.empty, **options):
+        if np.prod(shape) > 2**30:
+            raise MemoryError
+        return empty(shape, *rest, **options)
+
+    monkeypatch.setattr(np, "empty", capped)
+    with pytest.raises(InputError, match=r"GiB.*fewer days or trades"):
+        jhpp.simulate(days=2, trades=4e7)
+    with pytest.raises(InputError, match=r"GiB.*wider bars"):
+        Events.from_arrays([[0.5]] * 2000).to_bars("1s")
+
+
 def test_a_fit_refuses_to_simulate_too_many_days():
     fit = jhpp.load(Path(__file__).parents[1] / "saved/format_1/fit.nc")
     with pytest.raises(InputError, match="limit"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
+from jhpp._data.limits import check_memory
 from jhpp._data.tree import Tree
 from jhpp._poisson.model import prior as priors
 from jhpp._poisson.model.franchise import seat_franchise
@@ -13,6 +14,7 @@ from jhpp._posterior.posterior import SimulatedDays
 from jhpp._utils.errors import InputError
 
 MAX_TRADES = 10**8
+_BYTES_A_TRADE = 75
 
 
 def draw_counts(
@@ -30,6 +32,8 @@ def check_totals(totals: Float[np.ndarray, " days"]) -> None:
             f"This would simulate about {totals.sum():.3g} trades, and the limit is "
             f"{MAX_TRADES:,}. Ask for fewer days, or give Prior(total=) a smaller mean."
         )
+    what = f"Simulating about {totals.sum():.3g} trades"
+    check_memory(totals.sum() * _BYTES_A_TRADE, what, "Ask for fewer days or trades.")
 
 
 def draw_dishes(
