@@ -26,7 +26,7 @@ _WIDE = 2048
 EXP2_RANGE = (-125.0, 100.0)
 
 
-def _polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):
         total = total * x + coefficient
@@ -44,13 +44,13 @@ def _split(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Arr
 def _log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     mantissa, exponent = _split(x)
     s = (mantissa - 1) / (mantissa + 1)
-    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+    return s * polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
 
 
 def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     mantissa, exponent = _split(1 + x)
     s = jnp.where(exponent == 0, x, mantissa - 1) / (mantissa + 1)
-    return s * _polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
+    return s * polynomial(_ATANH_SERIES, s * s) + exponent * math.log(2)
 
 
 @jax.custom_jvp
@@ -84,7 +84,7 @@ def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The sign is flipped in the bits, where XLA cannot see that two `_ROUNDER`s cancel."""
     bits = lax.bitcast_convert_type(x + _ROUNDER, jnp.int32)
     less_whole = lax.bitcast_convert_type(bits ^ jnp.int32(-(2**31)), jnp.float32) + _ROUNDER
-    mantissa = lax.bitcast_convert_type(_polynomial(_EXP2_SERIES, x + less_whole), jnp.int32)
+    mantissa = lax.bitcast_convert_type(polynomial(_EXP2_SERIES, x + less_whole), jnp.int32)
     return lax.bitcast_convert_type(mantissa + (bits << 23), jnp.float32)
 
 
@@ -112,7 +112,7 @@ simd_softplus.defjvps(lambda tangent, result, x: tangent * jnp.exp(x - result))
 
 def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     inverse = 1 / x
-    return inverse * _polynomial(_STIRLING_SERIES, inverse * inverse)
+    return inverse * polynomial(_STIRLING_SERIES, inverse * inverse)
 
 
 @jax.custom_jvp
@@ -129,7 +129,7 @@ def _gammaln_slope(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """x ψ(x). Unlike the product in `gammaln_from_log`, this stays finite in float32."""
     x = jnp.exp(log_x)
     inverse = 1 / (x + _SHIFT)
-    tail = inverse * (0.5 + inverse * _polynomial(_DIGAMMA_SERIES, inverse * inverse))
+    tail = inverse * (0.5 + inverse * polynomial(_DIGAMMA_SERIES, inverse * inverse))
     return x * (log(x + _SHIFT) - tail - sum(1 / (x + step) for step in range(1, _SHIFT))) - 1
 
 

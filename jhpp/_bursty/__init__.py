@@ -1,0 +1,1 @@
+"""The bursty model: a hierarchy of curves, around which days scatter at every time scale."""

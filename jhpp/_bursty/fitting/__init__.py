@@ -1,0 +1,1 @@
+"""The bursty model as the MCMC driver sees it: devices, lengths and files."""

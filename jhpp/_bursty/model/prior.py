@@ -1,0 +1,192 @@
+"""The bursty model's parameters and their prior, all of which is Gaussian.
+
+A node's log intensity is its parent's plus a random function: beta-shaped bumps of every width, and
+a step in each cell. `basis` diagonalises that function's covariance, so a curve is held as one
+coefficient for each eigenvector. The size channel's curve is the log of a trade's mean extra lots.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import linalg, special
+
+from jhpp._bursty.model.layouts import depths
+
+_MAX_ORDER = 4096
+_PIVOT = 3
+"""The eigenvector whose variance `smoothness` leaves alone."""
+
+
+class Parameters(NamedTuple):
+    """Nodes are the root and the groups, in the order of `Tree`. The stocks are the last of them.
+
+    Attributes:
+        curves: Each node's coefficients in the `basis`.
+        scales: How far each level's nodes stray from their parents. `Scales` names the last axis.
+        scatter: How far each stock's days stray from its curve. `Scatter` names the last axis.
+    """
+
+    curves: Any
+    scales: Any
+    scatter: Any
+
+
+class Scales(NamedTuple):
+    """The spectrum of a level's random function.
+
+    Attributes:
+        log_amplitude: Of its bumps.
+        smoothness: How quickly their variance falls as they narrow. At 1 all are equally tall.
+        log_step: Of the deviation of a cell's own step, such as a spike at 10:00 every day.
+    """
+
+    log_amplitude: Any
+    smoothness: Any
+    log_step: Any
+
+
+class Scatter(NamedTuple):
+    """What decides a split's concentration, and so how far one day's split strays from the mean.
+
+    Attributes:
+        wide_logit: Of the chance that a split is a wide one, as at a block or a halt.
+        log_widening: A wide split's concentration is smaller by this.
+        at_open, at_close: Added to the log concentration of the splits at that end of the day.
+        by_amount: Its slope in the log of what is being split, relative to the stock's usual.
+        by_size: For extra lots, its slope in the log of their number for each trade.
+        log_trades: For bars, of the trades that a usual day's volume is worth. It sets how often
+            a small volume falls all on one side.
+        log_max_trades: For bars, of the most that any volume is worth, which allows for halts.
+        by_depth: The log concentration at each depth, on the last axis.
+    """
+
+    wide_logit: Any
+    log_widening: Any
+    at_open: Any
+    at_close: Any
+    by_amount: Any
+    by_size: Any
+    log_trades: Any
+    log_max_trades: Any
+    by_depth: Any
+
+    @classmethod
+    def of(cls, vector: Any) -> "Scatter":
+        """Name the last axis of an array."""
+        return cls(*(vector[..., at] for at in range(N_NAMED)), vector[..., N_NAMED:])
+
+
+N_NAMED = len(Scatter._fields) - 1
+
+_ROOT_SCALES = Scales((math.log(0.7), 1.0), (1.2, 0.3), (math.log(0.03), 1.2))
+_GROUP_SCALES = Scales((math.log(0.2), 1.0), (1.2, 0.3), (math.log(0.02), 1.2))
+_SCATTER = Scatter(
+    wide_logit=(-2.5, 0.7),
+    log_widening=(1.6, 0.4),
+    at_open=(0.0, 0.5),
+    at_close=(0.0, 0.5),
+    by_amount=(0.0, 0.5),
+    by_size=(0.0, 0.5),
+    log_trades=(7.0, 2.0),
+    log_max_trades=(3.5, 1.0),
+    by_depth=(3.5, 2.0),
+)
+"""Each is a normal prior's mean and deviation. That of `by_depth` is for all depths together."""
+_DEPTH_TREND, _DEPTH_OWN = 0.5, 0.35
+"""The deviations of the log concentration's trend over depths, and of each depth's own term."""
+
+
+class Basis(NamedTuple):
+    """Eigenvectors over the cells, with the constant left out, and their bumps' log variances."""
+
+    vectors: Any
+    log_variances: Any
+
+
+class Hyperparameters(NamedTuple):
+    """The prior as arrays. `scatter_root` is a square root of the scatter's prior precision."""
+
+    basis: Basis
+    scales_mean: Any
+    scales_deviation: Any
+    scatter_mean: Any
+    scatter_root: Any
+
+
+def hyperparameters(
+    grid: Float[np.ndarray, " edges"], breaks: Sequence[float], levels: int
+) -> Hyperparameters:
+    """`breaks` are the times at which trading pauses, and `levels` counts those above the days."""
+    mean, deviation = np.moveaxis([_ROOT_SCALES, *[_GROUP_SCALES] * (levels - 1)], -1, 0)
+    named, (level, spread) = np.array(_SCATTER[:N_NAMED]), _SCATTER.by_depth
+    trend = _DEPTH_TREND * (np.arange(depths(grid)) - (depths(grid) - 1) / 2)
+    by_depth = spread**2 + np.outer(trend, trend) + _DEPTH_OWN**2 * np.eye(len(trend))
+    covariance = linalg.block_diag(np.diag(named[:, 1] ** 2), by_depth)
+    return Hyperparameters(
+        _basis(tuple(grid), tuple(breaks)),
+        mean,
+        deviation,
+        np.append(named[:, 0], [level] * len(trend)),
+        np.linalg.cholesky(np.linalg.inv(covariance)),
+    )
+
+
+def variances(basis: Basis, scales: Any, exp: Callable = np.exp) -> Any:
+    """The prior variance of each coefficient's difference from its parent's, on a new last axis."""
+    own = Scales(*(scales[..., at, None] for at in range(len(Scales._fields))))
+    pivot = basis.log_variances[min(_PIVOT, len(basis.log_variances) - 1)]
+    bumps = 2 * own.log_amplitude + pivot + own.smoothness * (basis.log_variances - pivot)
+    return exp(bumps) + exp(2 * own.log_step)
+
+
+@lru_cache(maxsize=8)
+def _basis(grid: tuple[float, ...], breaks: tuple[float, ...]) -> Basis:
+    """Each stretch between breaks has bumps of its own too, as it has its own open and close."""
+    centres, ends = np.convolve(grid, [0.5, 0.5], "valid"), [0.0, *breaks, 1.0]
+    covariance = _bumps(centres)
+    for start, stop in itertools.pairwise(ends) if breaks else ():
+        inside = np.flatnonzero((start <= centres) & (centres < stop))
+        covariance[np.ix_(inside, inside)] += _bumps((centres[inside] - start) / (stop - start))
+    contrasts = linalg.helmert(len(centres)).T
+    values, vectors = np.linalg.eigh(contrasts.T @ covariance @ contrasts)
+    return Basis(
+        with_fixed_signs(contrasts @ vectors[:, ::-1]), np.log(values[::-1].clip(min=1e-9))
+    )
+
+
+def _bumps(t: Float[np.ndarray, " cells"]) -> Float[np.ndarray, "cells cells"]:
+    """The covariance of Bernstein's beta shapes of orders 1, 2, 4, ..., with unit normal heights.
+
+    The shapes are narrowest at the ends, so a curve may rise sharply at the open and the close.
+    """
+    covariance, order = np.zeros((len(t), len(t))), 1
+    while order <= min(len(t) ** 2, _MAX_ORDER):
+        k = np.arange(order + 1)[:, None]
+        log_binomial = -np.log(order + 1) - special.betaln(k + 1, order - k + 1)
+        shapes = np.exp((log_binomial + k * np.log(t) + (order - k) * np.log1p(-t)).clip(min=-200))
+        covariance += shapes.T @ shapes
+        order *= 2
+    return covariance
+
+
+def with_fixed_signs(vectors: Float[np.ndarray, "*rest rows columns"]) -> np.ndarray:
+    """An eigenvector's sign is the library's choice. This one is the same on every machine."""
+    weights = np.sqrt(np.arange(2.0, 2 + vectors.shape[-2]))
+    return vectors * np.where(np.cos(weights * 100) @ vectors < 0, -1, 1)[..., None, :]
+
+
+class Draws(NamedTuple):
+    """Draws of the `Parameters`, with the curves on the cells and not in the basis.
+
+    The normal approximation leaves `log_likelihood` with no days.
+    """
+
+    log_curves: Float[Any, "chain draw channels nodes cells"]
+    scales: Float[Any, "chain draw channels levels 3"]
+    scatter: Float[Any, "chain draw channels stocks parameters"]
+    log_likelihood: Float[Any, "chain draw day"]

@@ -1,0 +1,1 @@
+"""Host code that runs before sampling: the padded arrays, the mode and the whitening."""

@@ -1,0 +1,109 @@
+"""Lay the days' splits out in the padded tiles that the likelihood takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jhpp._bursty.kernels.likelihood import DayIndex, Rows, SplitTable
+from jhpp._bursty.model.cells import Cells
+from jhpp._bursty.model.days import covariates, is_random, log_binomial, trade_logits
+from jhpp._bursty.model.layouts import Splits, depths
+from jhpp._bursty.model.prior import N_NAMED, Scatter
+from jhpp._jaxext.padding import round_up
+from jhpp._jaxext.random import LOG_ZERO
+
+_LANES = (1, 2, 4, 8)
+_TILE_IN_ROWS = 0.6
+"""About what a tile costs beyond its rows."""
+_ROWS_A_BLOCK = 1024
+
+
+class _Entries(NamedTuple):
+    """Every split of every day that is random. The first five fields are those of `Rows`."""
+
+    left: np.ndarray
+    right: np.ndarray
+    offset: np.ndarray
+    by_amount: np.ndarray
+    by_size: np.ndarray
+    index: np.ndarray
+    day: np.ndarray
+    constant: np.ndarray
+
+
+def split_table(cells: Cells) -> SplitTable:
+    splits = Splits(*map(np.concatenate, zip(*(x.splits for x in cells.layouts), strict=True)))
+    ends = np.zeros((N_NAMED, len(splits.depth)))
+    ends[Scatter._fields.index("at_open")] = splits.at_open
+    ends[Scatter._fields.index("at_close")] = splits.at_close
+    by_depth = splits.depth == np.arange(depths(cells.grid))[:, None]
+    left, right = ((side * np.diff(cells.grid)).T for side in (splits.left, splits.right))
+    return SplitTable(left, right, np.vstack([ends, by_depth]))
+
+
+def lay_out_rows(
+    cells: Cells, stock: Int[np.ndarray, " days"], shards: int = 1
+) -> tuple[Rows, DayIndex]:
+    """The rows, with a number of tiles a block that `shards` divides, and which days they are of."""
+    entries = _entries(cells, stock)
+    keys = [entries.index] if cells.is_binned else [*entries[4::-1], entries.index]
+    order = np.lexsort(keys)
+    is_first = np.ones(len(order), bool)
+    if not cells.is_binned:  # Small counts repeat from day to day.
+        is_first[1:] = np.any([np.diff(key[order]) != 0 for key in keys], 0)
+    kept, row = order[is_first], is_first.cumsum() - 1
+
+    indices, starts, lengths = np.unique(entries.index[kept], return_index=True, return_counts=True)
+    lanes = min(_LANES, key=lambda n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS))
+    tiles = -(-lengths // lanes)
+    n_tiles = round_up(tiles.sum(), 32)
+    blocks = -(-n_tiles * lanes // _ROWS_A_BLOCK)
+    width = -(-n_tiles // (blocks * 8 * shards)) * 8 * shards
+    within = np.arange(len(kept)) - starts.repeat(lengths)
+    block, column = np.divmod((tiles.cumsum() - tiles).repeat(lengths) + within // lanes, width)
+    place = (block * lanes + within % lanes) * width + column
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        array = np.zeros((blocks, lanes, width))
+        array.ravel()[place] = values
+        return array
+
+    index = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
+    columns = [*(x[kept] for x in entries[:5]), np.bincount(row, minlength=len(kept))]
+    rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
+    spare = (0, round_up(len(order), 256) - len(order))
+    by_day = np.argsort(entries.day[order], kind="stable")
+    return rows, DayIndex(
+        np.pad(place[row][by_day].astype(np.int32), spare),
+        np.pad(entries.day[order][by_day].astype(np.int32), spare, constant_values=len(stock)),
+        np.bincount(entries.day, entries.constant, len(stock)).astype(float),
+    )
+
+
+def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:
+    typical, parts, first = cells.typical_totals(stock), [], 0
+    stocks, n_splits = typical.shape[1], sum(len(x.splits.depth) for x in cells.layouts)
+    for number, layout in enumerate(cells.layouts):
+        days, splits = np.flatnonzero(cells.layout_of_day == number), layout.splits
+        sides = splits.sides(cells.amounts[:, days, : layout.n_cells])
+        for channel in range(len(typical)):
+            at, split = np.nonzero(is_random(channel, *sides))
+            (left, right), day = (side[:, at, split] for side in sides), days[at]
+            whole, usual = left + right, typical[:, stock[day]]
+            slopes = covariates(channel, whole, splits.width[split], usual, cells.is_binned)
+            if cells.is_binned:
+                logs = [_log_share(side[0], whole[0]) for side in (left, right)]
+                own = *logs, np.log(whole[0] / usual[0])
+                constant = np.where(left[0] * right[0] > 0, -logs[0] - logs[1], 0)
+            else:
+                own = left[channel], right[channel], channel * trade_logits(left[0], right[0])
+                constant = log_binomial(left[channel], right[channel])
+            index = (channel * stocks + stock[day].astype(np.int64)) * n_splits + first + split
+            parts.append((*own, *slopes, index, day, constant))
+        first += len(splits.depth)
+    return _Entries._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _log_share(side: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.where(side > 0, np.log(np.where(side > 0, side, whole) / whole), LOG_ZERO)

@@ -1,0 +1,101 @@
+"""Build the change of variables of `kernels/target.py`, from a Gaussian stand-in for the data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._bursty.kernels.likelihood import SplitTable
+from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening
+from jhpp._bursty.model.prior import Basis, Hyperparameters, variances, with_fixed_signs
+
+_MAX_SCALE_DEVIATION = 0.5
+"""A log scale's density ends in a steep wall, which longer steps would overshoot."""
+
+
+class Expansion(NamedTuple):
+    """The log likelihood to second order, around one value of the parameters.
+
+    Nothing here depends on the basis, so a saved one builds the same whitening on any machine.
+
+    Attributes:
+        log_curves: The stocks', on the cells.
+        slope, information: The first derivative in each split's logit, and minus the second.
+        scatter_information: Minus the Hessian in each stock's scatter.
+    """
+
+    log_curves: Float[np.ndarray, "channels stocks cells"]
+    scales: Float[np.ndarray, "channels levels 3"]
+    scatter: Float[np.ndarray, "channels stocks parameters"]
+    slope: Float[np.ndarray, "channels stocks splits"]
+    information: Float[np.ndarray, "channels stocks splits"]
+    scatter_information: Float[np.ndarray, "channels stocks parameters parameters"]
+
+
+def build_whitening(
+    expansion: Expansion,
+    table: SplitTable,
+    hyper: Hyperparameters,
+    parents: Sequence[Int[np.ndarray, " _nodes"]],
+) -> Whitening:
+    """Pass Gaussian messages up the tree: a node's likelihood is what its children say of it."""
+    precision, linear = _stock_likelihoods(expansion, table, hyper.basis)
+    deviations = np.sqrt(variances(hyper.basis, expansion.scales))
+    levels: list[LevelWhitening] = []
+    for depth in reversed(range(len(parents) + 1)):
+        deviation = deviations[:, depth, None]
+        values, vectors = np.linalg.eigh(precision * deviation[..., None] * deviation[..., None, :])
+        values, vectors = values.clip(min=0), with_fixed_signs(vectors)
+        pull = ((deviation * linear)[..., None, :] @ vectors)[..., 0, :]
+        levels.insert(0, LevelWhitening(deviation, vectors, vectors**2, values, pull))
+        if depth:
+            back, nodes = (
+                vectors / deviation[..., None],
+                len(parents[depth - 2]) if depth > 1 else 1,
+            )
+            is_child = (parents[depth - 1] == np.arange(nodes)[:, None]).astype(float)
+            messages = (back * (values / (1 + values))[..., None, :]) @ back.mT
+            precision = np.tensordot(is_child, messages, (1, 1)).swapaxes(0, 1)
+            linear = is_child @ (back @ (pull / (1 + values))[..., None])[..., 0]
+    of_scatter = expansion.scatter_information + hyper.scatter_root @ hyper.scatter_root.T
+    return Whitening(
+        tuple(levels),
+        Affine(expansion.scales, _covariance_root(_scales_precision(expansion, hyper, levels))),
+        Affine(expansion.scatter, _covariance_root(of_scatter)),
+    )
+
+
+def _stock_likelihoods(
+    expansion: Expansion, table: SplitTable, basis: Basis
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each stock's precision and linear term, in its coefficients."""
+    logs = expansion.log_curves.cumsum(0)
+    heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=-300))[..., None, :]
+    left, right = (heights * side.T for side in (table.left, table.right))
+    jacobian = left / left.sum(-1, keepdims=True) - right / right.sum(-1, keepdims=True)
+    logits = (jacobian @ expansion.log_curves[..., None])[..., 0]
+    jacobian = jacobian @ basis.vectors
+    targets = expansion.slope + expansion.information * logits
+    precision = (jacobian.mT * expansion.information[..., None, :]) @ jacobian
+    return precision, (targets[..., None, :] @ jacobian)[..., 0, :]
+
+
+def _scales_precision(
+    expansion: Expansion, hyper: Hyperparameters, levels: Sequence[LevelWhitening]
+) -> Float[np.ndarray, "channels levels 3 3"]:
+    """Fisher's information about variances, where each eigenvector is seen with some noise."""
+    shifts = 1e-4 * np.eye(3)[:, None, None]
+    up, down = (np.log(variances(hyper.basis, expansion.scales + x)) for x in (shifts, -shifts))
+    slopes = np.moveaxis((up - down) / 2e-4, 0, 2)
+    found = []
+    for depth, level in enumerate(levels):
+        seen = (level.information / (1 + level.information))[..., None, :]
+        rotated = slopes[:, depth, None] @ level.squared * seen
+        prior = np.minimum(hyper.scales_deviation[depth], _MAX_SCALE_DEVIATION) ** -2
+        found.append((rotated @ rotated.mT).sum(1) / 2 + np.diag(prior))
+    return np.stack(found, 1)
+
+
+def _covariance_root(precision: np.ndarray) -> np.ndarray:
+    return np.linalg.cholesky(np.linalg.inv(precision))
