@@ -14,21 +14,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT
-from jhpp._bursty.model.prior import Scatter
-from jhpp._jaxext.log_beta import log_beta
-from jhpp._jaxext.random import LOG_ZERO
-from jhpp._jaxext.special import simd_log, simd_softplus
+from jhpp._bursty.kernels.beta import log_beta_binomial, log_beta_density, softplus
+from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MIN_LOG_HEIGHT
+from jhpp._bursty.model.prior import N_NAMED, Scatter
+from jhpp._jaxext.special import simd_log
 
 
 class Rows(NamedTuple):
     """Tiles run along the last axis, which is the one that is split over devices.
 
     Attributes:
-        left, right: The two sides' counts. For bars, the logs of their shares, with `LOG_ZERO` for
-            an empty side.
-        offset: For extra lots, the logit of the trades' split. For bars, the log of the volume
-            that is split, relative to a usual day's.
+        left, right: The two sides' shares.
+        count: What is being split. For bars, it is relative to a usual day's volume.
+        offset: For extra lots, the logit of the trades' split.
         by_amount, by_size: What the `Scatter` of those names multiply.
         weight: How many days the row stands for. It is 0 for padding.
         index: Each tile's place in an array over (channel, stock, split).
@@ -36,6 +34,7 @@ class Rows(NamedTuple):
 
     left: Float[Any, "blocks lanes tiles"]
     right: Float[Any, "blocks lanes tiles"]
+    count: Float[Any, "blocks lanes tiles"]
     offset: Float[Any, "blocks lanes tiles"]
     by_amount: Float[Any, "blocks lanes tiles"]
     by_size: Float[Any, "blocks lanes tiles"]
@@ -68,10 +67,14 @@ class SplitTable(NamedTuple):
     design: Float[Any, "parameters splits"]
 
 
-class _TileParameters(NamedTuple):
+class _RowParameters(NamedTuple):
+    """The log concentrations are `narrow` and `wide`. Only bars have `others`."""
+
     logit: Array
-    log_concentration: Array
-    scatter: Scatter
+    narrow: Array
+    wide: Array
+    wide_logit: Array
+    others: Array | None
 
 
 def mean_logits(
@@ -79,7 +82,7 @@ def mean_logits(
 ) -> Float[Array, "channels stocks splits"]:
     """The stocks' own splits. Those of the extra lots are relative to those of the trades."""
     logs = log_curves.at[1:].add(log_curves[:1])
-    heights = jnp.exp((logs - lax.stop_gradient(logs.max(-1, keepdims=True))).clip(min=-300))
+    heights = jnp.exp((logs - lax.stop_gradient(logs.max(-1, keepdims=True))).clip(min=MIN_LOG_HEIGHT))
     logits = simd_log((heights @ table.left) / (heights @ table.right))
     return logits.at[1:].add(-logits[:1])
 
@@ -92,7 +95,7 @@ def log_likelihood(
     is_binned: bool,
 ) -> Float[Array, ""]:
     """Of all the days, less terms that depend on no parameter."""
-    return _sum_blocks(is_binned, _by_tile(logits, scatter, table, rows), rows)
+    return _sum_blocks(_by_row(logits, scatter, table, rows, is_binned), rows).sum()
 
 
 def row_log_likelihoods(
@@ -103,77 +106,85 @@ def row_log_likelihoods(
     is_binned: bool,
 ) -> Float[Array, "blocks lanes tiles"]:
     """The same for each row, counted once."""
-    blocks = _by_tile(logits, scatter, table, rows), rows
-    return lax.map(lambda block: _of_block(*block, is_binned), blocks)
+    blocks = _by_row(logits, scatter, table, rows, is_binned), rows
+    return lax.map(lambda block: _of_block(*block), blocks)
 
 
-def _by_tile(logits: Array, scatter: Array, table: SplitTable, rows: Rows) -> _TileParameters:
-    stock = rows.index // logits.shape[-1]
-    named = Scatter.of(scatter.reshape(-1, scatter.shape[-1]))
-    named = named._replace(at_open=None, at_close=None, by_depth=None)
-
+def _by_row(
+    logits: Array, scatter: Array, table: SplitTable, rows: Rows, is_binned: bool
+) -> _RowParameters:
     def gather(x: Array, index: Array) -> Array:
-        return x.ravel().at[index].get(mode="promise_in_bounds")
+        return x.at[index].get(mode="promise_in_bounds")
 
-    return _TileParameters(
-        gather(logits, rows.index),
-        gather(scatter @ table.design, rows.index),
-        jax.tree.map(partial(gather, index=stock), named),
-    )
+    of_stock = scatter[..., :N_NAMED].reshape(-1, N_NAMED)
+    own = Scatter.of(gather(of_stock, rows.index // logits.shape[-1]))
+    logit, narrow = (gather(x.ravel(), rows.index) for x in (logits, scatter @ table.design))
+    narrow += own.by_amount * rows.by_amount
+    others = None
+    if is_binned:
+        others = 1 / (jnp.exp(-own.log_trades) / rows.count + jnp.exp(-own.log_max_trades))
+    else:
+        logit, narrow = logit + rows.offset, narrow + own.by_size * rows.by_size
+    found = _RowParameters(logit, narrow, narrow - own.log_widening, own.wide_logit, others)
+    return jax.tree.map(lambda x: jnp.broadcast_to(x, rows.left.shape), found)
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _sum_blocks(is_binned: bool, tiles: _TileParameters, rows: Rows) -> Array:
-    return _sum_blocks_forward(is_binned, tiles, rows)[0]
+@jax.custom_vjp
+def _sum_blocks(parameters: _RowParameters, rows: Rows) -> Array:
+    return _sum_blocks_forward(parameters, rows)[0]
 
 
-def _sum_blocks_forward(
-    is_binned: bool, tiles: _TileParameters, rows: Rows
-) -> tuple[Array, _TileParameters]:
-    """Each block's slopes are taken while it is in the cache, so that no row's are stored."""
+def _sum_blocks_forward(parameters: _RowParameters, rows: Rows) -> tuple[Array, _RowParameters]:
+    """Each block's slopes are taken while it is in the cache.
 
-    def of_block(block: tuple[_TileParameters, Rows]) -> tuple[Array, _TileParameters]:
+    Nothing is summed inside the loop, as XLA does not vectorise work that it fuses into a sum.
+    """
+
+    def of_block(block: tuple[_RowParameters, Rows]) -> tuple[Array, _RowParameters]:
         own, some = block
-        values, pull_back = jax.vjp(partial(_of_block, rows=some, is_binned=is_binned), own)
-        return (values * some.weight).sum(0), pull_back(some.weight)[0]
+        values, pull_back = jax.vjp(partial(_of_block, rows=some), own)
+        return values * some.weight, pull_back(some.weight)[0]
 
-    values, slopes = lax.map(of_block, (tiles, rows))
+    values, slopes = lax.map(of_block, (parameters, rows))
     return values.sum(), slopes
 
 
-def _sum_blocks_backward(_: bool, slopes: _TileParameters, scale: Array) -> tuple[Any, None]:
-    return jax.tree.map(lambda x: scale * x, slopes), None
+_sum_blocks.defvjp(
+    _sum_blocks_forward, lambda slopes, scale: (jax.tree.map(lambda x: scale * x, slopes), None)
+)
 
 
-_sum_blocks.defvjp(_sum_blocks_forward, _sum_blocks_backward)
+def _of_block(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:
+    concentrations = [jnp.exp(_clip(x, *LOG_CONCENTRATIONS)) for x in (own.narrow, own.wide)]
+    logit = _clip(own.logit, -MAX_LOGIT, MAX_LOGIT)
+    if own.others is None:
+        narrow, wide = _of_counts(logit, concentrations, rows)
+    else:
+        narrow, wide = _of_volumes(logit, concentrations, own.others, rows)
+    return narrow + softplus(own.wide_logit + wide - narrow) - softplus(own.wide_logit)
 
 
-def _of_block(tiles: _TileParameters, rows: Rows, is_binned: bool) -> Float[Array, "lanes tiles"]:
-    own = tiles.scatter
-    logs = tiles.log_concentration + own.by_amount * rows.by_amount + own.by_size * rows.by_size
-    concentrations = [jnp.exp(x.clip(*LOG_CONCENTRATIONS)) for x in (logs, logs - own.log_widening)]
-    terms = _of_volumes if is_binned else _of_counts
-    narrow, wide = terms(tiles, rows, concentrations)
-    return narrow + simd_softplus(own.wide_logit + wide - narrow) - simd_softplus(own.wide_logit)
+def _clip(x: Array, low: float, high: float) -> Array:
+    """`jnp.clip`, with a simpler slope."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
-def _of_counts(tiles: _TileParameters, rows: Rows, concentrations: list[Array]) -> list[Array]:
+def _of_counts(logit: Array, concentrations: list[Array], rows: Rows) -> list[Array]:
     """Beta-binomials."""
-    odds = jnp.exp((tiles.logit + rows.offset).clip(-MAX_LOGIT, MAX_LOGIT))
-    shapes = [(c * odds / (1 + odds), c / (1 + odds)) for c in concentrations]
-    return [log_beta(a + rows.left, b + rows.right) - log_beta(a, b) for a, b in shapes]
+    odds = jnp.exp(logit)
+    q = 1 / (1 + odds)
+    return [log_beta_binomial(c * odds * q, c * q, *rows[:3]) for c in concentrations]
 
 
-def _of_volumes(tiles: _TileParameters, rows: Rows, concentrations: list[Array]) -> list[Array]:
+def _of_volumes(
+    logit: Array, concentrations: list[Array], others: Array, rows: Rows
+) -> list[Array]:
     """Betas, with atoms where a side is empty."""
-    own, logit = tiles.scatter, tiles.logit.clip(-MAX_LOGIT, MAX_LOGIT)
-    log_p, log_q = -simd_softplus(-logit), -simd_softplus(logit)
-    others = 1 / (jnp.exp(-own.log_trades - rows.offset) + jnp.exp(-own.log_max_trades))
-    others = jnp.maximum(others, math.exp(-MAX_LOGIT))
+    log_p, log_q = -softplus(-logit), -softplus(logit)
+    others = _clip(others, math.exp(-MAX_LOGIT), math.inf)
     p, q = (-jnp.exp(x) * jnp.expm1(others * x) for x in (log_p, log_q))
-    no_left, no_right = rows.left <= LOG_ZERO, rows.right <= LOG_ZERO
-    one_sided = (1 + others) * jnp.where(no_right, log_p, log_q)
-    left, right = (jnp.where(no_left | no_right, 0, x) for x in (rows.left, rows.right))
-    shapes = [(c * p / (p + q), c * q / (p + q)) for c in concentrations]
-    shared = [simd_log(p + q) + a * left + b * right - log_beta(a, b) for a, b in shapes]
-    return [jnp.where(no_left | no_right, one_sided, x) for x in shared]
+    is_shared = (rows.left > 0) & (rows.right > 0)
+    one_sided = (1 + others) * jnp.where(rows.left > 0, log_p, log_q)
+    sides = [jnp.where(is_shared, x, 0.5) for x in (rows.left, rows.right)]
+    shared = [log_beta_density(c * (p / (p + q)), c * (q / (p + q)), *sides) for c in concentrations]
+    return [jnp.where(is_shared, simd_log(p + q) + x, one_sided) for x in shared]

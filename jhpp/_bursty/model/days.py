@@ -20,9 +20,11 @@ from scipy import special
 from jhpp._bursty.model.layouts import Layout, Splits
 from jhpp._bursty.model.prior import Scatter
 
-MAX_LOGIT = 30.0
+MAX_LOGIT = 20.0
 LOG_CONCENTRATIONS = (-8.0, 18.0)
-"""A split's logit and log concentration are held within these, where float64 is accurate."""
+"""A split's logit and log concentration are held within these, where float32 cannot overflow."""
+MIN_LOG_HEIGHT = -40.0
+"""A cell's log intensity counts as no further than this below the day's highest."""
 
 Values = Float[np.ndarray, "..."]
 
@@ -89,7 +91,9 @@ def log_binomial(left: Values, right: Values) -> Values:
 
 def masses(log_curves: Values, grid: Float[np.ndarray, " edges"]) -> Values:
     """Each cell's share of each channel. The channels are on the first axis."""
-    return special.softmax(np.cumsum(log_curves, 0, float) + np.log(np.diff(grid)), -1)
+    logs = np.cumsum(log_curves, 0, float)
+    heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=MIN_LOG_HEIGHT)) * np.diff(grid)
+    return heights / heights.sum(-1, keepdims=True)
 
 
 def mean_logits(shares: Values, splits: Splits) -> Values:

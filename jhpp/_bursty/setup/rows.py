@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
+from scipy import special
 
 from jhpp._bursty.kernels.likelihood import DayIndex, Rows, SplitTable
 from jhpp._bursty.model.cells import Cells
@@ -11,7 +12,6 @@ from jhpp._bursty.model.days import covariates, is_random, log_binomial, trade_l
 from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
-from jhpp._jaxext.random import LOG_ZERO
 
 _LANES = (1, 2, 4, 8)
 _TILE_IN_ROWS = 0.6
@@ -20,10 +20,11 @@ _ROWS_A_BLOCK = 1024
 
 
 class _Entries(NamedTuple):
-    """Every split of every day that is random. The first five fields are those of `Rows`."""
+    """Every split of every day that is random. The first six fields are those of `Rows`."""
 
     left: np.ndarray
     right: np.ndarray
+    count: np.ndarray
     offset: np.ndarray
     by_amount: np.ndarray
     by_size: np.ndarray
@@ -47,7 +48,7 @@ def lay_out_rows(
 ) -> tuple[Rows, DayIndex]:
     """The rows, with a number of tiles a block that `shards` divides, and which days they are of."""
     entries = _entries(cells, stock)
-    keys = [entries.index] if cells.is_binned else [*entries[4::-1], entries.index]
+    keys = [entries.index] if cells.is_binned else [*entries[5::-1], entries.index]
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
     if not cells.is_binned:  # Small counts repeat from day to day.
@@ -58,7 +59,7 @@ def lay_out_rows(
     lanes = min(_LANES, key=lambda n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS))
     tiles = -(-lengths // lanes)
     n_tiles = round_up(tiles.sum(), 32)
-    blocks = -(-n_tiles * lanes // _ROWS_A_BLOCK)
+    blocks = max(-(-n_tiles * lanes // _ROWS_A_BLOCK), 2)
     width = -(-n_tiles // (blocks * 8 * shards)) * 8 * shards
     within = np.arange(len(kept)) - starts.repeat(lengths)
     block, column = np.divmod((tiles.cumsum() - tiles).repeat(lengths) + within // lanes, width)
@@ -70,8 +71,10 @@ def lay_out_rows(
         return array
 
     index = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
-    columns = [*(x[kept] for x in entries[:5]), np.bincount(row, minlength=len(kept))]
+    columns = [*(x[kept] for x in entries[:6]), np.bincount(row, minlength=len(kept))]
     rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
+    if cells.is_binned:
+        rows.count[rows.weight == 0] = 1
     spare = (0, round_up(len(order), 256) - len(order))
     by_day = np.argsort(entries.day[order], kind="stable")
     return rows, DayIndex(
@@ -92,18 +95,16 @@ def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:
             (left, right), day = (side[:, at, split] for side in sides), days[at]
             whole, usual = left + right, typical[:, stock[day]]
             slopes = covariates(channel, whole, splits.width[split], usual, cells.is_binned)
+            shares = left[channel] / whole[channel], right[channel] / whole[channel]
             if cells.is_binned:
-                logs = [_log_share(side[0], whole[0]) for side in (left, right)]
-                own = *logs, np.log(whole[0] / usual[0])
-                constant = np.where(left[0] * right[0] > 0, -logs[0] - logs[1], 0)
+                own = *shares, whole[0] / usual[0], np.zeros(len(day))
+                is_shared = np.minimum(*shares) > 0
+                constant = -1.5 * np.log(np.where(is_shared, shares, 1)).sum(0)
             else:
-                own = left[channel], right[channel], channel * trade_logits(left[0], right[0])
+                own = *shares, whole[channel], channel * trade_logits(left[0], right[0])
                 constant = log_binomial(left[channel], right[channel])
+                constant -= whole[channel] * special.entr(shares).sum(0)
             index = (channel * stocks + stock[day].astype(np.int64)) * n_splits + first + split
             parts.append((*own, *slopes, index, day, constant))
         first += len(splits.depth)
     return _Entries._make(map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _log_share(side: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return np.where(side > 0, np.log(np.where(side > 0, side, whole) / whole), LOG_ZERO)
