@@ -20,8 +20,9 @@ from jhpp._checking.findings import Findings
 from jhpp._checking.held_out import hold_out
 from jhpp._data.arrays import as_times
 from jhpp._data.binning import Width
-from jhpp._data.events import READING, Events, check_events, observations
+from jhpp._data.events import READING, Events, check_events
 from jhpp._data.limits import SIMULATED_DAYS
+from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import Clock
 from jhpp._data.tree import is_own_path
 from jhpp._forecast.forecast import Forecast
@@ -32,8 +33,8 @@ from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
 from jhpp._inference.summary import as_html, as_text
 from jhpp._poisson.model.prior import Prior
-from jhpp._posterior import diagnostics, export
-from jhpp._posterior.posterior import KINDS, Posterior
+from jhpp._posterior import export
+from jhpp._posterior.posterior import KINDS, Posterior, SimulatedDays
 from jhpp._readers.read import Hours
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import plural
@@ -43,7 +44,6 @@ Group = str | tuple[str, ...]
 Path = str | os.PathLike[str]
 Devices = int | Sequence[jax.Device]  # type: ignore[valid-type]
 
-_WARMUP = 1000
 _DRAWS = 1000
 
 
@@ -51,6 +51,8 @@ def fit(
     events: Events,
     prior: Prior | None = None,
     *,
+    model: str = "poisson",
+    method: str = "mcmc",
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
@@ -65,15 +67,22 @@ def fit(
 ) -> Fit:
     """Draw from the posterior. Print the result to see whether its chains agree.
 
-    The chains double their length until they agree on the curves, with R-hat at most 1.02 and 400
-    effective draws. At a cap on the work they stop anyway, with a warning that says how to go on.
-    Giving `warmup` or `draws` fixes the length instead. Ctrl-C returns the draws so far.
+    The chains double their length until they agree on the curves, with 400 effective draws and
+    R-hat at most 1.02, or 1.01 for the bursty model. At a cap on the work they stop anyway, with a
+    warning that says how to go on. Giving `warmup` or `draws` fixes the length instead. Ctrl-C
+    returns the draws so far.
+
+    `prior`, `sampler`, `component_step` and `hierarchical` are only for the paper's model.
 
     Args:
         events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
         prior: The default is `Prior()`. For bars, it holds days and stocks nearer their parents.
+        model: `"poisson"` is the paper's model. `"bursty"` lets days scatter at every time scale,
+            as real trades, bars and logs do.
+        method: `"mcmc"`, or for the bursty model `"mode"`, which is a quick approximation.
         chains: How many chains to run, each from a start of its own. They share the cores.
-        warmup: Epochs that each chain discards first. It is 1,000 if only `draws` is given.
+        warmup: Epochs that each chain discards first. If only `draws` is given, it is 1,000, or
+            100 for the bursty model.
         draws: Draws that each chain keeps. It is 1,000 if only `warmup` is given.
         thin: Epochs from one kept draw to the next. A doubling fit may multiply it.
         seed: The same seed gives the same draws, on the same machine and versions.
@@ -90,14 +99,15 @@ def fit(
         InputError: The message names the cause and the fix.
     """
     check_events("events", events)
-    length = _WARMUP if warmup is None else warmup
-    settings = Settings(chains, length, thin, seed, sampler, component_step, hierarchical)
+    kind = MODELS[one_of("model", model, tuple(MODELS))]
+    length = kind.usual_warmup(method) if warmup is None else warmup
+    choices = sampler, component_step, hierarchical
+    settings = Settings(chains, length, thin, seed, *choices, model=model, method=method)
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
-    model = MODELS[settings.model]
-    prior, settings = model.choose(events, prior, settings)
+    prior, settings = kind.choose(events, prior, settings)
     is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
-    result = fit_mcmc.sample(model, events, prior, settings, kept if is_fixed else None, options)
-    if not (is_fixed or result.interrupted or diagnostics.worst(result.diagnostics).is_enough):
+    result = fit_mcmc.sample(kind, events, prior, settings, kept if is_fixed else None, options)
+    if not (is_fixed or result.interrupted or result.verdict.is_enough):
         warnings.warn(result.verdict.text, stacklevel=2)
     return _as_fit(result)
 
@@ -139,11 +149,20 @@ class Fit:
 
     @property
     def prior(self) -> Prior:
+        """The prior of the paper's model."""
+        if self._posterior.prior is None:
+            raise InputError(
+                "Only the paper's model has a Prior, and this fit is of the bursty model, whose "
+                'prior is fixed. Fit with model="poisson".'
+            )
         return self._posterior.prior
 
     @property
     def converged(self) -> bool:
-        """Whether several chains agree on the curves, with enough effective draws."""
+        """Whether several chains agree on the curves, with enough effective draws.
+
+        With `method="mode"`, it is whether the mode was found.
+        """
         return self._result.verdict.converged
 
     def curve(
@@ -233,6 +252,9 @@ class Fit:
     ) -> Events:
         """Trades from one posterior draw, which the seed picks.
 
+        In the bursty model, each day has the totals of a fitted day and bursts of its own, and a
+        fit of bars gives bars.
+
         Args:
             days: How many new days to draw. Without it, the fitted days are drawn again.
             group: The stock of the new days, when the fit has several.
@@ -241,14 +263,12 @@ class Fit:
         posterior, events = self._posterior, self.events
         rng = np.random.default_rng(check_int("seed", seed, 0))
         details: dict[str, Any] = {name: getattr(events, name) for name in READING}
-        if observations(events).is_binned:
-            raise InputError("A fit of bars knows no trades to simulate. Use fit.forecast(bins).")
         if days is None:
             if group is not None:
                 raise InputError("group is the stock of new days. Give their number as days too.")
             drawn = posterior.simulate_fitted(rng)
             details |= {name: getattr(events, name) for name in ("groups", "dates", "sessions")}
-            return Events(**drawn._asdict(), **details)
+            return _as_events(drawn, details, seed)
         if not posterior.tree.parents:
             raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
         node = posterior.tree.node(group, events.untraded)
@@ -259,7 +279,7 @@ class Fit:
                 f"group={events.groups[0]!r}."
             )
         drawn = posterior.simulate_new(rng, node, check_int("days", days, 1, SIMULATED_DAYS))
-        return Events(**drawn._asdict(), groups=[path] * days, **details)
+        return _as_events(drawn, details | {"groups": [path] * days, "dates": [None] * days}, seed)
 
     def resume(
         self,
@@ -291,6 +311,7 @@ class Fit:
             new_events: Only the days that are not in the fit yet.
             warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
             draws: The default is a third of the first fit's, but at least 100 if that had as many.
+                The bursty model's defaults are the first fit's own.
         """
         check_events("new_events", new_events)
         usual, options = (
@@ -337,6 +358,13 @@ def result_of(fit: Any) -> Result:
 
 def posterior_of(fit: Any) -> Posterior:
     return result_of(fit).posterior
+
+
+def _as_events(drawn: SimulatedDays, details: dict[str, Any], seed: int) -> Events:
+    if drawn.bars:
+        times = pseudo_events(drawn.bars, details["groups"], details["dates"], seed)
+        drawn = drawn._replace(times=times)
+    return Events(**drawn._asdict(), **details)
 
 
 def _kind(of: str) -> int:

@@ -1,1 +1,1 @@
-"""The bursty model: a hierarchy of curves, around which days scatter at every time scale."""
+"""The bursty model: shared curves over sectors and stocks, and days that scatter at every scale."""

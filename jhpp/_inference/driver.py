@@ -68,9 +68,9 @@ def drive(
                 result = Result(type(model), now.run)
                 if not until_converged:
                     break
-                worst = diagnostics.worst(result.diagnostics)
-                if world.max(worst.is_enough):
+                if world.max(result.verdict.is_enough):
                     break
+                worst = diagnostics.worst(result.diagnostics)
                 opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
     except KeyboardInterrupt:
         run = now.collected(model, problem).run

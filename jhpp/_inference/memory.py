@@ -32,8 +32,13 @@ class Estimate(NamedTuple):
     draws: float
     compiler: float = _COMPILER
 
+    def parts(self) -> tuple[str, str]:
+        """What the first two are for."""
+        return "the trades", "the days' weights"
+
     def __str__(self) -> str:
-        parts = f"{_size(self.trades)} for the trades, {_size(self.weights)} for the days' weights"
+        data, state = self.parts()
+        parts = f"{_size(self.trades)} for {data}, {_size(self.weights)} for {state}"
         return f"{_size(sum(self))}, with {parts} and {_size(self.draws)} for the draws"
 
     @property

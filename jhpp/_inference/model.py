@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
+import pandas as pd
 import xarray as xr
 
 from jhpp._data.events import Events
@@ -15,6 +16,7 @@ from jhpp._inference.devices import Devices
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings, join
 from jhpp._inference.stopping import RunLength
+from jhpp._inference.verdict import Verdict, assess_convergence
 from jhpp._posterior.posterior import Posterior
 
 
@@ -72,6 +74,16 @@ class Model(ABC):
     def append(self, run: Run, condensed: Sequence[Any]) -> Run:
         """The run, with later draws after its own."""
         return run.with_batch(join([run.batch, *condensed], 1))
+
+    @staticmethod
+    def assess(table: pd.DataFrame, run: Run) -> Verdict:
+        """Whether a run with these diagnostics has converged."""
+        return assess_convergence(table, run)
+
+    @staticmethod
+    @abstractmethod
+    def usual_warmup(method: Any) -> int:
+        """The warm-up of a fit that is given only its number of draws."""
 
     @staticmethod
     @abstractmethod

@@ -7,7 +7,7 @@ import xarray as xr
 
 from jhpp._inference.model import Model
 from jhpp._inference.run_state import Run
-from jhpp._inference.verdict import Verdict, assess_convergence
+from jhpp._inference.verdict import Verdict
 from jhpp._posterior import export
 from jhpp._posterior.diagnostics import diagnose
 from jhpp._posterior.posterior import Posterior
@@ -26,17 +26,19 @@ class Result:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and the effective sample size of each quantity that is watched."""
-        return diagnose(self.posterior, self._posterior_group)
+        return diagnose(self.posterior)
 
     @property
     def verdict(self) -> Verdict:
-        return assess_convergence(self.diagnostics, self.run)
+        return self.model.assess(self.diagnostics, self.run)
 
     def groups(self, with_curves: bool = True) -> dict[str, xr.Dataset]:
         """ArviZ's groups. A checkpoint leaves out the curves, which are slow to compute."""
         main = (
             self._posterior_group if with_curves else export.posterior_group(self.posterior, False)
         )
+        if self.run.settings.method != "mcmc":
+            main = main.assign_attrs(approximation="A normal approximation at the mode.")
         return export.all_groups(self.posterior, self.run.statistics, main, with_curves)
 
     @cached_property

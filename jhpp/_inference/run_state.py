@@ -16,7 +16,7 @@ class Settings:
     """The arguments of `fit` that decide the draws.
 
     Attributes:
-        sampler, component_step: Names that the model gives meaning to, and checks.
+        sampler, component_step, method: Names that the model gives meaning to, and checks.
         cap: The most epochs of a fit that stops by itself.
         updates: How often days were added. Each update counts its epochs from 0, with other keys.
     """
@@ -31,6 +31,7 @@ class Settings:
     cap: int | None = None
     updates: int = 0
     model: str = "poisson"
+    method: str = "mcmc"
 
     def __post_init__(self) -> None:
         vars(self).update(

@@ -24,7 +24,7 @@ from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_path, as_target, write_whole
 
 FORMAT_VERSION = 2
-"""Version 2 names the model in the settings, and has `diverging` among the sample statistics."""
+"""Version 2 adds the bursty model, the settings `model` and `method`, and `diverging`."""
 
 _SETTINGS = {
     "chains": "chains",
@@ -37,11 +37,12 @@ _SETTINGS = {
     "cap": "cap",
     "updates": "updates",
     "model": "model",
+    "method": "method",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
-_IMPLIED_BY_VERSION_1 = {"model": "poisson"}
+_IMPLIED_BY_VERSION_1 = {"model": "poisson", "method": "mcmc"}
 
 
 def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> None:
@@ -98,8 +99,9 @@ def read(path: Any, models: Models) -> Result:
         )
         model = models[saved.settings.model]
         posterior, states = model.read(saved)
-        statistics = {str(name): x.values for name, x in groups["sample_stats"].data_vars.items()}
-        del statistics["log_likelihood_sum"]
+        recorded = groups.get("sample_stats", xr.Dataset())
+        statistics = {str(name): x.values for name, x in recorded.data_vars.items()}
+        statistics.pop("log_likelihood_sum", None)
         return Result(model, Run(saved.settings, posterior, statistics, states))
 
 

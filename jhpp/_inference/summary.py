@@ -32,8 +32,8 @@ def as_html(result: Result) -> str:
 def settings_lines(result: Result) -> list[str]:
     """Sentences that say what was fitted, and how."""
     lines, posterior = result.model.describe(result.run), result.posterior
-    if (some := posterior.day_draws) is not None:
-        lines.append(f"The fitted days' own curves keep {len(some):,} of the draws.")
+    if (kept := posterior.for_node(posterior.tree.first_day).shape[1]) < posterior.shape[1]:
+        lines.append(f"The fitted days' own curves keep {kept:,} of the draws.")
     if (part := posterior.part) is not None:
         lines.append(
             f"Those events are process {part.process}'s. The {part.processes} processes fitted "

@@ -6,20 +6,23 @@ import pandas as pd
 
 from jhpp._inference.run_state import Run
 from jhpp._posterior import diagnostics
-from jhpp._posterior.diagnostics import worst
+from jhpp._posterior.diagnostics import MAX_RHAT, worst
 
 
 class Verdict(NamedTuple):
+    """`is_enough` says that a longer run is not needed. A single chain may be only that."""
+
     converged: bool
     text: str
+    is_enough: bool = False
 
 
-def assess_convergence(table: pd.DataFrame, run: Run) -> Verdict:
+def assess_convergence(table: pd.DataFrame, run: Run, max_rhat: float = MAX_RHAT) -> Verdict:
     """`table` is `diagnostics.diagnose`'s. Only its curves decide the verdict."""
     (chains, draws), settings = run.posterior.shape, run.settings
     (rhat, ess), others = worst(table), table[~table["curve"]]
     measured = (
-        f"On the curves, the worst R-hat is {rhat:.3f} (at most {diagnostics.MAX_RHAT} "
+        f"On the curves, the worst R-hat is {rhat:.3f} (at most {max_rhat} "
         f"is wanted) and the worst effective sample size is {ess:,.0f} "
         f"(at least {diagnostics.MIN_ESS})."
     )
@@ -34,8 +37,9 @@ def assess_convergence(table: pd.DataFrame, run: Run) -> Verdict:
         return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
     if chains == 1:
         text = f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
-        return Verdict(False, text if worst(table).is_enough else f"{text} {longer}")
-    if rhat > diagnostics.MAX_RHAT:
+        is_enough = bool(rhat <= max_rhat and ess >= diagnostics.MIN_ESS)
+        return Verdict(False, text if is_enough else f"{text} {longer}", is_enough)
+    if rhat > max_rhat:
         caution = "Do not trust the intervals."
         return Verdict(
             False, f"NOT CONVERGED: the chains do not agree. {measured} {caution} {longer}"
@@ -43,8 +47,8 @@ def assess_convergence(table: pd.DataFrame, run: Run) -> Verdict:
     if ess < diagnostics.MIN_ESS:
         finding = "the chains agree so far, but on too few effective draws."
         return Verdict(False, f"NOT CONVERGED: {finding} {measured} {longer}")
-    unsettled = ", ".join(others.index[others["r_hat"] > diagnostics.MAX_RHAT])
+    unsettled = ", ".join(others.index[others["r_hat"] > MAX_RHAT])
     caveat = (
         f" They still differ on these, so do not rely on them: {unsettled}." if unsettled else ""
     )
-    return Verdict(True, f"Converged: the chains agree on the curves. {measured}{caveat}")
+    return Verdict(True, f"Converged: the chains agree on the curves. {measured}{caveat}", True)

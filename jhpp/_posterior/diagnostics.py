@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from jhpp._data.events import observations
 from jhpp._posterior.export import TIMES, import_arviz, label
 from jhpp._posterior.posterior import KINDS, Posterior
 
@@ -22,10 +23,6 @@ class ConvergenceStats(NamedTuple):
 
     rhat: float
     ess: float
-
-    @property
-    def is_enough(self) -> bool:
-        return bool(self.rhat <= MAX_RHAT and self.ess >= MIN_ESS)
 
 
 def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
@@ -51,9 +48,9 @@ def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
         return rhat, float(np.nan_to_num(arviz.ess(data, method="bulk")["x"]))
 
 
-def diagnose(posterior: Posterior, exported: xr.Dataset) -> pd.DataFrame:
+def diagnose(posterior: Posterior) -> pd.DataFrame:
     """A row for each quantity that is watched. `curve` marks those that decide the verdict."""
-    shares, others = _watched_curves(posterior, exported), _other_parts(posterior, exported)
+    shares, others = _watched_curves(posterior), _other_parts(posterior)
     rows = {
         name: (
             draws.mean(),
@@ -67,41 +64,33 @@ def diagnose(posterior: Posterior, exported: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _watched_curves(posterior: Posterior, exported: xr.Dataset) -> dict[str, np.ndarray]:
+def _watched_curves(posterior: Posterior) -> dict[str, np.ndarray]:
     """The curves to diagnose: a new day's, the first non-empty day's, and the groups'.
 
     Of many groups only a few are watched, as the worst of thousands would fail by chance.
     """
-    day, paths = posterior.watched_day, posterior.tree.paths[1:]
+    day, tree, paths = posterior.watched_day, posterior.tree, posterior.tree.paths[1:]
     groups = np.unique(np.linspace(0, len(paths) - 1, min(len(paths), _MAX_GROUPS)).round())
-    stems = {"volume": "volume", "trades": "trade"}
-    whose: dict[tuple[str, str], np.ndarray] = {}
-    for kind in KINDS if posterior.events.has_sizes else KINDS[1:]:
-        name = f"{stems[kind]}_curve"
-        if posterior.tree.parents:
-            whose["new day", kind] = exported[name].values
-        if posterior.day_draws is None:
-            whose[f"day {day}", kind] = exported[f"day_{name}"].values[:, :, day]
-        else:
-            both = posterior.curves(np.array(TIMES), [posterior.tree.first_day + day])
-            whose[f"day {day}", kind] = both[KINDS.index(kind), :, :, 0]
-        for group in groups.astype(int):
-            who = f"group {label(paths[group])}"
-            whose[who, kind] = exported[f"group_{name}"].values[:, :, group]
+    nodes = [("new day", 0)] if tree.parents else []
+    nodes += [(f"day {day}", tree.first_day + day)]
+    nodes += [(f"group {label(paths[group])}", 1 + group) for group in groups.astype(int)]
+    draws = [posterior.curves(np.array(TIMES), [node])[..., 0, :] for _, node in nodes]
     return {
-        f"{who}: {kind} by t = {time}": draws[..., index]
-        for (who, kind), draws in whose.items()
+        f"{who}: {kind} by t = {time}": own[KINDS.index(kind), ..., index]
+        for kind in reversed(observations(posterior.events).kinds)
+        for (who, _), own in zip(nodes, draws, strict=True)
         for index, time in enumerate(TIMES)
     }
 
 
-def _other_parts(posterior: Posterior, exported: xr.Dataset) -> dict[str, np.ndarray]:
-    others = {"log likelihood": posterior.log_likelihood.sum(-1)}
-    for name, draws in exported.data_vars.items():
-        if draws.ndim == 2:
-            others[str(name)] = draws.values
-        elif name in ("gamma_group", "gamma_day"):
-            others[f"mean {name}"] = draws.values.mean(-1)
+def _other_parts(posterior: Posterior) -> dict[str, np.ndarray]:
+    by_day = posterior.log_likelihood
+    others = {"log likelihood": by_day.sum(-1)} if by_day.shape[-1] else {}
+    for name, (dims, draws) in posterior.variables(with_curves=True).items():
+        if len(dims) == 2:
+            others[name] = draws
+        elif name in ("gamma_group", "gamma_day") or name.endswith("_concentration"):
+            others[f"mean {name}"] = draws.mean(-1)
     return others
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jhpp._posterior.posterior import SAMPLE, Posterior, Variables
+from jhpp._posterior.posterior import KINDS, SAMPLE, Posterior, Variables
 
 TIMES = (0.05, 0.25, 0.5, 0.75, 0.95)
 """Where the curves are reported and diagnosed."""
+_CURVES = {"trades": "trade_curve", "volume": "volume_curve"}
 
 
 def import_arviz() -> ModuleType:
@@ -36,8 +37,9 @@ def all_groups(
     posterior: Posterior, statistics: dict[str, np.ndarray], main: xr.Dataset, with_curves: bool
 ) -> dict[str, xr.Dataset]:
     """Every group of the export. `main` is `posterior_group`'s, and `statistics` the sampler's."""
-    events, by_day = posterior.events, posterior.log_likelihood
-    statistics = statistics | {"log_likelihood_sum": by_day.sum(-1)}
+    events, by_day, (observed, totals) = posterior.events, posterior.log_likelihood, posterior.observed
+    if by_day.shape[-1]:
+        statistics = statistics | {"log_likelihood_sum": by_day.sum(-1)}
     names = {
         "date": ("day", [str(date or "") for date in events.dates]),
         "group": ("day", [label(group) for group in events.groups]),
@@ -45,10 +47,12 @@ def all_groups(
     found = {
         "posterior": main,
         "sample_stats": dataset({name: (SAMPLE, x) for name, x in statistics.items()}),
-        "log_likelihood": dataset({"trades": ((*SAMPLE, "day"), by_day)}),
-        "observed_data": dataset({"trades": ("day", posterior.counts)}),
+        "log_likelihood": dataset({observed: ((*SAMPLE, "day"), by_day)}),
+        "observed_data": dataset({observed: ("day", totals)}),
         "constant_data": dataset(names),
     } | posterior.extra_groups()
+    if not by_day.shape[-1]:  # An approximation has no trajectories, and no log likelihood.
+        del found["sample_stats"], found["log_likelihood"]
     if posterior.day_draws is not None:
         found["days"] = _days_group(posterior, with_curves)
     return found
@@ -67,12 +71,7 @@ def _curves(
     posterior: Posterior, whose: str | None, values: Float[np.ndarray, "kind chain draw ... time"]
 ) -> dict[str, Any]:
     prefix, dims = (f"{whose}_", (*SAMPLE, whose, "time")) if whose else ("", (*SAMPLE, "time"))
-    found = {f"{prefix}trade_curve": (dims, values[1])}
-    return (
-        found | {f"{prefix}volume_curve": (dims, values[0])}
-        if posterior.events.has_sizes
-        else found
-    )
+    return {prefix + _CURVES[x]: (dims, values[KINDS.index(x)]) for x in posterior.exported_kinds}
 
 
 def _all_curves(posterior: Posterior) -> Variables:

@@ -13,7 +13,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 
-from jhpp._data.events import Events
+from jhpp._data.bars import Bars
+from jhpp._data.events import Events, observations
 from jhpp._data.local_data import ProcessSlice
 from jhpp._data.tree import Tree
 from jhpp._utils.errors import InputError
@@ -29,8 +30,11 @@ Variables = dict[str, tuple[Any, Any]]
 
 
 class SimulatedDays(NamedTuple):
+    """Days of events, or else `bars`."""
+
     times: list[Float[np.ndarray, " _trades"]]
     sizes: list[Int[np.ndarray, " _trades"]] | None
+    bars: list[Bars] | None = None
 
 
 class Replicates(NamedTuple):
@@ -80,6 +84,16 @@ class Posterior(ABC):
         return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
 
     @property
+    def exported_kinds(self) -> tuple[str, ...]:
+        """Which of the `KINDS` the export has curves of."""
+        return tuple(dict.fromkeys(["trades", *observations(self.events).kinds]))
+
+    @property
+    def observed(self) -> tuple[str, np.ndarray]:
+        """The export's name for the data, and each day's total."""
+        return "trades", self.counts
+
+    @property
     def watched_day(self) -> int:
         """The first day that has events. Its curves are available in every draw."""
         return int((self.counts > 0).argmax())
@@ -107,7 +121,7 @@ class Posterior(ABC):
 
     @property
     def day_draws(self) -> Int[np.ndarray, " some"] | None:
-        """The draws that give every fitted day's curve, or None if all of them do."""
+        """The draws in which the export has every fitted day's curve, or None for all of them."""
         return None
 
     @property
@@ -118,6 +132,10 @@ class Posterior(ABC):
     def for_node(self, node: int) -> Self:
         """All the draws for a group, and `for_days` for a fitted day."""
         return self if node < self.tree.first_day else self.for_days
+
+    def for_summary(self, node: int) -> Self:
+        """Enough draws for a table of the means and intervals of all nodes like this one."""
+        return self.for_node(node)
 
     @property
     def log_likelihood(self) -> Float[np.ndarray, "chain draw day"]:
@@ -153,15 +171,13 @@ class Posterior(ABC):
         """New days of one stock, from one posterior draw."""
 
     @abstractmethod
-    def replicate(
-        self,
-        rng: np.random.Generator,
-        days: Sequence[int],
-        edges: Float[np.ndarray, " edges"],
-        size_classes: Float[np.ndarray, " classes"],
-        count: int,
-    ) -> dict[str, Replicates]:
-        """Fitted days' `"trades"` and `"volume"` between the edges, and `"sizes"` by class."""
+    def predict(
+        self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
+    ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
+        """New days with the stocks, sessions and numbers of trades of these, for each of `kinds`.
+
+        Only the shares between the edges are comparable with those that were seen.
+        """
 
     @abstractmethod
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
@@ -178,3 +194,18 @@ class Posterior(ABC):
     def day_variables(self) -> Variables:
         """What the export's `days` group holds beside the curves of the `day_draws`."""
         return {}
+
+
+class EventPosterior(Posterior):
+    """The posterior of a model that describes each event's own time and size, and not just sums."""
+
+    @abstractmethod
+    def replicate(
+        self,
+        rng: np.random.Generator,
+        days: Sequence[int],
+        edges: Float[np.ndarray, " edges"],
+        size_classes: Float[np.ndarray, " classes"],
+        count: int,
+    ) -> dict[str, Replicates]:
+        """Fitted days' `"trades"` and `"volume"` between the edges, and `"sizes"` by class."""

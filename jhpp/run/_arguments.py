@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
+from jhpp._api.models import MODELS
+from jhpp._bursty.fitting.model import SAMPLERS as METHODS
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.presets import PRESETS
 from jhpp._poisson.samplers.base import COMPONENT_STEPS
@@ -38,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(add(_commands.describe))
     fit = add(_commands.fit)
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    _add_model(fit)
     _add_reading(fit)
     _add_fitting(
         fit, {"chains": 4, "warmup": "automatic", "draws": "automatic", "sampler": SAMPLERS[0]}
@@ -53,6 +56,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_backtest(add(_commands.backtest))
     _add_paper(add(_commands.paper))
     return parser
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's")
+    add("--method", choices=list(METHODS), help="mode is a quick approximation; default mcmc")
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:

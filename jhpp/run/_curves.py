@@ -47,7 +47,7 @@ def write_curves(fit: Fit, path: Path) -> None:
 def _summaries(
     posterior: Posterior, nodes: list[int], times: Float[np.ndarray, " times"]
 ) -> Iterator[Float[np.ndarray, "times 6"]]:
-    source = posterior.for_node(nodes[0])
+    source = posterior.for_summary(nodes[0])
     batch = max(_CURVES_AT_ONCE // math.prod(source.shape), 12)
     for first in range(0, len(nodes), batch):
         draws = source.curves(times, nodes[first : first + batch])

@@ -1,1 +1,1 @@
-"""The bursty model as the MCMC driver sees it: devices, lengths and files."""
+"""The `Model`: run lengths, memory, devices, and the chains in the saved file."""

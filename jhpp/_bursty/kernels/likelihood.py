@@ -46,13 +46,11 @@ class DayIndex(NamedTuple):
     """Which rows make up each day's log likelihood.
 
     Attributes:
-        row: For each split of each day, its flat place in the rows.
-        day: Its day, in order. Padding has a day past the last.
+        row: For each split of each day, its flat place in the rows. Padding is past their end.
         constant: Each day's terms that depend on no parameter.
     """
 
-    row: Int[Any, " entries"]
-    day: Int[Any, " entries"]
+    row: Int[Any, "days entries"]
     constant: Float[Any, " days"]
 
 
@@ -95,19 +93,21 @@ def log_likelihood(
     is_binned: bool,
 ) -> Float[Array, ""]:
     """Of all the days, less terms that depend on no parameter."""
-    return _sum_blocks(_by_row(logits, scatter, table, rows, is_binned), rows).sum()
+    return _sum_blocks(_by_row(logits, scatter, table, rows, is_binned), rows)
 
 
-def row_log_likelihoods(
+def day_log_likelihoods(
     logits: Float[Array, "channels stocks splits"],
     scatter: Float[Array, "channels stocks parameters"],
     table: SplitTable,
     rows: Rows,
     is_binned: bool,
-) -> Float[Array, "blocks lanes tiles"]:
-    """The same for each row, counted once."""
+    days: DayIndex,
+) -> Float[Array, " days"]:
+    """The same for each day, with those terms."""
     blocks = _by_row(logits, scatter, table, rows, is_binned), rows
-    return lax.map(lambda block: _of_block(*block), blocks)
+    by_row = lax.map(lambda block: _of_block(*block), blocks).ravel()
+    return days.constant + by_row.at[days.row].get(mode="fill", fill_value=0).sum(1)
 
 
 def _by_row(
@@ -146,12 +146,14 @@ def _sum_blocks_forward(parameters: _RowParameters, rows: Rows) -> tuple[Array, 
         return values * some.weight, pull_back(some.weight)[0]
 
     values, slopes = lax.map(of_block, (parameters, rows))
-    return values.sum(), slopes
+    return values.sum(1).sum(dtype=float), slopes
 
 
-_sum_blocks.defvjp(
-    _sum_blocks_forward, lambda slopes, scale: (jax.tree.map(lambda x: scale * x, slopes), None)
-)
+def _sum_blocks_backward(slopes: _RowParameters, scale: Array) -> tuple[_RowParameters, None]:
+    return jax.tree.map(lambda x: scale.astype(x.dtype) * x, slopes), None
+
+
+_sum_blocks.defvjp(_sum_blocks_forward, _sum_blocks_backward)
 
 
 def _of_block(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:

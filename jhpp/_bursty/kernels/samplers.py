@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._bursty.kernels.likelihood import DayIndex, row_log_likelihoods
-from jhpp._bursty.kernels.target import Density, Whitening, from_position, log_density, stock_logits
-from jhpp._bursty.model.prior import Draws
+from jhpp._bursty.kernels.likelihood import DayIndex, day_log_likelihoods
+from jhpp._bursty.kernels.target import Density, Whitening, from_position, in_precision, log_density, stock_logits
+from jhpp._bursty.model.prior import Draws, Parameters
 from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random
 
@@ -27,12 +27,13 @@ _START_SPREAD = 1.2
 
 
 class Target(NamedTuple):
-    """`mode` is a position. Without `days`, a draw holds no log likelihood."""
+    """`mode` is a position. `rough` is `density` in float32."""
 
     density: Density
+    rough: Density
     whitening: Whitening
     mode: Float[Any, " position"]
-    days: DayIndex | None
+    days: DayIndex
 
 
 class Adaptation(NamedTuple):
@@ -46,13 +47,28 @@ class Adaptation(NamedTuple):
 
 
 class State(NamedTuple):
-    """One chain between two epochs. `slope` is that of `log_density`, at `position`."""
+    """One chain between two epochs.
+
+    Attributes:
+        rough_log_density, slope: Those of the float32 density, at `position`.
+        rounding: The float64 log density less that one, up to a constant.
+        draw: The parameters at `position`, and each day's log likelihood.
+    """
 
     epoch: Int[Any, ""]
     position: Float[Any, " position"]
-    log_density: Float[Any, ""]
+    rough_log_density: Float[Any, ""]
     slope: Float[Any, " position"]
+    rounding: Float[Any, ""]
+    draw: Draws
     tuning: Adaptation
+
+
+class Start(NamedTuple):
+    """What a chain's first state needs: the mode, and a draw of zeros with the right shapes."""
+
+    mode: Float[np.ndarray, " position"]
+    blank: Draws
 
 
 class Info(NamedTuple):
@@ -85,30 +101,26 @@ class NoInfo(NamedTuple):
 
 @dataclass(frozen=True)
 class _WhitenedSampler(Sampler[State, Target]):
-    def init(self, rng: np.random.Generator, setup: Float[np.ndarray, " position"]) -> State:
-        """`setup` is the mode. The log density is left at −∞, for the first epoch to fill in."""
-        position = setup + _START_SPREAD * rng.normal(size=len(setup))
-        log_step = np.log(min(1.2 * len(setup) ** -0.25, 0.5))
+    def init(self, rng: np.random.Generator, setup: Start) -> State:
+        """The log densities are left at −∞, for the first epoch to fill in."""
+        size, unknown = len(setup.mode), np.float64(-np.inf)
+        position = setup.mode + _START_SPREAD * rng.normal(size=size)
+        log_step = np.log(min(1.2 * size**-0.25, 0.5))
         tuning = Adaptation(*np.array([log_step, log_step, 1, 0, log_step]))
-        return State(np.int64(0), position, np.float64(-np.inf), np.zeros(len(setup)), tuning)
+        return State(np.int64(0), position, unknown, np.zeros(size), unknown, setup.blank, tuning)
 
     def record(self, key: random.Key, state: State, target: Target) -> Draws:
-        density, days = target.density, target.days
-        parameters, _ = from_position(state.position, density, target.whitening)
-        by_day = jnp.zeros(0)
-        if days is not None:
-            data = density.table, density.rows, density.is_binned
-            rows = row_log_likelihoods(stock_logits(parameters, density), parameters.scatter, *data)
-            by_day = days.constant.at[days.day].add(
-                rows.ravel()[days.row], indices_are_sorted=True, mode="drop"
-            )
-        log_curves = (parameters.curves @ density.hyper.basis.vectors.T).astype(jnp.float32)
-        return Draws(log_curves, parameters.scales, parameters.scatter, by_day)
+        return state.draw
 
 
 @dataclass(frozen=True)
 class HMCSampler(_WhitenedSampler):
-    """blackjax's HMC with a unit mass matrix, and a trajectory of random length."""
+    """blackjax's HMC with a unit mass matrix, and a trajectory of random length.
+
+    HMC runs on the float32 density, which is several times quicker. A second Metropolis test then
+    accepts its result by the ratio of the float64 density to that one. This is delayed acceptance,
+    and it leaves the float64 density invariant however poor the other is.
+    """
 
     def step(
         self, key: random.Key, state: State, target: Target, warmup: Int[Array, ""]
@@ -117,30 +129,37 @@ class HMCSampler(_WhitenedSampler):
         from blackjax.mcmc import hmc
 
         key, tuning = random.fold_in(key, state.epoch), state.tuning
+        is_first = state.epoch == 0  # One step of no length finds the start's density and slope.
         adapting = state.epoch < jnp.minimum(warmup, ADAPTING)
         log_step = jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg)
-        of_step, of_length = random.uniform(random.key_grid(random.branch(key, "jitter"), 2))
+        of_step, of_length, of_test = random.uniform(random.key_grid(random.branch(key, "own"), 3))
         step = jnp.exp(jnp.minimum(log_step, 0)) * (0.7 + 0.6 * of_step)
-        steps = (
-            jnp.ceil(_TRAJECTORY * (0.6 + 0.6 * of_length) / step).clip(1, _MAX_STEPS).astype(int)
-        )
-        is_first = state.epoch == 0  # One step of no length finds the start's density and slope.
+        steps = jnp.ceil(_TRAJECTORY * (0.6 + 0.6 * of_length) / step).clip(1, _MAX_STEPS)
+        steps = jnp.where(is_first, 1, steps.astype(int))
         moved, info = hmc.build_kernel()(
             random.as_jax_keys(random.fold_in(random.branch(key, "trajectory"), 0)),
-            hmc.HMCState(state.position, state.log_density, state.slope),
-            partial(log_density, density=target.density, whitening=target.whitening),
+            hmc.HMCState(state.position, state.rough_log_density, state.slope),
+            partial(log_density, density=target.rough, whitening=target.whitening),
             jnp.where(is_first, 0, step),
             jnp.ones(len(state.position)),
-            jnp.where(is_first, 1, steps),
+            steps,
         )
+        exact, draw = evaluate(moved.position, target)
+        proposed = State(state.epoch, *moved, exact - moved.logdensity, draw, tuning)
+        passes = self.second_test(of_test, proposed.rounding - state.rounding)
+        state = jax.tree.map(partial(jnp.where, passes), proposed, state)
+
         _, update, _ = dual_averaging_adaptation(_TARGET_ACCEPTANCE, gamma=0.2)
         adapted = Adaptation(*update(tuning, info.acceptance_rate))
         tuning = jax.tree.map(partial(jnp.where, adapting & ~is_first), adapted, tuning)
-        energy = jnp.where(
-            info.is_accepted, info.energy, info.momentum @ info.momentum / 2 - moved.logdensity
-        )
+        at_start = info.momentum @ info.momentum / 2 - state.rough_log_density
+        energy = jnp.where(info.is_accepted & passes, info.energy, at_start)
         found = Info(info.acceptance_rate, info.is_divergent, energy, steps, step)
-        return State(state.epoch + 1, *moved, tuning), found
+        return state._replace(epoch=state.epoch + 1, tuning=tuning), found
+
+    def second_test(self, uniform: Array, log_ratio: Array) -> Bool[Array, ""]:
+        """Whether the result of HMC on the float32 density is kept."""
+        return jnp.log(uniform) < log_ratio
 
     def blank_info(self) -> Info:
         zero = jnp.zeros(())
@@ -149,14 +168,33 @@ class HMCSampler(_WhitenedSampler):
 
 @dataclass(frozen=True)
 class NormalSampler(_WhitenedSampler):
-    """An approximation: independent standard normals around the mode, in whitened coordinates."""
+    """An approximation: independent standard normals around the mode, in whitened coordinates.
+
+    It never looks at the days, so its draws hold no log likelihood.
+    """
 
     def step(
         self, key: random.Key, state: State, target: Target, warmup: Int[Array, ""]
     ) -> tuple[State, NoInfo]:
         keys = random.key_grid(random.fold_in(key, state.epoch), len(target.mode))
         position = target.mode + random.normal(keys)
-        return state._replace(epoch=state.epoch + 1, position=position), NoInfo()
+        parameters, _ = from_position(position.astype("float32"), target.rough, target.whitening)
+        draw = _as_draw(parameters, target.rough, state.draw.log_likelihood)
+        return state._replace(epoch=state.epoch + 1, position=position, draw=draw), NoInfo()
 
     def blank_info(self) -> NoInfo:
         return NoInfo()
+
+
+def evaluate(position: Float[Array, " position"], target: Target) -> tuple[Float[Array, ""], Draws]:
+    """The log density in float64, and the draw at this position."""
+    density = target.density
+    parameters, log_prior = from_position(position, density, in_precision(target.whitening, float))
+    logits = stock_logits(parameters, density)
+    by_day = day_log_likelihoods(logits, parameters.scatter, *density.data, target.days)
+    return log_prior + by_day.sum(), _as_draw(parameters, density, by_day)
+
+
+def _as_draw(parameters: Parameters, density: Density, by_day: Array) -> Draws:
+    log_curves = parameters.curves @ density.hyper.basis.vectors.T
+    return Draws(*in_precision((log_curves, *parameters[1:]), jnp.float32), by_day)

@@ -8,7 +8,7 @@ change of variables: with its Jacobian the density is exact, however poor the ap
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ from jaxtyping import Array, Float, Int
 from jhpp._bursty.kernels.likelihood import Rows, SplitTable, log_likelihood, mean_logits
 from jhpp._bursty.model.prior import Hyperparameters, Parameters, variances
 from jhpp._jaxext.special import simd_log
+
+Arrays = TypeVar("Arrays")
 
 
 class LevelWhitening(NamedTuple):
@@ -77,6 +79,11 @@ class Density:
     parents: tuple[Int[Any, " _nodes"], ...]
     is_binned: bool = field(metadata={"static": True})
 
+    @property
+    def data(self) -> tuple[SplitTable, Rows, bool]:
+        """The last arguments of the likelihood."""
+        return self.table, self.rows, self.is_binned
+
 
 def from_position(
     position: Float[Array, " position"], density: Density, whitening: Whitening
@@ -86,27 +93,30 @@ def from_position(
     parts = jnp.split(position, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     u = Parameters._make(map(jnp.reshape, parts, shapes))
     scales, scatter = whitening.scales.at(u.scales), whitening.scatter.at(u.scatter)
-    log_prior = -(((scales - hyper.scales_mean) / hyper.scales_deviation) ** 2).sum() / 2
-    log_prior -= (((scatter - hyper.scatter_mean) @ hyper.scatter_root) ** 2).sum() / 2
+    squares = _total(((scales - hyper.scales_mean) / hyper.scales_deviation) ** 2)
+    squares += _total(((scatter - hyper.scatter_mean) @ hyper.scatter_root) ** 2)
 
     by_level, curves, first = variances(hyper.basis, scales, jnp.exp), list[Array](), 0
     for depth, level in enumerate(whitening.levels):
         nodes, variance = level.pull.shape[1], by_level[:, depth, None]
         ratio = level.deviation**2 / variance
         precision = level.information + _from_rows(level.squared, ratio)
-        pull, above = level.pull, jnp.zeros(())
+        pull, above = level.pull, jnp.zeros((), variance.dtype)
         if depth:
             above = curves[-1][:, density.parents[depth - 1]]
             pull -= level.information * _from_rows(level.rotation, above / level.deviation)
         root = lax.rsqrt(precision)
         rotated = (pull * root + u.curves[:, first : first + nodes]) * root
         change = jnp.einsum("cnij,cnj->cni", level.rotation, rotated)
-        log_prior += (
-            nodes * simd_log(ratio).sum() - (ratio * change**2 + simd_log(precision)).sum()
-        ) / 2
+        squares += _total(ratio * change**2 + simd_log(precision / ratio))
         curves.append(above + level.deviation * change)
         first += nodes
-    return Parameters(jnp.concatenate(curves, 1), scales, scatter), log_prior
+    return Parameters(jnp.concatenate(curves, 1), scales, scatter), -squares / 2
+
+
+def _total(terms: Array) -> Float[Array, ""]:
+    """Long sums are finished in the widest float that is enabled."""
+    return terms.sum(-1).sum(dtype=float)
 
 
 def _from_rows(matrices: Array, vectors: Array) -> Array:
@@ -124,6 +134,13 @@ def stock_logits(
 def log_density(
     position: Float[Array, " position"], density: Density, whitening: Whitening
 ) -> Float[Array, ""]:
+    """It is worked out in the precision of `density` and `whitening`."""
+    position = position.astype(density.table.left.dtype)
     parameters, log_prior = from_position(position, density, whitening)
-    data = density.table, density.rows, density.is_binned
-    return log_prior + log_likelihood(stock_logits(parameters, density), parameters.scatter, *data)
+    logits = stock_logits(parameters, density)
+    return log_prior + log_likelihood(logits, parameters.scatter, *density.data)
+
+
+def in_precision(arrays: Arrays, dtype: Any) -> Arrays:
+    """The same tree, with all its floats of this type."""
+    return jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, arrays)

@@ -200,11 +200,10 @@ def draw_day_shares(
 
     Only the splits above `cells` are drawn, so only those cells and the running totals at their
     edges are right. Each split has its own generator under `key`, whichever cells are wanted.
+    Bars are their own shares, so this is for them only if the day is empty.
     """
     splits, logits = layout.splits, _logits(stock, layout)
     shares = np.zeros((*logits.shape[:2], layout.n_cells))
-    if stock.is_binned and amounts.any():
-        return shares + amounts / amounts.sum()
     shares[..., 0] = 1
     is_wanted = ((splits.start <= cells[:, None]) & (cells[:, None] < splits.stop)).any(0)
     some, wanted = splits.select(is_wanted), np.flatnonzero(is_wanted).tolist()

@@ -1,1 +1,1 @@
-"""Draws of the bursty model, and the curves and simulated days that they give."""
+"""The draws, and the curves, simulated days and scores that they give."""

@@ -1,1 +1,1 @@
-"""Host code that runs before sampling: the padded arrays, the mode and the whitening."""
+"""Host code before sampling: the padded rows, the mode, and the whitening around it."""

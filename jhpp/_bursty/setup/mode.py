@@ -4,22 +4,21 @@ The joint mode of a hierarchy has its scales at 0. But the whitened density carr
 is Laplace's approximation to integrating the curves out. So its mode is near the marginal one.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jhpp._bursty.kernels.likelihood import log_likelihood
-from jhpp._bursty.kernels.target import Density, Whitening, from_position, log_density
-from jhpp._bursty.model import days
+from jhpp._bursty.kernels.target import Density, Whitening, from_position, stock_logits
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.days import masses
+from jhpp._bursty.model.days import masses, mean_logits
 from jhpp._bursty.model.prior import Parameters
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
+from jhpp._jaxext.compiling import tuned_jit
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
 _TOLERANCE = 0.02
@@ -28,6 +27,8 @@ _SETTLED = 0.5
 """The search ends once a round moves no coordinate by this much."""
 _SCATTER_STEP = 0.2
 _LONGEST_STEP = 5.0
+_ROUNDING = 0.1
+"""A fall of the float32 log density by less than this may be rounding."""
 
 
 class Mode(NamedTuple):
@@ -47,25 +48,85 @@ class Mode(NamedTuple):
         return bool(self.largest_slope < 10 * _TOLERANCE)
 
 
-def find_mode(cells: Cells, stock: Int[np.ndarray, " days"], density: Density, device: Any) -> Mode:
-    """`density` is on the host. The search is the same for any seed."""
+class _Point(NamedTuple):
+    """The log density at a position, with its slopes in the position, the logits and the scatter."""
+
+    value: Any
+    slope: Any
+    by_logit: Any
+    by_scatter: Any
+    parameters: Parameters
+
+
+class _Objective:
+    """The float32 density in one whitening. Each use of it calls the same compiled function."""
+
+    def __init__(self, density: Density, whitening: Whitening, device: Any) -> None:
+        self.arrays, self.size = jax.device_put((density, whitening), device), whitening.size
+        channels, stocks, _ = whitening.shapes.scatter
+        self.shapes = (channels, stocks, density.table.left.shape[1]), whitening.shapes.scatter
+
+    def at(self, position: np.ndarray) -> _Point:
+        return self._call(position, *map(np.zeros, self.shapes), False)
+
+    def slopes(self, logits: np.ndarray, scatter: np.ndarray) -> _Point:
+        """Only `by_logit` and `by_scatter` mean anything."""
+        return self._call(np.zeros(self.size), logits, scatter, True)
+
+    def _call(self, position: Any, logits: Any, scatter: Any, replace: bool) -> _Point:
+        given = (np.asarray(x, np.float32) for x in (position, logits, scatter))
+        found = tuned_jit(_evaluate)(*given, np.float32(not replace), *self.arrays)
+        return jax.tree.map(lambda x: np.asarray(x, float), found)
+
+
+def _evaluate(
+    position: Array, logits: Array, scatter: Array, keep: Array, density: Density, white: Whitening
+) -> _Point:
+    """`logits` and `scatter` are added to the position's own, or with `keep` at 0 replace them."""
+
+    def value(position: Array, logits: Array, scatter: Array) -> tuple[Array, Parameters]:
+        own, log_prior = from_position(position, density, white)
+        logits, scatter = logits + keep * stock_logits(own, density), scatter + keep * own.scatter
+        return log_prior + log_likelihood(logits, scatter, *density.data), own
+
+    (found, own), slopes = jax.value_and_grad(value, (0, 1, 2), True)(position, logits, scatter)
+    return _Point(found, *slopes, own)
+
+
+def find_mode(
+    cells: Cells, stock: Int[np.ndarray, " days"], density: Density, rough: Density, device: Any
+) -> Mode:
+    """`rough` is `density` in float32. The search is the same for any seed."""
     table, hyper, parents = density.table, density.hyper, density.parents
+
+    def whitened(expansion: Expansion) -> _Objective:
+        return _Objective(rough, build_whitening(expansion, table, hyper, parents), device)
+
     with jax.enable_x64(True):
-        placed = jax.device_put(density, device)
-        log_curves, channels = _rough_curves(cells, stock), len(cells.amounts)
-        scales = np.tile(hyper.scales_mean, (channels, 1, 1))
-        scatter = np.tile(hyper.scatter_mean, (*log_curves.shape[:2], 1))
-        expansion = _expand(placed, cells, log_curves, scales, scatter, None)
-        expansion = expansion._replace(slope=np.zeros_like(expansion.slope))
+        rough = jax.device_put(rough, device)
+        first = _first_guess(cells, stock, density)
+        expansion = _expand(whitened(first), cells, first)._replace(slope=first.slope)
         for turn in range(_MAX_ROUNDS):
-            whitening = jax.device_put(build_whitening(expansion, table, hyper, parents), device)
-            position, slope, found = jax.device_get(_climb(placed, whitening))
-            mode = Mode(expansion, position, float(slope))
+            objective = whitened(expansion)
+            position, point = _climb(objective)
+            mode = Mode(expansion, position, float(np.abs(point.slope).max()))
             if turn and mode.is_found and np.abs(position).max() < _SETTLED:
                 break
-            log_curves = found.curves[:, -scatter.shape[1] :] @ hyper.basis.vectors.T
-            expansion = _expand(placed, cells, log_curves, found.scales, found.scatter, expansion)
+            curves, scales, scatter = point.parameters
+            log_curves = curves[:, -scatter.shape[1] :] @ hyper.basis.vectors.T
+            moved = expansion._replace(log_curves=log_curves, scales=scales, scatter=scatter)
+            expansion = _expand(objective, cells, moved)
     return mode
+
+
+def _first_guess(cells: Cells, stock: Int[np.ndarray, " days"], density: Density) -> Expansion:
+    """Rough curves and the prior's means, with a likelihood that says little."""
+    log_curves, hyper = _rough_curves(cells, stock), density.hyper
+    scales = np.tile(hyper.scales_mean, (len(log_curves), 1, 1))
+    scatter = np.tile(hyper.scatter_mean, (*log_curves.shape[:2], 1))
+    slope = np.zeros((*log_curves.shape[:2], density.table.left.shape[1]))
+    of_scatter = np.zeros((*scatter.shape, scatter.shape[-1]))
+    return Expansion(log_curves, scales, scatter, slope, slope + 16, of_scatter)
 
 
 def _rough_curves(
@@ -87,84 +148,55 @@ def _rough_curves(
     return np.stack([logs, np.zeros_like(logs)][: len(cells.amounts)])
 
 
-def _expand(
-    density: Density,
-    cells: Cells,
-    log_curves: np.ndarray,
-    scales: np.ndarray,
-    scatter: np.ndarray,
-    last: Expansion | None,
-) -> Expansion:
-    """Second derivatives are secants, about a posterior deviation long.
+def _expand(objective: _Objective, cells: Cells, last: Expansion) -> Expansion:
+    """The derivatives at `last`'s parameters. The second are secants, about a deviation long.
 
     Each split, and each stock's scatter, has a likelihood of its own. So all can be moved at once.
     """
-    shares = masses(log_curves, cells.grid)
-    logits = np.concatenate([days.mean_logits(shares, x.splits) for x in cells.layouts], -1)
+    shares = masses(last.log_curves, cells.grid)
+    logits = np.concatenate([mean_logits(shares, x.splits) for x in cells.layouts], -1)
 
-    def slopes(logit_shift: Any, scatter_shift: Any) -> tuple[np.ndarray, np.ndarray]:
-        return jax.device_get(_slopes(logits + logit_shift, scatter + scatter_shift, density))
+    def at(logit_shift: Any, scatter_shift: Any) -> _Point:
+        return objective.slopes(logits + logit_shift, last.scatter + scatter_shift)
 
-    step = 0.2 if last is None else (last.information + 9) ** -0.5
-    information = (slopes(-step, 0)[0] - slopes(step, 0)[0]) / (2 * step)
-    shifts = _SCATTER_STEP * np.eye(scatter.shape[-1])
-    hessian = np.stack([slopes(0, -x)[1] - slopes(0, x)[1] for x in shifts], -1)
+    step = (last.information + 9) ** -0.5
+    information = (at(-step, 0).by_logit - at(step, 0).by_logit) / (2 * step)
+    shifts = _SCATTER_STEP * np.eye(last.scatter.shape[-1])
+    hessian = np.stack([at(0, -x).by_scatter - at(0, x).by_scatter for x in shifts], -1)
     values, vectors = np.linalg.eigh((hessian + hessian.mT) / (4 * _SCATTER_STEP))
-    of_scatter = (vectors * values.clip(min=0)[..., None, :]) @ vectors.mT
-    return Expansion(
-        log_curves, scales, scatter, slopes(0, 0)[0], information.clip(min=0), of_scatter
+    return last._replace(
+        slope=at(0, 0).by_logit,
+        information=information.clip(min=0),
+        scatter_information=(vectors * values.clip(min=0)[..., None, :]) @ vectors.mT,
     )
 
 
-@jax.jit
-def _slopes(logits: Array, scatter: Array, density: Density) -> tuple[Array, Array]:
-    data = density.table, density.rows, density.is_binned
-    return jax.grad(log_likelihood, (0, 1))(logits, scatter, *data)
-
-
-@jax.jit
-def _climb(density: Density, whitening: Whitening) -> tuple[Array, Array, Parameters]:
-    """From the origin: the position that L-BFGS reaches, its largest slope, and its parameters.
-
-    A step that goes downhill is halved. Each turn of the loop takes one slope, so that the
-    likelihood is compiled once.
-    """
+@cache
+def _lbfgs() -> tuple[Callable, Callable]:
     import optax  # slow to import
 
-    direction_of = optax.scale_by_lbfgs(scale_init_precond=True)
-    cost = jax.value_and_grad(lambda position: -log_density(position, density, whitening))
+    transform = optax.scale_by_lbfgs()
+    return tuned_jit(transform.init), tuned_jit(transform.update)
 
-    class Search(NamedTuple):
-        turn: Array
-        position: Array
-        value: Array
-        slope: Array
-        step: Array
-        memory: Any
 
-    def unfinished(search: Search) -> Array:
-        return (search.turn < _STEPS_A_ROUND) & (jnp.abs(search.slope).max() > _TOLERANCE)
-
-    def try_step(search: Search) -> Search:
-        position = search.position - search.step
-        value, slope = cost(position)
-        direction, memory = direction_of.update(slope, search.memory, position)
-        direction = jnp.where(search.turn == 0, slope, direction)
-        direction = jnp.where(direction @ slope > 0, direction, slope)
-        direction /= jnp.maximum(jnp.abs(direction).max() / _LONGEST_STEP, 1)
-        taken = Search(search.turn + 1, position, value, slope, direction, memory)
-        halved = search._replace(turn=search.turn + 1, step=search.step / 2)
-        return jax.tree.map(partial(jnp.where, value < search.value), taken, halved)
-
-    origin = jnp.zeros(whitening.size)
-    start = Search(
-        jnp.asarray(0),
-        origin,
-        jnp.asarray(jnp.inf),
-        origin + jnp.inf,
-        origin,
-        direction_of.init(origin),
-    )
-    end = lax.while_loop(unfinished, try_step, start)
-    parameters, _ = from_position(end.position, density, whitening)
-    return end.position, jnp.abs(end.slope).max(), parameters
+def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Point]:
+    """From the origin, by L-BFGS. A step that goes downhill is halved."""
+    (init, update), position = _lbfgs(), np.zeros(objective.size)
+    point, step = objective.at(position), None
+    memory = init(position)
+    for _ in range(_STEPS_A_ROUND):
+        if np.abs(point.slope).max() <= _TOLERANCE:
+            break
+        if step is None:
+            direction, memory = update(-point.slope, memory, position)
+            step = -np.asarray(direction)
+            if not (position.any() and step @ point.slope > 0):
+                step = point.slope  # In whitened coordinates, this is nearly Newton's step.
+            step = step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        tried = objective.at(position + step)
+        rise, rise_by_slopes = tried.value - point.value, (tried.slope + point.slope) @ step / 2
+        if np.isfinite(rise_by_slopes) and (rise_by_slopes if abs(rise) < _ROUNDING else rise) > 0:
+            position, point, step = position + step, tried, None
+        else:
+            step = step / 2
+    return position, point

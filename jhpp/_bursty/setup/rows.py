@@ -13,10 +13,10 @@ from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
 
-_LANES = (1, 2, 4, 8)
-_TILE_IN_ROWS = 0.6
+_LANES = (1, 2, 4, 8, 16)
+_TILE_IN_ROWS = 1.0
 """About what a tile costs beyond its rows."""
-_ROWS_A_BLOCK = 1024
+_ROWS_A_BLOCK = 4096
 
 
 class _Entries(NamedTuple):
@@ -60,7 +60,7 @@ def lay_out_rows(
     tiles = -(-lengths // lanes)
     n_tiles = round_up(tiles.sum(), 32)
     blocks = max(-(-n_tiles * lanes // _ROWS_A_BLOCK), 2)
-    width = -(-n_tiles // (blocks * 8 * shards)) * 8 * shards
+    width = -(-n_tiles // (blocks * 16 * shards)) * 16 * shards
     within = np.arange(len(kept)) - starts.repeat(lengths)
     block, column = np.divmod((tiles.cumsum() - tiles).repeat(lengths) + within // lanes, width)
     place = (block * lanes + within % lanes) * width + column
@@ -75,13 +75,16 @@ def lay_out_rows(
     rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
     if cells.is_binned:
         rows.count[rows.weight == 0] = 1
-    spare = (0, round_up(len(order), 256) - len(order))
-    by_day = np.argsort(entries.day[order], kind="stable")
-    return rows, DayIndex(
-        np.pad(place[row][by_day].astype(np.int32), spare),
-        np.pad(entries.day[order][by_day].astype(np.int32), spare, constant_values=len(stock)),
-        np.bincount(entries.day, entries.constant, len(stock)).astype(float),
-    )
+    return rows, _day_index(entries, order, place[row], len(stock))
+
+
+def _day_index(entries: _Entries, order: np.ndarray, places: np.ndarray, days: int) -> DayIndex:
+    """`places` are those of the entries in this `order`. The days are padded too."""
+    by_day, padded = np.argsort(entries.day[order], kind="stable"), round_up(days, 32)
+    counts = np.bincount(entries.day, minlength=padded)
+    row = np.full((padded, round_up(counts.max(), 32)), np.iinfo(np.int32).max, np.int32)
+    row[np.arange(row.shape[1]) < counts[:, None]] = places[by_day]
+    return DayIndex(row, np.bincount(entries.day, entries.constant, padded).astype(float))
 
 
 def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:

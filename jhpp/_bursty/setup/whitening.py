@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._bursty.kernels.likelihood import SplitTable
-from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening
+from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening, in_precision
+from jhpp._bursty.model.days import MIN_LOG_HEIGHT
 from jhpp._bursty.model.prior import Basis, Hyperparameters, variances, with_fixed_signs
 
 _MAX_SCALE_DEVIATION = 0.5
@@ -50,20 +51,18 @@ def build_whitening(
         pull = ((deviation * linear)[..., None, :] @ vectors)[..., 0, :]
         levels.insert(0, LevelWhitening(deviation, vectors, vectors**2, values, pull))
         if depth:
-            back, nodes = (
-                vectors / deviation[..., None],
-                len(parents[depth - 2]) if depth > 1 else 1,
-            )
+            back, nodes = vectors / deviation[..., None], parents[depth - 1].max() + 1
             is_child = (parents[depth - 1] == np.arange(nodes)[:, None]).astype(float)
             messages = (back * (values / (1 + values))[..., None, :]) @ back.mT
             precision = np.tensordot(is_child, messages, (1, 1)).swapaxes(0, 1)
             linear = is_child @ (back @ (pull / (1 + values))[..., None])[..., 0]
     of_scatter = expansion.scatter_information + hyper.scatter_root @ hyper.scatter_root.T
-    return Whitening(
+    whitening = Whitening(
         tuple(levels),
         Affine(expansion.scales, _covariance_root(_scales_precision(expansion, hyper, levels))),
         Affine(expansion.scatter, _covariance_root(of_scatter)),
     )
+    return in_precision(whitening, np.float32)  # Any change of variables is exact, rounded or not.
 
 
 def _stock_likelihoods(
@@ -71,7 +70,7 @@ def _stock_likelihoods(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's precision and linear term, in its coefficients."""
     logs = expansion.log_curves.cumsum(0)
-    heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=-300))[..., None, :]
+    heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=MIN_LOG_HEIGHT))[..., None, :]
     left, right = (heights * side.T for side in (table.left, table.right))
     jacobian = left / left.sum(-1, keepdims=True) - right / right.sum(-1, keepdims=True)
     logits = (jacobian @ expansion.log_curves[..., None])[..., 0]

@@ -30,14 +30,17 @@ from jhpp._poisson.samplers.base import COMPONENT_STEPS, SliceSampler
 from jhpp._poisson.samplers.collapsed import CollapsedSampler
 from jhpp._poisson.samplers.paper import PaperSampler, PlainPaperSampler
 from jhpp._poisson.setup.capacity import Capacity, default_capacity, with_capacity
+from jhpp._poisson.setup.dispersion import share_of_uneven_pairs
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.plan import Plan
 from jhpp._poisson.setup.trades import Trades
 from jhpp._poisson.setup.warm_start import warm_start
 from jhpp._posterior.posterior import Posterior
+from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
 
 SAMPLERS = ("accelerated", "collapsed", "paper")
+_WARMUP = 1000
 
 
 class PoissonModel(Model):
@@ -89,7 +92,16 @@ class PoissonModel(Model):
         return thinning.append(run, condensed)
 
     @staticmethod
+    def usual_warmup(method: Any) -> int:
+        return _WARMUP
+
+    @staticmethod
     def choose(events: Events, prior: Any, settings: Settings) -> tuple[Prior, Settings]:
+        if settings.method != "mcmc":
+            raise InputError(
+                f"The paper's model has only method=\"mcmc\", and not {settings.method!r}. "
+                'For method="mode", give model="bursty" too.'
+            )
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
         settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
         one_of("component_step", settings.component_step, COMPONENT_STEPS)
@@ -102,6 +114,14 @@ class PoissonModel(Model):
                 "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
             )
             warnings.warn(message, stacklevel=3)
+        if not observations(events).is_binned and (share := share_of_uneven_pairs(events)):
+            warnings.warn(
+                f"These events come in bursts that the paper's model does not allow for: {share:.0%} "
+                "of neighbouring short intervals differ by two standard errors, where it expects "
+                "5%. Its chains may not converge, and its intervals may be wrong. Give "
+                'model="bursty", or --model bursty.',
+                stacklevel=3,
+            )
         return prior, settings
 
     @staticmethod
@@ -120,6 +140,7 @@ class PoissonModel(Model):
         ]
         if observations(events).is_binned:
             lines.append("A few events a day stand in for the bars, which is an approximation.")
+            lines.append('model="bursty" fits the bars themselves.')
         return lines
 
     @staticmethod

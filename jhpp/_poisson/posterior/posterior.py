@@ -10,8 +10,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
+from scipy import special
 
 from jhpp._data.events import Events, observations
+from jhpp._poisson.model.franchise import log_dirichlet
 from jhpp._poisson.model.prior import PARAMETERS, Prior, base_measure
 from jhpp._poisson.posterior import curves, predictive, replicates
 from jhpp._poisson.posterior.beta_functions import beta_densities
@@ -22,19 +24,20 @@ from jhpp._poisson.posterior.mixture import mixture_of
 from jhpp._posterior.export import dataset
 from jhpp._posterior.posterior import (
     SAMPLE,
+    EventPosterior,
     HeldOut,
-    Posterior,
     Replicates,
     SimulatedDays,
     Variables,
 )
+from jhpp._utils.errors import InputError
 
 _UNSEEN = 4
 """In a replicate, this many dishes from H stand for the rest of the stick."""
 
 
 @dataclass(frozen=True)
-class PoissonPosterior(Posterior):
+class PoissonPosterior(EventPosterior):
     """The draws, with their prior. A fit of many days keeps its `day_weights` apart."""
 
     prior: Prior
@@ -83,10 +86,28 @@ class PoissonPosterior(Posterior):
         return total * weights @ beta_densities(theta.alpha, theta.beta, x)
 
     def simulate_fitted(self, rng: np.random.Generator) -> SimulatedDays:
+        self._refuse_bars()
         return predictive.replicate_days(rng, self.for_days.measures)
 
     def simulate_new(self, rng: np.random.Generator, node: int, count: int) -> SimulatedDays:
+        self._refuse_bars()
         return predictive.new_days(rng, self.measures, node, count)
+
+    def predict(
+        self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
+    ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
+        """Each new day takes the γ of one of its stock's past days. Bars are as many pseudo-events."""
+        nodes, counts = [self.node(None, x) for x in like.groups], np.array(list(map(len, like.times)))
+        below = {node: self.tree.days_under(node) for node in set(nodes)}
+        past = self.tree.first_day + np.array([rng.choice(below[node], count) for node in nodes]).T
+        drawn = []
+        for draw, days in zip(self.spread_draws(count), past, strict=True):
+            stocks = mixture_of(rng, self.measures, draw, nodes, _UNSEEN)
+            shapes = self.draws.concentrations[draw][days, None] * stocks.weights
+            own = stocks._replace(weights=special.softmax(log_dirichlet(rng, shapes), 1))
+            drawn.append(replicates.replicate(rng, own, counts, edges, np.ones(1)))
+        names = {of: of if of in drawn[0] else "trades" for of in observations(like).kinds}
+        return {of: np.array([one[name][1] for one in drawn], float) for of, name in names.items()}
 
     def replicate(
         self,
@@ -149,6 +170,13 @@ class PoissonPosterior(Posterior):
 
     def day_variables(self) -> Variables:
         return {"weight": ((*SAMPLE, "node", "dish"), self.for_days.draws.weights)}
+
+    def _refuse_bars(self) -> None:
+        if observations(self.events).is_binned:
+            raise InputError(
+                "A fit of bars knows no trades to simulate. Use fit.forecast(bins), or fit with "
+                'model="bursty", which simulates bars.'
+            )
 
     def _totals(self, node: int, mean_day: bool) -> Float[np.ndarray, "chain draw"]:
         """A day's Λ. A new day takes that of a past day under its group, or their mean."""

@@ -1,0 +1,159 @@
+"""The bursty model behind the `Model` interface."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jhpp._bursty.fitting import budgets, saving
+from jhpp._bursty.fitting.problem import build_problem
+from jhpp._bursty.kernels.samplers import ADAPTING, HMCSampler, NormalSampler, State
+from jhpp._bursty.model.cells import Cells
+from jhpp._bursty.model.prior import Draws
+from jhpp._bursty.posterior.export import read_groups
+from jhpp._bursty.posterior.posterior import BurstyPosterior
+from jhpp._bursty.setup.inputs import Inputs
+from jhpp._bursty.setup.mode import Mode, find_mode
+from jhpp._data.binning import width_text
+from jhpp._data.events import Events, outline, session_of
+from jhpp._data.tree import Tree
+from jhpp._inference import memory
+from jhpp._inference.chain import chain_seeds
+from jhpp._inference.model import Model, SavedFit
+from jhpp._inference.problem import Problem
+from jhpp._inference.run_state import Run, Settings
+from jhpp._inference.stopping import RunLength
+from jhpp._inference.verdict import Verdict, assess_convergence
+from jhpp._posterior.posterior import Posterior
+from jhpp._utils.errors import InputError
+from jhpp._utils.validation import one_of
+
+SAMPLERS = {"mcmc": HMCSampler(), "mode": NormalSampler()}
+"""By `method`."""
+_MAX_RHAT = 1.01
+
+
+class BurstyModel(Model):
+    """Gaussian curves over the tree of groups, and days that are Pólya trees around them."""
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.data)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        session = session_of(self.data.events)
+        return Inputs.of(self.cells, self.tree, session, max(len(self.devices), 1))
+
+    @property
+    def is_mcmc(self) -> bool:
+        return self.settings.method == "mcmc"
+
+    def check_memory(self, draws: int, start: Run | None = None) -> None:
+        needed = budgets.estimate(self.cells, self.tree, self.settings.chains, draws, self.is_mcmc)
+        memory.check(needed, start is None, self.devices, self.data.world)
+
+    def start(self) -> Run:
+        """The chains start around the mode."""
+        data, settings, inputs = self.data, self.settings, self.inputs
+        own = [device for device in self.devices if device in jax.local_devices()] or [None]
+        mode = find_mode(self.cells, self.tree.parents[-1], inputs.density, inputs.rough, own[0])
+        mode = self._agreed(mode)
+        start, sampler = inputs.start(mode, self.is_mcmc), SAMPLERS[settings.method]
+        rngs = (chain_seeds(settings, chain)[1] for chain in range(settings.chains))
+        blank = start.blank._replace(log_likelihood=start.blank.log_likelihood[: len(data.counts)])
+        none = Draws._make(np.zeros((settings.chains, 0, *x.shape), x.dtype) for x in blank)
+        shared = data.events, self.tree, data.part, settings.seed, None
+        posterior = BurstyPosterior(*shared, none, self.cells, mode)
+        return Run(settings, posterior, {}, tuple(sampler.init(rng, start) for rng in rngs))
+
+    def warm_start(self, old: Run) -> Run:
+        """The new mode is a better start than the old chains, whose coordinates have changed."""
+        return self.start()
+
+    def lengths(self) -> list[RunLength]:
+        if self.is_mcmc:
+            rows = np.count_nonzero(self.inputs.density.rows.weight)
+            return budgets.mcmc_lengths(int(rows), self.settings.thin)
+        size = len(self.cells.amounts) * self.tree.first_day * len(self.cells.grid)
+        return [budgets.normal_length(size, self.settings.thin)]
+
+    def problem(self, start: Run) -> Problem:
+        mode: Mode = start.posterior.mode
+        target = self.inputs.target(mode, self._agreed(self.inputs.whitening(mode)))
+        sampler, days = SAMPLERS[self.settings.method], len(self.data.counts)
+        return build_problem(sampler, target, days, self.devices, self.data.world)
+
+    @staticmethod
+    def usual_warmup(method: Any) -> int:
+        return ADAPTING if method == "mcmc" else 0
+
+    @staticmethod
+    def choose(events: Events, prior: Any, settings: Settings) -> tuple[None, Settings]:
+        one_of("method", settings.method, tuple(SAMPLERS))
+        given = {
+            "prior": prior is not None,
+            "sampler": settings.sampler is not None,
+            "component_step": settings.component_step != "slice",
+            "hierarchical=False": not settings.hierarchical,
+        }
+        if name := next((name for name in given if given[name]), None):
+            raise InputError(
+                f"{name} is only for the paper's model. Leave it out, or give model=\"poisson\"."
+            )
+        return None, settings
+
+    @staticmethod
+    def assess(table: pd.DataFrame, run: Run) -> Verdict:
+        if run.settings.method == "mcmc":
+            return assess_convergence(table, run, _MAX_RHAT)
+        if run.posterior.mode.is_found:
+            text = (
+                "Approximation: the mode was found, and the intervals are those of a normal "
+                'approximation around it. For the posterior itself, give method="mcmc".'
+            )
+            return Verdict(True, text, True)
+        text = (
+            "NOT CONVERGED: the search for the mode did not settle, so do not trust this "
+            'approximation. Give method="mcmc".'
+        )
+        return Verdict(False, text, False)
+
+    @staticmethod
+    def update_length(run: Run) -> RunLength:
+        return RunLength(run.settings.warmup, len(run.epochs), run.settings.thin)
+
+    @staticmethod
+    def describe(run: Run) -> list[str]:
+        posterior, seed = run.posterior, run.settings.seed
+        width = width_text(posterior.cells.width)
+        first = f"Bursty model fitted to {outline(posterior.events)}, in cells of {width}."
+        if run.settings.method == "mcmc":
+            return [first, run.describe_length(), f"Hamiltonian Monte Carlo, seed {seed}."]
+        draws = posterior.stocks.count
+        return [first, f"{draws:,} draws from a normal approximation at the mode, seed {seed}."]
+
+    @staticmethod
+    def state_group(state: State) -> xr.Dataset:
+        return saving.state_group(state)
+
+    @staticmethod
+    def read(saved: SavedFit) -> tuple[Posterior, tuple[State, ...]]:
+        events, settings = saved.events, saved.settings
+        shared = events, Tree.of(events.groups), saved.part, settings.seed, None
+        chains = (saved.groups[f"chain_{index}"] for index in range(settings.chains))
+        posterior = BurstyPosterior(*shared, *read_groups(saved.groups))
+        return posterior, tuple(map(saving.read_state, chains))
+
+    @staticmethod
+    def fingerprint(run: Run) -> Iterator[Any]:
+        for state in run.states:
+            yield from (state.epoch, state.position)
+
+    def _agreed(self, arrays: Any) -> Any:
+        """The first process's arrays, as another kind of processor may round them differently."""
+        return jax.tree.map(lambda x: self.data.world.gather(x)[0], arrays)

@@ -1,0 +1,42 @@
+"""A chain of the bursty model in the saved file. The names here are the format."""
+
+from typing import Any
+
+import xarray as xr
+
+from jhpp._bursty.kernels.samplers import Adaptation, State
+from jhpp._bursty.model.prior import Draws
+from jhpp._bursty.posterior.export import PARAMETERS
+
+_STATE = {
+    "epoch": ("epoch", ()),
+    "position": ("position", ("coordinate",)),
+    "rough_log_density": ("rough_log_density", ()),
+    "slope": ("slope", ("coordinate",)),
+    "rounding": ("rounding", ()),
+}
+"""Each saved name, with its field and its dimensions."""
+_DRAW = PARAMETERS | {"log_likelihood": ("log_likelihood", ("padded_day",))}
+_TUNING: dict[str, Any] = {
+    "tuning_log_step_size": ("log_step_size", ()),
+    "tuning_log_step_size_avg": ("log_step_size_avg", ()),
+    "tuning_step": ("step", ()),
+    "tuning_avg_error": ("avg_error", ()),
+    "tuning_mu": ("mu", ()),
+}
+
+
+def state_group(state: State) -> xr.Dataset:
+    parts = (state, _STATE), (state.draw, _DRAW), (state.tuning, _TUNING)
+    return xr.Dataset(
+        {x: (dims, getattr(part, y)) for part, names in parts for x, (y, dims) in names.items()}
+    )
+
+
+def read_state(group: xr.Dataset) -> State:
+    def fields(names: dict[str, Any]) -> dict[str, Any]:
+        return {field: group[name].values for name, (field, _) in names.items()}
+
+    return State(
+        **fields(_STATE), draw=Draws(**fields(_DRAW)), tuning=Adaptation(**fields(_TUNING))
+    )

@@ -1,0 +1,52 @@
+"""The sizes of single trades. The model gives only each cell's lots, and says nothing of these.
+
+To simulate or score a trade, its size follows the histogram of its stock's fitted trades.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._data.events import Events
+
+
+class SizeHistogram(NamedTuple):
+    """The distinct sizes in order, and how many trades had each."""
+
+    sizes: Int[np.ndarray, " distinct"]
+    counts: Int[np.ndarray, " distinct"]
+
+    @classmethod
+    def of(cls, events: Events, days: Sequence[int]) -> "SizeHistogram":
+        """Of these days. If they hold no trades in this process, it is that of all the days."""
+        days = [day for day in days if len(events.times[day])] or range(len(events))
+        pooled = np.concatenate([np.ones(1, int), *(np.asarray(events.sizes[x]) for x in days)])
+        return cls(*np.unique(pooled, return_counts=True))
+
+    def log_probability(self, sizes: Int[np.ndarray, " trades"]) -> Float[np.ndarray, " trades"]:
+        """Witten and Bell's smoothing, toward a law with a heavy tail: 1 / (size (size + 1))."""
+        at = np.searchsorted(self.sizes, sizes).clip(max=len(self.sizes) - 1)
+        seen, distinct = np.where(self.sizes[at] == sizes, self.counts[at], 0), len(self.sizes)
+        return np.log((seen + distinct / sizes / (sizes + 1.0)) / (self.counts.sum() + distinct))
+
+    def share_out(
+        self,
+        rng: np.random.Generator,
+        trades: Int[np.ndarray, " cells"],
+        extra: Float[np.ndarray, " cells"],
+    ) -> Int[np.ndarray, " trades"]:
+        """Each trade's size, cell after cell. They add up to each cell's own lots.
+
+        Sizes are drawn from the histogram, and their extra lots are then scaled to the cell's.
+        """
+        cell = np.repeat(np.arange(len(trades)), trades)
+        weights = rng.choice(self.sizes - 1.0, len(cell), p=self.counts / self.counts.sum())
+        first = trades.cumsum() - trades
+        is_bare = (trades > 0) & (np.bincount(cell, weights, len(trades)) == 0)
+        weights[(first + (rng.random(len(trades)) * trades).astype(int))[is_bare]] = 1
+        running = np.append(0, weights.cumsum())
+        share = (running[1:] - running[first[cell]]) / np.bincount(cell, weights, len(trades))[cell]
+        done = (extra.cumsum() - extra)[cell] + np.round(share * extra[cell])
+        return 1 + np.diff(done, prepend=0).astype(np.int64)

@@ -1,0 +1,48 @@
+"""The days and the prior as the kernels take them, still on the host."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jhpp._bursty.kernels.likelihood import DayIndex
+from jhpp._bursty.kernels.samplers import Start, Target
+from jhpp._bursty.kernels.target import Density, Whitening, in_precision
+from jhpp._bursty.model.cells import Cells
+from jhpp._bursty.model.prior import Draws, hyperparameters
+from jhpp._bursty.setup.mode import Mode
+from jhpp._bursty.setup.rows import lay_out_rows, split_table
+from jhpp._bursty.setup.whitening import build_whitening
+from jhpp._data.session import Session
+from jhpp._data.tree import Tree
+
+
+class Inputs(NamedTuple):
+    """`rough` is `density` in float32."""
+
+    density: Density
+    rough: Density
+    days: DayIndex
+
+    @classmethod
+    def of(cls, cells: Cells, tree: Tree, session: Session, shards: int = 1) -> "Inputs":
+        *parents, stock = tree.parents
+        breaks = session.to_times(np.array(session.edges[1:-1:2], np.int64))
+        hyper = hyperparameters(cells.grid, breaks.tolist(), len(tree.parents))
+        rows, days = lay_out_rows(cells, stock, shards)
+        density = Density(rows, split_table(cells), hyper, tuple(parents), cells.is_binned)
+        return cls(density, in_precision(density, np.float32), days)
+
+    def whitening(self, mode: Mode) -> Whitening:
+        density = self.density
+        return build_whitening(mode.expansion, density.table, density.hyper, density.parents)
+
+    def target(self, mode: Mode, whitening: Whitening) -> Target:
+        return Target(self.density, self.rough, whitening, mode.position, self.days)
+
+    def start(self, mode: Mode, with_days: bool) -> Start:
+        """Without `with_days`, a draw holds no log likelihood."""
+        channels, _, cells = mode.expansion.log_curves.shape
+        nodes = 1 + sum(map(len, self.density.parents))
+        shapes = (channels, nodes, cells), mode.expansion.scales.shape, mode.expansion.scatter.shape
+        by_day = np.zeros(len(self.days.constant) * with_days)
+        return Start(mode.position, Draws._make([*(np.zeros(x, "f4") for x in shapes), by_day]))

@@ -1,0 +1,48 @@
+"""The cells that a day is summed into, by the bursty model and by the checks of any model."""
+
+from functools import lru_cache
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._data.binning import edges_of
+from jhpp._data.events import Events, observations, session_of
+from jhpp._data.session import MINUTE, SECOND, Session
+
+_CELL = 5 * MINUTE
+_MIN_CELLS = 24
+"""A session too short for this many cells of five minutes gets narrower ones."""
+
+
+def cell_width(events: Events) -> int:
+    """In nanoseconds: five minutes, or for bars the least multiple of the finest that is as long."""
+    observed, length = observations(events), session_of(events).length
+    wanted = min(_CELL, max(length // _MIN_CELLS // SECOND, 1) * SECOND)
+    lengths = {hours: session_of(events, day).length for hours, day in one_day_each(events).items()}
+    bars = ((hours, observed.own_edges(day)) for day, hours in enumerate(events.sessions))
+    widths = [np.diff(edges).max() * lengths[hours] for hours, edges in bars if edges is not None]
+    finest = max(round(min(widths, default=wanted) / SECOND), 1) * SECOND
+    return -(-wanted // finest) * finest
+
+
+def one_day_each(events: Events) -> dict[tuple[str, ...] | None, int]:
+    """A day that has each of the sessions."""
+    return {hours: day for day, hours in enumerate(events.sessions)}
+
+
+def day_in_cells(
+    events: Events, day: int, width: int
+) -> tuple[Float[np.ndarray, " edges"], dict[str, Float[np.ndarray, " cells"]]]:
+    """The edges of a day's cells, and each kind of amount in them. No bar is split."""
+    observed, edges = observations(events), cell_edges(session_of(events, day), width)
+    if observed.is_binned:
+        bars = observed.in_bins(day, edges)
+        return bars.edges, {"volume": bars.volume}
+    return edges, {of: observed.amounts(day, of, edges) for of in observed.kinds}
+
+
+@lru_cache(maxsize=64)
+def cell_edges(session: Session, width: int) -> Float[np.ndarray, " edges"]:
+    edges = edges_of(session, session.bins(width))
+    edges.flags.writeable = False
+    return edges
