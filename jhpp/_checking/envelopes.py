@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jhpp._posterior.posterior import Posterior
+from jhpp._checking.coverage import REPLICATES
+from jhpp._data.events import observations
+from jhpp._posterior.posterior import EventPosterior
 
-REPLICATES = 199
 CELLS = np.linspace(0, 1, 79)
 """Five minutes each, in New York."""
 
@@ -52,19 +53,22 @@ def cumulative(amounts: Float[np.ndarray, "*rest cells"]) -> Float[np.ndarray, "
 
 
 def envelopes(
-    rng: np.random.Generator, posterior: Posterior, days: Sequence[int]
+    rng: np.random.Generator, posterior: EventPosterior, days: Sequence[int]
 ) -> dict[str, Envelope]:
-    """Of `"trades"`; and with sizes, of `"volume"` and `"sizes"` too."""
-    events, drawn = (
-        posterior.events,
-        posterior.replicate(rng, days, CELLS, SIZE_CLASSES, REPLICATES),
-    )
-    observed = {"trades": [np.histogram(events.times[day], CELLS)[0] for day in days]}
+    """Of `"trades"`; and with sizes, of `"volume"` and `"sizes"` too.
+
+    Bars keep their own edges, and their volumes are scaled to the model's number of events.
+    """
+    events, seen = posterior.events, observations(posterior.events)
+    edges = CELLS if (own := seen.own_edges(days[0])) is None else own
+    drawn = posterior.replicate(rng, days, edges, SIZE_CLASSES, REPLICATES)
+    amounts = [seen.amounts(day, "trades", edges) for day in days]
+    observed = {"trades": [x * (posterior.counts[d] / x.sum()) for d, x in zip(days, amounts, strict=True)]}
     if events.has_sizes:
         trades = [(events.times[day], np.asarray(events.sizes[day], float)) for day in days]
         observed["volume"] = [np.histogram(t, CELLS, weights=q)[0] for t, q in trades]
         observed["sizes"] = [np.histogram(q, [*SIZE_CLASSES, np.inf])[0] for _, q in trades]
-    return {name: Envelope(np.array(seen, float), *drawn[name]) for name, seen in observed.items()}
+    return {name: Envelope(np.array(x, float), *drawn[name]) for name, x in observed.items()}
 
 
 def _compared(seen: np.ndarray, again: np.ndarray) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
+from jhpp._data.events import Events
 from jhpp._posterior.posterior import KINDS, Posterior
 
 _MAX_DAYS = 400
@@ -47,9 +48,9 @@ class Residuals(NamedTuple):
         return float(correlation), float(2 * special.ndtr(-abs(correlation) * pairs**0.5))
 
 
-def checked_days(posterior: Posterior, most: int) -> list[int]:
+def checked_days(events: Events, most: int) -> list[int]:
     """The days whose trades are here, or an even spread of them."""
-    days = np.flatnonzero([len(day) for day in posterior.events.times])
+    days = np.flatnonzero([len(day) for day in events.times])
     return days[np.linspace(0, len(days) - 1, min(len(days), most)).round().astype(int)].tolist()
 
 
@@ -57,7 +58,7 @@ def residuals(rng: np.random.Generator, posterior: Posterior) -> Residuals:
     posterior = posterior.for_days
     chain, draw = rng.integers(posterior.shape)
     one = posterior.select([chain], [draw])
-    days = checked_days(posterior, _MAX_DAYS)
+    days = checked_days(posterior.events, _MAX_DAYS)
     done = one.curves(_GRID, [posterior.tree.first_day + day for day in days])
     found = []
     for day, curve in zip(days, done[KINDS.index("trades"), 0, 0], strict=True):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._checking import envelopes
+from jhpp._checking import coverage, envelopes
 from jhpp._checking.checks import Checks, findings_of
 from jhpp._checking.findings import Findings
 from jhpp._data.events import observations
@@ -24,6 +24,7 @@ def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
     events = found.posterior.events
     if observations(events).is_binned:
         raise InputError("Bars have no gaps between trades. Draw plots.envelope instead.")
+    _need_events(found, "the gaps between events")
     ax, pooled, x = axes.axes_or_new(ax), np.sort(found.gaps.pooled), np.linspace(0, 1, 501)
     reach = 1.36 / len(pooled) ** 0.5
     ax.fill_between(x, x - reach, x + reach, color=axes.BLUE, alpha=0.25, linewidth=0)
@@ -41,6 +42,9 @@ def envelope(
 ) -> Axes:
     """What was observed, inside 90% of the days that the posterior draws in its place.
 
+    The paper's model draws events from the day's own fit. For bars, and in the bursty model, the
+    days are new ones of the same stock.
+
     Args:
         of: `"volume"` or `"trades"` for one day's curve, or `"sizes"` for all the days' sizes.
         day: An index. The default is the first day that has trades.
@@ -50,19 +54,13 @@ def envelope(
     if of == "sizes":
         if not events.has_sizes:
             raise InputError("These events have no sizes to draw. Give of='trades'.")
+        _need_events(found, "the sizes of single trades")
         return _sizes(found, axes.axes_or_new(ax))
     day = found.days[0] if day is None else day_index(day, len(events))
     if not len(events.times[day]):
         raise InputError(f"Day {day} has no events. Give one that has, such as {found.days[0]}.")
-    cells, at = found.cells, found.days.index(day) if day in found.days else None
-    if at is None:
-        cells, at = (
-            envelopes.envelopes(np.random.default_rng(found.seed), found.posterior, [day]),
-            0,
-        )
-    own, ax = cells.get(of, cells["trades"]), axes.axes_or_new(ax)
-    seen, again = (envelopes.cumulative(x[..., at, :]) for x in (own.observed, own.replicated))
-    middle, x = np.median(again, 0), envelopes.CELLS[1:]
+    (x, seen, again), ax = _curves(found, of, day), axes.axes_or_new(ax)
+    middle = np.median(again, 0)
     axes.band(ax, x, again - middle, label="90% of replicates")
     ax.plot(x, seen - middle, color=axes.ORANGE, label="observed")
     axes.on_the_clock(ax, events, day)
@@ -73,6 +71,43 @@ def envelope(
     axes.in_percent(ax)
     axes.legend(ax)
     return ax
+
+
+def intervals(checks: Checks, *, ax: Axes | None = None) -> Axes:
+    """How much of the real days each kind of 90% interval holds, with two standard errors."""
+    found, ax = findings_of(checks), axes.axes_or_new(ax)
+    shown = [check for check in found.checks if check.name in found.coverages]
+    low, high = (coverage.NOMINAL + sign * coverage.TOLERANCE for sign in (-1, 1))
+    ax.axvspan(low, high, color=axes.BLUE, alpha=0.15, linewidth=0)
+    ax.axvline(coverage.NOMINAL, color=axes.BLUE, linewidth=1)
+    for row, check in enumerate(shown):
+        own, colour = found.coverages[check.name], axes.BLUE if check.passed else axes.ORANGE
+        ax.errorbar(own.share, row, xerr=2 * own.error, fmt="o", color=colour)
+    ax.set_yticks(range(len(shown)), [check.name for check in shown], fontsize="small")
+    ax.set(ylim=(len(shown) - 0.5, -0.5), xlim=(min(ax.get_xlim()[0], 0.8), 1.005))
+    ax.xaxis.set_major_formatter("{x:.0%}")
+    axes.titled(ax, found.posterior.tree.paths[0], "held by 90% intervals")
+    return ax
+
+
+def _need_events(found: Findings, what: str) -> None:
+    if not found.has_events:
+        raise InputError(
+            f"Only the paper's model describes {what}, and the bursty model sees sums by cell. "
+            'Draw plots.envelope of the volume or the trades, or fit with model="poisson".'
+        )
+
+
+def _curves(found: Findings, of: str, day: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends of a day's cells, and the share done by each: as seen, and in the replicates."""
+    if not found.has_events and found.predicted:
+        kinds = found.predicted.get(day) or found.predict([day])[day]
+        new = kinds.get(of) or next(iter(kinds.values()))
+        return new.edges[1:], new.done()[0], new.done()[1:]
+    cells = found.cells if day in found.days else found.envelopes([day])
+    own, at = cells.get(of, cells["trades"]), found.days.index(day) if day in found.days else 0
+    seen, again = (envelopes.cumulative(x[..., at, :]) for x in (own.observed, own.replicated))
+    return np.linspace(0, 1, len(seen) + 1)[1:], seen, again
 
 
 def _sizes(found: Findings, ax: Axes) -> Axes:

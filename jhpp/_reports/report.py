@@ -5,16 +5,20 @@ from functools import partial
 
 from jhpp import plots
 from jhpp._api.fit import Fit, Group, posterior_of, result_of
-from jhpp._checking.checks import findings_of
-from jhpp._data.events import Events, observations, stock_table
+from jhpp._checking.checks import Checks, findings_of
+from jhpp._checking.coverage import REPLICATES
+from jhpp._checking.unusual import CHANCE
+from jhpp._data.events import Events, stock_table
 from jhpp._data.summary import reason_rows
 from jhpp._inference.summary import diagnostic_rows, settings_lines
+from jhpp._plots.checks import intervals
 from jhpp._plots.curves import busiest_stocks
 from jhpp._reports.page import Drawing, Page
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import name_of
 
-_MAX_STOCKS = 12
+_MAX_STOCKS, _MAX_UNUSUAL = 12, 20
+_AMONG = "One day's curve, among days that the posterior draws in its place."
 
 
 def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed: int) -> Page:
@@ -86,21 +90,39 @@ def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:
 
 
 def _checks(page: Page, fit: Fit, later: Events | None, seed: int) -> None:
-    checks, events = fit.check(later, seed=seed), fit.events
-    page.text(findings_of(checks).verdict(), checks.passed)
+    checks = fit.check(later, seed=seed)
+    found = findings_of(checks)
+    page.text(found.verdict(), checks.passed)
     if not fit.converged:
         page.text("The chains have not converged, which may by itself fail a check.")
-    page.table(findings_of(checks).rows(), words=True)
+    page.table(found.rows(), words=True)
     if later is None:
         page.text("For the held-out score, give later days with --held-out FILE.")
-    drawings: list[Drawing] = []
-    if not observations(events).is_binned:
+    page.figures(_of_checks(checks))
+    if found.unusual:
+        page.heading("Unusual days")
+        chance = CHANCE * len(found.observed.kinds)
+        page.text(
+            f"These stray further from their stock's curve than all {REPLICATES} days simulated in "
+            f"their place. Up to {chance:.0%} of days would by chance."
+        )
+        page.table(found.unusual_rows()[: 1 + _MAX_UNUSUAL], words=True)
+        page.figures(
+            ("unusual-day", _AMONG, partial(plots.envelope, checks, x.of, day=x.day))
+            for x in found.unusual[: 0 if found.has_events else 2]
+        )
+
+
+def _of_checks(checks: Checks) -> Iterator[Drawing]:
+    found = findings_of(checks)
+    if found.coverages:
+        caption = "Real days among simulated ones. Lines are two standard errors; orange fails."
+        yield "intervals", caption, partial(intervals, checks)
+    if found.has_events:
         caption = "Under the model the lines agree. Bursts put the observed one above at the left."
-        drawings.append(("residuals", caption, partial(plots.residuals, checks)))
-    for of in ("trades", "volume") if events.has_sizes else ("trades",):
-        caption = "One day's curve, among days that the posterior draws in its place."
-        drawings.append((f"{of}-envelope", caption, partial(plots.envelope, checks, of)))
-    if events.has_sizes:
+        yield "residuals", caption, partial(plots.residuals, checks)
+    for of in found.observed.kinds:
+        yield f"{of}-envelope", _AMONG, partial(plots.envelope, checks, of)
+    if found.has_events and found.posterior.events.has_sizes:
         caption = "The counts by size, among the posterior's."
-        drawings.append(("sizes-envelope", caption, partial(plots.envelope, checks, "sizes")))
-    page.figures(drawings)
+        yield "sizes-envelope", caption, partial(plots.envelope, checks, "sizes")

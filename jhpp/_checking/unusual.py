@@ -1,0 +1,74 @@
+"""Days that stray further from their stock's curve than any of their replicates do."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jhpp._checking.coverage import REPLICATES, Predicted
+from jhpp._data.events import Events, observations
+
+CHANCE = 2 / (REPLICATES + 1)
+"""At most how often one kind of amount on a day from the model itself is called unusual."""
+
+_SCREEN = np.linspace(0, 1, 27)
+_SUSPECTS = 16
+
+
+class UnusualDay(NamedTuple):
+    """A day, and where its curve is furthest from the expected one.
+
+    Attributes:
+        of: The kind of amount that strays most.
+        ratio: How far it strays, over the furthest of its replicates.
+        time, ahead: Where the gap is widest, and the share by which the day is ahead there.
+    """
+
+    day: int
+    of: str
+    ratio: float
+    time: float
+    ahead: float
+
+
+def unusual_days(predicted: Mapping[int, Mapping[str, Predicted]]) -> list[UnusualDay]:
+    """The most unusual comes first."""
+    found = [
+        max((_judged(day, of, own) for of, own in kinds.items()), key=lambda x: x.ratio)
+        for day, kinds in predicted.items()
+    ]
+    return sorted((day for day in found if day.ratio > 1), key=lambda day: -day.ratio)
+
+
+def suspects(events: Events) -> list[int]:
+    """The days that are least like their stock's others, by a measure that needs no replicates."""
+    observed, days = observations(events), np.flatnonzero(list(map(len, events.times)))
+    stocks = pd.factorize(pd.Series(events.groups))[0][days]
+    noise = 0 if observed.is_binned else 1 / np.array([len(events.times[day]) for day in days])
+    scores = []
+    for of in observed.kinds:
+        amounts = np.array([observed.amounts(day, of, _SCREEN) for day in days]).clip(min=0)
+        shares = amounts / amounts.sum(1, keepdims=True)
+        usual = pd.DataFrame(shares).groupby(stocks).transform("mean").to_numpy()
+        for squares, by_chance in zip(_distances(shares, usual) ** 2, (0.75, 6), strict=True):
+            typical = pd.Series(squares).groupby(stocks).transform("median").to_numpy()
+            scores.append(squares / (typical + by_chance * noise + 1e-12))
+    return days[np.argsort(-np.max(scores, 0))[:_SUSPECTS]].tolist()
+
+
+def _distances(
+    shares: Float[np.ndarray, "rows cells"], usual: Float[np.ndarray, "#rows cells"]
+) -> Float[np.ndarray, "2 rows"]:
+    """The widest gap between the cumulative curves, and Hellinger's distance between the cells."""
+    gap = np.abs((shares - usual).cumsum(1)).max(1)
+    return np.stack([gap, np.linalg.norm(np.sqrt(shares) - np.sqrt(usual), axis=1)])
+
+
+def _judged(day: int, of: str, predicted: Predicted) -> UnusualDay:
+    shares = predicted.shares().clip(min=0)
+    usual = shares.mean(0, keepdims=True)
+    distances, gaps = _distances(shares, usual), (shares - usual)[0].cumsum()
+    ratio, widest = distances[:, 0] / (distances[:, 1:].max(1) + 1e-9), np.abs(gaps).argmax()
+    return UnusualDay(day, of, float(ratio.max()), predicted.edges[widest + 1], gaps[widest])
