@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jhpp._bursty.kernels.beta import log_beta_binomial, log_beta_density, softplus
-from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MIN_LOG_HEIGHT
+from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MAX_SHORTFALL, MIN_LOG_HEIGHT
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.special import simd_log
 
@@ -28,6 +28,7 @@ class Rows(NamedTuple):
         count: What is being split. For bars, it is relative to a usual day's volume.
         offset: For extra lots, the logit of the trades' split.
         by_amount, by_size: What the `Scatter` of those names multiply.
+        lean, inverse_share: The `trend_covariates`.
         weight: How many days the row stands for. It is 0 for padding.
         index: Each tile's place in an array over (channel, stock, split).
     """
@@ -38,6 +39,8 @@ class Rows(NamedTuple):
     offset: Float[Any, "blocks lanes tiles"]
     by_amount: Float[Any, "blocks lanes tiles"]
     by_size: Float[Any, "blocks lanes tiles"]
+    lean: Float[Any, "blocks lanes tiles"]
+    inverse_share: Float[Any, "blocks lanes tiles"]
     weight: Float[Any, "blocks lanes tiles"]
     index: Int[Any, "blocks 1 tiles"]
 
@@ -57,12 +60,14 @@ class DayIndex(NamedTuple):
 class SplitTable(NamedTuple):
     """The splits of every layout, end to end. `design` maps a `Scatter` to a log concentration.
 
-    `left` and `right` are those of `Splits`, times the cells' widths.
+    The others are those of `Splits`, with `left` and `right` times the cells' widths.
     """
 
     left: Float[Any, "cells splits"]
     right: Float[Any, "cells splits"]
     design: Float[Any, "parameters splits"]
+    parent: Int[Any, " splits"]
+    side: Float[Any, " splits"]
 
 
 class _RowParameters(NamedTuple):
@@ -118,7 +123,10 @@ def _by_row(
 
     of_stock = scatter[..., :N_NAMED].reshape(-1, N_NAMED)
     own = Scatter.of(gather(of_stock, rows.index // logits.shape[-1]))
-    logit, narrow = (gather(x.ravel(), rows.index) for x in (logits, scatter @ table.design))
+    expected = jax.nn.sigmoid(table.side * logits[..., table.parent])
+    by_split = logits, scatter @ table.design, expected
+    logit, narrow, expected = (gather(x.ravel(), rows.index) for x in by_split)
+    logit += own.trend * rows.lean * (1 - _clip(expected * rows.inverse_share, 0, MAX_SHORTFALL))
     narrow += own.by_amount * rows.by_amount
     others = None
     if is_binned:

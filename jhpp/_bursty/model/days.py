@@ -1,8 +1,9 @@
 """The distribution of a day around its stock's curve, written plainly with NumPy.
 
 A day's total is halved again and again down a binary tree, as in a Pólya tree. Each split is a
-mixture of two beta distributions, a narrow and a wide one, that both have the curve's own split as
-their mean. So a day's expected shares are exactly the curve's.
+mixture of two beta distributions, a narrow and a wide one, that have the same mean: the curve's own
+split, leaning a little the way that the split above it did. The lean averages to nothing, so a
+day's expected shares are the curve's.
 
 This is the reference for the jitted likelihood, and it simulates days and gives their posterior.
 """
@@ -11,7 +12,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -25,6 +26,10 @@ LOG_CONCENTRATIONS = (-8.0, 18.0)
 """A split's logit and log concentration are held within these, where float32 cannot overflow."""
 MIN_LOG_HEIGHT = -40.0
 """A cell's log intensity counts as no further than this below the day's highest."""
+MAX_SHORTFALL = 3.0
+"""A side with under a third of its expected share makes its split lean no further."""
+_MIN_FOR_A_TREND = 30
+"""A split of fewer events than this shows only chance, and its children do not follow it."""
 
 Values = Float[np.ndarray, "..."]
 
@@ -142,12 +147,38 @@ def trade_logits(left: Values, right: Values) -> Values:
     return np.log(np.maximum(left, 1) / np.maximum(right, 1))
 
 
+def trend_covariates(
+    splits: Splits, wholes: Values, is_binned: bool, which: Any = slice(None)
+) -> tuple[Values, Values]:
+    """For some splits: a signed weight, and the parent's amount over their own.
+
+    `wholes` are the amounts of the first channel in all the splits.
+    """
+    own, above = wholes[..., which], wholes[..., splits.parent[which]]
+    weight = 1 if is_binned else 1 - _MIN_FOR_A_TREND / np.maximum(above, _MIN_FOR_A_TREND)
+    lean = 2.0 * splits.side[which] * weight * (own > 0)
+    return lean, np.where(lean != 0, above / np.maximum(own, 1e-12 * above + 1e-300), 0)
+
+
+def day_logits(
+    stock: StockDraws, splits: Splits, logits: Values, wholes: Values, which: Any = slice(None)
+) -> Float[np.ndarray, "channels draws some"]:
+    """The curve's logits of some splits, with the first channel's leaning as their parents did."""
+    lean, inverse_share = trend_covariates(splits, wholes, stock.is_binned, which)
+    expected = special.expit(splits.side[which] * logits[0][:, splits.parent[which]])
+    surplus = 1 - np.minimum(expected * inverse_share, MAX_SHORTFALL)
+    found = logits[..., which].copy()
+    found[0] += Scatter.of(stock.scatter[0][:, None]).trend * lean * surplus
+    return found
+
+
 def log_likelihood(
     stock: StockDraws, layout: Layout, amounts: Float[np.ndarray, "channels own_cells"]
 ) -> Float[np.ndarray, " draws"]:
     """Of one day's cells, given its totals."""
     splits, found = layout.splits, np.zeros(stock.scatter.shape[1])
-    (left, right), logits = splits.sides(amounts), _logits(stock, layout)
+    left, right = splits.sides(amounts)
+    logits = day_logits(stock, splits, _logits(stock, layout), left[0] + right[0])
     for channel in range(len(amounts)):
         own = logits[channel] + channel * trade_logits(left[0], right[0])
         law = split_law(stock, channel, splits, own, left + right)
@@ -172,11 +203,12 @@ def draw_days(
     logits, splits = _logits(stock, layout), layout.splits
     amounts = np.zeros((*logits.shape[:2], layout.n_cells))
     amounts[..., 0] = totals  # Until it is split, an amount stays in its first cell.
+    wholes = np.zeros(logits.shape[1:])
     for generation in _generations(splits):
         some = splits.select(generation)
         whole = amounts[..., some.start]
-        left = np.zeros_like(whole)
-        for channel, own in enumerate(logits[..., generation]):
+        left, wholes[:, generation] = np.zeros_like(whole), whole[0]
+        for channel, own in enumerate(day_logits(stock, splits, logits, wholes, generation)):
             own = own + channel * trade_logits(left[0], whole[0] - left[0])
             share = split_law(stock, channel, some, own, whole).draw(rng)
             if channel:
@@ -208,7 +240,8 @@ def draw_day_shares(
     is_wanted = ((splits.start <= cells[:, None]) & (cells[:, None] < splits.stop)).any(0)
     some, wanted = splits.select(is_wanted), np.flatnonzero(is_wanted).tolist()
     left, right = some.sides(amounts)
-    for channel, own in enumerate(logits[..., is_wanted]):
+    wholes = np.add(*splits.sides(amounts[0]))
+    for channel, own in enumerate(day_logits(stock, splits, logits, wholes, is_wanted)):
         own = own + channel * trade_logits(left[0], right[0])
         law = split_law(stock, channel, some, own, left + right)._replace(log_one_sided=None)
         law = law.given(left[channel], right[channel])

@@ -24,6 +24,8 @@ class Splits(NamedTuple):
         width: The length of both sides together, as a share of an ordinary day.
         depth: The depth at which the ordinary day's own splits are about as wide.
         at_open, at_close: Whether it touches that end of the day. The whole day counts for neither.
+        parent, side: The split above it, and 1 if it divides that one's left side or −1 if its
+            right. The first split is its own parent, with a side of 0.
     """
 
     start: Int[np.ndarray, " splits"]
@@ -35,6 +37,8 @@ class Splits(NamedTuple):
     depth: Int[np.ndarray, " splits"]
     at_open: Bool[np.ndarray, " splits"]
     at_close: Bool[np.ndarray, " splits"]
+    parent: Int[np.ndarray, " splits"]
+    side: Int[np.ndarray, " splits"]
 
     def select(self, which: Any) -> Splits:
         return Splits._make(x[which] for x in self)
@@ -87,19 +91,20 @@ class Layout:
 
     @cached_property
     def splits(self) -> Splits:
-        spans, forks = [(0, self.n_cells)], list[tuple[int, int, int]]()
-        for start, stop in spans:
+        spans, forks = [(0, self.n_cells, 0, 0)], list[tuple[int, ...]]()
+        for start, stop, *above in spans:
             if stop - start > 1:
-                forks.append((start, middle := (start + stop) // 2, stop))
-                spans += [(start, middle), (middle, stop)]
-        first, mid, last = np.array(forks, int).reshape(-1, 3).T
+                middle = (start + stop) // 2
+                spans += [(start, middle, len(forks), 1), (middle, stop, len(forks), -1)]
+                forks.append((start, middle, stop, *above))
+        first, mid, last, parent, side = np.array(forks, int).reshape(-1, 5).T
         done = np.vstack([np.zeros(len(self.grid) - 1), self.overlap.cumsum(0)])
         width = (self.edges[last] - self.edges[first]) * min(self.length, 1.0)
         depth = np.round(-np.log2(width)).astype(int).clip(0, depths(self.grid) - 1)
         at_open, at_close = first == 0, last == self.n_cells
         sides = done[mid] - done[first], done[last] - done[mid]
         ends = at_open & ~at_close, at_close & ~at_open
-        return Splits(first, mid, last, *sides, width, depth, *ends)
+        return Splits(first, mid, last, *sides, width, depth, *ends, parent, side)
 
 
 def depths(grid: Float[np.ndarray, " edges"]) -> int:

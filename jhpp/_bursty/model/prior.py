@@ -59,6 +59,7 @@ class Scatter(NamedTuple):
         at_open, at_close: Added to the log concentration of the splits at that end of the day.
         by_amount: Its slope in the log of what is being split, relative to the stock's usual.
         by_size: For extra lots, its slope in the log of their number for each trade.
+        trend: How far a split leans the way that its parent did, as on a day that slows all day.
         log_trades: For bars, of the trades that a usual day's volume is worth. It sets how often
             a small volume falls all on one side.
         log_max_trades: For bars, of the most that any volume is worth, which allows for halts.
@@ -71,6 +72,7 @@ class Scatter(NamedTuple):
     at_close: Any
     by_amount: Any
     by_size: Any
+    trend: Any
     log_trades: Any
     log_max_trades: Any
     by_depth: Any
@@ -92,6 +94,7 @@ _SCATTER = Scatter(
     at_close=(0.0, 0.5),
     by_amount=(0.0, 0.5),
     by_size=(0.0, 0.5),
+    trend=(0.1, 0.2),
     log_trades=(7.0, 2.0),
     log_max_trades=(3.5, 1.0),
     by_depth=(3.5, 2.0),

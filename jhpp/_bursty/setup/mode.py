@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._bursty.kernels.likelihood import log_likelihood
 from jhpp._bursty.kernels.target import Density, Whitening, from_position, stock_logits
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import masses, mean_logits
+from jhpp._bursty.model.layouts import Splits
 from jhpp._bursty.model.prior import Parameters
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
@@ -151,7 +152,8 @@ def _rough_curves(
 def _expand(objective: _Objective, cells: Cells, last: Expansion) -> Expansion:
     """The derivatives at `last`'s parameters. The second are secants, about a deviation long.
 
-    Each split, and each stock's scatter, has a likelihood of its own. So all can be moved at once.
+    Stocks share no terms, and a split shares some only with its parent and children. So every
+    other generation of splits can be moved at once.
     """
     shares = masses(last.log_curves, cells.grid)
     logits = np.concatenate([mean_logits(shares, x.splits) for x in cells.layouts], -1)
@@ -160,7 +162,10 @@ def _expand(objective: _Objective, cells: Cells, last: Expansion) -> Expansion:
         return objective.slopes(logits + logit_shift, last.scatter + scatter_shift)
 
     step = (last.information + 9) ** -0.5
-    information = (at(-step, 0).by_logit - at(step, 0).by_logit) / (2 * step)
+    is_odd, information = np.concatenate([_is_odd(x.splits) for x in cells.layouts]), np.zeros(())
+    for moved in (is_odd, ~is_odd):
+        change = at(-step * moved, 0).by_logit - at(step * moved, 0).by_logit
+        information = information + moved * change / (2 * step)
     shifts = _SCATTER_STEP * np.eye(last.scatter.shape[-1])
     hessian = np.stack([at(0, -x).by_scatter - at(0, x).by_scatter for x in shifts], -1)
     values, vectors = np.linalg.eigh((hessian + hessian.mT) / (4 * _SCATTER_STEP))
@@ -169,6 +174,14 @@ def _expand(objective: _Objective, cells: Cells, last: Expansion) -> Expansion:
         information=information.clip(min=0),
         scatter_information=(vectors * values.clip(min=0)[..., None, :]) @ vectors.mT,
     )
+
+
+def _is_odd(splits: Splits) -> Bool[np.ndarray, " splits"]:
+    """Whether each split has an odd number of ancestors."""
+    found = np.zeros(len(splits.parent), bool)
+    for split in range(1, len(found)):
+        found[split] = ~found[splits.parent[split]]
+    return found
 
 
 @cache

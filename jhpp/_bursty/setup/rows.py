@@ -8,7 +8,7 @@ from scipy import special
 
 from jhpp._bursty.kernels.likelihood import DayIndex, Rows, SplitTable
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.days import covariates, is_random, log_binomial, trade_logits
+from jhpp._bursty.model.days import covariates, is_random, log_binomial, trade_logits, trend_covariates
 from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
@@ -20,7 +20,7 @@ _ROWS_A_BLOCK = 4096
 
 
 class _Entries(NamedTuple):
-    """Every split of every day that is random. The first six fields are those of `Rows`."""
+    """Every split of every day that is random. The first eight fields are those of `Rows`."""
 
     left: np.ndarray
     right: np.ndarray
@@ -28,6 +28,8 @@ class _Entries(NamedTuple):
     offset: np.ndarray
     by_amount: np.ndarray
     by_size: np.ndarray
+    lean: np.ndarray
+    inverse_share: np.ndarray
     index: np.ndarray
     day: np.ndarray
     constant: np.ndarray
@@ -40,7 +42,9 @@ def split_table(cells: Cells) -> SplitTable:
     ends[Scatter._fields.index("at_close")] = splits.at_close
     by_depth = splits.depth == np.arange(depths(cells.grid))[:, None]
     left, right = ((side * np.diff(cells.grid)).T for side in (splits.left, splits.right))
-    return SplitTable(left, right, np.vstack([ends, by_depth]))
+    sizes = [len(x.splits.depth) for x in cells.layouts]
+    parent = splits.parent + np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return SplitTable(left, right, np.vstack([ends, by_depth]), parent, splits.side.astype(float))
 
 
 def lay_out_rows(
@@ -48,7 +52,7 @@ def lay_out_rows(
 ) -> tuple[Rows, DayIndex]:
     """The rows, with a number of tiles a block that `shards` divides, and which days they are of."""
     entries = _entries(cells, stock)
-    keys = [entries.index] if cells.is_binned else [*entries[5::-1], entries.index]
+    keys = [entries.index] if cells.is_binned else [*entries[7::-1], entries.index]
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
     if not cells.is_binned:  # Small counts repeat from day to day.
@@ -71,7 +75,7 @@ def lay_out_rows(
         return array
 
     index = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
-    columns = [*(x[kept] for x in entries[:6]), np.bincount(row, minlength=len(kept))]
+    columns = [*(x[kept] for x in entries[:8]), np.bincount(row, minlength=len(kept))]
     rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
     if cells.is_binned:
         rows.count[rows.weight == 0] = 1
@@ -93,6 +97,7 @@ def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:
     for number, layout in enumerate(cells.layouts):
         days, splits = np.flatnonzero(cells.layout_of_day == number), layout.splits
         sides = splits.sides(cells.amounts[:, days, : layout.n_cells])
+        trends = trend_covariates(splits, sides[0][0] + sides[1][0], cells.is_binned)
         for channel in range(len(typical)):
             at, split = np.nonzero(is_random(channel, *sides))
             (left, right), day = (side[:, at, split] for side in sides), days[at]
@@ -108,6 +113,7 @@ def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:
                 constant = log_binomial(left[channel], right[channel])
                 constant -= whole[channel] * special.entr(shares).sum(0)
             index = (channel * stocks + stock[day].astype(np.int64)) * n_splits + first + split
-            parts.append((*own, *slopes, index, day, constant))
+            trend = (x[at, split] * (channel == 0) for x in trends)
+            parts.append((*own, *slopes, *trend, index, day, constant))
         first += len(splits.depth)
     return _Entries._make(map(np.concatenate, zip(*parts, strict=True)))

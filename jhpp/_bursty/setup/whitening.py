@@ -11,7 +11,7 @@ from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening, in_pr
 from jhpp._bursty.model.days import MIN_LOG_HEIGHT
 from jhpp._bursty.model.prior import Basis, Hyperparameters, variances, with_fixed_signs
 
-_MAX_SCALE_DEVIATION = 0.5
+_MAX_SCALE_DEVIATION = 0.35
 """A log scale's density ends in a steep wall, which longer steps would overshoot."""
 
 
