@@ -16,6 +16,7 @@ from support import (
 )
 
 import jhpp
+from jhpp._bursty.fitting.model import BurstyModel
 from jhpp._inference.chain import Chain
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.setup import inputs
@@ -39,6 +40,8 @@ def pytest_addoption(parser):
 
 def kernel_of(item):
     """The name of the test's kernel, if its arguments show that it is not the usual one."""
+    if item.path.parent.name == "bursty" and item.path.stem not in ("test_days", "test_density"):
+        return "bursty"
     given = getattr(getattr(item, "callspec", None), "params", {})
     if given.get("sampler") in ("accelerated", "paper"):
         return given["sampler"]
@@ -62,6 +65,7 @@ def _skip_sampling(pytestconfig):
     with pytest.MonkeyPatch.context() as patch:
         if pytestconfig.getoption("no_sampling"):
             patch.setattr(Chain, "advance", lambda *_: pytest.skip("It runs a chain."))
+            patch.setattr(BurstyModel, "start", lambda *_: pytest.skip("It runs a chain."))
         yield
 
 

@@ -145,6 +145,15 @@ def facts_of(fit):
     }
 
 
+def bursty_facts_of(fit):
+    """The same for the bursty model. A fitted day's curve is drawn on demand, so it is left out."""
+    run = fit._result.run
+    posterior = run.posterior
+    parts = run.states, posterior.draws, posterior.mode, posterior.cells.amounts, run.statistics
+    sums = [float(sum(np.abs(x).sum(dtype=float) for x in jax.tree.leaves(y))) for y in parts]
+    return [fit.curve([0.3]).mean(), fit.intensity([0.3], of="trades").max(), *sums]
+
+
 def standard_error(draws):
     """The Monte Carlo standard error of the mean of (chain, draw) draws."""
     data = xr.Dataset({"x": (("chain", "draw"), np.asarray(draws, float))})

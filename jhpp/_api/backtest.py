@@ -15,8 +15,8 @@ from jhpp._utils.errors import DataWarning
 from jhpp._utils.text import format_list, name_of
 from jhpp._utils.validation import check_int, flag
 
-_CHAINS = {"chains": 2, "warmup": 150, "draws": 100, "thin": 3, "sampler": "collapsed"}
-"""A forecast needs only the posterior's mean, which settles long before its intervals do."""
+_CHAINS = {"model": "bursty", "method": "mode", "chains": 1, "draws": 200}
+"""A forecast needs only the mean curve, which the approximation at the mode gives closely."""
 
 
 def backtest(
@@ -29,8 +29,8 @@ def backtest(
 ) -> Backtest:
     """Forecast each day from the days before it, beside the rolling mean and a Kalman filter.
 
-    Each date has a short fit of its own, of all the stocks' bars together. One bin ahead, a stock's
-    forecast also sees the other stocks' finished bins. An empty bin counts as one lot.
+    Each date has its own fit of all the stocks' bars, at the bursty model's mode. One bin ahead, a
+    stock's forecast also sees the other stocks' finished bins. An empty bin counts as one lot.
 
     Args:
         events: Trades or bars, with dates.

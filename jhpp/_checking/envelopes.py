@@ -63,7 +63,9 @@ def envelopes(
     edges = CELLS if (own := seen.own_edges(days[0])) is None else own
     drawn = posterior.replicate(rng, days, edges, SIZE_CLASSES, REPLICATES)
     amounts = [seen.amounts(day, "trades", edges) for day in days]
-    observed = {"trades": [x * (posterior.counts[d] / x.sum()) for d, x in zip(days, amounts, strict=True)]}
+    observed = {
+        "trades": [x * (posterior.counts[d] / x.sum()) for d, x in zip(days, amounts, strict=True)]
+    }
     if events.has_sizes:
         trades = [(events.times[day], np.asarray(events.sizes[day], float)) for day in days]
         observed["volume"] = [np.histogram(t, CELLS, weights=q)[0] for t, q in trades]

@@ -123,7 +123,9 @@ class Findings:
         """A table of the unusual days, under its header."""
         events, rows = self.posterior.events, list[Row]()
         for x in self.unusual:
-            when = events.to_clock([x.time], day=x.day)[0] if events.session else f"t = {x.time:.2f}"
+            when = (
+                events.to_clock([x.time], day=x.day)[0] if events.session else f"t = {x.time:.2f}"
+            )
             way = "ahead" if x.ahead > 0 else "behind"
             gap = f"{100 * abs(x.ahead):.0f} points {way} at {when}"
             rows.append((self._day_name(x.day), self._noun(x.of), f"{x.ratio:.2f}", gap))

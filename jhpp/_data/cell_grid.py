@@ -15,7 +15,7 @@ _MIN_CELLS = 24
 
 
 def cell_width(events: Events) -> int:
-    """In nanoseconds: five minutes, or for bars the least multiple of the finest that is as long."""
+    """In nanoseconds: five minutes, or for bars the next whole number of the finest."""
     observed, length = observations(events), session_of(events).length
     wanted = min(_CELL, max(length // _MIN_CELLS // SECOND, 1) * SECOND)
     lengths = {hours: session_of(events, day).length for hours, day in one_day_each(events).items()}

@@ -37,8 +37,6 @@ class Result:
         main = (
             self._posterior_group if with_curves else export.posterior_group(self.posterior, False)
         )
-        if self.run.settings.method != "mcmc":
-            main = main.assign_attrs(approximation="A normal approximation at the mode.")
         return export.all_groups(self.posterior, self.run.statistics, main, with_curves)
 
     @cached_property

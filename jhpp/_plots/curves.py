@@ -124,7 +124,10 @@ def compare(
         axes.on_the_clock(ax, events)
     else:
         ax.set(xlim=(0, 1), xlabel="time of day, from 0 at each one's open to 1 at its close")
-    axes.titled(ax, (), f"share of the {observations(events).noun(of)} done, less an even pace")
+    note = max(_approximate(posterior) for _, posterior, _ in entries)
+    axes.titled(
+        ax, (), f"share of the {observations(events).noun(of)} done, less an even pace{note}"
+    )
     axes.in_percent(ax)
     axes.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -166,4 +169,9 @@ def _chosen(fit: Fit, day: Any, group: Any) -> tuple[Posterior, int, list[int], 
 
 
 def _on(fit: Fit, day: int | None) -> str:
-    return "" if day is None else f" on {axes.day_name(fit.events, day % len(fit.events))}"
+    when = "" if day is None else f" on {axes.day_name(fit.events, day % len(fit.events))}"
+    return when + _approximate(posterior_of(fit))
+
+
+def _approximate(posterior: Posterior) -> str:
+    return " (approximate)" if posterior.is_approximate else ""

@@ -84,8 +84,9 @@ def _watched_curves(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def _other_parts(posterior: Posterior) -> dict[str, np.ndarray]:
-    by_day = posterior.log_likelihood
-    others = {"log likelihood": by_day.sum(-1)} if by_day.shape[-1] else {}
+    others = (
+        {} if posterior.is_approximate else {"log likelihood": posterior.log_likelihood.sum(-1)}
+    )
     for name, (dims, draws) in posterior.variables(with_curves=True).items():
         if len(dims) == 2:
             others[name] = draws

@@ -37,8 +37,12 @@ def all_groups(
     posterior: Posterior, statistics: dict[str, np.ndarray], main: xr.Dataset, with_curves: bool
 ) -> dict[str, xr.Dataset]:
     """Every group of the export. `main` is `posterior_group`'s, and `statistics` the sampler's."""
-    events, by_day, (observed, totals) = posterior.events, posterior.log_likelihood, posterior.observed
-    if by_day.shape[-1]:
+    events, by_day, (observed, totals) = (
+        posterior.events,
+        posterior.log_likelihood,
+        posterior.observed,
+    )
+    if not posterior.is_approximate:
         statistics = statistics | {"log_likelihood_sum": by_day.sum(-1)}
     names = {
         "date": ("day", [str(date or "") for date in events.dates]),
@@ -51,7 +55,8 @@ def all_groups(
         "observed_data": dataset({observed: ("day", totals)}),
         "constant_data": dataset(names),
     } | posterior.extra_groups()
-    if not by_day.shape[-1]:  # An approximation has no trajectories, and no log likelihood.
+    if posterior.is_approximate:
+        found["posterior"] = main.assign_attrs(approximation="A normal approximation at the mode.")
         del found["sample_stats"], found["log_likelihood"]
     if posterior.day_draws is not None:
         found["days"] = _days_group(posterior, with_curves)

@@ -84,6 +84,11 @@ class Posterior(ABC):
         return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
 
     @property
+    def is_approximate(self) -> bool:
+        """Whether the draws are from a normal approximation, which has no log likelihood."""
+        return not self.log_likelihood.shape[-1]
+
+    @property
     def exported_kinds(self) -> tuple[str, ...]:
         """Which of the `KINDS` the export has curves of."""
         return tuple(dict.fromkeys(["trades", *observations(self.events).kinds]))

@@ -60,7 +60,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's")
+    add(
+        "--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's"
+    )
     add("--method", choices=list(METHODS), help="mode is a quick approximation; default mcmc")
 
 

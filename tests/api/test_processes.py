@@ -79,6 +79,18 @@ def test_two_processes_equal_one(tmp_path):
         first.resume(1)
 
 
+def test_two_processes_equal_one_under_the_bursty_model(tmp_path):
+    files = write_halves(three_days(), ["A", "A", "B"], 1, tmp_path)
+    options = ["--model", "bursty", "--chains", "2", "--warmup", "0", "--draws", "6", "--quiet"]
+    codes, errors = run_two(files, [*options, "--out", tmp_path / "two"])
+    assert codes == [0, 0], errors
+    assert main(["fit", *map(str, [*files, *options, "--out", tmp_path / "one"])]) == 0
+    whole, *parts = (jhpp.load(tmp_path / x) for x in ("one/fit.nc", "two/fit.nc", "two/fit.1.nc"))
+    for part in parts:
+        np.testing.assert_allclose(*(x.curve([0.5], group="B") for x in (part, whole)), atol=0.01)
+        np.testing.assert_allclose(*(x.intensity([0.5], day=2).mean() for x in (part, whole)), 0.05)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(("name", "rounding"), [("accelerated", 1e-3), ("paper", 1e-8)])
 def test_two_processes_equal_one_on_a_tree_with_bursts(monkeypatch, tmp_path, name, rounding):

@@ -42,8 +42,8 @@ def test_data_from_the_model_passes():
     def trial(seed, scale):
         fit = fitted(events.times, events.sizes, seed, scale)
         checks = fit.check(fit.simulate(4, seed=seed), seed=seed)
-        assert len(checks.to_frame()) == 6
-        assert ("passes all 6" in str(checks)) == checks.passed == (not failures(checks))
+        assert len(checks.to_frame()) == 23
+        assert ("passes all 23" in str(checks)) == checks.passed == (not failures(checks))
         return checks.to_frame()["passed"].to_dict()
 
     assert_holds(trial)

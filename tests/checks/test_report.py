@@ -62,7 +62,7 @@ def test_the_report(stock_fit, folder):
     files = sorted((folder / "report_figures").iterdir())
     images = [base64.b64decode(x.removeprefix("data:image/png;base64,")) for x in report.sources]
     assert images == [path.read_bytes() for path in files]
-    assert len(set(images)) == 9
+    assert len(set(images)) == 10
 
 
 def test_a_folder_with_no_fit(tmp_path, capsys):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import facts_of
+from support import bursty_facts_of, facts_of
 
 import jhpp
 from jhpp._inference import storage
@@ -52,6 +52,19 @@ def test_a_fit_of_bars_keeps_them(version):
     np.testing.assert_array_equal(bars, np.load(folder / "bars.npy"))
 
 
+@pytest.mark.parametrize("name", ["mcmc.nc", "mode.nc"])
+def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(name, tmp_path):
+    folder = SAVED / "format_2" / "bursty"
+    fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
+    assert bursty_facts_of(fit) == pytest.approx(expected, 1e-9)
+    fit.save(tmp_path / name)
+    assert names_in(tmp_path / name) == names_in(folder / name)
+    before, after = fit.curve([0.5]), fit.resume(200, progress=False).curve([0.5])
+    np.testing.assert_allclose(after[:, :-200], before)
+    assert after[:, -200:].mean() == pytest.approx(before.mean(), abs=1.5 * before.std())
+    assert after[:, -200:].std() > before.std() / 3
+
+
 def names_in(path):
     """Every variable with its dimensions and type, every attribute, and the keys of the JSON."""
     with xr.open_datatree(path, engine="h5netcdf") as tree:
@@ -63,13 +76,16 @@ def names_in(path):
     return names
 
 
-ADDED_IN_VERSION_2 = {("jhpp_settings", "model")}
+ADDED_IN_VERSION_2 = {("jhpp_settings", "model"), ("jhpp_settings", "method")}
 DIVERGING = {("/sample_stats", "diverging", ("chain", "draw"), "b")}
 
 
 @pytest.mark.parametrize("name", ["fit.nc", "many_days.nc", "bars/fit.nc"])
 def test_a_fit_is_saved_under_the_released_names(name, tmp_path):
     first, second = (names_in(SAVED / f"format_{version}" / name) for version in (1, 2))
+    if name.startswith("bars"):  # Their curves are also under the name of what they measure.
+        curves = (x for x in first if x[1].endswith("trade_curve"))
+        first |= {(path, own.replace("trade", "volume"), *rest) for path, own, *rest in curves}
     assert second == first | ADDED_IN_VERSION_2 | DIVERGING
     for version, expected in [(1, first | ADDED_IN_VERSION_2), (2, second)]:
         jhpp.load(SAVED / f"format_{version}" / name).save(tmp_path / "again.nc")
@@ -80,5 +96,5 @@ def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
     old, path = SAVED / "format_1" / "checkpoint.nc", tmp_path / "run.nc"
     part = jhpp.load(old)
     jhpp.fit(part.events, part.prior, **CHECKPOINTED, checkpoint=path)
-    added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", "model")}
+    added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in ("model", "method")}
     assert names_in(path) == names_in(SAVED / "format_2" / "checkpoint.nc") == names_in(old) | added

@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from support import SMALL, bars_frame, facts_of, three_days
+from support import SMALL, bars_frame, bursty_facts_of, facts_of, three_days
 
 import jhpp
 from jhpp._inference import checkpoint, storage
@@ -46,6 +46,14 @@ bars = jhpp.read_bars(bars_frame(days=3), calendar="XNYS")
 (folder / "bars").mkdir()
 jhpp.fit(bars, chains=1, warmup=10, draws=8, sampler="collapsed").save(folder / "bars" / "fit.nc")
 np.save(folder / "bars" / "bars.npy", [np.concatenate(day) for day in bars.bars])
+
+(folder / "bursty").mkdir()
+facts = {}
+for method, events in (("mcmc", market), ("mode", bars)):
+    path = folder / "bursty" / f"{method}.nc"
+    jhpp.fit(events, model="bursty", method=method, chains=1, draws=8).save(path)
+    facts[path.name] = bursty_facts_of(jhpp.load(path))
+(folder / "bursty" / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
 
 facts = {path.name: facts_of(jhpp.load(path)) for path in sorted(folder.glob("*.nc"))}
 (folder / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")

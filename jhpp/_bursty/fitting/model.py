@@ -103,7 +103,7 @@ class BurstyModel(Model):
         }
         if name := next((name for name in given if given[name]), None):
             raise InputError(
-                f"{name} is only for the paper's model. Leave it out, or give model=\"poisson\"."
+                f'{name} is only for the paper\'s model. Leave it out, or give model="poisson".'
             )
         return None, settings
 

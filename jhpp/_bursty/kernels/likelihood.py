@@ -85,7 +85,9 @@ def mean_logits(
 ) -> Float[Array, "channels stocks splits"]:
     """The stocks' own splits. Those of the extra lots are relative to those of the trades."""
     logs = log_curves.at[1:].add(log_curves[:1])
-    heights = jnp.exp((logs - lax.stop_gradient(logs.max(-1, keepdims=True))).clip(min=MIN_LOG_HEIGHT))
+    heights = jnp.exp(
+        (logs - lax.stop_gradient(logs.max(-1, keepdims=True))).clip(min=MIN_LOG_HEIGHT)
+    )
     logits = simd_log((heights @ table.left) / (heights @ table.right))
     return logits.at[1:].add(-logits[:1])
 
@@ -196,5 +198,7 @@ def _of_volumes(
     is_shared = (rows.left > 0) & (rows.right > 0)
     one_sided = (1 + others) * jnp.where(rows.left > 0, log_p, log_q)
     sides = [jnp.where(is_shared, x, 0.5) for x in (rows.left, rows.right)]
-    shared = [log_beta_density(c * (p / (p + q)), c * (q / (p + q)), *sides) for c in concentrations]
+    shared = [
+        log_beta_density(c * (p / (p + q)), c * (q / (p + q)), *sides) for c in concentrations
+    ]
     return [jnp.where(is_shared, simd_log(p + q) + x, one_sided) for x in shared]

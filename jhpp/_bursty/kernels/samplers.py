@@ -10,7 +10,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._bursty.kernels.likelihood import DayIndex, day_log_likelihoods
-from jhpp._bursty.kernels.target import Density, Whitening, from_position, in_precision, log_density, stock_logits
+from jhpp._bursty.kernels.target import (
+    Density,
+    Whitening,
+    from_position,
+    in_precision,
+    log_density,
+    stock_logits,
+)
 from jhpp._bursty.model.prior import Draws, Parameters
 from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random

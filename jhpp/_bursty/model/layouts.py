@@ -84,7 +84,9 @@ class Layout:
         shared = np.minimum(stop, self.grid[1:]) - np.maximum(start, self.grid[:-1])
         return np.where(shared > 1e-12, shared / np.diff(self.grid), 0)
 
-    def shared_out(self, edges: Float[np.ndarray, " others"]) -> Float[np.ndarray, "own_cells bins"]:
+    def shared_out(
+        self, edges: Float[np.ndarray, " others"]
+    ) -> Float[np.ndarray, "own_cells bins"]:
         """How much of each of these cells lies in each of some other bins of the same day."""
         done = (edges - self.edges[:-1, None]) / np.diff(self.edges)[:, None]
         return np.diff(done.clip(0, 1).round(6))

@@ -1,7 +1,8 @@
 """The posterior's mode, by optax's L-BFGS in coordinates that are whitened again as it goes.
 
-The joint mode of a hierarchy has its scales at 0. But the whitened density carries a Jacobian, which
-is Laplace's approximation to integrating the curves out. So its mode is near the marginal one.
+The joint mode of a hierarchy has its scales at 0. But the whitened density carries a Jacobian,
+which is Laplace's approximation to integrating the curves out. So its mode is near the marginal
+one.
 """
 
 from collections.abc import Callable
@@ -50,7 +51,7 @@ class Mode(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """The log density at a position, with its slopes in the position, the logits and the scatter."""
+    """The log density at a position, and its slopes in the position, the logits and the scatter."""
 
     value: Any
     slope: Any

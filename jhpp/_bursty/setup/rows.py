@@ -8,7 +8,13 @@ from scipy import special
 
 from jhpp._bursty.kernels.likelihood import DayIndex, Rows, SplitTable
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.days import covariates, is_random, log_binomial, trade_logits, trend_covariates
+from jhpp._bursty.model.days import (
+    covariates,
+    is_random,
+    log_binomial,
+    trade_logits,
+    trend_covariates,
+)
 from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
@@ -17,6 +23,8 @@ _LANES = (1, 2, 4, 8, 16)
 _TILE_IN_ROWS = 1.0
 """About what a tile costs beyond its rows."""
 _ROWS_A_BLOCK = 4096
+_FEW_ROWS = 1024
+"""Rows are padded to a multiple of this, so that similar data shares a compiled kernel."""
 
 
 class _Entries(NamedTuple):
@@ -50,7 +58,7 @@ def split_table(cells: Cells) -> SplitTable:
 def lay_out_rows(
     cells: Cells, stock: Int[np.ndarray, " days"], shards: int = 1
 ) -> tuple[Rows, DayIndex]:
-    """The rows, with a number of tiles a block that `shards` divides, and which days they are of."""
+    """The rows, and which days they are of. `shards` divides the tiles of a block."""
     entries = _entries(cells, stock)
     keys = [entries.index] if cells.is_binned else [*entries[7::-1], entries.index]
     order = np.lexsort(keys)
@@ -61,8 +69,9 @@ def lay_out_rows(
 
     indices, starts, lengths = np.unique(entries.index[kept], return_index=True, return_counts=True)
     lanes = min(_LANES, key=lambda n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS))
+    lanes = lanes if len(kept) > _FEW_ROWS else 1
     tiles = -(-lengths // lanes)
-    n_tiles = round_up(tiles.sum(), 32)
+    n_tiles = round_up(tiles.sum(), _FEW_ROWS // lanes)
     blocks = max(-(-n_tiles * lanes // _ROWS_A_BLOCK), 2)
     width = -(-n_tiles // (blocks * 16 * shards)) * 16 * shards
     within = np.arange(len(kept)) - starts.repeat(lengths)
@@ -79,14 +88,15 @@ def lay_out_rows(
     rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
     if cells.is_binned:
         rows.count[rows.weight == 0] = 1
-    return rows, _day_index(entries, order, place[row], len(stock))
+    return rows, _day_index(entries, order, place[row], cells)
 
 
-def _day_index(entries: _Entries, order: np.ndarray, places: np.ndarray, days: int) -> DayIndex:
+def _day_index(entries: _Entries, order: np.ndarray, places: np.ndarray, cells: Cells) -> DayIndex:
     """`places` are those of the entries in this `order`. The days are padded too."""
+    channels, days, own_cells = cells.amounts.shape
     by_day, padded = np.argsort(entries.day[order], kind="stable"), round_up(days, 32)
     counts = np.bincount(entries.day, minlength=padded)
-    row = np.full((padded, round_up(counts.max(), 32)), np.iinfo(np.int32).max, np.int32)
+    row = np.full((padded, channels * own_cells), np.iinfo(np.int32).max, np.int32)
     row[np.arange(row.shape[1]) < counts[:, None]] = places[by_day]
     return DayIndex(row, np.bincount(entries.day, entries.constant, padded).astype(float))
 

@@ -99,7 +99,7 @@ class PoissonModel(Model):
     def choose(events: Events, prior: Any, settings: Settings) -> tuple[Prior, Settings]:
         if settings.method != "mcmc":
             raise InputError(
-                f"The paper's model has only method=\"mcmc\", and not {settings.method!r}. "
+                f'The paper\'s model has only method="mcmc", and not {settings.method!r}. '
                 'For method="mode", give model="bursty" too.'
             )
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
@@ -116,9 +116,9 @@ class PoissonModel(Model):
             warnings.warn(message, stacklevel=3)
         if not observations(events).is_binned and (share := share_of_uneven_pairs(events)):
             warnings.warn(
-                f"These events come in bursts that the paper's model does not allow for: {share:.0%} "
-                "of neighbouring short intervals differ by two standard errors, where it expects "
-                "5%. Its chains may not converge, and its intervals may be wrong. Give "
+                f"These events come in bursts that the paper's model does not allow for: "
+                f"{share:.0%} of neighbouring short intervals differ by two standard errors, where "
+                "it expects 5%. Its chains may not converge, and its intervals may be wrong. Give "
                 'model="bursty", or --model bursty.',
                 stacklevel=3,
             )

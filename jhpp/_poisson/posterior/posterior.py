@@ -96,8 +96,11 @@ class PoissonPosterior(EventPosterior):
     def predict(
         self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
     ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
-        """Each new day takes the γ of one of its stock's past days. Bars are as many pseudo-events."""
-        nodes, counts = [self.node(None, x) for x in like.groups], np.array(list(map(len, like.times)))
+        """Each takes the γ of one of its stock's past days. Bars are drawn as pseudo-events."""
+        nodes, counts = (
+            [self.node(None, x) for x in like.groups],
+            np.array(list(map(len, like.times))),
+        )
         below = {node: self.tree.days_under(node) for node in set(nodes)}
         past = self.tree.first_day + np.array([rng.choice(below[node], count) for node in nodes]).T
         drawn = []

@@ -1,0 +1,136 @@
+"""The jitted density against SciPy, and against the plain one."""
+
+import jax
+import numpy as np
+import pytest
+from bursty_support import (
+    RNG,
+    awkward_bars,
+    awkward_trades,
+    bars_of,
+    draw_prior,
+    model_of,
+    plain_log_likelihoods,
+    trades,
+    volumes,
+)
+from scipy import special, stats
+
+import jhpp
+from jhpp._bursty.kernels import beta, samplers
+from jhpp._bursty.kernels.target import from_position, in_precision, log_density
+from jhpp._bursty.model import prior
+from jhpp._bursty.setup import mode
+from jhpp._inference.loop import Schedule, advance
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.mark.parametrize(("dtype", "error"), [("float32", 2e-3), ("float64", 1e-6)])
+def test_the_beta_densities_and_their_slopes_are_scipys(dtype, error):
+    rng = RNG(0)
+    c, mean = np.exp(rng.uniform(-3, 10, 5000)), special.expit(rng.normal(0, 2, 5000))
+    a, b, n = c * mean, c * (1 - mean), np.ceil(np.exp(rng.uniform(0, 13, 5000)))
+    left, x = rng.binomial(n.astype(int), rng.beta(a, b)), rng.beta(a + 1, b + 1)
+    p, q, psi = left / n, (n - left) / n, special.digamma
+    cases = {
+        beta.log_beta_binomial: (
+            (p, q, n),
+            special.betaln(a + left, b + n - left) + n * special.entr([p, q]).sum(0),
+            psi([a + left, b + n - left]) - psi(c + n),
+        ),
+        beta.log_beta_density: (
+            (x, 1 - x),
+            (a + 0.5) * np.log(x) + (b + 0.5) * np.log1p(-x),
+            np.log([x, 1 - x]),
+        ),
+    }
+    for function, (data, value, slopes) in cases.items():
+        both = jax.jit(jax.vmap(jax.value_and_grad(function, (0, 1))))
+        found, by_shape = both(*(y.astype(dtype) for y in (a, b, *data)))
+        np.testing.assert_allclose(found, value - special.betaln(a, b), 0, error)
+        expected = (slopes - psi([a, b]) + psi(c)) * [a, b]
+        np.testing.assert_allclose(np.multiply(by_shape, [a, b]), expected, 0, error)
+
+
+def target_of(model):
+    """Any whitening will do, so this one is not at the mode."""
+    guess = mode._first_guess(model.cells, model.tree.parents[-1], model.inputs.density)
+    rough = mode.Mode(guess._replace(slope=guess.slope + 0.5), np.zeros(0), 0.0)
+    whitening = model.inputs.whitening(rough)
+    return model.inputs.target(rough._replace(position=np.zeros(whitening.size)), whitening)
+
+
+def plain_log_prior(model, drawn):
+    hyper, tree = model.inputs.density.hyper, model.tree
+    covariance = np.linalg.inv(hyper.scatter_root @ hyper.scatter_root.T)
+    found = stats.multivariate_normal.logpdf(drawn.scatter, hyper.scatter_mean, covariance).sum()
+    found += stats.norm.logpdf(drawn.scales, hyper.scales_mean, hyper.scales_deviation).sum()
+    levels = np.split(drawn.curves, np.cumsum(tree.widths[:-2]), 1)
+    deviations = np.sqrt(prior.variances(hyper.basis, drawn.scales))
+    for depth, level in enumerate(levels):
+        above = levels[depth - 1][:, tree.parents[depth - 1]] if depth else 0
+        found += stats.norm.logpdf(level, above, deviations[:, depth, None]).sum()
+    return found
+
+
+def sparse_log():
+    """Many days alike, so that one row stands for several."""
+    times = [RNG(day).random(day % 4) for day in range(300)]
+    return jhpp.Events.from_arrays(times, session=("10:00", "12:00"))
+
+
+@pytest.mark.parametrize("make", [awkward_trades, awkward_bars, sparse_log])
+def test_the_density_is_the_plain_posterior_times_the_jacobian(make):
+    model = model_of(make())
+    target, days = target_of(model), len(model.cells.layout_of_day)
+    exact = target.density, in_precision(target.whitening, float)
+
+    def flat(position):
+        return jax.numpy.concatenate([x.ravel() for x in from_position(position, *exact)[0]])
+
+    @jax.jit
+    def everything(position):
+        rough = jax.value_and_grad(log_density)(position, target.rough, target.whitening)
+        parameters = from_position(position, *exact)[0]
+        return *samplers.evaluate(position, target), parameters, jax.jacfwd(flat)(position), rough
+
+    gaps, roundings = [], []
+    for position in RNG(0).normal(0, 0.7, (3, target.whitening.size)):
+        value, draw, parameters, jacobian, (rough, slope) = jax.device_get(everything(position))
+        by_day = plain_log_likelihoods(model, jax.tree.map(lambda x: x[None], parameters))[:, 0]
+        np.testing.assert_allclose(draw.log_likelihood[:days], by_day, 0, 1e-6)
+        assert not draw.log_likelihood[days:].any()
+        plain = by_day.sum() + plain_log_prior(model, parameters) + np.linalg.slogdet(jacobian)[1]
+        gaps.append(value - plain)
+        roundings.append(value - rough)
+        step = 1e-6 * RNG(1).normal(size=len(position))
+        change = (everything(position + step)[0] - everything(position - step)[0]) / 2
+        assert slope @ step == pytest.approx(change, abs=1e-3 * 1e-6 * np.linalg.norm(slope))
+    assert np.ptp(gaps) < 1e-4
+    assert np.ptp(roundings) < 0.01
+
+
+def test_the_unit_of_bars_changes_nothing():
+    shares, coins = (model_of(bars_of(volumes() * unit)) for unit in (1, 1e-7))
+    drawn = draw_prior(RNG(0), shares, 5)
+    np.testing.assert_allclose(*(plain_log_likelihoods(x, drawn) for x in (shares, coins)), 1e-9)
+    for one, other in zip(shares.inputs.density.rows, coins.inputs.density.rows, strict=True):
+        np.testing.assert_allclose(one, other, 1e-9, 1e-12)
+
+
+def test_more_trades_take_no_more_rows():
+    few, many = (model_of(trades(per_day=n)).inputs.density.rows for n in (2000, 20_000))
+    assert few.left.shape == many.left.shape
+
+
+@pytest.mark.parametrize("make", [awkward_trades, awkward_bars])
+def test_it_lowers_for_gpus_and_tpus(make):
+    model = model_of(make())
+    target, sampler = target_of(model), samplers.HMCSampler()
+    guess = mode._first_guess(model.cells, model.tree.parents[-1], target.density)
+    state = sampler.init(RNG(0), model.inputs.start(mode.Mode(guess, target.mode, 0.0), True))
+    traced = advance.trace(np.uint64(0), state, target, Schedule(*np.ones(3, np.int64)), sampler)
+    for platform in ("cuda", "tpu"):
+        text = traced.lower(lowering_platforms=(platform,)).as_text()
+        assert "custom_call" not in text, "it calls the host, or one platform's own library"
