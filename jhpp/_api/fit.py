@@ -107,9 +107,7 @@ def fit(
     prior, settings = kind.choose(events, prior, settings)
     is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
     result = fit_mcmc.sample(kind, events, prior, settings, kept if is_fixed else None, options)
-    if not (is_fixed or result.interrupted or result.verdict.is_enough):
-        warnings.warn(result.verdict.text, stacklevel=2)
-    return _as_fit(result)
+    return _as_fit(result, is_fixed)
 
 
 def load(path: Path) -> Fit:
@@ -127,13 +125,15 @@ def _options(progress: Any, checkpoint: Any, devices: Any) -> fit_mcmc.Options:
     return fit_mcmc.Options(*choose_devices(devices), checkpoint, flag("progress", progress))
 
 
-def _as_fit(result: Result) -> Fit:
+def _as_fit(result: Result, is_fixed: bool = True) -> Fit:
     if result.interrupted:
         warnings.warn(
             f"The fit was interrupted, and keeps its {plural(len(result.run.epochs), 'draw')} a "
             "chain. To go on, call fit.resume(draws).",
             stacklevel=3,
         )
+    elif not (is_fixed or result.verdict.is_enough):
+        warnings.warn(result.verdict.text, stacklevel=3)
     return Fit(result)
 
 
@@ -311,16 +311,19 @@ class Fit:
             new_events: Only the days that are not in the fit yet.
             warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
             draws: The default is a third of the first fit's, but at least 100 if that had as many.
-                The bursty model's defaults are the first fit's own.
+                A bursty fit is updated as it was first run: until it converges, or at its length.
         """
         check_events("new_events", new_events)
-        usual, options = (
-            self._result.model.update_length(self._result.run),
-            _options(progress, checkpoint, devices),
-        )
+        model, run = self._result.model, self._result.run
+        usual, options = model.update_length(run), _options(progress, checkpoint, devices)
+        is_fixed = (warmup, draws) != (None, None) or not run.settings.cap
+        is_fixed = is_fixed or not model.updates_until_converged
         warmup = check_int("warmup", usual.warmup if warmup is None else warmup, 0)
         draws = check_int("draws", usual.draws if draws is None else draws, 1)
-        return _as_fit(fit_mcmc.update(self._result, new_events, warmup, draws, options))
+        result = fit_mcmc.update(
+            self._result, new_events, warmup, draws if is_fixed else None, options
+        )
+        return _as_fit(result, is_fixed)
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""

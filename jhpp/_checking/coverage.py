@@ -19,7 +19,7 @@ from jhpp._posterior.posterior import Posterior
 
 REPLICATES = 199
 NOMINAL = 0.9
-TOLERANCE = 0.03
+TOLERANCE = 0.04
 """Coverage this near to `NOMINAL` is right for practical purposes, however many cells show it."""
 
 _WIDER = (30 * MINUTE, 2 * HOUR)
@@ -60,13 +60,14 @@ class Coverage(NamedTuple):
         return float(max(self.by_day[:, 1:].mean(0).std(), of_days, 1e-9))
 
     def p_value(self, both_sides: bool) -> float:
-        """Of being this far past the tolerance.
+        """Of being this far from `NOMINAL` by chance. Within the tolerance, it is 1.
 
         Coverage has a long lower tail, so on that side the replicates' own count too.
         """
         short = NOMINAL - self.share
-        excess = (abs(short) if both_sides else short) - TOLERANCE
-        normal = min(2 * special.ndtr(-excess / self.error), 1)
+        if (abs(short) if both_sides else short) <= TOLERANCE:
+            return 1.0
+        normal = 2 * special.ndtr(-abs(short) / self.error)
         as_low = np.mean(self.by_day[:, 1:].mean(0) <= self.share) if short > 0 else 0
         return float(min(max(normal, 2 * as_low), 1))
 

@@ -55,7 +55,7 @@ def resume(result: Result, more: int, options: Options) -> Result:
     return _run(model, lambda: run, run, len(run.epochs) + more, options)
 
 
-def update(result: Result, new: Events, warmup: int, draws: int, options: Options) -> Result:
+def update(result: Result, new: Events, warmup: int, draws: int | None, options: Options) -> Result:
     """Fit the old days and the new ones, starting from where the chains stand."""
     run, old = result.run, result.posterior
     if not run.settings.hierarchical:
@@ -66,6 +66,7 @@ def update(result: Result, new: Events, warmup: int, draws: int, options: Option
             "Fit all the days again."
         )
     settings = replace(run.settings, warmup=warmup, cap=None, updates=run.settings.updates + 1)
+    settings = settings if draws else replace(settings, thin=1)
     data = LocalData.of(merge_events(old.events, new))
     model = result.model(data, old.prior, settings, options.devices)
     return _run(model, lambda: model.warm_start(run), run, draws, options)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import pandas as pd
@@ -35,6 +35,9 @@ class Model(ABC):
 
     Nothing costly happens until a method needs it.
     """
+
+    updates_until_converged: ClassVar[bool] = False
+    """Whether an update of a fit that stopped by itself does so too, unless given a length."""
 
     def __init__(self, data: LocalData, prior: Any, settings: Settings, devices: Devices) -> None:
         self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
@@ -93,7 +96,7 @@ class Model(ABC):
     @staticmethod
     @abstractmethod
     def update_length(run: Run) -> RunLength:
-        """The default length of a run that adds days to this one."""
+        """The length of a run that adds days to this one, where it is not given."""
 
     @staticmethod
     @abstractmethod

@@ -23,7 +23,9 @@ def failures(checks):
 
 def test_ties_are_held_exactly_nine_times_in_ten():
     assert coverage.inside(RNG(0).poisson(0.3, (200, 7))).mean() == pytest.approx(0.9)
-    assert coverage.inside(np.arange(200.0)[:, None]).tolist() == [0] * 10 + [1] * 180 + [0] * 10
+    assert coverage.inside(np.arange(200.0)[:, None]) == pytest.approx(
+        np.repeat([0, 1, 0], [10, 180, 10])
+    )
 
 
 def test_days_from_the_model_pass(market_fit, volume_fit):
@@ -53,10 +55,10 @@ def test_later_days_with_another_curve_fail(volume_fit):
     assert failures(volume_fit.check(later)) >= {"Held-out days", "Held-out cumulative volume"}
 
 
-def test_days_that_repeat_one_spike_at_random_fail_in_the_fit_itself():
-    days = np.ones((40, 24)) + RNG(0).uniform(0, 0.05, (40, 24))
-    days[np.arange(40), RNG(1).integers(0, 24, 40)] += 10
-    assert "Volume in 5min cells" in failures(bursty_fit(bars_of(days)).check())
+def test_two_kinds_of_day_fail_in_the_fit_itself():
+    days = volumes(days=60, concentration=5000)
+    days[::2] = days[::2, ::-1]
+    assert "Cumulative volume" in failures(bursty_fit(bars_of(days)).check())
 
 
 def test_the_papers_model_fails_on_bars_that_it_does_not_follow(bars_fit):
@@ -74,11 +76,11 @@ def test_the_report_names_an_unusual_day_among_many(tmp_path, monkeypatch):
     """There are more days than are checked evenly, and this one is not among those."""
     monkeypatch.setattr(page, "_DPI", 30)
     days = volumes(days=200, concentration=400)
-    days[101, 18] += days[101].sum()
+    days[102, 18] += days[102].sum()
     fit = bursty_fit(bars_of(days), method="mode")
-    checks, date = fit.check(), str(fit.events.dates[101])
-    assert 101 not in checks._findings.days
-    assert checks._findings.unusual[0].day == 101
+    checks, date = fit.check(), str(fit.events.dates[102])
+    assert 102 not in checks._findings.days
+    assert checks._findings.unusual[0].day == 102
     assert date in str(checks)
     fit.save(tmp_path / "fit.nc")
     assert main(["report", str(tmp_path)]) == 0

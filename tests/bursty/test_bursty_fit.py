@@ -38,10 +38,10 @@ def batch(fit):
 def test_it_stops_by_itself_and_tells_the_stocks_apart(market_fit):
     assert market_fit.converged
     assert "at most 1.01" in " ".join(str(market_fit).split())
-    events = market_fit.events
-    for name, days in (("x", slice(6)), ("z", slice(12, None))):
-        seen = np.mean(np.concatenate(events.times[days]) < 0.5)
-        assert market_fit.curve("11:00", group=name).mean() == pytest.approx(seen, abs=0.04)
+    for name, early in (("x", 1.0), ("z", -0.7)):
+        done = market_fit.curve("11:00", group=name)
+        assert done.mean() == pytest.approx(1 / (1 + np.exp(-early)), abs=3 * done.std())
+        assert done.std() < 0.04
     new, sector = (market_fit.curve([0.5], group=x) for x in (("a", "new"), "a"))
     np.testing.assert_array_equal(new, sector)
 
@@ -170,7 +170,7 @@ def test_an_interrupted_fit_carries_on_from_its_checkpoint(monkeypatch, tmp_path
 
 def test_an_update_agrees_with_a_fresh_fit(market_fit):
     is_new = np.arange(18) % 6 == 5
-    old = bursty_fit(market_fit.events.select(~is_new), chains=4, draws=1000)
+    old = bursty_fit(market_fit.events.select(~is_new), chains=4, draws=None)
     updated = old.update(market_fit.events.select(is_new), progress=False)
     assert updated.converged
     one, other = (x.curve(EDGES[1:-1], group="z") for x in (updated, market_fit))

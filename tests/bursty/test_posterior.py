@@ -10,6 +10,7 @@ from bursty_support import (
     EDGES,
     HOURS,
     RNG,
+    STOCKS,
     bars_of,
     bursty_fit,
     draw_prior,
@@ -72,9 +73,10 @@ def of_parameters(model, drawn):
 @cache
 def brute_force():
     """A few trades, and each quantity's posterior mean and its error, by weighting prior draws."""
-    events = trades(days=1, per_day=5)
+    times, sizes = [[0.05, 0.1, 0.3], [0.2, 0.9], [0.6, 0.8]], [[1, 3, 1], [2, 1], [1, 2]]
+    events = jhpp.Events.from_arrays(times, sizes, STOCKS, session=HOURS)
     model = model_of(events)
-    drawn = draw_prior(RNG(0), model, 40_000)
+    drawn = draw_prior(RNG(0), model, 50_000)
     logs = plain_log_likelihoods(model, drawn).sum(0)
     weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     assert 1 / (weights @ weights) > 500

@@ -40,6 +40,8 @@ _MAX_RHAT = 1.01
 class BurstyModel(Model):
     """Gaussian curves over the tree of groups, and days that are Pólya trees around them."""
 
+    updates_until_converged = True
+
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.data)

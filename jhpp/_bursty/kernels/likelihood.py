@@ -33,16 +33,16 @@ class Rows(NamedTuple):
         index: Each tile's place in an array over (channel, stock, split).
     """
 
-    left: Float[Any, "blocks lanes tiles"]
-    right: Float[Any, "blocks lanes tiles"]
-    count: Float[Any, "blocks lanes tiles"]
-    offset: Float[Any, "blocks lanes tiles"]
-    by_amount: Float[Any, "blocks lanes tiles"]
-    by_size: Float[Any, "blocks lanes tiles"]
-    lean: Float[Any, "blocks lanes tiles"]
-    inverse_share: Float[Any, "blocks lanes tiles"]
-    weight: Float[Any, "blocks lanes tiles"]
-    index: Int[Any, "blocks 1 tiles"]
+    left: Float[Any, "*blocks lanes tiles"]
+    right: Float[Any, "*blocks lanes tiles"]
+    count: Float[Any, "*blocks lanes tiles"]
+    offset: Float[Any, "*blocks lanes tiles"]
+    by_amount: Float[Any, "*blocks lanes tiles"]
+    by_size: Float[Any, "*blocks lanes tiles"]
+    lean: Float[Any, "*blocks lanes tiles"]
+    inverse_share: Float[Any, "*blocks lanes tiles"]
+    weight: Float[Any, "*blocks lanes tiles"]
+    index: Int[Any, "*blocks 1 tiles"]
 
 
 class DayIndex(NamedTuple):

@@ -189,7 +189,7 @@ class Draws(NamedTuple):
     The normal approximation leaves `log_likelihood` with no days.
     """
 
-    log_curves: Float[Any, "chain draw channels nodes cells"]
-    scales: Float[Any, "chain draw channels levels 3"]
-    scatter: Float[Any, "chain draw channels stocks parameters"]
-    log_likelihood: Float[Any, "chain draw day"]
+    log_curves: Float[Any, "*draws channels nodes cells"]
+    scales: Float[Any, "*draws channels levels 3"]
+    scatter: Float[Any, "*draws channels stocks parameters"]
+    log_likelihood: Float[Any, "*draws day"]

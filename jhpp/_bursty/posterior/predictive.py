@@ -18,7 +18,7 @@ from jhpp._utils.errors import InputError
 _MAX_NUMBERS = 10**8
 """Of trades and cells together, in one call."""
 
-Day = tuple[int, Layout, Float[np.ndarray, "channels own_cells"]]
+Day = tuple[int, Layout, Float[np.ndarray, "channels _own_cells"]]
 """A simulated day's node, its layout and its amounts."""
 
 

@@ -9,9 +9,9 @@ from jaxtyping import Float, Int
 from jhpp._bursty.kernels.likelihood import SplitTable
 from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening, in_precision
 from jhpp._bursty.model.days import MIN_LOG_HEIGHT
-from jhpp._bursty.model.prior import Basis, Hyperparameters, variances, with_fixed_signs
+from jhpp._bursty.model.prior import Basis, Hyperparameters, Scales, variances, with_fixed_signs
 
-_MAX_SCALE_DEVIATION = 0.35
+_MAX_DEVIATIONS = Scales(log_amplitude=0.55, smoothness=np.inf, log_step=0.35)
 """A log scale's density ends in a steep wall, which longer steps would overshoot."""
 
 
@@ -91,7 +91,7 @@ def _scales_precision(
     for depth, level in enumerate(levels):
         seen = (level.information / (1 + level.information))[..., None, :]
         rotated = slopes[:, depth, None] @ level.squared * seen
-        prior = np.minimum(hyper.scales_deviation[depth], _MAX_SCALE_DEVIATION) ** -2
+        prior = np.minimum(hyper.scales_deviation[depth], _MAX_DEVIATIONS) ** -2
         found.append((rotated @ rotated.mT).sum(1) / 2 + np.diag(prior))
     return np.stack(found, 1)
 

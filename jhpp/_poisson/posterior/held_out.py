@@ -64,7 +64,7 @@ class HeldOutTrades:
                 trade_dishes = mixture.dishes[
                     rng.choice(len(weights), count, p=weights / weights.sum())
                 ]
-                times, lots = draw_trades(rng, trade_dishes, count[None])
+                times, lots, _ = draw_trades(rng, trade_dishes, count[None])
                 scores[index] += self.mean.log_density(
                     parent, times[0], lots[0] if lots else None
                 ).mean()
