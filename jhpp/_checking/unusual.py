@@ -44,7 +44,7 @@ def unusual_days(predicted: Mapping[int, Mapping[str, Predicted]]) -> list[Unusu
 
 def suspects(events: Events) -> list[int]:
     """The days that are least like their stock's others, by a measure that needs no replicates."""
-    observed, days = observations(events), np.flatnonzero(list(map(len, events.times)))
+    observed, days = observations(events), np.flatnonzero(list(map(len, events.times))).tolist()
     stocks = pd.factorize(pd.Series(events.groups))[0][days]
     noise = 0 if observed.is_binned else 1 / np.array([len(events.times[day]) for day in days])
     scores = []
@@ -55,7 +55,7 @@ def suspects(events: Events) -> list[int]:
         for squares, by_chance in zip(_distances(shares, usual) ** 2, (0.75, 6), strict=True):
             typical = pd.Series(squares).groupby(stocks).transform("median").to_numpy()
             scores.append(squares / (typical + by_chance * noise + 1e-12))
-    return days[np.argsort(-np.max(scores, 0))[:_SUSPECTS]].tolist()
+    return [days[at] for at in np.argsort(-np.max(scores, 0))[:_SUSPECTS]]
 
 
 def _distances(

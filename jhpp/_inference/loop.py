@@ -38,8 +38,7 @@ class Chunk(NamedTuple):
     kept: Int[Any, ""]
 
 
-@partial(jax.jit, static_argnames="sampler")
-def advance(
+def run_epochs(
     key: random.Key, state: Any, target: Any, schedule: Schedule, sampler: Sampler
 ) -> Chunk:
     """Run until the schedule's end, until the draws are full, or until the chain needs the host."""
@@ -71,3 +70,6 @@ def advance(
     records = jax.tree.map(lambda x: jnp.zeros((room, *x.shape), x.dtype), shapes)
     start = Chunk(state, sampler.blank_info(), records, jnp.zeros((), int))
     return lax.while_loop(unfinished, step, start)
+
+
+advance = jax.jit(run_epochs, static_argnames="sampler")

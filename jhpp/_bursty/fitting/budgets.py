@@ -35,7 +35,7 @@ class CellsEstimate(Estimate):
 def estimate(cells: Cells, tree: Tree, chains: int, draws: int, is_mcmc: bool) -> Estimate:
     """The bytes that a fit needs."""
     (channels, days, _), n_cells = cells.amounts.shape, len(cells.grid) - 1
-    splits = min(cells.amounts.size, 7 * np.count_nonzero(cells.amounts))
+    splits = min(cells.amounts.size, 7 * int(np.count_nonzero(cells.amounts)))
     curves = channels * tree.first_day * n_cells
     a_draw = 4 * 1.2 * curves + 8 * days * is_mcmc
     return CellsEstimate(

@@ -9,7 +9,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jhpp._bursty.kernels.samplers import Target
 from jhpp._inference.devices import Devices
-from jhpp._inference.loop import Chunk, Schedule, advance
+from jhpp._inference.loop import Chunk, Schedule, run_epochs
 from jhpp._inference.problem import Problem, on_device
 from jhpp._inference.run_state import Batch
 from jhpp._inference.sampler import Sampler
@@ -29,7 +29,7 @@ class PaddedProblem(Problem):
 
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
         options = {} if self.world is None else {"out_shardings": self.device}
-        compiled = tuned_jit(advance.__wrapped__, static_argnames="sampler", **options)
+        compiled = tuned_jit(run_epochs, static_argnames="sampler", **options)
         return compiled(key, state, self.target, schedule, self.sampler)
 
     def batch(self, chunk: Chunk) -> Batch:

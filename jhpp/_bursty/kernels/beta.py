@@ -49,7 +49,9 @@ def _series(shift: float, degree: int) -> tuple[list[float], list[float]]:
         return y * (special.gammaln(y + 1 - shift) - main)
 
     nodes = np.linspace(0.004, 1 / shift, 4000)
-    values = Chebyshev.fit(nodes, scaled(nodes), degree).convert(kind=Polynomial).coef
+    values = np.array(
+        Chebyshev.fit(nodes, scaled(nodes), degree).convert(kind=Polynomial).coef, float
+    )
     return values.tolist(), (-values * np.arange(1, degree + 2)).tolist()
 
 

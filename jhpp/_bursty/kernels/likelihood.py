@@ -25,24 +25,24 @@ class Rows(NamedTuple):
 
     Attributes:
         left, right: The two sides' shares.
-        count: What is being split. For bars, it is relative to a usual day's volume.
+        whole: What is being split. For bars, it is relative to a usual day's volume.
         offset: For extra lots, the logit of the trades' split.
         by_amount, by_size: What the `Scatter` of those names multiply.
         lean, inverse_share: The `trend_covariates`.
         weight: How many days the row stands for. It is 0 for padding.
-        index: Each tile's place in an array over (channel, stock, split).
+        split: Each tile's place in an array over (channel, stock, split).
     """
 
     left: Float[Any, "*blocks lanes tiles"]
     right: Float[Any, "*blocks lanes tiles"]
-    count: Float[Any, "*blocks lanes tiles"]
+    whole: Float[Any, "*blocks lanes tiles"]
     offset: Float[Any, "*blocks lanes tiles"]
     by_amount: Float[Any, "*blocks lanes tiles"]
     by_size: Float[Any, "*blocks lanes tiles"]
     lean: Float[Any, "*blocks lanes tiles"]
     inverse_share: Float[Any, "*blocks lanes tiles"]
     weight: Float[Any, "*blocks lanes tiles"]
-    index: Int[Any, "*blocks 1 tiles"]
+    split: Int[Any, "*blocks 1 tiles"]
 
 
 class DayIndex(NamedTuple):
@@ -124,15 +124,15 @@ def _by_row(
         return x.at[index].get(mode="promise_in_bounds")
 
     of_stock = scatter[..., :N_NAMED].reshape(-1, N_NAMED)
-    own = Scatter.of(gather(of_stock, rows.index // logits.shape[-1]))
+    own = Scatter.of(gather(of_stock, rows.split // logits.shape[-1]))
     expected = jax.nn.sigmoid(table.side * logits[..., table.parent])
     by_split = logits, scatter @ table.design, expected
-    logit, narrow, expected = (gather(x.ravel(), rows.index) for x in by_split)
+    logit, narrow, expected = (gather(x.ravel(), rows.split) for x in by_split)
     logit += own.trend * rows.lean * (1 - _clip(expected * rows.inverse_share, 0, MAX_SHORTFALL))
     narrow += own.by_amount * rows.by_amount
     others = None
     if is_binned:
-        others = 1 / (jnp.exp(-own.log_trades) / rows.count + jnp.exp(-own.log_max_trades))
+        others = 1 / (jnp.exp(-own.log_trades) / rows.whole + jnp.exp(-own.log_max_trades))
     else:
         logit, narrow = logit + rows.offset, narrow + own.by_size * rows.by_size
     found = _RowParameters(logit, narrow, narrow - own.log_widening, own.wide_logit, others)

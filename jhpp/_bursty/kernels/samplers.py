@@ -152,7 +152,7 @@ class HMCSampler(_WhitenedSampler):
             steps,
         )
         exact, draw = evaluate(moved.position, target)
-        proposed = State(state.epoch, *moved, exact - moved.logdensity, draw, tuning)
+        proposed = State._make([state.epoch, *moved, exact - moved.logdensity, draw, tuning])
         passes = self.second_test(of_test, proposed.rounding - state.rounding)
         state = jax.tree.map(partial(jnp.where, passes), proposed, state)
 

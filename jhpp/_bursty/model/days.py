@@ -134,7 +134,8 @@ def split_law(
     log_weights = special.log_expit([-own.wide_logit, own.wide_logit])
     log_sides = special.log_expit(np.clip([logits, -logits], -MAX_LOGIT, MAX_LOGIT))
     if not stock.is_binned:
-        return SplitLaw(*(concentrations * np.exp(x) for x in log_sides), log_weights)
+        a, b = (concentrations * np.exp(x) for x in log_sides)
+        return SplitLaw(a, b, log_weights)
     log_trades = own.log_trades + by_amount + np.log(splits.width)
     others = np.exp(np.maximum(-np.logaddexp(-log_trades, -own.log_max_trades), -MAX_LOGIT))
     shared = -np.exp(log_sides) * np.expm1(others * log_sides)

@@ -80,7 +80,7 @@ class Scatter(NamedTuple):
     @classmethod
     def of(cls, vector: Any) -> "Scatter":
         """Name the last axis of an array."""
-        return cls(*(vector[..., at] for at in range(N_NAMED)), vector[..., N_NAMED:])
+        return cls._make([*(vector[..., at] for at in range(N_NAMED)), vector[..., N_NAMED:]])
 
 
 N_NAMED = len(Scatter._fields) - 1
@@ -125,7 +125,7 @@ def hyperparameters(
     grid: Float[np.ndarray, " edges"], breaks: Sequence[float], levels: int
 ) -> Hyperparameters:
     """`breaks` are the times at which trading pauses, and `levels` counts those above the days."""
-    mean, deviation = np.moveaxis([_ROOT_SCALES, *[_GROUP_SCALES] * (levels - 1)], -1, 0)
+    mean, deviation = np.array([_ROOT_SCALES, *[_GROUP_SCALES] * (levels - 1)]).transpose(2, 0, 1)
     named, (level, spread) = np.array(_SCATTER[:N_NAMED]), _SCATTER.by_depth
     trend = _DEPTH_TREND * (np.arange(depths(grid)) - (depths(grid) - 1) / 2)
     by_depth = spread**2 + np.outer(trend, trend) + _DEPTH_OWN**2 * np.eye(len(trend))

@@ -43,8 +43,10 @@ def variables(draws: Draws, cells: Cells) -> Variables:
 def groups(draws: Draws, cells: Cells, mode: Mode) -> dict[str, xr.Dataset]:
     """Every parameter's draws, the days' sums, and the mode."""
     channels = {"channel": _channel_names(cells)}
-    drawn = {x: ((*SAMPLE, *dims), getattr(draws, y)) for x, (y, dims) in PARAMETERS.items()}
-    sums = {
+    drawn: Variables = {
+        x: ((*SAMPLE, *dims), getattr(draws, y)) for x, (y, dims) in PARAMETERS.items()
+    }
+    sums: Variables = {
         "amount": (("channel", "day", "own_cell"), cells.amounts),
         "day_layout": ("day", cells.layout_of_day),
         "length": ("layout", [layout.length for layout in cells.layouts]),

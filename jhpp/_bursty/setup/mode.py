@@ -69,7 +69,7 @@ class _Objective:
         self.shapes = (channels, stocks, density.table.left.shape[1]), whitening.shapes.scatter
 
     def at(self, position: np.ndarray) -> _Point:
-        return self._call(position, *map(np.zeros, self.shapes), False)
+        return self._call(position, np.zeros(self.shapes[0]), np.zeros(self.shapes[1]), False)
 
     def slopes(self, logits: np.ndarray, scatter: np.ndarray) -> _Point:
         """Only `by_logit` and `by_scatter` mean anything."""
@@ -92,7 +92,7 @@ def _evaluate(
         return log_prior + log_likelihood(logits, scatter, *density.data), own
 
     (found, own), slopes = jax.value_and_grad(value, (0, 1, 2), True)(position, logits, scatter)
-    return _Point(found, *slopes, own)
+    return _Point._make([found, *slopes, own])
 
 
 def find_mode(

@@ -32,13 +32,13 @@ class _Entries(NamedTuple):
 
     left: np.ndarray
     right: np.ndarray
-    count: np.ndarray
+    whole: np.ndarray
     offset: np.ndarray
     by_amount: np.ndarray
     by_size: np.ndarray
     lean: np.ndarray
     inverse_share: np.ndarray
-    index: np.ndarray
+    split: np.ndarray
     day: np.ndarray
     constant: np.ndarray
 
@@ -60,14 +60,14 @@ def lay_out_rows(
 ) -> tuple[Rows, DayIndex]:
     """The rows, and which days they are of. `shards` divides the tiles of a block."""
     entries = _entries(cells, stock)
-    keys = [entries.index] if cells.is_binned else [*entries[7::-1], entries.index]
+    keys = [entries.split] if cells.is_binned else [*entries[7::-1], entries.split]
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
     if not cells.is_binned:  # Small counts repeat from day to day.
         is_first[1:] = np.any([np.diff(key[order]) != 0 for key in keys], 0)
     kept, row = order[is_first], is_first.cumsum() - 1
 
-    indices, starts, lengths = np.unique(entries.index[kept], return_index=True, return_counts=True)
+    indices, starts, lengths = np.unique(entries.split[kept], return_index=True, return_counts=True)
     lanes = min(_LANES, key=lambda n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS))
     lanes = lanes if len(kept) > _FEW_ROWS else 1
     tiles = -(-lengths // lanes)
@@ -83,11 +83,11 @@ def lay_out_rows(
         array.ravel()[place] = values
         return array
 
-    index = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
+    split = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
     columns = [*(x[kept] for x in entries[:8]), np.bincount(row, minlength=len(kept))]
-    rows = Rows._make([*map(padded, columns), index.reshape(blocks, 1, width)])
+    rows = Rows._make([*map(padded, columns), split.reshape(blocks, 1, width)])
     if cells.is_binned:
-        rows.count[rows.weight == 0] = 1
+        rows.whole[rows.weight == 0] = 1
     return rows, _day_index(entries, order, place[row], cells)
 
 
