@@ -49,7 +49,7 @@ def observe(rng, groups, counts, dishes):
     """New trades for these dishes, and the order into which `Events` sorts them."""
     days = draw_trades(rng, dishes, counts)
     order = np.lexsort([np.concatenate(days.times), np.repeat(np.arange(len(counts)), counts)])
-    return jhpp.Events.from_arrays(*days, groups), order
+    return jhpp.Events.from_arrays(days.times, days.sizes, groups), order
 
 
 def watched(state, events):

@@ -62,14 +62,16 @@ class Coverage(NamedTuple):
     def p_value(self, both_sides: bool) -> float:
         """Of being this far from `NOMINAL` by chance. Within the tolerance, it is 1.
 
-        Coverage has a long lower tail, so on that side the replicates' own count too.
+        Shares near 1 are skewed, so they are compared as arcsines. Nothing that a replicate
+        matches counts as rare.
         """
         short = NOMINAL - self.share
         if (abs(short) if both_sides else short) <= TOLERANCE:
             return 1.0
-        normal = 2 * special.ndtr(-abs(short) / self.error)
-        as_low = np.mean(self.by_day[:, 1:].mean(0) <= self.share) if short > 0 else 0
-        return float(min(max(normal, 2 * as_low), 1))
+        gap = np.diff(np.arcsin(np.sqrt([NOMINAL, min(self.share, 1)])))[0]
+        normal = special.ndtr(-abs(gap) * 2 * (NOMINAL * (1 - NOMINAL)) ** 0.5 / self.error)
+        as_far = np.mean((self.share - self.by_day[:, 1:].mean(0)) * np.sign(short) >= -1e-12)
+        return float(min(2 * max(normal, as_far), 1))
 
 
 def predict_days(

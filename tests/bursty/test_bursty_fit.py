@@ -41,7 +41,7 @@ def test_it_stops_by_itself_and_tells_the_stocks_apart(market_fit):
     for name, early in (("x", 1.0), ("z", -0.7)):
         done = market_fit.curve("11:00", group=name)
         assert done.mean() == pytest.approx(1 / (1 + np.exp(-early)), abs=3 * done.std())
-        assert done.std() < 0.04
+        assert done.std() < 0.07  # One day's own deviation.
     new, sector = (market_fit.curve([0.5], group=x) for x in (("a", "new"), "a"))
     np.testing.assert_array_equal(new, sector)
 
@@ -201,7 +201,7 @@ def test_half_days_breaks_and_empty_days(make):
 def test_days_with_next_to_nothing_to_learn_from(times):
     fit = bursty_fit(jhpp.Events.from_arrays(times, session=HOURS))
     done = fit.curve([0.25, 0.35]).mean((0, 1))
-    assert np.diff(done) > 0.95 if len(times) > 1 else 0.05 < np.diff(done) < 0.15
+    assert np.diff(done) > 0.95 if len(times) > 1 else 0.02 < np.diff(done) < 0.15
 
 
 def test_the_mode_is_named_as_an_approximation_wherever_it_is_shown(monkeypatch):

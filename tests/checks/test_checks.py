@@ -119,7 +119,8 @@ def test_other_days_fail_held_out_and_score_lower():
         fit = fitted(RNG(0).beta(8, 30, (3, 40)), None, seed, scale)
         return {
             "alike": not failures(fit.check(alike, seed=seed)),
-            "unlike": failures(fit.check(unlike, seed=seed)) == {"Held-out days"},
+            "unlike": "Held-out days" in (failed := failures(fit.check(unlike, seed=seed))),
+            "only those": all(name.startswith("Held-out") for name in failed),
             "scores": fit.score(unlike) < -1 < truth - 0.3 < fit.score(alike) < truth + 0.1,
         }
 
