@@ -56,9 +56,9 @@ def test_later_days_with_another_curve_fail(volume_fit):
 
 
 def test_two_kinds_of_day_fail_in_the_fit_itself():
-    days = volumes(days=60, concentration=5000)
+    days = volumes(days=200, concentration=5000)
     days[::2] = days[::2, ::-1]
-    assert "Cumulative volume" in failures(bursty_fit(bars_of(days)).check())
+    assert "Cumulative volume" in failures(bursty_fit(bars_of(days), method="mode").check())
 
 
 def test_the_papers_model_fails_on_bars_that_it_does_not_follow(bars_fit):
