@@ -4,6 +4,7 @@ The time axis runs from 0 to 1, and is labelled on the clock. `group` and `day` 
 `Fit.curve`.
 """
 
+from jhpp._plots.backtests import gain
 from jhpp._plots.checks import envelope, residuals
 from jhpp._plots.curves import compare, curve, intensity
 from jhpp._plots.data import cumulative, size_boxes, time_densities
@@ -18,6 +19,7 @@ __all__ = [
     "curve",
     "envelope",
     "fan",
+    "gain",
     "intensity",
     "parameters",
     "residuals",

@@ -211,6 +211,8 @@ class Fit:
         so_far: ArrayLike | Mapping[Group, ArrayLike] | None = None,
         date: datetime.date | str | None = None,
         session: Hours | None = None,
+        tags: str | Sequence[str] | None = None,
+        auctions: bool = False,
     ) -> Forecast:
         """The day after the last fitted one, or what is left of it.
 
@@ -223,10 +225,14 @@ class Fit:
                 no history under it.
             so_far: The shares traded in each finished bin, from the open on. A mapping from
                 several stocks to theirs lets the others' surprises count too.
-            date: With a calendar, the day whose session to use. The default is its next one.
+            date: The day, which brings its weekday, its place in the calendar, its session and the
+                events' tags. The default is the next session after the last fitted day.
             session: The day's hours, such as `("09:30", "13:00")` for a half day.
+            tags: More kinds of day, such as `["fomc"]`, or a break, such as `"split 10:1"`.
+            auctions: Whether the closing auction is a last bin, and the opening one a first bin if
+                the events have any. `so_far` then starts with that opening auction.
         """
-        return self._forecasters.forecast(bins, group, so_far, session, date)
+        return self._forecasters.forecast(bins, group, so_far, session, date, tags, auctions)
 
     def check(self, held_out: Events | None = None, *, seed: int = 0) -> Checks:
         """Whether the model describes the data: its gaps, its curves and its sizes.
@@ -368,6 +374,10 @@ def _as_events(drawn: SimulatedDays, details: dict[str, Any], seed: int) -> Even
         times = pseudo_events(drawn.bars, details["groups"], details["dates"], seed)
         drawn = drawn._replace(times=times)
     return Events(**drawn._asdict(), **details)
+
+
+def forecasters_of(fit: Fit) -> ForecasterCache:
+    return fit._forecasters  # noqa: SLF001
 
 
 def _kind(of: str) -> int:

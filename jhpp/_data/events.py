@@ -295,7 +295,18 @@ def describe(events: Events) -> str:
     trades on the least and the most active day. For bars, "Events / day" counts pseudo-events.
     """
     check_events("events", events)
-    return tables_as_text(stock_table(events), events.left_out)
+    return tables_as_text(stock_table(events), events.left_out, _auction_lines(events))
+
+
+def _auction_lines(events: Events) -> list[str]:
+    """For each auction that some day has, how many do, and its share of all the volume."""
+    observed, totals = observations(events), events.auctions.sum(0)
+    whole = totals.sum() + np.nansum(observed.totals("volume")) * observed.shares_in_a_lot
+    return [
+        f"{name} auctions: {plural(np.count_nonzero(days), 'day')}, {total / whole:.1%} of volume"
+        for name, days, total in zip(("Opening", "Closing"), events.auctions.T, totals, strict=True)
+        if total
+    ]
 
 
 def session_of(events: Events, day: int | None = None) -> Session:

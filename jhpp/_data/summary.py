@@ -24,9 +24,9 @@ def reason_rows(left_out: Mapping[str, int]) -> list[Row]:
     return [(reason, f"{count:,}") for reason, count in ranked]
 
 
-def tables_as_text(stocks: Sequence[Row], left_out: Mapping[str, int]) -> str:
+def tables_as_text(stocks: Sequence[Row], left_out: Mapping[str, int], notes: Sequence[str]) -> str:
     """What `describe` prints."""
-    lines = [*align(stocks), "", f"Rows left out: {sum(left_out.values()):,}"]
+    lines = [*align(stocks), "", *notes, f"Rows left out: {sum(left_out.values()):,}"]
     return "\n".join(lines + align([(f"  {why}", count) for why, count in reason_rows(left_out)]))
 
 

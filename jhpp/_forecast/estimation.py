@@ -5,16 +5,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 from scipy import optimize
 
 from jhpp._forecast import state_space
-from jhpp._forecast.state_space import OWN, Bins, FilterState, Parameters
+from jhpp._forecast.state_space import OWN, Day, FilterState, Parameters
 
 PRIORS = {
     "level_variance": (-2.4, 0.7),
     "transient_variance": (-2.8, 0.7),
     "noise_variance": (-2.5, 1.5),
+    "mean_drift": (-7.0, 1.0),
     "level_memory": (0.5, 0.7),
     "transient_memory": (2.0, 0.5),
     "fast_variance": (-0.4, 0.7),
@@ -39,51 +40,56 @@ _OWN_SCALE = 0.5
 _OWN_EACH = 0.4
 """The deviation of a stock's further offset to each of its log variances."""
 
-_MAX_ITERATIONS = 100
+_MAX_ITERATIONS = 60
+_MAX_DAYS, _LEAST_DAYS, _MAX_CELLS = 64, 16, 1_000_000
+"""The parameters see only the latest days, and fewer of those where the stocks are many."""
+_INFORMATION = 0.01
+"""Roughly what one bin tells of a standardised parameter. It only preconditions the search."""
 
 
 class Past(NamedTuple):
     """The past days, as the filter is fitted to them.
 
     Attributes:
-        mean, variance: The normal prior of each stock's mean residual.
-        bins: The covariates of each bin.
-        residual: Each bin's log volume, less the profile's.
-        seen: False for padding, missing days and halts.
+        variance: The prior variance of each stock's mean residual.
+        days: The days, the earliest first.
     """
 
-    mean: Float[np.ndarray, " stocks"]
     variance: Float[np.ndarray, " stocks"]
-    bins: Bins
-    residual: Float[np.ndarray, "days bins stocks"]
-    seen: Bool[np.ndarray, "days bins stocks"]
+    days: Day
 
 
 def estimate(past: Past) -> tuple[Parameters, FilterState]:
     """The parameters by L-BFGS, and the filter's state at the next open."""
-    start = np.zeros(len(PRIORS) + (1 + len(OWN)) * len(past.mean))
+    count = int(np.clip(_MAX_CELLS // past.days.seen[0].size, _LEAST_DAYS, _MAX_DAYS))
+    latest = past._replace(days=jax.tree.map(lambda part: part[-count:], past.days))
+    seen = np.sum(latest.days.seen, (0, 1))
+    cells = np.append(np.full(len(PRIORS), seen.sum()), np.tile(seen, 1 + len(OWN)))
+    steps = (1 + _INFORMATION * cells) ** -0.5
     with jax.enable_x64(True):
-        past, priors = jax.device_put((past, np.array([PRIORS[x] for x in Parameters._fields])))
+        priors = np.array([PRIORS[x] for x in Parameters._fields])
+        latest, priors = jax.device_put((latest, priors))
 
-        def cost(z: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, _), gradient = _cost(z, priors, past)
-            return float(value), np.asarray(gradient)
+        def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = _cost(steps * scaled, priors, latest)
+            return float(value), steps * np.asarray(gradient)
 
         best = optimize.minimize(
             cost,
-            start,
+            np.zeros(len(steps)),
             jac=True,
             method="L-BFGS-B",
-            bounds=[(-8, 8)] * len(start),
-            options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},
+            bounds=optimize.Bounds(-8 / steps, 8 / steps),
+            options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-5},
         )
-        return jax.device_get(_cost(best.x, priors, past)[0][1])
+        return jax.device_get(_filtered(steps * best.x, priors, past)[:2])
 
 
-def _minus_log_posterior(
+@jax.jit
+def _filtered(
     z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
-) -> tuple[Float[Array, ""], tuple[Parameters, FilterState]]:
-    """The cost of `z`, the parameters standardised by their prior, and what `estimate` returns."""
+) -> tuple[Parameters, FilterState, Float[Array, ""]]:
+    """The parameters that `z` standardises, the state at the next open, and the log likelihood."""
     shared = dict(
         zip(Parameters._fields, priors[:, 0] + priors[:, 1] * z[: len(priors)], strict=True)
     )
@@ -91,9 +97,12 @@ def _minus_log_posterior(
     for name, own in zip(OWN, each, strict=True):
         shared[name] += _OWN_SCALE * scale + _OWN_EACH * own
     p = Parameters(**shared)
-    first = state_space.initial_state(p, *past[:2])  # type: ignore[arg-type]
-    state, log_likelihood = state_space.through_days(p, first, *past[2:])  # type: ignore[arg-type]
-    return jnp.sum(z**2) / 2 - log_likelihood, (p, state)
+    first = state_space.initial_state(p, past.variance)
+    return p, *state_space.through_days(p, first, past.days)
 
 
-_cost = jax.jit(jax.value_and_grad(_minus_log_posterior, has_aux=True))
+@jax.jit
+@jax.value_and_grad
+def _cost(z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past) -> Array:
+    """Minus the log posterior."""
+    return jnp.sum(z**2) / 2 - _filtered(z, priors, past)[2]

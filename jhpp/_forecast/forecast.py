@@ -9,7 +9,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jhpp._data.session import Clock, Session, clock_text
-from jhpp._forecast.predictive import PredictiveDistribution
+from jhpp._forecast.auctions import SIDES
+from jhpp._forecast.predictive import WithAuctions
 from jhpp._forecast.schedule import slices
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import Row, html_table, html_text, name_of, plural
@@ -25,12 +26,13 @@ class ForecastParts(NamedTuple):
         predictive: The distribution of the volumes in the bins that are left.
         session: The day's hours.
         bins: The start and end of each of the day's bins on the clock, the finished ones included.
+            An auction's are the same moment.
         so_far: The volumes of the finished bins.
         lot: The shares in one lot.
         unit: What the volumes count, such as "shares".
     """
 
-    predictive: PredictiveDistribution
+    predictive: WithAuctions
     session: Session
     bins: Int[np.ndarray, "all 2"]
     so_far: Float[np.ndarray, " finished"]
@@ -41,22 +43,26 @@ class ForecastParts(NamedTuple):
 class Forecast:
     """The next day, or what is left of it. `Fit.forecast` makes one.
 
-    Every array has an entry for each bin that has not finished.
+    Every array has an entry for each bin that has not finished. With `auctions=True`, each auction
+    is a bin of no length.
 
     Attributes:
         group: The stock's names, from the top of the tree down.
-        date: The day, if it was given or a calendar knows it.
+        date: The day, unless neither it nor the fitted days' dates were given.
+        kinds: The kinds of day that it is, such as `("friday", "monthly expiry")`.
+        notes: Sentences on what was found in the stock's history, such as a split.
     """
 
     def __init__(
-        self, _parts: ForecastParts, group: tuple[str, ...], date: datetime.date | None
+        self,
+        _parts: ForecastParts,
+        group: tuple[str, ...],
+        date: datetime.date | None,
+        kinds: tuple[str, ...] = (),
+        notes: tuple[str, ...] = (),
     ) -> None:
-        self._parts, self._predictive, self.group, self.date = (
-            _parts,
-            _parts.predictive,
-            group,
-            date,
-        )
+        self._parts, self._predictive = _parts, _parts.predictive
+        self.group, self.date, self.kinds, self.notes = group, date, kinds, notes
         self._bins = _parts.bins[len(_parts.so_far) :]
 
     @property
@@ -93,6 +99,7 @@ class Forecast:
         end: Clock | None = None,
         cap: float | None = None,
         lot: int | None = None,
+        auction_cap: float | None = None,
     ) -> Int[np.ndarray, " bins"]:
         """Shares to trade in each bin: whole lots that follow `share` and add up to the order.
 
@@ -104,6 +111,8 @@ class Forecast:
             end: Trade nothing after it. A bin that is partly in the window counts for that part.
             cap: The most to trade in a bin, as a share of its median volume, such as 0.1.
             lot: The default is the lot that the events were read with.
+            auction_cap: The `cap` of the auctions, if it differs. 0 keeps the order out of them.
+                An auction takes part only if the window reaches the open, or the close.
 
         Raises:
             InputError: The order cannot be done under the cap. The message says how much can.
@@ -116,25 +125,39 @@ class Forecast:
             check_int("lot", self._parts.lot if lot is None else lot, 1),
             self._inside(start, end),
         )
-        room = np.where(inside > 0, np.inf, 0)
+        room, is_auction = np.where(inside > 0, np.inf, 0), self._bins[:, 0] == self._bins[:, 1]
+        limits = []
         if cap is not None:
             room = _fraction("cap", cap, 0.1, below_one=False) * self.volume * inside
+            limits.append(f"a cap of {cap:g} of each bin's median volume")
+        if auction_cap is not None:
+            is_none = isinstance(auction_cap, numbers.Real) and auction_cap == 0
+            own = 0 if is_none else _fraction("auction_cap", auction_cap, 0.1, below_one=False)
+            if not is_auction.any():
+                raise InputError("auction_cap is for auctions. Forecast with auctions=True.")
+            room = np.where(is_auction, own * self.volume * inside, room)
+            limits.append(f"a cap of {own:g} in the auctions")
         shares = slices(quantity, lot, self.share * inside + 1e-300, room)
         if shares is None:
             raise InputError(
-                f"The order of {quantity:,} shares cannot be done under a cap of {cap:g} of each "
-                f"bin's median volume: at most {lot * (room // lot).sum():,.0f} can, in lots of "
+                f"The order of {quantity:,} shares cannot be done under {' and '.join(limits)}: "
+                f"at most {lot * (room // lot).sum():,.0f} can, in lots of "
                 f"{lot:,}. Raise the cap, widen the window, or leave some for another day."
             )
         return shares
 
     def to_frame(self, probability: float = 0.9) -> pd.DataFrame:
-        """A row for each bin, by its start on the clock, with central intervals."""
+        """A row for each bin, by its start on the clock, with central intervals.
+
+        With auctions, the column `auction` is `"open"` or `"close"` for those, and otherwise empty.
+        """
         starts, ends = ([clock_text(clock) for clock in side] for side in self._bins.T)
         columns: dict[str, Any] = {"end": ends, "share": self.share}
         columns["share_low"], columns["share_high"] = self.share_interval(probability)
         columns["volume"] = self.volume
         columns["low"], columns["high"] = self.interval(probability)
+        if any(names := auction_names(self._parts)):
+            columns["auction"] = names[-len(self) :]
         return pd.DataFrame(columns, pd.Index(starts, name="start"))
 
     def __len__(self) -> int:
@@ -145,6 +168,7 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         title = f"<p><b>Forecast</b>: {html_text(forecast_outline(self))}</p>"
+        title += "".join(f"<p>{html_text(note)}</p>" for note in self.notes)
         return f"<div>{title}{html_table(forecast_rows(self))}</div>"
 
     def _inside(self, start: Any, end: Any) -> Float[np.ndarray, " bins"]:
@@ -152,7 +176,8 @@ class Forecast:
         session, (starts, ends) = self._parts.session, self._bins.T
         first = session.open if start is None else session.locate(start, "start")
         last = session.close if end is None else session.locate(end, "end")
-        inside = (np.minimum(ends, last) - np.maximum(starts, first)).clip(min=0) / (ends - starts)
+        overlap, widths = np.minimum(ends, last) - np.maximum(starts, first), ends - starts
+        inside = np.where(widths > 0, overlap.clip(min=0) / widths.clip(min=1), overlap == 0)
         if not inside.any():
             raise InputError(
                 f"The window from {clock_text(first)} to {clock_text(last)} holds no trading time "
@@ -168,21 +193,31 @@ def parts_of(forecast: Any) -> ForecastParts:
     return forecast._parts  # noqa: SLF001
 
 
+def auction_names(parts: ForecastParts) -> list[str]:
+    """For each of the day's bins, "open" or "close" if it is that auction, and otherwise ""."""
+    return [SIDES[at > 0] * bool(start == end) for at, (start, end) in enumerate(parts.bins)]
+
+
 def forecast_outline(forecast: Forecast) -> str:
     """The stock, the day and the bins, in one line."""
     bins = parts_of(forecast).bins[-len(forecast) :]
     hours = f"{clock_text(bins[0, 0])} to {clock_text(bins[-1, 1])}"
     day = f" on {forecast.date}" if forecast.date else ""
+    day += f" ({', '.join(forecast.kinds)})" if forecast.kinds else ""
     return f"{name_of(forecast.group)}{day}, {plural(len(bins), 'bin')} from {hours}"
 
 
 def forecast_rows(forecast: Forecast) -> list[Row]:
     """A header, and each bin's share, median and 90% interval."""
     parts = parts_of(forecast)
-    columns = parts.bins[-len(forecast) :], forecast.share, forecast.volume, *forecast.interval()
+    labels = [
+        f"{name.capitalize()} auction" if name else "-".join(map(clock_text, clocks))
+        for name, clocks in zip(auction_names(parts), parts.bins, strict=True)
+    ]
+    columns = labels[-len(forecast) :], forecast.share, forecast.volume, *forecast.interval()
     return [("Bin", "Share", f"Median {parts.unit}", "90% low", "90% high")] + [
-        ("-".join(map(clock_text, clocks)), f"{share:.1%}", *(f"{x:,.0f}" for x in volumes))
-        for clocks, share, *volumes in zip(*columns, strict=True)
+        (label, f"{share:.1%}", *(f"{x:,.0f}" for x in volumes))
+        for label, share, *volumes in zip(*columns, strict=True)
     ]
 
 

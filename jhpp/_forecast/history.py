@@ -1,104 +1,180 @@
 """The fitted days in bins, side by side for all the stocks."""
 
+import datetime
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
-from jhpp._data.bars import Bars
-from jhpp._data.events import Events, day_in_bins, observations, session_of
+from jhpp._data.events import Events, observations, session_of
 from jhpp._data.tree import Tree
+from jhpp._forecast.layouts import Edges, Layout
+
+_IMPROBABLE = 9.0
+"""Minus the log probability from which a run of empty bins up to the close is missing data."""
+_LEAST_TRADES_MISSED, _LEAST_SHARE_MISSED = 10, 0.05
 
 
-class PastDay(NamedTuple):
-    """One stock's day in bins.
+class Stocks(NamedTuple):
+    """The tree above the days. A *column* is a fitted stock, or else a new one under a group.
 
     Attributes:
-        row, column: The indices of its date and of its stock.
-        bars: Its volume in each bin.
-        length: Its session's length, as a share of an ordinary one.
+        paths: Each column's names. The fitted stocks come first, then the root and the sectors.
+        nodes: Each column's node in the tree.
+        branches: For the root and each level of sectors, the group that each stock is under.
     """
 
-    row: int
-    column: int
-    bars: Bars
-    length: float
+    paths: tuple[tuple[str, ...], ...]
+    nodes: Int[np.ndarray, " columns"]
+    branches: Int[np.ndarray, "levels stocks"]
+
+    @classmethod
+    def of(cls, tree: Tree) -> "Stocks":
+        count = tree.widths[-2]
+        first = tree.first_day - count
+        nodes = np.append(np.arange(first, tree.first_day), np.arange(max(first, 1)))
+        above, branches = np.arange(count), list[np.ndarray]()
+        for level in range(len(tree.parents) - 2, -1, -1):
+            above = tree.parents[level][above]
+            branches.insert(0, sum(tree.widths[:level]) + above)
+        return cls(tuple(tree.paths[x] for x in nodes), nodes, np.array(branches or [above]))
+
+    @property
+    def fitted(self) -> int:
+        """How many stocks were fitted."""
+        return self.branches.shape[1]
+
+    def to_columns(
+        self, values: Float[np.ndarray, "stocks *rest"]
+    ) -> Float[np.ndarray, "columns *rest"]:
+        """The stocks' values, and then the mean of those under each group."""
+        members = np.zeros((len(self.nodes) - self.fitted, self.fitted))
+        members[self.branches, np.arange(self.fitted)] = 1
+        means = np.tensordot(members / members.sum(1, keepdims=True), values, 1)
+        return np.concatenate([values, means])
 
 
 class History(NamedTuple):
-    """The past days. A column is a fitted stock, or a new stock under the root or a group.
+    """The past days, with a row for each date.
 
     Attributes:
-        days: Every day of every fitted stock.
-        rows: How many dates there are.
-        nodes: Each column's node in the tree. The stocks that were fitted come first.
-        below: For each column, the fitted stocks at or under its node.
-        grid: The edges that most days have.
-        least: For each column, the volume that an empty bin is taken to have had.
+        stocks: Whose days they are.
+        dates: Each row's date, or None if the days have none.
+        layouts: The ways that days are binned. The first is the usual one of an ordinary day.
+        wanted: The edges of the bins that were asked for, on an ordinary day. Bars may be wider.
+        layout: Which of them each day has, or -1 if the stock has no day in that row.
+        volume: The shares in each bin. NaN pads short days, and stands for what is missing.
+        is_whole: False for a missing day, and for one whose data stops before the close.
+        auctions: The shares of the opening and the closing auction, or 0.
+        prices: The first and the last price, or NaN.
+        lot: The shares in one lot.
     """
 
-    days: list[PastDay]
-    rows: int
-    nodes: list[int]
-    below: list[list[int]]
-    grid: Float[np.ndarray, " bins+1"]
-    least: Float[np.ndarray, " columns"]
+    stocks: Stocks
+    dates: tuple[datetime.date, ...] | None
+    layouts: tuple[Layout, ...]
+    wanted: Edges
+    layout: Int[np.ndarray, "days stocks"]
+    volume: Float[np.ndarray, "days stocks bins"]
+    is_whole: Bool[np.ndarray, "days stocks"]
+    auctions: Float[np.ndarray, "days stocks 2"]
+    prices: Float[np.ndarray, "days stocks 2"]
+    lot: float
 
     @property
-    def stocks(self) -> int:
-        """How many stocks were fitted."""
-        return 1 + max(day.column for day in self.days)
+    def is_half_day(self) -> Bool[np.ndarray, "days stocks"]:
+        return np.array([*(own.is_half_day for own in self.layouts), False])[self.layout]
 
-    def largest(self) -> Float[np.ndarray, " columns"]:
-        """Each column's largest volume in a bin."""
-        own = 2 * self.least[: self.stocks]
-        for day in self.days:
-            own[day.column] = day.bars.volume.max(initial=own[day.column])
-        return np.array([own[below].max() for below in self.below])
+    def least(self) -> Float[np.ndarray, " stocks"]:
+        """The volume that stands for an empty bin: half of a lot, or of any smaller bin."""
+        return self.volume.min((0, 2), initial=self.lot, where=self.volume > 0) / 2
 
-    def empty_shares(self) -> Float[np.ndarray, " columns"]:
-        """The share of each column's bins that were empty."""
-        columns = [day.column for day in self.days]
-        own = np.bincount(columns, [np.mean(day.bars.volume == 0) for day in self.days])
-        return np.array([(own / np.bincount(columns))[below].mean() for below in self.below])
-
-    def on_grid(self) -> Float[np.ndarray, "rows bins stocks"]:
-        """The volumes of the days that have some, in the bins of `grid`, and NaN for the others."""
-        volume = np.full((self.rows, len(self.grid) - 1, self.stocks), np.nan)
-        for day in self.days:
-            if np.array_equal(day.bars.edges, self.grid) and day.bars.volume.any():
-                volume[day.row, :, day.column] = day.bars.volume
-        return volume
+    def by_layout(self) -> Iterator[tuple[Layout, np.ndarray, np.ndarray]]:
+        """Each layout, with the rows and the stocks of the days that have it."""
+        for index, layout in enumerate(self.layouts):
+            rows, stocks = np.nonzero(self.layout == index)
+            yield layout, rows, stocks
 
 
 def history_of(events: Events, tree: Tree, width: int) -> History:
-    """The days in bins that are `width` nanoseconds wide."""
-    columns, ordinary = tree.parents[-1], session_of(events).length
-    stocks = tree.widths[-2]
-    rows = _rows(events, columns.tolist())
-    days = [
-        PastDay(row, column, day_in_bins(events, d, width), session_of(events, d).length / ordinary)
-        for d, (row, column) in enumerate(zip(rows, columns.tolist(), strict=True))
+    """The days in bins that are `width` nanoseconds wide. Wider bars stay as they are."""
+    stocks, columns = Stocks.of(tree), tree.parents[-1]
+    ordinary, observed = session_of(events), observations(events)
+    wanted = {
+        clock: Layout.of(session_of(events, day), ordinary, width)
+        for clock, day in dict(zip(events.sessions, range(len(events)), strict=True)).items()
+    }
+    days = [observed.in_bins(day, wanted[x].edges) for day, x in enumerate(events.sessions)]
+    keys = [
+        (x.edges.tobytes(), wanted[y].length) for x, y in zip(days, events.sessions, strict=True)
     ]
-    first_stock = tree.first_day - stocks
-    nodes = [*range(first_stock, tree.first_day), *range(max(first_stock, 1))]
-    below = [np.unique(columns[tree.days_under(node)]).tolist() for node in nodes]
-    least = np.full(stocks, float(observations(events).shares_in_a_lot))
-    for _, column, bars, _ in days:
-        least[column] = bars.volume[bars.volume > 0].min(initial=least[column])
-    grid = Counter(day.bars.edges.tobytes() for day in days).most_common(1)[0][0]
-    least = np.array([least[own].min() / 2 for own in below])
-    return History(days, max(rows) + 1, nodes, below, np.frombuffer(grid), least)
+    counts = Counter(keys)
+    edges = Layout.of(ordinary, ordinary, width).edges
+    counts[edges.tobytes(), 1.0] += 0
+    order = sorted(counts, key=lambda key: (key[1] != 1, -counts[key]))
+    order = [order[0], *filter(counts.get, order[1:])]
+    layouts = tuple(Layout(np.frombuffer(own), length) for own, length in order)
+
+    rows, dates = _rows(events, columns.tolist())
+    shape = (max(rows) + 1, stocks.fitted)
+    volume, price = np.full((2, *shape, max(own.bins for own in layouts)), np.nan)
+    for row, column, bars in zip(rows, columns, days, strict=True):
+        volume[row, column, : len(bars.volume)] = bars.volume
+        price[row, column, : len(bars.price)] = bars.price
+    layout, auctions = np.full(shape, -1), np.zeros((*shape, 2))
+    layout[rows, columns], auctions[rows, columns] = list(map(order.index, keys)), events.auctions
+    prices = np.concatenate([_first_known(price), _first_known(price[..., ::-1])], -1)
+    is_whole = layout >= 0
+    for index, own in enumerate(layouts):
+        is_missing = cut_short(volume[..., : own.bins], layout == index, observed.shares_in_a_lot)
+        volume[..., : own.bins][is_missing] = np.nan
+        is_whole &= ~is_missing[..., -1]
+    lot = observed.shares_in_a_lot
+    return History(stocks, dates, layouts, edges, layout, volume, is_whole, auctions, prices, lot)
 
 
-def _rows(events: Events, columns: list[int]) -> list[int]:
-    """Days line up by date. Without dates, each stock's last day is the latest."""
+def cut_short(
+    volume: Float[np.ndarray, "days stocks bins"],
+    chosen: Bool[np.ndarray, "days stocks"],
+    lot: float,
+) -> Bool[np.ndarray, "days stocks bins"]:
+    """The bins of the chosen days that were never recorded, as when a file stops at noon.
+
+    They are a run of empty bins up to the close, which the stock's other days make improbable,
+    and the bin before the run, which may be unfinished.
+    """
+    volume = np.where(chosen[..., None], volume, 0)
+    is_empty, days = (volume == 0) & chosen[..., None], chosen.sum(0)[:, None]
+    run = np.logical_and.accumulate(is_empty[..., ::-1], -1)[..., ::-1]
+    on_others = is_empty.sum(0) - is_empty
+    chance = (on_others + on_others.mean(-1, keepdims=True) / days.clip(1) + 0.01) / days.clip(1)
+    surprise = -(np.log(chance.clip(max=1)) * run).sum(-1)
+    others = (volume.sum(0) - volume) / (days - 1).clip(1)
+    missed, usual = (others * run).sum(-1), others.sum(-1)
+    total = volume.sum(-1)
+    pace = np.where(total > 0, total / (usual - missed).clip(1e-9), 1)
+    is_cut = (surprise > _IMPROBABLE) & (missed > _LEAST_SHARE_MISSED * usual)
+    is_cut &= pace * missed > _LEAST_TRADES_MISSED * lot
+    run[..., :-1] |= run[..., 1:].copy()
+    return run & is_cut[..., None]
+
+
+def _first_known(price: Float[np.ndarray, "*days bins"]) -> Float[np.ndarray, "*days 1"]:
+    is_known = price > 0
+    first = np.take_along_axis(price, is_known.argmax(-1)[..., None], -1)
+    return np.where(first > 0, first, np.nan)
+
+
+def _rows(events: Events, columns: list[int]) -> tuple[list[int], Any]:
+    """Each day's row, and each row's date. Without dates, each stock's last day is the latest."""
     if None not in events.dates and len({*zip(columns, events.dates, strict=True)}) == len(events):
-        return np.unique(np.array(events.dates, "datetime64[D]"), return_inverse=True)[1].tolist()
+        row_of = {date: row for row, date in enumerate(sorted(filter(None, set(events.dates))))}
+        return [row_of[date] for date in events.dates if date], tuple(row_of)
     left, rows = Counter(columns), []
     longest = max(left.values())
     for column in columns:
         rows.append(longest - left[column])
         left[column] -= 1
-    return rows
+    return rows, None

@@ -1,11 +1,14 @@
 """The distribution of the volumes in the bins that are left of a day."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy import special
 
+from jhpp._forecast.auctions import AuctionForecast
+from jhpp._forecast.pooling import Estimate
 from jhpp._forecast.state_space import SystemMatrices
 
 _SIMULATED_BINS = 2_000_000
@@ -26,6 +29,7 @@ class PredictiveDistribution(NamedTuple):
         dof, skew: The t distribution's degrees of freedom, and its sinh-arcsinh skew.
         least: The volume that stands for an empty bin: half the smallest that was seen.
         largest: The largest volume of a past bin.
+        level: The mean and variance of the whole day's log volume, less the profile's.
     """
 
     share: Float[np.ndarray, " bins"]
@@ -39,6 +43,7 @@ class PredictiveDistribution(NamedTuple):
     skew: float
     least: float
     largest: float
+    level: Estimate
 
     @property
     def scale(self) -> Float[np.ndarray, " bins"]:
@@ -47,22 +52,23 @@ class PredictiveDistribution(NamedTuple):
 
     @property
     def median(self) -> Float[np.ndarray, " bins"]:
-        """Each bin's median volume, which is that of an empty bin if a halt is likely."""
-        return np.where(self.halted > 0.5, self.least, np.exp(self.log_median))
+        """Each bin's median volume, which is 0 where it is more likely empty than not."""
+        volume = np.exp(self.log_median)
+        is_empty = (self.halted > 0.5) | (volume < np.sqrt(2) * self.least)
+        return np.where(is_empty, 0, np.maximum(volume, 2 * self.least))
 
     def quantile(self, probability: float) -> Float[np.ndarray, " bins"]:
         """Each bin's quantile of volume. One under the smallest trade counts as an empty bin."""
         innovation = self._skewed(special.stdtrit(self.dof, probability))
         volume = self._bounded(self.log_median + self.scale * innovation)
-        is_empty = (self.halted > probability) | (volume < 2 * self.least)
-        return np.where(
-            is_empty, 0 if probability < 0.5 else np.minimum(volume, 2 * self.least), volume
-        )
+        smallest = (2 if probability < 0.5 else np.sqrt(2)) * self.least
+        is_empty = (self.halted > probability) | (volume < smallest)
+        return np.where(is_empty, 0, np.maximum(volume, 2 * self.least))
 
     def simulated(self) -> Float[np.ndarray, "days bins"]:
         """Simulated volumes, from a fixed seed. Each bin has the distribution of `quantile`."""
         rng, bins = np.random.default_rng(0), len(self.share)
-        days = int(np.clip(_SIMULATED_BINS // bins, 200, 4000))
+        days = int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, 4000))
         state = rng.multivariate_normal(np.zeros(4), self.covariance, days, check_valid="ignore")
         errors = rng.normal(size=(days, bins)) * np.sqrt(self.system.noise)
         for at, (transition, process_noise, loadings, _) in enumerate(
@@ -85,3 +91,43 @@ class PredictiveDistribution(NamedTuple):
     def _skewed(self, symmetric: Any) -> Any:
         """The inverse of `state_space.unskewed`."""
         return np.sinh(np.arcsinh(symmetric - np.sinh(self.skew)) + self.skew)
+
+
+class WithAuctions(NamedTuple):
+    """The bins that are left, between the auctions that are. It is read as the bins alone are.
+
+    Attributes:
+        opening, closing: None if the day has no such auction, or if it is over.
+        bins: The continuous session's.
+    """
+
+    opening: AuctionForecast | None
+    bins: PredictiveDistribution
+    closing: AuctionForecast | None
+
+    @property
+    def share(self) -> Float[np.ndarray, " bins"]:
+        if self.opening is self.closing is None:
+            return self.bins.share
+        between = self.bins.share * np.exp(self.bins.log_median).sum()
+        weights = self._joined(between, lambda auction: np.array(auction.weight + 1e-300))
+        return weights / weights.sum()
+
+    @property
+    def median(self) -> Float[np.ndarray, " bins"]:
+        return self._joined(self.bins.median, lambda auction: auction.quantile(0.5))
+
+    def quantile(self, probability: float) -> Float[np.ndarray, " bins"]:
+        between = self.bins.quantile(probability)
+        return self._joined(between, lambda auction: auction.quantile(probability))
+
+    def simulated(self) -> Float[np.ndarray, "days bins"]:
+        """The auctions are drawn independently of the other bins, so their shares err wide."""
+        days, rng = self.bins.simulated(), np.random.default_rng(1)
+        return self._joined(days, lambda auction: auction.quantile(rng.random(len(days))) + 1e-300)
+
+    def _joined(
+        self, between: np.ndarray, value: Callable[[AuctionForecast], np.ndarray]
+    ) -> np.ndarray:
+        first, last = ([value(x)[..., None]] if x else [] for x in (self.opening, self.closing))
+        return np.concatenate([*first, between, *last], -1)

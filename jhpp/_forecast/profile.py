@@ -1,168 +1,176 @@
-"""The shape of an ordinary day: the posterior's, corrected where the past days clearly differ.
+"""What a day of any kind is expected to look like, before the filter says how busy it is."""
 
-A mixture of beta densities smooths over a feature one bin wide, such as a closing auction. And a
-bin's median volume is below its mean, the more so the noisier it is. So each bin has an offset:
-its mean residual over the past days, shrunk toward 0 by its own noise.
-"""
-
-import warnings
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import fft, ndimage, special
 
+from jhpp._forecast.base import Base
+from jhpp._forecast.fading import faded
 from jhpp._forecast.history import History
-from jhpp._posterior.posterior import Posterior
+from jhpp._forecast.kinds import Kinds
+from jhpp._forecast.layouts import Edges, Layout
+from jhpp._forecast.levels import level_effects, surprises
+from jhpp._forecast.pooling import Estimate, smooth_part, to_bins, to_coordinates
+from jhpp._forecast.regression import explained
+from jhpp._forecast.shapes import YESTERDAY, Shape, learn_shape
 
-Edges = Float[np.ndarray, " edges"]
-ProfileFn = Callable[[Edges], Float[np.ndarray, "kind bins columns"]]
-"""From edges to each bin's expected share of the volume, and of the trades."""
+Regressors = Float[np.ndarray, "days some kinds"]
+"""For the first columns: 1 for each kind that a day is of, and then `shapes.YESTERDAY`."""
 
-_DRAWS = 400
-_NEIGHBOURS = 7
-_REACH = 1.5
-"""Residuals are winsorized at this many mean absolute deviations."""
-_TOWARD_MEDIAN = 0.6
-"""Block trades make a bin's mean share noisy. Where few bins are empty, its median steadies it."""
-_FEW_EMPTY = 0.05
-_BEFORE_THE_CUT = 0.75
-_SCALES = np.geomspace(0.025, 1, 14)
-_BLENDS = np.linspace(0, 1, 5)
-
-
-def posterior_shares(posterior: Posterior, history: History) -> ProfileFn:
-    """The posterior mean of each column's shares, for any bins."""
-    thinned = posterior.thinned(_DRAWS)
-    return lambda edges: np.diff(thinned.curves(edges, history.nodes).mean((1, 2))).swapaxes(1, 2)
+_POWER = 0.7
+"""Blocks make a bin's mean share noisy, so shares are regressed at this power."""
+_PUT_BACK, _PUT_BACK_DAYS = 0.5, 5
+"""How much of what that misses is put back, and with how few days it is half as much."""
+_SHARE_REACH, _LOG_REACH = 6.0, 1.5
+_SURPRISE_UNIT = 0.4
+_SCATTER = 0.25
+"""The variance of an effect from one such day to the next, as a share of its square."""
 
 
-def rolling_shares(history: History) -> ProfileFn:
-    """The mean of each stock's past shares, for experiments that do without the posterior."""
-    volume = np.maximum(history.on_grid(), 2 * history.least[: history.stocks])
-    own = np.nansum(volume / volume.sum(1, keepdims=True), 0) + 1e-12
-    own /= own.sum(0)
-    shares = np.column_stack([own[:, below].mean(1) for below in history.below])
-    return lambda edges: np.stack([_rebinned(shares, history.grid, edges)] * 2)
+class Profile(NamedTuple):
+    """Each column's shares and median volumes.
 
-
-class Profile:
-    """The shares that a `ProfileFn` gives, with each bin's offset estimated from the history."""
-
-    def __init__(self, shares: ProfileFn, history: History) -> None:
-        self._shares, self._grid, self._known = shares, history.grid, dict[bytes, np.ndarray]()
-        stocks = history.stocks
-        volume = history.on_grid()
-        self._toward_median = _TOWARD_MEDIAN * (history.empty_shares() < _FEW_EMPTY)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # A stock may have no usable day.
-            logs = np.log(np.maximum(volume, history.least[:stocks]))
-            observed = volume / volume.sum(1, keepdims=True)
-            self._blend = self._best_blend(logs, history)
-            base = self._base(self._grid)[:, :stocks]
-            self._log_offsets = _offsets(_winsorize(logs - np.log(base)), history)
-            self._offsets = _offsets(observed / base - 1, history)
-
-    def share(self, edges: Edges, length: float) -> Float[np.ndarray, "bins columns"]:
-        """Each bin's expected share of a day of this length."""
-        shares = _on_a_day(self._shares_of, edges, length)
-        return shares / shares.sum(0)
-
-    def log_median(self, edges: Edges, length: float) -> Float[np.ndarray, "bins columns"]:
-        """Each bin's median log volume, up to a constant."""
-        return np.log(_on_a_day(self._medians_of, edges, length))
-
-    def _shares_of(self, edges: Edges) -> Float[np.ndarray, "bins columns"]:
-        means = self._base(edges) * (1 + self._averaged(self._offsets, edges)).clip(min=0.02)
-        return means * (self._medians_of(edges) / means) ** self._toward_median
-
-    def _medians_of(self, edges: Edges) -> Float[np.ndarray, "bins columns"]:
-        return self._base(edges) * np.exp(self._averaged(self._log_offsets, edges))
-
-    def _both(self, edges: Edges) -> Float[np.ndarray, "kind bins columns"]:
-        if (key := edges.tobytes()) not in self._known:
-            self._known[key] = np.maximum(self._shares(edges), 1e-4 * np.diff(edges)[:, None])
-        return self._known[key]
-
-    def _base(self, edges: Edges) -> Float[np.ndarray, "bins columns"]:
-        volume, trades = self._both(edges)
-        return self._blend * volume + (1 - self._blend) * trades
-
-    def _best_blend(self, logs: np.ndarray, history: History) -> Float[np.ndarray, " columns"]:
-        """A few block trades can rule a volume curve. The trade curve is then nearer most days."""
-        volume, trades = self._both(self._grid)[..., : history.stocks]
-        blends = (np.log(blend * volume + (1 - blend) * trades) for blend in _BLENDS)
-        misfit = np.nan_to_num([np.nanmean(logs - blend, 0).std(0) for blend in blends])
-        return np.array([_BLENDS[misfit[:, below].sum(1).argmin()] for below in history.below])
-
-    def _averaged(self, offsets: np.ndarray, edges: Edges) -> Float[np.ndarray, "bins columns"]:
-        areas = _rebinned(offsets * np.diff(self._grid)[:, None], self._grid, edges)
-        return areas / np.diff(edges)[:, None]
-
-
-def _on_a_day(
-    amounts: Callable[[Edges], np.ndarray], edges: Edges, length: float
-) -> Float[np.ndarray, "bins columns"]:
-    """A short day is an ordinary one with its middle cut out. A long one is stretched."""
-    if length >= 1:
-        return length * amounts(edges)
-    cut = _BEFORE_THE_CUT * length + np.array([0, 1 - length])
-    moved = length * edges + (edges > _BEFORE_THE_CUT) * (1 - length)
-    cells = np.unique(np.append(moved, cut).round(12))
-    middles = (cells[1:] + cells[:-1]) / 2
-    kept = amounts(cells) * ((middles < cut[0]) | (middles > cut[1]))[:, None]
-    return np.add.reduceat(kept, np.searchsorted(middles, moved[:-1]))
-
-
-def _rebinned(
-    amounts: Float[np.ndarray, "cells columns"], grid: Float[np.ndarray, " cells+1"], edges: Edges
-) -> Float[np.ndarray, "bins columns"]:
-    """Amounts that are spread evenly over the cells of one grid, in the bins of another."""
-    done = np.vstack([np.zeros(amounts.shape[1]), amounts.cumsum(0)])
-    return np.diff([np.interp(edges, grid, column) for column in done.T]).T
-
-
-def _offsets(
-    residual: Float[np.ndarray, "days bins stocks"], history: History
-) -> Float[np.ndarray, "bins columns"]:
-    """A part that the stocks share, and a part of each one's own."""
-    common = np.zeros((residual.shape[1], 1))
-    if history.stocks > 1:
-        common = _shrunk_mean(np.nanmean(residual, 2, keepdims=True))
-    own = _shrunk_mean(residual - common)
-    return common + np.pad(own, [(0, 0), (0, len(history.nodes) - history.stocks)])
-
-
-def _shrunk_mean(
-    residual: Float[np.ndarray, "days bins stocks"],
-) -> Float[np.ndarray, "bins stocks"]:
-    """The posterior mean of offsets that are independent normals of an unknown scale.
-
-    Neighbouring bins' noise is correlated, so it is measured at each frequency.
+    Attributes:
+        kinds: The names of the regressors.
+        days_seen: How many of the stock's past days were of each kind.
+        base: The posterior's shares.
+        grid: The edges of the bins that the two shapes have.
+        shares: Offsets to the shares at `_POWER`, as multiples of the base's.
+        medians: Offsets to the log of the median volume.
+        level: The log of an ordinary day's volume, as the median bins add up to it.
+        level_effects: What each kind adds to it, shaped (columns, kinds).
+        surprise: The regressor `shapes.YESTERDAY`, for the next day.
     """
-    days = np.isfinite(residual[:, 0]).sum(0)
-    waves = fft.dct(residual, axis=1, norm="ortho")
-    noise = np.nanvar(waves, 0, ddof=1) / days + 1e-12
-    noise, waves = ndimage.uniform_filter1d(noise, _NEIGHBOURS, 0), np.nanmean(waves, 0)
-    total = _SCALES[:, None, None] ** 2 + noise
-    scale_weights = special.softmax(-(np.log(total) + waves**2 / total)[:, 1:].sum(1) / 2, 0)
-    kept = (scale_weights[:, None] * (1 - noise / total)).sum(0)
-    return np.nan_to_num(fft.idct(kept * waves, axis=0, norm="ortho"))
+
+    kinds: tuple[str, ...]
+    days_seen: Float[np.ndarray, "columns kinds"]
+    base: Base
+    grid: Edges
+    shares: Shape
+    medians: Shape
+    level: Float[np.ndarray, " columns"]
+    level_effects: Estimate
+    surprise: Float[np.ndarray, " columns"]
+
+    def share(self, layout: Layout, regressors: Regressors) -> Float[np.ndarray, "columns bins"]:
+        """Each bin's expected share of the next day."""
+        factors = _unpowered(self.shares.on(regressors)[0] + self.shares.recent)
+        shares = self._scaled(layout, factors, slice(None))
+        return shares / shares.sum(1, keepdims=True)
+
+    def log_median(
+        self, layout: Layout, offsets: Float[np.ndarray, "rows grid"], columns: np.ndarray | slice
+    ) -> Float[np.ndarray, "rows bins"]:
+        """Each bin's median log volume, from rows of `offsets` and the column of each."""
+        return np.log(self._scaled(layout, np.exp(offsets), columns))
+
+    def offsets(self, regressors: Regressors) -> Float[np.ndarray, "days some grid"]:
+        """The log of these days' median volumes over the base's shares."""
+        level = self.level[: regressors.shape[1]] + self.level_shift(regressors)
+        return level[..., None] + self.medians.on(regressors)
+
+    def level_shift(self, regressors: Regressors) -> Float[np.ndarray, "days some"]:
+        """What their kinds add to the log level of these days."""
+        return (regressors * self.level_effects.mean[: regressors.shape[1]]).sum(-1)
+
+    def doubt(
+        self, regressors: Regressors
+    ) -> tuple[Float[np.ndarray, "days some"], Float[np.ndarray, "days some grid"]]:
+        """The variance that their kinds add to the log level of these days, and to each bin."""
+        count, squares = regressors.shape[1], regressors**2
+        scatter = _SCATTER / np.maximum(self.days_seen / 10, 1)
+        level = self.level_effects.variance + scatter * self.level_effects.mean**2
+        shape = self.medians.variance + scatter[..., None] * self.medians.effects**2
+        return (squares * level[:count]).sum(-1), explained(squares, shape[:count])
+
+    def _scaled(
+        self, layout: Layout, factors: Float[np.ndarray, "rows grid"], columns: np.ndarray | slice
+    ) -> Float[np.ndarray, "rows bins"]:
+        cells = self.base.cells
+        own = np.searchsorted(self.grid[1:-1], (cells[1:] + cells[:-1]) / 2)
+        return layout.summed(self.base.shares[columns] * factors[:, own], cells)
 
 
-def _winsorize(
-    residual: Float[np.ndarray, "days bins stocks"],
-) -> Float[np.ndarray, "days bins stocks"]:
-    """Less each day's level, and with what is far from its bin's median drawn in.
+def learn_profile(base: Base, history: History, days: Kinds) -> tuple[Profile, Regressors]:
+    """The profile, and the regressors of the past days."""
+    stocks, grid = history.stocks, history.layouts[0].edges
+    levels, logs, ratios = _residuals(base, history)
+    effects = level_effects(levels, days, history)
+    ordinary = levels - (days.holds * effects.mean).sum(-1)
+    surprise = surprises(ordinary) / _SURPRISE_UNIT
+    names, regressors = (*days.names, YESTERDAY), np.dstack([days.holds, surprise[:-1]])
 
-    That also narrows them about their mean, which is undone so that they still show its error.
+    medians = learn_shape(logs, history.is_whole, names, regressors, history, _LOG_REACH)
+    traded = history.is_whole & ratios.any(-1)
+    powers = np.where(ratios > 0, (ratios**_POWER - 1) / _POWER, 0)
+    shares = learn_shape(powers, traded, names, regressors, history, _SHARE_REACH)
+    weight = faded(1.0 * (traded & ~history.is_half_day), shares.half_life[: stocks.fitted])
+    missed = _missed(ratios, _unpowered(shares.on(regressors)), weight)
+    shares = shares._replace(recent=shares.recent + stocks.to_columns(missed))
+
+    known = np.isfinite(ordinary)
+    everyone = ordinary[known].mean() if known.any() else np.log(history.lot)
+    level = np.where(known.any(0), ordinary.sum(0, where=known) / known.sum(0).clip(1), everyone)
+    profile = Profile(
+        kinds=names,
+        days_seen=stocks.to_columns((regressors[...] * history.is_whole[..., None] != 0).sum(0)),
+        base=base,
+        grid=grid,
+        shares=shares,
+        medians=medians,
+        level=stocks.to_columns(level),
+        level_effects=Estimate(*(stocks.to_columns(np.pad(x, [(0, 0), (0, 1)])) for x in effects)),
+        surprise=np.pad(surprise[-1], (0, len(stocks.nodes) - stocks.fitted)),
+    )
+    return profile, regressors
+
+
+def activity(base: Base, history: History) -> Float[np.ndarray, "days stocks"]:
+    """Each whole day's log volume, measured so that neither blocks nor empty bins rule it."""
+    levels = np.full(history.layout.shape, np.nan)
+    for layout, rows, stocks in history.by_layout():
+        shares = base.on(layout)[stocks]
+        roots = np.sqrt(history.volume[rows, stocks, : layout.bins] * shares).sum(1) / shares.sum(1)
+        levels[rows, stocks] = 2 * np.log(np.where(roots > 0, roots, np.nan))
+    return levels
+
+
+def _residuals(base: Base, history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each whole day against the base, on the usual bins of an ordinary day.
+
+    These are its mean log residual, the log residuals less that mean, and its shares as multiples
+    of the base's. The last two are 0 where a day has no such bin.
     """
-    residual = residual - np.median(residual, 1, keepdims=True)
-    days, middle = np.isfinite(residual[:, 0]).sum(0), np.nanmedian(residual, 0)
-    spread = np.nanmean(np.abs(residual - np.nanmean(residual, 0)), (0, 1))
-    drawn_in = residual.clip(middle - _REACH * spread, middle + _REACH * spread)
-    others = np.maximum(days - days % 2, 1) * residual.shape[1]  # The median itself is never far.
-    moved = (np.abs(drawn_in - residual) > 0).sum((0, 1)) / others
-    mean = np.nanmean(drawn_in, 0)
-    winsorized = mean + (drawn_in - mean) / np.maximum(1 - moved, 0.25)
-    return winsorized - winsorized.mean(1, keepdims=True)
+    grid, least = history.layouts[0].edges, history.least()
+    levels = np.full(history.layout.shape, np.nan)
+    logs, ratios = np.zeros((2, *levels.shape, len(grid) - 1))
+    for layout, rows, stocks in history.by_layout():
+        rows, stocks = (x[history.is_whole[rows, stocks]] for x in (rows, stocks))
+        shares, volume = base.on(layout)[stocks], history.volume[rows, stocks, : layout.bins]
+        own = np.log(np.maximum(volume, least[stocks, None]) / shares)
+        levels[rows, stocks] = own.mean(1)
+        logs[rows, stocks] = layout.spread(own - own.mean(1, keepdims=True), grid)
+        total = volume.sum(1, keepdims=True) / shares.sum(1, keepdims=True)
+        own = (volume / shares / total.clip(1e-300)).clip(1e-9) * (total > 0)
+        ratios[rows, stocks] = layout.spread(own, grid)
+    return levels, logs, ratios
+
+
+def _missed(
+    ratios: Float[np.ndarray, "days stocks bins"],
+    fitted: Float[np.ndarray, "days stocks bins"],
+    weight: Float[np.ndarray, "days stocks"],
+) -> Float[np.ndarray, "stocks bins"]:
+    """An offset toward the plain mean of the shares, since blocks tend to recur at some hours."""
+    days = weight.sum(0)[:, None]
+    actual, expected = (
+        np.einsum("ds,dsb->sb", weight, x) / days.clip(1) + 1e-9 for x in (ratios, fitted)
+    )
+    gaps = (actual - expected) / expected ** (1 - _POWER)
+    for_all = _PUT_BACK * to_bins(smooth_part(to_coordinates(gaps.mean(0))))
+    return for_all + _PUT_BACK * (gaps - for_all) * days / (days + _PUT_BACK_DAYS)
+
+
+def _unpowered(offsets: np.ndarray) -> np.ndarray:
+    return (1 + _POWER * offsets).clip(min=0.05) ** (1 / _POWER)

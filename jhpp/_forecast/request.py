@@ -2,27 +2,35 @@
 
 import datetime
 import math
+import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jhpp._data import arrays
-from jhpp._data.binning import edges_of, parse_width
-from jhpp._data.calendars import CalendarHours
+from jhpp._data.binning import parse_width
 from jhpp._data.events import observations, session_of
-from jhpp._data.session import Session, date_of, parse_zone
+from jhpp._data.session import Session
+from jhpp._data.tags import is_break, tag_name
 from jhpp._data.tree import is_own_path, names_in
+from jhpp._forecast.base import posterior_shares
+from jhpp._forecast.day import ForecastDay, outlook_of
 from jhpp._forecast.forecast import Forecast, ForecastParts
-from jhpp._forecast.forecaster import ForecastDay, Forecaster
+from jhpp._forecast.forecaster import Forecaster, learn
 from jhpp._forecast.history import history_of
-from jhpp._forecast.profile import posterior_shares
+from jhpp._forecast.kinds import BUILT_IN, TradingDays
+from jhpp._forecast.layouts import Layout
+from jhpp._forecast.notes import Note, notes_of
+from jhpp._forecast.predictive import WithAuctions
 from jhpp._posterior.posterior import Posterior
-from jhpp._utils.errors import InputError
+from jhpp._utils.errors import DataWarning, InputError
+from jhpp._utils.text import format_list
+from jhpp._utils.validation import flag
 
-_MAX_CELLS = 20_000_000
-_LONGEST_CLOSURE = 60
+_MAX_CELLS = 40_000_000
 
 
 class ForecasterCache:
@@ -39,47 +47,95 @@ class ForecasterCache:
         if not posterior.counts.any():
             raise InputError("The fitted days are all empty, so there is no volume to forecast.")
         self._posterior, self._events = posterior, posterior.events
-        self._forecasters: dict[int, Forecaster] = {}
-        self._days: dict[datetime.date | None, tuple[datetime.date | None, Session]] = {}
+        self._learnt: dict[int, tuple[Forecaster, list[Note]]] = {}
 
-    def forecast(self, bins: Any, group: Any, so_far: Any, session: Any, date: Any) -> Forecast:
+    def forecast(
+        self, bins: Any, group: Any, so_far: Any, session: Any, date: Any, tags: Any, auctions: Any
+    ) -> Forecast:
         """Check the arguments of `Fit.forecast`, and make the forecast."""
-        events, ordinary = self._events, session_of(self._events)
-        date = None if date is None else _as_date(date)
-        if session is not None:
-            hours = Session.parse(session)
-        else:
-            if date not in self._days:
-                self._days[date] = self._by_calendar(date) if events.calendar else (date, ordinary)
-            date, hours = self._days[date]
+        events, added = self._events, _as_names(tags)
+        date, hours = self._day(date, session)
         width = parse_width(bins, "bins", hours)
         column, path = self._column(group)
-        clocks = hours.bins(width)
-        finished = self._finished(so_far, column, len(clocks))
-        forecaster = self._forecaster(width)
-        volume = np.full((len(clocks), len(forecaster.history.nodes)), np.nan)
-        own = finished.get(column, np.empty(0))
-        for other, done in finished.items():
-            volume[: len(done), other] = done
-        day = ForecastDay(
-            forecaster, edges_of(hours, clocks), hours.length / ordinary.length, volume
+        has_opening, has_closing = self._auctions(flag("auctions", auctions))
+        layout = Layout.of(hours, session_of(events), width)
+        clocks = np.array(
+            [
+                *[[hours.open] * 2] * has_opening,
+                *hours.bins(width),
+                *[[hours.close] * 2] * has_closing,
+            ]
         )
-        lot, unit = math.ceil(observations(events).shares_in_a_lot), observations(events).unit
-        parts = ForecastParts(day.after(len(own), column), hours, clocks, own, lot, unit)
-        return Forecast(parts, path, date)
+        finished = self._finished(so_far, column, len(clocks))
+        forecaster, notes = self.learnt(width)
+        volume = np.full((len(forecaster.stocks.nodes), layout.bins), np.nan)
+        for other, done in finished.items():
+            continuous = done[has_opening:][: layout.bins]
+            volume[other, : len(continuous)] = continuous
+        outlook = outlook_of(forecaster, self._calendar, layout, date, events.tags, added)
+        day, own = ForecastDay(forecaster, outlook, volume), finished.get(column, np.empty(0))
+        rest = day.after(len(own[has_opening:]), column)
+        predictive = WithAuctions(
+            day.auction(0, column, rest) if has_opening and not len(own) else None,
+            rest,
+            day.auction(1, column, rest) if has_closing else None,
+        )
+        notes = [note for note in notes if note.stock == column]
+        notes += [Note(column, text, True) for text in _unseen(forecaster, added)]
+        for note in (note for note in notes if note.is_surprising):
+            warnings.warn(note.text, DataWarning, stacklevel=3)
+        observed = observations(events)
+        lot = math.ceil(observed.shares_in_a_lot)
+        parts = ForecastParts(predictive, hours, clocks, own, lot, observed.unit)
+        return Forecast(parts, path, date, outlook.kinds[column], tuple(x.text for x in notes))
 
-    def _forecaster(self, width: int) -> Forecaster:
-        if width not in self._forecasters:
-            if len(self._events) * (session_of(self._events).length // width) > _MAX_CELLS:
+    def learnt(self, width: int) -> tuple[Forecaster, list[Note]]:
+        """The forecaster for bins `width` nanoseconds wide, and the notes on its stocks."""
+        if width not in self._learnt:
+            events = self._events
+            if len(events) * (session_of(events).length // width) > _MAX_CELLS:
                 raise InputError(
                     f"The fitted days have over {_MAX_CELLS:,} such bins in all, which is the "
                     "limit. Give wider bins."
                 )
-            history = history_of(self._events, self._posterior.tree, width)
-            self._forecasters[width] = Forecaster(
-                history, posterior_shares(self._posterior, history)
+            history = history_of(events, self._posterior.tree, width)
+            shares = posterior_shares(self._posterior, history)
+            forecaster = learn(history, shares, self._calendar, events.tags)
+            self._learnt[width] = forecaster, notes_of(events, history, forecaster.breaks)
+        return self._learnt[width]
+
+    @cached_property
+    def _calendar(self) -> TradingDays:
+        return TradingDays(self._events)
+
+    @cached_property
+    def _next_date(self) -> datetime.date | None:
+        last = max(filter(None, self._events.dates), default=None)
+        return last and self._calendar.after(last)
+
+    def _day(self, date: Any, session: Any) -> tuple[datetime.date | None, Session]:
+        """The date and the hours, where either may be left to the other or to the calendar."""
+        date = self._next_date if date is None else _as_date(date)
+        if session is not None:
+            return date, Session.parse(session)
+        hours = self._calendar.session(date) if date else session_of(self._events)
+        if hours is None:
+            raise InputError(
+                f"{self._events.calendar} has no session on {date}. Give another date, or session=."
             )
-        return self._forecasters[width]
+        return date, hours
+
+    def _auctions(self, wanted: bool) -> tuple[bool, bool]:
+        """Whether the forecast has an opening auction, and a closing one."""
+        if not wanted:
+            return False, False
+        opening, closing = (bool(side.any()) for side in self._events.auctions.T)
+        if not closing:
+            raise InputError(
+                "The fitted days have no closing auction. Read trades with their sale conditions, "
+                'or read the files with close_window="5min", and fit again.'
+            )
+        return opening, closing
 
     def _column(self, group: Any) -> tuple[int, tuple[str, ...]]:
         """The fitted stocks come first, and then a new stock under the root and each sector."""
@@ -105,19 +161,26 @@ class ForecasterCache:
             raise InputError(f"so_far holds all {bins} bins, so none is left. Give fewer.")
         return found
 
-    def _by_calendar(self, date: datetime.date | None) -> tuple[datetime.date, Session]:
-        events = self._events
-        zone = parse_zone(events.timezone) if events.timezone else None
-        hours = CalendarHours(events.calendar, session_of(events), zone)
-        last = max(day for day in events.dates if day)
-        first = ((date or last + datetime.timedelta(1)) - date_of(0)).days
-        for day in range(first, first + (1 if date else _LONGEST_CLOSURE)):
-            hours.cover(day, day)
-            if session := hours.on(day):
-                return date_of(day), session
+
+def _unseen(forecaster: Forecaster, added: list[str]) -> list[str]:
+    """A sentence for each added tag that no past day had, since it may be misspelt."""
+    known = forecaster.profile.kinds[:-1]
+    return [
+        f"No fitted day has the tag {name!r}, so it changes nothing. The kinds of day are "
+        f"{format_list([*known[len(BUILT_IN) :], *BUILT_IN])}."
+        for name in added
+        if name not in known and not is_break(name)
+    ]
+
+
+def _as_names(tags: Any) -> list[str]:
+    listed = [] if tags is None else tags if isinstance(tags, list | tuple | set) else [tags]
+    if not all(isinstance(name, str) for name in listed):
         raise InputError(
-            f"{events.calendar} has no session on {date_of(first)}. Give another date, or session=."
+            f"tags must be a name or a list of names, such as ['fomc'], not {type(tags).__name__}. "
+            "A file or a frame of dates goes to the reader's tags."
         )
+    return sorted(set(map(tag_name, listed)))
 
 
 def _as_date(date: Any) -> datetime.date | None:

@@ -2,10 +2,10 @@
 
     log volume in a bin = profile + the stock's mean + the day's level + two transients + noise
 
-The level persists from day to day. The transients are AR(1) terms that fade in hours and in
-minutes. The filter is Kalman's with two changes: a large innovation moves the state less than in
-proportion, and the other stocks' mean innovation moves it too. Innovations have a skewed Student's
-t distribution.
+The mean drifts over months, and the level persists for days. The transients are AR(1) terms that
+fade in hours and in minutes. The filter is Kalman's with two changes: a large innovation moves the
+state less than in proportion, and the other stocks' mean innovation moves it too. Innovations have
+a skewed Student's t distribution.
 """
 
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Parameters(NamedTuple):
         level_variance, transient_variance: The log variances of the level and the slow transient.
         noise_variance: The log variance of the noise, in a bin of unit length.
         fast_variance: The log of the fast transient's variance over the slow one's.
+        mean_drift: The log variance of a night's change in the stock's mean.
         level_memory: The logit of the level's autocorrelation from one day to the next.
         transient_memory, fast_memory: The logs of the transients' lifetimes, in `Bins.length`.
         transient_by_rate: The slope of the transients' log process noise in `Bins.rate`.
@@ -42,6 +43,7 @@ class Parameters(NamedTuple):
     transient_variance: Float[Array, "..."]
     noise_variance: Float[Array, "..."]
     fast_variance: Float[Array, "..."]
+    mean_drift: Float[Array, "..."]
     level_memory: Float[Array, "..."]
     transient_memory: Float[Array, "..."]
     fast_memory: Float[Array, "..."]
@@ -71,15 +73,33 @@ class Bins(NamedTuple):
         length: In 26ths of an ordinary session, which are quarter hours in New York.
         rate: The log of the profile's rate of trading, less its mean.
         first, last: How much of the first and the last 26th of the day the bin is.
-        least_noise: A variance that is always added. Empty bins are all alike, and where they are
-            many they would otherwise make the noise seem to be none.
+        extra_noise: A variance that is added for the doubt about a special day's shape, and for
+            empty bins. Those are all alike, and would otherwise make the noise seem to be none.
+        activity: From 0 for a bin that is empty however busy the day, to 1 for most.
     """
 
     length: Float[Array, "*days bins stocks"]
     rate: Float[Array, "*days bins stocks"]
     first: Float[Array, "*days bins stocks"]
     last: Float[Array, "*days bins stocks"]
-    least_noise: Float[Array, "*days bins stocks"]
+    extra_noise: Float[Array, "*days bins stocks"]
+    activity: Float[Array, "*days bins stocks"]
+
+
+class Day(NamedTuple):
+    """What the filter reads of a day.
+
+    Attributes:
+        bins: The covariates of each bin.
+        doubt: The variance that a break adds to the mean, and the kind of day to the level.
+        residual: Each bin's log volume, less the profile's.
+        seen: False for padding, missing and unfinished bins, and halts.
+    """
+
+    bins: Bins
+    doubt: Float[Array, "*days stocks 2"]
+    residual: Float[Array, "*days bins stocks"]
+    seen: Bool[Array, "*days bins stocks"]
 
 
 class FilterState(NamedTuple):
@@ -117,8 +137,8 @@ def system(p: Parameters, bins: Bins) -> SystemMatrices:
         process_noise=_variances(p)
         * (1 - transition**2)
         * jnp.exp(p.transient_by_rate * bins.rate)[..., None],
-        loadings=1 + loading[..., None] * (1 - _MEAN),
-        noise=jnp.exp(log_noise) / jnp.where(bins.length > 0, bins.length, 1) + bins.least_noise,
+        loadings=bins.activity[..., None] * (1 + loading[..., None] * (1 - _MEAN)),
+        noise=jnp.exp(log_noise) / jnp.where(bins.length > 0, bins.length, 1) + bins.extra_noise,
     )
 
 
@@ -131,15 +151,12 @@ def overnight(p: Parameters, state: FilterState) -> FilterState:
     """The state at the next open, from that at the close."""
     level, transient = jax.nn.sigmoid(p.level_memory), jax.nn.sigmoid(p.transient_overnight)
     transition = jnp.stack([1, level, transient, 0])  # type: ignore[list-item]
-    return _predict(state, transition, _variances(p) * (1 - transition**2))
+    process_noise = _variances(p) * (1 - transition**2) + jnp.exp(p.mean_drift) * _MEAN
+    return _predict(state, transition, process_noise)
 
 
 def through_day(
-    p: Parameters,
-    state: FilterState,
-    bins: Bins,
-    residual: Float[Array, "bins stocks"],
-    seen: Bool[Array, "bins stocks"],
+    p: Parameters, state: FilterState, day: Day
 ) -> tuple[FilterState, tuple[FilterState, Float[Array, " bins"]]]:
     """The state at the close; and for each bin, the state as it starts and its log likelihood."""
 
@@ -149,36 +166,31 @@ def through_day(
         after, log_likelihood = _update(p, before, *row)
         return _predict(after, row[0].transition, row[0].process_noise), (before, log_likelihood)
 
-    return jax.lax.scan(step, state, (system(p, bins), residual, seen))
+    opening = _predict(state, jnp.ones(4), jnp.pad(day.doubt, [(0, 0), (0, 2)]))
+    return jax.lax.scan(step, opening, (system(p, day.bins), day.residual, day.seen))
 
 
 def through_days(
-    p: Parameters,
-    state: FilterState,
-    bins: Bins,
-    residual: Float[Array, "days bins stocks"],
-    seen: Bool[Array, "days bins stocks"],
+    p: Parameters, state: FilterState, days: Day
 ) -> tuple[FilterState, Float[Array, ""]]:
     """The state at the open after the last day, and the log likelihood of all the days."""
 
-    def step(state: FilterState, day: tuple[Bins, Array, Array]) -> tuple[FilterState, Array]:
-        closing, (_, log_likelihood) = through_day(p, state, *day)
+    def step(state: FilterState, day: Day) -> tuple[FilterState, Array]:
+        closing, (_, log_likelihood) = through_day(p, state, day)
         return overnight(p, closing), log_likelihood.sum()
 
-    state, log_likelihood = jax.lax.scan(step, state, (bins, residual, seen))
+    state, log_likelihood = jax.lax.scan(step, state, days)
     return state, log_likelihood.sum()
 
 
-def initial_state(
-    p: Parameters, mean: Float[Array, " stocks"], variance: Float[Array, " stocks"]
-) -> FilterState:
-    """The stationary distribution, with this normal prior on each stock's mean."""
-    spreads = _variances(p) + variance[:, None] * _MEAN
-    return FilterState(mean[:, None] * _MEAN, spreads[..., None] * jnp.eye(4))
+def initial_state(p: Parameters, variance: Float[Array | np.ndarray, " stocks"]) -> FilterState:
+    """The stationary distribution, with this prior variance of each stock's mean."""
+    spreads = _variances(p) + jnp.outer(variance, _MEAN)
+    return FilterState(jnp.zeros_like(spreads), spreads[..., None] * jnp.eye(4))
 
 
 def _variances(p: Parameters) -> Float[Array, "stocks 4"]:
-    """Of the parts of the state, in the long run. A stock's mean does not move."""
+    """Of the parts of the state, in the long run. A stock's mean has none."""
     level, slow = jnp.exp(p.level_variance), jnp.exp(p.transient_variance)
     return jnp.stack([0 * level, level, slow, slow * jnp.exp(p.fast_variance)], -1)
 

@@ -1,45 +1,72 @@
-"""The fan chart of a forecast."""
+"""Figures of a forecast and of its schedule."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jhpp._forecast.forecast import Forecast, parts_of
+from jhpp._forecast.forecast import Forecast, auction_names, parts_of
 from jhpp._plots import axes
+from jhpp._utils.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def fan(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
-    """Each bin's median volume in its 50%, 80% and 90% intervals, after any finished bins."""
+_BANDS = ((0.9, "#d9e5f3"), (0.8, "#b6cde7"), (0.5, "#86add7"))
+_AUCTION_WIDTH, _AUCTION_GAP = 0.04, 0.02
+
+
+def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+    """Each bin's median volume in its 50%, 80% and 90% intervals, after any finished bins.
+
+    Auctions stand apart at the ends. `order` is a schedule, which is drawn on an axis of its own.
+    """
     parts = parts_of(forecast)
-    ax, session, finished = axes.axes_or_new(ax), parts.session, len(parts.so_far)
-    edges = np.append(0, session.to_times(parts.bins[:, 1]))
+    ax, finished, names = axes.axes_or_new(ax), len(parts.so_far), auction_names(parts)
+    sides = parts.session.to_times(parts.bins.ravel()).reshape(-1, 2)
+    sides[np.equal(names, "open")] = -_AUCTION_GAP - _AUCTION_WIDTH, -_AUCTION_GAP
+    sides[np.equal(names, "close")] = 1 + _AUCTION_GAP, 1 + _AUCTION_GAP + _AUCTION_WIDTH
+    done, left = sides[:finished], sides[finished:]
     if finished:
-        ax.stairs(parts.so_far, edges[: finished + 1], fill=True, color="#c3c7cd", label="so far")
-    for probability, colour in ((0.9, "#d9e5f3"), (0.8, "#b6cde7"), (0.5, "#86add7")):
-        low, high = forecast.interval(probability)
-        label = f"{probability:.0%}"
-        ax.stairs(high, edges[finished:], baseline=low, fill=True, color=colour, label=label)
-    ax.stairs(
-        forecast.volume,
-        edges[finished:],
-        baseline=None,
-        color=axes.BLUE,
-        linewidth=2,
-        label="median",
-    )
-    axes.label_session(ax, session)
-    day = forecast.date or "the next day"
-    axes.titled(
-        ax,
-        forecast.group,
-        f"{parts.unit} in each bin, {'for the rest of' if finished else 'on'} {day}",
-    )
+        ax.stairs(*_steps(parts.so_far, done), fill=True, color="#c3c7cd", label="so far")
+    for probability, colour in _BANDS:
+        low, high = (_steps(end, left) for end in forecast.interval(probability))
+        ax.stairs(*high, baseline=low[0], fill=True, color=colour, label=f"{probability:.0%}")
+    medians = _steps(forecast.volume, left)
+    ax.stairs(*medians, baseline=None, color=axes.BLUE, linewidth=2, label="median")
+    top = 1.15 * max(forecast.interval()[1].max(), parts.so_far.max(initial=0), 1e-9)
+    if order is not None:
+        _draw_order(ax, forecast, order, left)
+    axes.label_session(ax, parts.session)
+    for name, own in zip(names, sides, strict=True):
+        if name:
+            ax.text(own.mean(), 0.99 * top, "auction", rotation=90, ha="center", va="top", size=7)
+    day = f"{'for the rest of' if finished else 'on'} {forecast.date or 'the next day'}"
+    axes.titled(ax, forecast.group, f"{parts.unit} in each bin, {day}")
     axes.in_counts(ax)
-    axes.legend(ax, loc="upper center", ncols=5, columnspacing=1, handlelength=1.2)
-    ax.set_ylim(0, 1.15 * max(forecast.interval()[1].max(), parts.so_far.max(initial=0)))
+    axes.legend(ax, loc="upper center", ncols=6, columnspacing=0.8, handlelength=1)
+    ax.set(xlim=(sides[0, 0], sides[-1, 1]), ylim=(0, top))
     return ax
+
+
+def _draw_order(ax: Axes, forecast: Forecast, order: ArrayLike, sides: np.ndarray) -> None:
+    """Scaled to hold as much as the medians do, so that the lines part where a limit binds."""
+    shares = np.asarray(order)
+    if shares.shape != (len(forecast),) or shares.dtype.kind not in "iuf":
+        raise InputError(f"order must be {len(forecast)} numbers, as forecast.schedule() gives.")
+    scale = max(forecast.volume.sum(), 1) / max(shares.sum(), 1)
+    scale = min(scale, max(forecast.interval()[1].max(), 1) / max(shares.max(), 1))
+    ax.stairs(*_steps(scale * shares, sides), baseline=None, color=axes.ORANGE, label="order")
+    right = ax.secondary_yaxis("right", (lambda y: y / scale, lambda y: y * scale))  # type: ignore[operator]
+    right.set_ylabel(f"the order of {shares.sum():,.0f}", color=axes.ORANGE)
+    axes.in_counts(right)  # type: ignore[arg-type]
+
+
+def _steps(values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The heights and edges for `stairs`, with NaN in each gap between two bins."""
+    gaps = np.flatnonzero(sides[1:, 0] > sides[:-1, 1] + 1e-9) + 1
+    edges = np.insert(np.append(sides[:, 0], sides[-1, 1]), gaps, sides[gaps - 1, 1])
+    return np.insert(values.astype(float), gaps, np.nan), edges

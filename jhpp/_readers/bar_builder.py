@@ -8,12 +8,14 @@ from jhpp._data.bars import Bars, summed
 from jhpp._data.binning import check_bar_count, edges_of, width_text
 from jhpp._data.session import MINUTE, Session, clock_text, date_of
 from jhpp._readers import bar_grid
+from jhpp._readers.auctions import IN_WINDOW, Prints
 from jhpp._readers.bar_grid import Grid, Stamps
 from jhpp._readers.bar_plans import Stocks, make_plans
 from jhpp._readers.bar_stamping import are_ragged, round_up, to_the_minute
 from jhpp._readers.grouping import DayRows, SourceRows, by_stock
 from jhpp._readers.lots import in_lots
 from jhpp._readers.options import ReadOptions
+from jhpp._readers.parsers.flags import AUCTION
 from jhpp._readers.row_filter import OUTSIDE, Name
 from jhpp._utils.text import format_list
 
@@ -81,7 +83,7 @@ def place_rows(source: SourceRows, options: ReadOptions) -> BarsByDay:
             named[key].append(name[-1] + date + (f" ({width_text(width)})" if width else ""))
         summed_days = {at for key, at, _ in plan.remarks if key == "summed"}
         for at, ((day, session), grid) in enumerate(zip(days, plan.grids, strict=True)):
-            own, off_grid = _place_day(day, session, grid, source)
+            own, off_grid = _place_day(day, session, grid, source, options.close_window)
             if own:
                 bars[name, day.day] = own
             if at not in summed_days:
@@ -104,13 +106,21 @@ def _stocks(source: SourceRows, options: ReadOptions, named: dict[str, list[str]
 
 
 def _place_day(
-    day: DayRows, session: Session, grid: Grid, source: SourceRows
+    day: DayRows, session: Session, grid: Grid, source: SourceRows, close_window: int | None
 ) -> tuple[Bars | None, Stamps]:
     """The day's bars, if it has a row in the session, and the stamps that are off the grid."""
     stamps = round_up(day.clocks) if grid.at_end else day.clocks
     bar, is_off = bar_grid.locate(grid, session, stamps)
     inside, intervals = bar >= 0, bar_grid.intervals(grid, session)
-    source.left_out[OUTSIDE] += int((~inside).sum())
+    late = stamps - grid.at_end * grid.width - session.close
+    is_auction = ~inside & (late >= 0) & (late < (close_window or 0))
+    if count := int(is_auction.sum()):
+        volume = day.sizes[is_auction].sum(keepdims=True)
+        source.auctions.append(
+            Prints(*day[:2], np.array([session.close]), volume, np.array([IN_WINDOW]))
+        )
+        source.left_out[AUCTION] += count
+    source.left_out[OUTSIDE] += int((~inside).sum()) - count
     middles = stamps + (-1 if grid.at_end else 1) * (grid.width // 2)
     middles = np.where(inside, intervals.clipped[bar].sum(1) // 2, middles)
     table = source.tables[day.sources[0]]

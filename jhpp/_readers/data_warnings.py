@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from jhpp._data.binning import width_text
 from jhpp._data.events import Events
 from jhpp._data.session import MINUTE, Session, clock_text, date_of
 from jhpp._readers.grouping import DayRows, SourceRows, by_stock
@@ -26,6 +27,11 @@ def about_days(rows: SourceRows, events: Events, options: ReadOptions) -> Iterat
     days, usual = rows.days, Session.parse(events.session)
     yield from _rows_left_out(events.left_out)
     yield from _beyond_the_calendar(usual, options)
+    if options.close_window and not events.auctions[:, 1].any():
+        yield (
+            f"No row is within {width_text(options.close_window)} after the close, so there is no "
+            "closing auction. Give a longer close_window=, or check session=."
+        )
     if options.kind != "bars":
         yield from _repeated_days(days)
     yield from _similar_names(days, options.member)

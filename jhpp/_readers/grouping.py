@@ -12,6 +12,7 @@ import pyarrow as pa
 from jaxtyping import Bool, Float, Int
 
 from jhpp._data import limits
+from jhpp._readers.auctions import Prints
 from jhpp._readers.formats.table import Table
 from jhpp._readers.options import ReadOptions
 from jhpp._readers.row_filter import KeptRows, Name, RowFilter, TableSummary
@@ -22,7 +23,7 @@ from jhpp._utils.text import format_list, shorten
 _DATES = 2**18
 """A stock-day's key is its name's number times this, plus the days since about 1600."""
 
-_COLUMNS = ("clocks", "sizes", "prices", "folds", "is_kept")
+_COLUMNS = ("clocks", "sizes", "prices", "folds", "is_kept", "marks")
 
 
 class DayRows(NamedTuple):
@@ -36,6 +37,7 @@ class DayRows(NamedTuple):
         folds: Only for bars: which pass through a repeated hour each is in. See `LocalTimes`.
         is_kept: Only for trades with running totals: False for a row that is needed for its total
             alone, such as one before the open.
+        marks: Only beside `is_kept`: whether each row is part of an auction, as in `Prints`.
     """
 
     name: Name
@@ -46,6 +48,7 @@ class DayRows(NamedTuple):
     prices: Float[np.ndarray, " rows"] | None = None
     folds: Int[np.ndarray, " rows"] | None = None
     is_kept: Bool[np.ndarray, " rows"] | None = None
+    marks: Int[np.ndarray, " rows"] | None = None
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
@@ -71,6 +74,7 @@ class SourceRows:
 
     Attributes:
         days: In order of date within each stock.
+        auctions: The rows of their auctions.
         tables: From each table's name to what else it held.
         names: Every stock or group in them, asked for or not.
         dates: From the first row's to the last's, in days since 1970.
@@ -79,6 +83,7 @@ class SourceRows:
     """
 
     days: list[DayRows] = field(default_factory=list)
+    auctions: list[Prints] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     tables: dict[str, TableSummary] = field(default_factory=dict)
     names: set[Name] = field(default_factory=set)
@@ -107,6 +112,7 @@ def gather(tables: Iterable[Table], options: ReadOptions) -> SourceRows:
             sources[key] += (table.name,)
         check_days(len(sources), table.name)
         source.tables[table.name] = summary = rows.summary
+        source.auctions += summary.auctions
         source.notes += summary.notes
         source.hints += summary.hints
         source.left_out.update(summary.left_out)

@@ -42,6 +42,7 @@ class ReadOptions(NamedTuple):
     cumulative: bool
     width: int | None = None  # of the bars, or of those that trades are summed into
     stamped: str | None = None
+    close_window: int | None = None
 
     @property
     def gives_bars(self) -> bool:
@@ -81,10 +82,16 @@ def check_options(
     cumulative: Any = False,
     width: Any = None,
     stamped: Any = None,
+    close_window: Any = None,
 ) -> ReadOptions:
     """Check a reader's arguments, which are passed under their own names."""
-    if not isinstance(odd_lots, str) or odd_lots not in ("drop", "round"):
-        raise InputError(f'odd_lots must be "drop" or "round", not {odd_lots!r}.')
+    if not isinstance(odd_lots, str) or odd_lots not in ("drop", "round", "keep"):
+        raise InputError(f'odd_lots must be "drop", "round" or "keep", not {odd_lots!r}.')
+    if odd_lots == "keep" and width is None:
+        raise InputError(
+            'odd_lots must be "drop" or "round" for single trades, whose sizes are whole lots. '
+            'To keep every share, sum them into bars, with width="5min" too.'
+        )
     if not is_integer(seed):
         raise InputError(f"seed must be a whole number, such as 0, not {seed!r}.")
     hours = _hours(session, timezone, calendar, needs_zone=kind != "events")
@@ -111,6 +118,7 @@ def check_options(
         cumulative=bool(cumulative),
         width=None if width is None else parse_width(width, "width"),
         stamped=None if stamped is None else one_of("stamped", stamped, ("start", "end")),
+        close_window=None if close_window is None else parse_width(close_window, "close_window"),
     )
 
 

@@ -11,7 +11,9 @@ from jhpp._data import limits
 from jhpp._data.events import Events
 from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import date_of
+from jhpp._data.tags import Tag
 from jhpp._readers import bar_builder, data_warnings, lots, regrouping, running_totals
+from jhpp._readers.auctions import auction_volumes
 from jhpp._readers.bar_builder import BarsByDay
 from jhpp._readers.bar_repeats import without_repeats
 from jhpp._readers.column_mapping import header_hints
@@ -21,16 +23,20 @@ from jhpp._readers.jitter import day_generator, jittered_times, resolutions
 from jhpp._readers.layouts import COMPANIONS
 from jhpp._readers.options import ReadOptions
 from jhpp._readers.sectors import Sectors, read_sectors, with_sectors
+from jhpp._readers.tags import read_tags, warn_of_strangers
 from jhpp._readers.zone_check import zone_warnings
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list
 
 
-def assemble(source: Any, sectors: Any, options: ReadOptions) -> tuple[Events, list[str]]:
+def assemble(
+    source: Any, sectors: Any, tags: Any, options: ReadOptions
+) -> tuple[Events, list[str]]:
     """Read a source. The result comes with the texts of the warnings to give."""
     sector_of = read_sectors(sectors, options.encoding)
+    tagged = read_tags(tags, options.encoding, options.date_order)
     hints = header_hints(options.overrides, options.kind)
-    sources = Sources(hints, options.encoding, COMPANIONS, apart=sectors)
+    sources = Sources(hints, options.encoding, COMPANIONS, apart=(sectors, tags))
     rows = gather(sources.tables(source), options)
     if sources.skipped:
         rows.notes.append(
@@ -44,7 +50,8 @@ def assemble(source: Any, sectors: Any, options: ReadOptions) -> tuple[Events, l
     elif options.width:
         bars = bar_builder.sum_trades(rows, options, options.width)
     rows.hints += zone_warnings(rows.tables, options)
-    events = _as_events(rows, bars, sector_of, options)
+    events = _as_events(rows, bars, sector_of, tagged, options)
+    rows.notes += warn_of_strangers(tagged, events.groups)
     return events, [*rows.notes, *rows.hints, *data_warnings.about_days(rows, events, options)]
 
 
@@ -61,7 +68,11 @@ def _correct(rows: SourceRows, options: ReadOptions) -> None:
 
 
 def _as_events(
-    rows: SourceRows, bars: BarsByDay | None, sector_of: Sectors | None, options: ReadOptions
+    rows: SourceRows,
+    bars: BarsByDay | None,
+    sector_of: Sectors | None,
+    tags: list[Tag],
+    options: ReadOptions,
 ) -> Events:
     days = [day for day in rows.days if bars is None or (day.name, day.day) in bars]
     if not days:
@@ -97,6 +108,10 @@ def _as_events(
         lot=options.lot if options.has_sizes else None,
         kind="bars" if options.gives_bars else options.kind,
         bars=own_bars,
+        auctions=auction_volumes(
+            rows.auctions, [day[:2] for day in days], options.hours, options.lot
+        ),
+        tags=tags,
     )
 
 

@@ -28,9 +28,12 @@ def read_trades(
     calendar: Any = None,
     stamp_timezone: str | None = None,
     cumulative: bool = False,
+    close_window: Width | None = None,
     lot: float = 100,
-    odd_lots: Literal["drop", "round"] = "drop",
+    odd_lots: Literal["drop", "round", "keep"] = "drop",
+    width: Width | None = None,
     sectors: Sectors | None = None,
+    tags: Any = None,
     columns: Mapping[str, str | int | None] | None = None,
     symbols: str | Iterable[str] | None = None,
     date_order: DateOrder | None = None,
@@ -55,11 +58,17 @@ def read_trades(
         stamp_timezone: The zone of stamps that are written without one, such as "UTC", if it is
             not the exchange's.
         cumulative: Whether the sizes are running totals, whose differences are to be taken.
+        close_window: For files that flag no auction, such as "15min": the trades after the close,
+            and within this time of it, are the closing auction. See `Events.auctions`.
         lot: The shares in one lot. For coins, give a fraction such as 0.001.
         odd_lots: For sizes that are not multiples of `lot`: "drop" leaves them out, and "round"
-            rounds them up or down at random, keeping the expected volume.
+            rounds them up or down at random, keeping the expected volume. With `width`, "keep"
+            counts every share, as a forecast should.
+        width: Such as "5min", to sum the trades into bars of that width, with their prices.
         sectors: Each symbol's sector, as a mapping or a CSV file with `symbol` and `sector`.
             For more levels, map to tuples, or add the columns `sector_2`, `sector_3` and so on.
+        tags: A CSV file or a frame with `date`, `tag` and, optionally, `symbol`. Forecasts learn
+            each tag's effect. It may name days to come, and breaks, such as "split 10:1".
         columns: Your names for the columns, such as `{"size": "qty"}`, or their positions from 0.
         symbols: Read only these stocks. The others' rows take no memory.
         date_order: For dates that read two ways, such as 03/04/2024.
@@ -83,6 +92,7 @@ def read_events(
     cumulative: bool = False,
     lot: float = 1,
     sectors: Sectors | None = None,
+    tags: Any = None,
     columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
     groups: str | Iterable[str] | None = None,
     date_order: DateOrder | None = None,
@@ -121,8 +131,10 @@ def read_bars(
     calendar: Any = None,
     stamp_timezone: str | None = None,
     cumulative: bool = False,
+    close_window: Width | None = None,
     lot: float = 100,
     sectors: Sectors | None = None,
+    tags: Any = None,
     columns: Mapping[str, str | int | None] | None = None,
     symbols: str | Iterable[str] | None = None,
     date_order: DateOrder | None = None,
@@ -141,6 +153,8 @@ def read_bars(
             that grid is added to the bar that holds it, and named in a warning.
         stamped: Which end of a bar its stamp marks. By default, the column's name tells, or the
             rows at the open and the close do.
+        close_window: Such as "5min": the bars that start at the close, or less than this after it,
+            are the closing auction.
         lot: The shares in one lot, for schedules. No volume is rounded to it.
         columns: The roles are `symbol`, `volume`, `price` and those of the time.
 
@@ -150,13 +164,8 @@ def read_bars(
     return _read("bars", **locals())
 
 
-def read_trades_as_bars(source: Any, width: Width, **options: Any) -> Events:
-    """`read_trades(...).to_bars(width)`, but with prices, and with no jitter across an edge."""
-    return _read("trades", source, width=width, **(read_trades.__kwdefaults__ or {}) | options)
-
-
-def _read(kind: str, source: Any, sectors: Any, **arguments: Any) -> Events:
-    events, notes = assemble(source, sectors, check_options(kind, **arguments))
+def _read(kind: str, source: Any, sectors: Any, tags: Any, **arguments: Any) -> Events:
+    events, notes = assemble(source, sectors, tags, check_options(kind, **arguments))
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
     return events

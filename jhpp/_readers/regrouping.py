@@ -59,6 +59,10 @@ def resolve_daily_ids(source: SourceRows, options: ReadOptions) -> None:
         source.days = merge_days(
             [day._replace(name=name) if day.sources[0] in tables else day for day in source.days]
         )
+        renamed = {day.name for day in days}
+        source.auctions = [
+            x._replace(name=name) if x.name in renamed else x for x in source.auctions
+        ]
         outcome = f"Each date has one, so they were read as one stock, {name[-1]}"
     else:
         outcome = "Each number was read as a stock, so stocks may be split or mixed"

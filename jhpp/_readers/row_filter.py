@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 
 from jhpp._data.session import DAY
 from jhpp._readers.activity import Activity
+from jhpp._readers.auctions import FLAGGED, IN_WINDOW, Prints, after_the_close, prints_in
 from jhpp._readers.column_mapping import ColumnMapping, map_columns
 from jhpp._readers.file_names import name_from_path
 from jhpp._readers.formats.table import Batch, Column, Rows, Table, distinct, plain_name
@@ -67,6 +68,7 @@ class TableSummary:
         names: Every stock or group in it, asked for or not.
         dates: From its first row's to its last's, in days since 1970.
         has_local_stamps: Whether any stamp was written without a zone.
+        auctions: Its auctions' trades, unless the sizes are running totals.
         notes: The warnings to give.
         hints: Warnings that may also explain why no row is left.
     """
@@ -82,6 +84,7 @@ class TableSummary:
     dates: range = range(0)
     has_local_stamps: bool = False
     activity: Activity = field(default_factory=Activity)
+    auctions: list[Prints] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
 
@@ -183,8 +186,13 @@ class RowFilter:
         flagged = self._flagged(batch)
         # Whether a bar is in the session depends on its width, which is not known yet.
         outside = [] if is_bars else [(OUTSIDE, ~inside)]
-        is_kept = np.ones(len(batch), bool)
-        for reason, rows in [*flagged, (CLOSED, closed), *outside]:
+        is_kept, marks = np.ones(len(batch), bool), np.zeros(len(batch), np.int8)
+        if options.close_window and not is_bars:
+            late = after_the_close(stamps, days, options.hours, options.close_window)
+            outside.insert(0, (flags.AUCTION, late))
+        for at, (reason, rows) in enumerate([*flagged, (CLOSED, closed), *outside]):
+            if reason == flags.AUCTION:
+                marks[rows & is_kept] = FLAGGED if at < len(flagged) else IN_WINDOW
             is_kept &= ~self._leave_out(reason, rows & is_kept)
         sizes = self._sizes(batch, [rows for why, rows in flagged if why == flags.NOT_A_TRADE])
         self._checker.see_sizes(sizes)
@@ -194,8 +202,9 @@ class RowFilter:
         if is_bars:
             columns["folds"] = times.folds(options.hours.zone)
         elif options.cumulative:
-            columns["is_kept"] = is_kept
+            columns |= {"is_kept": is_kept, "marks": marks}
         else:
+            self.summary.auctions += prints_in(names, which, days, columns["clocks"], sizes, marks)
             self._leave_out(ZERO_SIZE, is_kept & (sizes == 0))
             columns["sizes"] = sizes * is_kept
         needed = ~closed if options.keeps_all_rows else inside

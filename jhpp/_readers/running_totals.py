@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from jhpp._data.session import DAY, clock_text, date_of
+from jhpp._readers.auctions import Prints
 from jhpp._readers.grouping import DayRows, SourceRows, by_stock
 from jhpp._readers.options import ReadOptions
 from jhpp._readers.row_filter import ZERO_SIZE, Name
@@ -51,7 +52,7 @@ def take_differences(source: SourceRows, options: ReadOptions) -> None:
             before = [own[0].sizes[0], *(day.sizes[-1] for day in own[:-1])]
             unreset.append(name[-1])
         for day, total in zip(own, before, strict=True):
-            if (rows := _differences(day, total, options, source.left_out)) is not None:
+            if (rows := _differences(day, total, options, source)) is not None:
                 days.append(rows)
     source.days = days
     if unreset:
@@ -62,7 +63,7 @@ def take_differences(source: SourceRows, options: ReadOptions) -> None:
 
 
 def _differences(
-    day: DayRows, before: float, options: ReadOptions, left_out: Counter[str]
+    day: DayRows, before: float, options: ReadOptions, source: SourceRows
 ) -> DayRows | None:
     if not (session := options.hours.on(day.day)):
         return None
@@ -80,7 +81,10 @@ def _differences(
     # Outside the session, a fall is a fresh start. Rounding undoes the subtraction's error.
     digits = 14 - math.ceil(math.log10(max(totals.max(), 1)))
     day = day._replace(sizes=np.where(rises < 0, totals, rises).round(max(digits, 0)))
-    if day.is_kept is None:
+    if day.is_kept is None or day.marks is None:
         return day
-    left_out[ZERO_SIZE] += int(np.count_nonzero(day.is_kept & (day.sizes == 0)))
+    if (is_marked := day.marks > 0).any():
+        columns = (x[is_marked] for x in (day.clocks, day.sizes, day.marks))
+        source.auctions.append(Prints(day.name, day.day, *columns))
+    source.left_out[ZERO_SIZE] += int(np.count_nonzero(day.is_kept & (day.sizes == 0)))
     return day.take(day.is_kept & (day.sizes > 0)) if inside.any() else None

@@ -64,7 +64,7 @@ class Page:
     def figures(self, drawings: Iterable[Drawing]) -> None:
         self._parts.append('<div class="figures">')
         for word, caption, draw in drawings:
-            self._images[f"{len(self._images) + 1:02}-{word}.png"] = image = _as_png(draw)
+            self._images[f"{len(self._images) + 1:02}-{word}.png"] = image = as_png(draw)
             source, text = base64.b64encode(image).decode(), html.escape(caption)
             self._parts.append(
                 f'<figure><img alt="{text}" width="{_SIZE[0] * _DPI:.0f}" '
@@ -91,12 +91,14 @@ class Page:
         return folder
 
 
-def _as_png(draw: Callable[..., Any]) -> bytes:
+def as_png(*draws: Callable[..., Any]) -> bytes:
+    """One image of figures that each draw on `ax=`, one under another."""
     from matplotlib.figure import Figure
 
-    figure, content = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    figure, content = Figure((_SIZE[0], _SIZE[1] * len(draws)), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # The page has the name in full.
-        draw(ax=figure.subplots())
+        for draw, ax in zip(draws, figure.subplots(len(draws), squeeze=False).flat, strict=True):
+            draw(ax=ax)
         figure.savefig(content, format="png", dpi=_DPI, metadata={"Software": None})
     return content.getvalue()

@@ -13,8 +13,8 @@ from jhpp._data.summary import reason_rows
 from jhpp._inference.summary import diagnostic_rows, settings_lines
 from jhpp._plots.checks import intervals
 from jhpp._plots.curves import busiest_stocks
+from jhpp._reports.next_day import add_next_day
 from jhpp._reports.page import Drawing, Page
-from jhpp._utils.errors import InputError
 from jhpp._utils.text import name_of
 
 _MAX_STOCKS, _MAX_UNUSUAL = 12, 20
@@ -40,14 +40,7 @@ def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed:
     if tree.parents and (stocks := tree.widths[-2]) > len(paths) and not groups:
         page.text(f"These are the busiest {len(paths)} of {stocks:,}. --groups picks others.")
     page.figures(_curves(fit, paths))
-    page.heading("The next day")
-    try:
-        forecasts = [fit.forecast(_bins(fit), group=path) for path in paths]
-    except InputError as error:
-        page.text(str(error))
-    else:
-        caption = "Each bin's median, and the intervals that should hold 50%, 80% and 90% of days."
-        page.figures(("forecast", caption, partial(plots.fan, x)) for x in forecasts)
+    add_next_day(page, fit, paths)
 
     page.heading("Does the model fit?")
     if any(map(len, fit.events.times)):
@@ -61,14 +54,6 @@ def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed:
     else:
         page.text("No row was left out.")
     return page
-
-
-def _bins(fit: Fit) -> str | int:
-    """Quarter hours, unless bars are wider or the day is long."""
-    bars = next((day for day in fit.events.bars if day), None)
-    if bars and len(bars.volume) < 26:
-        return len(bars.volume)
-    return "1h" if fit.events.kind == "events" else "15min"
 
 
 def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:

@@ -72,21 +72,41 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
-    _add_fitted(parser, "the default is all; SECTOR/NEW is a stock with no history")
     add = parser.add_argument
+    add(
+        "folder", type=Path, metavar="DIR", help="a folder that fit wrote, or trades or bars to fit"
+    )
+    add("files", nargs="*", default=[], metavar="FILE", help="more trades or bars")
+    _add_symbols(parser, "the default is all; SECTOR/NEW is a stock with no history")
+    add("--out", type=Path, metavar="DIR", help="default the fit's folder, or else out/forecast")
     add("--bins", default="15min", metavar="WIDTH", help="default 15min")
     add("--so-far", type=_volumes, metavar="A,B,...", help="the shares in each finished bin")
-    add("--date", metavar="YYYY-MM-DD", help="with a calendar; default: its next session")
+    add("--date", metavar="YYYY-MM-DD", help="default: the next session")
     add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="such as 09:30 13:00 for a half day")
+    add("--tags", action="append", metavar="A,B|FILE", help="kinds of day, or a CSV file of dates")
+    add(
+        "--auctions",
+        action=argparse.BooleanOptionalAction,
+        help="default: on for files that have them",
+    )
     add = parser.add_argument_group("the order").add_argument
     add("--quantity", type=int, metavar="SHARES", help="default 1%% of the forecast volume")
     add("--start", metavar="HH:MM", help="trade nothing earlier")
     add("--end", metavar="HH:MM", help="trade nothing later")
     add("--cap", type=float, metavar="SHARE", help="of each bin's median volume, such as 0.1")
+    add("--auction-cap", type=float, metavar="SHARE", help="default --cap; 0 keeps out of them")
+    _add_formats(parser.add_argument_group("reading, for files"))
+    add = parser.add_argument_group("fitting, for files").add_argument
+    add("--method", choices=["mode", "mcmc"], help="of the bursty model; default mode")
+    add("--quiet", dest="progress", action="store_false", help="show no progress")
 
 
 def _add_fitted(parser: argparse.ArgumentParser, which: str) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that fit wrote")
+    _add_symbols(parser, which)
+
+
+def _add_symbols(parser: argparse.ArgumentParser, which: str) -> None:
     names = ("--symbols", "--groups", "--group")
     parser.add_argument(*names, type=_names, action="extend", metavar="A,B", help=which)
 
@@ -96,6 +116,8 @@ def _add_backtest(parser: argparse.ArgumentParser) -> None:
     add("--train", type=int, metavar="DAYS", help="the days behind each forecast; default 20")
     add("--bins", default="15min", metavar="WIDTH", help="default 15min")
     add("--out", type=Path, required=True, metavar="FILE.csv", help="a row for each symbol and bin")
+    add("--baseline", metavar="FILE.csv", help="your own forecasts, in the columns of --out")
+    add("--checkpoint", type=Path, metavar="DIR", help="keep the finished dates here for good")
     add("--quiet", dest="progress", action="store_false", help="show no progress")
     _add_reading(parser)
 
@@ -114,13 +136,21 @@ def _add_reading(parser: argparse.ArgumentParser, files: str = "+") -> None:
         "files", nargs=files, metavar="FILE", help="CSV, Parquet or zip, or folders"
     )
     reading = parser.add_argument_group("reading")
+    add = reading.add_argument
+    add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="default 09:30 16:00, or all day")
+    add("--symbols", "--groups", type=_names, action="extend", metavar="A,B", help="only these")
+    add("--tags", metavar="FILE", help="a CSV file with date, tag and optionally symbol")
+    _add_formats(reading)
+
+
+def _add_formats(reading: Any) -> None:
+    """The reading flags whose names mean nothing else to `forecast`."""
     add = reading.add_mutually_exclusive_group().add_argument
     add("--events", action="store_true", help="read any log of events, and not trades")
     add("--bars", action="store_true", help="read volume by interval, and not trades")
     add = reading.add_argument
     add("--width", help="of bars, such as 15min; trades are then summed into such bars")
     add("--stamped", choices=["start", "end"], help="which end of a bar its stamp marks")
-    add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="default 09:30 16:00, or all day")
     add(
         "--break", dest="breaks", nargs=2, action="append", metavar=("START", "END"), help="a pause"
     )
@@ -129,9 +159,9 @@ def _add_reading(parser: argparse.ArgumentParser, files: str = "+") -> None:
     add("--stamp-timezone", metavar="ZONE", help="of stamps with no offset, such as UTC")
     add("--cumulative", action="store_true", help="the sizes are running totals: take differences")
     add("--lot", type=float, metavar="SHARES", help="default 100, or 1 for events; may be 0.001")
-    add("--odd-lots", choices=["drop", "round"], help="default drop")
+    add("--odd-lots", choices=["drop", "round", "keep"], help="default drop; keep in forecasts")
+    add("--close-window", metavar="WIDTH", help="what follows the close this soon is its auction")
     add("--sectors", metavar="FILE", help="a CSV file with the columns symbol and sector")
-    add("--symbols", "--groups", type=_names, action="extend", metavar="A,B", help="only these")
     add("--columns", type=_columns, action="extend", metavar="ROLE=NAME,...", help="e.g. size=qty")
     add("--date-order", choices=DATE_ORDERS, help="for dates that read two ways")
     add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help=". or , for sizes such as 1.200")

@@ -7,12 +7,14 @@ from typing import Any
 
 import jhpp
 from jhpp._api.fit import result_of
+from jhpp._forecast.evaluation import checkpoint
 from jhpp._reports import report as reports
 from jhpp._utils.file_formats import table_separator
 from jhpp._utils.files import as_target, part_of
 from jhpp._utils.interrupts import Interrupts
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart, write_curves
+from jhpp.run._forecast_inputs import fit_files, holds_data, with_tags
 from jhpp.run._forecasts import as_group, write_backtest, write_forecasts
 from jhpp.run._paper import read_stocks, run_protocol
 from jhpp.run._processes import join_processes
@@ -73,11 +75,15 @@ def report(arguments: Namespace) -> None:
 
 
 def forecast(arguments: Namespace) -> None:
-    """Print the next day's curve and a schedule, and write DIR/forecast.csv."""
-    fitted, path = _load(arguments.folder), arguments.folder / "forecast.csv"
+    """Print the next day's curve and a schedule, from a fit or from files of trades or bars."""
     keep_compilations()
-    write_forecasts(fitted, arguments, path)
-    print(f"Wrote {path}.")
+    if holds_data(arguments):
+        _make_folder(folder := getattr(arguments, "out", Path("out/forecast")))
+        fitted, arguments = fit_files(arguments)
+    else:
+        fitted, arguments = with_tags(_load(arguments.folder), arguments)
+        _make_folder(folder := getattr(arguments, "out", arguments.folder))
+    print(f"Wrote {' and '.join(map(str, write_forecasts(fitted, arguments, folder)))}.")
 
 
 def backtest(arguments: Namespace) -> None:
@@ -86,9 +92,13 @@ def backtest(arguments: Namespace) -> None:
     table_separator(path := as_target(arguments.out, "--out"))  # Fail before the work is done.
     events = read_as_bars(arguments, arguments.bins)
     keep_compilations()
-    tested = jhpp.backtest(events, **_given(arguments, "train", "bins", "seed", "progress"))
-    write_backtest(tested, path)
-    print(tested, f"Wrote {path}.", sep="\n\n")
+    options = _given(arguments, "train", "bins", "seed", "progress", "baseline")
+    folder = getattr(arguments, "checkpoint", path.with_name(f"{path.name}.checkpoint"))
+    tested = jhpp.backtest(events, checkpoint=folder, **options)
+    written = write_backtest(tested, path)
+    if "checkpoint" not in arguments:
+        checkpoint.remove(folder)
+    print(tested, f"Wrote {', '.join(map(str, written))}.", sep="\n\n")
 
 
 def paper(arguments: Namespace) -> None:

@@ -9,13 +9,18 @@ from typing import Any
 import jhpp
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS
 from jhpp._readers.kind_checks import BarsNotTrades
-from jhpp._readers.read import read_trades_as_bars
 
 _OPTIONS = (
     *("session", "timezone", "calendar", "lot", "odd_lots", "sectors", "symbols", "groups"),
     *("columns", "date_order", "decimal", "encoding", "seed", "width", "stamped"),
-    *("stamp_timezone", "cumulative"),
+    *("stamp_timezone", "cumulative", "close_window", "tags"),
 )
+FILE_FLAGS = tuple(
+    name
+    for name in (*_OPTIONS, "events", "bars", "breaks")
+    if name not in ("session", "symbols", "seed", "tags")
+)
+"""The flags that only say how to read files."""
 
 
 def read(arguments: Namespace) -> jhpp.Events:
@@ -24,6 +29,7 @@ def read(arguments: Namespace) -> jhpp.Events:
     if "events" in arguments:
         _refuse(options, "odd_lots", "is for trades. With --events, sizes are always rounded")
         _refuse(options, "stamped", "is for --bars")
+        _refuse(options, "close_window", "is for trades and bars")
         width, groups = options.pop("width", None), options.pop("symbols", None)
         events = jhpp.read_events(arguments.files, groups=groups, **options)
         return events if width is None else events.to_bars(width, seed=options["seed"])
@@ -31,17 +37,18 @@ def read(arguments: Namespace) -> jhpp.Events:
         _refuse(options, "odd_lots", "is for trades. Bars keep all their volume")
         return jhpp.read_bars(arguments.files, **options)
     _refuse(options, "stamped", "is for --bars")
-    if "width" in options:
-        return read_trades_as_bars(arguments.files, **options)
     return jhpp.read_trades(arguments.files, **options)
 
 
 def read_as_bars(arguments: Namespace, width: str | int) -> jhpp.Events:
-    """Bars as they are, or else trades summed into bars of this width."""
+    """Bars as they are, or else all the shares of the trades, summed into bars of this width."""
     given = vars(arguments)
     if "stamped" not in given and not given.keys() & {"events", "bars"}:
         with suppress(BarsNotTrades):
-            return read(Namespace(**{"width": width} | given))
+            events = read(Namespace(**{"width": width, "odd_lots": "keep"} | given))
+            if given.get("odd_lots") != "drop":
+                print("The trades' odd lots are counted. --odd-lots drop leaves them out.")
+            return events
     return read(arguments if "events" in given else Namespace(**given | {"bars": True}))
 
 

@@ -12,7 +12,6 @@ import pytest
 
 import jhpp
 from jhpp import Events, InputError
-from jhpp._readers.read import read_trades_as_bars
 
 FILES = Path(__file__).parent / "files"
 DATES = pd.date_range("1990-01-01 10:00", periods=10_000)
@@ -21,7 +20,7 @@ LOG = pd.DataFrame(
     {"timestamp": ["1970-01-01 10:00", "2024-01-01 10:00"] * 200, "group": np.arange(400) // 2}
 )
 TOO_MUCH = {
-    "summed while reading": lambda: read_trades_as_bars(TRADES, "1s"),
+    "summed while reading": lambda: jhpp.read_trades(TRADES, width="1s"),
     "summed after": lambda: Events.from_arrays([[0.5]] * 3000).to_bars("1s"),
     "bars": lambda: jhpp.read_bars(TRADES[:2200].rename(columns={"size": "volume"}), width="1s"),
     "empty days": lambda: jhpp.read_events(LOG),

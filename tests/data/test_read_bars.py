@@ -7,7 +7,6 @@ import jhpp
 from jhpp import DataWarning, InputError, read_bars
 from jhpp._data.bars import Bars
 from jhpp._data.pseudo_events import events_a_day
-from jhpp._readers.read import read_trades_as_bars
 
 pytestmark = pytest.mark.filterwarnings("error::jhpp.DataWarning")
 
@@ -157,7 +156,9 @@ def test_trades_sum_into_bars(tmp_path):
 def test_a_trade_on_an_edge_stays_in_its_bar_and_prices_are_weighted():
     clocks = ["09:30:00", "12:44:59", "12:45:00", "16:00:00", "16:00:00"]
     rows = {"timestamp": [f"2024-01-02 {clock}" for clock in clocks], "price": [10, 20, 1, 1, 9]}
-    events = read_trades_as_bars(pd.DataFrame(rows | {"size": [100, 300, 500, 700, 1]}), "195min")
+    events = jhpp.read_trades(
+        pd.DataFrame(rows | {"size": [100, 300, 500, 700, 1]}), width="195min"
+    )
     assert (events.bars[0].volume.tolist(), events.bars[0].price.tolist()) == (
         [400, 1200],
         [17.5, 1],

@@ -1,12 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from markets import DATES, FED_TAGS, as_events, backtest_of, u_shaped, with_special_days
+from matplotlib.figure import Figure
 from scipy import stats
 from support import U_SHAPE, bars_frame
 
 import jhpp
-from jhpp._forecast import profile
-from jhpp._forecast.evaluation import backtest, baselines, scores
+from jhpp._forecast.base import rolling_shares
+from jhpp._forecast.evaluation import baselines, scores, walk
+from jhpp._reports import page
 from jhpp.run import main
 
 FRAME = bars_frame(days=5).replace({"symbol": {"A": "=A"}})
@@ -39,12 +42,18 @@ def test_a_day_sees_only_its_window(rows):
     pd.testing.assert_frame_equal(run(FRAME[FRAME["timestamp"] > "2024-01-03"]), last)
 
 
-def test_the_command(rows, tmp_path, capsys):
+def test_the_command(rows, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(page, "_DPI", 20)
     FRAME.to_csv(tmp_path / "bars.csv", index=False)
     command = ["backtest", str(tmp_path / "bars.csv"), "--out", str(tmp_path / "new" / "rows.csv")]
     assert main([*command, "--train", "3", "--bins", "15min"]) == 0
     lines = (tmp_path / "new" / "rows.csv").read_text().splitlines()
-    assert lines[0] == "symbol,timestamp,volume,share,ahead,live,live_low,live_high"
+    assert lines[0].startswith("symbol,timestamp,volume,share,ahead,live,live_low,live_high,")
+    written = {path.name for path in (tmp_path / "new").iterdir()}
+    assert written == {"rows.csv", "rows.html", "rows_figures"}
+    report = (tmp_path / "new" / "rows.html").read_text(encoding="utf-8")
+    assert report.count("data:image/png") == report.count("<img") == 7
+    assert all(x in report for x in ("The cumulative gain", "The worst days", "2024-01-08"))
     assert lines[1].startswith(f"'=A,2024-01-05 09:30:00,{FRAME['volume'][78]:.0f},")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "new" / "rows.csv")[LIVE], rows[LIVE])
     error = np.abs(np.log(rows["live"] / rows["volume"])).mean()
@@ -68,7 +77,7 @@ def test_on_its_own_kind_of_data_it_covers_and_beats_the_rolling_mean():
         frame.loc[at : at + 2, "volume"] *= U_SHAPE[-3:] / U_SHAPE[11:14]
     with pytest.warns(jhpp.DataWarning, match="no session"):
         bars = jhpp.read_bars(frame, calendar="XNYS")
-    tested = backtest.run(bars, 14, 900 * 10**9, lambda _, x: profile.rolling_shares(x), 0, False)
+    tested = backtest_of(bars, 14, lambda _, x: rolling_shares(x))
     table, per_day = (
         tested.scores,
         tested.to_frame().groupby(["symbol", pd.Grouper(key="timestamp", freq="D")]),
@@ -85,12 +94,118 @@ def test_the_intervals_cover_when_most_bins_are_empty():
     rng, frame = np.random.default_rng(0), bars_frame(days=13)
     lots = rng.poisson(0.25, len(frame)) * rng.geometric(0.6, len(frame))
     bars = jhpp.read_bars(frame.assign(volume=100 * lots))
-    tested = backtest.run(bars, 3, 900 * 10**9, lambda *_: even_shares, 0, False)
+    tested = backtest_of(bars, 3, lambda *_: even_shares)
     assert tested.scores.loc["coverage", "jhpp"] > 0.87
 
 
 def even_shares(edges):
-    return np.broadcast_to(np.diff(edges)[:, None], (2, len(edges) - 1, 3))
+    return np.broadcast_to(np.diff(edges), (2, 3, len(edges) - 1))
+
+
+@pytest.fixture(scope="module")
+def special():
+    """The last seven dates, among them a Fed day."""
+    return backtest_of(as_events(*with_special_days(), tags=FED_TAGS), 73)
+
+
+def test_it_beats_the_rolling_mean_where_the_calendar_matters(special):
+    by_kind = special.scores_by("kind")
+    slicing = by_kind.xs("slicing", level="score")
+    assert slicing.loc[["ordinary", "special", "fomc"], "days"].tolist() == [18, 3, 3]
+    assert slicing.loc["fomc", "to rolling mean"] < 0.5
+    assert slicing.loc["ordinary", "to rolling mean"] < 1
+    live = special.scores.loc["log_error_live"]
+    assert live["jhpp"] < live["rescaled mean"] < live["rolling mean"]
+    assert special.scores.loc["log_error_close", "to rolling mean"] < 1
+
+
+def test_the_scores_by_symbol_and_by_date_are_those_of_the_rows(special):
+    rows = special.to_frame()
+    for by in ("symbol", "date"):
+        table = special.scores_by(by).xs("log_error_live", level="score")
+        for method, column in [("jhpp", "live"), ("Kalman", "kalman_live")]:
+            errors = np.abs(np.log(rows[column] / rows["volume"])).groupby(rows[by]).mean()
+            np.testing.assert_allclose(table[method], errors)
+    line = jhpp.plots.gain(special, ax=Figure().subplots()).lines[0]
+    assert line.get_ydata()[-1] == pytest.approx(
+        1 - special.scores.loc["slicing", "to rolling mean"]
+    )
+    with pytest.raises(jhpp.InputError, match="by must be"):
+        special.scores_by("week")
+
+
+def test_the_baselines_look_back_twenty_days(special):
+    volume, closing = with_special_days()
+    last, auction = special.to_frame().iloc[-26:], special.to_frame(auctions=True).iloc[-1]
+    np.testing.assert_allclose(last["rolling_mean_ahead"], volume[2, -21:-1].mean(0))
+    so_far = volume[2, -1, :5].sum() / volume[2, -21:-1, :5].mean(0).sum()
+    assert last["rescaled_mean_live"].iloc[5] == pytest.approx(so_far * volume[2, -21:-1, 5].mean())
+    assert (auction["auction"], auction["volume"]) == ("close", closing[2, -1])
+    assert auction["rolling_mean_ahead"] == pytest.approx(stats.gmean(closing[2, -21:-1]))
+
+
+def test_no_tag_auction_or_effect_leaks_from_the_future(special):
+    """From the third date's close on, the tags, auctions and effects differ, with a split."""
+    volume, closing = with_special_days()
+    closing[:, -5:] *= 9
+    volume[:, -4:, :9] *= 9
+    later = [(DATES[-4], "fomc"), (DATES[-4], "split 3:1", "A"), (DATES[-3], "new")]
+    changed = backtest_of(as_events(volume, closing, tags=[*FED_TAGS, *later]), 73)
+    for auctions in (False, True):
+        before, after = (
+            x.to_frame(auctions=auctions).drop(columns="volume") for x in (special, changed)
+        )
+        is_same = (before == after).all(axis=1)
+        assert is_same.tolist() == (before["timestamp"] < DATES[-4]).tolist()
+
+
+def test_it_carries_on_after_a_kill(tmp_path):
+    events, fitted = as_events(*with_special_days(), tags=FED_TAGS), []
+
+    def profiler(window, history):
+        fitted.append(history.dates[-1])
+        if len(fitted) == 3:
+            raise KeyboardInterrupt
+        return u_shaped(window, history)
+
+    with pytest.raises(KeyboardInterrupt):
+        backtest_of(events, 77, profiler, tmp_path)
+    min(tmp_path.iterdir()).write_bytes(b"damaged")
+    resumed = backtest_of(events, 77, profiler, tmp_path)
+    assert fitted[3:] == [fitted[0], fitted[2]]
+    pd.testing.assert_frame_equal(resumed.to_frame(), backtest_of(events, 77).to_frame())
+    backtest_of(
+        as_events(*with_special_days(), tags=[*FED_TAGS, (DATES[-1], "x")]), 77, profiler, tmp_path
+    )
+    assert fitted[5:] == [fitted[2]]
+
+
+def test_a_baseline_of_ones_own(rows, tmp_path, monkeypatch):
+    own = rows[["symbol", "timestamp"]].assign(ahead=rows["rolling_mean_ahead"]).iloc[::-1]
+    own.to_csv(tmp_path / "own.csv", index=False)
+    bars = jhpp.read_bars(FRAME)
+    table = jhpp.backtest(bars, train=3, baseline=tmp_path / "own.csv", progress=False).scores
+    for score in ("mape_ahead", "log_error_live"):
+        assert table.loc[score, "to baseline"] == pytest.approx(table.loc[score, "to rolling mean"])
+    monkeypatch.setattr(walk, "learn", None)  # It must fail before the work is done.
+    for bad, message in [
+        (own[1:], "no forecast for B at 2024-01-08 15:45"),
+        (own.assign(ahead=-1), "not a number of 0 or more"),
+        (pd.concat([own, own]), "comes twice"),
+        (own.drop(columns="ahead"), "one or more of share"),
+        (own.assign(timestamp="soon"), "timestamp that is unclear"),
+        (tmp_path / "none.csv", "Cannot read"),
+    ]:
+        with pytest.raises(jhpp.InputError, match=message):
+            jhpp.backtest(bars, train=3, baseline=bad)
+
+
+def test_a_last_day_that_is_cut_short_is_not_scored():
+    volume = with_special_days()[0]
+    volume[0, -1, 12:] = 0
+    with pytest.warns(jhpp.DataWarning, match="in no score: A 2024-06-20"):
+        tested = backtest_of(as_events(volume), 78)
+    assert tested.scores_by("symbol").xs("slicing", level="score")["days"].tolist() == [1, 2, 2]
 
 
 def test_the_kalman_filter_is_the_gaussian_conditional():
@@ -114,7 +229,7 @@ def test_the_scores_by_hand():
     forecast = baselines.rolling_mean(np.array([[100.0, 300], [600, 200]]), np.ones(2))
     assert (forecast.share.tolist(), forecast.ahead.tolist()) == ([0.5, 0.5], [350, 250])
     found = scores.scores_of(
-        forecast._replace(pace=np.array([0.2, 1])), np.array([700, 2800]), np.array([10, 20])
+        forecast._replace(pace=np.array([0.2, 1])), np.array([700, 2800]), np.array([10, 20]), 100
     )
     assert found["slicing"] == pytest.approx(0.2 * np.log(0.4) + 0.8 * np.log(1.6))
     assert found["mape_live"] == pytest.approx((0.5 + 2550 / 2800) / 2)

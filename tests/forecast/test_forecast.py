@@ -49,13 +49,14 @@ def test_bins_finer_than_the_bars_split_them_and_are_less_sure(bars_fit, ahead):
 
 
 def test_a_half_day_by_its_session_or_its_date(bars_fit, ahead):
-    half = bars_fit.forecast(group="A", session=("09:30", "13:00"))
+    half = bars_fit.forecast(group="A", session=("09:30", "13:00"), date="2024-07-03")
     np.testing.assert_array_equal(
         half.volume, bars_fit.forecast(group="A", date="2024-07-03").volume
     )
     assert len(half) == 14
-    np.testing.assert_allclose(half.volume[:10], ahead.volume[:10], rtol=0.02)
-    np.testing.assert_allclose(half.volume[-3:], ahead.volume[-3:], rtol=0.1)
+    quiet = np.exp(-0.3) * ahead.volume
+    np.testing.assert_allclose(half.volume[:10], quiet[:10], rtol=0.02)
+    np.testing.assert_allclose(half.volume[-3:], quiet[-3:], rtol=0.1)
 
 
 def test_a_stock_with_no_history_is_vague_until_it_trades(bars_fit, ahead):
@@ -134,6 +135,8 @@ def test_a_new_day_of_bars_weighs_as_the_old_ones_do(bars_fit):
         ({"so_far": {"B": [1]}}, "not the one in group"),
         ({"group": "Z"}, "not in this fit"),
         ({"date": "2024-12-25"}, "no session on 2024-12-25"),
+        ({"tags": [3]}, "tags must be a name"),
+        ({"auctions": "yes"}, "auctions must be"),
         ({"date": "soon"}, "date must be"),
     ],
 )

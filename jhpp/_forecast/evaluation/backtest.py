@@ -1,28 +1,33 @@
-"""Forecast each past day from the days before it, and score that beside the standard methods."""
+"""`Backtest`: the forecasts of past days, and their scores."""
 
-import datetime
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-from jhpp._data.binning import edges_of, width_text
-from jhpp._data.events import Events, session_of
-from jhpp._data.tree import Tree
-from jhpp._forecast.evaluation import baselines, scores
-from jhpp._forecast.evaluation.baselines import BinForecast
-from jhpp._forecast.forecaster import ForecastDay, Forecaster
-from jhpp._forecast.history import History, history_of
-from jhpp._forecast.profile import ProfileFn
+from jhpp._forecast.evaluation import scores
+from jhpp._forecast.kinds import WEEKDAYS, WEEKEND
 from jhpp._utils.errors import InputError
-from jhpp._utils.progress import progress_for
-from jhpp._utils.text import align, html_table
+from jhpp._utils.text import align, html_table, html_text
+from jhpp._utils.validation import flag, one_of
 
-Profiler = Callable[[Events, History], ProfileFn]
-"""From a window of bars to its profile."""
+ORDINARY, SPECIAL = "ordinary", "special"
+"""A special day has a tag, or some kind besides its weekday."""
+
+
+class BacktestParts(NamedTuple):
+    """What a backtest is made of, for the figures and the page that show it.
+
+    Attributes:
+        bins, auctions: The forecasts, with a row for each symbol and bin, or auction.
+        by_day: The scores, with a row for each `date`, `symbol` and `method`, and its `kinds`.
+        title: What was tested, in two lines.
+    """
+
+    bins: pd.DataFrame
+    auctions: pd.DataFrame
+    by_day: pd.DataFrame
+    title: str
 
 
 class Backtest:
@@ -33,136 +38,57 @@ class Backtest:
             ours to it, such as `to Kalman`. Each has a standard error over dates.
     """
 
-    def __init__(self, _rows: pd.DataFrame, _by_day: pd.DataFrame, _title: str) -> None:
-        self._rows, self._by_day, self._title = _rows, _by_day, _title
-        self.scores = scores.summary(_by_day)
+    def __init__(self, _parts: BacktestParts) -> None:
+        self._parts, self.scores = _parts, scores.summary(_parts.by_day)
 
-    def to_frame(self) -> pd.DataFrame:
-        """Our forecasts: a row for each symbol and bin, as the `backtest` command writes them."""
-        return self._rows.copy()
+    def scores_by(self, by: str) -> pd.DataFrame:
+        """`scores` for each `"symbol"`, `"date"` or `"kind"` of day, indexed by that and the score.
+
+        The column `days` counts the stocks' days. The kinds overlap, and start with `"ordinary"`
+        and `"special"`. A special day has a tag, or some kind besides its weekday.
+        """
+        groups = self._groups(one_of("by", by, ("symbol", "date", "kind")))
+        tables = {
+            key: scores.summary(days).assign(days=(days["method"] == scores.OURS).sum())
+            for key, days in groups
+            if len(days)
+        }
+        return pd.concat(tables, names=[by, "score"])
+
+    def to_frame(self, *, auctions: bool = False) -> pd.DataFrame:
+        """Each method's forecasts: a row for each symbol and bin, or else for each auction."""
+        return (self._parts.auctions if flag("auctions", auctions) else self._parts.bins).copy()
 
     def __repr__(self) -> str:
-        return "\n".join([self._title, "", *align(scores.as_rows(self.scores))])
+        return "\n".join([self._parts.title, "", *align(scores.as_rows(self.scores))])
 
     def _repr_html_(self) -> str:
-        return f"<div><p>{self._title}</p>{html_table(scores.as_rows(self.scores))}</div>"
+        table = html_table(scores.as_rows(self.scores))
+        return f"<div><p>{html_text(self._parts.title)}</p>{table}</div>"
+
+    def _groups(self, by: str) -> Iterator[tuple[Any, pd.DataFrame]]:
+        days = self._parts.by_day
+        if by != "kind":
+            yield from days.groupby(days[by] if by == "date" else days[by].map(symbol_of))
+            return
+        is_special = days["kinds"].map(special_kinds).astype(bool)
+        yield from ((ORDINARY, days[~is_special]), (SPECIAL, days[is_special]))
+        others = sorted({kind for kinds in set(days["kinds"]) for kind in special_kinds(kinds)})
+        for kind in (*others, *WEEKDAYS, WEEKEND):
+            yield kind, days[[kind in own for own in days["kinds"]]]
 
 
-def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int]]:
-    """Each stock's days in order of date. Some stock must have more than `train`."""
-    if None in events.dates or len({*zip(events.groups, events.dates, strict=True)}) < len(events):
-        raise InputError("A backtest needs a date for each day, and each stock's day only once.")
-    days = defaultdict(list)
-    for day in sorted(range(len(events)), key=lambda day: (events.groups[day], events.dates[day])):
-        days[events.groups[day]].append(day)
-    if (longest := max(map(len, days.values()))) <= train:
-        raise InputError(
-            f"No stock has more than {longest:,} days, so training on {train:,} leaves none to "
-            "test. Train on fewer days, or give more."
-        )
-    return days
+def special_kinds(kinds: tuple[str, ...]) -> tuple[str, ...]:
+    """Those besides the weekday."""
+    return tuple(kind for kind in kinds if kind not in (*WEEKDAYS, WEEKEND))
 
 
-def run(
-    bars: Events, train: int, width: int, profiler: Profiler, seed: int, progress: bool
-) -> Backtest:
-    """Forecast each day from the `train` days before it, and score it. Bars are `width` ns wide."""
-    days_of = days_of_stocks(bars, train)
-    tests: dict[Any, dict[int, list[int]]] = defaultdict(dict)
-    for days in days_of.values():
-        for at in range(train, len(days)):
-            tests[bars.dates[days[at]]][days[at]] = days[at - train : at]
-    ours: dict[int, BinForecast] = {}
-    shown = progress_for(len(tests), progress, "compiling", "date")
-    try:
-        for done, date in enumerate(sorted(tests), 1):
-            ours |= _one_date(bars, tests[date], width, profiler, seed)
-            shown.show(done, f"forecast {date}")
-    finally:
-        shown.close()
-    rows, by_day = [], []
-    for days in (days for days in days_of.values() if len(days) > train):
-        for day, others in zip(days[train:], _baselines(bars, days, train, width), strict=True):
-            rows.append(_rows(bars, day, width, ours[day]))
-            price = bars.bars[day].price  # type: ignore[union-attr]
-            by_day += [
-                {"date": bars.dates[day], "symbol": bars.groups[day], "method": method}
-                | scores.scores_of(forecast, _floored_volume(bars, day), price)
-                for method, forecast in zip(scores.METHODS, (ours[day], *others), strict=True)
-            ]
-    title = (
-        f"{len(ours):,} days of stocks on {len(tests):,} dates, in bins of {width_text(width)}, "
-        f"each forecast from the {train:,} before it.\n± is one standard error over dates."
-    )
-    return Backtest(pd.concat(rows, ignore_index=True), pd.DataFrame(by_day), title)
+def symbol_of(path: tuple[str, ...]) -> str:
+    return (path or ("all",))[-1]
 
 
-def _one_date(
-    bars: Events, tests: dict[int, list[int]], width: int, profiler: Profiler, seed: int
-) -> dict[int, BinForecast]:
-    """`tests` maps each stock's day to its window, which is all that is seen before the open."""
-    window = bars.select([day for days in tests.values() for day in days])
-    window = window.to_bars(np.timedelta64(width, "ns"), seed=seed)
-    history = history_of(window, Tree.of(window.groups), width)
-    forecaster, session = (
-        Forecaster(history, profiler(window, history)),
-        session_of(bars, min(tests)),
-    )
-    edges = edges_of(session, session.bins(width))
-    volume = np.full((len(edges) - 1, len(history.nodes)), np.nan)
-    volume[:, : len(tests)] = np.transpose([bars.bars[day].volume for day in tests])  # type: ignore[union-attr]
-    today = ForecastDay(forecaster, edges, session.length / session_of(bars).length, volume)
-    return {day: _bin_forecast(today, column, len(volume)) for column, day in enumerate(tests)}
-
-
-def _bin_forecast(today: ForecastDay, column: int, bins: int) -> BinForecast:
-    """As in the scores, an empty bin counts as one lot."""
-    opening, steps = today.after(0, column), []
-    for finished in range(bins):
-        rest = today.after(finished, column)
-        steps.append(
-            [rest.median[0], rest.quantile(0.05)[0], rest.quantile(0.95)[0], rest.share[0]]
-        )
-    *volumes, pace = np.transpose(steps)
-    ahead, live, low, high = np.maximum([opening.median, *volumes], 2 * opening.least)
-    return BinForecast(opening.share, ahead, live, low, high, pace)
-
-
-def _floored_volume(bars: Events, day: int) -> Float[np.ndarray, " bins"]:
-    volume = bars.bars[day].volume  # type: ignore[union-attr]
-    return np.where(volume > 0, volume, bars.lot or 1)
-
-
-def _baselines(
-    bars: Events, days: list[int], train: int, width: int
-) -> Iterator[tuple[BinForecast, BinForecast]]:
-    """The rolling mean's and the Kalman filter's forecasts of each of a stock's test days.
-
-    They know bins by the clock, so a half day is the first bins of a whole one.
-    """
-    starts = [session_of(bars, day).bins(width)[:, 0] for day in days]
-    every = np.unique(np.concatenate(starts))
-    volume = np.full((len(days), len(every)), np.nan)
-    for row, day in enumerate(days):
-        volume[row, np.searchsorted(every, starts[row])] = _floored_volume(bars, day)
-    kalman = baselines.Kalman(volume[:train])
-    for row in range(train, len(days)):
-        past, today = volume[row - train : row], volume[row]
-        yield baselines.rolling_mean(past, today), kalman.forecast(past, today)
-
-
-def _rows(bars: Events, day: int, width: int, forecast: BinForecast) -> pd.DataFrame:
-    date: datetime.date = bars.dates[day]  # type: ignore[assignment]
-    clocks = session_of(bars, day).bins(width)[:, 0].astype("timedelta64[ns]")
-    return pd.DataFrame(
-        {
-            "symbol": (bars.groups[day] or ("all",))[-1],
-            "timestamp": np.datetime64(date, "ns") + clocks,
-            "volume": bars.bars[day].volume,  # type: ignore[union-attr]
-            "share": forecast.share,
-            "ahead": forecast.ahead,
-            "live": forecast.live,
-            "live_low": forecast.low,
-            "live_high": forecast.high,
-        }
-    )
+def backtest_parts(backtest: Any) -> BacktestParts:
+    """What the package's own code may read of a backtest, once it is checked to be one."""
+    if not isinstance(backtest, Backtest):
+        raise InputError(f"Give what jhpp.backtest returns, not a {type(backtest).__name__}.")
+    return backtest._parts  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""The two standard forecasts. NaN marks a bin that a day did not have."""
+"""The standard forecasts. NaN marks a bin that a day did not have."""
 
 import math
 from typing import NamedTuple
@@ -18,6 +18,9 @@ class BinForecast(NamedTuple):
         share, ahead: Each bin's share and volume, before the open.
         live, low, high: Its volume and a 90% interval, one bin ahead.
         pace: One bin ahead, its share of the volume that is still to come.
+        ahead_low, ahead_high: A 90% interval of its volume, before the open.
+
+    What a method does not forecast is NaN.
     """
 
     share: Float[np.ndarray, " bins"]
@@ -26,6 +29,8 @@ class BinForecast(NamedTuple):
     low: Float[np.ndarray, " bins"]
     high: Float[np.ndarray, " bins"]
     pace: Float[np.ndarray, " bins"]
+    ahead_low: Float[np.ndarray, " bins"]
+    ahead_high: Float[np.ndarray, " bins"]
 
 
 def rolling_mean(
@@ -35,12 +40,28 @@ def rolling_mean(
     in_session = np.isfinite(today)
     whole = past[np.isfinite(past).sum(1) == np.isfinite(past).sum(1).max()]
     share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[in_session]
-    share, ahead, none = (
-        share / share.sum(),
-        _column_means(past)[in_session],
-        np.full(in_session.sum(), np.nan),
-    )
-    return BinForecast(share, ahead, ahead, none, none, share / share[::-1].cumsum()[::-1])
+    ahead = _column_means(past)[in_session]
+    return static(share / share.sum(), ahead, ahead)
+
+
+def static(share: np.ndarray, ahead: np.ndarray, live: np.ndarray) -> BinForecast:
+    """A forecast with no intervals, whose schedule is fixed before the open."""
+    none, to_come = np.full(len(share), np.nan), share[::-1].cumsum()[::-1]
+    return BinForecast(share, ahead, live, none, none, share / to_come.clip(1e-300), none, none)
+
+
+def rescaled_mean(
+    past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
+) -> BinForecast:
+    """The rolling mean, times the ratio of today's volume so far to what it expected by then."""
+    plain, volume = rolling_mean(past, today), today[np.isfinite(today)]
+    ratios = np.append(1, (volume.cumsum() / plain.ahead.cumsum())[:-1])
+    return plain._replace(live=plain.ahead * ratios)
+
+
+def geometric_mean(past: Float[np.ndarray, " days"]) -> float:
+    """The standard forecast of an auction, from the past ones that had any volume."""
+    return float(np.exp(np.log(past[past > 0]).mean())) if past.any() else np.nan
 
 
 class Kalman:
@@ -71,9 +92,8 @@ class Kalman:
         ]
         live, reach = np.array([x[0] for x in rests]), np.exp(special.ndtri(0.95) * variance**0.5)
         pace = live / [x.sum() for x in rests]
-        return BinForecast(
-            rests[0] / rests[0].sum(), rests[0], live, live / reach, live * reach, pace
-        )
+        forecast = static(rests[0] / rests[0].sum(), rests[0], live)
+        return forecast._replace(low=live / reach, high=live * reach, pace=pace)
 
 
 def _filter(

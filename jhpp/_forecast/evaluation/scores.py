@@ -7,39 +7,58 @@ from jaxtyping import Float
 from jhpp._forecast.evaluation.baselines import BinForecast
 from jhpp._utils.text import Row
 
-METHODS = ("jhpp", "rolling mean", "Kalman")
+OURS = "jhpp"
+METHODS = (OURS, "rolling mean", "Kalman", "rescaled mean", "baseline")
+"""The last is the user's own, if there is one."""
 
 SCORES = {
     "slicing": ("Slicing loss, before the open", ".4f"),
     "mape_ahead": ("MAPE, before the open", ".3f"),
     "mape_live": ("MAPE, one bin ahead", ".3f"),
+    "log_error_ahead": ("Log error, before the open", ".3f"),
     "log_error_live": ("Log error, one bin ahead", ".3f"),
     "coverage": ("90% intervals cover, one bin ahead", ".1%"),
+    "coverage_ahead": ("90% intervals cover, before the open", ".1%"),
     "vwap_ahead": ("VWAP error in bp, before the open", ".2f"),
     "vwap_live": ("VWAP error in bp, live", ".2f"),
+    "log_error_open": ("Opening auction's log error", ".3f"),
+    "log_error_close": ("Closing auction's log error, before the open", ".3f"),
+    "coverage_close": ("Its 90% interval covers", ".1%"),
 }
 """Each score's label and format."""
 
 
 def scores_of(
-    forecast: BinForecast, volume: Float[np.ndarray, " bins"], price: Float[np.ndarray, " bins"]
+    forecast: BinForecast,
+    volume: Float[np.ndarray, " bins"],
+    price: Float[np.ndarray, " bins"],
+    lot: float,
 ) -> dict[str, float]:
-    """One day's `SCORES`. `volume` has one lot in each empty bin.
+    """One day's scores of the continuous session. An empty bin counts as one lot, forecast or not.
 
     The slicing loss is the Kullback-Leibler divergence of the forecast shares from the realised.
     """
-    realised, is_covered = (
-        volume / volume.sum(),
-        (forecast.low <= volume) & (volume <= forecast.high),
+    volume, ahead, live = (
+        np.where(x == 0, lot, x) for x in (volume, forecast.ahead, forecast.live)
     )
-    price = pd.Series(price).ffill().bfill().to_numpy()
+    realised = volume / volume.sum()
+    known = np.flatnonzero(np.isfinite(price))
+    if len(known):
+        price = price[known[(np.searchsorted(known, np.arange(len(price)), "right") - 1).clip(0)]]
     live_shares = forecast.pace * np.append(1, (1 - forecast.pace[:-1]).cumprod())
+
+    def coverage(low: np.ndarray, high: np.ndarray) -> float:
+        is_covered = (low <= volume) & (volume <= np.where(high == 0, lot, high))
+        return is_covered.mean() if np.isfinite(low).all() else np.nan
+
     return {
         "slicing": realised @ np.log(realised / forecast.share),
-        "mape_ahead": np.abs(forecast.ahead / volume - 1).mean(),
-        "mape_live": np.abs(forecast.live / volume - 1).mean(),
-        "log_error_live": np.abs(np.log(forecast.live / volume)).mean(),
-        "coverage": is_covered.mean() if np.isfinite(forecast.low).all() else np.nan,
+        "mape_ahead": np.abs(ahead / volume - 1).mean(),
+        "mape_live": np.abs(live / volume - 1).mean(),
+        "log_error_ahead": np.abs(np.log(ahead / volume)).mean(),
+        "log_error_live": np.abs(np.log(live / volume)).mean(),
+        "coverage": coverage(forecast.low, forecast.high),
+        "coverage_ahead": coverage(forecast.ahead_low, forecast.ahead_high),
         "vwap_ahead": 1e4 * abs(forecast.share @ price / (realised @ price) - 1),
         "vwap_live": 1e4 * abs(live_shares @ price / (realised @ price) - 1),
     }
@@ -50,41 +69,51 @@ def summary(by_day: pd.DataFrame) -> pd.DataFrame:
 
     The stocks of one date move together, so a date is one observation.
     """
+    names = [score for score in SCORES if score in by_day]
+    table = by_day.pivot(index=["date", "symbol"], columns="method", values=names)
+    dates = pd.factorize(table.index.get_level_values("date"))[0]
+    methods = [method for method in METHODS if method in set(by_day["method"])]
     rows: dict[str, dict[str, float]] = {}
-    for score in SCORES:
-        wide = by_day.pivot(index=["date", "symbol"], columns="method", values=score)
-        if (wide := wide[wide[METHODS[0]].notna()]).empty:
+    for score in names:
+        values = dict(zip(methods, table[score][methods].to_numpy(float).T, strict=True))
+        if np.isnan(ours := values[OURS]).all():
             continue
-        sums, counts = wide.groupby("date").sum(min_count=1), wide.groupby("date").size()
         rows[score] = row = {}
-        for method in wide.columns.reindex(METHODS)[0]:
-            row[method], row[f"{method} error"] = _ratio(sums[method], counts)
-        for method in METHODS[1:] if score != "coverage" else ():
-            row[f"to {method}"], row[f"to {method} error"] = _ratio(sums[METHODS[0]], sums[method])
+        for method, own in values.items():
+            row[method], row[f"{method} error"] = _ratio(own, 1 + 0 * ours, dates)
+        for method in methods[1:] if not score.startswith("coverage") else ():
+            row[f"to {method}"], row[f"to {method} error"] = _ratio(ours, values[method], dates)
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _ratio(top: pd.Series, bottom: pd.Series) -> tuple[float, float]:
-    """The ratio of two sums, and its standard error by the delta method."""
-    if top.isna().any() or not bottom.sum() > 0:
+def _ratio(top: np.ndarray, bottom: np.ndarray, dates: np.ndarray) -> tuple[float, float]:
+    """The ratio of two sums over the days that have both, and its error by the delta method."""
+    both = ~np.isnan(top + bottom)
+    if not bottom[both].sum() > 0:
         return np.nan, np.nan
+    which = np.unique(dates[both], return_inverse=True)[1]
+    top, bottom = np.bincount(which, top[both]), np.bincount(which, bottom[both])
     ratio = top.sum() / bottom.sum()
-    return ratio, (top - ratio * bottom).std() / np.sqrt(len(top)) / bottom.mean()
+    if len(top) < 2 or not np.isfinite(top.sum() + bottom.sum()):
+        return ratio, np.nan
+    return ratio, (top - ratio * bottom).std(ddof=1) / np.sqrt(len(top)) / bottom.mean()
+
+
+def cell(row: pd.Series, column: str, style: str) -> str:
+    """A mean or a ratio in a row of `summary`, with its standard error."""
+    value, error = row.get(column, np.nan), row.get(f"{column} error", np.nan)
+    spread = f" ± {error:{style}}" if np.isfinite(error) else ""
+    return "-" if np.isnan(value) else f"{value:{style}}{spread}"
 
 
 def as_rows(table: pd.DataFrame) -> list[Row]:
-    """The table of `summary` as text cells, under a header."""
-
-    def cell(row: pd.Series, column: str, style: str) -> str:
-        value, error = row[column], row[f"{column} error"]
-        spread = f" ± {error:{style}}" if np.isfinite(error) else ""
-        return f"{value:{style}}{spread}" if np.isfinite(value) else "-"
-
-    return [("", *METHODS, *(f"jhpp / {method}" for method in METHODS[1:]))] + [
+    """Our scores in `summary`, and their ratios to the other methods', as text under a header."""
+    others = [method for method in METHODS[1:] if method in table]
+    return [("", OURS, *(f"to {method}" for method in others))] + [
         (
             SCORES[score][0],
-            *(cell(row, method, SCORES[score][1]) for method in METHODS),
-            *(cell(row, f"to {method}", ".3f") for method in METHODS[1:]),
+            cell(row, OURS, SCORES[score][1]),
+            *(cell(row, f"to {method}", ".3f") for method in others),
         )
         for score, row in table.iterrows()
     ]

@@ -38,14 +38,14 @@ class Sources:
 
     Attributes:
         companions: The names of files that vendors put beside trades, and that hold none.
-        apart: A file in the source's folders that is read for another purpose.
+        apart: Files in the source's folders that are read for another purpose.
         skipped: The documents that were passed over so far, which a user may want to know of.
     """
 
     hints: HeaderHints
     encoding: str | None = None
     companions: str = "(?!)"
-    apart: Any = None
+    apart: tuple[Any, ...] = ()
     skipped: list[str] = field(default_factory=list)
 
     def tables(self, source: Any) -> Iterator[Table]:
@@ -97,11 +97,11 @@ class Sources:
 
     def _files_among(self, paths: list[Path]) -> list[Path]:
         files = []
-        apart = isinstance(self.apart, str | os.PathLike) and os.path.realpath(self.apart)
+        apart = {os.path.realpath(x) for x in self.apart if isinstance(x, str | os.PathLike)}
         for path in paths:
             if path.is_dir():
                 files += [] if _is_hidden(path.name) else self._files_among(_children(path))
-            elif self._is_data((path.name,)) and os.path.realpath(path) != apart:
+            elif self._is_data((path.name,)) and os.path.realpath(path) not in apart:
                 files.append(path)
         return files
 

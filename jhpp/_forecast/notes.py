@@ -1,0 +1,72 @@
+"""What a user should know of a stock's history, in sentences."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jhpp._data.events import Events, session_of
+from jhpp._data.session import SECOND, Session, clock_text
+from jhpp._forecast.breaks import Break
+from jhpp._forecast.history import History
+from jhpp._utils.text import name_of
+
+_RECENT_DAYS = 20
+
+
+class Note(NamedTuple):
+    """A sentence about one stock, and whether it may be a surprise that deserves a warning."""
+
+    stock: int
+    text: str
+    is_surprising: bool
+
+
+def notes_of(events: Events, history: History, breaks: tuple[Break, ...]) -> list[Note]:
+    """The breaks, and the stocks whose last day is cut short."""
+    notes = [_of_a_break(history, found) for found in breaks]
+    last_rows = len(history.layout) - 1 - (history.layout >= 0)[::-1].argmax(0)
+    for stock, row in enumerate(last_rows):
+        if not history.is_whole[row, stock]:
+            notes.append(_of_a_short_day(events, history, row, stock))
+    return notes
+
+
+def _of_a_break(history: History, found: Break) -> Note:
+    name, factor = name_of(history.stocks.paths[found.stock][-1:]), np.exp(found.size)
+    how = {
+        "stated": "as a tag states",
+        "price": "and the price moved inversely, as in a split",
+        "volume": "and has stayed there, as after a split",
+    }[found.cause]
+    text = (
+        f"{name}: a break in the history. Volume went to {factor:.3g} times its level "
+        f"{_when(history, found.row)}, {how}. The earlier days are rescaled to match."
+    )
+    is_noticed = found.cause != "stated"
+    fix = " To state a split's ratio, tag that date with such as 'split 4:1'." * is_noticed
+    return Note(
+        found.stock, text + fix, is_noticed and found.row >= len(history.layout) - _RECENT_DAYS
+    )
+
+
+def _of_a_short_day(events: Events, history: History, row: int, stock: int) -> Note:
+    path, date = history.stocks.paths[stock], history.dates and history.dates[row]
+    recorded = int(np.isfinite(history.volume[row, stock]).sum())
+    day = max(
+        d
+        for d, group in enumerate(events.groups)
+        if group == path and (not date or events.dates[d] == date)
+    )
+    session: Session = session_of(events, day)
+    end = history.layouts[history.layout[row, stock]].edges[recorded + 1]
+    clock = clock_text(round(session.to_clocks(np.array([end]))[0] / SECOND) * SECOND)
+    text = (
+        f"{name_of(path[-1:])}: the last day is cut short, with nothing after {clock} "
+        f"{_when(history, row)}. The rest of it counts as missing, and not as empty. To forecast "
+        "that rest, leave the day out of the fit and give its bins as so_far."
+    )
+    return Note(stock, text, True)
+
+
+def _when(history: History, row: int) -> str:
+    return f"on {history.dates[row]}" if history.dates else f"on day {row}"
