@@ -1,29 +1,101 @@
-"""Backtest with the posterior's profile, and again with the rolling mean's in its place."""
+"""Backtest, and print the scores of some of the symbols or dates, on all days and on special ones.
+
+    python experiments/forecasts.py FILE... --train 120 --score BKNG,FICO --tags fomc.csv
+
+It takes the reading flags of `jhpp backtest`. All the symbols are fitted, whichever are scored.
+"""
 
 import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
 
 import jhpp
 from jhpp._data.binning import parse_width
-from jhpp._forecast import profile
-from jhpp._forecast.evaluation import backtest
+from jhpp._forecast.base import rolling_shares
+from jhpp._forecast.evaluation.backtest import BacktestParts, backtest_parts, symbol_of
+from jhpp._forecast.evaluation.comparison import compare
+from jhpp._forecast.evaluation.walk import Plan, walk
+from jhpp._forecast.kinds import TradingDays
+from jhpp.run._arguments import _add_reading
 from jhpp.run._reading import read_as_bars
 
+SPECIAL = {"monthly expiry", "month end", "fomc"}
+
+
+def without_the_posterior(events: jhpp.Events, train: int, bins: str) -> jhpp.Backtest:
+    """The same forecaster, started from the mean of the past shares."""
+    plan = Plan(events.to_bars(bins), TradingDays(events), parse_width(bins, "bins"), train, 0)
+    return compare(plan, walk(plan, lambda _, history: rolling_shares(history)))
+
+
+def ratio(top: pd.Series, bottom: pd.Series, dates: pd.Series) -> str:
+    """Of two sums, with its standard error over dates."""
+    top, bottom = top.groupby(dates).sum(), bottom.groupby(dates).sum()
+    value = top.sum() / bottom.sum()
+    return f"{value:.3f} ± {(top - value * bottom).sem() / bottom.mean():.3f}"
+
+
+def against_the_same_weekday(events: jhpp.Events, rows: pd.DataFrame, bins: str) -> None:
+    """Errors before the day starts, as ratios to those of the mean of the last four weeks' days."""
+    bars = events.to_bars(bins)
+    past = {
+        (symbol_of(x), y): z.volume
+        for x, y, z in zip(bars.groups, bars.dates, bars.bars, strict=True)
+    }
+    weeks = [pd.Timedelta(weeks=n) for n in (1, 2, 3, 4)]
+    days = rows[["symbol", "date"]].drop_duplicates().itertuples(index=False)
+    usual = np.concatenate([np.mean([past[x, y - z] for z in weeks], 0) for x, y in days])
+    ours, theirs = rows["ahead"] - rows["volume"], usual - rows["volume"]
+    print("Absolute error, to the same weekday's", ratio(ours.abs(), theirs.abs(), rows["date"]))
+    print("Squared error, to the same weekday's", ratio(ours**2, theirs**2, rows["date"]))
+
+
+def report(tested: jhpp.Backtest, events: jhpp.Events, options: argparse.Namespace) -> None:
+    rows, auctions, days, _ = backtest_parts(tested)
+    dates = sorted(set(days["date"]))[-options.last :]
+    symbols = options.score.split(",") if options.score else set(rows["symbol"])
+    days = days[days["date"].isin(dates) & days["symbol"].map(symbol_of).isin(symbols)]
+    rows = rows[rows["date"].isin(dates) & rows["symbol"].isin(symbols)]
+    is_half = days["kinds"].map(lambda kinds: "half day" in kinds)
+    is_special = ~days["kinds"].map(SPECIAL.isdisjoint)
+    for title, chosen in [
+        ("Whole days", days[~is_half]),
+        ("Ordinary days", days[~is_half & ~is_special]),
+        ("Expiries, month ends and Fed days", days[~is_half & is_special]),
+    ]:
+        if len(chosen):
+            title = f"\n{title}: {chosen['date'].nunique()} dates of {len(symbols)} symbols"
+            print(jhpp.Backtest(BacktestParts(rows, auctions, chosen, title)))
+    if is_half.any():
+        totals = rows.groupby(["date", "symbol"])[["ahead", "volume"]].sum()
+        halves = (totals["ahead"] / totals["volume"]).loc[sorted(set(days[is_half]["date"]))]
+        quartiles = halves.quantile([0.25, 0.5, 0.75]).round(2).tolist()
+        print(f"\nThe quartiles of {len(halves)} half days' totals, to the actual: {quartiles}")
+    if events.kind == "events":
+        against_the_same_weekday(events, rows, options.bins)
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="+", help="trades or bars")
+    parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+    _add_reading(parser)
     parser.add_argument("--train", type=int, default=20)
     parser.add_argument("--bins", default="15min")
-    parser.add_argument("--last", type=int, help="also score only this many of the last dates")
-    options = parser.parse_args()
-    bars = read_as_bars(options, options.bins).to_bars(options.bins)
-    width = parse_width(options.bins, "bins")
-    ours = jhpp.backtest(bars, train=options.train, bins=options.bins, progress=False)
-    print(f"The posterior's profile: {ours}", flush=True)
-    if options.last:
-        days = ours._by_day
-        late = days[days["date"].isin(sorted(set(days["date"]))[-options.last :])]
-        print(jhpp.Backtest(ours._rows, late, f"\nOnly the last {options.last} dates"))
-    plain = backtest.run(
-        bars, options.train, width, lambda _, x: profile.rolling_shares(x), 0, False
+    parser.add_argument("--score", nargs="+", default=[""], help="each a list of symbols: A,B")
+    parser.add_argument(
+        "--last", type=int, default=0, help="score only this many of the last dates"
     )
-    print(f"\nThe rolling mean's profile: {plain}")
+    parser.add_argument("--checkpoint", default=None, help="a folder, to carry on from")
+    parser.add_argument("--ablate", action="store_true", default=False, help="use no posterior")
+    options = parser.parse_args(namespace=argparse.Namespace(seed=0))
+    warnings.simplefilter("ignore", jhpp.DataWarning)
+    events = read_as_bars(options, options.bins)
+    if options.ablate:
+        tested = without_the_posterior(events, options.train, options.bins)
+    else:
+        tested = jhpp.backtest(
+            events, train=options.train, bins=options.bins, checkpoint=options.checkpoint
+        )
+    for symbols in options.score:
+        report(tested, events, argparse.Namespace(**vars(options) | {"score": symbols}))
