@@ -303,7 +303,7 @@ def _auction_lines(events: Events) -> list[str]:
     observed, totals = observations(events), events.auctions.sum(0)
     whole = totals.sum() + np.nansum(observed.totals("volume")) * observed.shares_in_a_lot
     return [
-        f"{name} auctions: {plural(np.count_nonzero(days), 'day')}, {total / whole:.1%} of volume"
+        f"{name} auctions: {plural(len(days[days > 0]), 'day')}, {total / whole:.1%} of volume"
         for name, days, total in zip(("Opening", "Closing"), events.auctions.T, totals, strict=True)
         if total
     ]

@@ -52,6 +52,7 @@ def test_the_report(stock_fit, folder):
         stock_fit._result.verdict.text,
         "Curves",
         "The next day",
+        "Kinds of day",
         "Rescaled gaps",
         "Held-out days",
         "left out",
@@ -62,7 +63,7 @@ def test_the_report(stock_fit, folder):
     files = sorted((folder / "report_figures").iterdir())
     images = [base64.b64decode(x.removeprefix("data:image/png;base64,")) for x in report.sources]
     assert images == [path.read_bytes() for path in files]
-    assert len(set(images)) == 10
+    assert len(set(images)) == 11
 
 
 def test_a_folder_with_no_fit(tmp_path, capsys):
