@@ -1,5 +1,6 @@
 """Run the chains to their end, with checkpoints. Ctrl-C keeps the draws so far."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -14,6 +15,7 @@ from jhpp._inference.run_state import Run
 from jhpp._inference.scheduler import SyncPoint, sync_points
 from jhpp._inference.stopping import RunLength
 from jhpp._posterior import diagnostics
+from jhpp._utils.errors import InputError
 from jhpp._utils.interrupts import Interrupts
 
 
@@ -64,18 +66,28 @@ def drive(
                         if point.epoch == length.epochs or checkpoint.is_due():
                             with interrupts.held_back():
                                 now = now.collected(model, problem)
-                                checkpoint.write(now.run)
+                                _write(checkpoint, now.run, point.epoch == length.epochs)
                 result = Result(type(model), now.run)
                 if not until_converged:
                     break
-                if world.max(result.verdict.is_enough):
+                if world.max(result.verdict.is_enough or result.failure is not None):
                     break
                 worst = diagnostics.worst(result.diagnostics)
                 opening = f"R-hat {worst.rhat:.3f} and {worst.ess:,.0f} effective draws so far"
     except KeyboardInterrupt:
         run = now.collected(model, problem).run
-        checkpoint.write(run)
+        _write(checkpoint, run, has_ended=True)
         if not len(run.epochs):
             raise
         return Result(type(model), run, interrupted=True)
     return result
+
+
+def _write(checkpoint: Checkpoint, run: Run, has_ended: bool) -> None:
+    """A failure stops a run that is under way, but does not cost one that has ended its draws."""
+    try:
+        checkpoint.write(run)
+    except (OSError, InputError) as error:
+        if not has_ended:
+            raise
+        warnings.warn(f"The checkpoint lacks the fit's last draws. {error}", stacklevel=2)

@@ -28,8 +28,23 @@ class Result:
         """R-hat and the effective sample size of each quantity that is watched."""
         return diagnose(self.posterior)
 
+    @cached_property
+    def failure(self) -> str | None:
+        """Why there are no diagnostics, if they fail. No such failure may cost the draws."""
+        try:
+            _ = self.diagnostics
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        return None
+
     @property
     def verdict(self) -> Verdict:
+        if self.failure is not None:
+            return Verdict(
+                False,
+                f"NOT CHECKED: the diagnostics failed ({self.failure}). The draws are kept. Save "
+                "them with fit.save, and once that is mended, jhpp.load will check them.",
+            )
         return self.model.assess(self.diagnostics, self.run)
 
     def groups(self, with_curves: bool = True) -> dict[str, xr.Dataset]:

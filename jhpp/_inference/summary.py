@@ -14,7 +14,7 @@ _WIDTH = 88
 def as_text(result: Result) -> str:
     """The data and the settings, the verdict, and a table of the first and the worst curves."""
     lines = [*settings_lines(result), "", result.verdict.text]
-    table = align(diagnostic_rows(result.diagnostics))
+    table = [] if result.failure else align(diagnostic_rows(result.diagnostics))
     return "\n".join([*(textwrap.fill(line, _WIDTH) for line in lines), "", *table])
 
 
@@ -22,10 +22,11 @@ def as_html(result: Result) -> str:
     """The same, for a notebook."""
     verdict = result.verdict
     colour = "#20794d" if verdict.converged else "#b3341f"
+    table = "" if result.failure else html_table(diagnostic_rows(result.diagnostics))
     return (
         f'<div><p style="border-left: 4px solid {colour}; padding-left: 0.6em">'
         f"{html_text(verdict.text)}</p><p>{html_text(' '.join(settings_lines(result)))}</p>"
-        f"{html_table(diagnostic_rows(result.diagnostics))}</div>"
+        f"{table}</div>"
     )
 
 

@@ -1,5 +1,6 @@
 """The draws as labelled arrays, in ArviZ's groups."""
 
+import tempfile
 import warnings
 from types import ModuleType
 from typing import Any
@@ -16,9 +17,22 @@ _CURVES = {"trades": "trade_curve", "volume": "volume_curve"}
 
 
 def import_arviz() -> ModuleType:
+    """ArviZ 0.23 announces 1.0 as it is imported, and notes the date in the user's cache folder.
+
+    If it cannot write there, it is given a temporary folder.
+    """
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.x announces 1.0 at import
-        import arviz
+        warnings.simplefilter("ignore", FutureWarning)
+        try:
+            import arviz
+        except OSError:
+            from unittest.mock import patch
+
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                import arviz
     return arviz
 
 

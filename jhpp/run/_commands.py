@@ -2,6 +2,7 @@
 
 import tempfile
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def fit(arguments: Namespace) -> None:
     fitted = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
     written = [part_of(arguments.out / "fit.nc", world.rank)]
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
-        fitted.save(written[0])
+        _save(fitted, written[0])
         if world.rank == 0:
             written.append(arguments.out / "curves.csv")
             write_curves(fitted, written[1])
@@ -110,6 +111,17 @@ def paper(arguments: Namespace) -> None:
     _make_folder(arguments.out)
     keep_compilations()
     run_protocol(stocks, arguments, options)
+
+
+def _save(fitted: jhpp.Fit, path: Path) -> None:
+    """If the fit cannot be saved there, it goes to a temporary folder, which the error names."""
+    try:
+        fitted.save(path)
+    except (OSError, jhpp.InputError) as error:
+        with suppress(OSError):
+            fitted.save(spare := Path(tempfile.mkdtemp(prefix="jhpp-")) / path.name)
+            raise jhpp.InputError(f"{error} The fit is safe in {spare}.") from None
+        raise
 
 
 def _load(folder: Path) -> jhpp.Fit:
