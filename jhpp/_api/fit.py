@@ -85,13 +85,13 @@ def fit(
             100 for the bursty model.
         draws: Draws that each chain keeps. It is 1,000 if only `warmup` is given.
         thin: Epochs from one kept draw to the next. A doubling fit may multiply it.
-        seed: The same seed gives the same draws, on the same machine and versions.
+        seed: The same seed gives the same draws, on the same CPU and versions. A GPU may differ.
         sampler: `"accelerated"`, which is the default, `"collapsed"` or `"paper"`. All are exact.
         component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
         hierarchical: False fits one day as a plain Dirichlet process, under `prior.gamma_day`.
         progress: Whether to show progress on standard error.
         checkpoint: A file that is rewritten as the fit runs. If it exists, the same call carries
-            on from it, to the same draws.
+            on from it, on a CPU to the same draws.
         devices: How many of each process's devices to split the days over, or a list of them.
             The default is one, or all of them once `jax.distributed` has joined several processes.
 
