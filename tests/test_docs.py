@@ -3,7 +3,9 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -111,12 +113,30 @@ def test_the_docs_name_every_method_and_property(kind):
     assert not [name for name in names if not re.search(rf"(^|\.){name}\b", code, re.M)]
 
 
+def asked_of_pip_on_colab(cell, plugin):
+    with (
+        patch.dict(sys.modules, {"google.colab": None}),
+        patch("glob.glob", return_value=["jhpp-1.whl"]),
+        patch("importlib.util.find_spec", lambda name: name == plugin),
+        patch("subprocess.run") as run,
+    ):
+        exec(cell, {})
+    return run.call_args.args[0]
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.stem)
 def test_a_notebook_installs_itself_keeps_no_output_and_uses_public_names(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
     cells = [cell for cell in cells if cell["cell_type"] == "code"]
     install, *others = ("".join(cell["source"]) for cell in cells)
-    assert "jax[cuda12]" in install
+    for plugin, extras in [
+        ("libtpu", ["jax[tpu]"]),
+        ("jax_cuda12_plugin", ["jax[cuda12]"]),
+        ("", []),
+    ]:
+        asked = asked_of_pip_on_colab(install, plugin)
+        assert {"jhpp-1.whl", f"numpy=={np.__version__}"} <= set(asked)
+        assert [x for x in asked if x.startswith("jax")] == extras
     assert not any(cell["outputs"] for cell in cells)
     used = re.findall(r"\b(jhpp|plots|fit)\.(\w+)\(", "\n".join(others))
     public = {"jhpp": jhpp.__all__, "plots": jhpp.plots.__all__, "fit": dir(jhpp.Fit)}
