@@ -77,6 +77,7 @@ def fit(
     Args:
         events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
         prior: The default is `Prior()`. For bars, it holds days and stocks nearer their parents.
+            For under 10 days of trades, its mean size is no more than the data's.
         model: `"poisson"` is the paper's model. `"bursty"` lets days scatter at every time scale,
             as real trades, bars and logs do.
         method: `"mcmc"`, or for the bursty model `"mode"`, which is a quick approximation.

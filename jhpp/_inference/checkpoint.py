@@ -4,6 +4,7 @@ import hashlib
 import json
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -111,6 +112,14 @@ class CheckpointFile(Checkpoint):
             f"The checkpoint {path} is from {' and '.join(differences)}. {fix} "
             "To add draws to it, open it with jhpp.load and call resume."
         )
+
+
+def prior_of_checkpoint(path: Any, world: ProcessGroup) -> Any:
+    """As it is saved, or None if there is no such file. `CheckpointFile` reports a bad one."""
+    with suppress(InputError, OSError):
+        if request := path and storage.read_request(part_of(as_target(path), world.rank)):
+            return request.get("prior")
+    return None
 
 
 def _position(run: Run) -> list[int]:

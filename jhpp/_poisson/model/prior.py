@@ -18,6 +18,9 @@ Base = tuple[float, float | Gamma]
 PARAMETERS = ("alpha", "beta", "r", "tau")
 CONCENTRATIONS = ("gamma_root", "gamma_group", "gamma_day")
 _PARENT_IN_DAYS = 6.0
+SHORT_HISTORY = 10
+"""With fewer days than this, the default prior of the sizes follows the data."""
+_MIN_EXTRA_LOTS = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +73,18 @@ def prior_for_bars(events_a_day: float) -> Prior:
     counts for as much as `_PARENT_IN_DAYS` of its own days.
     """
     return Prior(gamma_day=10.0 * events_a_day, gamma_group=_PARENT_IN_DAYS * events_a_day)
+
+
+def prior_for_few_days(mean_size: float) -> Prior:
+    """The default prior for a short history, whose trades have this many lots on average.
+
+    After a few days, some of a new day's weight is on dishes that have served few trades or none,
+    so their sizes are H's. Under `Prior()` those are 21 lots on average, and would carry most of a
+    small stock's volume. A smaller r brings H's mean down to the data's, and keeps its long tail.
+    """
+    (shape, rate), usual = Prior.r, typical(Prior.r) * typical(Prior.tau)  # type: ignore[arg-type]
+    too_large_by = max(usual / max(mean_size - 1, _MIN_EXTRA_LOTS), 1)
+    return Prior(r=(shape, float(f"{typical(rate) * too_large_by:.2g}")))
 
 
 def base_measure(prior: Prior, marked: bool) -> list[Base]:
