@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData
 from jhpp._data.merge import merge_events
-from jhpp._inference.checkpoint import Checkpoint, CheckpointFile, digest, digest_of_events
+from jhpp._inference.checkpoint import (
+    Checkpoint,
+    CheckpointFile,
+    digest,
+    digest_of_events,
+    prior_of_checkpoint,
+)
 from jhpp._inference.devices import Devices
 from jhpp._inference.driver import drive
 from jhpp._inference.model import Model
@@ -43,7 +49,10 @@ def sample(
     options: Options,
 ) -> Result:
     """A new fit. Without `draws`, the chains double their length until they converge."""
-    given = model(LocalData.of(events, options.world), prior, settings, options.devices)
+    data = LocalData.of(events, options.world)
+    if prior is None:
+        prior = model.default_prior(data, prior_of_checkpoint(options.checkpoint, options.world))
+    given = model(data, prior, settings, options.devices)
     return _run(given, given.start, None, draws, options)
 
 
@@ -68,6 +77,8 @@ def update(result: Result, new: Events, warmup: int, draws: int | None, options:
     settings = replace(run.settings, warmup=warmup, cap=None, updates=run.settings.updates + 1)
     settings = settings if draws else replace(settings, thin=1)
     data = LocalData.of(merge_events(old.events, new))
+    before = result.model(LocalData.of(old.events), old.prior, run.settings, ())
+    settings = replace(settings, shapes=before.shapes_to_keep())
     model = result.model(data, old.prior, settings, options.devices)
     return _run(model, lambda: model.warm_start(run), run, draws, options)
 

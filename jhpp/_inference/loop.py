@@ -10,6 +10,7 @@ from jaxtyping import Array, Int
 
 from jhpp._inference.sampler import EpochInfo, Sampler
 from jhpp._jaxext import random
+from jhpp._jaxext.compiling import tuned_jit
 from jhpp._jaxext.loops import set_row
 
 _MAX_DRAWS = 32
@@ -72,4 +73,4 @@ def run_epochs(
     return lax.while_loop(unfinished, step, start)
 
 
-advance = jax.jit(run_epochs, static_argnames="sampler")
+advance = tuned_jit(run_epochs, static_argnames="sampler")

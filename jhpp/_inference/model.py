@@ -63,6 +63,10 @@ class Model(ABC):
     def problem(self, start: Run) -> Problem:
         """The sampler and its arrays, on the devices."""
 
+    def shapes_to_keep(self) -> dict[str, int] | None:
+        """The `Settings.shapes` of an update of this fit."""
+        return None
+
     def for_length(self, run: Run, length: RunLength) -> Run:
         """What a run of this length would have kept of the draws so far."""
         kept = length.keeps(run.epochs)
@@ -92,6 +96,11 @@ class Model(ABC):
     @abstractmethod
     def choose(events: Events, prior: Any, settings: Settings) -> tuple[Any, Settings]:
         """Check the user's prior and settings, and fill in the model's defaults."""
+
+    @staticmethod
+    def default_prior(data: LocalData, begun_with: Any) -> Any:
+        """The prior where `choose` left none. `begun_with` is a checkpoint's, as it is saved."""
+        return None
 
     @staticmethod
     @abstractmethod

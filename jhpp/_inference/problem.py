@@ -35,7 +35,7 @@ class Problem:
         return jax.device_get(state)
 
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
-        return advance(key, state, self.target, schedule, self.sampler)
+        return advance(key, state, self.target, schedule, sampler=self.sampler)
 
     def batch(self, chunk: Chunk) -> Batch:
         """The chunk's draws on the host, as those of one chain."""

@@ -19,6 +19,7 @@ class Settings:
         sampler, component_step, method: Names that the model gives meaning to, and checks.
         cap: The most epochs of a fit that stops by itself.
         updates: How often days were added. Each update counts its epochs from 0, with other keys.
+        shapes: Sizes of arrays that an update takes from the fit before, to share its kernel.
     """
 
     chains: int
@@ -32,6 +33,7 @@ class Settings:
     updates: int = 0
     model: str = "poisson"
     method: str = "mcmc"
+    shapes: dict[str, int] | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(

@@ -24,7 +24,7 @@ from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_path, as_target, write_whole
 
 FORMAT_VERSION = 2
-"""Version 2 adds the bursty model, the settings `model` and `method`, and `diverging`."""
+"""Version 2 adds the bursty model, `diverging`, and the settings in `_IMPLIED_BY_VERSION_1`."""
 
 _SETTINGS = {
     "chains": "chains",
@@ -38,11 +38,12 @@ _SETTINGS = {
     "updates": "updates",
     "model": "model",
     "method": "method",
+    "shapes": "shapes",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
-_IMPLIED_BY_VERSION_1 = {"model": "poisson", "method": "mcmc"}
+_IMPLIED_BY_VERSION_1 = {"model": "poisson", "method": "mcmc", "shapes": None}
 
 
 def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> None:

@@ -1,14 +1,18 @@
-"""Compiler options that suit our kernels, given to one function and not set for all of JAX."""
+"""Compile our kernels with options and a cache of their own, and change no setting of JAX's."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import jax
 import numpy as np
+from jax.stages import Compiled
+
+from jhpp._jaxext import kernel_files
 
 _WANTED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
 """The first compiles sooner, and the second uses AVX-512 where there is any."""
+_SETTINGS = sorted(jax.config.values)
 
 
 @cache
@@ -24,7 +28,53 @@ def _known_options() -> dict[str, Any]:
     return known
 
 
+class TunedJit:
+    """`jax.jit` with those options, which JAX allows only on the outermost call.
+
+    Give the static arguments by name, and the others by position. The function's name and those
+    arguments' `repr` must tell it from any other, as they name its file.
+    """
+
+    def __init__(self, function: Callable, **options: Any) -> None:
+        self._function, self._options = function, options
+        self._kernels: dict[Any, Compiled] = {}
+
+    @cached_property
+    def jitted(self) -> Any:
+        return jax.jit(self._function, compiler_options=_known_options(), **self._options)
+
+    def __call__(self, *arguments: Any, **static: Any) -> Any:
+        # A GPU or a TPU would otherwise round the factors of a float32 product to 11 or 8 bits.
+        with jax.default_matmul_precision("highest"):
+            leaves, tree = jax.tree.flatten(arguments)
+            devices = {d for x in leaves if isinstance(x, jax.Array) for d in x.sharding.device_set}
+            settings = jax.config.values
+            if len(devices) != 1 or _is_left_to_jax(settings):
+                return self.jitted(*arguments, **static)
+            types = tuple((np.shape(x), str(jax.typeof(x).dtype)) for x in leaves)
+            [device], chosen = devices, repr([settings[name] for name in _SETTINGS])
+            call = tree, types, tuple(static.items()), chosen, device
+            if call not in self._kernels:
+                self._kernels[call] = self._kernel(repr(call), device, arguments, static)
+            return self._kernels[call](*arguments)
+
+    def _kernel(self, call: str, device: Any, arguments: tuple, static: dict) -> Compiled:
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        path = kernel_files.path_of(f"{name} {self._options} {call}", device)
+        if path is None or (kernel := kernel_files.load(path, device)) is None:
+            kernel = self.jitted.lower(*arguments, **static).compile()
+            if path is not None:
+                kernel_files.store(path, kernel)
+        return kernel
+
+
+def _is_left_to_jax(settings: dict[str, Any]) -> bool:
+    """Whether the user has given JAX a cache, or has turned caching or compiling off."""
+    is_off = settings["jax_disable_jit"] or not settings["jax_enable_compilation_cache"]
+    return bool(is_off or settings["jax_compilation_cache_dir"])
+
+
 @cache
-def tuned_jit(function: Callable, **options: Any) -> Callable:
-    """`jax.jit` with those options. JAX allows them only on the outermost call."""
-    return jax.jit(function, compiler_options=_known_options(), **options)
+def tuned_jit(function: Callable, **options: Any) -> TunedJit:
+    """The same `TunedJit` for the same arguments, so that its kernels are kept."""
+    return TunedJit(function, **options)

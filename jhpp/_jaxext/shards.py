@@ -39,7 +39,7 @@ class Shards(NamedTuple):
         """The flat index, in the tiles of an unsplit run, of this shard's first trade."""
         return 0 if self.places is None else self.places[lax.axis_index(AXIS)]
 
-    def all_days(self, here: int) -> Int[Array, ""] | int:
+    def all_days(self, here: Int[Array, ""] | int) -> Int[Array, ""] | int:
         """The number of days in all the shards, or `here` if there is no split."""
         return here if self.days is None else self.days[-1]
 

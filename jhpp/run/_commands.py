@@ -40,7 +40,8 @@ def fit(arguments: Namespace) -> None:
         _make_folder(arguments.out)
         if "checkpoint" in arguments:
             _make_folder(arguments.checkpoint.parent, "--checkpoint")
-    keep_compilations()
+    if world.size > 1 or getattr(arguments, "devices", 1) > 1:
+        keep_compilations()
     fitted = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
     written = [part_of(arguments.out / "fit.nc", world.rank)]
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():

@@ -130,7 +130,9 @@ def test_it_lowers_for_gpus_and_tpus(make):
     target, sampler = target_of(model), samplers.HMCSampler()
     guess = mode._first_guess(model.cells, model.tree.parents[-1], target.density)
     state = sampler.init(RNG(0), model.inputs.start(mode.Mode(guess, target.mode, 0.0), True))
-    traced = advance.trace(np.uint64(0), state, target, Schedule(*np.ones(3, np.int64)), sampler)
+    traced = advance.jitted.trace(
+        np.uint64(0), state, target, Schedule(*np.ones(3, np.int64)), sampler
+    )
     for platform in ("cuda", "tpu"):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
         assert "custom_call" not in text, "it calls the host, or one platform's own library"

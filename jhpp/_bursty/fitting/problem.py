@@ -30,7 +30,7 @@ class PaddedProblem(Problem):
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
         options = {} if self.world is None else {"out_shardings": self.device}
         compiled = tuned_jit(run_epochs, static_argnames="sampler", **options)
-        return compiled(key, state, self.target, schedule, self.sampler)
+        return compiled(key, state, self.target, schedule, sampler=self.sampler)
 
     def batch(self, chunk: Chunk) -> Batch:
         draws, statistics = super().batch(chunk)

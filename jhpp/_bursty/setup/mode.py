@@ -197,7 +197,7 @@ def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Poin
     """From the origin, by L-BFGS. A step that goes downhill is halved."""
     (init, update), position = _lbfgs(), np.zeros(objective.size)
     point, step = objective.at(position), None
-    memory = init(position)
+    memory = init(jax.device_put(position))
     for _ in range(_STEPS_A_ROUND):
         if np.abs(point.slope).max() <= _TOLERANCE:
             break

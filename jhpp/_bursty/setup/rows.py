@@ -20,6 +20,8 @@ from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
 
 _LANES = (1, 2, 4, 8, 16)
+_USUAL_LANES, _USUAL_MAY_COST = 8, 1.25
+"""These lanes are taken even at this much more cost, so that shapes last for several days."""
 _TILE_IN_ROWS = 1.0
 """About what a tile costs beyond its rows."""
 _ROWS_A_BLOCK = 4096
@@ -68,7 +70,8 @@ def lay_out_rows(
     kept, row = order[is_first], is_first.cumsum() - 1
 
     indices, starts, lengths = np.unique(entries.split[kept], return_index=True, return_counts=True)
-    lanes = min(_LANES, key=lambda n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS))
+    costs = {n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS) for n in _LANES}
+    lanes = min(_LANES, key=lambda n: costs[n] / (_USUAL_MAY_COST if n == _USUAL_LANES else 1))
     lanes = lanes if len(kept) > _FEW_ROWS else 1
     tiles = -(-lengths // lanes)
     n_tiles = round_up(tiles.sum(), _FEW_ROWS // lanes)

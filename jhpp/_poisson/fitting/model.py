@@ -1,5 +1,6 @@
 """The paper's model behind the `Model` interface."""
 
+import json
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,18 +11,26 @@ import numpy as np
 import xarray as xr
 
 from jhpp._data.events import Events, observations, outline
+from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
 from jhpp._inference.model import Model, SavedFit
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings
 from jhpp._inference.stopping import RunLength
+from jhpp._inference.storage import saved_prior
 from jhpp._poisson.fitting import lengths, saving, thinning
 from jhpp._poisson.fitting.memory import estimate
 from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.kernels.gibbs.logits import SHARPEST_IN_FLOAT32
 from jhpp._poisson.kernels.state import Precision, State
-from jhpp._poisson.model.prior import Prior, as_prior, prior_for_bars
+from jhpp._poisson.model.prior import (
+    SHORT_HISTORY,
+    Prior,
+    as_prior,
+    prior_for_bars,
+    prior_for_few_days,
+)
 from jhpp._poisson.model.theta import TIMES
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 from jhpp._poisson.posterior.posterior import PoissonPosterior
@@ -29,9 +38,10 @@ from jhpp._poisson.samplers.accelerated import AcceleratedSampler
 from jhpp._poisson.samplers.base import COMPONENT_STEPS, SliceSampler
 from jhpp._poisson.samplers.collapsed import CollapsedSampler
 from jhpp._poisson.samplers.paper import PaperSampler, PlainPaperSampler
-from jhpp._poisson.setup.capacity import Capacity, default_capacity, with_capacity
+from jhpp._poisson.setup.capacity import Capacity, default_capacity, kept_capacity, with_capacity
 from jhpp._poisson.setup.dispersion import share_of_uneven_pairs
 from jhpp._poisson.setup.inputs import Setup
+from jhpp._poisson.setup.kept_grid import grid_to_keep
 from jhpp._poisson.setup.plan import Plan
 from jhpp._poisson.setup.trades import Trades
 from jhpp._poisson.setup.warm_start import warm_start
@@ -48,7 +58,8 @@ class PoissonModel(Model):
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup(Trades.of(self.data), self.tree, self.prior, self.settings.sampler)
+        settings = self.settings
+        return Setup(Trades.of(self.data), self.tree, self.prior, settings.sampler, settings.shapes)
 
     @property
     def sampler(self) -> SliceSampler:
@@ -71,7 +82,11 @@ class PoissonModel(Model):
 
     def warm_start(self, old: Run) -> Run:
         pairs = zip(self._generators(), old.states, strict=True)
-        return self._begin([warm_start(rng, self.setup, old.posterior.tree, x) for rng, x in pairs])
+        states = [warm_start(rng, self.setup, old.posterior.tree, x) for rng, x in pairs]
+        return self._begin(states, kept_capacity(old.states, states))
+
+    def shapes_to_keep(self) -> dict[str, int] | None:
+        return grid_to_keep(self.setup.plan, self.setup.trades, self.settings.shapes)
 
     def lengths(self) -> list[RunLength]:
         data = self.data
@@ -96,7 +111,7 @@ class PoissonModel(Model):
         return _WARMUP
 
     @staticmethod
-    def choose(events: Events, prior: Any, settings: Settings) -> tuple[Prior, Settings]:
+    def choose(events: Events, prior: Any, settings: Settings) -> tuple[Prior | None, Settings]:
         if settings.method != "mcmc":
             raise InputError(
                 f'The paper\'s model has only method="mcmc", and not {settings.method!r}. '
@@ -107,8 +122,8 @@ class PoissonModel(Model):
         one_of("component_step", settings.component_step, COMPONENT_STEPS)
         if prior is None and observations(events).is_binned:
             prior = prior_for_bars(np.median([len(day) for day in events.times if len(day)] or 1))
-        prior = as_prior(prior)
-        only_root = prior.gamma_root != Prior.gamma_root and prior.gamma_day == Prior.gamma_day
+        given = as_prior(prior)
+        only_root = given.gamma_root != Prior.gamma_root and given.gamma_day == Prior.gamma_day
         if only_root and not settings.hierarchical:
             message = (
                 "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
@@ -123,6 +138,16 @@ class PoissonModel(Model):
                 stacklevel=3,
             )
         return prior, settings
+
+    @staticmethod
+    def default_prior(data: LocalData, begun_with: Any) -> Prior:
+        """Release 0.1.0 always took `Prior()`, so a checkpoint that has it keeps it."""
+        days_with_trades = np.count_nonzero(data.counts)
+        is_short = data.events.has_sizes and 0 < days_with_trades < SHORT_HISTORY
+        if not is_short or begun_with == json.loads(json.dumps(saved_prior(Prior()))):
+            return Prior()
+        extra = data.world.sum(Trades.of(data).extra_lots.sum())
+        return prior_for_few_days(1 + float(extra) / data.trades)
 
     @staticmethod
     def update_length(run: Run) -> RunLength:

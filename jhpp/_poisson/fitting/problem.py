@@ -11,6 +11,7 @@ from jhpp._inference.devices import Devices
 from jhpp._inference.loop import Chunk, Schedule
 from jhpp._inference.problem import Problem, on_device
 from jhpp._inference.run_state import Batch
+from jhpp._poisson.fitting import day_padding
 from jhpp._poisson.fitting.sharding import advance_split, map_state
 from jhpp._poisson.fitting.split import Split
 from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
@@ -34,23 +35,27 @@ class TiledProblem(Problem):
 
     Attributes:
         places: Each trade's flat index in the tiles.
+        spare_days: How many empty days follow the real ones.
     """
 
     places: Int[np.ndarray, " trades"] = field(kw_only=True)
+    spare_days: int = field(default=0, kw_only=True)
 
     def put(self, state: State) -> State:
         tiled: Any = spread(
             np.asarray(state.assignments), self.places, self.target.trades.log_t.shape
         )
-        return super().put(state._replace(assignments=tiled))
+        return super().put(
+            day_padding.pad_state(state._replace(assignments=tiled), self.spare_days)
+        )
 
     def fetch(self, state: State) -> State:
-        state = super().fetch(state)
+        state = day_padding.unpad_state(super().fetch(state), self.spare_days)
         return state._replace(assignments=state.assignments.ravel()[self.places])
 
     def batch(self, chunk: Chunk) -> Batch:
         draws, statistics = super().batch(chunk)
-        return Batch(draws.trimmed(), statistics)
+        return Batch(day_padding.unpad_draws(draws, self.spare_days).trimmed(), statistics)
 
     def recover(self, chunk: Chunk) -> State | None:
         _refuse_runaway(chunk.state)
@@ -84,7 +89,8 @@ class SplitProblem(TiledProblem):
 
     def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
         key, schedule = jax.tree.map(self.split.copy, (key, schedule))
-        return advance_split(key, state, self.target, schedule, self.sampler, self.split.devices)
+        static = {"sampler": self.sampler, "devices": self.split.devices}
+        return advance_split(key, state, self.target, schedule, **static)
 
     def batch(self, chunk: Chunk) -> Batch:
         split, kept = self.split, int(chunk.kept)
@@ -115,9 +121,12 @@ def build_problem(
     tiles, places = tile_trades(trades, block_shape, setup.plan.resolution)
     if len(devices) <= 1:
         device = devices[0] if devices else None
-        hyper = build_hyperparameters(setup.prior, trades.has_sizes, tree.parents)
-        target = on_device(Target(tiles, hyper, config), device)
-        return TiledProblem(sampler, target, device, places=places)
+        spare, levels = day_padding.spare_days(len(trades.counts)), list(tree.parents)
+        if spare:
+            levels[-1] = day_padding.pad_days(levels[-1], spare, fill=tree.widths[-2])
+        hyper = build_hyperparameters(setup.prior, trades.has_sizes, levels)
+        target = on_device(Target(day_padding.pad_trades(tiles, spare), hyper, config), device)
+        return TiledProblem(sampler, target, device, places=places, spare_days=spare)
     split = Split.of(trades, tiles, devices)
     *above, day_parents = tree.parents
     one_shard = [*above, np.zeros(split.most_days, np.int32)]

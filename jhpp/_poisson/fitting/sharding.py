@@ -8,9 +8,10 @@ from typing import Any
 import jax
 from jax.sharding import Mesh, PartitionSpec
 
-from jhpp._inference.loop import Chunk, Schedule, advance
+from jhpp._inference.loop import Chunk, Schedule, run_epochs
 from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random
+from jhpp._jaxext.compiling import tuned_jit
 from jhpp._jaxext.shards import AXIS
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Target
@@ -51,8 +52,7 @@ def _target_specs(target: Target) -> Target:
     return specs._replace(trades=_trades_specs(target.trades), hyper=hyper)
 
 
-@partial(jax.jit, static_argnames=("sampler", "devices"))
-def advance_split(
+def _run_split_epochs(
     key: random.Key,
     state: State,
     target: Target,
@@ -60,12 +60,15 @@ def advance_split(
     sampler: Sampler,
     devices: Mesh,
 ) -> Chunk:
-    """`advance` on every shard. Their draws come one shard's after another's."""
+    """`run_epochs` on every shard. Their draws come one shard's after another's."""
     state_specs = map_state(state, lambda _: SPLIT, lambda _: SPLIT, lambda _: COPIED)
     return jax.shard_map(
-        partial(advance, sampler=sampler),
+        partial(run_epochs, sampler=sampler),
         mesh=devices,
         in_specs=(COPIED, state_specs, _target_specs(target), COPIED),
         out_specs=Chunk._make([state_specs, COPIED, SPLIT, COPIED]),
         check_vma=False,
     )(key, state, target, schedule)
+
+
+advance_split = tuned_jit(_run_split_epochs, static_argnames=("sampler", "devices"))

@@ -12,6 +12,7 @@ from jaxtyping import Array, Int
 from jhpp._inference.devices import Devices, cut_days
 from jhpp._jaxext.padding import round_up
 from jhpp._jaxext.shards import AXIS, Shards
+from jhpp._poisson.fitting.day_padding import pad_days
 from jhpp._poisson.fitting.sharding import COPIED, SPLIT
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.setup.trades import Trades
@@ -137,4 +138,4 @@ class Split:
 
 
 def _padded(x: np.ndarray, length: int, fill: int) -> np.ndarray:
-    return np.pad(x, [(0, length - len(x))] + [(0, 0)] * (x.ndim - 1), constant_values=fill)
+    return pad_days(x, length - len(x), fill)

@@ -1,5 +1,6 @@
 """How many slots a chain's arrays have."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,13 +30,19 @@ def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0)
     """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
     dishes = _MIN_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
     if sampler == "accelerated" and trades > 4096:  # Dishes multiply where trades cluster.
-        dishes = round_up(2 * at_start + 16, _MIN_SLOTS)
+        dishes = round_up(max(2 * at_start, at_start + 32), _MIN_SLOTS)
     if sampler != "paper":
         return Capacity(dishes, 0)
     # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.
     gamma = prior.gamma_day
     large = (gamma[0] + 2 * gamma[0] ** 0.5) / gamma[1] if isinstance(gamma, tuple) else gamma
     return Capacity(2 * dishes, max(4 * dishes, 256 if 20 * large <= 256 else 1024))
+
+
+def kept_capacity(before: Sequence[State], after: Sequence[State]) -> Capacity | None:
+    """For an update: the old chains' slots, whose kernel is compiled, unless they are too few."""
+    slots, dishes = max(map(Capacity.of, before)), max(int(state.n_dishes) for state in after)
+    return slots if 1.25 * dishes + 16 <= slots.dishes else None
 
 
 def enlarged(state: State, overflow: Overflow) -> State:

@@ -29,6 +29,7 @@ class GridResolution(NamedTuple):
         narrowest_sizes: The rτ/(1 + τ) past which a dish stays out of the active set. Round lots
             draw such narrow dishes.
         padding: The number of rows is a multiple of this, so that similar data shares a kernel.
+        rows, knots: If not 0, the numbers of these to have if at all possible.
     """
 
     times: int
@@ -37,6 +38,8 @@ class GridResolution(NamedTuple):
     tolerance: float = 8.0
     narrowest_sizes: float = 4.0
     padding: int = 2
+    rows: int = 0
+    knots: int = 0
 
 
 def build_grid(
@@ -58,10 +61,10 @@ def build_grid(
     loose[day[is_off_grid], rank[is_off_grid]] = places[by_size[is_off_grid]]
 
     size_counts = world.sum(np.bincount(code[on_grid], minlength=len(sizes)))
-    rows = _rows(sizes, size_counts, resolution.tolerance)
-    spare = -len(rows) % resolution.padding
+    rows = _rows(sizes, size_counts, resolution.tolerance, resolution.rows or _MAX_ROWS)
+    spare = _spare(len(rows), resolution.rows, resolution.padding)
     above = max(int(np.log2((sizes.max() + 1) / (rows[-1] + 1))) + 1 - spare, 1)
-    above += spare + -above % (2 * resolution.padding)
+    above += spare + _spare(above, resolution.knots - len(rows) - spare, 2 * resolution.padding)
     knots = np.append(rows, (rows[-1] + 1) * 2.0 ** np.arange(1, above + 1) - 1)
     column = np.full(shape, -1, np.float32)
     logits, column.ravel()[places[on_grid]], per_angle = _time_knots(
@@ -78,6 +81,10 @@ def build_grid(
         np.log([(per_angle / 2 / _KNOTS_A_DEVIATION) ** 2, resolution.narrowest_sizes]),
     )
     return Grid(*arrays, resolution.free)  # type: ignore[arg-type]
+
+
+def _spare(count: int, wanted: int, multiple: int) -> int:
+    return wanted - count if wanted >= count else -count % multiple
 
 
 def _time_knots(
@@ -99,7 +106,10 @@ def _time_knots(
 
 
 def _rows(
-    sizes: Float[np.ndarray, " sizes"], on_grid: Int[np.ndarray, " sizes"], tolerance: float
+    sizes: Float[np.ndarray, " sizes"],
+    on_grid: Int[np.ndarray, " sizes"],
+    tolerance: float,
+    most: int,
 ) -> Float[np.ndarray, " rows"]:
     """The sizes that get a row.
 
@@ -108,7 +118,7 @@ def _rows(
     """
     top = sizes.max(initial=0, where=on_grid > 0)
     knots = np.unique([0, *np.geomspace(1, top, 2 + int(np.log(top))).round()] if top else [0.0])
-    while len(knots) < _MAX_ROWS:
+    while len(knots) < most:
         errors = on_grid * np.abs(_gaps(sizes, knots)[1].prod(1)) * (sizes > 0)
         if errors.sum() < tolerance:
             break

@@ -6,6 +6,7 @@ from functools import cached_property
 from jhpp._data.tree import Tree
 from jhpp._poisson.model.prior import Prior
 from jhpp._poisson.setup.clusters import ClusterScan
+from jhpp._poisson.setup.kept_grid import KeptGrid, with_kept_grid
 from jhpp._poisson.setup.plan import Plan, default_plan
 from jhpp._poisson.setup.trades import Trades
 
@@ -19,6 +20,7 @@ class Setup:
         tree: The groups and the days.
         prior: The model's prior.
         sampler: The sampler's name, which decides the plan.
+        kept_grid: For an update, the size of the grid before it.
         max_dishes: If given, a start has no more dishes than this.
     """
 
@@ -26,6 +28,7 @@ class Setup:
     tree: Tree
     prior: Prior
     sampler: str
+    kept_grid: KeptGrid | None = None
     max_dishes: int | None = None
     _scans: dict[int, ClusterScan] = field(default_factory=dict)
 
@@ -38,4 +41,5 @@ class Setup:
     @cached_property
     def plan(self) -> Plan:
         """How the chains start and move. The first use may scan the trades for clusters."""
-        return default_plan(self.trades, lambda: self.scan_from(0), self.prior, self.sampler)
+        plan = default_plan(self.trades, lambda: self.scan_from(0), self.prior, self.sampler)
+        return with_kept_grid(plan, self.trades, self.kept_grid)

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from jhpp._jaxext.padding import round_up
+from jhpp._jaxext.padding import doubled_up
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.setup.gridding import GridResolution, build_grid
@@ -38,10 +38,12 @@ def tile_trades(
     places[order] = np.arange(len(t)) + np.repeat(
         (tiles.cumsum() - tiles) * width - starts, lengths
     )
-    full = (round_up(-(-tiles.sum() // rows), 8), rows, width)
+    full = (doubled_up(-(-tiles.sum() // rows), 8 if total <= 4096 else 16, 128), rows, width)
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
-    n_sizes = 1 if trades.lots is None else round_up(len(values), 64 if total <= 128 else 128)
+    n_sizes = (
+        1 if trades.lots is None else doubled_up(len(values), 64 if total <= 128 else 128, 1024)
+    )
     arrays = {
         "log_t": spread(np.log(t), places, full),
         "log_1mt": spread(np.log1p(-t), places, full),

@@ -118,9 +118,9 @@ def _condition(
         parent_position,
     )
     days, parameters, nodes = map(len, position)
-    rows = jnp.append(
-        shards.first_day + jnp.arange(days), shards.all_days(days) + jnp.arange(parameters + nodes)
-    )
+    unpadded = (hyper.parents[-1] < nodes).sum() if hyper.parents else days
+    after_days = shards.all_days(unpadded) + jnp.arange(parameters + nodes)
+    rows = jnp.append(shards.first_day + jnp.arange(days), after_days)
     keys = random.fold_in(random.branch(key, "velocity"), rows[:, None], jnp.arange(len(live)))
     normals = Position(*jnp.split(random.normal(keys), [days, days + parameters]))
     return given, IntegratorState(position, jax.tree.map(jnp.multiply, given.moving, normals))

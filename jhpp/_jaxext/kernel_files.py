@@ -1,0 +1,90 @@
+"""Compiled kernels in the user's cache folder, so that a new process neither traces nor compiles.
+
+JAX's own cache is one setting for the whole process, and is looked up only after tracing. A file
+here is named by all that decides the kernel: the call, our source, the libraries and the hardware.
+The cache is only ever a saving. Whatever goes wrong with it, the kernel is compiled as usual.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import stat
+import zlib
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
+
+from jhpp._utils.files import write_whole
+
+_MAX_BYTES = 2**29
+"""Past this, the kernels that were used longest ago are removed."""
+_LIBRARIES = ("jax", "jaxlib", "blackjax", "optax", "numpy", "scipy")
+_SOURCE = [
+    (path.name, path.stat().st_size, path.stat().st_mtime_ns)
+    for path in sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
+]
+"""Taken at import, as the files may be edited or upgraded under a running process."""
+
+
+def cache_folder() -> Path | None:
+    """None if it cannot be made, or if others could put a file there: a kernel is code."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jhpp"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except (OSError, RuntimeError):
+        return None
+    is_open = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return None if hasattr(os, "getuid") and (is_open or status.st_uid != os.getuid()) else folder
+
+
+def path_of(call: str, device: Any) -> Path | None:
+    """The file for the kernel that `call` describes, or None if there is no cache."""
+    if not _SOURCE or (folder := cache_folder()) is None:
+        return None
+    hardware = device.id, device.device_kind, device.client.platform_version
+    flags = [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
+    identity = repr([call, hardware, flags, _SOURCE, _machine()])
+    return folder / f"{hashlib.sha256(identity.encode()).hexdigest()}.kernel"
+
+
+def load(path: Path, device: Any) -> Compiled | None:
+    """None if the file is missing or damaged. zlib's checksum covers every byte."""
+    with suppress(Exception):
+        code, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
+        with suppress(OSError):
+            path.touch()
+        return serialize_executable.deserialize_and_load(
+            code, inputs, outputs, device.client, [device]
+        )
+    return None
+
+
+def store(path: Path, kernel: Compiled) -> None:
+    with suppress(Exception):
+        write_whole(path, zlib.compress(pickle.dumps(serialize_executable.serialize(kernel)), 1))
+        total = 0
+        for other in sorted(path.parent.glob("*.kernel"), key=os.path.getmtime, reverse=True):
+            total += other.stat().st_size
+            if total > _MAX_BYTES and other != path:
+                other.unlink()
+
+
+@cache
+def _machine() -> list[str]:
+    """A home folder may be shared by machines whose processors have different instructions."""
+    processor = [platform.node()]
+    with suppress(OSError):
+        lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
+        processor = [x for x in lines if x.startswith(("model", "flags", "Features"))] or processor
+    versions = [platform.python_version(), platform.machine()]
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(metadata.version(name))
+    return processor + versions
