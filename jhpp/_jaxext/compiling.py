@@ -10,16 +10,24 @@ from jax.stages import Compiled
 
 from jhpp._jaxext import kernel_files
 
-_WANTED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
-"""The first compiles sooner, and the second uses AVX-512 where there is any."""
+Tuning = tuple[tuple[str, Any], ...]
+
+_AVX_512 = "xla_cpu_prefer_vector_width", 512
+QUICK_START: Tuning = _AVX_512, ("xla_cpu_use_fusion_emitters", False)
+"""The older emitters compile in half the time, but vectorise no loop that overwrites its input."""
+LONG_RUN: Tuning = (
+    _AVX_512,
+    ("xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"),
+)
+"""The newer emitters, with the YNNPACK library only for matrix products: its sums are slower."""
 _SETTINGS = sorted(jax.config.values)
 
 
 @cache
-def _known_options() -> dict[str, Any]:
+def _known_options(tuning: Tuning) -> dict[str, Any]:
     """XLA renames and drops its options, and refuses one that it does not know."""
     known = {}
-    for name, value in _WANTED.items():
+    for name, value in tuning:
         try:
             jax.jit(lambda x: x, compiler_options={name: value}).lower(np.float32(0)).compile()
         except (RuntimeError, ValueError):
@@ -29,19 +37,21 @@ def _known_options() -> dict[str, Any]:
 
 
 class TunedJit:
-    """`jax.jit` with those options, which JAX allows only on the outermost call.
+    """`jax.jit` with XLA's options, which JAX allows only on the outermost call.
 
     Give the static arguments by name, and the others by position. The function's name and those
     arguments' `repr` must tell it from any other, as they name its file.
     """
 
-    def __init__(self, function: Callable, **options: Any) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> None:
+        self._function, self._tuning, self._options = function, tuning, options
         self._kernels: dict[Any, Compiled] = {}
 
     @cached_property
     def jitted(self) -> Any:
-        return jax.jit(self._function, compiler_options=_known_options(), **self._options)
+        return jax.jit(
+            self._function, compiler_options=_known_options(self._tuning), **self._options
+        )
 
     def __call__(self, *arguments: Any, **static: Any) -> Any:
         # A GPU or a TPU would otherwise round the factors of a float32 product to 11 or 8 bits.
@@ -60,7 +70,7 @@ class TunedJit:
 
     def _kernel(self, call: str, device: Any, arguments: tuple, static: dict) -> Compiled:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
-        path = kernel_files.path_of(f"{name} {self._options} {call}", device)
+        path = kernel_files.path_of(f"{name} {self._tuning} {self._options} {call}", device)
         if path is None or (kernel := kernel_files.load(path, device)) is None:
             kernel = self.jitted.lower(*arguments, **static).compile()
             if path is not None:
@@ -75,6 +85,6 @@ def _is_left_to_jax(settings: dict[str, Any]) -> bool:
 
 
 @cache
-def tuned_jit(function: Callable, **options: Any) -> TunedJit:
+def tuned_jit(function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> TunedJit:
     """The same `TunedJit` for the same arguments, so that its kernels are kept."""
-    return TunedJit(function, **options)
+    return TunedJit(function, tuning, **options)

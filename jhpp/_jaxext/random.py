@@ -13,7 +13,7 @@ from jax import lax
 from jax.extend.random import define_prng_impl
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Shaped, UInt32, UInt64
 
-from jhpp._jaxext.special import log
+from jhpp._jaxext.special import cos_pi, log
 
 Key = UInt64[Array, ""]
 Keys = UInt64[Array, "*shape"]
@@ -66,9 +66,7 @@ def exponential(keys: Keys) -> Float[Array, "*shape"]:
 
 
 def normal(keys: Keys) -> Float[Array, "*shape"]:
-    return jnp.sqrt(2 * exponential(fold_in(keys, 0))) * jnp.cos(
-        math.pi * uniform(fold_in(keys, 1))
-    )
+    return jnp.sqrt(2 * exponential(fold_in(keys, 0))) * cos_pi(uniform(fold_in(keys, 1)))
 
 
 def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
+_SINE_SERIES = [(-1) ** term / math.factorial(2 * term + 1) for term in range(11)]
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
@@ -78,6 +79,14 @@ simd_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """`simd_log`, unless the array is too small to repay the time that it takes to compile."""
     return simd_log(x) if x.size >= _WIDE else jnp.log(x)
+
+
+def cos_pi(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """cos πx, for x from 0 to 1. Like `log`, it is vectorised for a large array."""
+    if x.size < _WIDE:
+        return jnp.cos(math.pi * x)
+    angle = math.pi * (0.5 - x)
+    return angle * polynomial(_SINE_SERIES, angle * angle)
 
 
 def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jhpp._jaxext.special import exp2, gammaln_from_log, log_rising, simd_log, simd_log1p, softplus
+from jhpp._jaxext.special import (
+    cos_pi,
+    exp2,
+    gammaln_from_log,
+    log_rising,
+    simd_log,
+    simd_log1p,
+    softplus,
+)
 from jhpp._poisson.model.densities import log_beta_function, log_negbin
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -15,6 +23,11 @@ def test_logarithms():
     np.testing.assert_allclose(simd_log(x), np.log(x), rtol=1e-15)
     x = np.concatenate([x, -np.logspace(-300, -0.01, 1001), [0]])
     np.testing.assert_allclose(simd_log1p(x), np.log1p(x), rtol=2e-15)
+
+
+def test_the_cosine():
+    x = np.linspace(0, 1, 5001)
+    np.testing.assert_allclose(cos_pi(x), np.cos(np.pi * x), rtol=0, atol=1e-15)
 
 
 def test_exp2_in_float32():

@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Int
 
 from jhpp._inference.devices import Devices
-from jhpp._inference.loop import Chunk, Schedule
+from jhpp._inference.loop import Chunk, Schedule, run_epochs
 from jhpp._inference.problem import Problem, on_device
 from jhpp._inference.run_state import Batch
+from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
 from jhpp._poisson.fitting import day_padding
 from jhpp._poisson.fitting.sharding import advance_split, map_state
 from jhpp._poisson.fitting.split import Split
@@ -27,6 +28,8 @@ from jhpp._poisson.setup.tiling import spread, tile_trades
 from jhpp._utils.errors import InputError
 
 _SHARPEST = 1e11
+_FEW_TRADES, _FEW_SIZES = 2**15, 128
+"""Up to these, with their padding, compiling is much of a fit. Past them, the epochs are."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,13 @@ class TiledProblem(Problem):
     def fetch(self, state: State) -> State:
         state = day_padding.unpad_state(super().fetch(state), self.spare_days)
         return state._replace(assignments=state.assignments.ravel()[self.places])
+
+    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+        trades = self.target.trades
+        if trades.log_t.size <= _FEW_TRADES and len(trades.sizes) <= _FEW_SIZES:
+            return super().advance(key, state, schedule)
+        kernel = tuned_jit(run_epochs, LONG_RUN, static_argnames="sampler")
+        return kernel(key, state, self.target, schedule, sampler=self.sampler)
 
     def batch(self, chunk: Chunk) -> Batch:
         draws, statistics = super().batch(chunk)

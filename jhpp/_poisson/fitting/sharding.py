@@ -11,7 +11,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jhpp._inference.loop import Chunk, Schedule, run_epochs
 from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random
-from jhpp._jaxext.compiling import tuned_jit
+from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
 from jhpp._jaxext.shards import AXIS
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Target
@@ -71,4 +71,4 @@ def _run_split_epochs(
     )(key, state, target, schedule)
 
 
-advance_split = tuned_jit(_run_split_epochs, static_argnames=("sampler", "devices"))
+advance_split = tuned_jit(_run_split_epochs, LONG_RUN, static_argnames=("sampler", "devices"))

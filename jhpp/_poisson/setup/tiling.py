@@ -42,7 +42,7 @@ def tile_trades(
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
     n_sizes = (
-        1 if trades.lots is None else doubled_up(len(values), 64 if total <= 128 else 128, 1024)
+        1 if trades.lots is None else doubled_up(len(values), 64 if total <= 128 else 128, 512)
     )
     arrays = {
         "log_t": spread(np.log(t), places, full),

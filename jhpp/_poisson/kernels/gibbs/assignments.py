@@ -206,7 +206,9 @@ def _pick_group(
     def look(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, place = carry
         choice = lax.bitcast_convert_type(candidates[group], jnp.uint32) & (GROUP - 1)
-        return passed + candidates[group], jnp.where(passed < target, group * GROUP + choice, place)
+        # A product and a maximum, as a choice here would compile to a branch that is mispredicted.
+        later = (passed < target) * (group * GROUP + choice)
+        return passed + candidates[group], jnp.maximum(place, later)
 
     start = jnp.zeros_like(target), jnp.zeros(target.shape, jnp.uint32)
     return fori(groups, look, start)[1]

@@ -25,7 +25,7 @@ LARGEST_LOG = 90.0
 
 _SHARPEST_GUESS = 1e5  # a sharper guess would leave a dish unable to travel to its mode
 
-COLUMNS = 32
+COLUMNS = 64
 """Sizes summed at a time: a divisor of every padded number of sizes."""
 
 
