@@ -14,7 +14,7 @@ FIT_SECONDS = 15
 
 
 def timed(source: str, cache: str, cores: int, epochs: int, model: str = "poisson") -> list[float]:
-    """Processor seconds from the process's start to the first draws, then seconds of four chains."""
+    """Processor seconds from the start to the first draws, and seconds of four chains."""
     command = [sys.executable, __file__, source, str(cores), str(epochs), model]
     env = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
     printed = subprocess.check_output(command, env=env | {"XDG_CACHE_HOME": cache}, text=True)

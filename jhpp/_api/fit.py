@@ -64,6 +64,7 @@ def fit(
     progress: bool = True,
     checkpoint: Path | None = None,
     devices: Devices | None = None,
+    precision: str | None = None,
 ) -> Fit:
     """Draw from the posterior. Print the result to see whether its chains agree.
 
@@ -95,6 +96,8 @@ def fit(
             on from it, on a CPU to the same draws.
         devices: How many of each process's devices to split the days over, or a list of them.
             The default is one, or all of them once `jax.distributed` has joined several processes.
+        precision: `"float64"`, or for the bursty model `"float32"`, which is that model's default
+            on a GPU or a TPU. A fit that float32 would round too coarsely stops before it samples.
 
     Raises:
         InputError: The message names the cause and the fix.
@@ -103,7 +106,9 @@ def fit(
     kind = MODELS[one_of("model", model, tuple(MODELS))]
     length = kind.usual_warmup(method) if warmup is None else warmup
     choices = sampler, component_step, hierarchical
-    settings = Settings(chains, length, thin, seed, *choices, model=model, method=method)
+    settings = Settings(
+        chains, length, thin, seed, *choices, model=model, method=method, precision=precision
+    )
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
     prior, settings = kind.choose(events, prior, settings)
     is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)

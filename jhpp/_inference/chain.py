@@ -42,7 +42,7 @@ class Chain:
 
     def advance(self, stop: int) -> None:
         """Run one chunk toward epoch `stop`."""
-        with jax.enable_x64(True):
+        with jax.enable_x64(self.problem.has_64_bits):
             if not self._compiled:
                 with _compiling:
                     jax.block_until_ready(self._call(self.epoch))

@@ -9,7 +9,6 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jhpp._inference.sampler import EpochInfo, Sampler
-from jhpp._jaxext import random
 from jhpp._jaxext.compiling import tuned_jit
 from jhpp._jaxext.loops import set_row
 
@@ -39,9 +38,7 @@ class Chunk(NamedTuple):
     kept: Int[Any, ""]
 
 
-def run_epochs(
-    key: random.Key, state: Any, target: Any, schedule: Schedule, sampler: Sampler
-) -> Chunk:
+def run_epochs(key: Any, state: Any, target: Any, schedule: Schedule, sampler: Sampler) -> Chunk:
     """Run until the schedule's end, until the draws are full, or until the chain needs the host."""
 
     @jax.jit

@@ -26,6 +26,11 @@ class Problem:
     device: Any = None
     world: ProcessGroup | None = None
 
+    @property
+    def has_64_bits(self) -> bool:
+        """Whether the kernel runs with JAX's 64-bit types enabled."""
+        return True
+
     def put(self, state: Any) -> Any:
         """A state from the host, as the kernel takes it."""
         return on_device(state, self.device)

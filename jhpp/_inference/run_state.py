@@ -16,7 +16,7 @@ class Settings:
     """The arguments of `fit` that decide the draws.
 
     Attributes:
-        sampler, component_step, method: Names that the model gives meaning to, and checks.
+        sampler, component_step, method, precision: Names that the model defines and checks.
         cap: The most epochs of a fit that stops by itself.
         updates: How often days were added. Each update counts its epochs from 0, with other keys.
         shapes: Sizes of arrays that an update takes from the fit before, to share its kernel.
@@ -33,6 +33,7 @@ class Settings:
     updates: int = 0
     model: str = "poisson"
     method: str = "mcmc"
+    precision: Any = "float64"
     shapes: dict[str, int] | None = None
 
     def __post_init__(self) -> None:

@@ -38,12 +38,18 @@ _SETTINGS = {
     "updates": "updates",
     "model": "model",
     "method": "method",
+    "precision": "precision",
     "shapes": "shapes",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
-_IMPLIED_BY_VERSION_1 = {"model": "poisson", "method": "mcmc", "shapes": None}
+_IMPLIED_BY_VERSION_1 = {
+    "model": "poisson",
+    "method": "mcmc",
+    "precision": "float64",
+    "shapes": None,
+}
 
 
 def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> None:

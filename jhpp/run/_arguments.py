@@ -10,6 +10,7 @@ from typing import Any
 import jhpp
 from jhpp._api.models import MODELS
 from jhpp._bursty.fitting.model import SAMPLERS as METHODS
+from jhpp._inference.precision import PRECISIONS
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.presets import PRESETS
 from jhpp._poisson.samplers.base import COMPONENT_STEPS
@@ -64,6 +65,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's"
     )
     add("--method", choices=list(METHODS), help="mode is a quick approximation; default mcmc")
+    add("--precision", choices=PRECISIONS, help="default float32 if bursty on a GPU or a TPU")
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:

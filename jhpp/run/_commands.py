@@ -22,7 +22,7 @@ from jhpp.run._processes import join_processes
 from jhpp.run._reading import read, read_as_bars, read_like
 
 _FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step")
-_RUNNING = ("model", "method", "hierarchical", "progress", "checkpoint", "devices")
+_RUNNING = ("model", "method", "precision", "hierarchical", "progress", "checkpoint", "devices")
 
 
 def describe(arguments: Namespace) -> None:

@@ -28,6 +28,7 @@ from jhpp._bursty.model import days
 from jhpp._bursty.model.prior import Scatter
 from jhpp._data.events import changed
 from jhpp._inference.chain import Chain
+from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.scheduler import run_chains
 
 
@@ -84,10 +85,12 @@ def brute_force():
     return events, {k: (weights @ x, np.linalg.norm(weights * (x - weights @ x))) for k, x in found}
 
 
-def against_brute_force(spoil):
+def against_brute_force(spoil, **changes):
     def trial(seed, scale):
         events, exact = brute_force()
-        found = quantities(*sample(model_of(events, seed=seed), 1000 * scale, 1, spoil)[:3])
+        found = quantities(
+            *sample(model_of(events, seed=seed, **changes), 1000 * scale, 1, spoil)[:3]
+        )
         return {name: z_score(found[name], *exact[name]) for name in exact}
 
     return trial
@@ -102,6 +105,17 @@ def with_wrong_float32_density(problem):
 
 def test_the_posterior_is_that_of_brute_force():
     assert_holds(against_brute_force(lambda problem: problem))
+
+
+@pytest.mark.long
+def test_in_float32_the_posterior_is_that_of_brute_force():
+    assert_holds(against_brute_force(lambda problem: problem, precision="float32"))
+
+
+@pytest.mark.long
+def test_in_float32_a_wrong_density_shows():
+    trial = against_brute_force(with_wrong_float32_density, precision="float32")
+    assert_rejected(trial, "stocks' amplitude")
 
 
 def test_the_second_test_corrects_a_wrong_float32_density():
@@ -130,14 +144,16 @@ def simulated(rng, model, truth):
     return changed(events, times=[(x + 0.5) / 24 for x in cell], sizes=sizes)
 
 
-def calibration(template, spoil=lambda problem: problem, fits=200):
+def calibration(template, spoil=lambda problem: problem, fits=200, **changes):
     """Simulation-based calibration: the truth's rank among the draws must be uniform."""
 
     def trial(seed, scale):
         rng, ranks, usual = RNG(seed), [], model_of(template)
         for own in range(fits * scale):
             truth = draw_prior(rng, usual, 1)
-            model = model_of(simulated(rng, usual, truth), chains=1, seed=1000 * seed + own)
+            model = model_of(
+                simulated(rng, usual, truth), chains=1, seed=1000 * seed + own, **changes
+            )
             draws, true = sample(model, 49, 10, spoil), of_parameters(model, truth)
             found = quantities(*draws[:3]) | {"likelihood": draws.log_likelihood.sum(-1)}
             true["likelihood"] = plain_log_likelihoods(model, truth).sum()
@@ -149,14 +165,17 @@ def calibration(template, spoil=lambda problem: problem, fits=200):
 
 
 @pytest.mark.long
-def test_calibration_of_trades():
-    assert_holds(calibration(trades(days=3, per_day=150)))
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_calibration_of_trades(precision):
+    assert_holds(calibration(trades(days=3, per_day=150), precision=precision))
 
 
 @pytest.mark.long
-def test_calibration_of_bars():
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_calibration_of_bars(precision):
     groups = [(name,) for name in "XYZ" * 3]
-    assert_holds(calibration(bars_of(RNG(0).lognormal(0, 1, (9, 1)).repeat(24, 1), groups)))
+    bars = bars_of(RNG(0).lognormal(0, 1, (9, 1)).repeat(24, 1), groups)
+    assert_holds(calibration(bars, precision=precision))
 
 
 @pytest.mark.long

@@ -76,7 +76,8 @@ def names_in(path):
     return names
 
 
-ADDED_IN_VERSION_2 = {("jhpp_settings", "model"), ("jhpp_settings", "method")}
+NEW_SETTINGS = ("model", "method", "precision", "shapes")
+ADDED_IN_VERSION_2 = {("jhpp_settings", name) for name in NEW_SETTINGS}
 DIVERGING = {("/sample_stats", "diverging", ("chain", "draw"), "b")}
 
 
@@ -96,5 +97,5 @@ def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
     old, path = SAVED / "format_1" / "checkpoint.nc", tmp_path / "run.nc"
     part = jhpp.load(old)
     jhpp.fit(part.events, part.prior, **CHECKPOINTED, checkpoint=path)
-    added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in ("model", "method")}
+    added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in NEW_SETTINGS}
     assert names_in(path) == names_in(SAVED / "format_2" / "checkpoint.nc") == names_in(old) | added

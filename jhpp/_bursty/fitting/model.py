@@ -1,6 +1,7 @@
 """The bursty model behind the `Model` interface."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,18 +13,20 @@ import xarray as xr
 from jhpp._bursty.fitting import budgets, saving
 from jhpp._bursty.fitting.problem import build_problem
 from jhpp._bursty.kernels.samplers import ADAPTING, HMCSampler, NormalSampler, State
+from jhpp._bursty.kernels.samplers32 import HMCSampler32, NormalSampler32
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.prior import Draws
 from jhpp._bursty.posterior.export import read_groups
 from jhpp._bursty.posterior.posterior import BurstyPosterior
 from jhpp._bursty.setup.inputs import Inputs
-from jhpp._bursty.setup.mode import Mode, find_mode
+from jhpp._bursty.setup.mode import Mode, find_mode, rounding_error
 from jhpp._data.binning import width_text
 from jhpp._data.events import Events, outline, session_of
 from jhpp._data.tree import Tree
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
 from jhpp._inference.model import Model, SavedFit
+from jhpp._inference.precision import PRECISIONS, precision_of_backend
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Run, Settings
 from jhpp._inference.stopping import RunLength
@@ -34,6 +37,9 @@ from jhpp._utils.validation import one_of
 
 SAMPLERS = {"mcmc": HMCSampler(), "mode": NormalSampler()}
 """By `method`."""
+_SAMPLERS_32 = {"mcmc": HMCSampler32(), "mode": NormalSampler32()}
+_MAX_ROUNDING = 0.1
+"""Noise of this deviation in the log density alone rejects one trajectory in twenty."""
 _MAX_RHAT = 1.01
 
 
@@ -55,6 +61,14 @@ class BurstyModel(Model):
     def is_mcmc(self) -> bool:
         return self.settings.method == "mcmc"
 
+    @property
+    def has_64_bits(self) -> bool:
+        return self.settings.precision == "float64"
+
+    @property
+    def sampler(self) -> HMCSampler | NormalSampler:
+        return (SAMPLERS if self.has_64_bits else _SAMPLERS_32)[self.settings.method]  # type: ignore[return-value]
+
     def check_memory(self, draws: int, start: Run | None = None) -> None:
         needed = budgets.estimate(self.cells, self.tree, self.settings.chains, draws, self.is_mcmc)
         memory.check(needed, start is None, self.devices, self.data.world)
@@ -63,9 +77,11 @@ class BurstyModel(Model):
         """The chains start around the mode."""
         data, settings, inputs = self.data, self.settings, self.inputs
         own = [device for device in self.devices if device in jax.local_devices()] or [None]
-        mode = find_mode(self.cells, self.tree.parents[-1], inputs.density, inputs.rough, own[0])
-        mode = self._agreed(mode)
-        start, sampler = inputs.start(mode, self.is_mcmc), SAMPLERS[settings.method]
+        given = self.cells, self.tree.parents[-1], inputs.density, inputs.rough
+        mode = self._agreed(find_mode(*given, own[0], self.has_64_bits))
+        if not self.has_64_bits:
+            self._check_rounding(mode, own[0])
+        start, sampler = inputs.start(mode, self.is_mcmc), self.sampler
         rngs = (chain_seeds(settings, chain)[1] for chain in range(settings.chains))
         blank = start.blank._replace(log_likelihood=start.blank.log_likelihood[: len(data.counts)])
         none = Draws._make(np.zeros((settings.chains, 0, *x.shape), x.dtype) for x in blank)
@@ -87,8 +103,8 @@ class BurstyModel(Model):
     def problem(self, start: Run) -> Problem:
         mode: Mode = start.posterior.mode
         target = self.inputs.target(mode, self._agreed(self.inputs.whitening(mode)))
-        sampler, days = SAMPLERS[self.settings.method], len(self.data.counts)
-        return build_problem(sampler, target, days, self.devices, self.data.world)
+        days, precision = len(self.data.counts), self.settings.precision
+        return build_problem(self.sampler, target, days, self.devices, self.data.world, precision)
 
     @staticmethod
     def usual_warmup(method: Any) -> int:
@@ -107,7 +123,8 @@ class BurstyModel(Model):
             raise InputError(
                 f'{name} is only for the paper\'s model. Leave it out, or give model="poisson".'
             )
-        return None, settings
+        precision = precision_of_backend() if settings.precision is None else settings.precision
+        return None, replace(settings, precision=one_of("precision", precision, PRECISIONS))
 
     @staticmethod
     def assess(table: pd.DataFrame, run: Run) -> Verdict:
@@ -134,6 +151,8 @@ class BurstyModel(Model):
         posterior, seed = run.posterior, run.settings.seed
         width = width_text(posterior.cells.width)
         first = f"Bursty model fitted to {outline(posterior.events)}, in cells of {width}."
+        if run.settings.precision == "float32":
+            first += " It ran in float32."
         if run.settings.method == "mcmc":
             return [first, run.describe_length(), f"Hamiltonian Monte Carlo, seed {seed}."]
         draws = posterior.stocks.count
@@ -155,6 +174,15 @@ class BurstyModel(Model):
     def fingerprint(run: Run) -> Iterator[Any]:
         for state in run.states:
             yield from (state.epoch, state.position)
+
+    def _check_rounding(self, mode: Mode, device: Any) -> None:
+        own = rounding_error(mode, self.inputs.rough, self.inputs.whitening(mode), device)
+        if (error := float(self.data.world.max(own))) > _MAX_ROUNDING:
+            raise InputError(
+                f"float32 cannot be trusted with this much data: it rounds the log density by "
+                f'{error:.2g}, and the limit is {_MAX_ROUNDING}. Give precision="float64" on a CPU '
+                "or a GPU, or fit fewer days or stocks at once."
+            )
 
     def _agreed(self, arrays: Any) -> Any:
         """The first process's arrays, as another kind of processor may round them differently."""

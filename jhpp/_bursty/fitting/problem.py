@@ -10,6 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jhpp._bursty.kernels.samplers import Target
 from jhpp._inference.devices import Devices
 from jhpp._inference.loop import Chunk, Schedule, run_epochs
+from jhpp._inference.precision import in_32_bits
 from jhpp._inference.problem import Problem, on_device
 from jhpp._inference.run_state import Batch
 from jhpp._inference.sampler import Sampler
@@ -38,13 +39,37 @@ class PaddedProblem(Problem):
         return Batch(draws._replace(log_likelihood=by_day), statistics)
 
 
+@dataclass(frozen=True)
+class PaddedProblem32(PaddedProblem):
+    """The same with JAX's 64-bit types turned off."""
+
+    @property
+    def has_64_bits(self) -> bool:
+        return False
+
+    def put(self, state: Any) -> Any:
+        return super().put(in_32_bits(state))
+
+    def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
+        halves = np.array(divmod(int(key), 2**32), np.uint32)
+        return super().advance(halves, state, in_32_bits(schedule))
+
+
 def build_problem(
-    sampler: Sampler, target: Target, days: int, devices: Devices, world: ProcessGroup
+    sampler: Sampler,
+    target: Target,
+    days: int,
+    devices: Devices,
+    world: ProcessGroup,
+    precision: str,
 ) -> PaddedProblem:
     """`target` is on the host, and is the same in every process."""
+    kind = PaddedProblem
+    if precision == "float32":
+        kind, target = PaddedProblem32, in_32_bits(target)
     if len(devices) <= 1:
         device = devices[0] if devices else None
-        return PaddedProblem(sampler, on_device(target, device), device, days=days)
+        return kind(sampler, on_device(target, device), device, days=days)
     mesh = Mesh(np.array(devices), (AXIS,))
     copied = NamedSharding(mesh, PartitionSpec())
     split = NamedSharding(mesh, PartitionSpec(None, None, AXIS))
@@ -53,7 +78,7 @@ def build_problem(
         for x in target[:2]
     )
     placed = Target(density, rough, *_laid_out(target[2:], copied))
-    return PaddedProblem(sampler, placed, copied, world, days=days)
+    return kind(sampler, placed, copied, world, days=days)
 
 
 def _laid_out(arrays: Any, sharding: NamedSharding) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jhpp._bursty.kernels.likelihood import DayIndex, day_log_likelihoods
 from jhpp._bursty.kernels.target import (
@@ -116,7 +116,7 @@ class _WhitenedSampler(Sampler[State, Target]):
         tuning = Adaptation(*np.array([log_step, log_step, 1, 0, log_step]))
         return State(np.int64(0), position, unknown, np.zeros(size), unknown, setup.blank, tuning)
 
-    def record(self, key: random.Key, state: State, target: Target) -> Draws:
+    def record(self, key: Any, state: State, target: Target) -> Draws:
         return state.draw
 
 
@@ -130,21 +130,21 @@ class HMCSampler(_WhitenedSampler):
     """
 
     def step(
-        self, key: random.Key, state: State, target: Target, warmup: Int[Array, ""]
+        self, key: Any, state: State, target: Target, warmup: Int[Array, ""]
     ) -> tuple[State, Info]:
         from blackjax.adaptation.step_size import dual_averaging_adaptation  # slow to import
         from blackjax.mcmc import hmc
 
-        key, tuning = random.fold_in(key, state.epoch), state.tuning
+        ((of_step, of_length, of_test), of_trajectory) = self.randomness(key, state.epoch)
+        tuning = state.tuning
         is_first = state.epoch == 0  # One step of no length finds the start's density and slope.
         adapting = state.epoch < jnp.minimum(warmup, ADAPTING)
         log_step = jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg)
-        of_step, of_length, of_test = random.uniform(random.key_grid(random.branch(key, "own"), 3))
         step = jnp.exp(jnp.minimum(log_step, 0)) * (0.7 + 0.6 * of_step)
         steps = jnp.ceil(_TRAJECTORY * (0.6 + 0.6 * of_length) / step).clip(1, _MAX_STEPS)
         steps = jnp.where(is_first, 1, steps.astype(int))
         moved, info = hmc.build_kernel()(
-            random.as_jax_keys(random.fold_in(random.branch(key, "trajectory"), 0)),
+            of_trajectory,
             hmc.HMCState(state.position, state.rough_log_density, state.slope),
             partial(log_density, density=target.rough, whitening=target.whitening),
             jnp.where(is_first, 0, step),
@@ -164,6 +164,12 @@ class HMCSampler(_WhitenedSampler):
         found = Info(info.acceptance_rate, info.is_divergent, energy, steps, step)
         return state._replace(epoch=state.epoch + 1, tuning=tuning), found
 
+    def randomness(self, key: Any, epoch: Array) -> tuple[Float[Array, "3"], PRNGKeyArray]:
+        """An epoch's uniform variates, and the key of its trajectory."""
+        key = random.fold_in(key, epoch)
+        uniforms = random.uniform(random.key_grid(random.branch(key, "own"), 3))
+        return uniforms, random.as_jax_keys(random.fold_in(random.branch(key, "trajectory"), 0))
+
     def second_test(self, uniform: Array, log_ratio: Array) -> Bool[Array, ""]:
         """Whether the result of HMC on the float32 density is kept."""
         return jnp.log(uniform) < log_ratio
@@ -181,20 +187,22 @@ class NormalSampler(_WhitenedSampler):
     """
 
     def step(
-        self, key: random.Key, state: State, target: Target, warmup: Int[Array, ""]
+        self, key: Any, state: State, target: Target, warmup: Int[Array, ""]
     ) -> tuple[State, NoInfo]:
-        keys = random.key_grid(random.fold_in(key, state.epoch), len(target.mode))
-        position = target.mode + random.normal(keys)
+        position = target.mode + self.normals(key, state.epoch, len(target.mode))
         parameters, _ = from_position(position.astype("float32"), target.rough, target.whitening)
         draw = _as_draw(parameters, target.rough, state.draw.log_likelihood)
         return state._replace(epoch=state.epoch + 1, position=position, draw=draw), NoInfo()
+
+    def normals(self, key: Any, epoch: Array, size: int) -> Float[Array, " size"]:
+        return random.normal(random.key_grid(random.fold_in(key, epoch), size))
 
     def blank_info(self) -> NoInfo:
         return NoInfo()
 
 
 def evaluate(position: Float[Array, " position"], target: Target) -> tuple[Float[Array, ""], Draws]:
-    """The log density in float64, and the draw at this position."""
+    """The log density in the widest float that is enabled, and the draw at this position."""
     density = target.density
     parameters, log_prior = from_position(position, density, in_precision(target.whitening, float))
     logits = stock_logits(parameters, density)

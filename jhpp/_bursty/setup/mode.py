@@ -7,6 +7,7 @@ one.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -29,6 +30,7 @@ _SETTLED = 0.5
 """The search ends once a round moves no coordinate by this much."""
 _SCATTER_STEP = 0.2
 _LONGEST_STEP = 5.0
+_PROBES, _PROBE_STEP = 24, 0.02
 _ROUNDING = 0.1
 """A fall of the float32 log density by less than this may be rounding."""
 
@@ -96,7 +98,12 @@ def _evaluate(
 
 
 def find_mode(
-    cells: Cells, stock: Int[np.ndarray, " days"], density: Density, rough: Density, device: Any
+    cells: Cells,
+    stock: Int[np.ndarray, " days"],
+    density: Density,
+    rough: Density,
+    device: Any,
+    has_64_bits: bool = True,
 ) -> Mode:
     """`rough` is `density` in float32. The search is the same for any seed."""
     table, hyper, parents = density.table, density.hyper, density.parents
@@ -104,7 +111,7 @@ def find_mode(
     def whitened(expansion: Expansion) -> _Objective:
         return _Objective(rough, build_whitening(expansion, table, hyper, parents), device)
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(has_64_bits):
         rough = jax.device_put(rough, device)
         first = _first_guess(cells, stock, density)
         expansion = _expand(whitened(first), cells, first)._replace(slope=first.slope)
@@ -119,6 +126,25 @@ def find_mode(
             moved = expansion._replace(log_curves=log_curves, scales=scales, scatter=scatter)
             expansion = _expand(objective, cells, moved)
     return mode
+
+
+def rounding_error(mode: Mode, rough: Density, whitening: Whitening, device: Any) -> float:
+    """The deviation of the noise in the log density, where even its sums are in float32.
+
+    Over a short step, the slopes at its ends give the change almost exactly. So what is left over
+    is rounding, and no float64 is needed to find it.
+    """
+    rng, size = np.random.default_rng(0), len(mode.position)
+    steps = _PROBE_STEP * rng.normal(size=(_PROBES, size))
+    positions = mode.position + rng.normal(size=size) + steps.cumsum(0)
+    with jax.enable_x64(False):
+        objective = _Objective(rough, whitening, device)
+        points = [objective.at(position) for position in positions]
+    errors = [
+        end.value - start.value - (start.slope + end.slope) @ step / 2
+        for (start, end), step in zip(pairwise(points), steps[1:], strict=True)
+    ]
+    return float(np.nan_to_num(np.sqrt(np.mean(np.square(errors)) / 2), nan=np.inf))
 
 
 def _first_guess(cells: Cells, stock: Int[np.ndarray, " days"], density: Density) -> Expansion:

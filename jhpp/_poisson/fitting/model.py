@@ -15,6 +15,7 @@ from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
 from jhpp._inference.model import Model, SavedFit
+from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings
 from jhpp._inference.stopping import RunLength
@@ -117,6 +118,15 @@ class PoissonModel(Model):
                 f'The paper\'s model has only method="mcmc", and not {settings.method!r}. '
                 'For method="mode", give model="bursty" too.'
             )
+        if (
+            settings.precision is not None
+            and one_of("precision", settings.precision, PRECISIONS) != "float64"
+        ):
+            raise InputError(
+                "The paper's model cannot be trusted in float32, which loses its sums over trades. "
+                'Leave precision out, or give model="bursty" too.'
+            )
+        settings = replace(settings, precision="float64")
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
         settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
         one_of("component_step", settings.component_step, COMPONENT_STEPS)

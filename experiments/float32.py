@@ -1,0 +1,37 @@
+"""The bursty model in float32 beside float64: its rounding, and the gap between their curves."""
+
+import argparse
+
+import numpy as np
+from common import DATA_HELP, load, read_market
+from measure import cell, largest_gap, shares
+
+import jhpp
+from jhpp._bursty.fitting.model import BurstyModel
+from jhpp._bursty.setup.mode import rounding_error
+from jhpp._data.local_data import LocalData
+
+
+def rounding_of(fit: jhpp.Fit) -> float:
+    run = fit._result.run
+    inputs, mode = (
+        BurstyModel(LocalData.of(fit.events), None, run.settings, ()).inputs,
+        run.posterior.mode,
+    )
+    return rounding_error(mode, inputs.rough, inputs.whitening(mode), None)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="+", help=DATA_HELP)
+    parser.add_argument("--sectors", help="fit the files together, and give only the rounding")
+    given = parser.parse_args()
+    options = {"model": "bursty", "progress": False}
+    if given.sectors:
+        market = read_market(given.data, given.sectors)
+        print(f"{rounding_of(jhpp.fit(market, method='mode', precision='float32', **options)):.2g}")
+    for name, events in map(load, [] if given.sectors else given.data):
+        fits = [jhpp.fit(events, precision=x, **options) for x in ("float32", "float64")]
+        one, other = (np.dstack([shares(x, "trades"), shares(x, "volume")]) for x in fits)
+        found = cell(one), cell(other), f"{largest_gap(one, other):.1f}"
+        print(f"| {name} | {rounding_of(fits[0]):.2g} | {' | '.join(found)} |")

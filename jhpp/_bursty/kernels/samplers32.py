@@ -1,0 +1,34 @@
+"""The same samplers for a kernel without JAX's 64-bit types, whose target is the float32 density.
+
+Our own generator needs 64-bit words, so these use JAX's. A chain's key comes as two halves.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
+
+from jhpp._bursty.kernels.samplers import HMCSampler, NormalSampler
+
+
+def _key_of_epoch(halves: UInt32[Array, "2"], epoch: Array) -> PRNGKeyArray:
+    return jax.random.fold_in(jax.random.wrap_key_data(halves, impl="threefry2x32"), epoch)
+
+
+@dataclass(frozen=True)
+class HMCSampler32(HMCSampler):
+    def randomness(self, key: Any, epoch: Array) -> tuple[Float[Array, "3"], PRNGKeyArray]:
+        own, of_trajectory = jax.random.split(_key_of_epoch(key, epoch))
+        return jax.random.uniform(own, (3,)), of_trajectory
+
+    def second_test(self, uniform: Array, log_ratio: Array) -> Bool[Array, ""]:
+        """There is no better density to test by."""
+        return jnp.asarray(True)
+
+
+@dataclass(frozen=True)
+class NormalSampler32(NormalSampler):
+    def normals(self, key: Any, epoch: Array, size: int) -> Float[Array, " size"]:
+        return jax.random.normal(_key_of_epoch(key, epoch), (size,))

@@ -1,0 +1,23 @@
+"""The floating-point type that a fit runs in."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+PRECISIONS = ("float64", "float32")
+
+
+def precision_of_backend() -> str:
+    """A TPU has no float64, and most GPUs run it at a thirtieth of the speed or less."""
+    return "float64" if jax.default_backend() == "cpu" else "float32"
+
+
+def in_32_bits(arrays: Any) -> Any:
+    """The same tree of NumPy arrays, with each 64-bit type narrowed."""
+
+    def narrow(x: Any) -> np.ndarray:
+        x = np.asarray(x)
+        return x.astype(f"{x.dtype.kind}4") if x.dtype.itemsize == 8 else x
+
+    return jax.tree.map(narrow, arrays)
