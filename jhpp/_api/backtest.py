@@ -20,7 +20,7 @@ from jhpp._utils.errors import DataWarning
 from jhpp._utils.text import format_list, name_of
 from jhpp._utils.validation import check_int, flag
 
-_CHAINS = {"model": "bursty", "method": "mode", "chains": 1, "draws": 200}
+QUICK_FIT = {"model": "bursty", "method": "mode", "chains": 1, "draws": 200}
 """A forecast needs only the mean curve, which the approximation at the mode gives closely."""
 
 
@@ -63,7 +63,7 @@ def backtest(
         check_whole_bars(events, day, width, "bins")
 
     def profiler(window: Events, history: History) -> SharesFn:
-        fitted = fit(window, seed=seed, progress=False, **_CHAINS)  # type: ignore[arg-type]
+        fitted = fit(window, seed=seed, progress=False, **QUICK_FIT)  # type: ignore[arg-type]
         return posterior_shares(posterior_of(fitted), history)
 
     bars = events.to_bars(np.timedelta64(width, "ns"), seed=seed)

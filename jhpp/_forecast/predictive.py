@@ -55,7 +55,7 @@ class PredictiveDistribution(NamedTuple):
         """Each bin's median volume, which is 0 where it is more likely empty than not."""
         volume = np.exp(self.log_median)
         is_empty = (self.halted > 0.5) | (volume < np.sqrt(2) * self.least)
-        return np.where(is_empty, 0, np.maximum(volume, 2 * self.least))
+        return np.where(is_empty, 0, self._possible(volume))
 
     def quantile(self, probability: float) -> Float[np.ndarray, " bins"]:
         """Each bin's quantile of volume. One under the smallest trade counts as an empty bin."""
@@ -63,7 +63,7 @@ class PredictiveDistribution(NamedTuple):
         volume = self._bounded(self.log_median + self.scale * innovation)
         smallest = (2 if probability < 0.5 else np.sqrt(2)) * self.least
         is_empty = (self.halted > probability) | (volume < smallest)
-        return np.where(is_empty, 0, np.maximum(volume, 2 * self.least))
+        return np.where(is_empty, 0, self._possible(volume))
 
     def simulated(self) -> Float[np.ndarray, "days bins"]:
         """Simulated volumes, from a fixed seed. Each bin has the distribution of `quantile`."""
@@ -80,6 +80,11 @@ class PredictiveDistribution(NamedTuple):
         symmetric = errors / np.sqrt(spread)
         logs = self.log_median + self.scale * self._skewed(symmetric)
         return np.where(rng.random((days, 1)) < self.halted, self.least, self._bounded(logs))
+
+    def _possible(self, volume: np.ndarray) -> np.ndarray:
+        """No less than the smallest trade, and where that is 1, as in counts, a whole number."""
+        smallest = 2 * self.least
+        return np.maximum(volume.round() if smallest == 1 else volume, smallest)
 
     def _bounded(self, logs: np.ndarray) -> np.ndarray:
         """Heavy tails in the log would allow any volume at all, where most bins are empty."""

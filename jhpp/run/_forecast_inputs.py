@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import jhpp
+from jhpp._api.backtest import QUICK_FIT
 from jhpp._api.fit import result_of
 from jhpp._data.binning import parse_width, width_text
 from jhpp._data.events import changed, outline
@@ -40,8 +41,10 @@ def fit_files(arguments: Namespace) -> tuple[jhpp.Fit, Namespace]:
         Namespace(**reading | {"tags": next(iter(tables), None)}), width_text(width)
     )
     print(f"Fitting {outline(events)}.", flush=True)
-    options = {name: given[name] for name in ("seed", "progress") if name in given}
-    fitted = jhpp.fit(events, model="bursty", method=given.get("method", "mode"), **options)
+    options = {"model": "bursty", "progress": "progress" not in given}
+    if given.get("method") != "mcmc":
+        options = QUICK_FIT | {"progress": False}
+    fitted = jhpp.fit(events, seed=arguments.seed, **options)  # type: ignore[arg-type]
     print(result_of(fitted).verdict.text, end="\n\n")
     left = {name: value for name, value in given.items() if name not in ("session", "symbols")}
     has_auctions = bool(events.auctions[:, 1].any())

@@ -119,4 +119,5 @@ def test_a_sparse_log_has_weekends_and_empty_nights():
     assert (str(saturday.date), saturday.kinds) == ("2024-04-27", ("weekend", "saturday"))
     assert (saturday.volume[8], monday.volume[8]) == (0, pytest.approx(27, rel=0.15))
     assert not monday.volume[:7].any()
+    assert not (monday.volume % 1).any()
     assert monday.notes == ()
