@@ -19,7 +19,7 @@ from jhpp._forecast.profile import Profile, activity, learn_profile
 from jhpp._forecast.residuals import Floors, past_days, with_new_stocks
 from jhpp._forecast.state_space import FilterState, Parameters
 
-_WIDER, _WIDER_BY_DAYS = 1.1, 0.5
+_WIDER, _WIDER_BY_DAYS = 1.1, 0.8
 """A new day's variance is more than the filter's, which has seen the days that it was fitted to."""
 
 

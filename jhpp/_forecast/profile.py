@@ -18,10 +18,10 @@ from jhpp._forecast.shapes import YESTERDAY, Shape, learn_shape
 Regressors = Float[np.ndarray, "days some kinds"]
 """For the first columns: 1 for each kind that a day is of, and then `shapes.YESTERDAY`."""
 
-_POWER = 0.7
+_POWER = 0.8
 """Blocks make a bin's mean share noisy, so shares are regressed at this power."""
-_PUT_BACK, _PUT_BACK_DAYS = 0.5, 5
-"""How much of what that misses is put back, and with how few days it is half as much."""
+_PUT_BACK_DAYS, _BLOCKY = 7, 1.5
+"""Some of what that misses is put back: half at these many days, and at this variance."""
 _SHARE_REACH, _LOG_REACH = 6.0, 1.5
 _SURPRISE_UNIT = 0.4
 _SCATTER = 0.25
@@ -164,12 +164,15 @@ def _missed(
 ) -> Float[np.ndarray, "stocks bins"]:
     """An offset toward the plain mean of the shares, since blocks tend to recur at some hours."""
     days = weight.sum(0)[:, None]
-    actual, expected = (
-        np.einsum("ds,dsb->sb", weight, x) / days.clip(1) + 1e-9 for x in (ratios, fitted)
+    actual, expected, scatter = (
+        np.einsum("ds,dsb->sb", weight, x) / days.clip(1) + 1e-9
+        for x in (ratios, fitted, (ratios - fitted) ** 2)
     )
-    gaps = (actual - expected) / expected ** (1 - _POWER)
-    for_all = _PUT_BACK * to_bins(smooth_part(to_coordinates(gaps.mean(0))))
-    return for_all + _PUT_BACK * (gaps - for_all) * days / (days + _PUT_BACK_DAYS)
+    scatter = scatter.mean(1, keepdims=True)
+    gaps = (actual - expected) / expected ** (1 - _POWER) * scatter / (scatter + _BLOCKY)
+    for_all = to_bins(smooth_part(to_coordinates(gaps.mean(0))))
+    for_all *= days.sum() / (days.sum() + _PUT_BACK_DAYS)
+    return for_all + (gaps - for_all) * days / (days + _PUT_BACK_DAYS)
 
 
 def _unpowered(offsets: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from jhpp._forecast.regression import explained, regress
 YESTERDAY = "after a busy day"
 """The one regressor that is a number: how far the day before was above its recent level."""
 
-_ORDINARY = Scales(0.1, 0.05)
+_ORDINARY = Scales(0.04, 0.02)
 _SPECIAL = Scales(0.05, 0.01)
 _SCALES = dict.fromkeys([*kinds.WEEKDAYS, *kinds.HOLIDAYS], Scales(0.008, 0.005)) | {
     kinds.WEEKEND: Scales(0.3, 0.2),
