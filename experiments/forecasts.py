@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 import jhpp
-from jhpp._data.binning import parse_width
-from jhpp._forecast.base import rolling_shares
 from jhpp._forecast.evaluation.backtest import BacktestParts, backtest_parts, symbol_of
-from jhpp._forecast.evaluation.comparison import compare
-from jhpp._forecast.evaluation.walk import Plan, walk
-from jhpp._forecast.kinds import TradingDays
 from jhpp.run._arguments import _add_reading
 from jhpp.run._reading import read_as_bars
 
 SPECIAL = {"monthly expiry", "month end", "fomc"}
 
 
-def without_the_posterior(events: jhpp.Events, train: int, bins: str) -> jhpp.Backtest:
-    """The same forecaster, started from the mean of the past shares."""
-    plan = Plan(events.to_bars(bins), TradingDays(events), parse_width(bins, "bins"), train, 0)
-    return compare(plan, walk(plan, lambda _, history: rolling_shares(history)))
+def some_dates(events: jhpp.Events, every: int, **options) -> jhpp.Backtest:
+    """A backtest of only every so many dates, each on its own."""
+    dates, parts = sorted(set(events.dates)), []
+    for at in range(options["train"], len(dates), every):
+        window = events.select(
+            [dates[at - options["train"]] <= x <= dates[at] for x in events.dates]
+        )
+        parts.append(backtest_parts(jhpp.backtest(window, progress=False, **options))[:3])
+    return jhpp.Backtest(BacktestParts(*map(pd.concat, zip(*parts, strict=True)), ""))
 
 
 def ratio(top: pd.Series, bottom: pd.Series, dates: pd.Series) -> str:
@@ -87,15 +87,14 @@ if __name__ == "__main__":
         "--last", type=int, default=0, help="score only this many of the last dates"
     )
     parser.add_argument("--checkpoint", default=None, help="a folder, to carry on from")
-    parser.add_argument("--ablate", action="store_true", default=False, help="use no posterior")
+    parser.add_argument("--every", type=int, default=1, help="test only every so many dates")
     options = parser.parse_args(namespace=argparse.Namespace(seed=0))
     warnings.simplefilter("ignore", jhpp.DataWarning)
     events = read_as_bars(options, options.bins)
-    if options.ablate:
-        tested = without_the_posterior(events, options.train, options.bins)
+    settings = {name: getattr(options, name) for name in ("train", "bins", "checkpoint")}
+    if options.every > 1:
+        tested = some_dates(events, options.every, **settings)
     else:
-        tested = jhpp.backtest(
-            events, train=options.train, bins=options.bins, checkpoint=options.checkpoint
-        )
+        tested = jhpp.backtest(events, **settings)
     for symbols in options.score:
         report(tested, events, argparse.Namespace(**vars(options) | {"score": symbols}))
