@@ -61,3 +61,4 @@ if __name__ == "__main__":
         bars = simulated_bars(STOCKS, options.train + TESTS)
         whole = seconds(lambda: jhpp.backtest(bars, train=options.train, progress=False))
         print(f"The backtest takes {whole:.0f} s, with its compiling.")
+    print(f"The whole process took {time.process_time():.0f} s of processor time.")

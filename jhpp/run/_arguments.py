@@ -82,7 +82,7 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     _add_symbols(parser, "the default is all; SECTOR/NEW is a stock with no history")
     add("--out", type=Path, metavar="DIR", help="default the fit's folder, or else out/forecast")
     add("--bins", default="15min", metavar="WIDTH", help="default 15min")
-    add("--so-far", type=_volumes, metavar="A,B,...", help="the shares in each finished bin")
+    add("--so-far", type=_volumes, metavar="A,B,...", help="shares by finished bin or auction")
     add("--date", metavar="YYYY-MM-DD", help="default: the next session")
     add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="such as 09:30 13:00 for a half day")
     add("--tags", action="append", metavar="A,B|FILE", help="kinds of day, or a CSV file of dates")
