@@ -17,7 +17,8 @@ _OTHERS = 5
 """In the choice of a stock's half-life, all the other stocks weigh at most as this many would."""
 _RECENT = 0.15
 """The prior mean of the weight on the last week's departure from the long mean."""
-_RECENT_SPREAD = 0.1
+_RECENT_SPREAD, _UNSETTLED = 0.1, 20
+"""Its prior deviation, which grows up to threefold where half-lives are under this many days."""
 
 
 class Faded(NamedTuple):
@@ -58,7 +59,8 @@ def fade(
     lasting = pool(mean, days, dates, noise, branches, scales._replace(scatter=0))
 
     # A stock's recent days and the market's each have a weight, by a ridge regression.
-    gram, moment = np.eye(2) / _RECENT_SPREAD**2, np.full(2, _RECENT / _RECENT_SPREAD**2)
+    spread = _RECENT_SPREAD * np.clip((_UNSETTLED / np.median(half_life)) ** 2, 1, 3)
+    gram, moment = np.eye(2) / spread**2, np.full(2, _RECENT / spread**2)
     lives = np.stack([half_life, np.full_like(half_life, HALF_LIVES[0])])
     for day, known, (long, short) in _running_means(values, weight, lives):
         gaps = _departures(short - long)
