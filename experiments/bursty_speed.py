@@ -8,6 +8,7 @@ import argparse
 import multiprocessing
 import os
 import resource
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -50,7 +51,9 @@ def timed_fit(events: jhpp.Events, **options: object) -> Timed:
 
 def in_new_process(work: Callable, *arguments: object, **options: object) -> object:
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    spawn = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, spawn) as pool:
+        os.environ["XDG_CACHE_HOME"] = cache
         return pool.submit(work, *arguments, **options).result()
 
 

@@ -9,8 +9,10 @@ from jhpp._api.fit import Fit, fit, load
 from jhpp._api.simulate import simulate
 from jhpp._checking.checks import Checks
 from jhpp._data.events import Events, describe
+from jhpp._data.merge import concat
 from jhpp._forecast.evaluation.backtest import Backtest
 from jhpp._forecast.forecast import Forecast
+from jhpp._forecast.forecasts import Forecasts
 from jhpp._poisson.model.prior import Prior
 from jhpp._readers.read import read_bars, read_events, read_trades
 from jhpp._readers.write import write_trades
@@ -25,9 +27,11 @@ __all__ = [
     "Events",
     "Fit",
     "Forecast",
+    "Forecasts",
     "InputError",
     "Prior",
     "backtest",
+    "concat",
     "describe",
     "fit",
     "load",

@@ -40,6 +40,8 @@ def pytest_addoption(parser):
 
 def kernel_of(item):
     """The name of the test's kernel, if its arguments show that it is not the usual one."""
+    if item.path.parent.name == "nightly":
+        return "nightly"
     if item.path.parent.name == "bursty" and item.path.stem not in ("test_days", "test_density"):
         return "bursty"
     given = getattr(getattr(item, "callspec", None), "params", {})

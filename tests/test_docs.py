@@ -48,7 +48,7 @@ def files(tmp_path, monkeypatch):
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.name in SLOW_TO_COMPILE))
         for page in PAGES
-        if blocks(page, "python")
+        if blocks(page, "python") and page.name != "every-night.md"  # It has a test of its own.
     ],
 )
 @pytest.mark.usefixtures("files")
@@ -106,7 +106,9 @@ def test_the_reference_names_everything_public():
     assert not [x for x in names if not re.search(rf"(^|jhpp\.){re.escape(x)}\b", code, re.M)]
 
 
-@pytest.mark.parametrize("kind", [jhpp.Events, jhpp.Checks, jhpp.Forecast, jhpp.Backtest])
+@pytest.mark.parametrize(
+    "kind", [jhpp.Events, jhpp.Checks, jhpp.Forecast, jhpp.Forecasts, jhpp.Backtest]
+)
 def test_the_docs_name_every_method_and_property(kind):
     code, names = code_in(*PAGES), [name for name in vars(kind) if not name.startswith("_")]
     assert names

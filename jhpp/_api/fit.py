@@ -11,10 +11,12 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from jhpp._api.models import MODELS
+from jhpp._api.updating import updated_days
 from jhpp._checking.checks import Checks
 from jhpp._checking.findings import Findings
 from jhpp._checking.held_out import hold_out
@@ -25,8 +27,10 @@ from jhpp._data.limits import SIMULATED_DAYS
 from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import Clock
 from jhpp._data.tree import is_own_path
+from jhpp._forecast.cache import ForecasterCache
 from jhpp._forecast.forecast import Forecast
-from jhpp._forecast.request import ForecasterCache
+from jhpp._forecast.forecasts import Forecasts
+from jhpp._forecast.request import Request
 from jhpp._inference import fit_mcmc, storage
 from jhpp._inference.devices import choose_devices
 from jhpp._inference.result import Result
@@ -111,7 +115,7 @@ def fit(
     )
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
     prior, settings = kind.choose(events, prior, settings)
-    is_fixed, options = (warmup, draws) != (None, None), _options(progress, checkpoint, devices)
+    is_fixed, options = (warmup, draws) != (None, None), run_options(progress, checkpoint, devices)
     result = fit_mcmc.sample(kind, events, prior, settings, kept if is_fixed else None, options)
     return _as_fit(result, is_fixed)
 
@@ -127,7 +131,7 @@ def load(path: Path) -> Fit:
     return Fit(result)
 
 
-def _options(progress: Any, checkpoint: Any, devices: Any) -> fit_mcmc.Options:
+def run_options(progress: Any, checkpoint: Any, devices: Any) -> fit_mcmc.Options:
     return fit_mcmc.Options(*choose_devices(devices), checkpoint, flag("progress", progress))
 
 
@@ -214,7 +218,7 @@ class Fit:
         bins: Width | int = "15min",
         *,
         group: Group | None = None,
-        so_far: ArrayLike | Mapping[Group, ArrayLike] | None = None,
+        so_far: ArrayLike | Mapping[Group, ArrayLike] | pd.DataFrame | None = None,
         date: datetime.date | str | None = None,
         session: Hours | None = None,
         tags: str | Sequence[str] | None = None,
@@ -230,15 +234,37 @@ class Fit:
             group: The stock, when the fit has several. A sector, or none, stands for a stock with
                 no history under it.
             so_far: The shares traded in each finished bin, from the open on. A mapping from
-                several stocks to theirs lets the others' surprises count too.
+                several stocks to theirs lets the others' surprises count too. A Series or a frame
+                with timestamps, wide or as `read_bars` takes it, is aligned on its stamps.
             date: The day, which brings its weekday, its place in the calendar, its session and the
                 events' tags. The default is the next session after the last fitted day.
-            session: The day's hours, such as `("09:30", "13:00")` for a half day.
+            session: The day's hours, such as `("09:30", "13:00")` for a half day. They must lie
+                within the fitted session.
             tags: More kinds of day, such as `["fomc"]`, or a break, such as `"split 10:1"`.
             auctions: Whether the closing auction is a last bin, and the opening one a first bin if
                 the events have any. `so_far` then starts with that opening auction.
         """
-        return self._forecasters.forecast(bins, group, so_far, session, date, tags, auctions)
+        day = Request(
+            self._forecasters, self.converged, bins, so_far, session, date, tags, auctions
+        )
+        return day.of_one(group)
+
+    def forecasts(
+        self,
+        bins: Width | int = "15min",
+        *,
+        groups: Sequence[Group] | None = None,
+        so_far: Any = None,
+        date: datetime.date | str | None = None,
+        session: Hours | None = None,
+        tags: str | Sequence[str] | None = None,
+        auctions: bool = False,
+    ) -> Forecasts:
+        """Every fitted stock's `forecast` in one call, or those of `groups`, by symbol."""
+        day = Request(
+            self._forecasters, self.converged, bins, so_far, session, date, tags, auctions
+        )
+        return Forecasts(day.of_many(groups))
 
     def check(self, held_out: Events | None = None, *, seed: int = 0) -> Checks:
         """Whether the model describes the data: its gaps, its curves and its sizes.
@@ -303,11 +329,15 @@ class Fit:
     ) -> Fit:
         """A new fit with this many more draws a chain, the same as a longer run would have had."""
         more = check_int("draws", draws, 1)
-        return _as_fit(fit_mcmc.resume(self._result, more, _options(progress, checkpoint, devices)))
+        return _as_fit(
+            fit_mcmc.resume(self._result, more, run_options(progress, checkpoint, devices))
+        )
 
     def update(
         self,
         new_events: Events,
+        keep: int | None = None,
+        replace: bool = False,
         *,
         warmup: int | None = None,
         draws: int | None = None,
@@ -315,35 +345,41 @@ class Fit:
         checkpoint: Path | None = None,
         devices: Devices | None = None,
     ) -> Fit:
-        """A new fit with these days or stocks after the old ones, started where the chains stand.
+        """A new fit with these days or stocks after the old ones, started from this one.
 
-        Its draws are all new, and are from the posterior given all the days.
+        Its draws are all new, and are from the posterior given all its days. If this fit has
+        converged and no length is given, that one runs until it has too.
 
         Args:
-            new_events: Only the days that are not in the fit yet.
+            new_events: The days that are not in the fit yet. With several processes, each gives
+                its own.
+            keep: How many of the latest dates stay. The default is all.
+            replace: Whether a day that is already in the fit is a correction of it.
             warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
             draws: The default is a third of the first fit's, but at least 100 if that had as many.
-                A bursty fit is updated as it was first run: until it converges, or at its length.
+                The bursty model's defaults are its first fit's own.
         """
         check_events("new_events", new_events)
-        model, run = self._result.model, self._result.run
-        usual, options = model.update_length(run), _options(progress, checkpoint, devices)
-        is_fixed = (warmup, draws) != (None, None) or not run.settings.cap
-        is_fixed = is_fixed or not model.updates_until_converged
-        warmup = check_int("warmup", usual.warmup if warmup is None else warmup, 0)
-        draws = check_int("draws", usual.draws if draws is None else draws, 1)
-        result = fit_mcmc.update(
-            self._result, new_events, warmup, draws if is_fixed else None, options
-        )
-        return _as_fit(result, is_fixed)
+        options = run_options(progress, checkpoint, devices)
+        events = updated_days(self._posterior, new_events, keep, replace, options.world)
+        return refitted(self, events, warmup, draws, options)
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""
         return export.as_arviz(self._result.groups())
 
     def save(self, path: Path) -> None:
-        """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too."""
-        storage.write(self._result, path)
+        """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too.
+
+        What the forecasts so far have learnt goes with it, so that they start at once after `load`.
+        """
+        storage.write(self._result, path, learnt=self._forecasters.groups())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        result = self._result
+        return Fit, (
+            Result(result.model, result.run, result.interrupted, self._forecasters.groups()),
+        )
 
     def __repr__(self) -> str:
         return as_text(self._result)
@@ -353,13 +389,21 @@ class Fit:
 
     @cached_property
     def _forecasters(self) -> ForecasterCache:
-        return ForecasterCache(self._posterior)
+        return ForecasterCache(self._posterior, self._result.learnt)
 
     def _times(self, x: Any, day: int | None) -> Float[np.ndarray, " x"]:
         entries = np.asarray(x, object).ravel()
         if any(isinstance(entry, Clock) and ":" in str(entry) for entry in entries):
             return self.events.from_clock(entries, day=day)
         return as_times(x)
+
+
+def refitted(old: Fit, events: Events, warmup: Any, draws: Any, options: fit_mcmc.Options) -> Fit:
+    """The fit of other days, started from an old one."""
+    warmup = None if warmup is None else check_int("warmup", warmup, 0)
+    draws = None if draws is None else check_int("draws", draws, 1)
+    result = fit_mcmc.update(result_of(old), events, warmup, draws, options)
+    return _as_fit(result, is_fixed=not result.run.settings.cap)
 
 
 def result_of(fit: Any) -> Result:

@@ -23,11 +23,15 @@ class Bars(NamedTuple):
 
     def holds(self, edges: Float[np.ndarray, " edges"]) -> bool:
         """Whether every one of these edges is an edge of a bar, so that no bar would be split."""
+        if self.edges.tobytes() == edges.tobytes():
+            return True
         at = np.searchsorted(self.edges, edges - 1e-9).clip(max=len(self.edges) - 1)
         return bool(np.abs(self.edges[at] - edges).max() < 1e-9)
 
     def joined(self, edges: Float[np.ndarray, " edges"]) -> "Bars":
         """The bars merged into wider ones. `holds(edges)` must be true."""
+        if len(edges) == len(self.edges):
+            return self._replace(edges=edges, price=np.where(self.volume > 0, self.price, np.nan))
         which = np.searchsorted(edges[1:-1] - 1e-9, self.edges[:-1], "right")
         return summed(edges, which, self.volume, self.price)
 

@@ -25,6 +25,16 @@ def cell_width(events: Events) -> int:
     return -(-wanted // finest) * finest
 
 
+def own_bar_width(events: Events) -> int | None:
+    """That of the last day of bars, in nanoseconds, or None for events."""
+    for day in reversed(range(len(events) if observations(events).is_binned else 0)):
+        if bars := events.bars[day]:
+            return (
+                round(np.diff(bars.edges).max() * session_of(events, day).length / SECOND) * SECOND
+            )
+    return None
+
+
 def one_day_each(events: Events) -> dict[tuple[str, ...] | None, int]:
     """A day that has each of the sessions."""
     return {hours: day for day, hours in enumerate(events.sessions)}

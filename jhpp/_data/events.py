@@ -9,14 +9,17 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jhpp._data import arrays
+from jhpp._data.as_frame import as_frame
 from jhpp._data.bars import Bars, as_bars
 from jhpp._data.binning import Width, check_bar_count, edges_of, parse_width, width_text
 from jhpp._data.observations import BarVolumes, EventTimes, Observations
 from jhpp._data.pseudo_events import pseudo_events
+from jhpp._data.selection import chosen_days
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, SECOND, Clock, Session, clock_text
 from jhpp._data.summary import stock_rows, tables_as_html, tables_as_text
 from jhpp._data.tags import Tag, as_tags
@@ -27,7 +30,10 @@ from jhpp._utils.validation import check_int, day_index, one_of
 READING = ("session", "timezone", "calendar", "lot", "kind")
 """The fields that say how all the days were read."""
 
-_BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars", "auctions")
+BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars")
+"""The fields that are tuples with an entry for each day."""
+
+Date = datetime.date | str
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -56,6 +62,7 @@ class Events:
             times, sizes and bars hold only the continuous session.
         tags: What is said of past dates and of dates to come, each a `date`, a `tag` and a
             `symbol`, which is None if it holds for all.
+        read_with: The reader's other arguments, with which the commands read later days.
     """
 
     times: tuple[Float[np.ndarray, " _events"], ...]
@@ -73,6 +80,7 @@ class Events:
     bars: tuple[Bars | None, ...]
     auctions: Float[np.ndarray, "days 2"]
     tags: tuple[Tag, ...]
+    read_with: Mapping[str, Any]
 
     def __init__(
         self,
@@ -92,6 +100,7 @@ class Events:
         bars: Iterable[Any] | None = None,
         auctions: ArrayLike | None = None,
         tags: Iterable[Any] = (),
+        read_with: Mapping[str, Any] | None = None,
     ) -> None:
         day_times = arrays.one_a_day(times, "times")
         if not day_times:
@@ -128,6 +137,7 @@ class Events:
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
             auctions=_as_auctions(auctions, count),
             tags=as_tags(tags),
+            read_with=MappingProxyType(dict(read_with or {})),
         )
 
     @classmethod
@@ -176,22 +186,41 @@ class Events:
             sizes=None,
             bars=bars,
             kind="bars",
+            read_with={"reader": self.kind, **self.read_with, "to_bars": width_text(length)},
             lot=observations(self).shares_in_a_lot,
             session=session_of(self).clock,
         )
 
-    def select(self, days: ArrayLike | slice) -> Events:
-        """Some of the days, by their indices, a slice or a mask. `left_out` stays the source's."""
-        try:
-            chosen = np.atleast_1d(np.arange(len(self))[days]).tolist()  # type: ignore[index]
-        except (IndexError, TypeError, ValueError):
-            chosen = []
-        if not chosen or isinstance(chosen[0], list):
-            raise InputError(
-                f"days must pick one or more of the days 0 to {len(self) - 1}, by their indices, "
-                f"a slice or a mask, not {days!r}."
-            )
-        return changed(self, **{x: [getattr(self, x)[day] for day in chosen] for x in _BY_DAY})
+    def select(
+        self,
+        days: ArrayLike | slice | None = None,
+        *,
+        symbols: str | Iterable[str] | None = None,
+        dates: Date | Iterable[Date] | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
+    ) -> Events:
+        """The days that meet all that is given. `left_out` stays the source's.
+
+        Args:
+            days: Their indices, a slice or a mask.
+            symbols: Stocks, or sectors for all their stocks.
+            dates: A date or several, such as `"2024-01-31"`.
+            start, end: The first and the last date. Both are included.
+        """
+        chosen = chosen_days(self.groups, self.dates, days, symbols, dates, start, end)
+        by_day = {x: tuple(map(getattr(self, x).__getitem__, chosen)) for x in BY_DAY}
+        return rearranged(self, auctions=self.auctions[chosen], **by_day)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each event or bar, which the readers take back. The auctions have no rows.
+
+        The columns are `symbol`, any `sector`, `date`, `timestamp`, and then a trade's `size` in
+        shares, or a bar's `volume` and `price`. Stamps have the events' zone, and mark a bar's
+        start. A log has `group` in place of `symbol`. Days with no dates have the time `t`, from 0
+        to 1, and their index `day`, in place of the date and the stamp.
+        """
+        return as_frame(self, observations(self), [session_of(self, x) for x in range(len(self))])
 
     def to_clock(self, x: ArrayLike, *, day: int | None = None) -> list[str]:
         """Times from 0 to 1 on the clock, to the second, such as `["09:30", "12:45:30"]`.
@@ -229,7 +258,7 @@ class Events:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"left_out": dict(self.left_out)}
+        return state | {"left_out": dict(self.left_out), "read_with": dict(self.read_with)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Rebuild through the constructor, since pickling makes arrays writable again."""
@@ -270,6 +299,14 @@ def observations(events: Events) -> Observations:
 def changed(events: Events, **changes: Any) -> Events:
     """A copy with other values for some fields, checked as new events are."""
     return Events(**events.__getstate__() | changes)
+
+
+def rearranged(events: Events, **changes: Any) -> Events:
+    """As `changed`, for values that are already those of checked events. No array is copied."""
+    copy = object.__new__(Events)
+    vars(copy).update(vars(events) | changes)
+    copy.auctions.flags.writeable = False
+    return copy
 
 
 def outline(events: Events) -> str:

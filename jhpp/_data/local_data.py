@@ -57,14 +57,7 @@ class LocalData(NamedTuple):
     @classmethod
     def again(cls, events: Events, part: ProcessSlice | None, world: ProcessGroup) -> LocalData:
         """The data of an earlier fit, which must have had as many processes as there are now."""
-        ran_as = SINGLE_PROCESS if part is None else ProcessGroup(part.process, part.processes)
-        with world.fail_together():
-            if ran_as != world:
-                raise InputError(
-                    f"This fit holds the trades of process {ran_as.rank} of {ran_as.size}, and this"
-                    f" is process {world.rank} of {world.size}. Go on with as many processes as "
-                    "before, each with the fit that it saved."
-                )
+        check_processes(part, world)
         if part is None:
             return cls.of(events)
         return cls(events, np.array(part.counts), range(part.first_day, part.end_day), world)
@@ -85,8 +78,26 @@ class LocalData(NamedTuple):
         )
 
 
+def check_processes(part: ProcessSlice | None, world: ProcessGroup) -> None:
+    """Refuse to go on with a fit in other processes than those that made it."""
+    ran_as = SINGLE_PROCESS if part is None else ProcessGroup(part.process, part.processes)
+    with world.fail_together():
+        if ran_as != world:
+            raise InputError(
+                f"This fit holds the trades of process {ran_as.rank} of {ran_as.size}, and this"
+                f" is process {world.rank} of {world.size}. Go on with as many processes as "
+                "before, each with the fit that it saved."
+            )
+
+
+def own_days(events: Events, part: ProcessSlice | None) -> Events:
+    """The days of a fit that this process read."""
+    return events if part is None else events.select(slice(part.first_day, part.end_day))
+
+
 def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
     sent = {name: getattr(events, name) for name in (*_COMMON, "groups", "sessions", "untraded")}
+    sent["tags"] = [(str(date), *rest) for date, *rest in events.tags]
     received = world.gather_json(sent | {"dates": [date and str(date) for date in events.dates]})
     for name in _COMMON:
         if any(other[name] != received[0][name] for other in received):
@@ -98,15 +109,15 @@ def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
     by_day = ("groups", "dates", "sessions")
     groups, dates, sessions = ([x for other in received for x in other[name]] for name in by_day)
     before, after = [()] * own.start, [()] * (len(groups) - own.stop)
-    details = {name: getattr(events, name) for name in ("left_out", *READING)}
+    details = {name: getattr(events, name) for name in ("left_out", "read_with", *READING)}
     listed = {tuple(path) for other in received for path in other["untraded"]}
     details["untraded"] = sorted(listed - set(map(tuple, groups)))
     return Events(
         times=[*before, *events.times, *after],
         sizes=[*before, *events.sizes, *after] if events.has_sizes else None,
         bars=[*[None] * len(before), *events.bars, *[None] * len(after)],
-        auctions=np.pad(events.auctions, [(len(before), len(after)), (0, 0)]),
-        tags=events.tags,
+        auctions=np.vstack(world.gather(events.auctions)),
+        tags=[tag for other in received for tag in other["tags"]],
         groups=groups,
         dates=dates,
         sessions=sessions,

@@ -1,14 +1,122 @@
-"""The days of a fit, with new days after them."""
+"""Days that were read apart, put together: any events, or a fit's days and new ones."""
 
+import datetime
+import warnings
 from collections import Counter
+from collections.abc import Iterable
+from types import MappingProxyType
+from typing import Any
 
-from jhpp._data.events import READING, Events, observations
+import numpy as np
+
+from jhpp._data.arrays import is_ordered_collection
+from jhpp._data.events import BY_DAY, READING, Events, check_events, observations, rearranged
 from jhpp._data.pseudo_events import pseudo_events
-from jhpp._utils.errors import InputError
+from jhpp._data.tags import as_tags
+from jhpp._utils.errors import DataWarning, InputError
+from jhpp._utils.text import format_list
+
+UNCLASSIFIED = "unclassified"
+"""The sector of a new stock that was given none."""
+
+Path = tuple[str, ...]
 
 
-def merge_events(old: Events, new: Events) -> Events:
-    """The old days and then the new. They must have been read alike, and share no day."""
+def concat(parts: Iterable[Events]) -> Events:
+    """The days of several `Events`, in turn. They must be read alike, and share no day."""
+    listed: list[Any] = list(parts) if is_ordered_collection(parts) else []
+    if not listed:
+        raise InputError("Give concat a list of one or more Events, such as [january, february].")
+    for part in listed:
+        check_events("each of parts", part)
+    joined = listed[0]
+    for part in listed[1:]:
+        joined = merge_events(joined, part, whose="the earlier events")
+    return joined
+
+
+def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "the fit") -> Events:
+    """The old days and then the new. With `replace`, a new day takes the place of its old self."""
+    reading, (old, new) = _common_reading(old, new), in_one_tree(old, new)
+    places = {key: day for day, key in enumerate(zip(old.groups, old.dates, strict=True)) if key[1]}
+    order = list(range(len(old)))
+    for day, (group, date) in enumerate(zip(new.groups, new.dates, strict=True), len(old)):
+        if (group, date) not in places:
+            order.append(day)
+        elif replace:
+            order[places[group, date]] = day
+        else:
+            fix = " Give only the new days" + ", or replace=True" * (whose == "the fit")
+            raise InputError(
+                f"{day_name(group, date)} is already in {whose}, and would count twice.{fix}."
+            )
+    if observations(new).is_binned:  # A stock's new days weigh as its old ones do.
+        known = {x: len(day) for x, day in zip(old.groups, old.times, strict=True) if len(day)}
+        times = pseudo_events([day for day in new.bars if day], new.groups, new.dates, 0, known)
+        for day_times in times:
+            day_times.flags.writeable = False
+        new = rearranged(new, times=tuple(times))
+    listed = {path[-1]: path for path in (*old.untraded, *new.untraded)}
+    traded = {path[-1:] for path in {*old.groups, *new.groups}}
+    both = {name: getattr(old, name) + getattr(new, name) for name in BY_DAY}
+    both["sessions"] = tuple(hours or reading["session"] for hours in both["sessions"])
+    return rearranged(
+        old,
+        **{name: tuple(map(days.__getitem__, order)) for name, days in both.items()},
+        auctions=np.vstack([old.auctions, new.auctions])[order],
+        tags=as_tags([*old.tags, *new.tags]),
+        left_out=MappingProxyType(dict(Counter(old.left_out) + Counter(new.left_out))),
+        untraded=tuple(path for name, path in listed.items() if (name,) not in traded),
+        read_with=old.read_with or new.read_with,
+        **reading,
+    )
+
+
+def latest(events: Events, keep: int, dates: Iterable[datetime.date] = ()) -> Events | None:
+    """The days of the latest `keep` dates, among theirs and these others, if any are left.
+
+    A stock that has no day left becomes one of the `untraded`, and so keeps its sector.
+    """
+    known = [date for date in events.dates if date]
+    if len(known) < len(events):
+        raise InputError("keep counts dates, and some days have none. Give dates, or leave it out.")
+    first = sorted({*known, *dates})[-keep:][0]
+    if max(known) < first:
+        return None
+    kept = events.select(start=first)
+    gone = sorted(x for x in set(events.groups) - set(kept.groups) if len(x) > 1)
+    return rearranged(kept, untraded=(*kept.untraded, *gone))
+
+
+def day_name(group: Path, date: datetime.date | None) -> str:
+    return " on ".join(filter(None, ["/".join(group), str(date)]))
+
+
+def in_one_tree(old: Events, new: Events) -> tuple[Events, Events]:
+    """Both, with the same full names. A stock that was unclassified takes its new sector."""
+    known: dict[Path, list[Path]] = {}
+    for path in dict.fromkeys([*old.groups, *old.untraded]):
+        known.setdefault(path[-1:], []).append(path)
+    depth = len(old.groups[0])
+    paths = {
+        group: _full_path(group, depth, known, old.groups) for group in dict.fromkeys(new.groups)
+    }
+    listings = [x[-1] for x, path in paths.items() if x and x != path and x[-1:] not in known]
+    if listings:
+        warnings.warn(
+            f"These are new, and have no sector, so they go under {UNCLASSIFIED!r}: "
+            f"{format_list(listings)}. To classify them, read later days with sectors=.",
+            DataWarning,
+            stacklevel=2,
+        )
+    moved = {(UNCLASSIFIED,) * (depth - 1) + path[-1:]: path for path in paths.values()}
+    return (
+        rearranged(old, groups=tuple(moved.get(group, group) for group in old.groups)),
+        rearranged(new, groups=tuple(paths[group] for group in new.groups)),
+    )
+
+
+def _common_reading(old: Events, new: Events) -> dict[str, Any]:
     if observations(new).is_binned != observations(old).is_binned:
         raise InputError("Bars go only with bars. Read the new days as the fitted ones were.")
     if new.has_sizes != old.has_sizes:
@@ -23,50 +131,22 @@ def merge_events(old: Events, new: Events) -> Events:
                 f"The new days were read with {name}={getattr(new, name)!r}, and the fitted ones "
                 f"with {value!r}. Read the new days as the fitted ones were."
             )
-    paths = {group: _full_path(group, old) for group in dict.fromkeys(new.groups)}
-    groups, fitted = (
-        [paths[group] for group in new.groups],
-        set(zip(old.groups, old.dates, strict=True)),
-    )
-    for group, date in zip(groups, new.dates, strict=True):
-        if date and (group, date) in fitted:
-            raise InputError(
-                f"{' on '.join(filter(None, ['/'.join(group), str(date)]))} is already in the fit, "
-                "and would count twice. Give only the new days."
-            )
-    times = new.times
-    if observations(new).is_binned:  # A stock's new days weigh as its old ones do.
-        known = {
-            group: len(day) for group, day in zip(old.groups, old.times, strict=True) if len(day)
-        }
-        times = tuple(pseudo_events([day for day in new.bars if day], groups, new.dates, 0, known))
-    listed = {path[-1]: path for path in (*old.untraded, *new.untraded)}
-    traded = {path[-1:] for path in (*old.groups, *groups)}
-    return Events(
-        times=[*old.times, *times],
-        bars=[*old.bars, *new.bars],
-        auctions=[*old.auctions, *new.auctions],
-        tags=[*old.tags, *new.tags],
-        sizes=[*old.sizes, *new.sizes] if old.has_sizes else None,
-        groups=[*old.groups, *groups],
-        dates=[*old.dates, *new.dates],
-        sessions=[*old.sessions, *new.sessions],
-        left_out=Counter(old.left_out) + Counter(new.left_out),
-        untraded=[path for name, path in listed.items() if (name,) not in traded],
-        **reading,
-    )
+    return reading
 
 
-def _full_path(group: tuple[str, ...], old: Events) -> tuple[str, ...]:
-    """A new day may leave out the first names of a stock that the fit knows."""
-    depth = len(old.groups[0])
+def _full_path(
+    group: Path, depth: int, known: dict[Path, list[Path]], fitted: Iterable[Path]
+) -> Path:
+    """A new day may leave out the first names of a stock. A new stock may then have only one."""
     if len(group) == depth:
         return group
-    known = {*old.groups, *(old.untraded if group else ())}
-    found = [path for path in known if len(group) < depth and path[depth - len(group) :] == group]
-    if len(found) != 1:
-        raise InputError(
-            f"A new day has the group {group!r}, and the fitted days have groups such as "
-            f"{old.groups[0]!r}. Give the new days as many names, with groups= or sectors=."
-        )
-    return found[0]
+    found = [path for path in known.get(group[-1:], ()) if path[-len(group) :] == group]
+    if len(found := found if group else list(set(fitted))) == 1:
+        return found[0]
+    if len(group) == 1 < depth and not found:
+        return (UNCLASSIFIED,) * (depth - 1) + group
+    example = next(iter(known.values()))[0]
+    raise InputError(
+        f"A new day has the group {group!r}, and the fitted days have groups such as "
+        f"{example!r}. Give the new days as many names, with groups= or sectors=."
+    )

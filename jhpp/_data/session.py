@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -36,7 +37,14 @@ class Session(NamedTuple):
     @classmethod
     def parse(cls, session: Any) -> Session:
         """From an open and a close, or from several such pairs, nested or not."""
-        clocks = _flatten(session)
+        clocks = tuple(_flatten(session))
+        return cls._parse(
+            clocks if all(isinstance(x, Clock) for x in clocks) else tuple(map(str, clocks))
+        )
+
+    @classmethod
+    @lru_cache(maxsize=256)
+    def _parse(cls, clocks: tuple[Clock, ...]) -> Session:
         edges = [parse_clock(clocks[0], "session") % DAY]
         for clock in clocks[1:]:
             edges.append(edges[-1] + ((parse_clock(clock, "session") - edges[-1]) % DAY or DAY))

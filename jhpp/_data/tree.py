@@ -62,6 +62,13 @@ class Tree:
         above_root = {self.paths[0][:depth]: 0 for depth in range(len(self.paths[0]))}
         return above_root | {path: node for node, path in enumerate(self.paths)}
 
+    @cached_property
+    def _by_last_name(self) -> dict[tuple[str, ...], list[tuple[str, ...]]]:
+        found = defaultdict(list)
+        for path in self.paths:
+            found[path[-1:]].append(path)
+        return dict(found)
+
     def node(self, group: Any, untraded: Sequence[tuple[str, ...]] = ()) -> int:
         """A group's place among all nodes, from its full path or from the end of its path.
 
@@ -75,7 +82,7 @@ class Tree:
             raise InputError(f"The group {group!r} is not text. Give a name or a tuple of names.")
         if names in self.nodes:
             return self.nodes[names]
-        found = [path for path in self.paths if path[-len(names) :] == names]
+        found = [x for x in self._by_last_name.get(names[-1:], ()) if x[-len(names) :] == names]
         found = found or [path for path in untraded if path[-len(names) :] == names]
         if len(found) == 1:
             return self.nearest(found[0])

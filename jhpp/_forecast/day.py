@@ -1,6 +1,7 @@
 """The next day of all the stocks, and how its finished bins change the rest."""
 
 import datetime
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -67,6 +68,16 @@ def outlook_of(
     return Outlook(layout, kinds, np.column_stack(columns), jump)
 
 
+class _Later(NamedTuple):
+    """Those fields of `PredictiveDistribution`, for all the columns at once."""
+
+    share: Float[np.ndarray, "bins columns"]
+    log_median: Float[np.ndarray, "bins columns"]
+    variance: Float[np.ndarray, "bins columns"]
+    halted: Float[np.ndarray, "bins columns"]
+    level: Estimate
+
+
 class ForecastDay:
     """The next day. `volume` is NaN for each bin that has not finished."""
 
@@ -74,7 +85,8 @@ class ForecastDay:
         self, forecaster: Forecaster, outlook: Outlook, volume: Float[np.ndarray, "columns bins"]
     ) -> None:
         profile, floors, layout = forecaster.profile, forecaster.floors, outlook.layout
-        self._forecaster, self._outlook, regressors = forecaster, outlook, outlook.regressors[None]
+        self._forecaster, self.outlook, regressors = forecaster, outlook, outlook.regressors[None]
+        self._later: dict[int, _Later] = {}
         self._share = profile.share(layout, regressors)
         offsets = profile.offsets(regressors)[0] + profile.medians.recent
         self._profile = profile.log_median(
@@ -96,51 +108,64 @@ class ForecastDay:
 
     def after(self, finished: int, column: int) -> PredictiveDistribution:
         """The distribution of one column's later bins, given only its `finished` first ones."""
-        p, rest = self._forecaster.parameters, (slice(finished, None), column)
-        mean, covariance = (part[finished, column] for part in self._states)
-        own = SystemMatrices._make(part[rest] for part in self._system)
+        if finished not in self._later:
+            self._later[finished] = self._all_after(finished)
+        later, forecaster, (transition, process_noise, loadings, noise) = (
+            self._later[finished],
+            self._forecaster,
+            self._system,
+        )
+        rest, p = (slice(finished, None), column), forecaster.parameters
+        return PredictiveDistribution(
+            share=later.share[:, column],
+            log_median=later.log_median[:, column],
+            variance=later.variance[:, column],
+            widening=forecaster.widening[column],
+            halted=later.halted[:, column],
+            covariance=self._states.covariance[finished, column],
+            system=SystemMatrices(
+                transition[rest], process_noise[rest], loadings[rest], noise[rest]
+            ),
+            dof=2 + math.exp(p.tails),
+            skew=float(p.skew),
+            least=float(forecaster.floors.least[column]),
+            largest=float(forecaster.largest[column]),
+            level=Estimate(later.level.mean[column], later.level.variance[column]),
+        )
+
+    def _all_after(self, finished: int) -> _Later:
+        mean, covariance = (part[finished] for part in self._states)
+        own = SystemMatrices._make(part[finished:] for part in self._system)
         left, process_noise = np.ones(own.transition.shape), np.zeros(own.transition.shape)
         left[1:] = own.transition[:-1].cumprod(0)
         for at in range(1, len(left)):
             carried = process_noise[at - 1] * own.transition[at - 1] ** 2
             process_noise[at] = carried + own.process_noise[at - 1]
         loadings = own.loadings * left
-        variance = (loadings @ covariance * loadings + own.loadings**2 * process_noise).sum(1)
-        variance += own.noise
-        was_halted = finished > 0 and self._is_halt[column, finished - 1]
-        halted = was_halted * _HALT_GOES_ON ** np.arange(1.0, len(left) + 1)
+        of_state = (loadings.swapaxes(0, 1) @ covariance).swapaxes(0, 1) * loadings
+        variance = (of_state + own.loadings**2 * process_noise).sum(-1) + own.noise
+        was_halted = self._is_halt[:, finished - 1] & (finished > 0)
+        halted = was_halted * _HALT_GOES_ON ** np.arange(1.0, len(left) + 1)[:, None]
         # Shares heed today's news only. The profile already holds what yesterday says of them.
-        opening = self._states.mean[0, column] * self._system.transition[:finished, column].prod(0)
-        news = loadings @ (mean - opening)
-        share = self._share[column, finished:] * np.exp(news - news.max(initial=0)) * (1 - halted)
-        least = float(self._forecaster.floors.least[column])
-        log_median = self._profile[column, finished:] + loadings @ mean
-        log_median += p.shift * np.sqrt(variance)
-        count = max(self._seen[column, :finished].sum() + len(left), 1)
-        to_come = loadings.sum(0) / count
-        level = self._residual[column, :finished].sum() / count + to_come @ mean
-        return PredictiveDistribution(
-            share=share / share.sum(),
-            log_median=np.maximum(log_median, np.log(least)),
-            variance=variance,
-            widening=self._forecaster.widening[column],
-            halted=halted,
-            covariance=covariance,
-            system=own,
-            dof=float(2 + np.exp(p.tails)),
-            skew=float(p.skew),
-            least=least,
-            largest=float(self._forecaster.largest[column]),
-            level=Estimate(level, to_come @ covariance @ to_come),
-        )
+        opening = self._states.mean[0] * self._system.transition[:finished].prod(0)
+        news = (loadings * (mean - opening)).sum(-1)
+        share = self._share.T[finished:] * np.exp(news - news.max(0, initial=0)) * (1 - halted)
+        log_median = self._profile.T[finished:] + (loadings * mean).sum(-1)
+        log_median += self._forecaster.parameters.shift * np.sqrt(variance)
+        log_median = np.maximum(log_median, np.log(self._forecaster.floors.least))
+        count = np.maximum(self._seen[:, :finished].sum(1) + len(left), 1)
+        to_come = loadings.sum(0) / count[:, None]
+        level = self._residual[:, :finished].sum(1) / count + (to_come * mean).sum(-1)
+        doubt = np.einsum("ci,cij,cj->c", to_come, covariance, to_come)
+        return _Later(share / share.sum(0), log_median, variance, halted, Estimate(level, doubt))
 
     def auction(
         self, side: int, column: int, rest: PredictiveDistribution
     ) -> AuctionForecast | None:
         """One of a column's auctions, given what `after` said. None if no past day had it."""
-        model, jump = self._forecaster.auctions[side], self._outlook.jump.mean[column]
+        model, jump = self._forecaster.auctions[side], self.outlook.jump.mean[column]
         usual = self._forecaster.profile.level[column] + jump
-        return model and model.forecast(column, self._outlook.regressors[column], usual, rest.level)
+        return model and model.forecast(column, self.outlook.regressors[column], usual, rest.level)
 
 
 @jax.jit

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
+from jhpp._data.as_frame import timestamps
 from jhpp._data.session import Clock, Session, clock_text
 from jhpp._forecast.auctions import SIDES
 from jhpp._forecast.predictive import WithAuctions
 from jhpp._forecast.schedule import slices
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import Row, html_table, html_text, name_of, plural
-from jhpp._utils.validation import check_int
+from jhpp._utils.validation import check_int, flag
 
 _LARGEST_ORDER = 2**53
 
@@ -27,9 +29,11 @@ class ForecastParts(NamedTuple):
         session: The day's hours.
         bins: The start and end of each of the day's bins on the clock, the finished ones included.
             An auction's are the same moment.
-        so_far: The volumes of the finished bins.
+        so_far: The volumes of the finished bins, or NaN where they are not known.
         lot: The shares in one lot.
         unit: What the volumes count, such as "shares".
+        timezone: That of the clock, if it is known.
+        converged, fitted_to: The fit's verdict, and the stock's last fitted date.
     """
 
     predictive: WithAuctions
@@ -38,6 +42,9 @@ class ForecastParts(NamedTuple):
     so_far: Float[np.ndarray, " finished"]
     lot: int
     unit: str
+    timezone: str | None
+    converged: bool
+    fitted_to: datetime.date | None
 
 
 class Forecast:
@@ -74,6 +81,13 @@ class Forecast:
     def volume(self) -> Float[np.ndarray, " bins"]:
         """Each bin's median volume, in shares. Medians sum to less than the day's median."""
         return self._predictive.median
+
+    @property
+    def timestamps(self) -> pd.DatetimeIndex:
+        """Each bin's start, in the exchange's zone if the events have one."""
+        if self.date is None:
+            raise InputError("This forecast has no date, as the fitted days have none. Give date=.")
+        return timestamps(self.date, self._bins[:, 0], self._parts.timezone)
 
     def interval(
         self, probability: float = 0.9
@@ -146,19 +160,31 @@ class Forecast:
             )
         return shares
 
-    def to_frame(self, probability: float = 0.9) -> pd.DataFrame:
+    def to_frame(
+        self, probability: float = 0.9, *, order: ArrayLike | None = None, stamped: bool = False
+    ) -> pd.DataFrame:
         """A row for each bin, by its start on the clock, with central intervals.
 
         With auctions, the column `auction` is `"open"` or `"close"` for those, and otherwise empty.
+
+        Args:
+            order: What `schedule` gave, for a column of that name.
+            stamped: Whether the index is the `timestamps`.
         """
         starts, ends = ([clock_text(clock) for clock in side] for side in self._bins.T)
         columns: dict[str, Any] = {"end": ends, "share": self.share}
         columns["share_low"], columns["share_high"] = self.share_interval(probability)
         columns["volume"] = self.volume
         columns["low"], columns["high"] = self.interval(probability)
+        if order is not None:
+            if np.shape(order) != (len(self),):
+                raise InputError(f"order must have an entry for each of the {len(self)} bins left.")
+            columns["order"] = np.asarray(order)
         if any(names := auction_names(self._parts)):
             columns["auction"] = names[-len(self) :]
-        return pd.DataFrame(columns, pd.Index(starts, name="start"))
+        return pd.DataFrame(
+            columns, self.timestamps if flag("stamped", stamped) else pd.Index(starts, name="start")
+        )
 
     def __len__(self) -> int:
         return len(self._bins)

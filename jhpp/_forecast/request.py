@@ -1,129 +1,188 @@
-"""From the arguments of `Fit.forecast` to a `Forecast`."""
+"""From the arguments of `Fit.forecast` and `Fit.forecasts` to each stock's `Forecast`."""
 
 import datetime
 import math
 import warnings
-from collections.abc import Mapping
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
 from jhpp._data import arrays
 from jhpp._data.binning import parse_width
 from jhpp._data.events import observations, session_of
 from jhpp._data.session import Session
 from jhpp._data.tags import is_break, tag_name
-from jhpp._data.tree import is_own_path, names_in
-from jhpp._forecast.base import posterior_shares
-from jhpp._forecast.day import ForecastDay, outlook_of
+from jhpp._forecast.cache import ForecasterCache
 from jhpp._forecast.forecast import Forecast, ForecastParts
-from jhpp._forecast.forecaster import Forecaster, learn
-from jhpp._forecast.history import history_of
-from jhpp._forecast.kinds import BUILT_IN, TradingDays
+from jhpp._forecast.forecaster import Forecaster
+from jhpp._forecast.kinds import BUILT_IN
 from jhpp._forecast.layouts import Layout
-from jhpp._forecast.notes import Note, notes_of
 from jhpp._forecast.predictive import WithAuctions
-from jhpp._posterior.posterior import Posterior
+from jhpp._forecast.so_far import SoFar
 from jhpp._utils.errors import DataWarning, InputError
-from jhpp._utils.text import format_list
+from jhpp._utils.text import format_list, name_of, plural
 from jhpp._utils.validation import flag
 
-_MAX_CELLS = 40_000_000
+_SILENT_SESSIONS = 3
+"""A stock that has missed this many of the fit's latest sessions may be halted or delisted."""
+_MAX_WARNINGS = 10
+
+Path = tuple[str, ...]
 
 
-class ForecasterCache:
-    """A fit's forecasters, one for each width of bin, and each made when it is first wanted."""
+class Request:
+    """One day to forecast, with its arguments checked."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        if not posterior.tree.parents:
-            raise InputError("A fit with hierarchical=False has no next day. Fit again with it on.")
-        if posterior.part is not None:
-            raise InputError(
-                "A forecast needs every day's volume, and this fit is spread over several "
-                "processes. Fit events.to_bars('15min') in one process, and forecast from that."
-            )
-        if not posterior.counts.any():
-            raise InputError("The fitted days are all empty, so there is no volume to forecast.")
-        self._posterior, self._events = posterior, posterior.events
-        self._learnt: dict[int, tuple[Forecaster, list[Note]]] = {}
-
-    def forecast(
-        self, bins: Any, group: Any, so_far: Any, session: Any, date: Any, tags: Any, auctions: Any
-    ) -> Forecast:
-        """Check the arguments of `Fit.forecast`, and make the forecast."""
-        events, added = self._events, _as_names(tags)
-        date, hours = self._day(date, session)
-        width = parse_width(bins, "bins", hours)
-        column, path = self._column(group)
-        has_opening, has_closing = self._auctions(flag("auctions", auctions))
-        layout = Layout.of(hours, session_of(events), width)
-        clocks = np.array(
-            [
-                *[[hours.open] * 2] * has_opening,
-                *hours.bins(width),
-                *[[hours.close] * 2] * has_closing,
-            ]
+    def __init__(
+        self,
+        cache: ForecasterCache,
+        converged: bool,
+        bins: Any,
+        so_far: Any,
+        session: Any,
+        date: Any,
+        tags: Any,
+        auctions: Any,
+    ) -> None:
+        self._cache, self._events, self._converged = cache, cache.events, converged
+        self._tags, seen = _as_names(tags), SoFar(so_far, cache)
+        self._date = (
+            _as_date(date)
+            or seen.date
+            or (cache.last_date and cache.calendar.after(cache.last_date))
         )
-        finished = self._finished(so_far, column, len(clocks))
-        forecaster, notes = self.learnt(width)
+        self._hours = hours = self._session(session)
+        self._width = parse_width(bins, "bins", hours)
+        self._has_opening, self._has_closing = self._auctions(flag("auctions", auctions))
+        opening, closing = (
+            [[hours.open] * 2] * self._has_opening,
+            [[hours.close] * 2] * self._has_closing,
+        )
+        self._clocks = np.array([*opening, *hours.bins(self._width), *closing])
+        day = self._date, hours, self._width, len(self._clocks), self._has_opening
+        self._finished = seen.finished(*day)
+
+    def of_one(self, group: Any) -> Forecast:
+        column, path = self._cache.column(group)
+        volumes = self._finished.volumes
+        if volumes and not volumes.keys() & {None, column} and not self._finished.elapsed:
+            raise InputError("so_far names stocks, but not the one in group. Add that one.")
+        return self._forecasts([(column, path)])[0]
+
+    def of_many(self, groups: Any) -> list[Forecast]:
+        tree = self._cache.posterior.tree
+        if groups is None:
+            return self._forecasts(list(enumerate(tree.paths[-tree.widths[-2] :])))
+        listed = [groups] if isinstance(groups, str) else groups
+        if not (arrays.is_ordered_collection(listed) and len(listed := list(listed))):
+            raise InputError(f"groups must be a list of stocks, such as ['AAPL'], not {groups!r}.")
+        return self._forecasts(list(dict.fromkeys(map(self._cache.column, listed))))
+
+    def _forecasts(self, wanted: Sequence[tuple[int, Path]]) -> list[Forecast]:
+        cache, finished, first = self._cache, self._finished, int(self._has_opening)
+        if None in finished.volumes and len(wanted) > 1:
+            raise InputError("so_far holds one stock's bins. Name that stock, or name each one's.")
+        volumes, gaps = (
+            {wanted[0][0] if x is None else x: y for x, y in own.items()}
+            for own in (finished.volumes, finished.gaps)
+        )
+        forecaster, history = cache.learnt(self._width)
+        layout = Layout.of(self._hours, session_of(self._events), self._width)
         volume = np.full((len(forecaster.stocks.nodes), layout.bins), np.nan)
-        for other, done in finished.items():
-            continuous = done[has_opening:][: layout.bins]
-            volume[other, : len(continuous)] = continuous
-        outlook = outlook_of(forecaster, self._calendar, layout, date, events.tags, added)
-        day, own = ForecastDay(forecaster, outlook, volume), finished.get(column, np.empty(0))
-        rest = day.after(len(own[has_opening:]), column)
-        predictive = WithAuctions(
-            day.auction(0, column, rest) if has_opening and not len(own) else None,
-            rest,
-            day.auction(1, column, rest) if has_closing else None,
+        for column, done in volumes.items():
+            continuous = done[first:][: layout.bins]
+            volume[column, : len(continuous)] = continuous
+        day = cache.day(self._width, layout, self._date, self._tags, volume)
+
+        shared = [*self._cautions(), *finished.notes, *_unseen(forecaster, self._tags)]
+        notes_of, surprises, found = defaultdict(list), [], []
+        for note in history:
+            notes_of[note.stock].append(note)
+        observed, unseen = observations(self._events), np.full(finished.elapsed, np.nan)
+        facts = (
+            math.ceil(observed.shares_in_a_lot),
+            observed.unit,
+            self._events.timezone,
+            self._converged,
         )
-        notes = [note for note in notes if note.stock == column]
-        notes += [Note(column, text, True) for text in _unseen(forecaster, added)]
-        for note in (note for note in notes if note.is_surprising):
-            warnings.warn(note.text, DataWarning, stacklevel=3)
-        observed = observations(events)
-        lot = math.ceil(observed.shares_in_a_lot)
-        parts = ForecastParts(predictive, hours, clocks, own, lot, observed.unit)
-        return Forecast(parts, path, date, outlook.kinds[column], tuple(x.text for x in notes))
-
-    def learnt(self, width: int) -> tuple[Forecaster, list[Note]]:
-        """The forecaster for bins `width` nanoseconds wide, and the notes on its stocks."""
-        if width not in self._learnt:
-            events = self._events
-            if len(events) * (session_of(events).length // width) > _MAX_CELLS:
-                raise InputError(
-                    f"The fitted days have over {_MAX_CELLS:,} such bins in all, which is the "
-                    "limit. Give wider bins."
-                )
-            history = history_of(events, self._posterior.tree, width)
-            shares = posterior_shares(self._posterior, history)
-            forecaster = learn(history, shares, self._calendar, events.tags)
-            self._learnt[width] = forecaster, notes_of(events, history, forecaster.breaks)
-        return self._learnt[width]
-
-    @cached_property
-    def _calendar(self) -> TradingDays:
-        return TradingDays(self._events)
-
-    @cached_property
-    def _next_date(self) -> datetime.date | None:
-        last = max(filter(None, self._events.dates), default=None)
-        return last and self._calendar.after(last)
-
-    def _day(self, date: Any, session: Any) -> tuple[datetime.date | None, Session]:
-        """The date and the hours, where either may be left to the other or to the calendar."""
-        date = self._next_date if date is None else _as_date(date)
-        if session is not None:
-            return date, Session.parse(session)
-        hours = self._calendar.session(date) if date else session_of(self._events)
-        if hours is None:
-            raise InputError(
-                f"{self._events.calendar} has no session on {date}. Give another date, or session=."
+        for column, path in wanted:
+            own = volumes.get(column, unseen)
+            if len(own) == len(self._clocks):
+                raise InputError(f"so_far holds all {len(own)} bins, so none is left. Give fewer.")
+            rest = day.after(len(own[first:]), column)
+            predictive = WithAuctions(
+                day.auction(0, column, rest) if first and not len(own) else None,
+                rest,
+                day.auction(1, column, rest) if self._has_closing else None,
             )
-        return date, hours
+            gap = gaps.get(column) or (
+                "so_far has none of its bars." if own is unseen and len(own) else None
+            )
+            live = [f"{name_of(path[-1:])}: {text}" for text in (gap, self._silence(path)) if text]
+            surprises += [*live, *(note.text for note in notes_of[column] if note.is_surprising)]
+            notes = (*(note.text for note in notes_of[column]), *live, *shared)
+            fitted_to = cache.last_dates.get(path, cache.last_date)
+            parts = ForecastParts._make(
+                [predictive, self._hours, self._clocks, own, *facts, fitted_to]
+            )
+            found.append(Forecast(parts, path, self._date, day.outlook.kinds[column], notes))
+        if (more := len(surprises) - _MAX_WARNINGS) > 0:
+            surprises[_MAX_WARNINGS:] = [
+                f"{plural(more, 'more note')} like these are in each forecast's notes."
+            ]
+        for text in (*shared, *surprises):
+            warnings.warn(text, DataWarning, stacklevel=4)
+        return found
+
+    def _cautions(self) -> Iterator[str]:
+        """What makes the whole fit a poor basis for this day."""
+        date, last = self._date, self._cache.last_date
+        if not self._converged:
+            yield "The fit has not converged, so its forecasts may be off. Its verdict says why."
+        if not (date and last):
+            return
+        if date <= last:
+            yield (
+                f"The fit already holds days up to {last}, so a forecast of {date} has seen that "
+                "day or later ones. To test forecasts of past days, use backtest."
+            )
+        elif self._sessions_after(last, 1 if self._events.calendar else 2) < date:
+            yield (
+                f"The fit is stale: it ends on {last}, and lacks the sessions from then to {date}. "
+                "Add them with update."
+            )
+
+    def _silence(self, path: Path) -> str | None:
+        own, last = self._cache.last_dates.get(path), self._cache.last_date
+        if own and last and own < last and self._sessions_after(own, _SILENT_SESSIONS) <= last:
+            return f"its history is stale, as it ends on {own}. It may be halted or delisted."
+        return None
+
+    def _sessions_after(self, date: datetime.date, count: int) -> datetime.date:
+        """Without a calendar, a holiday looks like a session."""
+        for _ in range(count):
+            date = self._cache.calendar.after(date)
+        return date
+
+    def _session(self, session: Any) -> Session:
+        events, date = self._events, self._date
+        ordinary = session_of(events)
+        own = self._cache.calendar.session(date) if date else ordinary
+        if session is None:
+            if own is None:
+                raise InputError(
+                    f"{events.calendar} has no session on {date}. Give another date, or session=."
+                )
+            return own
+        hours = Session.parse(session)
+        if events.session and (hours.open < ordinary.open or hours.close > ordinary.close):
+            raise InputError(
+                f"session: {hours} reaches outside the fitted session, {ordinary}, and the fit "
+                "knows nothing of those hours. Read the days with that session, and fit again."
+            )
+        return hours
 
     def _auctions(self, wanted: bool) -> tuple[bool, bool]:
         """Whether the forecast has an opening auction, and a closing one."""
@@ -136,30 +195,6 @@ class ForecasterCache:
                 'or read the files with close_window="5min", and fit again.'
             )
         return opening, closing
-
-    def _column(self, group: Any) -> tuple[int, tuple[str, ...]]:
-        """The fitted stocks come first, and then a new stock under the root and each sector."""
-        tree, untraded = self._posterior.tree, self._events.untraded
-        node, stocks = tree.node(group, untraded), tree.widths[-2]
-        path, first = tree.paths[node], tree.first_day - stocks
-        names, is_own = names_in(group), is_own_path(group, path)
-        if node >= first and is_own:
-            return node - first, path
-        listed = (other for other in untraded if other[-len(names) :] == names)
-        return stocks + node, path if is_own else next(listed, names)
-
-    def _finished(self, so_far: Any, column: int, bins: int) -> dict[int, Float[np.ndarray, " _n"]]:
-        if so_far is None:
-            return {}
-        if not (isinstance(so_far, Mapping) or hasattr(so_far, "columns")):
-            found = {column: _as_volumes(so_far, bins)}
-        else:
-            found = {self._column(name)[0]: _as_volumes(so_far[name], bins) for name in so_far}
-            if column not in found:
-                raise InputError("so_far names stocks, but not the one in group. Add that one.")
-        if len(found[column]) == bins:
-            raise InputError(f"so_far holds all {bins} bins, so none is left. Give fewer.")
-        return found
 
 
 def _unseen(forecaster: Forecaster, added: list[str]) -> list[str]:
@@ -188,16 +223,3 @@ def _as_date(date: Any) -> datetime.date | None:
         return arrays.as_date(date, 0)
     except InputError:
         raise InputError(f"date must be a date, such as '2024-12-24', not {date!r}.") from None
-
-
-def _as_volumes(so_far: Any, bins: int) -> Float[np.ndarray, " finished"]:
-    fix = "Give the shares traded in each finished bin, from the open on, with 0 for an empty one."
-    try:
-        volumes = np.array(so_far, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"so_far must hold numbers. {fix}") from None
-    if volumes.ndim != 1 or not (np.isfinite(volumes) & (volumes >= 0)).all():
-        raise InputError(f"so_far must be a list of finite numbers, 0 or more. {fix}")
-    if len(volumes) > bins:
-        raise InputError(f"so_far holds {len(volumes):,} bins, and the day has {bins:,}. {fix}")
-    return volumes

@@ -51,7 +51,7 @@ def drive(
     """Run to the first length, or to each in turn until the chains agree or the lengths end."""
     problem, world = model.problem(start), model.data.world
     chains = [Chain(problem, start.settings, *state) for state in enumerate(start.states)]
-    lengths = [length for length in lengths if length.warmup >= start.settings.warmup]
+    lengths = [x for x in lengths if x.warmup >= start.settings.warmup and x.epochs >= start.epoch]
     now, opening = _Progress(start), "compiling"
     try:
         with Interrupts(world) as interrupts:

@@ -1,12 +1,11 @@
 """A fit of any model: from its start, from where it stopped, or with more days."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData
-from jhpp._data.merge import merge_events
 from jhpp._inference.checkpoint import (
     Checkpoint,
     CheckpointFile,
@@ -64,29 +63,48 @@ def resume(result: Result, more: int, options: Options) -> Result:
     return _run(model, lambda: run, run, len(run.epochs) + more, options)
 
 
-def update(result: Result, new: Events, warmup: int, draws: int | None, options: Options) -> Result:
-    """Fit the old days and the new ones, starting from where the chains stand."""
-    run, old = result.run, result.posterior
-    if not run.settings.hierarchical:
-        raise InputError("A fit with hierarchical=False has one day. Fit again with it on.")
-    if old.part is not None or options.world.size > 1:
-        raise InputError(
-            "update needs all the trades in one process, and this fit is spread over several. "
-            "Fit all the days again."
-        )
-    settings = replace(run.settings, warmup=warmup, cap=None, updates=run.settings.updates + 1)
-    settings = settings if draws else replace(settings, thin=1)
-    data = LocalData.of(merge_events(old.events, new))
-    before = result.model(LocalData.of(old.events), old.prior, run.settings, ())
-    settings = replace(settings, shapes=before.shapes_to_keep())
+def update(
+    result: Result, events: Events, warmup: int | None, draws: int | None, options: Options
+) -> Result:
+    """Fit this process's days as they now are, starting from an earlier fit.
+
+    If that had converged and no length is given, this one goes on until it has too.
+    """
+    run, data = result.run, LocalData.of(events, options.world)
+    updates = int(options.world.max(run.settings.updates)) + 1
+    old, shapes = result.posterior, None
+    if old.part is None:
+        shapes = result.model(
+            LocalData.of(old.events), old.prior, run.settings, ()
+        ).shapes_to_keep()
+    settings = replace(run.settings, cap=None, updates=updates, shapes=shapes)
     model = result.model(data, old.prior, settings, options.devices)
-    return _run(model, lambda: model.warm_start(run), run, draws, options)
+    if (warmup, draws) == (None, None) and options.world.max(result.verdict.is_enough):
+        return _run(
+            model, lambda: model.warm_start(run), run, None, options, model.update_lengths(run)
+        )
+    usual = RunLength(*options.world.max(model.update_length(run)).tolist())
+    model.settings = replace(
+        settings, warmup=usual.warmup if warmup is None else warmup, thin=usual.thin
+    )
+    return _run(model, lambda: model.warm_start(run), run, draws or usual.draws, options)
 
 
 def _run(
-    model: Model, begin: Callable[[], Run], origin: Run | None, draws: int | None, options: Options
+    model: Model,
+    begin: Callable[[], Run],
+    origin: Run | None,
+    draws: int | None,
+    options: Options,
+    lengths: Sequence[RunLength] = (),
 ) -> Result:
-    """`begin` gives the start, unless the checkpoint has one. `origin` is the run before this."""
+    """`begin` gives the start, unless the checkpoint has one. `origin` is the run before this.
+
+    Without `draws`, the run tries these `lengths`, or else the model's.
+    """
+    if lengths:
+        lengths = [RunLength(*x) for x in options.world.gather_json(lengths)[0]]
+        model.settings = replace(model.settings, thin=lengths[0].thin)
     settings = model.settings
     if len(options.devices) > 1 and not model.tree.parents:
         raise InputError("hierarchical=False has one day, which takes one device. Give devices=1.")
@@ -102,7 +120,9 @@ def _run(
     model.check_memory(draws or 1)
     saved = checkpoint.read()
     start = saved or begin()
-    lengths = [RunLength(settings.warmup, draws, settings.thin)] if draws else model.lengths()
+    lengths = (
+        [RunLength(settings.warmup, draws, settings.thin)] if draws else lengths or model.lengths()
+    )
     if draws is None and saved is None:
         first = replace(settings, warmup=lengths[0].warmup, cap=lengths[-1].epochs)
         start = replace(start, settings=first)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import pandas as pd
@@ -18,6 +18,8 @@ from jhpp._inference.run_state import Batch, Run, Settings, join
 from jhpp._inference.stopping import RunLength
 from jhpp._inference.verdict import Verdict, assess_convergence
 from jhpp._posterior.posterior import Posterior
+
+_UPDATE_DOUBLINGS = 4
 
 
 class SavedFit(NamedTuple):
@@ -36,9 +38,6 @@ class Model(ABC):
     Nothing costly happens until a method needs it.
     """
 
-    updates_until_converged: ClassVar[bool] = False
-    """Whether an update of a fit that stopped by itself does so too, unless given a length."""
-
     def __init__(self, data: LocalData, prior: Any, settings: Settings, devices: Devices) -> None:
         self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
         self.tree = Tree.of(data.events.groups, settings.hierarchical)
@@ -53,7 +52,7 @@ class Model(ABC):
 
     @abstractmethod
     def warm_start(self, old: Run) -> Run:
-        """Like `start`, but from the last states of a run on the earlier of these days."""
+        """Like `start`, but from a run on days that are mostly these."""
 
     @abstractmethod
     def lengths(self) -> list[RunLength]:
@@ -62,6 +61,17 @@ class Model(ABC):
     @abstractmethod
     def problem(self, start: Run) -> Problem:
         """The sampler and its arrays, on the devices."""
+
+    @abstractmethod
+    def update_length(self, old: Run) -> RunLength:
+        """The length of a run that follows this one with other days, where it is not given."""
+
+    def update_lengths(self, old: Run) -> list[RunLength]:
+        """The lengths to try if `old` had converged, until this run has too."""
+        first = self.update_length(old)
+        return [
+            first._replace(draws=first.draws << times) for times in range(_UPDATE_DOUBLINGS + 1)
+        ]
 
     def shapes_to_keep(self) -> dict[str, int] | None:
         """The `Settings.shapes` of an update of this fit."""
@@ -101,11 +111,6 @@ class Model(ABC):
     def default_prior(data: LocalData, begun_with: Any) -> Any:
         """The prior where `choose` left none. `begun_with` is a checkpoint's, as it is saved."""
         return None
-
-    @staticmethod
-    @abstractmethod
-    def update_length(run: Run) -> RunLength:
-        """The length of a run that adds days to this one, where it is not given."""
 
     @staticmethod
     @abstractmethod

@@ -1,5 +1,6 @@
 """A finished run, with what is worked out from it once: its export, diagnostics and verdict."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import pandas as pd
@@ -14,10 +15,21 @@ from jhpp._posterior.posterior import Posterior
 
 
 class Result:
-    """`interrupted` says that Ctrl-C cut the run short."""
+    """A run of a model.
 
-    def __init__(self, model: type[Model], run: Run, interrupted: bool = False) -> None:
-        self.model, self.run, self.interrupted = model, run, interrupted
+    Attributes:
+        interrupted: Whether Ctrl-C cut it short.
+        learnt: The groups of a saved file that hold what its forecasts had learnt, by name.
+    """
+
+    def __init__(
+        self,
+        model: type[Model],
+        run: Run,
+        interrupted: bool = False,
+        learnt: Mapping[str, xr.Dataset] | None = None,
+    ) -> None:
+        self.model, self.run, self.interrupted, self.learnt = model, run, interrupted, learnt or {}
 
     @property
     def posterior(self) -> Posterior:
@@ -37,7 +49,7 @@ class Result:
             return f"{type(error).__name__}: {error}"
         return None
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict:
         if self.failure is not None:
             return Verdict(

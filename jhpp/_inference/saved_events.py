@@ -30,6 +30,8 @@ def events_group(events: Events) -> xr.Dataset:
     details["dates"] = [date and date.isoformat() for date in events.dates]
     details["sessions"] = [None if own == events.session else own for own in events.sessions]
     details["left_out"] = dict(events.left_out)
+    if events.read_with:
+        details["read_with"] = dict(events.read_with)
     if events.tags:
         details["tags"] = [(date.isoformat(), *rest) for date, *rest in events.tags]
     return xr.Dataset(variables, attrs={"details": json.dumps(details)})

@@ -6,7 +6,7 @@ A change to any name or meaning here needs a new `FORMAT_VERSION`, and a migrati
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -42,6 +42,7 @@ _SETTINGS = {
     "shapes": "shapes",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
+_LEARNT = "forecaster_"
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
 _IMPLIED_BY_VERSION_1 = {
@@ -52,7 +53,12 @@ _IMPLIED_BY_VERSION_1 = {
 }
 
 
-def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> None:
+def write(
+    result: Result,
+    path: Any,
+    request: dict[str, Any] | None = None,
+    learnt: Mapping[str, xr.Dataset] | None = None,
+) -> None:
     """Save a fit, or with its `request` a checkpoint, which for speed is not compressed.
 
     The file is made in memory, as HDF5 does not survive a full disk.
@@ -64,6 +70,7 @@ def write(result: Result, path: Any, request: dict[str, Any] | None = None) -> N
     )
     groups = result.groups(with_curves=is_fit) | {"events": events_group(posterior.events)}
     groups |= {f"chain_{i}": result.model.state_group(x) for i, x in enumerate(result.run.states)}
+    groups |= {_LEARNT + name: group for name, group in (learnt or {}).items()}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
         "jhpp_format_version": FORMAT_VERSION,
@@ -109,7 +116,10 @@ def read(path: Any, models: Models) -> Result:
         recorded = groups.get("sample_stats", xr.Dataset())
         statistics = {str(name): x.values for name, x in recorded.data_vars.items()}
         statistics.pop("log_likelihood_sum", None)
-        return Result(model, Run(saved.settings, posterior, statistics, states))
+        learnt = {
+            x.removeprefix(_LEARNT): y.load() for x, y in groups.items() if x.startswith(_LEARNT)
+        }
+        return Result(model, Run(saved.settings, posterior, statistics, states), learnt=learnt)
 
 
 def read_request(path: Any) -> dict[str, Any] | None:

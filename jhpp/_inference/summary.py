@@ -46,14 +46,16 @@ def settings_lines(result: Result) -> list[str]:
 def diagnostic_rows(table: pd.DataFrame) -> list[Row]:
     first = table.index[0].split(":")[0]
     curves = table[table["curve"]]
-    worst = table.index.isin([curves["r_hat"].idxmax(), curves["ess"].idxmin()])
+    has_chains = curves["ess"].notna().any()
+    names = [curves["r_hat"].idxmax(), curves["ess"].idxmin()] if has_chains else []
+    worst = table.index.isin(names)
     shown = table[~table["curve"] | table.index.str.startswith(first) | worst]
     return [("", "mean", "5%", "95%", "R-hat", "ESS")] + [
         (
             str(name),
             *map(_number, row[["mean", "5%", "95%"]]),
             f"{row['r_hat']:.2f}" if np.isfinite(row["r_hat"]) else "-",
-            f"{row['ess']:,.0f}",
+            f"{row['ess']:,.0f}" if has_chains else "-",
         )
         for name, row in shown.iterrows()
     ]

@@ -37,7 +37,7 @@ def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None =
         ax.stairs(*high, baseline=low[0], fill=True, color=colour, label=f"{probability:.0%}")
     medians = _steps(forecast.volume, left)
     ax.stairs(*medians, baseline=None, color=axes.BLUE, linewidth=2, label="median")
-    top = 1.15 * max(forecast.interval()[1].max(), parts.so_far.max(initial=0), 1e-9)
+    top = 1.15 * max(forecast.interval()[1].max(), np.nanmax(parts.so_far, initial=0), 1e-9)
     if order is not None:
         _draw_order(ax, forecast, order, left)
     axes.label_session(ax, parts.session)

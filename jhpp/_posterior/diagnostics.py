@@ -55,7 +55,7 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
         name: (
             draws.mean(),
             *np.quantile(draws, [0.05, 0.95]),
-            *rhat_and_ess(draws),
+            *((np.nan, np.nan) if posterior.is_approximate else rhat_and_ess(draws)),
             name in shares,
         )
         for name, draws in (shares | others).items()

@@ -72,7 +72,7 @@ def all_groups(
     if posterior.is_approximate:
         found["posterior"] = main.assign_attrs(approximation="A normal approximation at the mode.")
         del found["sample_stats"], found["log_likelihood"]
-    if posterior.day_draws is not None:
+    if posterior.day_draws is not None and len(posterior.day_draws):
         found["days"] = _days_group(posterior, with_curves)
     return found
 

@@ -103,6 +103,10 @@ class Posterior(ABC):
         """The first day that has events. Its curves are available in every draw."""
         return int((self.counts > 0).argmax())
 
+    def all_days(self) -> Events | None:
+        """The events. Of several processes, every day's volume as bars, if it is known."""
+        return self.events if self.part is None else None
+
     def node(self, day: Any, group: Any) -> int:
         """The node that a user means by a fitted day's index, or by a new day's group."""
         if day is None:

@@ -17,6 +17,7 @@ from jhpp._readers.auctions import auction_volumes
 from jhpp._readers.bar_builder import BarsByDay
 from jhpp._readers.bar_repeats import without_repeats
 from jhpp._readers.column_mapping import header_hints
+from jhpp._readers.formats.frames import as_long
 from jhpp._readers.formats.sources import Sources
 from jhpp._readers.grouping import DayRows, SourceRows, check_days, gather
 from jhpp._readers.jitter import day_generator, jittered_times, resolutions
@@ -37,6 +38,8 @@ def assemble(
     tagged = read_tags(tags, options.encoding, options.date_order)
     hints = header_hints(options.overrides, options.kind)
     sources = Sources(hints, options.encoding, COMPANIONS, apart=(sectors, tags))
+    if options.kind == "bars" and not options.overrides:
+        source = list(map(as_long, source)) if isinstance(source, list | tuple) else as_long(source)
     rows = gather(sources.tables(source), options)
     if sources.skipped:
         rows.notes.append(

@@ -1,13 +1,17 @@
 """The public readers."""
 
+import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Literal
 
-from jhpp._data.binning import Width
-from jhpp._data.events import Events
-from jhpp._data.session import ALL_DAY, REGULAR_HOURS, Clock
+import numpy as np
+
+from jhpp._data.binning import Width, parse_width, width_text
+from jhpp._data.events import Events, rearranged
+from jhpp._data.session import ALL_DAY, REGULAR_HOURS, Clock, Session
 from jhpp._readers.options import DefaultSession, DefaultZone, check_options
 from jhpp._readers.pipeline import assemble
 from jhpp._utils.errors import DataWarning
@@ -17,6 +21,7 @@ Sectors = Mapping[str, str | tuple[str, ...]] | str | os.PathLike[str]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _REGULAR_HOURS, _ALL_DAY = DefaultSession(REGULAR_HOURS), DefaultSession(ALL_DAY)
+_NOT_RECORDED = ("session", "timezone", "calendar", "lot")
 _NEW_YORK = DefaultZone("America/New_York")
 
 
@@ -144,9 +149,11 @@ def read_bars(
 ) -> Events:
     """Read volume by interval. A bar that is missing or blank has no volume.
 
-    A fit of bars is an approximation. Shares do not trade independently, so each day stands as a
-    few events, as many as match the way that the stock's days scatter. `bars` on the result holds
-    the volumes as they were read. The arguments that are not listed are those of `read_trades`.
+    `bars` on the result holds the volumes as they were read, which the bursty model fits. For the
+    paper's model each day stands as a few events, which is an approximation. A wide frame, with an
+    index of times and a column for each symbol, or one symbol's Series, is read too.
+
+    The arguments that are not listed are those of `read_trades`.
 
     Args:
         width: Such as `"15min"`. The default is the usual step between stamps. A row that is off
@@ -168,4 +175,28 @@ def _read(kind: str, source: Any, sectors: Any, tags: Any, **arguments: Any) -> 
     events, notes = assemble(source, sectors, tags, check_options(kind, **arguments))
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
-    return events
+    return rearranged(events, read_with=_recorded(kind, sectors, tags, arguments))
+
+
+def _recorded(kind: str, sectors: Any, tags: Any, arguments: dict[str, Any]) -> Mapping[str, Any]:
+    """The arguments that later days need and that `Events` has no field for, as JSON holds them."""
+    found = {
+        name: value for name, value in arguments.items() if value and name not in _NOT_RECORDED
+    }
+    if not isinstance(session := arguments["session"], DefaultSession | None):
+        found["session"] = Session.parse(session).clock
+    for name in found.keys() & {"width", "close_window"}:
+        found[name] = width_text(parse_width(found[name], name))
+    for name, path in {"sectors": sectors, "tags": tags}.items():
+        if isinstance(path, str | os.PathLike):
+            found[name] = os.path.abspath(os.path.expanduser(path))
+    text = json.dumps({"reader": kind} | found, default=_as_json)
+    return MappingProxyType(json.loads(text))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    return list(value) if isinstance(value, Iterable) else str(value)

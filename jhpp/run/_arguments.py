@@ -2,6 +2,8 @@
 
 import argparse
 import csv
+import os
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -16,6 +18,7 @@ from jhpp._poisson.model.presets import PRESETS
 from jhpp._poisson.samplers.base import COMPONENT_STEPS
 from jhpp._readers.parsers.conventions import DATE_ORDERS, DECIMAL_MARKS
 from jhpp.run import _commands
+from jhpp.run._forecasts import FORMATS
 from jhpp.run._paper import PROTOCOL
 
 
@@ -46,7 +49,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_fitting(
         fit, {"chains": 4, "warmup": "automatic", "draws": "automatic", "sampler": SAMPLERS[0]}
     )
+    _add_gate(fit)
     _add_running(fit)
+    _add_update(add(_commands.update))
     simulate = add(_commands.simulate)
     simulate.add_argument("--like", type=str.lower, choices=list(PRESETS), required=True)
     simulate.add_argument(
@@ -68,6 +73,25 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--precision", choices=PRECISIONS, help="default float32 if bursty on a GPU or a TPU")
 
 
+def _add_update(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a folder that fit wrote")
+    add("files", nargs="+", metavar="FILE", help="the new days")
+    add("--keep", type=int, metavar="N", help="how many of the latest dates stay; default all")
+    add("--replace", action="store_true", help="let corrected days take the place of fitted ones")
+    add("--sectors", metavar="FILE", help="for new listings; default the fit's own file")
+    add("--tags", metavar="FILE", help="more tagged dates; default the fit's own file")
+    _add_symbols(parser, "read only these; default as for the fit")
+    add("--quiet", dest="progress", action="store_false", help="show no progress")
+    _add_gate(parser)
+    _add_processes(parser.add_argument_group("large runs"))
+
+
+def _add_gate(parser: argparse.ArgumentParser) -> None:
+    help_text = "exit with status 3 if the fit has not converged"
+    parser.add_argument("--require-converged", action="store_true", help=help_text)
+
+
 def _add_report(parser: argparse.ArgumentParser) -> None:
     _add_fitted(parser, "the default is the 12 busiest")
     parser.add_argument("--held-out", nargs="+", metavar="FILE", help="later days, to score")
@@ -80,9 +104,10 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     )
     add("files", nargs="*", default=[], metavar="FILE", help="more trades or bars")
     _add_symbols(parser, "the default is all; SECTOR/NEW is a stock with no history")
-    add("--out", type=Path, metavar="DIR", help="default the fit's folder, or else out/forecast")
+    add("--out", type=Path, metavar="DIR|FILE", help="default the fit's folder, or out/forecast")
+    add("--format", choices=FORMATS, help="of the table in that folder; default csv")
     add("--bins", default="15min", metavar="WIDTH", help="default 15min")
-    add("--so-far", type=_volumes, metavar="A,B,...", help="shares by finished bin or auction")
+    add("--so-far", type=_volumes, metavar="A,B,...|FILE", help="finished bins, or today's bars")
     add("--date", metavar="YYYY-MM-DD", help="default: the next session")
     add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="such as 09:30 13:00 for a half day")
     add("--tags", action="append", metavar="A,B|FILE", help="kinds of day, or a CSV file of dates")
@@ -93,6 +118,7 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("the order").add_argument
     add("--quantity", type=int, metavar="SHARES", help="default 1%% of the forecast volume")
+    add("--orders", metavar="FILE", help="symbol,quantity, and optionally start,end,cap")
     add("--start", metavar="HH:MM", help="trade nothing earlier")
     add("--end", metavar="HH:MM", help="trade nothing later")
     add("--cap", type=float, metavar="SHARE", help="of each bin's median volume, such as 0.1")
@@ -101,6 +127,8 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting, for files").add_argument
     add("--method", choices=["mode", "mcmc"], help="of the bursty model; default mode")
     add("--quiet", dest="progress", action="store_false", help="show no progress")
+    _add_gate(parser)
+    _add_processes(parser.add_argument_group("large runs"), with_devices=False)
 
 
 def _add_fitted(parser: argparse.ArgumentParser, which: str) -> None:
@@ -184,9 +212,18 @@ def _add_fitting(parser: argparse.ArgumentParser, usual: dict[str, Any]) -> None
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("long and large runs").add_argument
+    group = parser.add_argument_group("long and large runs")
+    add = group.add_argument
     add("--checkpoint", type=Path, metavar="FILE", help="save as it runs; carry on if FILE exists")
-    add("--devices", type=int, metavar="N", help="split the days over N devices of each process")
+    _add_processes(group)
+
+
+def _add_processes(group: Any, with_devices: bool = True) -> None:
+    add = group.add_argument
+    if with_devices:
+        add(
+            "--devices", type=int, metavar="N", help="split the days over N devices of each process"
+        )
     add("--coordinator", metavar="HOST:PORT", help="process 0's address, for several processes")
     add("--processes", type=int, metavar="N", help="how many processes run the fit together")
     add("--process-id", type=int, metavar="I", help="this one's number, from 0")
@@ -197,12 +234,14 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text.replace("\n", " ")]), [])]
 
 
-def _volumes(text: str) -> list[float]:
+def _volumes(text: str) -> list[float] | Path:
+    if os.path.isfile(text) or re.search(r"\.[A-Za-z]{2}\w*$", text):
+        return Path(text)
     try:
         return [float(volume) for volume in _names(text)]
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"write {text!r} as numbers, such as 52000,31500"
+            f"write {text!r} as numbers, such as 52000,31500, or name a file of bars"
         ) from None
 
 

@@ -23,11 +23,16 @@ _BAR = 40
 
 
 def write_curves(fit: Fit, path: Path) -> None:
-    """Every five minutes of every curve: its mean and its 90% interval. New days come first."""
+    """Every five minutes of every curve: its mean and its 90% interval. New days come first.
+
+    A fit with too many days to export their curves has only the new days'.
+    """
     posterior, events = posterior_of(fit), fit.events
     groups = posterior.tree.paths[: posterior.tree.first_day]
     names = [*((group, "new") for group in groups), *zip(events.groups, events.dates, strict=True)]
     sessions = [events.session] * len(groups) + list(events.sessions)
+    if posterior.day_draws is not None and not len(posterior.day_draws):
+        names = names[: len(groups)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     measures = [kind + end for kind in KINDS for end in ("", "_low", "_high")]

@@ -1,5 +1,6 @@
 """What `jhpp forecast` starts from: a fit's folder, or files that it must fit first."""
 
+import datetime
 import math
 from argparse import Namespace
 from dataclasses import replace
@@ -7,16 +8,18 @@ from pathlib import Path
 
 import jhpp
 from jhpp._api.backtest import QUICK_FIT
-from jhpp._api.fit import result_of
+from jhpp._api.fit import forecasters_of, result_of
 from jhpp._data.binning import parse_width, width_text
-from jhpp._data.events import changed, outline
+from jhpp._data.events import outline, rearranged
 from jhpp._data.session import MINUTE
+from jhpp._data.tags import as_tags
 from jhpp._inference.result import Result
 from jhpp._readers.tags import read_tags
+from jhpp.run._folder import LOCK
 from jhpp.run._reading import FILE_FLAGS, read_as_bars
 
 _FINEST_FIT = 5 * MINUTE
-_WRITTEN = ("forecast.csv", "forecast.png", "curves.csv")
+_WRITTEN = ("forecast.csv", "forecast.parquet", "forecast.json", "forecast.png", "curves.csv", LOCK)
 
 
 def holds_data(arguments: Namespace) -> bool:
@@ -60,9 +63,14 @@ def with_tags(fit: jhpp.Fit, arguments: Namespace) -> tuple[jhpp.Fit, Namespace]
         )
     tables, names = _split_tags(arguments)
     if tags := [tag for table in tables for tag in read_tags(table)]:
-        old, events = result_of(fit), changed(fit.events, tags=[*fit.events.tags, *tags])
+        old, events = (
+            result_of(fit),
+            rearranged(fit.events, tags=as_tags([*fit.events.tags, *tags])),
+        )
         run = replace(old.run, posterior=replace(old.posterior, events=events))
-        fit = jhpp.Fit(Result(old.model, run))
+        last = forecasters_of(fit).last_date or datetime.date.max
+        is_news = any(tag.date <= last for tag in set(events.tags) - set(fit.events.tags))
+        fit = jhpp.Fit(Result(old.model, run, learnt=None if is_news else old.learnt))
     return fit, Namespace(**vars(arguments) | {"tags": names})
 
 

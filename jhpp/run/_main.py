@@ -8,9 +8,11 @@ from typing import Any
 
 from jhpp._utils.errors import InputError
 from jhpp.run._arguments import build_parser
+from jhpp.run._folder import NotConverged
 from jhpp.run._reading import with_flags
 
 _BAD_INPUT = 2
+_NOT_CONVERGED = 3
 _INTERRUPTED = 130
 
 
@@ -26,6 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"jhpp: error: {with_flags(str(error))}", file=sys.stderr)
         return _BAD_INPUT
+    except NotConverged as verdict:
+        print(f"jhpp: error: {with_flags(str(verdict))}", file=sys.stderr)
+        return _NOT_CONVERGED
     except KeyboardInterrupt:
         print("jhpp: interrupted", file=sys.stderr)
         return _INTERRUPTED

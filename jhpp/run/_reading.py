@@ -2,11 +2,15 @@
 
 import re
 import shlex
+import warnings
 from argparse import Namespace
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import jhpp
+from jhpp._data.binning import width_text
+from jhpp._data.cell_grid import own_bar_width
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS
 from jhpp._readers.kind_checks import BarsNotTrades
 
@@ -52,12 +56,37 @@ def read_as_bars(arguments: Namespace, width: str | int) -> jhpp.Events:
     return read(arguments if "events" in given else Namespace(**given | {"bars": True}))
 
 
-def read_like(files: list[str], fitted: jhpp.Events, seed: int) -> jhpp.Events:
-    """Read more days with the reader, session and lot of the fitted ones."""
-    options: dict[str, Any] = {"seed": seed, "calendar": fitted.calendar}
-    options |= {x: getattr(fitted, x) for x in ("session", "timezone", "lot") if getattr(fitted, x)}
-    reader: Any = {"events": jhpp.read_events, "bars": jhpp.read_bars}.get(fitted.kind or "")
-    return (reader or jhpp.read_trades)(files, **options)
+def read_like(
+    files: list[str], fitted: jhpp.Events, symbols: list[str] | None = None
+) -> jhpp.Events:
+    """Read more days with the reader and the options of the fitted ones, but with no sectors."""
+    options = dict(fitted.read_with)
+    kind, summed = options.pop("reader", fitted.kind), options.pop("to_bars", None)
+    options |= {
+        x: getattr(fitted, x) for x in ("calendar", "timezone", "lot") if getattr(fitted, x)
+    }
+    if fitted.session and not (fitted.calendar and fitted.read_with):
+        options["session"] = fitted.session
+    if kind == "bars" and not summed and (width := own_bar_width(fitted)):
+        options.setdefault("width", width_text(width))
+    member = "groups" if kind == "events" else "symbols"
+    wanted = symbols or options.pop(member, None)
+    options |= {"sectors": None, "tags": None, member: wanted}
+    reader: Any = {"events": jhpp.read_events, "bars": jhpp.read_bars}.get(kind or "")
+    events = (reader or jhpp.read_trades)(files, **options)
+    return events.to_bars(summed) if summed else events
+
+
+def file_of(option: str, fitted: jhpp.Events) -> str | None:
+    """The file of sectors or tags that the fit was read with, if it is still there."""
+    path = fitted.read_with.get(option)
+    if path and not Path(path).is_file():
+        message = (
+            f"{path} is gone, so only the {option} in the fit are known. Give --{option} FILE."
+        )
+        warnings.warn(message, jhpp.DataWarning, stacklevel=2)
+        return None
+    return path
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -92,7 +121,8 @@ def with_flags(message: str) -> str:
         "read them with read_bars", "pass --bars"
     )
     message = re.sub(r"([Rr])ead (it|them) with read_trades", r"\1ead \2 without --bars", message)
-    message = message.replace("cumulative=True", "--cumulative")
+    message = re.sub(r"\b(cumulative|replace)=True", r"--\1", message)
+    message = re.sub(r'(?<= )(model|method)="(\w+)"(, or --model bursty)?', r"--\1 \2", message)
     message = re.sub(r"(?<= )lot=(?=\d)", "--lot ", message)
     message = re.sub(r'columns=\{"(\w+)": (?:"([^"]*)"|None)\}', column, message)
     return re.sub(rf'(?<= )({"|".join(_OPTIONS)})=(?:"([^"]*)"|(?=[ .,:]))', option, message)

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from support import assert_same_draws, child_environment, three_days
+from support import assert_same_draws, bars_frame, child_environment, three_days
 
 import jhpp
 from jhpp._api.models import MODELS
@@ -35,7 +35,7 @@ def write_halves(events, stocks, first, folder):
     return files
 
 
-def run_two(files, options, meanwhile=lambda _: None, second=()):
+def run_two(files, options, meanwhile=lambda _: None, second=(), command=("fit",)):
     """Each process's exit status and standard error."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -43,9 +43,9 @@ def run_two(files, options, meanwhile=lambda _: None, second=()):
     children = []
     try:
         for rank, (path, own) in enumerate(zip(files, ((), second), strict=True)):
-            arguments = map(str, ["fit", path, *options, *own, *world, "--process-id", rank])
-            command, env = [sys.executable, "-c", CHILD, *arguments], child_environment()
-            children.append(subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True))
+            arguments = map(str, [*command, path, *options, *own, *world, "--process-id", rank])
+            line, env = [sys.executable, "-c", CHILD, *arguments], child_environment()
+            children.append(subprocess.Popen(line, env=env, stderr=subprocess.PIPE, text=True))
         meanwhile(children)
         errors = [child.communicate(timeout=900)[1] for child in children]
     finally:
@@ -79,6 +79,26 @@ def test_two_processes_equal_one(tmp_path):
         first.resume(1)
 
 
+def test_two_processes_update_and_forecast_a_universe(tmp_path):
+    frame, out = bars_frame(days=5), tmp_path / "two"
+    is_new = frame["timestamp"] >= "2024-01-08"
+    old, new = ([tmp_path / f"{when}_{x}.csv" for x in "AB"] for when in ("old", "new"))
+    for paths, rows in ((old, frame[~is_new]), (new, frame[is_new])):
+        for path, (_, own) in zip(paths, rows.groupby("symbol"), strict=True):
+            own.to_csv(path, index=False)
+    options = ["--bars", "--model", "bursty", "--method", "mode", "--quiet", "--out", out]
+    for files, given, command in [(old, options, ["fit"]), (new, ["--keep", 4], ["update", out])]:
+        codes, errors = run_two(files, given, command=command)
+        assert codes == [0, 0], errors
+    window = jhpp.read_bars(frame[frame["timestamp"] >= "2024-01-03"])
+    expected = jhpp.fit(window, model="bursty", method="mode").forecasts()
+    for name in ("fit.nc", "fit.1.nc"):
+        for symbol, found in jhpp.load(out / name).forecasts().items():
+            assert found.date == expected[symbol].date
+            np.testing.assert_allclose(found.volume, expected[symbol].volume, 0.01)
+
+
+@pytest.mark.long
 def test_two_processes_equal_one_under_the_bursty_model(tmp_path):
     files = write_halves(three_days(), ["A", "A", "B"], 1, tmp_path)
     options = ["--model", "bursty", "--chains", "2", "--warmup", "0", "--draws", "6", "--quiet"]

@@ -11,11 +11,14 @@ from support import (
     case_prior,
     exact_scores,
     market,
+    on_the_clock,
     settings,
     setup_of,
+    three_days,
 )
 
 import jhpp
+from jhpp._data.events import changed
 from jhpp._data.merge import merge_events
 from jhpp._data.tree import Tree
 from jhpp._poisson.fitting.bare import start_chains
@@ -108,13 +111,34 @@ def test_new_days_may_leave_out_names_that_the_fit_knows():
         (one_day(date="2024-01-02"), "tech/A on 2024-01-02 is already in the fit"),
         (one_day(sizes=None), "Give them sizes"),
         (one_day(lot=10), "lot=10"),
-        (one_day("C"), "as many names"),
+        (one_day(("x", "y", "C")), "as many names"),
         (one_day(("us", "tech", "A")), "as many names"),
     ],
 )
 def test_days_that_do_not_belong_are_refused(new, message):
     with pytest.raises(jhpp.InputError, match=message):
         merge_events(OLD, new)
+
+
+def test_the_papers_model_starts_afresh_when_a_day_leaves():
+    events = on_the_clock(three_days())
+    options = {"chains": 1, "warmup": 20, "draws": 10, "progress": False}
+    first = jhpp.fit(events, SMALL, **options)
+    later = changed(events.select([0]), dates=["2024-01-05"])
+    rolled = first.update(later, keep=3, progress=False)
+    assert [date.day for date in rolled.events.dates] == [3, 4, 5]
+    assert rolled.to_arviz().observed_data["trades"].values.tolist() == [
+        len(events.times[d]) for d in (1, 2, 0)
+    ]
+    assert rolled.curve([0.5]).shape == first.curve([0.5]).shape
+
+
+def test_an_update_of_a_converged_fit_runs_until_it_converges():
+    events = three_days(trades=6)
+    first = jhpp.fit(events.select([0, 1]), SMALL, warmup=100, draws=300, thin=3, progress=False)
+    assert first.converged
+    updated = first.update(events.select([2]), progress=False)
+    assert updated.converged
 
 
 def test_an_update_needs_events(small_fit):

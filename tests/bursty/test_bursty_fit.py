@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from support import assert_same_draws
 import jhpp
 from jhpp import plots
 from jhpp._bursty.posterior import posterior
-from jhpp._bursty.setup import mode
+from jhpp._bursty.setup import mode, whitening
 from jhpp._inference import checkpoint
 from jhpp._inference.chain import Chain
 from jhpp._inference.result import Result
@@ -146,6 +147,19 @@ def test_a_saved_fit_resumes_as_a_longer_run_would(method, tmp_path):
     assert str(again) == str(short)
     np.testing.assert_array_equal(again.curve(EDGES, day=2), short.curve(EDGES, day=2))
     assert_same_draws(batch(again.resume(20, progress=False)), batch(long))
+
+
+def test_a_chain_goes_on_when_its_coordinates_are_built_differently(monkeypatch):
+    """As in another release. With its old densities, it would reject every move."""
+    first = bursty_fit(trades())
+    monkeypatch.setattr(whitening, "_MAX_DEVIATIONS", (0.4, np.inf, 0.2))
+    states = [
+        x._replace(rough_log_density=x.rough_log_density + 50) for x in first._result.run.states
+    ]
+    moved = jhpp.Fit(Result(first._result.model, replace(first._result.run, states=tuple(states))))
+    before, after = np.split(moved.resume(200, progress=False).curve([0.5], group="x"), 2, 1)
+    assert after.std(1).min() > before.std() / 2
+    assert after.mean() == pytest.approx(before.mean(), abs=before.std() / 2)
 
 
 def test_an_interrupted_fit_carries_on_from_its_checkpoint(monkeypatch, tmp_path):

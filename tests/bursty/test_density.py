@@ -21,6 +21,7 @@ from jhpp._bursty.kernels import beta, samplers
 from jhpp._bursty.kernels.target import from_position, in_precision, log_density
 from jhpp._bursty.model import prior
 from jhpp._bursty.setup import mode
+from jhpp._bursty.setup.guesses import first_guess
 from jhpp._inference.loop import Schedule, advance
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -55,7 +56,7 @@ def test_the_beta_densities_and_their_slopes_are_scipys(dtype, error):
 
 def target_of(model):
     """Any whitening will do, so this one is not at the mode."""
-    guess = mode._first_guess(model.cells, model.tree.parents[-1], model.inputs.density)
+    guess = first_guess(model.cells, model.tree.parents[-1], model.inputs.density).expansion
     rough = mode.Mode(guess._replace(slope=guess.slope + 0.5), np.zeros(0), 0.0)
     whitening = model.inputs.whitening(rough)
     return model.inputs.target(rough._replace(position=np.zeros(whitening.size)), whitening)
@@ -116,7 +117,7 @@ def test_the_unit_of_bars_changes_nothing():
     drawn = draw_prior(RNG(0), shares, 5)
     np.testing.assert_allclose(*(plain_log_likelihoods(x, drawn) for x in (shares, coins)), 1e-9)
     for one, other in zip(shares.inputs.density.rows, coins.inputs.density.rows, strict=True):
-        np.testing.assert_allclose(one, other, 1e-9, 1e-12)
+        assert one is other is None or np.allclose(one, other, 1e-9, 1e-12)
 
 
 def test_more_trades_take_no_more_rows():
@@ -128,8 +129,8 @@ def test_more_trades_take_no_more_rows():
 def test_it_lowers_for_gpus_and_tpus(make):
     model = model_of(make())
     target, sampler = target_of(model), samplers.HMCSampler()
-    guess = mode._first_guess(model.cells, model.tree.parents[-1], target.density)
-    state = sampler.init(RNG(0), model.inputs.start(mode.Mode(guess, target.mode, 0.0), True))
+    guess = first_guess(model.cells, model.tree.parents[-1], target.density).expansion
+    state = sampler.init(RNG(0), model.inputs.start(mode.Mode(guess, target.mode, 0.0)))
     traced = advance.jitted.trace(
         np.uint64(0), state, target, Schedule(*np.ones(3, np.int64)), sampler
     )

@@ -98,7 +98,7 @@ def against_brute_force(spoil, **changes):
 
 def with_wrong_float32_density(problem):
     rough = problem.target.rough
-    mean = rough.hyper.scales_mean + np.float32([0.25, 0, 0])
+    mean = rough.hyper.scales_mean + np.float32([0.4, 0, 0])
     rough = replace(rough, hyper=rough.hyper._replace(scales_mean=mean))
     return replace(problem, target=problem.target._replace(rough=rough))
 

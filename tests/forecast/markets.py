@@ -7,10 +7,11 @@ from support import U_SHAPE
 
 import jhpp
 from jhpp._data.tree import Tree
+from jhpp._forecast.cache import ForecasterCache
 from jhpp._forecast.evaluation.comparison import compare
 from jhpp._forecast.evaluation.walk import Plan, walk
 from jhpp._forecast.kinds import TradingDays
-from jhpp._forecast.request import ForecasterCache
+from jhpp._forecast.request import Request
 
 EDGES, HALF_EDGES = np.linspace(0, 1, 27), np.linspace(0, 1, 15)
 HOURS, HALF_HOURS = ("09:30", "16:00"), ("09:30", "13:00")
@@ -69,6 +70,9 @@ class Curve:
         self.events, self.tree = events, Tree.of(events.groups)
         self._done = np.append(0, np.cumsum(shares))
 
+    def all_days(self):
+        return self.events
+
     def thinned(self, _):
         return self
 
@@ -82,7 +86,7 @@ def forecaster_of(events, shares=U_SHAPE, bins="15min"):
     cache = ForecasterCache(Curve(events, shares))
 
     def forecast(group="A", so_far=None, session=None, date=None, tags=None, auctions=False):
-        return cache.forecast(bins, group, so_far, session, date, tags, auctions)
+        return Request(cache, True, bins, so_far, session, date, tags, auctions).of_one(group)
 
     forecast.learnt = lambda: cache.learnt(QUARTER_HOUR)[0]
     return forecast

@@ -120,4 +120,5 @@ def test_a_sparse_log_has_weekends_and_empty_nights():
     assert (saturday.volume[8], monday.volume[8]) == (0, pytest.approx(27, rel=0.15))
     assert not monday.volume[:7].any()
     assert not (monday.volume % 1).any()
-    assert monday.notes == ()
+    assert saturday.notes == ()
+    assert [note.split(":")[0] for note in monday.notes] == ["The fit is stale"]

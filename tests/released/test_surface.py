@@ -29,6 +29,8 @@ def breaks(released, today):
 
 
 def signature_breaks(old, new):
+    required = {x[0] for x in old if x[2] is None}  # Such an argument may gain a default.
+    new = [[x[0], x[1], None] if x[0] in required else x for x in new]
     for place, argument in enumerate(old):
         is_in_place = argument[1] == "KEYWORD_ONLY" or new[place : place + 1] == [argument]
         if argument not in new or not is_in_place:

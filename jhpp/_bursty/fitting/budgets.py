@@ -11,20 +11,24 @@ from jhpp._inference.stopping import RunLength
 
 _DRAWS, _FEWER_DRAWS, _MANY_ROWS = 1000, 600, 50_000
 _MAX_DOUBLINGS, _MAX_ROW_EPOCHS = 4, 1e9
-_MIN_NORMAL_DRAWS, _MAX_NORMAL_NUMBERS = 25, 2**23
+_MIN_NORMAL_DRAWS, _MAX_NORMAL_NUMBERS = 26, 2**21
 """A chain of the normal approximation has fewer draws if they would hold more numbers than this."""
 
 
 def mcmc_lengths(rows: int, thin: int) -> list[RunLength]:
     """The lengths to try until the chains converge. Each is twice as long, and twice as thin."""
     draws = _DRAWS if rows < _MANY_ROWS else _FEWER_DRAWS
-    lengths = [RunLength(ADAPTING * thin << n, draws, thin << n) for n in range(_MAX_DOUBLINGS + 1)]
+    lengths = [
+        RunLength(ADAPTING * thin, draws, thin).doubled(n) for n in range(_MAX_DOUBLINGS + 1)
+    ]
     return lengths[:2] + [x for x in lengths[2:] if x.epochs * rows <= _MAX_ROW_EPOCHS * thin]
 
 
 def normal_length(size: int, thin: int) -> RunLength:
     """`size` is that of a position."""
-    return RunLength(0, min(max(_MAX_NORMAL_NUMBERS // size, _MIN_NORMAL_DRAWS), _DRAWS), thin)
+    return RunLength(
+        0, min(max(_MAX_NORMAL_NUMBERS // size // 2 * 2, _MIN_NORMAL_DRAWS), _DRAWS), thin
+    )
 
 
 class CellsEstimate(Estimate):
@@ -39,7 +43,7 @@ def estimate(cells: Cells, tree: Tree, chains: int, draws: int, is_mcmc: bool) -
     curves = channels * tree.first_day * n_cells
     a_draw = 4 * 1.2 * curves + 8 * days * is_mcmc
     return CellsEstimate(
-        splits * (200 + 60 * min(chains, cores()) * is_mcmc),
+        splits * (260 + 60 * min(chains, cores()) if is_mcmc else 130),
         60 * curves * n_cells,
         COPIES_OF_DRAWS * chains * draws * a_draw,
     )

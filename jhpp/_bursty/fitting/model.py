@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,8 +17,10 @@ from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.prior import Draws
 from jhpp._bursty.posterior.export import read_groups
 from jhpp._bursty.posterior.posterior import BurstyPosterior
+from jhpp._bursty.setup.guesses import carried_over, first_guess
 from jhpp._bursty.setup.inputs import Inputs
 from jhpp._bursty.setup.mode import Mode, find_mode, rounding_error
+from jhpp._bursty.setup.placement import Placement
 from jhpp._data.binning import width_text
 from jhpp._data.events import Events, outline, session_of
 from jhpp._data.tree import Tree
@@ -46,8 +47,6 @@ _MAX_RHAT = 1.01
 class BurstyModel(Model):
     """Gaussian curves over the tree of groups, and days that are Pólya trees around them."""
 
-    updates_until_converged = True
-
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.data)
@@ -55,7 +54,11 @@ class BurstyModel(Model):
     @cached_property
     def inputs(self) -> Inputs:
         session = session_of(self.data.events)
-        return Inputs.of(self.cells, self.tree, session, max(len(self.devices), 1))
+        return Inputs.of(self.cells, self.tree, session, max(len(self.devices), 1), self.is_mcmc)
+
+    @cached_property
+    def placement(self) -> Placement:
+        return Placement(self.devices, self.data.world, self.has_64_bits)
 
     @property
     def is_mcmc(self) -> bool:
@@ -73,15 +76,17 @@ class BurstyModel(Model):
         needed = budgets.estimate(self.cells, self.tree, self.settings.chains, draws, self.is_mcmc)
         memory.check(needed, start is None, self.devices, self.data.world)
 
-    def start(self) -> Run:
-        """The chains start around the mode."""
+    def start(self, old: BurstyPosterior | None = None) -> Run:
+        """The chains start around the mode. The search for it starts from any `old` one."""
         data, settings, inputs = self.data, self.settings, self.inputs
-        own = [device for device in self.devices if device in jax.local_devices()] or [None]
-        given = self.cells, self.tree.parents[-1], inputs.density, inputs.rough
-        mode = self._agreed(find_mode(*given, own[0], self.has_64_bits))
+        guess = first_guess(self.cells, self.tree.parents[-1], inputs.density)
+        if old is not None:
+            stocks, before = (x.paths[-x.widths[-2] :] for x in (self.tree, old.tree))
+            guess = self.placement.agreed(carried_over(guess, stocks, old.mode.expansion, before))
+        mode = find_mode(self.cells, inputs.density, inputs.rough, guess, self.placement)
         if not self.has_64_bits:
-            self._check_rounding(mode, own[0])
-        start, sampler = inputs.start(mode, self.is_mcmc), self.sampler
+            self._check_rounding(mode)
+        start, sampler = inputs.start(mode), self.sampler
         rngs = (chain_seeds(settings, chain)[1] for chain in range(settings.chains))
         blank = start.blank._replace(log_likelihood=start.blank.log_likelihood[: len(data.counts)])
         none = Draws._make(np.zeros((settings.chains, 0, *x.shape), x.dtype) for x in blank)
@@ -90,21 +95,23 @@ class BurstyModel(Model):
         return Run(settings, posterior, {}, tuple(sampler.init(rng, start) for rng in rngs))
 
     def warm_start(self, old: Run) -> Run:
-        """The new mode is a better start than the old chains, whose coordinates have changed."""
-        return self.start()
+        return self.start(old.posterior)
 
-    def lengths(self) -> list[RunLength]:
+    def update_lengths(self, old: Run) -> list[RunLength]:
+        return self.lengths(thin=1) if old.settings.cap else super().update_lengths(old)
+
+    def lengths(self, thin: int | None = None) -> list[RunLength]:
+        thin = thin or self.settings.thin
         if self.is_mcmc:
             rows = np.count_nonzero(self.inputs.density.rows.weight)
-            return budgets.mcmc_lengths(int(rows), self.settings.thin)
+            return budgets.mcmc_lengths(int(rows), thin)
         size = len(self.cells.amounts) * self.tree.first_day * len(self.cells.grid)
-        return [budgets.normal_length(size, self.settings.thin)]
+        return [budgets.normal_length(size, thin)]
 
     def problem(self, start: Run) -> Problem:
         mode: Mode = start.posterior.mode
-        target = self.inputs.target(mode, self._agreed(self.inputs.whitening(mode)))
-        days, precision = len(self.data.counts), self.settings.precision
-        return build_problem(self.sampler, target, days, self.devices, self.data.world, precision)
+        target = self.inputs.target(mode, self.placement.agreed(self.inputs.whitening(mode)))
+        return build_problem(self.sampler, target, len(self.data.counts), self.placement)
 
     @staticmethod
     def usual_warmup(method: Any) -> int:
@@ -142,9 +149,8 @@ class BurstyModel(Model):
         )
         return Verdict(False, text, False)
 
-    @staticmethod
-    def update_length(run: Run) -> RunLength:
-        return RunLength(run.settings.warmup, len(run.epochs), run.settings.thin)
+    def update_length(self, old: Run) -> RunLength:
+        return RunLength(old.settings.warmup, len(old.epochs), old.settings.thin)
 
     @staticmethod
     def describe(run: Run) -> list[str]:
@@ -175,15 +181,11 @@ class BurstyModel(Model):
         for state in run.states:
             yield from (state.epoch, state.position)
 
-    def _check_rounding(self, mode: Mode, device: Any) -> None:
-        own = rounding_error(mode, self.inputs.rough, self.inputs.whitening(mode), device)
+    def _check_rounding(self, mode: Mode) -> None:
+        own = rounding_error(mode, self.inputs.rough, self.inputs.whitening(mode), self.placement)
         if (error := float(self.data.world.max(own))) > _MAX_ROUNDING:
             raise InputError(
                 f"float32 cannot be trusted with this much data: it rounds the log density by "
                 f'{error:.2g}, and the limit is {_MAX_ROUNDING}. Give precision="float64" on a CPU '
                 "or a GPU, or fit fewer days or stocks at once."
             )
-
-    def _agreed(self, arrays: Any) -> Any:
-        """The first process's arrays, as another kind of processor may round them differently."""
-        return jax.tree.map(lambda x: self.data.world.gather(x)[0], arrays)

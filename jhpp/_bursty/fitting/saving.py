@@ -14,6 +14,7 @@ _STATE = {
     "rough_log_density": ("rough_log_density", ()),
     "slope": ("slope", ("coordinate",)),
     "rounding": ("rounding", ()),
+    "checksum": ("checksum", ()),
 }
 """Each saved name, with its field and its dimensions."""
 _DRAW = PARAMETERS | {"log_likelihood": ("log_likelihood", ("padded_day",))}

@@ -22,6 +22,8 @@ from jhpp._jaxext.special import polynomial, simd_log
 Values = Float[Array, "..."]
 
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
+_LINEAR = 40.0
+"""Past this, softplus is the identity."""
 _DEGREE = {4: 7, 8: 18}
 """Of the remainders' polynomials, by the bytes of a float. They are good to 1e-6 and to 1e-10."""
 
@@ -74,11 +76,15 @@ def _log_near_one(ratio: Values, excess: Values) -> Values:
 @jax.custom_jvp
 def softplus(x: Values) -> Values:
     """log(1 + e^x)."""
-    small = jnp.exp(-jnp.abs(x))
-    return jnp.maximum(x, 0) + _log_near_one(1 + small, small)
+    return _log_near_one(1 + _odds(x), _odds(x)) + jnp.maximum(x - _LINEAR, 0)
 
 
-softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+def _odds(x: Values) -> Values:
+    """The slope reads x only through this, so XLA does not work x out again for it."""
+    return jnp.exp(jnp.minimum(x, _LINEAR))
+
+
+softplus.defjvps(lambda tangent, _, x: tangent * (_odds(x) / (1 + _odds(x))))
 
 
 @jax.custom_jvp

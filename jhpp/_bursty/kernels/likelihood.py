@@ -6,6 +6,7 @@ tiles. The cost follows the rows, and not the trades.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +20,9 @@ from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MAX_SHORTFALL
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.special import simd_log
 
+BLOCKS_A_BATCH = 8
+"""From twice this many blocks on, they are a multiple of it, and are taken a batch at a time."""
+
 
 class Rows(NamedTuple):
     """Tiles run along the last axis, which is the one that is split over devices.
@@ -26,7 +30,7 @@ class Rows(NamedTuple):
     Attributes:
         left, right: The two sides' shares.
         whole: What is being split. For bars, it is relative to a usual day's volume.
-        offset: For extra lots, the logit of the trades' split.
+        offset: For extra lots, the logit of the trades' split. Bars have none, nor `by_size`.
         by_amount, by_size: What the `Scatter` of those names multiply.
         lean, inverse_share: The `trend_covariates`.
         weight: How many days the row stands for. It is 0 for padding.
@@ -36,9 +40,9 @@ class Rows(NamedTuple):
     left: Float[Any, "*blocks lanes tiles"]
     right: Float[Any, "*blocks lanes tiles"]
     whole: Float[Any, "*blocks lanes tiles"]
-    offset: Float[Any, "*blocks lanes tiles"]
+    offset: Float[Any, "*blocks lanes tiles"] | None
     by_amount: Float[Any, "*blocks lanes tiles"]
-    by_size: Float[Any, "*blocks lanes tiles"]
+    by_size: Float[Any, "*blocks lanes tiles"] | None
     lean: Float[Any, "*blocks lanes tiles"]
     inverse_share: Float[Any, "*blocks lanes tiles"]
     weight: Float[Any, "*blocks lanes tiles"]
@@ -68,6 +72,15 @@ class SplitTable(NamedTuple):
     design: Float[Any, "parameters splits"]
     parent: Int[Any, " splits"]
     side: Float[Any, " splits"]
+
+
+class _TileParameters(NamedTuple):
+    """`expected` is the curve's share of the parent split. `named` is the start of a `Scatter`."""
+
+    logit: Array
+    narrow: Array
+    expected: Array
+    named: Array
 
 
 class _RowParameters(NamedTuple):
@@ -100,7 +113,10 @@ def log_likelihood(
     is_binned: bool,
 ) -> Float[Array, ""]:
     """Of all the days, less terms that depend on no parameter."""
-    return _sum_blocks(_by_row(logits, scatter, table, rows, is_binned), rows)
+    tiles = _by_tile(logits, scatter, table, rows)
+    batches = max(len(rows.left) // BLOCKS_A_BATCH, 1)
+    tiles, rows = jax.tree.map(lambda x: x.reshape(batches, -1, *x.shape[1:]), (tiles, rows))
+    return _summed(_of_binned_batch if is_binned else _of_batch, tiles, rows)
 
 
 def day_log_likelihoods(
@@ -112,25 +128,25 @@ def day_log_likelihoods(
     days: DayIndex,
 ) -> Float[Array, " days"]:
     """The same for each day, with those terms."""
-    blocks = _by_row(logits, scatter, table, rows, is_binned), rows
+    blocks = _by_row(_by_tile(logits, scatter, table, rows), rows, is_binned), rows
     by_row = lax.map(lambda block: _of_block(*block), blocks).ravel()
     return days.constant + by_row.at[days.row].get(mode="fill", fill_value=0).sum(1)
 
 
-def _by_row(
-    logits: Array, scatter: Array, table: SplitTable, rows: Rows, is_binned: bool
-) -> _RowParameters:
+def _by_tile(logits: Array, scatter: Array, table: SplitTable, rows: Rows) -> _TileParameters:
     def gather(x: Array, index: Array) -> Array:
         return x.at[index].get(mode="promise_in_bounds")
 
-    of_stock = scatter[..., :N_NAMED].reshape(-1, N_NAMED)
-    own = Scatter.of(gather(of_stock, rows.split // logits.shape[-1]))
     expected = jax.nn.sigmoid(table.side * logits[..., table.parent])
-    by_split = logits, scatter @ table.design, expected
-    logit, narrow, expected = (gather(x.ravel(), rows.split) for x in by_split)
-    logit += own.trend * rows.lean * (1 - _clip(expected * rows.inverse_share, 0, MAX_SHORTFALL))
-    narrow += own.by_amount * rows.by_amount
-    others = None
+    by_split = (gather(x.ravel(), rows.split) for x in (logits, scatter @ table.design, expected))
+    named = gather(scatter[..., :N_NAMED].reshape(-1, N_NAMED), rows.split // logits.shape[-1])
+    return _TileParameters._make([*by_split, named])
+
+
+def _by_row(tiles: _TileParameters, rows: Rows, is_binned: bool) -> _RowParameters:
+    own, shortfall = Scatter.of(tiles.named), tiles.expected * rows.inverse_share
+    logit = tiles.logit + own.trend * rows.lean * (1 - _clip(shortfall, 0, MAX_SHORTFALL))
+    narrow, others = tiles.narrow + own.by_amount * rows.by_amount, None
     if is_binned:
         others = 1 / (jnp.exp(-own.log_trades) / rows.whole + jnp.exp(-own.log_max_trades))
     else:
@@ -139,31 +155,42 @@ def _by_row(
     return jax.tree.map(lambda x: jnp.broadcast_to(x, rows.left.shape), found)
 
 
-@jax.custom_vjp
-def _sum_blocks(parameters: _RowParameters, rows: Rows) -> Array:
-    return _sum_blocks_forward(parameters, rows)[0]
+def _of_batch(tiles: _TileParameters, rows: Rows, is_binned: bool = False) -> Float[Array, ""]:
+    return _summed(_weighted, _by_row(tiles, rows, is_binned), rows)
 
 
-def _sum_blocks_forward(parameters: _RowParameters, rows: Rows) -> tuple[Array, _RowParameters]:
-    """Each block's slopes are taken while it is in the cache.
+_of_binned_batch = partial(_of_batch, is_binned=True)
 
-    Nothing is summed inside the loop, as XLA does not vectorise work that it fuses into a sum.
+
+def _weighted(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:
+    return _of_block(own, rows) * rows.weight
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _summed(function: Callable, parameters: Any, rows: Rows) -> Float[Array, ""]:
+    """The sum of all that the function gives, along the arguments' first axis."""
+    return _summed_forward(function, parameters, rows)[0]
+
+
+def _summed_forward(function: Callable, parameters: Any, rows: Rows) -> tuple[Array, Any]:
+    """Each part's slopes are taken while it is in the cache.
+
+    A block's rows are summed outside its loop, as XLA does not vectorise what it fuses into a sum.
     """
 
-    def of_block(block: tuple[_RowParameters, Rows]) -> tuple[Array, _RowParameters]:
-        own, some = block
-        values, pull_back = jax.vjp(partial(_of_block, rows=some), own)
-        return values * some.weight, pull_back(some.weight)[0]
+    def of_part(part: tuple[Any, Rows]) -> tuple[Array, Any]:
+        values, pull_back = jax.vjp(lambda own: function(own, part[1]), part[0])
+        return values, pull_back(jnp.ones_like(values))[0]
 
-    values, slopes = lax.map(of_block, (parameters, rows))
-    return values.sum(1).sum(dtype=float), slopes
+    values, slopes = lax.map(of_part, (parameters, rows))
+    return (values.sum(1) if values.ndim > 1 else values).sum(dtype=float), slopes
 
 
-def _sum_blocks_backward(slopes: _RowParameters, scale: Array) -> tuple[_RowParameters, None]:
+def _summed_backward(_: Callable, slopes: Any, scale: Array) -> tuple[Any, None]:
     return jax.tree.map(lambda x: scale.astype(x.dtype) * x, slopes), None
 
 
-_sum_blocks.defvjp(_sum_blocks_forward, _sum_blocks_backward)
+_summed.defvjp(_summed_forward, _summed_backward)
 
 
 def _of_block(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:

@@ -34,13 +34,18 @@ _START_SPREAD = 1.2
 
 
 class Target(NamedTuple):
-    """`mode` is a position. `rough` is `density` in float32."""
+    """`mode` is a position. `rough` is `density` in float32.
+
+    The whitening is built again when a saved chain goes on, and another release or machine may
+    round it differently. Its `checksum` tells the chain that its densities are then out of date.
+    """
 
     density: Density
     rough: Density
     whitening: Whitening
     mode: Float[Any, " position"]
     days: DayIndex
+    checksum: Int[Any, ""]
 
 
 class Adaptation(NamedTuple):
@@ -60,6 +65,7 @@ class State(NamedTuple):
         rough_log_density, slope: Those of the float32 density, at `position`.
         rounding: The float64 log density less that one, up to a constant.
         draw: The parameters at `position`, and each day's log likelihood.
+        checksum: That of the target for which those densities were found.
     """
 
     epoch: Int[Any, ""]
@@ -69,6 +75,7 @@ class State(NamedTuple):
     rounding: Float[Any, ""]
     draw: Draws
     tuning: Adaptation
+    checksum: Int[Any, ""]
 
 
 class Start(NamedTuple):
@@ -96,7 +103,7 @@ class Info(NamedTuple):
 
 
 class NoInfo(NamedTuple):
-    """Independent draws have nothing to report."""
+    """Draws that are not a chain's have nothing to report."""
 
     @property
     def is_discarded(self) -> Bool[Array, ""]:
@@ -109,12 +116,13 @@ class NoInfo(NamedTuple):
 @dataclass(frozen=True)
 class _WhitenedSampler(Sampler[State, Target]):
     def init(self, rng: np.random.Generator, setup: Start) -> State:
-        """The log densities are left at −∞, for the first epoch to fill in."""
+        """The log densities are left for the first epoch to fill in."""
         size, unknown = len(setup.mode), np.float64(-np.inf)
         position = setup.mode + _START_SPREAD * rng.normal(size=size)
         log_step = np.log(min(1.2 * size**-0.25, 0.5))
         tuning = Adaptation(*np.array([log_step, log_step, 1, 0, log_step]))
-        return State(np.int64(0), position, unknown, np.zeros(size), unknown, setup.blank, tuning)
+        densities = unknown, np.zeros(size), unknown
+        return State._make([np.int64(0), position, *densities, setup.blank, tuning, np.int32(-1)])
 
     def record(self, key: Any, state: State, target: Target) -> Draws:
         return state.draw
@@ -137,7 +145,9 @@ class HMCSampler(_WhitenedSampler):
 
         ((of_step, of_length, of_test), of_trajectory) = self.randomness(key, state.epoch)
         tuning = state.tuning
-        is_first = state.epoch == 0  # One step of no length finds the start's density and slope.
+        is_first = state.checksum != target.checksum  # A step of no length finds the densities.
+        old = jnp.where(is_first, -jnp.inf, jnp.stack([state.rough_log_density, state.rounding]))
+        state = state._replace(rough_log_density=old[0], rounding=old[1], checksum=target.checksum)
         adapting = state.epoch < jnp.minimum(warmup, ADAPTING)
         log_step = jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg)
         step = jnp.exp(jnp.minimum(log_step, 0)) * (0.7 + 0.6 * of_step)
@@ -152,7 +162,9 @@ class HMCSampler(_WhitenedSampler):
             steps,
         )
         exact, draw = evaluate(moved.position, target)
-        proposed = State._make([state.epoch, *moved, exact - moved.logdensity, draw, tuning])
+        proposed = State._make(
+            [state.epoch, *moved, exact - moved.logdensity, draw, tuning, state.checksum]
+        )
         passes = self.second_test(of_test, proposed.rounding - state.rounding)
         state = jax.tree.map(partial(jnp.where, passes), proposed, state)
 
@@ -181,15 +193,17 @@ class HMCSampler(_WhitenedSampler):
 
 @dataclass(frozen=True)
 class NormalSampler(_WhitenedSampler):
-    """An approximation: independent standard normals around the mode, in whitened coordinates.
+    """An approximation: standard normals around the mode, in whitened coordinates.
 
-    It never looks at the days, so its draws hold no log likelihood.
+    They come in opposite pairs, so that their mean has next to no Monte Carlo error. It never
+    looks at the days, so its draws hold no log likelihood.
     """
 
     def step(
         self, key: Any, state: State, target: Target, warmup: Int[Array, ""]
     ) -> tuple[State, NoInfo]:
-        position = target.mode + self.normals(key, state.epoch, len(target.mode))
+        normals = self.normals(key, state.epoch // 2, len(target.mode))
+        position = target.mode + normals * (1 - 2 * (state.epoch % 2))
         parameters, _ = from_position(position.astype("float32"), target.rough, target.whitening)
         draw = _as_draw(parameters, target.rough, state.draw.log_likelihood)
         return state._replace(epoch=state.epoch + 1, position=position, draw=draw), NoInfo()

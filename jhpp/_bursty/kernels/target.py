@@ -143,4 +143,6 @@ def log_density(
 
 def in_precision(arrays: Arrays, dtype: Any) -> Arrays:
     """The same tree, with all its floats of this type."""
-    return jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, arrays)
+    return jax.tree.map(
+        lambda x: x.astype(dtype) if x.dtype.kind == "f" and x.dtype != dtype else x, arrays
+    )

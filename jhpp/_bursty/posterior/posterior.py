@@ -18,12 +18,15 @@ from jhpp._bursty.posterior.curves import Shares, day_shares, group_shares
 from jhpp._bursty.posterior.held_out import HeldOutCells
 from jhpp._bursty.posterior.stocks import Stocks
 from jhpp._bursty.setup.mode import Mode
-from jhpp._data.events import Events, observations
+from jhpp._data.bars import Bars
+from jhpp._data.events import Events, observations, rearranged
 from jhpp._data.local_data import LocalData
 from jhpp._posterior.posterior import KINDS, HeldOut, Posterior, SimulatedDays, Variables
 
 _EXPORTED_DAY_DRAWS, _MIN_DAY_DRAWS = 100_000, 5
 """The export holds about this many draws of days' curves in all, and at least this many a chain."""
+_MOST_EXPORTED_DAYS = 5000
+"""Past this many days, neither the export nor a table of curves has the days' own."""
 _SUMMARISED_CELL_DRAWS, _SUMMARY_DRAWS = 3e6, (40, 1000)
 _TOTALS_KEY = 2
 
@@ -55,8 +58,30 @@ class BurstyPosterior(Posterior):
     @property
     def day_draws(self) -> Int[np.ndarray, " some"] | None:
         chains, draws = self.shape
+        if len(self.events) > _MOST_EXPORTED_DAYS:
+            return np.zeros(0, int)
         kept = max(_EXPORTED_DAY_DRAWS // (chains * len(self.events)), _MIN_DAY_DRAWS)
         return np.arange(0, draws, -(-draws // kept)) if draws > kept else None
+
+    def all_days(self) -> Events:
+        if self.part is None:
+            return self.events
+        cells, lot = self.cells, observations(self.events).shares_in_a_lot
+        volumes = (
+            cells.of_day(day).sum(0) * (1 if cells.is_binned else lot)
+            for day in range(len(self.events))
+        )
+        bars = (
+            Bars(cells.layout(day).edges, x, np.full(len(x), np.nan))
+            for day, x in enumerate(volumes)
+        )
+        return rearranged(self.events, bars=tuple(bars), kind="bars", lot=lot)
+
+    def thinned(self, count: int) -> Self:
+        """The approximation's draws are in pairs, and none depends on another pair."""
+        if not self.is_approximate:
+            return super().thinned(count)
+        return self.select(slice(None), slice(2 * max(count // self.shape[0] // 2, 1)))
 
     def for_node(self, node: int) -> Self:
         return self

@@ -1,7 +1,10 @@
 """The days and the prior as the kernels take them, still on the host."""
 
+import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jhpp._bursty.kernels.likelihood import DayIndex
@@ -24,11 +27,14 @@ class Inputs(NamedTuple):
     days: DayIndex
 
     @classmethod
-    def of(cls, cells: Cells, tree: Tree, session: Session, shards: int = 1) -> "Inputs":
+    def of(
+        cls, cells: Cells, tree: Tree, session: Session, shards: int, is_exact: bool
+    ) -> "Inputs":
+        """Unless `is_exact`, the rows serve only to find the mode."""
         *parents, stock = tree.parents
         breaks = session.to_times(np.array(session.edges[1:-1:2], np.int64))
         hyper = hyperparameters(cells.grid, breaks.tolist(), len(tree.parents))
-        rows, days = lay_out_rows(cells, stock, shards)
+        rows, days = lay_out_rows(cells, stock, shards, is_exact)
         density = Density(rows, split_table(cells), hyper, tuple(parents), cells.is_binned)
         return cls(density, in_precision(density, np.float32), days)
 
@@ -37,12 +43,19 @@ class Inputs(NamedTuple):
         return build_whitening(mode.expansion, density.table, density.hyper, density.parents)
 
     def target(self, mode: Mode, whitening: Whitening) -> Target:
-        return Target(self.density, self.rough, whitening, mode.position, self.days)
+        both = self.density, self.rough
+        if not len(self.days.constant):
+            both = replace(both[0], rows=None), replace(both[1], rows=None)  # type: ignore[arg-type]
+        checksum = 0
+        for array in jax.tree.leaves(whitening):
+            checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return Target(
+            both[0], both[1], whitening, mode.position, self.days, np.int32(checksum >> 1)
+        )
 
-    def start(self, mode: Mode, with_days: bool) -> Start:
-        """Without `with_days`, a draw holds no log likelihood."""
+    def start(self, mode: Mode) -> Start:
         channels, _, cells = mode.expansion.log_curves.shape
         nodes = 1 + sum(map(len, self.density.parents))
         shapes = (channels, nodes, cells), mode.expansion.scales.shape, mode.expansion.scatter.shape
-        by_day = np.zeros(len(self.days.constant) * with_days)
+        by_day = np.zeros(len(self.days.constant))
         return Start(mode.position, Draws._make([*(np.zeros(x, "f4") for x in shapes), by_day]))

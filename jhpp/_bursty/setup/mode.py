@@ -12,23 +12,31 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jhpp._bursty.kernels.likelihood import log_likelihood
 from jhpp._bursty.kernels.target import Density, Whitening, from_position, stock_logits
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import masses, mean_logits
 from jhpp._bursty.model.layouts import Splits
-from jhpp._bursty.model.prior import Parameters
+from jhpp._bursty.model.prior import Hyperparameters, Parameters
+from jhpp._bursty.setup.guesses import Guess
+from jhpp._bursty.setup.placement import Placement
+from jhpp._bursty.setup.scatter_search import refine_scatter
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
-_TOLERANCE = 0.02
-"""A round ends once no slope is this large. The unit is about a posterior deviation."""
-_SETTLED = 0.5
-"""The search ends once a round moves no coordinate by this much."""
-_SCATTER_STEP = 0.2
+_TOLERANCE, _TYPICAL_TOLERANCE = 0.05, 0.005
+"""A round ends once no slope is as large as the first, or once their root mean square is under the
+second and the mode `is_found`. The unit is about a posterior deviation."""
+_FOUND = 0.3
+_STEPS_WHEN_FAR = 10
+"""A round that has gone far is cut short, as the next one's coordinates will suit it better."""
+_SETTLED, _FURTHEST = 0.04, 2.0
+"""The search ends once a round's moves have a smaller root mean square, and a smaller maximum."""
+_NEAR, _CAREFUL_ROUNDS = 0.25, 3
+"""A skewed posterior keeps its mode off the origin, so after those rounds this is near enough."""
 _LONGEST_STEP = 5.0
 _PROBES, _PROBE_STEP = 24, 0.02
 _ROUNDING = 0.1
@@ -49,7 +57,7 @@ class Mode(NamedTuple):
 
     @property
     def is_found(self) -> bool:
-        return bool(self.largest_slope < 10 * _TOLERANCE)
+        return bool(self.largest_slope < _FOUND)
 
 
 class _Point(NamedTuple):
@@ -65,8 +73,10 @@ class _Point(NamedTuple):
 class _Objective:
     """The float32 density in one whitening. Each use of it calls the same compiled function."""
 
-    def __init__(self, density: Density, whitening: Whitening, device: Any) -> None:
-        self.arrays, self.size = jax.device_put((density, whitening), device), whitening.size
+    def __init__(self, density: Density, whitening: Whitening, placement: Placement) -> None:
+        """`density` is already on the devices."""
+        self.arrays, self.size = (density, placement.copied(whitening)), whitening.size
+        self.placement = placement
         channels, stocks, _ = whitening.shapes.scatter
         self.shapes = (channels, stocks, density.table.left.shape[1]), whitening.shapes.scatter
 
@@ -79,8 +89,9 @@ class _Objective:
 
     def _call(self, position: Any, logits: Any, scatter: Any, replace: bool) -> _Point:
         given = (np.asarray(x, np.float32) for x in (position, logits, scatter))
-        found = tuned_jit(_evaluate)(*given, np.float32(not replace), *self.arrays)
-        return jax.tree.map(lambda x: np.asarray(x, float), found)
+        compiled = tuned_jit(_evaluate, **self.placement.jit_options)
+        found = compiled(*self.placement.agreed(list(given)), np.float32(not replace), *self.arrays)
+        return self.placement.agreed(jax.tree.map(lambda x: np.asarray(x, float), found))
 
 
 def _evaluate(
@@ -98,37 +109,38 @@ def _evaluate(
 
 
 def find_mode(
-    cells: Cells,
-    stock: Int[np.ndarray, " days"],
-    density: Density,
-    rough: Density,
-    device: Any,
-    has_64_bits: bool = True,
+    cells: Cells, density: Density, rough: Density, guess: Guess, placement: Placement
 ) -> Mode:
-    """`rough` is `density` in float32. The search is the same for any seed."""
+    """`rough` is `density` in float32. The search starts at `guess`, and no seed changes it."""
     table, hyper, parents = density.table, density.hyper, density.parents
+    rough = placement.split(rough)
 
     def whitened(expansion: Expansion) -> _Objective:
-        return _Objective(rough, build_whitening(expansion, table, hyper, parents), device)
+        whitening = placement.agreed(build_whitening(expansion, table, hyper, parents))
+        return _Objective(rough, whitening, placement)
 
-    with jax.enable_x64(has_64_bits):
-        rough = jax.device_put(rough, device)
-        first = _first_guess(cells, stock, density)
-        expansion = _expand(whitened(first), cells, first)._replace(slope=first.slope)
+    with jax.enable_x64(placement.has_64_bits):
+        expansion, is_new = (
+            _expand(whitened(guess.expansion), cells, hyper, guess.expansion),
+            guess.is_new,
+        )
+        # A new stock is too far from its mode for Newton's step.
+        expansion = expansion._replace(slope=np.where(is_new[:, None], 0, expansion.slope))
         for turn in range(_MAX_ROUNDS):
             objective = whitened(expansion)
             position, point = _climb(objective)
             mode = Mode(expansion, position, float(np.abs(point.slope).max()))
-            if turn and mode.is_found and np.abs(position).max() < _SETTLED:
+            is_near = _is_near(position, _SETTLED if turn < _CAREFUL_ROUNDS else _NEAR)
+            if placement.agreed(mode.is_found and is_near and (turn > 0 or not is_new.any())):
                 break
             curves, scales, scatter = point.parameters
             log_curves = curves[:, -scatter.shape[1] :] @ hyper.basis.vectors.T
             moved = expansion._replace(log_curves=log_curves, scales=scales, scatter=scatter)
-            expansion = _expand(objective, cells, moved)
-    return mode
+            expansion = _expand(objective, cells, hyper, moved)
+    return Mode(placement.agreed(mode.expansion), placement.agreed(position), mode.largest_slope)
 
 
-def rounding_error(mode: Mode, rough: Density, whitening: Whitening, device: Any) -> float:
+def rounding_error(mode: Mode, rough: Density, whitening: Whitening, placement: Placement) -> float:
     """The deviation of the noise in the log density, where even its sums are in float32.
 
     Over a short step, the slopes at its ends give the change almost exactly. So what is left over
@@ -138,7 +150,7 @@ def rounding_error(mode: Mode, rough: Density, whitening: Whitening, device: Any
     steps = _PROBE_STEP * rng.normal(size=(_PROBES, size))
     positions = mode.position + rng.normal(size=size) + steps.cumsum(0)
     with jax.enable_x64(False):
-        objective = _Objective(rough, whitening, device)
+        objective = _Objective(placement.split(rough), whitening, placement)
         points = [objective.at(position) for position in positions]
     errors = [
         end.value - start.value - (start.slope + end.slope) @ step / 2
@@ -147,60 +159,37 @@ def rounding_error(mode: Mode, rough: Density, whitening: Whitening, device: Any
     return float(np.nan_to_num(np.sqrt(np.mean(np.square(errors)) / 2), nan=np.inf))
 
 
-def _first_guess(cells: Cells, stock: Int[np.ndarray, " days"], density: Density) -> Expansion:
-    """Rough curves and the prior's means, with a likelihood that says little."""
-    log_curves, hyper = _rough_curves(cells, stock), density.hyper
-    scales = np.tile(hyper.scales_mean, (len(log_curves), 1, 1))
-    scatter = np.tile(hyper.scatter_mean, (*log_curves.shape[:2], 1))
-    slope = np.zeros((*log_curves.shape[:2], density.table.left.shape[1]))
-    of_scatter = np.zeros((*scatter.shape, scatter.shape[-1]))
-    return Expansion(log_curves, scales, scatter, slope, slope + 16, of_scatter)
+def _expand(
+    objective: _Objective, cells: Cells, hyper: Hyperparameters, last: Expansion
+) -> Expansion:
+    """The derivatives at `last`'s curves, and at the scatter that suits those best.
 
-
-def _rough_curves(
-    cells: Cells, stock: Int[np.ndarray, " days"]
-) -> Float[np.ndarray, "channels stocks cells"]:
-    """The mean of each stock's shares, drawn a little toward the market's. Sizes start flat."""
-    widths = np.diff(cells.grid)
-    sums = np.zeros((stock.max() + 1, len(widths)))
-    weights = (cells.totals[0] > 0) * 1.0 if cells.is_binned else np.minimum(cells.totals[0], 50)
-    for number, layout in enumerate(cells.layouts):
-        chosen = np.flatnonzero((cells.layout_of_day == number) & (weights > 0))
-        shares = cells.amounts[0, chosen, : layout.n_cells] / cells.totals[0, chosen, None]
-        spread = layout.overlap * widths
-        spread /= spread.sum(1, keepdims=True)
-        np.add.at(sums, stock[chosen], weights[chosen, None] * shares @ spread)
-    sums *= 50 if cells.is_binned else 1
-    market = sums.sum(0) + 10 * widths
-    logs = np.log((sums + 20 * market / market.sum()) / widths)
-    return np.stack([logs, np.zeros_like(logs)][: len(cells.amounts)])
-
-
-def _expand(objective: _Objective, cells: Cells, last: Expansion) -> Expansion:
-    """The derivatives at `last`'s parameters. The second are secants, about a deviation long.
-
-    Stocks share no terms, and a split shares some only with its parent and children. So every
-    other generation of splits can be moved at once.
+    The logits' second derivatives are secants, about a deviation long. A split shares terms only
+    with its parent and children, so every other generation of splits can be moved at once.
     """
     shares = masses(last.log_curves, cells.grid)
     logits = np.concatenate([mean_logits(shares, x.splits) for x in cells.layouts], -1)
-
-    def at(logit_shift: Any, scatter_shift: Any) -> _Point:
-        return objective.slopes(logits + logit_shift, last.scatter + scatter_shift)
-
-    step = (last.information + 9) ** -0.5
-    is_odd, information = np.concatenate([_is_odd(x.splits) for x in cells.layouts]), np.zeros(())
-    for moved in (is_odd, ~is_odd):
-        change = at(-step * moved, 0).by_logit - at(step * moved, 0).by_logit
-        information = information + moved * change / (2 * step)
-    shifts = _SCATTER_STEP * np.eye(last.scatter.shape[-1])
-    hessian = np.stack([at(0, -x).by_scatter - at(0, x).by_scatter for x in shifts], -1)
-    values, vectors = np.linalg.eigh((hessian + hessian.mT) / (4 * _SCATTER_STEP))
-    return last._replace(
-        slope=at(0, 0).by_logit,
-        information=information.clip(min=0),
-        scatter_information=(vectors * values.clip(min=0)[..., None, :]) @ vectors.mT,
+    scatter, of_scatter = refine_scatter(
+        lambda x: objective.slopes(logits, x).by_scatter,
+        last.scatter,
+        last.scatter_information,
+        hyper,
     )
+
+    def slope_at(shift: Any) -> np.ndarray:
+        return objective.slopes(logits + shift, scatter).by_logit
+
+    step, is_odd = (
+        (last.information + 9) ** -0.5,
+        np.concatenate([_is_odd(x.splits) for x in cells.layouts]),
+    )
+    changes = (x * (slope_at(-step * x) - slope_at(step * x)) for x in (is_odd, ~is_odd))
+    information = (sum(changes, np.zeros(())) / (2 * step)).clip(min=0)
+    return Expansion(last.log_curves, last.scales, scatter, slope_at(0), information, of_scatter)
+
+
+def _is_near(position: Float[np.ndarray, " position"], typical: float) -> bool:
+    return bool(np.mean(position**2) < typical**2 and np.abs(position).max() < _FURTHEST)
 
 
 def _is_odd(splits: Splits) -> Bool[np.ndarray, " splits"]:
@@ -224,8 +213,11 @@ def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Poin
     (init, update), position = _lbfgs(), np.zeros(objective.size)
     point, step = objective.at(position), None
     memory = init(jax.device_put(position))
-    for _ in range(_STEPS_A_ROUND):
-        if np.abs(point.slope).max() <= _TOLERANCE:
+    for count in range(_STEPS_A_ROUND):
+        is_flat = np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
+        if np.abs(point.slope).max() < (_FOUND if is_flat else _TOLERANCE):
+            break
+        if count >= _STEPS_WHEN_FAR and not _is_near(position, _NEAR):
             break
         if step is None:
             direction, memory = update(-point.slope, memory, position)

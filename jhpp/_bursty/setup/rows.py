@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from scipy import special
 
-from jhpp._bursty.kernels.likelihood import DayIndex, Rows, SplitTable
+from jhpp._bursty.kernels.likelihood import BLOCKS_A_BATCH, DayIndex, Rows, SplitTable
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import (
     covariates,
@@ -19,12 +19,12 @@ from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
 
-_LANES = (1, 2, 4, 8, 16)
+_LANES = (1, 2, 4, 8, 12, 16, 20)
 _USUAL_LANES, _USUAL_MAY_COST = 8, 1.25
 """These lanes are taken even at this much more cost, so that shapes last for several days."""
-_TILE_IN_ROWS = 1.0
+_TILE_IN_ROWS = 1.5
 """About what a tile costs beyond its rows."""
-_ROWS_A_BLOCK = 4096
+_ROWS_A_BLOCK, _ENTRIES_AT_ONCE = 4096, 2**20
 _FEW_ROWS = 1024
 """Rows are padded to a multiple of this, so that similar data shares a compiled kernel."""
 
@@ -45,6 +45,17 @@ class _Entries(NamedTuple):
     constant: np.ndarray
 
 
+class _Tiles(NamedTuple):
+    """Some stocks' rows by lane and tile, each tile's split, and where each of their entries is."""
+
+    columns: dict[str, np.ndarray]
+    split: np.ndarray
+    tile: np.ndarray
+    lane: np.ndarray
+    day: np.ndarray
+    constant: np.ndarray
+
+
 def split_table(cells: Cells) -> SplitTable:
     splits = Splits(*map(np.concatenate, zip(*(x.splits for x in cells.layouts), strict=True)))
     ends = np.zeros((N_NAMED, len(splits.depth)))
@@ -58,57 +69,91 @@ def split_table(cells: Cells) -> SplitTable:
 
 
 def lay_out_rows(
-    cells: Cells, stock: Int[np.ndarray, " days"], shards: int = 1
+    cells: Cells, stock: Int[np.ndarray, " days"], shards: int = 1, is_exact: bool = True
 ) -> tuple[Rows, DayIndex]:
-    """The rows, and which days they are of. `shards` divides the tiles of a block."""
-    entries = _entries(cells, stock)
-    keys = [entries.split] if cells.is_binned else [*entries[7::-1], entries.split]
+    """The rows, and which days they are of. `shards` divides the tiles of a block.
+
+    Unless `is_exact`, the rows are float32, and the index has no days.
+    """
+    typical, batches, lanes = cells.typical_totals(stock), list[_Tiles](), 0
+    batch = np.cumsum(np.bincount(stock)) * cells.amounts[:, 0].size // _ENTRIES_AT_ONCE
+    for number in np.unique(batch):
+        entries = _entries(cells, stock, typical, np.flatnonzero(batch[stock] == number))
+        batches.append(_tiled(entries, cells.is_binned, lanes, is_exact))
+        lanes = len(batches[0].columns["weight"])
+    ends = np.cumsum([len(x.split) for x in batches])
+    tiles = round_up(ends[-1], _FEW_ROWS // lanes) if len(batches) == 1 else int(ends[-1])
+    blocks = max(-(-tiles * lanes // _ROWS_A_BLOCK), 2)
+    blocks = blocks if blocks < 2 * BLOCKS_A_BATCH else blocks + -blocks % BLOCKS_A_BATCH
+    width = -(-tiles // (blocks * 16 * shards)) * 16 * shards
+
+    def in_blocks(parts: list[np.ndarray], fill: int = 0) -> np.ndarray:
+        spare = np.full((len(parts[0]), blocks * width - ends[-1]), fill, parts[0].dtype)
+        return np.hstack([*parts, spare]).reshape(-1, blocks, width).swapaxes(0, 1).copy()
+
+    found = dict.fromkeys(Rows._fields) | {"split": in_blocks([x.split[None] for x in batches])}
+    for name in list(batches[0].columns):
+        found[name] = in_blocks([x.columns.pop(name) for x in batches], fill=name == "whole")
+    days = DayIndex(np.zeros((0, 1), np.int32), np.zeros(0))
+    if is_exact:
+        tile = np.concatenate(
+            [x.tile + end - len(x.split) for x, end in zip(batches, ends, strict=True)]
+        )
+        lane, day, constant = (
+            np.concatenate(part) for part in zip(*(x[3:] for x in batches), strict=True)
+        )
+        days = _day_index(
+            (tile // width * lanes + lane) * width + tile % width, day, constant, cells
+        )
+    return Rows(**found), days
+
+
+def _tiled(entries: _Entries, is_binned: bool, lanes: int, is_exact: bool) -> _Tiles:
+    """With `lanes` at 0, this chooses them."""
+    names = [x for x in _Entries._fields[:8] if not (is_binned and x in ("offset", "by_size"))]
+    keys = [entries.split] if is_binned else [*entries[7::-1], entries.split]
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
-    if not cells.is_binned:  # Small counts repeat from day to day.
+    if not is_binned:  # Small counts repeat from day to day.
         is_first[1:] = np.any([np.diff(key[order]) != 0 for key in keys], 0)
     kept, row = order[is_first], is_first.cumsum() - 1
 
-    indices, starts, lengths = np.unique(entries.split[kept], return_index=True, return_counts=True)
-    costs = {n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS) for n in _LANES}
-    lanes = min(_LANES, key=lambda n: costs[n] / (_USUAL_MAY_COST if n == _USUAL_LANES else 1))
-    lanes = lanes if len(kept) > _FEW_ROWS else 1
+    splits, starts, lengths = np.unique(entries.split[kept], return_index=True, return_counts=True)
+    options = (lanes,) if lanes else _LANES if len(kept) > _FEW_ROWS else (1,)
+    costs = {n: (-(-lengths // n)).sum() * (n + _TILE_IN_ROWS) for n in options}
+    lanes = min(options, key=lambda n: costs[n] / (_USUAL_MAY_COST if n == _USUAL_LANES else 1))
     tiles = -(-lengths // lanes)
-    n_tiles = round_up(tiles.sum(), _FEW_ROWS // lanes)
-    blocks = max(-(-n_tiles * lanes // _ROWS_A_BLOCK), 2)
-    width = -(-n_tiles // (blocks * 16 * shards)) * 16 * shards
-    within = np.arange(len(kept)) - starts.repeat(lengths)
-    block, column = np.divmod((tiles.cumsum() - tiles).repeat(lengths) + within // lanes, width)
-    place = (block * lanes + within % lanes) * width + column
-
-    def padded(values: np.ndarray) -> np.ndarray:
-        array = np.zeros((blocks, lanes, width))
-        array.ravel()[place] = values
-        return array
-
-    split = np.pad(indices.repeat(tiles), (0, blocks * width - tiles.sum())).astype(np.int32)
-    columns = [*(x[kept] for x in entries[:8]), np.bincount(row, minlength=len(kept))]
-    rows = Rows._make([*map(padded, columns), split.reshape(blocks, 1, width)])
-    if cells.is_binned:
-        rows.whole[rows.weight == 0] = 1
-    return rows, _day_index(entries, order, place[row], cells)
+    tile, lane = np.divmod(np.arange(len(kept)) - starts.repeat(lengths), lanes)
+    tile += (tiles.cumsum() - tiles).repeat(lengths)
+    values = {x: getattr(entries, x)[kept] for x in names}
+    columns = {}
+    for name, own in (values | {"weight": np.bincount(row, minlength=len(kept))}).items():
+        columns[name] = np.full((lanes, tiles.sum()), name == "whole", "f8" if is_exact else "f4")
+        columns[name][lane, tile] = own
+    row, order = (row, order) if is_exact else (row[:0], order[:0])
+    split = splits.repeat(tiles).astype(np.int32)
+    return _Tiles(columns, split, tile[row], lane[row], entries.day[order], entries.constant[order])
 
 
-def _day_index(entries: _Entries, order: np.ndarray, places: np.ndarray, cells: Cells) -> DayIndex:
-    """`places` are those of the entries in this `order`. The days are padded too."""
+def _day_index(places: np.ndarray, day: np.ndarray, constant: np.ndarray, cells: Cells) -> DayIndex:
+    """From each entry's flat place in the rows. The days are padded too."""
     channels, days, own_cells = cells.amounts.shape
-    by_day, padded = np.argsort(entries.day[order], kind="stable"), round_up(days, 32)
-    counts = np.bincount(entries.day, minlength=padded)
-    row = np.full((padded, channels * own_cells), np.iinfo(np.int32).max, np.int32)
-    row[np.arange(row.shape[1]) < counts[:, None]] = places[by_day]
-    return DayIndex(row, np.bincount(entries.day, entries.constant, padded).astype(float))
+    counts = np.bincount(day, minlength=round_up(days, 32))
+    row = np.full((len(counts), channels * own_cells), np.iinfo(np.int32).max, np.int32)
+    row[np.arange(row.shape[1]) < counts[:, None]] = places[np.argsort(day, kind="stable")]
+    return DayIndex(row, np.bincount(day, constant, len(counts)).astype(float))
 
 
-def _entries(cells: Cells, stock: Int[np.ndarray, " days"]) -> _Entries:
-    typical, parts, first = cells.typical_totals(stock), [], 0
+def _entries(
+    cells: Cells,
+    stock: Int[np.ndarray, " days"],
+    typical: Float[np.ndarray, "channels stocks"],
+    chosen: Int[np.ndarray, " some"],
+) -> _Entries:
+    parts, first = [], 0
     stocks, n_splits = typical.shape[1], sum(len(x.splits.depth) for x in cells.layouts)
     for number, layout in enumerate(cells.layouts):
-        days, splits = np.flatnonzero(cells.layout_of_day == number), layout.splits
+        days, splits = chosen[cells.layout_of_day[chosen] == number], layout.splits
         sides = splits.sides(cells.amounts[:, days, : layout.n_cells])
         trends = trend_covariates(splits, sides[0][0] + sides[1][0], cells.is_binned)
         for channel in range(len(typical)):

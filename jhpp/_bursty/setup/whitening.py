@@ -9,7 +9,14 @@ from jaxtyping import Float, Int
 from jhpp._bursty.kernels.likelihood import SplitTable
 from jhpp._bursty.kernels.target import Affine, LevelWhitening, Whitening, in_precision
 from jhpp._bursty.model.days import MIN_LOG_HEIGHT
-from jhpp._bursty.model.prior import Basis, Hyperparameters, Scales, variances, with_fixed_signs
+from jhpp._bursty.model.prior import (
+    Basis,
+    Hyperparameters,
+    Scales,
+    Scatter,
+    variances,
+    with_fixed_signs,
+)
 
 _MAX_DEVIATIONS = Scales(log_amplitude=0.55, smoothness=np.inf, log_step=0.35)
 """A log scale's density ends in a steep wall, which longer steps would overshoot."""
@@ -72,12 +79,21 @@ def _stock_likelihoods(
     logs = expansion.log_curves.cumsum(0)
     heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=MIN_LOG_HEIGHT))[..., None, :]
     left, right = (heights * side.T for side in (table.left, table.right))
-    jacobian = left / left.sum(-1, keepdims=True) - right / right.sum(-1, keepdims=True)
-    logits = (jacobian @ expansion.log_curves[..., None])[..., 0]
-    jacobian = jacobian @ basis.vectors
-    targets = expansion.slope + expansion.information * logits
-    precision = (jacobian.mT * expansion.information[..., None, :]) @ jacobian
-    return precision, (targets[..., None, :] @ jacobian)[..., 0, :]
+    on_left, on_right = left.sum(-1, keepdims=True), right.sum(-1, keepdims=True)
+    jacobian = (left / on_left - right / on_right) @ basis.vectors
+    linear = (expansion.slope[..., None, :] @ jacobian)[..., 0, :]
+
+    # A split also leans on its parent's logit, which so seems to have more information than it has.
+    parent_left = (on_left / (on_left + on_right))[0, :, table.parent, 0].T
+    other_side = np.abs(table.side) * np.where(table.side > 0, 1 - parent_left, parent_left)
+    lean = -2 * Scatter.of(expansion.scatter[0]).trend[:, None] * other_side
+    information, is_child = expansion.information.copy(), np.eye(len(table.side))[table.parent]
+    information[0] -= np.minimum((lean**2 * information[0]) @ is_child, information[0] / 2)
+    jacobian[0] += lean[..., None] * jacobian[0][:, table.parent]
+    precision = (jacobian.mT * information[..., None, :]) @ jacobian
+    return precision, linear + (precision @ (expansion.log_curves @ basis.vectors)[..., None])[
+        ..., 0
+    ]
 
 
 def _scales_precision(

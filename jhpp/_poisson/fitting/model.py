@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -82,6 +84,9 @@ class PoissonModel(Model):
         return self._begin([sampler.init(rng, self.setup) for rng in rngs], capacity)
 
     def warm_start(self, old: Run) -> Run:
+        """The chains go on only if the old days come first. Otherwise they start afresh."""
+        if not self._extends(old):
+            return self.start()
         pairs = zip(self._generators(), old.states, strict=True)
         states = [warm_start(rng, self.setup, old.posterior.tree, x) for rng, x in pairs]
         return self._begin(states, kept_capacity(old.states, states))
@@ -159,9 +164,12 @@ class PoissonModel(Model):
         extra = data.world.sum(Trades.of(data).extra_lots.sum())
         return prior_for_few_days(1 + float(extra) / data.trades)
 
-    @staticmethod
-    def update_length(run: Run) -> RunLength:
-        return lengths.update_length(run)
+    def update_length(self, old: Run) -> RunLength:
+        if self._extends(old):
+            return lengths.update_length(old)
+        if old.settings.cap or old.settings.updates:
+            return lengths.doubling_lengths(self.data.trades, self.setup.plan, 1)[0]
+        return RunLength(old.settings.warmup, len(old.epochs), old.settings.thin)
 
     @staticmethod
     def describe(run: Run) -> list[str]:
@@ -197,6 +205,12 @@ class PoissonModel(Model):
                 state.log_rates,
             )
         yield run.posterior.log_likelihood
+
+    def _extends(self, old: Run) -> bool:
+        before, now = old.posterior.events, self.data.events
+        is_alone = old.posterior.part is None and self.data.world.size == 1
+        pairs = zip(before.times, now.times, strict=False)
+        return is_alone and before.groups == now.groups[: len(before)] and all(starmap(is_, pairs))
 
     def _generators(self) -> list[np.random.Generator]:
         return [chain_seeds(self.settings, index)[1] for index in range(self.settings.chains)]

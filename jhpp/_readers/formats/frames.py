@@ -16,6 +16,7 @@ ROWS = 2**17
 """The rows in a batch."""
 
 _BYTES_A_ROW = 16  # in memory, however few it takes in the file
+_FIELDS = {"v", "vol", "size", "qty", "quantity", "shares", "amount", "price", "close", "last"}
 _PANDAS_INDEX = "__index_level_0__"
 
 
@@ -23,11 +24,53 @@ def is_frame(value: Any) -> bool:
     if hasattr(type(value), "collect_schema"):  # polars, whose lazy frames warn of `columns`
         return True
     exports_arrow = hasattr(value, "__arrow_c_stream__") and hasattr(value, "columns")
-    return isinstance(value, pd.DataFrame) or exports_arrow
+    return isinstance(value, pd.DataFrame) or exports_arrow or is_stamped_series(value)
+
+
+def is_stamped_series(value: Any) -> bool:
+    return isinstance(value, pd.Series) and any(_is_time(x) for x in _levels(value.index))
+
+
+def is_wide(frame: Any) -> bool:
+    """Whether it has an index of times, and columns of numbers that no field's name names."""
+    if not isinstance(frame, pd.DataFrame) or frame.columns.nlevels > 1 or not frame.shape[1]:
+        return False
+    are_numbers = all(dtype.kind in "iuf" for dtype in set(frame.dtypes))
+    return _is_time(frame.index) and are_numbers and not any(map(_is_field, frame.columns))
+
+
+def as_long(frame: Any) -> Any:
+    """A Series or a wide frame, as a row for each symbol and time. Others are left as they are."""
+    if isinstance(frame, pd.Series):
+        long = frame.rename("volume").to_frame()
+        is_symbol = isinstance(frame.name, str) and not _is_field(frame.name)
+        return long.assign(symbol=frame.name) if is_symbol and frame.index.nlevels == 1 else long
+    if not is_wide(frame):
+        return frame
+    volumes = frame.to_numpy(float, na_value=np.nan)
+    column, row = np.nonzero(~np.isnan(volumes.T))
+    symbols = pd.Series(frame.columns.astype(str), dtype="string").array[column]
+    return pd.DataFrame({"symbol": symbols, "volume": volumes[row, column]}, frame.index[row])
+
+
+def _levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(level) for level in range(index.nlevels)]
+
+
+def _is_time(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex)
+
+
+def _is_field(label: Any) -> bool:
+    """Whether it names a bar's field. In capitals it is a ticker, as V is Visa's."""
+    name = plain_name(str(label))
+    return "volume" in name or (name in _FIELDS and not str(label).isupper())
 
 
 def read_frame(frame: Any, name: str) -> Table:
     """Wrap a frame without changing it. A pandas index counts as columns."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("size" if frame.name is None else frame.name)
     if isinstance(frame, pd.DataFrame):
         columns = _pandas_columns(frame)
         header = tuple(label for label, _ in columns)

@@ -1,0 +1,65 @@
+"""Where the arrays live. Devices share out the rows, and each holds all the rest."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jhpp._bursty.kernels.target import Density
+from jhpp._inference.devices import Devices
+from jhpp._inference.precision import in_32_bits
+from jhpp._inference.problem import on_device
+from jhpp._jaxext.shards import AXIS
+from jhpp._utils.process_group import ProcessGroup
+
+Arrays = TypeVar("Arrays")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The devices of a fit, and their processes. Each process must give the same arrays."""
+
+    devices: Devices
+    world: ProcessGroup
+    has_64_bits: bool = True
+
+    @property
+    def is_split(self) -> bool:
+        return len(self.devices) > 1
+
+    @property
+    def jit_options(self) -> dict[str, Any]:
+        """With these, every device gets all of a compiled function's results."""
+        return (
+            {"out_shardings": NamedSharding(self._mesh, PartitionSpec())} if self.is_split else {}
+        )
+
+    def copied(self, arrays: Arrays) -> Arrays:
+        return self._laid_out(arrays, PartitionSpec())
+
+    def split(self, density: Density) -> Density:
+        rows = self._laid_out(density.rows, PartitionSpec(None, None, AXIS))
+        return replace(self.copied(replace(density, rows=None)), rows=rows)  # type: ignore[arg-type]
+
+    def agreed(self, arrays: Arrays) -> Arrays:
+        """The first process's arrays, as another kind of processor may round them differently."""
+        return jax.tree.map(lambda x: self.world.gather(x)[0], arrays)
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(self.devices), (AXIS,))
+
+    def _laid_out(self, arrays: Arrays, spec: PartitionSpec) -> Arrays:
+        arrays = arrays if self.has_64_bits else in_32_bits(arrays)
+        if not self.is_split:
+            return on_device(arrays, next(iter(self.devices), None))
+
+        def place(array: Any) -> jax.Array:
+            whole, sharding = np.asarray(array), NamedSharding(self._mesh, spec)
+            return jax.make_array_from_callback(whole.shape, sharding, whole.__getitem__)
+
+        with jax.enable_x64(True):
+            return jax.tree.map(place, arrays)

@@ -1,0 +1,128 @@
+"""Today's bars so far, with their stamps, from a Series or a frame."""
+
+import datetime
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jhpp._data.events import Events
+from jhpp._data.session import DAY, REGULAR_HOURS, parse_clock
+from jhpp._readers import running_totals
+from jhpp._readers.column_mapping import header_hints
+from jhpp._readers.formats.frames import as_long, is_frame, is_wide
+from jhpp._readers.formats.sources import Sources
+from jhpp._readers.grouping import gather
+from jhpp._readers.options import check_options
+from jhpp._readers.parsers.names import UNNAMED
+from jhpp._utils.errors import InputError
+
+_FORMAT = ("columns", "date_order", "decimal", "encoding", "stamp_timezone")
+
+
+class Feed(NamedTuple):
+    """A row for each bar, in any order.
+
+    Attributes:
+        symbols: The distinct ones. A feed that names none has the one symbol None.
+        which: Each row's index into them.
+        stamps: Nanoseconds on the exchange's clock, since 1970 if `has_dates`, or else midnight.
+    """
+
+    symbols: list[Any]
+    which: Int[np.ndarray, " rows"]
+    stamps: Int[np.ndarray, " rows"]
+    volume: Float[np.ndarray, " rows"]
+    has_dates: bool = True
+
+
+def read_feed(source: Any, events: Events) -> Feed | None:
+    """The rows of `so_far`, or None if it has no stamps."""
+    if isinstance(source, pd.Series) and source.index.nlevels == 1:
+        return _of_columns(source.to_frame(), [None], events.timezone)
+    if isinstance(source, pd.DataFrame):
+        if is_wide(source) or _is_clock(source.index):
+            return _of_columns(source, source.columns.tolist(), events.timezone)
+        if _is_by_bin(source, events):
+            return None
+    is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and "." in source)
+    if is_path or is_frame(source):
+        return _of_rows(as_long(source), events)
+    return None
+
+
+def _is_by_bin(frame: pd.DataFrame, events: Events) -> bool:
+    """Whether it is only a column of numbers for each stock, with a row for each bin."""
+    are_numbers = all(dtype.kind in "iuf" for dtype in set(frame.dtypes))
+    if not are_numbers or isinstance(frame.index, pd.DatetimeIndex | pd.MultiIndex):
+        return False
+    known = {name for group in set(events.groups) for name in group}
+    return frame.columns.nlevels > 1 or not known.isdisjoint(frame.columns)
+
+
+def _is_clock(index: pd.Index) -> bool:
+    return (
+        len(index) > 0
+        and all(
+            isinstance(x, datetime.time | datetime.datetime) or (isinstance(x, str) and ":" in x)
+            for x in index[:2]
+        )
+        and not isinstance(index, pd.DatetimeIndex)
+    )
+
+
+def _of_columns(frame: pd.DataFrame, symbols: list[Any], zone: str | None) -> Feed | None:
+    index, has_dates = frame.index, True
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif _is_clock(index):
+        has_dates = not (
+            isinstance(index[0], datetime.time) or len(str(index[0]).split(":")[0]) < 3
+        )
+    elif not isinstance(index, pd.DatetimeIndex):
+        return None
+    try:
+        volume = frame.to_numpy(float, na_value=np.nan)
+        index = pd.DatetimeIndex(index) if has_dates else index
+    except (TypeError, ValueError):
+        raise InputError("so_far must hold numbers, under an index of times.") from None
+    if index.hasnans or (volume < 0).any() or np.isinf(volume).any():
+        raise InputError("so_far must hold finite volumes, 0 or more, and no blank stamp.")
+    if has_dates:
+        local = index.tz_convert(zone) if index.tz and zone else index
+        stamps = local.tz_localize(None).as_unit("ns").asi8
+    else:
+        stamps = np.array([parse_clock(clock, "so_far") for clock in index], np.int64)
+    row, column = np.nonzero(~np.isnan(volume))
+    return Feed(symbols, column, stamps[row], volume[row, column], has_dates)
+
+
+def _of_rows(source: Any, events: Events) -> Feed:
+    """As `read_bars` reads them, with the options that the fit's own bars were read with."""
+    before = events.read_with if events.read_with.get("reader") == "bars" else {}
+    options = check_options(
+        "bars",
+        session=events.session or REGULAR_HOURS,
+        timezone=events.timezone or "America/New_York",
+        calendar=None,
+        lot=1,
+        seed=0,
+        cumulative=before.get("cumulative", False),
+        **{name: before.get(name) for name in _FORMAT},
+    )
+    sources = Sources(header_hints(options.overrides, "bars"), options.encoding)
+    rows = gather(sources.tables(source), options)
+    if options.cumulative:
+        running_totals.take_differences(rows, options)
+    names = {day.name[-1]: 0 for day in rows.days}
+    number = {name: at for at, name in enumerate(names)}
+    counts = np.array([len(day.clocks) for day in rows.days], int)
+    which, days = (
+        np.repeat(np.array(x, int), counts)
+        for x in ([number[day.name[-1]] for day in rows.days], [day.day for day in rows.days])
+    )
+    clocks = np.concatenate([np.zeros(0, int), *(day.clocks for day in rows.days)])
+    volume = np.concatenate([np.zeros(0), *(day.sizes for day in rows.days)])
+    return Feed([None if x == UNNAMED else x for x in names], which, days * DAY + clocks, volume)
