@@ -1,6 +1,7 @@
 """The bursty model in float32 beside float64: its rounding, and the gap between their curves."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 from common import DATA_HELP, load, read_market
@@ -14,11 +15,9 @@ from jhpp._data.local_data import LocalData
 
 def rounding_of(fit: jhpp.Fit) -> float:
     run = fit._result.run
-    inputs, mode = (
-        BurstyModel(LocalData.of(fit.events), None, run.settings, ()).inputs,
-        run.posterior.mode,
-    )
-    return rounding_error(mode, inputs.rough, inputs.whitening(mode), None)
+    model, mode = BurstyModel(LocalData.of(fit.events), None, run.settings, ()), run.posterior.mode
+    placement = replace(model.placement, has_64_bits=False)
+    return rounding_error(mode, model.inputs.rough, model.inputs.whitening(mode), placement)
 
 
 if __name__ == "__main__":

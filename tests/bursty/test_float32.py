@@ -11,6 +11,7 @@ from support import assert_same_draws
 import jhpp
 from jhpp._bursty.fitting import problem
 from jhpp._bursty.setup import mode
+from jhpp._bursty.setup.guesses import first_guess
 from jhpp._inference import fit_mcmc
 from jhpp._inference.chain import Chain
 
@@ -33,7 +34,7 @@ def programs(model, monkeypatch):
     monkeypatch.setattr(problem, "tuned_jit", lower_instead)
     with pytest.raises(Lowered) as search:
         model.start()
-    guess = mode._first_guess(model.cells, model.tree.parents[-1], model.inputs.density)
+    guess = first_guess(model.cells, model.tree.parents[-1], model.inputs.density).expansion
     found = mode.Mode(guess, np.zeros(0), 0.0)
     found = found._replace(position=np.zeros(model.inputs.whitening(found).size))
     monkeypatch.setattr("jhpp._bursty.fitting.model.find_mode", lambda *_: found)
