@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import distributions as dist
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_median
 
 from jhpp._bursty.model import days, prior
 from jhpp._bursty.model.cells import Cells
@@ -36,13 +36,14 @@ def model(cells: Cells) -> None:
         logits[0] + prior.Scatter.of(scatter[0]).trend * lean * surplus,
         logits[1] - logits[0] + days.trade_logits(left[0], right[0]),
     ]
-    for channel, p in enumerate(map(jax.nn.sigmoid, means)):
+    for channel, logit in enumerate(means):
+        p, q = jax.nn.sigmoid(logit), jax.nn.sigmoid(-logit)
         own = prior.Scatter.of(scatter[channel])
         by_amount, by_size = days.covariates(channel, whole, splits.width, typical, False)
         logs = own.by_depth[splits.depth] + own.by_amount * by_amount + own.by_size * by_size
         logs += own.at_open * splits.at_open + own.at_close * splits.at_close
         parts = [
-            dist.BetaBinomial(c * p, c * (1 - p), whole[channel])
+            dist.BetaBinomial(c * p, c * q, whole[channel])
             for c in (jnp.exp(logs), jnp.exp(logs - own.log_widening))
         ]
         weights = dist.Categorical(logits=jnp.array([0, own.wide_logit]))
@@ -52,6 +53,6 @@ def model(cells: Cells) -> None:
 
 
 def nuts(cells: Cells, warmup: int, draws: int) -> MCMC:
-    """One chain with NumPyro's defaults, not yet run."""
-    kernel = NUTS(lambda: model(cells))
+    """One chain with NumPyro's defaults, from the prior's median, not yet run."""
+    kernel = NUTS(lambda: model(cells), init_strategy=init_to_median)
     return MCMC(kernel, num_warmup=warmup, num_samples=draws, progress_bar=False)

@@ -1,5 +1,6 @@
 """A fit's folder: reading it, and writing it so that a kill or a second run does it no harm."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -47,7 +48,7 @@ def locked(folder: Path, world: ProcessGroup) -> Iterator[None]:
     """Wait until no other command is changing the fit. The system lets go of it after a kill."""
     lock = FileLock(part_of(folder / LOCK, world.rank))
     for rank in range(world.size):  # In one order, so that two runs cannot wait for each other.
-        if rank == world.rank:
+        if rank == world.rank and os.access(folder, os.W_OK | os.X_OK):  # Or saving will say why.
             try:
                 lock.acquire(blocking=False)
             except Timeout:

@@ -27,13 +27,13 @@ from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
-_TOLERANCE, _TYPICAL_TOLERANCE = 0.05, 0.005
+_TOLERANCE, _TYPICAL_TOLERANCE = 0.01, 0.005
 """A round ends once no slope is as large as the first, or once their root mean square is under the
 second and the mode `is_found`. The unit is about a posterior deviation."""
 _FOUND = 0.3
 _STEPS_WHEN_FAR = 10
 """A round that has gone far is cut short, as the next one's coordinates will suit it better."""
-_SETTLED, _FURTHEST = 0.04, 2.0
+_SETTLED, _FURTHEST = 0.03, 2.0
 """The search ends once a round's moves have a smaller root mean square, and a smaller maximum."""
 _NEAR, _CAREFUL_ROUNDS = 0.25, 3
 """A skewed posterior keeps its mode off the origin, so after those rounds this is near enough."""
@@ -214,7 +214,7 @@ def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Poin
     point, step = objective.at(position), None
     memory = init(jax.device_put(position))
     for count in range(_STEPS_A_ROUND):
-        is_flat = np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
+        is_flat = count >= _STEPS_WHEN_FAR and np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
         if np.abs(point.slope).max() < (_FOUND if is_flat else _TOLERANCE):
             break
         if count >= _STEPS_WHEN_FAR and not _is_near(position, _NEAR):
