@@ -99,7 +99,7 @@ def rivals(name: str, events: jhpp.Events) -> None:
     """Our rate has all of its costs in it. The rivals' runs are too short to repay their own."""
     ours = in_new_process(timed_fit, events, model="bursty")
     rate = least_ess(ours.curves) / ours.cpu_seconds
-    whole, sampling, curves = in_new_process(timed_nuts, events, 300, 300)
+    whole, sampling, curves = in_new_process(timed_nuts, events, 200, 200)
     shift = np.abs(curves.mean((0, 1)) - ours.curves.mean((0, 1))) / ours.curves.std((0, 1))
     ess = least_ess(curves)
     print(
@@ -108,7 +108,7 @@ def rivals(name: str, events: jhpp.Events) -> None:
         f"its warm-up. Its means are within {shift.max():.2f} deviations of ours.",
         flush=True,
     )
-    paper = in_new_process(timed_fit, events, chains=2, warmup=100, draws=100)
+    paper = in_new_process(timed_fit, events, chains=2, warmup=50, draws=50)
     rhat, ess = worst(paper.curves)
     print(
         f"{name}: the paper's model has R-hat {rhat:.2f} and {ess:.0f} effective draws in "
