@@ -36,14 +36,14 @@ def _of_a_break(history: History, found: Break) -> Note:
     how = {
         "stated": "as a tag states",
         "price": "and the price moved inversely, as in a split",
-        "volume": "and has stayed there, as after a split",
+        "volume": "and stayed there for longer than news usually lasts",
     }[found.cause]
     text = (
         f"{name}: a break in the history. Volume went to {factor:.3g} times its level "
         f"{_when(history, found.row)}, {how}. The earlier days are rescaled to match."
     )
     is_noticed = found.cause != "stated"
-    fix = " To state a split's ratio, tag that date with such as 'split 4:1'." * is_noticed
+    fix = " If it was a split, tag that date with its ratio, such as 'split 4:1'." * is_noticed
     return Note(
         found.stock, text + fix, is_noticed and found.row >= len(history.layout) - _RECENT_DAYS
     )
