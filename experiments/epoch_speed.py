@@ -14,6 +14,7 @@ from common import load, seconds, use_cores
 import jhpp
 from jhpp._inference.chain import Chain
 from jhpp._inference.run_state import Settings
+from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
 from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.kernels.gibbs import assignments, logits, statistics, sticks, weights
 from jhpp._poisson.kernels.gibbs.components import draw_components
@@ -50,7 +51,7 @@ def profile(chain: Chain) -> dict[str, float]:
     precise = state.is_precise
 
     def step(name, function, *arguments):
-        call = partial(jax.jit(function), *arguments)
+        call = partial(tuned_jit(function, LONG_RUN).jitted, *arguments)
         result = jax.block_until_ready(call())
         runs = [seconds(lambda: jax.block_until_ready(call())) for _ in range(TURNS)]
         times[name] = times.get(name, 0) + np.median(runs)
