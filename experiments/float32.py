@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
-from common import DATA_HELP, load, read_market
+from common import DATA_HELP, load
 from measure import cell, largest_gap, shares
 
 import jhpp
@@ -23,13 +23,8 @@ def rounding_of(fit: jhpp.Fit) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="+", help=DATA_HELP)
-    parser.add_argument("--sectors", help="fit the files together, and give only the rounding")
-    given = parser.parse_args()
     options = {"model": "bursty", "progress": False}
-    if given.sectors:
-        market = read_market(given.data, given.sectors)
-        print(f"{rounding_of(jhpp.fit(market, method='mode', precision='float32', **options)):.2g}")
-    for name, events in map(load, [] if given.sectors else given.data):
+    for name, events in map(load, parser.parse_args().data):
         fits = [jhpp.fit(events, precision=x, **options) for x in ("float32", "float64")]
         one, other = (np.dstack([shares(x, "trades"), shares(x, "volume")]) for x in fits)
         found = cell(one), cell(other), f"{largest_gap(one, other):.1f}"
