@@ -46,8 +46,9 @@ def test_wide_frames_and_series_are_read():
     assert volumes(jhpp.read_bars(wide)) == volumes(EVENTS)
     assert volumes(jhpp.read_bars(wide["V"])) == volumes(EVENTS.select(symbols="V"))
     assert volumes(jhpp.read_bars([wide["V"], wide["AAA"]])) == volumes(EVENTS)
-    one = jhpp.read_bars(wide["V"].to_frame("VOLUME").assign(CLOSE=3.0))
-    assert list(volumes(one).values()) == list(volumes(EVENTS.select(symbols="V")).values())
+    for name in ("VOLUME", "VOL"):
+        one = jhpp.read_bars(wide["V"].to_frame(name).assign(CLOSE=3.0))
+        assert list(volumes(one).values()) == list(volumes(EVENTS.select(symbols="V")).values())
 
 
 def test_selecting_and_joining():

@@ -36,12 +36,15 @@ def is_wide(frame: Any) -> bool:
     if not isinstance(frame, pd.DataFrame) or frame.columns.nlevels > 1 or not frame.shape[1]:
         return False
     are_numbers = all(dtype.kind in "iuf" for dtype in set(frame.dtypes))
-    return _is_time(frame.index) and are_numbers and not any(map(_is_field, frame.columns))
+    if not (_is_time(frame.index) and are_numbers) or any(map(_is_field, frame.columns)):
+        return False
+    names = {plain_name(str(label)) for label in frame.columns}
+    return not ("close" in names and names & {"vol", "high"})  # Fields, though in capitals.
 
 
 def as_long(frame: Any) -> Any:
     """A Series or a wide frame, as a row for each symbol and time. Others are left as they are."""
-    if isinstance(frame, pd.Series):
+    if is_stamped_series(frame):
         long = frame.rename("volume").to_frame()
         is_symbol = isinstance(frame.name, str) and not _is_field(frame.name)
         return long.assign(symbol=frame.name) if is_symbol and frame.index.nlevels == 1 else long
