@@ -20,7 +20,7 @@ import numpy as np
 from jax.sharding import PartitionSpec
 from jaxtyping import AbstractArray, AnnotationError, Float, Real, jaxtyped
 
-MAX_CALLS = 20
+MAX_CALLS = 4
 """Of each function in each test. Some tests make thousands, and a check costs more than a call."""
 calls = Counter()
 

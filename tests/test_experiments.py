@@ -47,6 +47,7 @@ def test_a_name_that_has_gone_is_noticed():
 @pytest.mark.filterwarnings("default")  # This undoes the filters that a script sets.
 def test_it_imports(script, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
+    monkeypatch.delitem(sys.modules, script.stem, raising=False)  # A test's helper may share it.
     try:
         module = importlib.import_module(script.stem)
     except ModuleNotFoundError as error:

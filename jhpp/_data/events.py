@@ -105,6 +105,10 @@ class Events:
         day_times = arrays.one_a_day(times, "times")
         if not day_times:
             raise InputError("times has no days. Give one array of times for each day.")
+        if not isinstance(read_with, Mapping | None):
+            raise InputError(
+                f"read_with must map a reader's arguments to values, not {read_with!r}."
+            )
         count = len(day_times)
         day_dates = [
             arrays.as_date(x, d) for d, x in enumerate(arrays.optional(dates, "dates", count))

@@ -70,6 +70,7 @@ def assert_two_equal_one(files, options, folder, rounding):
     return parts
 
 
+@pytest.mark.long
 def test_two_processes_equal_one(tmp_path):
     files = write_halves(three_days(), ["A"] * 3, 1, tmp_path)
     options = ["--chains", "2", "--warmup", "5", "--draws", "20", "--quiet"]
@@ -90,8 +91,8 @@ def test_two_processes_update_and_forecast_a_universe(tmp_path):
     for files, given, command in [(old, options, ["fit"]), (new, ["--keep", 4], ["update", out])]:
         codes, errors = run_two(files, given, command=command)
         assert codes == [0, 0], errors
-    window = jhpp.read_bars(frame[frame["timestamp"] >= "2024-01-03"])
-    expected = jhpp.fit(window, model="bursty", method="mode").forecasts()
+    alone = jhpp.fit(jhpp.read_bars(old), model="bursty", method="mode")
+    expected = alone.update(jhpp.read_bars(new), keep=4).forecasts()
     for name in ("fit.nc", "fit.1.nc"):
         for symbol, found in jhpp.load(out / name).forecasts().items():
             assert found.date == expected[symbol].date

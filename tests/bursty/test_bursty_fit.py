@@ -182,6 +182,7 @@ def test_an_interrupted_fit_carries_on_from_its_checkpoint(monkeypatch, tmp_path
         bursty_fit(trades(), method="mode", checkpoint=path)
 
 
+@pytest.mark.long
 def test_an_update_agrees_with_a_fresh_fit(market_fit):
     is_new = np.arange(18) % 6 == 5
     old = bursty_fit(market_fit.events.select(~is_new), chains=4, draws=None)
@@ -191,6 +192,7 @@ def test_an_update_agrees_with_a_fresh_fit(market_fit):
     assert (np.abs(one.mean((0, 1)) - other.mean((0, 1))) < 0.15 * other.std((0, 1))).all()
 
 
+@pytest.mark.long
 def test_three_devices_agree_with_one():
     one, three = (bursty_fit(trades(), warmup=0, draws=6, devices=n) for n in (1, 3))
     for name in ("log_curves", "log_likelihood"):

@@ -122,6 +122,7 @@ def test_the_second_test_corrects_a_wrong_float32_density():
     assert_holds(against_brute_force(with_wrong_float32_density))
 
 
+@pytest.mark.long
 def test_without_the_second_test_a_wrong_float32_density_shows():
     def spoil(problem):
         return replace(with_wrong_float32_density(problem), sampler=WithoutSecondTest())

@@ -33,7 +33,9 @@ def line(ax, label):
     return next(line for line in ax.lines if line.get_label() == label).get_data()
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize(
+    "name", [x for x in plots.__all__ if x != "gain"]
+)  # That is of a backtest.
 def test_each_draws_on_the_axes_given_and_the_symbol_stays_text(stock_fit, name):
     ax = new_axes()
     assert FIGURES[name](stock_fit, ax=ax) is ax

@@ -65,6 +65,7 @@ def test_a_corrected_day_needs_replace(out, capsys):
     assert days[("tech", "BBB"), DATES[9]].volume[22] == 7
 
 
+@pytest.mark.long
 def test_listings_and_delistings(out, capsys):
     assert update(out, bars(DATES[10:11], ["AAA", "BBB", "NEW"]), "--keep", 10) == 0
     assert "no sector" in capsys.readouterr().err

@@ -34,6 +34,7 @@ def test_a_component_step_that_is_too_long(tmp_path):
     assert max(diverging[0, :40].mean(), diverging[1].mean()) < 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sampler", ["accelerated"], indirect=True)
 def test_a_marginal_hmc_step_that_is_too_long(sampler, monkeypatch):
     """Most epochs of this toy have no active dish, and their empty move is accepted."""

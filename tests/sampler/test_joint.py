@@ -61,7 +61,7 @@ def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR):
 
 @pytest.mark.parametrize(
     ("sampler", "step"),
-    [KERNELS[0], *(pytest.param(*x, marks=pytest.mark.long) for x in KERNELS[1:])],
+    [KERNELS[1], *(pytest.param(*x, marks=pytest.mark.long) for x in KERNELS[::2])],
 )
 def test_geweke(sampler, step):
     assert_holds(partial(geweke_scores, sampler, step, FLAT, 3000))

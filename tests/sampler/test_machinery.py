@@ -13,6 +13,7 @@ from support import (
     assert_holds,
     assert_same_draws,
     one_chain,
+    quick_for,
     three_days,
     z_score,
 )
@@ -75,6 +76,7 @@ def test_garbage_in_masked_slots_changes_nothing(sampler):
     assert_same_draws(clean.run_to(stop).take_batch(), dirty.take_batch())
 
 
+@quick_for("accelerated", "collapsed")
 def test_the_chunk_length_changes_nothing(sampler):
     step = "slice" if sampler == "accelerated" else "hmc"
     options = {"sampler": sampler, "component_step": step, "warmup": 10, "thin": 3}
