@@ -154,7 +154,10 @@ def _encoding(array: xr.DataArray, packed: bool) -> dict[str, Any]:
     if not (array.ndim and array.size and array.dtype.kind in "if"):
         return {}
     packing = {"zlib": True, "complevel": 1, "shuffle": True}
-    return {"fletcher32": True} | (packing if packed and array.size > 4096 else {})
+    is_noise = array.dims[:2] == ("chain", "draw") and array.dims[2:3] == (
+        "channel",
+    )  # Packs badly.
+    return {"fletcher32": True} | (packing if packed and array.size > 4096 and not is_noise else {})
 
 
 def _check_version(version: Any, source: Path) -> None:

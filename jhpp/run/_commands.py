@@ -14,6 +14,7 @@ from jhpp._forecast.evaluation import checkpoint
 from jhpp._reports import report as reports
 from jhpp._utils.file_formats import table_separator
 from jhpp._utils.files import as_target
+from jhpp._utils.process_group import ProcessGroup
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart
 from jhpp.run._folder import NotConverged, fit_file, locked, make_folder, write_fit
@@ -45,8 +46,7 @@ def fit(arguments: Namespace) -> None:
         make_folder(arguments.out)
         if "checkpoint" in arguments:
             make_folder(arguments.checkpoint.parent, "--checkpoint")
-    if world.size > 1 or getattr(arguments, "devices", 1) > 1:
-        keep_compilations()
+    _keep_split_kernels(arguments, world)
     fitted = jhpp.fit(events, prior, **_given(arguments, *_FITTING, *_RUNNING))
     is_bursty = result_of(fitted).run.settings.model == "bursty"
     with locked(arguments.out, world):
@@ -66,7 +66,7 @@ def update(arguments: Namespace) -> None:
     with world.fail_together():
         fit_file(folder, world)
         make_folder(folder, "DIR")
-    keep_compilations()
+    _keep_split_kernels(arguments, world)
     with locked(folder, world):
         with world.fail_together():
             old = jhpp.load(fit_file(folder, world))
@@ -157,6 +157,12 @@ def paper(arguments: Namespace) -> None:
     make_folder(arguments.out)
     keep_compilations()
     run_protocol(stocks, arguments, options)
+
+
+def _keep_split_kernels(arguments: Namespace, world: ProcessGroup) -> None:
+    """A fit on one device keeps its own kernels, which load sooner than JAX's cache's."""
+    if world.size > 1 or getattr(arguments, "devices", 1) > 1:
+        keep_compilations()
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:

@@ -42,10 +42,14 @@ def write_curves(fit: Fit, path: Path) -> None:
         session, nodes = Session.parse(hours or REGULAR_HOURS), list(run)
         clocks = np.unique(session.bins(5 * MINUTE))
         times = session.to_times(clocks)
+        forms = [
+            f"{clock_text(x)},{t:.6f}{',%.6f' * 6}\n" for x, t in zip(clocks, times, strict=True)
+        ]
         for node, rows in zip(nodes, _summaries(posterior, nodes, times), strict=True):
             name, day = inert(label(names[node][0])), names[node][1]
-            for clock, t, row in zip(clocks, times.tolist(), rows.tolist(), strict=True):
-                writer.writerow([name, day, clock_text(clock), *(f"{x:.6f}" for x in (t, *row))])
+            csv.writer(lead := io.StringIO(), lineterminator="").writerow([name, day, ""])
+            start = lead.getvalue()
+            text.writelines(start + x % tuple(y) for x, y in zip(forms, rows.tolist(), strict=True))
     write_whole(path, text.getvalue().encode())
 
 

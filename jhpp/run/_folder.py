@@ -14,6 +14,7 @@ from jhpp._api.fit import forecasters_of
 from jhpp._utils.files import part_of
 from jhpp._utils.interrupts import Interrupts
 from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
+from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import write_curves
 
 LOCK = ".fit.lock"
@@ -71,6 +72,7 @@ def write_fit(
     written = [part_of(folder / "fit.nc", world.rank)]
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
         try:
+            keep_compilations()
             for width in widths if world.rank == 0 else ():
                 with suppress(jhpp.InputError):
                     forecasters_of(fitted).learnt(width)

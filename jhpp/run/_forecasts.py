@@ -31,7 +31,9 @@ _OF_THE_ORDER = ("start", "end", "cap", "auction_cap")
 
 
 def write_forecasts(fit: jhpp.Fit, arguments: Namespace, table: Path) -> None:
-    """Write every stock's forecast and schedule in a table, and print and draw the first few.
+    """Write every stock's forecast and schedule in a table, and print the first few.
+
+    Without a file of orders, those are drawn too.
 
     Raises:
         InputError: Some orders cannot be done. The others have been written.
@@ -62,7 +64,7 @@ def write_forecasts(fit: jhpp.Fit, arguments: Namespace, table: Path) -> None:
         print("The order keeps out of the auctions. --auctions gives them their share.")
     if odd := fit.events.left_out.get(REASONS["drop"]):
         print(f"The volumes lack {odd:,} odd lots. Fit with --odd-lots round to count them.")
-    if shown:
+    if shown and "orders" not in given:
         written.append(table.with_name(f"{table.name.split('.')[0]}.png"))
         drawings = (partial(jhpp.plots.fan, forecasts[x], order=done[x]) for x in shown)
         write_whole(written[1], as_png(*drawings))
