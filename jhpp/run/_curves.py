@@ -47,8 +47,8 @@ def write_curves(fit: Fit, path: Path) -> None:
         ]
         for node, rows in zip(nodes, _summaries(posterior, nodes, times), strict=True):
             name, day = inert(label(names[node][0])), names[node][1]
-            csv.writer(lead := io.StringIO(), lineterminator="").writerow([name, day, ""])
-            start = lead.getvalue()
+            csv.writer(lead := io.StringIO(), lineterminator="\n").writerow([name, day, ""])
+            start = lead.getvalue()[:-1]
             text.writelines(start + x % tuple(y) for x, y in zip(forms, rows.tolist(), strict=True))
     write_whole(path, text.getvalue().encode())
 
