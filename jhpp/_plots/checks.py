@@ -85,6 +85,7 @@ def intervals(checks: Checks, *, ax: Axes | None = None) -> Axes:
         ax.errorbar(own.share, row, xerr=2 * own.error, fmt="o", color=colour)
     ax.set_yticks(range(len(shown)), [check.name for check in shown], fontsize="small")
     ax.set(ylim=(len(shown) - 0.5, -0.5), xlim=(min(ax.get_xlim()[0], 0.8), 1.005))
+    ax.locator_params("x", steps=[1, 2, 5, 10])
     ax.xaxis.set_major_formatter("{x:.0%}")
     axes.titled(ax, found.posterior.tree.paths[0], "held by 90% intervals")
     return ax
