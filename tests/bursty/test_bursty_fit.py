@@ -220,6 +220,14 @@ def test_days_with_next_to_nothing_to_learn_from(times):
     assert np.diff(done) > 0.95 if len(times) > 1 else 0.02 < np.diff(done) < 0.15
 
 
+def test_bars_too_small_for_float32():
+    days = volumes()
+    days[3, 6:12] *= 1e-45
+    fit = bursty_fit(bars_of(days))
+    assert np.isfinite(fit.to_arviz().log_likelihood["volume"]).all()
+    assert 0.005 < fit.curve([0.5]).std(1).min() < 0.1
+
+
 def test_the_mode_is_named_as_an_approximation_wherever_it_is_shown(monkeypatch):
     fit = bursty_fit(trades(), method="mode")
     shown = str(fit), fit._repr_html_(), fit.to_arviz().posterior.attrs["approximation"]

@@ -68,9 +68,9 @@ def _argument(x: Values, shift: float) -> _Argument:
 
 def _log_near_one(ratio: Values, excess: Values) -> Values:
     """log ratio, given also ratio − 1, which is the more accurate near 1."""
-    near = 0.1 if ratio.dtype == jnp.float32 else 0.005
+    near, least = (0.1, 1e-35) if ratio.dtype == jnp.float32 else (0.005, 1e-300)
     series = excess * polynomial([(-1) ** k / (k + 1) for k in range(7)], excess)
-    return jnp.where(jnp.abs(excess) < near, series, simd_log(jnp.maximum(ratio, 1e-35)))
+    return jnp.where(jnp.abs(excess) < near, series, simd_log(jnp.maximum(ratio, least)))
 
 
 @jax.custom_jvp

@@ -148,7 +148,7 @@ def _by_row(tiles: _TileParameters, rows: Rows, is_binned: bool) -> _RowParamete
     logit = tiles.logit + own.trend * rows.lean * (1 - _clip(shortfall, 0, MAX_SHORTFALL))
     narrow, others = tiles.narrow + own.by_amount * rows.by_amount, None
     if is_binned:
-        others = 1 / (jnp.exp(-own.log_trades) / rows.whole + jnp.exp(-own.log_max_trades))
+        others = rows.whole / (jnp.exp(-own.log_trades) + rows.whole * jnp.exp(-own.log_max_trades))
     else:
         logit, narrow = logit + rows.offset, narrow + own.by_size * rows.by_size
     found = _RowParameters(logit, narrow, narrow - own.log_widening, own.wide_logit, others)

@@ -43,7 +43,10 @@ def refine_scatter(
         if _dot(step, slope).max() < _CLOSE**2:
             break
         step /= np.maximum(np.abs(step).max(-1, keepdims=True) / reach, 1)
-        tried = np.nan_to_num(slope_of_posterior(scatter + step))
+        tried = slope_of_posterior(scatter + step)
+        tried = np.where(
+            np.isfinite(tried).all(-1, keepdims=True), tried, -slope
+        )  # A step too far.
         covariance = _bfgs_update(covariance, step, slope - tried)
         rises = _dot(slope + tried, step) > 0
         scatter, slope = np.where(rises, scatter + step, scatter), np.where(rises, tried, slope)
@@ -54,6 +57,7 @@ def refine_scatter(
     axes = vectors * np.sqrt(values.clip(min=1e-12))[..., None, :]
     moved = (scatter + _DIFFERENCE * axis for axis in np.moveaxis(axes, -1, 0))
     hessian = axes.mT @ np.stack([slope - slope_of_posterior(x) for x in moved], -1) / _DIFFERENCE
+    hessian = np.where(np.isfinite(hessian), hessian, np.eye(len(prior)))
     inverse = np.linalg.inv(axes)
     precision = inverse.mT @ _at_least((hessian + hessian.mT) / 2, _LEAST_CURVATURE) @ inverse
     return scatter, _at_least(precision - prior, 0)
