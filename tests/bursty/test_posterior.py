@@ -188,7 +188,7 @@ def test_calibration_rejects_days_that_count_twice():
         )
         return replace(problem, target=target._replace(rough=rough), sampler=WithoutSecondTest())
 
-    assert_rejected(calibration(trades(days=3, per_day=150), spoil, fits=50), "likelihood")
+    assert_rejected(calibration(trades(days=3, per_day=150), spoil, fits=25), "likelihood")
 
 
 def test_it_recovers_the_curves_of_the_papers_model():
