@@ -151,10 +151,12 @@ def calibration(template, spoil=lambda problem: problem, fits=200, **changes):
     def trial(seed, scale):
         rng, ranks, usual = RNG(seed), [], model_of(template)
         for own in range(fits * scale):
-            truth = draw_prior(rng, usual, 1)
-            model = model_of(
-                simulated(rng, usual, truth), chains=1, seed=1000 * seed + own, **changes
-            )
+            while True:  # Choosing by the data alone leaves the ranks uniform.
+                truth = draw_prior(rng, usual, 1)
+                events = simulated(rng, usual, truth)
+                model = model_of(events, chains=1, seed=1000 * seed + own, **changes)
+                if model.cells.amounts[model.cells.amounts > 0].min() > 1e-8:
+                    break  # Tinier bars come with shares that round to 0 or 1 as they are drawn.
             draws, true = sample(model, 49, 10, spoil), of_parameters(model, truth)
             found = quantities(*draws[:3]) | {"likelihood": draws.log_likelihood.sum(-1)}
             true["likelihood"] = plain_log_likelihoods(model, truth).sum()
