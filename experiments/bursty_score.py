@@ -17,7 +17,7 @@ from jhpp._api.fit import posterior_of
 from jhpp._checking import coverage, residuals
 from jhpp._data.cell_grid import cell_width
 
-CLASSES, MAX_DAYS, SIMULATED = 20, 64, 8000
+CLASSES, MAX_DAYS = 20, 64
 PAPER = {"chains": 2, "warmup": 200, "draws": 100, "sampler": "collapsed"}
 """A predictive distribution settles long before the chains agree."""
 
@@ -38,11 +38,7 @@ def compare(name: str, events: jhpp.Events) -> None:
         with warnings.catch_warnings(action="ignore"):
             posterior = posterior_of(jhpp.fit(past, progress=False, **options))
         rng = np.random.default_rng(0)
-        predicted.append(
-            coverage.predict_days(
-                rng, posterior, later, days, width, max(SIMULATED // len(days), 199)
-            )
-        )
+        predicted.append(coverage.predict_days(rng, posterior, later, days, width))
     for of in kinds_of(events):
         ours, paper = np.transpose([day_scores([x[day][of] for x in predicted]) for day in days])
         gain, error = np.mean(ours - paper), np.std(ours - paper, ddof=1) / len(days) ** 0.5

@@ -80,7 +80,6 @@ def predict_days(
     events: Events,
     days: Sequence[int],
     width: int,
-    count: int = REPLICATES,
 ) -> dict[int, dict[str, Predicted]]:
     """For each of these days, which must not be empty, each kind of amount in cells of a width."""
     seen, alike = {day: day_in_cells(events, day, width) for day in days}, defaultdict(list)
@@ -89,7 +88,7 @@ def predict_days(
     found = {}
     for some in alike.values():
         edges = seen[some[0]][0]
-        drawn = posterior.predict(rng, events.select(some), edges, count)
+        drawn = posterior.predict(rng, events.select(some), edges, REPLICATES)
         for at, day in enumerate(some):
             kinds = seen[day][1].items()
             found[day] = {of: Predicted(edges, np.vstack([x, drawn[of][:, at]])) for of, x in kinds}

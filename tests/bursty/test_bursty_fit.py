@@ -36,6 +36,16 @@ def batch(fit):
     return fit._result.run.batch
 
 
+def test_a_first_length_that_only_just_passes_is_not_enough(market_fit):
+    result = market_fit._result
+    table, run = result.diagnostics.assign(r_hat=1.009, ess=1000), result.run
+    for warmup, is_enough in ((100, False), (200, True)):
+        verdict = result.model.assess(
+            table, replace(run, settings=replace(run.settings, warmup=warmup))
+        )
+        assert (verdict.converged, verdict.is_enough) == (True, is_enough)
+
+
 def test_it_stops_by_itself_and_tells_the_stocks_apart(market_fit):
     assert market_fit.converged
     assert "at most 1.01" in " ".join(str(market_fit).split())

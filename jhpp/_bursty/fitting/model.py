@@ -32,6 +32,7 @@ from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Run, Settings
 from jhpp._inference.stopping import RunLength
 from jhpp._inference.verdict import Verdict, assess_convergence
+from jhpp._posterior.diagnostics import worst
 from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
@@ -41,7 +42,8 @@ SAMPLERS = {"mcmc": HMCSampler(), "mode": NormalSampler()}
 _SAMPLERS_32 = {"mcmc": HMCSampler32(), "mode": NormalSampler32()}
 _MAX_ROUNDING = 0.1
 """Noise of this deviation in the log density alone rejects one trajectory in twenty."""
-_MAX_RHAT = 1.01
+_MAX_RHAT, _SAFE_RHAT = 1.01, 1.007
+"""A first length that ends between the two is doubled, as other times of day might not pass."""
 
 
 class BurstyModel(Model):
@@ -136,7 +138,10 @@ class BurstyModel(Model):
     @staticmethod
     def assess(table: pd.DataFrame, run: Run) -> Verdict:
         if run.settings.method == "mcmc":
-            return assess_convergence(table, run, _MAX_RHAT)
+            verdict, settings = assess_convergence(table, run, _MAX_RHAT), run.settings
+            is_first = settings.cap and settings.warmup == ADAPTING and run.epoch < settings.cap
+            is_close = is_first and worst(table).rhat > _SAFE_RHAT
+            return verdict._replace(is_enough=False) if is_close else verdict
         if run.posterior.mode.is_found:
             text = (
                 "Approximation: the mode was found, and the intervals are those of a normal "
