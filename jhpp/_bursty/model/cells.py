@@ -15,6 +15,8 @@ from jhpp._data.events import observations, session_of
 from jhpp._data.local_data import LocalData
 from jhpp._utils.errors import InputError
 
+_LEAST_SHARE = 1e-20
+"""A bar with less of its day is a rounding error, and counts as empty."""
 _MAX_AMOUNT = 1e12
 """Past this many lots in a day, float64 would round its log likelihood by over 0.001."""
 
@@ -71,6 +73,7 @@ class Cells:
                 f"A day has over {_MAX_AMOUNT:.0e} lots, which is more than the bursty model can "
                 "count. Read the events with a larger lot."
             )
+        padded[padded < _LEAST_SHARE * padded.sum(-1, keepdims=True)] = 0
         return cls(width, tuple(layouts), layout_of_day, padded, is_binned)
 
     @property
