@@ -131,6 +131,7 @@ def test_a_notebook_installs_itself_keeps_no_output_and_uses_public_names(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
     cells = [cell for cell in cells if cell["cell_type"] == "code"]
     install, *others = ("".join(cell["source"]) for cell in cells)
+    jax.default_backend()  # Now, as it looks for devices with the glob that is about to be patched.
     for plugin, extras in [
         ("libtpu", ["jax[tpu]"]),
         ("jax_cuda12_plugin", ["jax[cuda12]"]),
