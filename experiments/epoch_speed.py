@@ -66,10 +66,11 @@ def profile(chain: Chain) -> dict[str, float]:
         return logits.build_logits(logits.dish_densities(state, trades), logs, above_slice, precise)
 
     min_slices, dish = step("slices", draw_least_slices, key, state)
-    step("slices", draw_owners, key, trades, state.assignments, dish)
+    counts = np.take_along_axis(np.asarray(state.counts), np.asarray(dish)[:, None], 1)[:, 0]
+    step("slices", draw_owners, key, trades, state.assignments, dish, counts)
     wider, _ = step("new dishes", extend, key, state, hyper, min_slices)
     choices = step("logits", build_logits, wider, min_slices)
-    step("pass over trades", assignments.draw_assignments, key, trades, state.assignments, choices)
+    step("pass over trades", assignments.draw_assignments, key, trades, choices)
     state, sums, _ = step(
         "statistics", statistics.drop_empty_dishes, state, trades, state.assignments
     )

@@ -6,6 +6,7 @@ with sizes, which all take the same kernel.
 
 import json
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -276,7 +277,28 @@ def chain_from(state, events, prior, chosen, plan):
     """A chain that starts at this state."""
     model = PoissonModel(LocalData.of(events), prior, chosen, ())
     model.setup.plan = plan
-    return Chain(build_problem(model.sampler, model.setup), chosen, 0, state)
+    problem = build_problem(model.sampler, model.setup, precision=chosen.precision)
+    return Chain(problem, chosen, 0, state)
+
+
+class Lowered(Exception):
+    """Carries a kernel's text for a TPU out of the call that would have compiled it."""
+
+
+def lower_instead(function, **options):
+    """A stand-in for `tuned_jit`, whose kernel raises `Lowered`."""
+
+    def call(*arguments, **static):
+        traced = jax.jit(function, **options).trace(*arguments, **static)
+        raise Lowered(traced.lower(lowering_platforms=("tpu",)).as_text())
+
+    return call
+
+
+def has_64_bit_arrays(program):
+    """But for the unsigned counter that JAX's own generator has on every platform."""
+    arrays = re.sub(r"dense<[^>]*> : tensor<[\dx]*i64>", "", program)  # Those are attributes.
+    return bool(re.search(r"[<x][fi]64>", arrays))
 
 
 def fit_of(run):

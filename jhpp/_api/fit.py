@@ -100,8 +100,8 @@ def fit(
             on from it, on a CPU to the same draws.
         devices: How many of each process's devices to split the days over, or a list of them.
             The default is one, or all of them once `jax.distributed` has joined several processes.
-        precision: `"float64"`, or for the bursty model `"float32"`, which is that model's default
-            on a GPU or a TPU. A fit that float32 would round too coarsely stops before it samples.
+        precision: `"float64"` or `"float32"`. The default is float64 on a CPU, and float32 on a TPU
+            and, as a rule, on a GPU. A fit that float32 would round too coarsely stops and says so.
 
     Raises:
         InputError: The message names the cause and the fix.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
-from scipy import optimize
 
 from jhpp._forecast import state_space
 from jhpp._forecast.state_space import OWN, Day, FilterState, Parameters
@@ -74,12 +74,12 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
             value, gradient = _cost(steps * scaled, priors, latest)
             return float(value), steps * np.asarray(gradient)
 
-        best = optimize.minimize(
+        best = scipy.optimize.minimize(
             cost,
             np.zeros(len(steps)),
             jac=True,
             method="L-BFGS-B",
-            bounds=optimize.Bounds(-8 / steps, 8 / steps),
+            bounds=scipy.optimize.Bounds(-8 / steps, 8 / steps),
             options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-5},
         )
         return jax.device_get(_filtered(steps * best.x, priors, past)[:2])

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import sparse
 
 from jhpp._data.binning import edges_of
 from jhpp._data.session import Session
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     def is_half_day(self) -> bool:
         return self.length < _HALF_DAY
 
-    def overlap(self, cells: Edges) -> sparse.csr_array:
+    def overlap(self, cells: Edges) -> "scipy.sparse.csr_array":
         """The share of each cell of an ordinary day that each bin holds, shaped (cells, bins).
 
         A short day is an ordinary one with its middle cut out. A long one is stretched.
@@ -53,7 +53,7 @@ class Layout(NamedTuple):
         inside = ((middles < cut[0]) | (middles > cut[1])) & (widths > 1e-10)
         cell, own = (np.searchsorted(x[1:-1], middles[inside]) for x in (cells, moved))
         shares = max(self.length, 1) * widths[inside] / np.diff(cells)[cell]
-        return sparse.csr_array((shares, (cell, own)), (len(cells) - 1, self.bins))
+        return scipy.sparse.csr_array((shares, (cell, own)), (len(cells) - 1, self.bins))
 
     def summed(
         self, amounts: Float[np.ndarray, "rows cells"], cells: Edges

@@ -7,8 +7,9 @@ of the bins between. The open and the close behave unlike their neighbours, and 
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy import fft, ndimage, special
+from scipy import special
 
 ENDS = 2
 """How many coordinates are single bins."""
@@ -57,13 +58,15 @@ class Estimate(NamedTuple):
 def to_coordinates(values: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
     if values.shape[-1] <= ENDS:
         return values
-    return np.concatenate([values[..., [0, -1]], fft.dct(values[..., 1:-1], norm="ortho")], -1)
+    return np.concatenate(
+        [values[..., [0, -1]], scipy.fft.dct(values[..., 1:-1], norm="ortho")], -1
+    )
 
 
 def to_bins(coordinates: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
     if coordinates.shape[-1] <= ENDS:
         return coordinates
-    between = fft.idct(coordinates[..., ENDS:], norm="ortho")
+    between = scipy.fft.idct(coordinates[..., ENDS:], norm="ortho")
     return np.concatenate([coordinates[..., :1], between, coordinates[..., 1:ENDS]], -1)
 
 
@@ -190,5 +193,5 @@ def _sums(
 
 def _smoothed(squares: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
     """Neighbouring frequencies have about the same noise."""
-    between = ndimage.uniform_filter1d(squares[..., ENDS:], _NEIGHBOURS, -1).clip(0)
+    between = scipy.ndimage.uniform_filter1d(squares[..., ENDS:], _NEIGHBOURS, -1).clip(0)
     return np.concatenate([squares[..., :ENDS], between], -1)

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jhpp._inference.sampler import EpochInfo, Sampler
-from jhpp._jaxext.compiling import tuned_jit
+from jhpp._jaxext.compiling import SHORT_RUN, tuned_jit
 from jhpp._jaxext.loops import set_row
 
 _MAX_DRAWS = 32
@@ -70,4 +70,4 @@ def run_epochs(key: Any, state: Any, target: Any, schedule: Schedule, sampler: S
     return lax.while_loop(unfinished, step, start)
 
 
-advance = tuned_jit(run_epochs, static_argnames="sampler")
+advance = tuned_jit(run_epochs, SHORT_RUN, static_argnames="sampler")

@@ -15,6 +15,12 @@ Tuning = tuple[tuple[str, Any], ...]
 _AVX_512 = "xla_cpu_prefer_vector_width", 512
 QUICK_START: Tuning = _AVX_512, ("xla_cpu_use_fusion_emitters", False)
 """The older emitters compile in half the time, but vectorise no loop that overwrites its input."""
+SHORT_RUN: Tuning = (
+    *QUICK_START,
+    ("xla_cpu_parallel_codegen_split_count", 1),
+    ("xla_backend_optimization_level", 1),
+)
+"""For a kernel of many small loops: LLVM takes them all as one module, and optimises them less."""
 LONG_RUN: Tuning = (
     _AVX_512,
     ("xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"),
@@ -57,11 +63,12 @@ class TunedJit:
         # A GPU or a TPU would otherwise round the factors of a float32 product to 11 or 8 bits.
         with jax.default_matmul_precision("highest"):
             leaves, tree = jax.tree.flatten(arguments)
-            devices = {d for x in leaves if isinstance(x, jax.Array) for d in x.sharding.device_set}
+            shardings = {x.sharding for x in leaves if isinstance(x, jax.Array)}
+            devices = {device for sharding in shardings for device in sharding.device_set}
             settings = jax.config.values
             if len(devices) != 1 or _is_left_to_jax(settings):
                 return self.jitted(*arguments, **static)
-            types = tuple((np.shape(x), str(jax.typeof(x).dtype)) for x in leaves)
+            types = tuple((x.shape, x.dtype) for x in map(jax.typeof, leaves))
             [device], chosen = devices, repr([settings[name] for name in _SETTINGS])
             call = tree, types, tuple(static.items()), chosen, device
             if call not in self._kernels:

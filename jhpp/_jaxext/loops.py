@@ -14,7 +14,7 @@ from jaxtyping import Array, Integer, Shaped
 Carry = TypeVar("Carry")
 
 
-def fori(count: Integer[Array, ""], step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
+def fori(count: Shaped[Array, ""], step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
     """`lax.fori_loop` from 0 to `count`, with an unsigned index."""
     return lax.fori_loop(jnp.uint32(0), count.astype(jnp.uint32), step, start)
 

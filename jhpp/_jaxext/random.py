@@ -1,50 +1,53 @@
 """Random numbers that are keyed one by one, so that the shape of an array changes none of them.
 
 A key is a 64-bit word, and `fold_in` is the SplitMix64 generator read at any position. Keying every
-element with `jax.random.fold_in` would do the same at several times the cost.
+element with `jax.random.fold_in` would do the same at several times the cost. The keys are
+the same with and without JAX's 64-bit types, so the variates differ only by rounding.
 """
 
 import hashlib
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.random import define_prng_impl
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Shaped, UInt32, UInt64
+from jaxtyping import Array, ArrayLike, Bool, Float, Integer, PRNGKeyArray, Shaped, UInt32, UInt64
 
 from jhpp._jaxext.special import cos_pi, log
+from jhpp._jaxext.words import Pairs, as_words, constant, halves, joined
 
-Key = UInt64[Array, ""]
-Keys = UInt64[Array, "*shape"]
+Key = UInt64[Array, ""] | Pairs
+Keys = UInt64[Array, "*shape"] | Pairs
 
 LOG_ZERO = -1e30
 """The log weight of a masked slot. Unlike −∞, it can be subtracted from itself."""
 
 
 @jax.jit
-def _mix(key: UInt64[Array, "*#shape"], index: UInt64[Array, "*#shape"]) -> Keys:
-    word = key + (index + 1) * jnp.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> 27)) * jnp.uint64(0x94D049BB133111EB)
+def _mix(key: Any, index: Any) -> Any:
+    word = key + (index + constant(1)) * constant(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> 30)) * constant(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> 27)) * constant(0x94D049BB133111EB)
     return word ^ (word >> 31)
 
 
-def fold_in(key: Keys, *indices: ArrayLike) -> UInt64[Array, "..."]:
+def fold_in(key: Keys, *indices: ArrayLike) -> Any:
     """The keys that arrays of indices pick out under `key`. They broadcast."""
     for index in indices:
-        key = _mix(key, jnp.asarray(index).astype(jnp.uint64))
+        key = _mix(key, as_words(index))
     return key
 
 
-def branch(key: Key, name: str) -> Key:
+def branch(key: Any, name: str) -> Key:
     """The key of a named step. It is not mixed, so it gives no variate until `fold_in`.
 
     The name is hashed into the key. Never change one, even to match a renamed function: that would
     change every seeded draw, and a saved chain would no longer continue as it would have.
     """
     word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
-    return key * jnp.uint64(word | 1) + jnp.uint64(word >> 1)
+    return key * constant(word | 1) + constant(word >> 1)
 
 
 def key_grid(key: Key, *shape: int, first: ArrayLike = 0) -> Keys:
@@ -55,10 +58,24 @@ def key_grid(key: Key, *shape: int, first: ArrayLike = 0) -> Keys:
 
 def uniform(keys: Keys) -> Float[Array, "*shape"]:
     """Strictly between 0 and 1. It is put together in two parts, which a CPU can vectorise."""
-    high, low = (
-        x.astype(jnp.int32).astype(jnp.float64) for x in (keys >> 38, keys << 26 >> 37 | 1)
-    )
+    if isinstance(keys, Pairs):
+        fraction = (keys.high.astype(float) + (keys.low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
+        return jnp.minimum(fraction, 1 - 2.0**-24)
+    high, low = (x.astype(jnp.int32).astype(float) for x in (keys >> 38, keys << 26 >> 37 | 1))
     return high * 2.0**-26 + low * 2.0**-53
+
+
+def uniform_at(key: UInt32[Array, "2"], places: Integer[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """A float32 above 0 and up to 1 for each place, from a key's two `halves`.
+
+    This is for the pass over trades, where 64-bit arithmetic would halve a vector's lanes. It is a
+    keyed permutation of 32-bit words: three rounds, with the constants of Wellons's `triple32`.
+    """
+    word = places.astype(jnp.uint32) + key[0]
+    word = (word ^ (word >> 17)) * jnp.uint32(0xED5AD4BB) + key[1]
+    word = (word ^ (word >> 11)) * jnp.uint32(0xAC4C1B51)
+    word = (word ^ (word >> 15)) * jnp.uint32(0x31848BAB)
+    return (((word ^ (word >> 14)) >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
 
 
 def exponential(keys: Keys) -> Float[Array, "*shape"]:
@@ -72,14 +89,19 @@ def normal(keys: Keys) -> Float[Array, "*shape"]:
 def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
     """log gamma(shape + 1), by the rejection method of Marsaglia and Tsang."""
     d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
+    parts = jnp.arange(3).reshape(-1, *[1] * d.ndim)
 
     def attempt(carry: tuple[int, Array]) -> tuple[int, Array]:
         turn, found = carry
-        x = normal(fold_in(keys, 2 * turn))
+        radius, depth, angle = exponential(fold_in(keys, 3 * turn + parts))  # hashed in one loop
+        x = jnp.sqrt(2 * radius) * cos_pi(jnp.exp(-angle))
         root = 1 + x * lax.rsqrt(9 * d)
-        cube = jnp.maximum(root, 1e-100) ** 3
+        cube = jnp.maximum(root, 1e-10) ** 3
         bound = x * x / 2 + d * (1 - cube + log(cube))
-        rejected = (root <= 0) | (exponential(fold_in(keys, 2 * turn + 1)) < -bound)
+        if d.dtype == jnp.float32:  # There the terms cancel, so a large shape takes their series.
+            y = x * lax.rsqrt(9 * d)
+            bound = jnp.where(jnp.abs(y) < 0.03, -d * y**4 * (3 / 4 - y * (3 / 5 - y / 2)), bound)
+        rejected = (root <= 0) | (depth < -bound)
         return turn + 1, jnp.where((found == 0) & ~rejected, cube, found)
 
     _, cube = lax.while_loop(lambda carry: (carry[1] == 0).any(), attempt, (0, jnp.zeros_like(d)))
@@ -95,7 +117,7 @@ def loggamma(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape
 
 @jax.jit
 def log_dirichlet(
-    keys: UInt64[Array, "nodes slots"],
+    keys: Keys,
     log_shapes: Float[Array, "nodes slots"],
     live: Bool[Array, "#nodes slots"],
 ) -> Float[Array, "nodes slots"]:
@@ -113,24 +135,25 @@ def log_dirichlet(
     return jnp.maximum(logs - log(jnp.exp(logs).sum(-1, keepdims=True)), LOG_ZERO)
 
 
-def _halves(keys: Keys) -> UInt32[Array, "*shape 2"]:
-    return jnp.stack([keys >> 32, keys], -1).astype(jnp.uint32)
+def stacked_halves(keys: Keys) -> UInt32[Array, "*shape 2"]:
+    return jnp.stack(halves(keys), -1)
 
 
-def _joined(halves: UInt32[Array, "2"]) -> Key:
-    return (halves[0].astype(jnp.uint64) << 32) | halves[1].astype(jnp.uint64)
+def _key_array(key: UInt32[Array, "2"], shape: tuple[int, ...]) -> Keys:
+    return fold_in(joined(*key), jnp.arange(math.prod(shape)).reshape(shape))
 
 
-def _key_array(halves: UInt32[Array, "2"], shape: tuple[int, ...]) -> Keys:
-    return fold_in(_joined(halves), jnp.arange(math.prod(shape)).reshape(shape))
+def _random_bits(key: UInt32[Array, "2"], bits: int, shape: tuple[int, ...]) -> Any:
+    words = _key_array(key, shape)
+    return words if bits == 64 else halves(words)[1].astype(f"uint{bits}")
 
 
 _GENERATOR = define_prng_impl(
     key_shape=(2,),
-    seed=lambda seed: _halves(fold_in(jnp.uint64(0), seed)),
-    split=lambda halves, shape: _halves(_key_array(halves, shape)),
-    random_bits=lambda halves, bits, shape: _key_array(halves, shape).astype(f"uint{bits}"),
-    fold_in=lambda halves, index: _halves(fold_in(branch(_joined(halves), "fold_in"), index)),
+    seed=lambda seed: stacked_halves(fold_in(constant(0), seed)),
+    split=lambda key, shape: stacked_halves(_key_array(key, shape)),
+    random_bits=_random_bits,
+    fold_in=lambda key, index: stacked_halves(fold_in(branch(joined(*key), "fold_in"), index)),
     name="jhpp_splitmix64",
     tag="splitmix",
 )
@@ -138,4 +161,4 @@ _GENERATOR = define_prng_impl(
 
 def as_jax_keys(keys: Keys) -> Shaped[PRNGKeyArray, "*shape"]:
     """The same generator, for blackjax."""
-    return jax.random.wrap_key_data(_halves(keys), impl=_GENERATOR)  # type: ignore[arg-type]
+    return jax.random.wrap_key_data(stacked_halves(keys), impl=_GENERATOR)  # type: ignore[arg-type]

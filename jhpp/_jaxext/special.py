@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jhpp._jaxext.words import has_64_bits
+
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
 _SINE_SERIES = [(-1) ** term / math.factorial(2 * term + 1) for term in range(11)]
@@ -21,10 +23,15 @@ _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 _EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
 """The minimax polynomial for 2^x between −½ and ½. Its relative error is 1e-7."""
-_ROUNDER = 1.5 * 2**23
-"""Adding this to a float32 rounds it, and leaves the whole number in the lowest bits."""
+_TO_EXPONENT = 1.5 * 2**23 + 127
+"""Adding this to a whole float32 leaves it in the lowest bits, with the bias of an exponent."""
 _WIDE = 2048
 EXP2_RANGE = (-125.0, 100.0)
+
+
+def largest_log() -> float:
+    """The gamma functions here hold up to e to this power, in the precision being traced."""
+    return 90.0 if has_64_bits() else 40.0
 
 
 def polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -90,17 +97,16 @@ def cos_pi(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """The sign is flipped in the bits, where XLA cannot see that two `_ROUNDER`s cancel."""
-    bits = lax.bitcast_convert_type(x + _ROUNDER, jnp.int32)
-    less_whole = lax.bitcast_convert_type(bits ^ jnp.int32(-(2**31)), jnp.float32) + _ROUNDER
-    mantissa = lax.bitcast_convert_type(polynomial(_EXP2_SERIES, x + less_whole), jnp.int32)
-    return lax.bitcast_convert_type(mantissa + (bits << 23), jnp.float32)
+    whole = lax.round(x, lax.RoundingMethod.TO_NEAREST_EVEN)
+    exponent = lax.bitcast_convert_type(whole + _TO_EXPONENT, jnp.int32) << 23
+    return lax.bitcast_convert_type(exponent, jnp.float32) * polynomial(_EXP2_SERIES, x - whole)
 
 
 @jax.jit
 def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """2^x in float32, with x held within `EXP2_RANGE` so that a sum of them stays finite."""
-    x = jnp.clip(x, *EXP2_RANGE)
+    x = jnp.where(x < EXP2_RANGE[0], EXP2_RANGE[0], x)  # One instruction, which `clip` is not.
+    x = jnp.where(x > EXP2_RANGE[1], EXP2_RANGE[1], x)
     return lax.platform_dependent(x, cpu=_exp2, default=jnp.exp2)
 
 
@@ -127,8 +133,10 @@ def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def gammaln_from_log(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """log Γ(x) from log x, so that x may underflow. For x up to 1e40."""
+    """log Γ(x) from log x, so that x may underflow. For log x up to `largest_log()`."""
     x = jnp.exp(log_x)
+    if x.dtype == jnp.float32:
+        return x * (log_x - 1) - log_gamma_peak(log_x)
     far = x + _SHIFT
     stirling = (far - 0.5) * log(far) - far + math.log(2 * math.pi) / 2 + _stirling_tail(far)
     return stirling - log_x - log(reduce(mul, (x + step for step in range(1, _SHIFT))))
@@ -146,10 +154,24 @@ gammaln_from_log.defjvps(lambda tangent, _, log_x: tangent * _gammaln_slope(log_
 
 
 @jax.jit
+def log_gamma_peak(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """x log x − x − log Γ(x): the peak of the log density of the log of a gamma(x) variate.
+
+    It is about ½ log(x / 2π), so float32 takes a form in which no large terms cancel.
+    """
+    x = jnp.exp(log_x)
+    if x.dtype != jnp.float32:
+        return x * (log_x - 1) - gammaln_from_log(log_x)
+    ratios = softplus(-log_x), jnp.log1p(1 / (x + 1)), jnp.log1p(1 / (x + 2))
+    steps = sum(1 - (x + step) * ratio for step, ratio in enumerate(ratios, 1))
+    return jnp.log((x + 3) / (2 * math.pi)) / 2 - _stirling_tail(x + 3) + steps
+
+
+@jax.jit
 def log_rising(
     log_r: Float[Array, "*#shape"], x: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
-    """log Γ(r + x) − log Γ(r) for whole x, with no cancellation when r is huge. For r up to 1e40.
+    """log Γ(r + x) − log Γ(r) for whole x, in float64, with no cancellation when r is huge.
 
     The first factors are multiplied out, and the others come from Stirling's series.
     """

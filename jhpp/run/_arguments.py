@@ -70,7 +70,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's"
     )
     add("--method", choices=list(METHODS), help="mode is a quick approximation; default mcmc")
-    add("--precision", choices=PRECISIONS, help="default float32 if bursty on a GPU or a TPU")
+    add("--precision", choices=PRECISIONS, help="default float32 on a GPU or a TPU")
 
 
 def _add_update(parser: argparse.ArgumentParser) -> None:

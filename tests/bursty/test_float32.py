@@ -1,12 +1,10 @@
 """With precision="float32" no device needs float64. `test_posterior.py` has its exactness."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
 from bursty_support import EDGES, awkward_bars, bursty_fit, model_of, trades
-from support import assert_same_draws
+from support import Lowered, assert_same_draws, has_64_bit_arrays, lower_instead
 
 import jhpp
 from jhpp._bursty.fitting import problem
@@ -14,18 +12,6 @@ from jhpp._bursty.setup import mode
 from jhpp._bursty.setup.guesses import first_guess
 from jhpp._inference import fit_mcmc
 from jhpp._inference.chain import Chain
-
-
-class Lowered(Exception):
-    """Carries a kernel's text for a TPU out of the call that would have compiled it."""
-
-
-def lower_instead(function, **options):
-    def call(*arguments, **static):
-        traced = jax.jit(function, **options).trace(*arguments, **static)
-        raise Lowered(traced.lower(lowering_platforms=("tpu",)).as_text())
-
-    return call
 
 
 def programs(model, monkeypatch):
@@ -51,15 +37,13 @@ def programs(model, monkeypatch):
 )
 @pytest.mark.usefixtures("x64")
 def test_only_float64_programs_have_64_bit_arrays(make, method, precision, monkeypatch):
-    """But for the unsigned counter that JAX's own generator has on every platform."""
     for text in programs(model_of(make(), method=method, precision=precision), monkeypatch):
-        arrays = re.sub(r"dense<[^>]*> : tensor<[\dx]*i64>", "", text)  # Those are attributes.
-        assert bool(re.search(r"[<x][fi]64>", arrays)) == (precision == "float64")
+        assert has_64_bit_arrays(text) == (precision == "float64")
 
 
 @pytest.mark.parametrize(
     ("backend", "model", "expected"),
-    [("cpu", "bursty", "float64"), ("tpu", "bursty", "float32"), ("gpu", "poisson", "float64")],
+    [("cpu", "bursty", "float64"), ("tpu", "bursty", "float32"), ("gpu", "poisson", "float32")],
 )
 def test_the_backend_chooses(backend, model, expected, monkeypatch):
     def sample(_, __, ___, settings, *more):
@@ -71,13 +55,10 @@ def test_the_backend_chooses(backend, model, expected, monkeypatch):
         jhpp.fit(trades(per_day=20), model=model)
 
 
-@pytest.mark.parametrize(
-    ("model", "precision", "message"),
-    [("poisson", "float32", "cannot be trusted.*bursty"), ("bursty", 32, "precision must be")],
-)
-def test_what_is_refused(model, precision, message):
-    with pytest.raises(jhpp.InputError, match=message):
-        jhpp.fit(trades(), model=model, precision=precision)
+@pytest.mark.parametrize("model", ["poisson", "bursty"])
+def test_an_unknown_precision_is_refused(model):
+    with pytest.raises(jhpp.InputError, match="precision must be"):
+        jhpp.fit(trades(), model=model, precision=32)
 
 
 @pytest.mark.long

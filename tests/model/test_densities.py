@@ -13,7 +13,13 @@ from jhpp._jaxext.special import (
     simd_log1p,
     softplus,
 )
-from jhpp._poisson.model.densities import log_beta_function, log_negbin
+from jhpp._poisson.model.densities import (
+    TimeTerms,
+    log_beta_function,
+    log_negbin,
+    log_time_density,
+    time_terms,
+)
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -82,3 +88,25 @@ def test_negbin_takes_the_odds():
 def test_negbin_with_a_huge_r_is_poisson():
     log_r = np.log(6e16)
     assert log_negbin(np.float64(39), log_r, 4 - log_r) == pytest.approx(-5.22991, abs=1e-5)
+
+
+@pytest.mark.parametrize("precision", [0.1, 3.0, 1e3, 1e7])
+@pytest.mark.parametrize("mean", [0.002, 0.5, 0.9])
+def test_the_density_of_times_in_float32(mean, precision):
+    """The usual form of it would be out by about 1 at the last precision."""
+    logs = np.log(np.array([[mean], [1 - mean]]) * precision).astype("f4")
+    alpha, beta = np.exp(logs.astype(float))
+    t = stats.beta.ppf(np.linspace(0.001, 0.999, 200), alpha, beta).clip(1e-15, 1 - 1e-15)
+    with jax.enable_x64(False):
+        found = log_time_density(TimeTerms(*time_terms(*logs)), *jnp.asarray(np.log([t, 1 - t])))
+    rounding = 2e-5 + 3e-6 * np.sqrt(precision)
+    np.testing.assert_allclose(found, stats.beta.logpdf(t, alpha, beta), 0, rounding)
+
+
+@pytest.mark.parametrize(("r", "mean"), [(1e-3, 0.1), (0.3, 12), (50, 3), (1e9, 40)])
+def test_negbin_in_float32(r, mean):
+    x = np.array([0, 1, 2, 7, 40, 1000], float)
+    with jax.enable_x64(False):
+        found = log_negbin(*map(jnp.asarray, (x, np.log(r), np.log(mean / r))))
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, stats.nbinom.logpmf(x, r, r / (r + mean)), 1e-5, 2e-4)

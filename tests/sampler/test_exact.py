@@ -79,6 +79,16 @@ def test_every_case_at_length(sampler, step, case):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("case", CASES, ids=["fixed", "learnt", "tree"])
+def test_every_case_in_float32(sampler, case):
+    def trial(seed, scale):
+        fit = fit_case(case, 10_000 * scale, sampler=sampler, precision="float32", seed=seed)
+        return exact_scores(fit, case["exact"])
+
+    assert_holds(trial)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("block_shape", "precision"), [((1, 1), Precision.DOUBLE), ((2, 64), Precision.SINGLE)]
 )

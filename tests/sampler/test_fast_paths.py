@@ -19,6 +19,7 @@ from jhpp._poisson.kernels.hmc.active_set import ActiveSet, log_prob_broad, log_
 from jhpp._poisson.kernels.hmc.integrator import IntegratorState
 from jhpp._poisson.kernels.hmc.transforms import Position, constrain, from_unconstrained
 from jhpp._poisson.model import log_density as model
+from jhpp._poisson.model.densities import TimeTerms
 from jhpp._poisson.model.theta import Theta
 from jhpp._poisson.setup.capacity import Capacity, with_capacity
 
@@ -75,14 +76,13 @@ def test_the_assignment_logits(sizes, precise, rounding):
     for day, (t, q) in enumerate(zip(events.times, events.sizes, strict=True)):
         slots = logits.slot[day, : logits.length[day]]
         assert sorted(slots) == np.flatnonzero(allowed[day]).tolist()
-        row = logits.packed._make(x[day, : len(slots)] for x in logits.packed)
+        row = TimeTerms(*logits.times[:, day, : len(slots)])
         size = [list(np.asarray(trades.sizes)).index(x - 1) for x in q] if sizes else [0] * len(t)
-        found = row.offset + logits.size_logpmf[row.dish][:, size].T
+        found = row.offset + logits.size_logpmf[logits.dish[day, : len(slots)]][:, size].T
         found = found + np.outer(np.log(t), row.alpha_minus_1)
         found += np.outer(np.log1p(-t), row.beta_minus_1)
         expected = model.log_trade_density(theta_of(state), t, q)[:, slots] + weights[day, slots]
-        in_nats = found * np.log(2) + logits.max_size_logpmf[size, None]
-        np.testing.assert_allclose(in_nats, expected, rtol=0, atol=rounding)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=rounding)
 
 
 def log_determinant(function, x):
@@ -102,15 +102,16 @@ def test_a_components_conditional(sizes):
     own = np.asarray(moved_to)[before.assignments] == 0
     t, q = (None if x is None else x[own] for x in flat(events))
     base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
-    data = conditionals.Summary(*statistics.times[0], float((q - 1).sum()) if sizes else 0.0)
+    times = jax.tree.map(lambda x: x[0], statistics.times)
 
     @jax.jit
     def fast(x):
-        found = conditionals.log_density_of_times(x[:2], data, base)
+        found = conditionals.log_density_of_times(x[:2], times, base)
         if sizes:
             histogram = statistics.sizes[0].astype(float)
-            found += conditionals.log_density_of_sizes(x[2], x[3], data, base)
-            found += conditionals.sum_log_rising(x[3], histogram, trades.sizes, len(histogram))
+            lots = jnp.asarray((q - 1).sum(), float)
+            found += conditionals.log_density_of_sizes(x[2], x[3], times.n, lots, base)
+            found += conditionals.sum_log_binomials(x[3], histogram, trades.sizes, len(histogram))
         return found
 
     values = jax.jit(lambda x: jnp.exp(conditionals.from_mean_precision(x)))
@@ -156,7 +157,8 @@ def test_the_marginal_hmc_moves_log_density(groups, sizes):
     @jax.jit
     def fast(position):
         end = IntegratorState(position, start.momentum)
-        return kernel._evaluate(KEY, block, trades, given, end).log_density
+        candidate = kernel._evaluate(KEY, block, trades, given, end)
+        return candidate.scores.sum() + candidate.others
 
     @jax.jit
     def values(position):

@@ -128,20 +128,21 @@ def test_the_fullest_broad_dishes_are_free():
     assert stats.binomtest(counts[0], 4000).pvalue > 1e-4
 
 
-def test_scored_seats_from_seats_that_are_hopeless():
-    """Every trade starts at a dish that gives it a weight of about e^−3000."""
+@pytest.mark.parametrize("shift", [0, -3000, 3000])
+def test_scored_assignments(shift):
+    """One dish gives every trade about e^−3000. With a shift, all weights are past float32's."""
     t = np.random.default_rng(0).uniform(0.6, 0.9, 4000)
     trades, places = tile_trades(trades_of([t]))
-    theta, weights = np.array([[2, 3000], [3, 1], [1, 1.0]]), np.log([[0.2, 0.5, 0.3]])
+    theta, weights = np.array([[2, 3000], [3, 1], [1, 1.0]]), np.log([[0.2, 0.5, 0.3]]) + shift
     state = one_chain(jhpp.Events.from_arrays([[0.5]]), capacity=Capacity(3, 0)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(3))
     trades = jax.device_put(trades)
     logits = build_logits(dish_densities(state, trades), weights, np.ones((1, 3), bool), True)
     free = trades.live() & (trades.log_t > np.log(0.7))
-    assignments = jnp.zeros(free.shape, jnp.int32)
-    assignments, score = jax.jit(draw_scored_assignments)(KEY, trades, assignments, logits, free)
+    assignments, scores = jax.jit(draw_scored_assignments)(KEY, trades, logits, free)
     logs = (stats.beta.logpdf(t[:, None], *theta.T) + weights)[t > 0.7]
-    assert score == pytest.approx(special.logsumexp(logs, 1).sum(), abs=0.01)
-    assignments, chances = np.asarray(assignments).ravel()[places], special.softmax(logs, 1)[:, 1]
-    np.testing.assert_array_equal(assignments > 0, t > 0.7)
+    assert scores.sum() == pytest.approx(special.logsumexp(logs, 1).sum(), abs=0.01)
+    assignments = np.asarray(assignments).ravel()[places][t > 0.7]
+    chances = special.softmax(logs, 1)[:, 1]
+    assert (assignments > 0).all()
     assert abs((assignments == 1).sum() - chances.sum()) < 4 * np.sqrt(chances @ (1 - chances))

@@ -31,12 +31,12 @@ NEVER_KEEP = 10**9
 every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
 
 
-def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR):
+def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, **options):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
     rng, counts = np.random.default_rng(seed), np.resize([4, 2, 1], len(groups))
     epochs *= scale
     exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
-    chosen = settings(sampler=sampler, component_step=step, seed=seed)
+    chosen = settings(sampler=sampler, component_step=step, seed=seed, **options)
     plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper")
     state, visited = with_capacity(state, default_capacity(counts.sum(), PRIOR, sampler)), []
@@ -80,14 +80,19 @@ def test_geweke_at_length(sampler, step, groups):
     assert_holds(partial(geweke_scores, sampler, step, groups, 8_000))
 
 
-def ranks_are_uniform(sampler, step, seed, scale):
+@pytest.mark.long
+def test_geweke_in_float32(sampler):
+    assert_holds(partial(geweke_scores, sampler, "slice", DEEP, 8_000, precision="float32"))
+
+
+def ranks_are_uniform(sampler, step, precision, seed, scale):
     """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
     rng, counts, draws, gap, ranks = np.random.default_rng(seed), np.array([10, 6, 4]), 9, 40, []
     for own in range(1000 * seed, 1000 * seed + 150 * scale):
         state, events = draw_joint(rng, FLAT, counts, True)
         truth = watched(state, events)
         options = {"sampler": sampler, "component_step": step, "seed": own, "thin": NEVER_KEEP}
-        chain = one_chain(events, PRIOR, warmup=150, **options)
+        chain = one_chain(events, PRIOR, warmup=150, precision=precision, **options)
         states = [chain.run_to(150 + gap * (i + 1)).fetch_state() for i in range(draws)]
         values = np.array(
             [list(row.values()) for row in [truth, *(watched(s, events) for s in states)]]
@@ -102,6 +107,8 @@ def ranks_are_uniform(sampler, step, seed, scale):
 
 
 @pytest.mark.long
-@every_step
-def test_simulation_based_calibration(sampler, step):
-    assert_holds(partial(ranks_are_uniform, sampler, step))
+@pytest.mark.parametrize(
+    ("step", "precision"), [("slice", "float64"), ("hmc", "float64"), ("slice", "float32")]
+)
+def test_simulation_based_calibration(sampler, step, precision):
+    assert_holds(partial(ranks_are_uniform, sampler, step, precision))

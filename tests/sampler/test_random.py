@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 from jhpp._jaxext import random
+from jhpp._jaxext.words import constant, halves
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -69,3 +70,33 @@ def test_the_generator_serves_jax_random():
     keys = random.as_jax_keys(random.key_grid(KEY, N))
     pairs = jax.vmap(lambda key: jax.vmap(jax.random.uniform)(jax.random.split(key)))(keys)
     assert stats.kstest(pairs.sum(1), stats.triang(0.5, scale=2).cdf).pvalue > 1e-4
+
+
+def test_the_keys_are_the_same_in_32_bits():
+    def keys():
+        named = random.branch(constant(2**64 - 12345), "seats")
+        return np.array(halves(random.fold_in(named, np.arange(-500, 500), 2**31 - 1)))
+
+    expected = keys()
+    with jax.enable_x64(False):
+        np.testing.assert_array_equal(keys(), expected)
+
+
+@pytest.mark.parametrize("shape", [1e-4, 1.0, 300.0, 1e7])
+def test_log_gammas_in_float32(shape):
+    with jax.enable_x64(False):
+        draws = random.loggamma(random.key_grid(constant(7), N), jnp.asarray(shape))
+    assert draws.dtype == np.float32
+    assert stats.kstest(np.asarray(draws, float), stats.loggamma(shape).cdf).pvalue > 1e-4
+
+
+def test_the_uniforms_of_trades_are_independent():
+    """Of their neighbours in a tile and in the next tile, and of their own in another group."""
+    keys, places = random.stacked_halves(random.key_grid(KEY, 2)), jnp.arange(10 * N)
+    own, *others = (
+        np.asarray(random.uniform_at(keys[group], places + shift), float)
+        for group, shift in [(0, 0), (0, 1), (0, 64), (0, 2**16), (1, 0)]
+    )
+    assert stats.kstest(own, "uniform").pvalue > 1e-4
+    for other in others:
+        assert stats.chisquare(np.histogram2d(own, other, 64)[0].ravel()).pvalue > 1e-4

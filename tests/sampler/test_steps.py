@@ -11,11 +11,12 @@ from support import PValue, assert_holds, one_chain, trades_of
 
 import jhpp
 from jhpp._jaxext import random
+from jhpp._jaxext.words import constant
 from jhpp._poisson.kernels.gibbs.assignments import draw_assignments, log_densities
 from jhpp._poisson.kernels.gibbs.components import draw_components
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.slices import draw_owners
-from jhpp._poisson.kernels.gibbs.statistics import Statistics, tally_sizes, tally_times
+from jhpp._poisson.kernels.gibbs.statistics import Statistics, Times, tally_sizes, tally_times
 from jhpp._poisson.kernels.gibbs.tables import draw_table_counts
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.setup.capacity import Capacity
@@ -24,6 +25,7 @@ from jhpp._poisson.setup.tiling import spread, tile_trades
 pytestmark = pytest.mark.usefixtures("x64")
 
 KEY = np.uint64(3)
+LONG = pytest.mark.long
 
 
 def fits_counts(counts, chances):
@@ -74,15 +76,11 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
         np.log(rng.dirichlet(np.ones(slots), 2)),
         rng.random((2, slots)) < [[0.9], [0.3]],
     )
-    own = np.where(above_slice, weights, -np.inf).argmax(1)
-    assignments = spread(own.repeat(2 * copies).astype(np.int32), places, trades.log_t.shape)
     state = one_chain(jhpp.simulate(days=2, trades=3), capacity=Capacity(slots, 0)).state
     state = state._replace(dishes=jnp.log(theta), n_dishes=jnp.int32(slots))
     logits = build_logits(dish_densities(state, trades), weights, above_slice, precise, sliced)
-    slices = jnp.full(assignments.shape, -4.0) if sliced else None
-    drawn = np.asarray(jax.jit(draw_assignments)(KEY, trades, assignments, logits, slices)).ravel()[
-        places
-    ]
+    slices = jnp.full(trades.log_t.shape, -4.0) if sliced else None
+    drawn = np.asarray(jax.jit(draw_assignments)(KEY, trades, logits, slices)).ravel()[places]
 
     total = np.zeros(2)
     for chosen, (day, t, q) in zip(drawn.reshape(4, -1), kinds, strict=True):
@@ -95,9 +93,7 @@ def test_the_pass_over_trades(block_shape, precise, sliced):
         assert fits_counts(np.bincount(chosen, minlength=slots), special.softmax(logs))
         total[day] += copies * special.logsumexp(logs)
     if not sliced:
-        np.testing.assert_allclose(
-            jax.jit(log_densities)(trades, assignments, logits), total, rtol=1e-6
-        )
+        np.testing.assert_allclose(jax.jit(log_densities)(trades, logits), total, rtol=1e-6)
 
 
 @pytest.mark.parametrize("block_shape", [(16, 1), (16, 2), (4, 8)])
@@ -110,9 +106,8 @@ def test_owners_are_uniform_in_their_dish(block_shape):
     assignments = spread(
         np.array([0, 1, 0, 0, 1, 2, 1, 1, 0], np.int32), places, trades.log_t.shape
     )
-    draw = partial(
-        draw_owners, trades=jax.device_put(trades), assignments=assignments, dish=jnp.array([0, 0])
-    )
+    given = {"assignments": assignments, "dish": jnp.array([0, 0]), "counts": jnp.array([4, 0])}
+    draw = partial(draw_owners, trades=jax.device_put(trades), **given)
     owners = np.asarray(jax.vmap(draw)(random.key_grid(KEY, 6000)))
     found, counts = np.unique(owners[:, 0], return_counts=True)
     assert set(found) == set(places[[0, 2, 3, 8]])
@@ -120,21 +115,38 @@ def test_owners_are_uniform_in_their_dish(block_shape):
     assert (owners[:, 1] < 0).all()
 
 
-def test_statistics_count_every_trade_once():
+def times_of(t):
+    """The fields of `Times`, by their definitions."""
+    centre = special.logit(t).mean()
+    mean = special.expit(centre)
+    return len(t), centre, (special.rel_entr(mean, t) + special.rel_entr(1 - mean, 1 - t)).mean()
+
+
+@pytest.mark.parametrize(("has_64_bits", "rounding"), [(True, 1e-9), (False, 1e-5)])
+def test_statistics_count_every_trade_once(has_64_bits, rounding):
     events, rng = jhpp.simulate(days=4, trades=2000), np.random.default_rng(0)
     trades, places = tile_trades(trades_of(events.times, events.sizes))
     t, q = np.concatenate(events.times).clip(TIME_EPS, 1 - TIME_EPS), np.concatenate(events.sizes)
-    day, dish = np.repeat(range(4), list(map(len, events.times))), rng.integers(5, size=len(t))
-    sums, histogram = np.zeros((4, 5, 3)), np.zeros((5, len(trades.sizes)))
-    np.add.at(sums, (day, dish), np.column_stack([t * 0 + 1, np.log(t), np.log1p(-t)]))
+    day = np.repeat(range(4), list(map(len, events.times)))
+    dish = np.where(np.abs(t - np.median(t)) < 0.02, 4, rng.integers(4, size=len(t)))
+    counts, histogram = np.zeros((4, 5)), np.zeros((5, len(trades.sizes)))
+    np.add.at(counts, (day, dish), 1)
     np.add.at(histogram, (dish, np.unique(q, return_inverse=True)[1]), 1)
-    tiles = jax.device_put(trades), jnp.asarray(spread(dish, places, trades.log_t.shape))
-    np.testing.assert_allclose(tally_times(*tiles, 5), sums, rtol=1e-9)
-    np.testing.assert_array_equal(tally_sizes(*tiles, 5), histogram)
+    with jax.enable_x64(has_64_bits):
+        tiles = jax.device_put((trades, spread(dish, places, trades.log_t.shape)))
+        found, times = tally_times(*tiles, 5)
+        np.testing.assert_array_equal(tally_sizes(*tiles, found.sum(0, dtype="i4")), histogram)
+    np.testing.assert_array_equal(found, counts)
+    expected = np.transpose([times_of(t[dish == k]) for k in range(5)])
+    np.testing.assert_allclose(times[:2], expected[:2], rounding, rounding)
+    np.testing.assert_allclose(times.spread, expected[2], rounding)
 
 
-@pytest.mark.parametrize("step", ["slice", "hmc"])
-def test_components_with_a_million_trades(step):
+@pytest.mark.parametrize(
+    ("step", "has_64_bits"),
+    [("slice", True), ("hmc", True), ("slice", False), pytest.param("hmc", False, marks=LONG)],
+)
+def test_components_with_a_million_trades(step, has_64_bits):
     """Many copies of one large dish must spread as its posterior does, which is nearly normal."""
     rng, n, copies, truth = np.random.default_rng(0), 10**6, 400, np.array([30, 4, 0.4, 12.0])
     t, x = rng.beta(*truth[:2], n), rng.negative_binomial(truth[2], 1 / (1 + truth[3]), n)
@@ -143,17 +155,23 @@ def test_components_with_a_million_trades(step):
     values, counts = np.unique(x, return_counts=True)
     sums = np.array([n, np.log(t).sum(), np.log1p(-t).sum()])
     histogram = np.pad(counts, (0, len(trades.sizes) - len(counts)))
-    statistics = Statistics(jnp.tile(sums, (copies, 1)), jnp.tile(histogram, (copies, 1)))
+    times = Times._make(np.full(copies, float(x)) for x in times_of(t))
+    statistics = Statistics(times, np.tile(histogram, (copies, 1)))
+    dishes = np.tile(np.log(truth), (copies, 1))
+    start = chain.state._replace(dishes=dishes, n_dishes=np.int32(copies))
+    arrays = jax.device_get((start, statistics, trades, model))
 
     @jax.jit
-    def forty_steps(key):
+    def sweeps(seed, start, *given):
         def sweep(epoch, state):
-            given = state, statistics, trades, model, step, False
-            return draw_components(random.fold_in(key, epoch), *given)[0]
+            key = random.fold_in(constant(int(KEY)), seed, epoch)
+            return draw_components(key, state, *given, step, False)[0]
 
-        dishes = np.tile(np.log(truth), (copies, 1))
-        start = chain.state._replace(dishes=dishes, n_dishes=jnp.int32(copies))
         return jax.lax.fori_loop(0, 40, sweep, start).dishes
+
+    def forty_steps(seed):
+        with jax.enable_x64(has_64_bits):
+            return np.asarray(sweeps(seed, *arrays), float)
 
     def log_posterior(logs):
         alpha, beta, r, tau = theta = jnp.exp(logs)
@@ -168,7 +186,7 @@ def test_components_with_a_million_trades(step):
     slope, curvature = jax.jit(jax.grad(log_posterior)), jax.jit(jax.hessian(log_posterior))
 
     def trial(seed, scale):
-        draws = np.concatenate([forty_steps(random.fold_in(KEY, seed, x)) for x in range(scale)])
+        draws = np.concatenate([forty_steps(seed + x) for x in range(scale)])
         centre = draws.mean(0)
         precision = -curvature(centre)
         mode = centre + np.linalg.solve(precision, slope(centre))

@@ -12,8 +12,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import linalg, special
+from scipy import special
 
 from jhpp._bursty.model.layouts import depths
 
@@ -129,7 +130,7 @@ def hyperparameters(
     named, (level, spread) = np.array(_SCATTER[:N_NAMED]), _SCATTER.by_depth
     trend = _DEPTH_TREND * (np.arange(depths(grid)) - (depths(grid) - 1) / 2)
     by_depth = spread**2 + np.outer(trend, trend) + _DEPTH_OWN**2 * np.eye(len(trend))
-    covariance = linalg.block_diag(np.diag(named[:, 1] ** 2), by_depth)
+    covariance = scipy.linalg.block_diag(np.diag(named[:, 1] ** 2), by_depth)
     return Hyperparameters(
         _basis(tuple(grid), tuple(breaks)),
         mean,
@@ -155,7 +156,7 @@ def _basis(grid: tuple[float, ...], breaks: tuple[float, ...]) -> Basis:
     for start, stop in itertools.pairwise(ends) if breaks else ():
         inside = np.flatnonzero((start <= centres) & (centres < stop))
         covariance[np.ix_(inside, inside)] += _bumps((centres[inside] - start) / (stop - start))
-    contrasts = linalg.helmert(len(centres)).T
+    contrasts = scipy.linalg.helmert(len(centres)).T
     values, vectors = np.linalg.eigh(contrasts.T @ covariance @ contrasts)
     return Basis(
         with_fixed_signs(contrasts @ vectors[:, ::-1]), np.log(values[::-1].clip(min=1e-9))

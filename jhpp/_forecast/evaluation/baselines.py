@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import optimize, special
+from scipy import special
 
 _START = (1.0, 0.7, -3.0, -3.0, -2.5)
 _BOUNDS = (-9, 4)
@@ -74,7 +75,7 @@ class Kalman:
     def __init__(self, first_days: Float[np.ndarray, "days bins"]) -> None:
         centred = (np.log(first_days) - _column_means(np.log(first_days))).tolist()
         bounds = [_BOUNDS] * len(_START)
-        self._parameters = optimize.minimize(
+        self._parameters = scipy.optimize.minimize(
             lambda x: _filter(centred, x)[0], _START, bounds=bounds
         ).x
 

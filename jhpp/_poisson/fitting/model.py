@@ -9,6 +9,7 @@ from itertools import starmap
 from operator import is_
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -23,6 +24,7 @@ from jhpp._inference.run_state import Batch, Run, Settings
 from jhpp._inference.stopping import RunLength
 from jhpp._inference.storage import saved_prior
 from jhpp._poisson.fitting import lengths, saving, thinning
+from jhpp._poisson.fitting.limits import default_precision
 from jhpp._poisson.fitting.memory import estimate
 from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.kernels.gibbs.logits import SHARPEST_IN_FLOAT32
@@ -101,7 +103,9 @@ class PoissonModel(Model):
         )
 
     def problem(self, start: Run, block_shape: tuple[int, int] | None = None) -> Problem:
-        return build_problem(self.sampler, self.setup, self.devices, block_shape)
+        return build_problem(
+            self.sampler, self.setup, self.devices, block_shape, self.settings.precision
+        )
 
     def for_length(self, run: Run, length: RunLength) -> Run:
         return thinning.for_length(run, super().for_length(run, length), length)
@@ -123,15 +127,10 @@ class PoissonModel(Model):
                 f'The paper\'s model has only method="mcmc", and not {settings.method!r}. '
                 'For method="mode", give model="bursty" too.'
             )
-        if (
-            settings.precision is not None
-            and one_of("precision", settings.precision, PRECISIONS) != "float64"
-        ):
-            raise InputError(
-                "The paper's model cannot be trusted in float32, which loses its sums over trades. "
-                'Leave precision out, or give model="bursty" too.'
-            )
-        settings = replace(settings, precision="float64")
+        precision = settings.precision
+        if precision is None:
+            precision = default_precision(sum(map(len, events.times)) * jax.process_count())
+        settings = replace(settings, precision=one_of("precision", precision, PRECISIONS))
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
         settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
         one_of("component_step", settings.component_step, COMPONENT_STEPS)
@@ -179,7 +178,7 @@ class PoissonModel(Model):
             f"{kind} Poisson process fitted to {outline(events)}.",
             run.describe_length(),
             f"The {settings.sampler} sampler, {settings.component_step} steps, "
-            f"seed {settings.seed}.",
+            f"seed {settings.seed}{', in float32' * (settings.precision == 'float32')}.",
         ]
         if observations(events).is_binned:
             lines.append("A few events a day stand in for the bars, which is an approximation.")

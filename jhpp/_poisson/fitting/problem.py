@@ -1,6 +1,6 @@
 """The paper's model on its devices, and what the host does when a chain runs out of slots."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -9,25 +9,24 @@ from jaxtyping import Int
 
 from jhpp._inference.devices import Devices
 from jhpp._inference.loop import Chunk, Schedule, run_epochs
+from jhpp._inference.precision import in_32_bits, in_float64
 from jhpp._inference.problem import Problem, on_device
 from jhpp._inference.run_state import Batch
 from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
+from jhpp._jaxext.words import Pairs
 from jhpp._poisson.fitting import day_padding
+from jhpp._poisson.fitting.limits import refuse_rounding, refuse_runaway
 from jhpp._poisson.fitting.sharding import advance_split, map_state
 from jhpp._poisson.fitting.split import Split
-from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Target
-from jhpp._poisson.model.theta import TIMES
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 from jhpp._poisson.samplers.base import SliceSampler
 from jhpp._poisson.setup.capacity import enlarged
 from jhpp._poisson.setup.hyperparameters import build_hmc_config, build_hyperparameters
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.tiling import spread, tile_trades
-from jhpp._utils.errors import InputError
 
-_SHARPEST = 1e11
 _FEW_TRADES, _FEW_SIZES = 2**15, 128
 """Up to these, with their padding, compiling is much of a fit. Past them, the epochs are."""
 
@@ -39,12 +38,45 @@ class TiledProblem(Problem):
     Attributes:
         places: Each trade's flat index in the tiles.
         spare_days: How many empty days follow the real ones.
+        precision: The kernel's. States and draws are float64 on the host either way.
     """
 
     places: Int[np.ndarray, " trades"] = field(kw_only=True)
     spare_days: int = field(default=0, kw_only=True)
+    precision: str = field(default="float64", kw_only=True)
+
+    @property
+    def has_64_bits(self) -> bool:
+        return self.precision == "float64"
 
     def put(self, state: State) -> State:
+        return self._put(state if self.has_64_bits else in_32_bits(state))
+
+    def fetch(self, state: State) -> State:
+        state = in_float64(self._fetch(state))
+        return state._replace(epoch=state.epoch.astype(np.int64))
+
+    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+        if not self.has_64_bits:
+            key, schedule = Pairs.of(key), in_32_bits(schedule)
+        return self._advance(key, state, schedule)
+
+    def batch(self, chunk: Chunk) -> Batch:
+        draws, statistics = self._batch(chunk)
+        widened = in_float64(draws._replace(weights=None))._replace(weights=draws.weights)
+        return Batch(widened.trimmed(), in_float64(statistics))
+
+    def recover(self, chunk: Chunk) -> State | None:
+        refuse_runaway(chunk.state)
+        if not self.has_64_bits:
+            refuse_rounding(chunk.state, self._dish_counts(chunk.state))
+        overflow = jax.tree.map(np.asarray, chunk.info.overflow)
+        return self.put(enlarged(self.fetch(chunk.state), overflow)) if any(overflow) else None
+
+    def _dish_counts(self, state: State) -> Int[np.ndarray, " dishes"]:
+        return np.asarray(state.counts).sum(0)
+
+    def _put(self, state: State) -> State:
         tiled: Any = spread(
             np.asarray(state.assignments), self.places, self.target.trades.log_t.shape
         )
@@ -52,25 +84,20 @@ class TiledProblem(Problem):
             day_padding.pad_state(state._replace(assignments=tiled), self.spare_days)
         )
 
-    def fetch(self, state: State) -> State:
+    def _fetch(self, state: State) -> State:
         state = day_padding.unpad_state(super().fetch(state), self.spare_days)
         return state._replace(assignments=state.assignments.ravel()[self.places])
 
-    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+    def _advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
         trades = self.target.trades
         if trades.log_t.size <= _FEW_TRADES and len(trades.sizes) <= _FEW_SIZES:
             return super().advance(key, state, schedule)
         kernel = tuned_jit(run_epochs, LONG_RUN, static_argnames="sampler")
         return kernel(key, state, self.target, schedule, sampler=self.sampler)
 
-    def batch(self, chunk: Chunk) -> Batch:
+    def _batch(self, chunk: Chunk) -> Batch:
         draws, statistics = super().batch(chunk)
-        return Batch(day_padding.unpad_draws(draws, self.spare_days).trimmed(), statistics)
-
-    def recover(self, chunk: Chunk) -> State | None:
-        _refuse_runaway(chunk.state)
-        overflow = jax.device_get(chunk.info.overflow)
-        return self.put(enlarged(self.fetch(chunk.state), overflow)) if any(overflow) else None
+        return Batch(day_padding.unpad_draws(draws, self.spare_days), statistics)
 
 
 @dataclass(frozen=True)
@@ -79,7 +106,10 @@ class SplitProblem(TiledProblem):
 
     split: Split = field(kw_only=True)
 
-    def put(self, state: State) -> State:
+    def _dish_counts(self, state: State) -> Int[np.ndarray, " dishes"]:
+        return self.split.world.sum(np.concatenate(self.split.parts(state.counts)).sum(0))
+
+    def _put(self, state: State) -> State:
         split, shape = self.split, (1, self.split.tiles[-1], self.split.shape[2])
         return map_state(
             state,
@@ -88,7 +118,7 @@ class SplitProblem(TiledProblem):
             split.copy,
         )
 
-    def fetch(self, state: State) -> State:
+    def _fetch(self, state: State) -> State:
         split = self.split
         return map_state(
             state,
@@ -97,12 +127,12 @@ class SplitProblem(TiledProblem):
             np.asarray,
         )
 
-    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+    def _advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
         key, schedule = jax.tree.map(self.split.copy, (key, schedule))
         static = {"sampler": self.sampler, "devices": self.split.devices}
         return advance_split(key, state, self.target, schedule, **static)
 
-    def batch(self, chunk: Chunk) -> Batch:
+    def _batch(self, chunk: Chunk) -> Batch:
         split, kept = self.split, int(chunk.kept)
         groups = 1 + sum(map(len, self.target.hyper.parents[:-1]))
         draws, statistics = chunk.records
@@ -117,7 +147,7 @@ class SplitProblem(TiledProblem):
             days = split.join_days([x[:, :, groups:] for x in parts[name]], 2)
             joined[name] = np.concatenate([joined[name][:, :, :groups], days], 2)
         first_shard = {name: split.parts(x)[0][None, :kept] for name, x in statistics.items()}
-        return Batch(Draws(**joined).trimmed(), first_shard)
+        return Batch(Draws(**joined), first_shard)
 
 
 def build_problem(
@@ -125,41 +155,29 @@ def build_problem(
     setup: Setup,
     devices: Devices = (),
     block_shape: tuple[int, int] | None = None,
+    precision: str = "float64",
 ) -> TiledProblem:
     """Tile the trades, and put them on the devices with the prior. `block_shape` is for tests."""
     trades, tree, config = setup.trades, setup.tree, build_hmc_config(setup.plan)
     tiles, places = tile_trades(trades, block_shape, setup.plan.resolution)
+    narrow = in_32_bits if precision == "float32" else lambda arrays: arrays
+    common: dict[str, Any] = {"places": places, "precision": precision}
     if len(devices) <= 1:
         device = devices[0] if devices else None
         spare, levels = day_padding.spare_days(len(trades.counts)), list(tree.parents)
         if spare:
             levels[-1] = day_padding.pad_days(levels[-1], spare, fill=tree.widths[-2])
         hyper = build_hyperparameters(setup.prior, trades.has_sizes, levels)
-        target = on_device(Target(day_padding.pad_trades(tiles, spare), hyper, config), device)
-        return TiledProblem(sampler, target, device, places=places, spare_days=spare)
+        target = on_device(
+            narrow(Target(day_padding.pad_trades(tiles, spare), hyper, config)), device
+        )
+        return TiledProblem(sampler, target, device, spare_days=spare, **common)
     split = Split.of(trades, tiles, devices)
     *above, day_parents = tree.parents
     one_shard = [*above, np.zeros(split.most_days, np.int32)]
     hyper = build_hyperparameters(setup.prior, trades.has_sizes, one_shard)
-    hyper, config = jax.tree.map(split.copy, (hyper._replace(shards=split.shards), config))
-    parents = (*hyper.parents[:-1], split.cut_days(day_parents, fill=tree.widths[-2]))
-    target = Target(split.cut_trades(tiles), hyper._replace(parents=parents), config)
-    return SplitProblem(sampler, target, world=trades.world, places=places, split=split)
-
-
-def _refuse_runaway(state: State) -> None:
-    read = state.epoch, state.log_concentrations[0], state.n_dishes, state.dishes
-    epoch, root_concentration, n_dishes, dishes = jax.device_get(read)
-    if stick_diverges(state._replace(log_concentrations=(root_concentration,), n_dishes=n_dishes)):
-        name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
-        raise InputError(
-            f"At epoch {epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "
-            f"too many dishes to sample. Give Prior({name}=) a smaller value or mean."
-        )
-    dishes = dishes[:n_dishes]
-    if not (np.isfinite(dishes).all() and dishes[:, TIMES].max(initial=0) < np.log(_SHARPEST)):
-        raise InputError(
-            f"At epoch {epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "
-            "sharp to compute. That happens when many times are equal and the prior lets a "
-            "dish close in on them. Jitter the times, or give alpha and beta larger rates."
-        )
+    split = replace(split, shards=narrow(split.shards))
+    hyper, config = jax.tree.map(split.copy, narrow((hyper._replace(shards=split.shards), config)))
+    parents = (*hyper.parents[:-1], split.cut_days(narrow(day_parents), fill=tree.widths[-2]))
+    target = Target(split.cut_trades(narrow(tiles)), hyper._replace(parents=parents), config)
+    return SplitProblem(sampler, target, world=trades.world, split=split, **common)

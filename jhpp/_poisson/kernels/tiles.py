@@ -61,13 +61,13 @@ class TiledTrades:
     grid: Grid | None = None
     shards: Shards = UNSHARDED
 
-    def places(self, block: Integer[Array, ""] | None = None) -> Int[Array, "... tiles width"]:
-        """Each trade's flat index among the trades of all shards, for one block or for all."""
+    def places(self, block: Integer[Array, ""] | None = None) -> Integer[Array, "... tiles width"]:
+        """Each trade's flat index among all shards' trades. For one block, its lowest 32 bits."""
         shape, first = self.log_t.shape, self.shards.first_place
         if block is None:
             return first + jnp.arange(self.log_t.size).reshape(shape)
-        within = jnp.arange(shape[1] * shape[2]).reshape(shape[1:])
-        return first + block.astype(jnp.int64) * within.size + within
+        within = jnp.arange(shape[1] * shape[2], dtype=jnp.uint32).reshape(shape[1:])
+        return jnp.asarray(first).astype(jnp.uint32) + block * within.size + within
 
     def live(self, block: Integer[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
         """Which entries hold a trade and not padding, for one block or for all."""

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy import optimize, special
+from scipy import special
 
 from jhpp._poisson.model.franchise import log_dirichlet
 from jhpp._poisson.model.simulate import draw_trades
@@ -87,7 +88,7 @@ def _day_counts(preset: Preset) -> Int[np.ndarray, " days"]:
         days = counts(log_shapes)
         return [days.sum() / preset.trades - 1, days.std(ddof=1) / preset.spread - 1]
 
-    days = np.rint(counts(optimize.fsolve(misfit, [0.0, 1.0]))).astype(np.int64)
+    days = np.rint(counts(scipy.optimize.fsolve(misfit, [0.0, 1.0]))).astype(np.int64)
     days[len(days) // 2] += preset.trades - days.sum()
     return days
 
@@ -96,5 +97,7 @@ def _with_single_lot_share(
     share: float, weights: Float[np.ndarray, " dishes"]
 ) -> Float[np.ndarray, "dishes 4"]:
     _, _, r, tau = _DISHES.T
-    scale = optimize.brentq(lambda scale: weights @ (1 + scale * tau) ** -r - share, 1e-3, 1e3)
+    scale = scipy.optimize.brentq(
+        lambda scale: weights @ (1 + scale * tau) ** -r - share, 1e-3, 1e3
+    )
     return _DISHES * [1, 1, 1, scale]

@@ -124,7 +124,7 @@ class SliceSampler(Sampler[State, Target]):
         return state._replace(epoch=state.epoch + 1), info
 
     def record(self, key: random.Key, state: State, target: Target) -> Draws:
-        return record(key, state, self.dish_of_trade(state, target.trades), target)
+        return record(key, state, target)
 
     def blank_info(self) -> Info:
         zero, no = no_move()

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jhpp._jaxext import random
-from jhpp._poisson.kernels.gibbs.assignments import Assignments, log_densities
+from jhpp._poisson.kernels.gibbs.assignments import log_densities
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Hyperparameters, Target
@@ -25,18 +25,18 @@ def draw_totals(
 
 
 def log_likelihoods(
-    state: State, dish_of_trade: Assignments, trades: TiledTrades, log_totals: Float[Array, " days"]
+    state: State, trades: TiledTrades, log_totals: Float[Array, " days"]
 ) -> Float[Array, " days"]:
     """Each day's N log Λ − Λ + Σ log f(t, q), where f is its mixture of the occupied dishes."""
     weights = jnp.where(state.live, state.weights[-1].dishes, random.LOG_ZERO)
     weights -= jax.nn.logsumexp(weights, 1, keepdims=True)
     matters = state.live & (weights > _NEGLIGIBLE)
     logits = build_logits(dish_densities(state, trades), weights, matters, state.is_precise)
-    logp_trades = log_densities(trades, dish_of_trade, logits)
+    logp_trades = log_densities(trades, logits)
     return logp_trades + trades.day_counts * log_totals - jnp.exp(log_totals)
 
 
-def record(key: random.Key, state: State, dish_of_trade: Assignments, target: Target) -> Draws:
+def record(key: random.Key, state: State, target: Target) -> Draws:
     """One draw. Arrays over nodes run from the root down, and masked slots hold 0."""
     totals_key = random.fold_in(random.branch(key, "totals"), state.epoch)
     log_totals = draw_totals(totals_key, target.trades, target.hyper)
@@ -50,5 +50,5 @@ def record(key: random.Key, state: State, dish_of_trade: Assignments, target: Ta
         concentrations=jnp.exp(jnp.concatenate(state.log_concentrations)),
         rates=jnp.exp(state.log_rates),
         totals=jnp.exp(log_totals),
-        log_likelihood=log_likelihoods(state, dish_of_trade, target.trades, log_totals),
+        log_likelihood=log_likelihoods(state, target.trades, log_totals),
     )

@@ -85,4 +85,4 @@ def _block_shape(lengths: Int[np.ndarray, " cells"], world: ProcessGroup) -> tup
     if tiles[0] <= 4096:
         return 128, 8
     width = list(_TILE_COSTS)[np.argmin(tiles * list(_TILE_COSTS.values()))]
-    return min(2048 // width, 1024), width
+    return min((2048 if tiles[0] < 2**17 else 4096) // width, 1024), width

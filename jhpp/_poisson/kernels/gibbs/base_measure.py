@@ -9,10 +9,10 @@ from jhpp._poisson.kernels.target import Hyperparameters
 
 
 def draw_from_base(
-    key: random.Key, state: State, hyper: Hyperparameters
-) -> Float[Array, "dishes parameters"]:
-    """log θ for every slot, where θ ~ H."""
-    keys = random.key_grid(key, *state.dishes.shape)
+    key: random.Key, count: int, state: State, hyper: Hyperparameters
+) -> Float[Array, "count parameters"]:
+    """log θ of this many dishes, where θ ~ H."""
+    keys = random.key_grid(key, count, len(state.log_rates))
     return random.loggamma(keys, hyper.base_shapes) - state.log_rates
 
 

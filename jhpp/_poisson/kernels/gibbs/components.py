@@ -1,31 +1,28 @@
-"""The parameters θ of every dish, by vmapped blackjax steps."""
+"""The parameters θ of every dish, given its sufficient statistics."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Shaped
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.kernels.gibbs import conditionals
+from jhpp._poisson.kernels.gibbs.moves import Move, Point, hmc_move, slice_move
 from jhpp._poisson.kernels.gibbs.statistics import Statistics
 from jhpp._poisson.kernels.state import MoveInfo, State
 from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.theta import TIMES
 
-_SLICE_WIDTH = 6.0
 _MAX_STRETCH = 1000
-_LEAPFROG_STEPS = 4
 _TARGET_ACCEPTANCE = 0.85
 _DISHES_AT_ONCE = 16
 _ALL_BUT_R, _R = slice(0, 3), slice(3, 4)
-
-Position = Float[Array, " coordinates"]
 
 
 class ComponentInfo(NamedTuple):
@@ -42,140 +39,75 @@ class ComponentInfo(NamedTuple):
     is_divergent: Bool[Array, ""]
 
 
-Move = Callable[[PRNGKeyArray, Position, Callable, Position], tuple[Position, MoveInfo]]
-
-
-def slice_move(
-    key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
-) -> tuple[Position, MoveInfo]:
-    """One slice step along each coordinate, in a window that shrinks and is never stepped out."""
-    from blackjax.mcmc import slice as slices  # blackjax is slow to import
-
-    def window(key: PRNGKeyArray, _: Callable, width: Array, __: int) -> tuple:
-        left = -width * jax.random.uniform(key)
-        return left, left + width, 0, lambda _: True
-
-    kernel = slices.build_coordinate_kernel(
-        interval=window, coordinate_order=slices.fixed_order, initial_widths=_SLICE_WIDTH * scales
-    )
-    state, info = kernel(key, slices.init(position, log_density), log_density)
-    return state.position, MoveInfo(info.is_accepted.astype(float), jnp.asarray(False))
-
-
-def hmc_move(
-    key: PRNGKeyArray, position: Position, log_density: Callable, scales: Position
-) -> tuple[Position, MoveInfo]:
-    """One HMC step. Its length is jittered, at times to little, for dishes far from their mode."""
-    from blackjax.mcmc import hmc
-
-    jitter_key, key = jax.random.split(key)
-    step = jax.random.uniform(jitter_key) ** 0.5
-    start = hmc.init(position, log_density)
-    state, info = hmc.build_kernel()(key, start, log_density, step, scales**2, _LEAPFROG_STEPS)
-    return state.position, MoveInfo(info.acceptance_rate, info.is_divergent)
-
-
-def _move_times_and_mean(
-    move: Move,
-    step: Array,
-    base: conditionals.Base,
-    key: PRNGKeyArray,
-    x: Array,
-    data: conditionals.Summary,
-) -> tuple[Array, MoveInfo]:
-    """Move one dish's coordinates other than r. They need no histogram."""
-
-    current = conditionals.Coordinates(*x)
-
-    def log_density(moved: Position) -> Array:
-        times = conditionals.log_density_of_times(moved[TIMES], data, base)
-        if not current.has_sizes:
-            return times
-        return times + conditionals.log_density_of_sizes(moved[-1], current.log_r, data, base)
-
-    scales = conditionals.scales_of_times(data, base)
-    if current.has_sizes:
-        scales = jnp.append(scales, conditionals.scale_of_mean(current.log_r, data, base))
-    moved, info = move(key, x[_ALL_BUT_R], log_density, step * scales)
-    return x.at[_ALL_BUT_R].set(moved), info
-
-
-def _move_r(
-    move: Move,
-    step: Array,
-    base: conditionals.Base,
-    sizes: Array,
-    columns: Array,
-    key: PRNGKeyArray,
-    x: Array,
-    data: conditionals.Summary,
-    histogram: Array,
-) -> tuple[Array, MoveInfo]:
-    """Move one dish's r, with its mean size fixed."""
-
-    log_mean = conditionals.Coordinates(*x).log_mean_size
-
-    def log_density(log_r: Position) -> Array:
-        log_binomial = conditionals.sum_log_rising(log_r[0], histogram, sizes, columns)
-        return log_binomial + conditionals.log_density_of_sizes(log_mean, log_r[0], data, base)
-
-    scale = conditionals.scale_of_r(histogram.sum(where=sizes > 0), base)
-    moved, info = move(key, x[_R], log_density, step * scale[None])
-    return x.at[_R].set(moved), info
-
-
-def _move_dish(
+def _move_batch(
     move: Move,
     steps: Float[Array, "2"],
     base: conditionals.Base,
     sizes: Float[Array, " sizes"],
     columns: Int[Array, ""],
-    keys: Shaped[PRNGKeyArray, " _pairs"],
-    dish: Float[Array, " parameters"],
+    keys: random.Keys,
+    dishes: Float[Array, "dishes parameters"],
     statistics: Statistics,
-) -> tuple[Float[Array, " parameters"], MoveInfo]:
-    """One dish's new log θ, and how its two moves went."""
-    histogram = None if statistics.sizes is None else statistics.sizes.astype(float)
-    lots = jnp.zeros(()) if histogram is None else (histogram * sizes).sum()
-    data, x = (
-        conditionals.Summary._make([*statistics.times, lots]),
-        conditionals.to_mean_precision(dish),
-    )
-    x, info = _move_times_and_mean(move, steps[0], base, keys[0], x, data)
-    r_info = info
-    if histogram is not None:
-        x, r_info = _move_r(move, steps[1], base, sizes, columns, keys[1], x, data, histogram)
-    return conditionals.from_mean_precision(x), jax.tree.map(
-        lambda *both: jnp.stack(both), info, r_info
-    )
+) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
+    """Move the coordinates that need no histogram, and then r with the mean size fixed."""
+    x, times = conditionals.to_mean_precision(dishes.T), statistics.times
+    scales = conditionals.scales_of_times(times, base)
+
+    def of_times(x: Point, times: Any) -> Array:
+        return conditionals.log_density_of_times(x[TIMES], times, base)
+
+    def of_all_but_r(x: Point, data: Any) -> Array:
+        times, log_r, lots = data
+        return of_times(x, times) + conditionals.log_density_of_sizes(
+            x[-1], log_r, times.n, lots, base
+        )
+
+    def of_r(x: Point, data: Any) -> Array:
+        log_mean, n, lots, histogram = data
+        log_binomials = conditionals.sum_log_binomials(x[0], histogram, sizes, columns)
+        return log_binomials + conditionals.log_density_of_sizes(log_mean, x[0], n, lots, base)
+
+    if statistics.sizes is None:
+        x, info = move(keys[:, 0], x, of_times, times, steps[0] * scales)
+        r_info = info
+    else:
+        histogram, log_r = statistics.sizes.astype(float), conditionals.Coordinates(*x).log_r
+        lots = (histogram * sizes).sum(1)
+        scales = steps[0] * jnp.vstack(
+            [scales, conditionals.scale_of_mean(log_r, times.n, lots, base)]
+        )
+        others, info = move(keys[:, 0], x[_ALL_BUT_R], of_all_but_r, (times, log_r, lots), scales)
+        scales = steps[1] * conditionals.scale_of_r(
+            times.n - histogram[:, 0] * (sizes[0] == 0), base
+        )
+        data = others[-1], times.n, lots, histogram
+        r, r_info = move(keys[:, 1], x[_R], of_r, data, scales[None])
+        x = jnp.vstack([others, r])
+    both = jax.tree.map(lambda *both: jnp.stack(both, 1), info, r_info)
+    return conditionals.from_mean_precision(x).T, both
 
 
 def _move_dishes(
-    key: random.Key, move_dish: Callable, state: State, statistics: Statistics
+    key: random.Key, move_batch: Callable, state: State, statistics: Statistics
 ) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
     """Take the live dishes in batches by their largest size, since most histograms end early."""
-    slots, columns = len(state.dishes), state.live.astype(int)
+    slots, columns = len(state.dishes), state.live.astype(jnp.int32)
     if (sizes := statistics.sizes) is not None:
-        columns = jnp.max(jnp.where(sizes > 0, jnp.arange(sizes.shape[1]) + 1, 0), 1)
+        columns = jnp.max(jnp.where(sizes > 0, jnp.arange(1, sizes.shape[1] + 1, dtype="i4"), 0), 1)
     order = jnp.pad(jnp.argsort(-columns), (0, -slots % _DISHES_AT_ONCE), constant_values=slots)
-    keys = random.key_grid(key, slots, 2)
 
-    def move_batch(index: Array, carry: tuple[Array, MoveInfo]) -> tuple[Array, MoveInfo]:
-        dishes, info = carry
+    def add_batch(index: Array, carry: tuple[Array, MoveInfo]) -> tuple[Array, MoveInfo]:
         batch = order.reshape(-1, _DISHES_AT_ONCE)[index]
-        moved, new_info = jax.vmap(partial(move_dish, columns[batch[0]]))(
-            random.as_jax_keys(keys[batch]),
-            *jax.tree.map(lambda field: field[batch], (dishes, statistics)),
-        )
-        return dishes.at[batch].set(moved), jax.tree.map(
-            lambda x, y: x.at[batch].set(y), info, new_info
-        )
+        keys = random.fold_in(key, batch[:, None], jnp.arange(2))
+        given = jax.tree.map(lambda field: field[batch], (carry[0], statistics))
+        moved = move_batch(columns[batch[0]], keys, *given)
+        return jax.tree.map(lambda x, y: x.at[batch].set(y), carry, moved)
 
     start = (
         jnp.where(state.live[:, None], state.dishes, -state.log_rates),
         MoveInfo(jnp.zeros((slots, 2)), jnp.zeros((slots, 2), bool)),
     )
-    return fori(batches(state.n_dishes, _DISHES_AT_ONCE), move_batch, start)
+    return fori(batches(state.n_dishes, _DISHES_AT_ONCE), add_batch, start)
 
 
 def draw_components(
@@ -199,8 +131,8 @@ def draw_components(
         steps = jnp.minimum(stretch, _MAX_STRETCH)
 
     base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
-    move_dish = partial(_move_dish, move, steps, base, trades.sizes)
-    dishes, info = _move_dishes(key, move_dish, state, statistics)
+    move_batch = partial(_move_batch, move, steps, base, trades.sizes)
+    dishes, info = _move_dishes(key, move_batch, state, statistics)
     rates = info.acceptance.sum(0, where=state.live[:, None]) / state.n_dishes
     rates = jnp.where(state.n_dishes > 0, rates, _TARGET_ACCEPTANCE)
     if component_step == "hmc":

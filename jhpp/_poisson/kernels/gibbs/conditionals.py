@@ -8,6 +8,7 @@ the step moves, so it is built from the statistics.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,12 +17,10 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jhpp._jaxext.loops import batches, fori
-from jhpp._jaxext.special import log_rising, softplus
-from jhpp._poisson.model.densities import log_beta_function
+from jhpp._jaxext.special import largest_log, softplus
+from jhpp._poisson.kernels.gibbs.statistics import Times
+from jhpp._poisson.model.densities import divergence, log_beta_peak, log_binomial
 from jhpp._poisson.model.theta import SIZES, TIMES, Theta
-
-LARGEST_LOG = 90.0
-"""The densities hold up to about e^90. No parameter may pass it."""
 
 _SHARPEST_GUESS = 1e5  # a sharper guess would leave a dish unable to travel to its mode
 
@@ -34,15 +33,6 @@ class Base(NamedTuple):
 
     shapes: Float[Array, " parameters"]
     rates: Float[Array, " parameters"]
-
-
-class Summary(NamedTuple):
-    """One dish's trades: how many, Σ log t, Σ log(1 − t), and Σ(q − 1)."""
-
-    n: Float[Array, ""]
-    log_t: Float[Array, ""]
-    log_1mt: Float[Array, ""]
-    lots: Float[Array, ""]
 
 
 class Coordinates(NamedTuple):
@@ -72,75 +62,93 @@ def from_mean_precision(rows: Float[Array, "parameters ..."]) -> Float[Array, "p
     return jnp.stack([*times, x.log_r, x.log_mean_size - x.log_r] if x.has_sizes else times)
 
 
-def _log_prior(logs: Array, shapes: Array, rates: Array) -> Float[Array, ""]:
-    terms = jnp.where(logs < LARGEST_LOG, shapes * logs - rates * jnp.exp(logs), -jnp.inf)
-    return terms[0] + terms[1]
+def _log_prior(logs: Theta, base: Base, which: slice) -> Float[Array, "..."]:
+    terms = zip(logs[which], base.shapes[which], base.rates[which], strict=True)
+    return sum(jnp.where(x < largest_log(), a * x - b * jnp.exp(x), -jnp.inf) for x, a, b in terms)  # type: ignore[return-value]
 
 
-def log_density_of_times(x: Float[Array, "2"], data: Summary, base: Base) -> Float[Array, ""]:
+def log_likelihood_of_times(
+    logit_mean: Float[Array, "..."], log_precision: Float[Array, "..."], times: Times
+) -> Float[Array, "..."]:
+    """The log density of the logits of these times, under a dish. The arguments broadcast."""
+    logs = jnp.stack([*from_mean_precision(jnp.stack([logit_mean, log_precision])), log_precision])
+    distance = divergence(logit_mean, times.centre) + times.spread
+    return times.n * (log_beta_peak(logs) - jnp.exp(log_precision) * distance)
+
+
+def log_density_of_times(
+    x: Float[Array, "2 *dishes"], times: Times, base: Base
+) -> Float[Array, "*dishes"]:
     """The log conditional density of the first two `Coordinates`, up to a constant."""
-    log_theta = from_mean_precision(x)
-    logs = Theta(*log_theta)
-    fit = jnp.exp(logs.alpha) * data.log_t + jnp.exp(logs.beta) * data.log_1mt
-    prior = _log_prior(log_theta, base.shapes[TIMES], base.rates[TIMES])
-    return prior + fit - data.n * log_beta_function(logs.alpha, logs.beta)
+    prior = _log_prior(Theta(*from_mean_precision(x)), base, TIMES)
+    return prior + log_likelihood_of_times(x[0], x[1], times)
 
 
 def log_density_of_sizes(
-    log_mean: Float[Array, ""], log_r: Float[Array, ""], data: Summary, base: Base
-) -> Float[Array, ""]:
-    """The log conditional density of log rτ and log r, less the term `sum_log_rising`."""
+    log_mean: Float[Array, "*dishes"],
+    log_r: Float[Array, "*dishes"],
+    n: Float[Array, "*dishes"],
+    lots: Float[Array, "*dishes"],
+    base: Base,
+) -> Float[Array, "*dishes"]:
+    """That of log rτ and log r, less `sum_log_binomials`, given n trades and their Σ(q − 1)."""
     log_tau = log_mean - log_r
-    prior = _log_prior(jnp.stack([log_r, log_tau]), base.shapes[SIZES], base.rates[SIZES])
-    return prior - data.lots * softplus(-log_tau) - data.n * jnp.exp(log_r) * softplus(log_tau)
+    prior = _log_prior(Theta(None, None, log_r, log_tau), base, SIZES)
+    return prior - lots * softplus(-log_tau) - n * jnp.exp(log_r) * softplus(log_tau)
 
 
 def _sum_columns(term: Callable, histogram: Array, sizes: Array, columns: Array) -> Array:
     def add(index: Array, total: Array) -> Array:
-        counts, values = (x.reshape(-1, COLUMNS)[index] for x in (histogram, sizes))
+        counts, values = (
+            lax.dynamic_slice_in_dim(x, index * COLUMNS, COLUMNS, -1) for x in (histogram, sizes)
+        )
         return total + counts * term(values)
 
-    return fori(batches(columns, COLUMNS), add, jnp.zeros(COLUMNS)).sum()
+    return fori(batches(columns, COLUMNS), add, jnp.zeros((*histogram.shape[:-1], COLUMNS))).sum(-1)
 
 
 @jax.custom_jvp
-def sum_log_rising(
-    log_r: Float[Array, ""],
-    histogram: Float[Array, " sizes"],
+def sum_log_binomials(
+    log_r: Float[Array, "*dishes"],
+    histogram: Float[Array, "*dishes sizes"],
     sizes: Float[Array, " sizes"],
     columns: Int[Array, ""],
-) -> Float[Array, ""]:
-    """Σ log Γ(r + q − 1) − log Γ(r), over a histogram that is empty past `columns`."""
-    return _sum_columns(lambda x: log_rising(log_r, x), histogram, sizes, columns)
+) -> Float[Array, "*dishes"]:
+    """Σ log Γ(r + q − 1) − log Γ(r) plus a constant, for a histogram that ends by `columns`."""
+    term = partial(log_binomial, log_r[..., None], whole=False)
+    return _sum_columns(term, histogram, sizes, columns)
 
 
-@sum_log_rising.defjvp
-def _sum_log_rising_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+@sum_log_binomials.defjvp
+def _sum_log_binomials_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """A loop of unknown length cannot be run backwards, so sum the slopes as the values are."""
     log_r, *data = primals
-    slope = _sum_columns(lambda x: jax.jacfwd(log_rising)(log_r, x), *data)
-    return sum_log_rising(*primals), slope * tangents[0]
+    at = (log_r[..., None],), (jnp.ones_like(log_r)[..., None],)
+    slope = _sum_columns(lambda x: jax.jvp(partial(log_binomial, x=x, whole=False), *at)[1], *data)
+    return sum_log_binomials(*primals), slope * tangents[0]
 
 
-def scales_of_times(data: Summary, base: Base) -> Float[Array, "2"]:
+def scales_of_times(times: Times, base: Base) -> Float[Array, "2 *dishes"]:
     """Rough posterior standard deviations of the first two `Coordinates`."""
-    mean_t, mean_1mt = (
-        jnp.exp(total / jnp.maximum(data.n, 1)) for total in (data.log_t, data.log_1mt)
-    )
-    spread = data.n * jnp.maximum(1 - mean_t - mean_1mt, 0) + base.rates[TIMES].mean()
-    sharpness = jnp.minimum((data.n / 2 + base.shapes[TIMES].sum()) / spread, _SHARPEST_GUESS)
-    balance = mean_t * mean_1mt / (mean_t + mean_1mt) ** 2
-    information = data.n * jnp.stack([sharpness * balance + 0.25, jnp.asarray(0.5)])
+    spread = times.n * jnp.maximum(-jnp.expm1(-times.spread), 0) + base.rates[TIMES].mean()
+    sharpness = jnp.minimum((times.n / 2 + base.shapes[TIMES].sum()) / spread, _SHARPEST_GUESS)
+    balance = 1 / (2 + jnp.exp(times.centre) + jnp.exp(-times.centre))
+    information = jnp.stack([times.n * (sharpness * balance + 0.25), times.n / 2])
     return lax.rsqrt(information + _information(base.shapes[TIMES]))
 
 
-def scale_of_mean(log_r: Float[Array, ""], data: Summary, base: Base) -> Float[Array, ""]:
+def scale_of_mean(
+    log_r: Float[Array, "*dishes"],
+    n: Float[Array, "*dishes"],
+    lots: Float[Array, "*dishes"],
+    base: Base,
+) -> Float[Array, "*dishes"]:
     """A rough posterior standard deviation of log rτ."""
-    information = 1 / (1 / (data.lots + 0.5) + 1 / (data.n * jnp.exp(log_r) + 0.5))
+    information = 1 / (1 / (lots + 0.5) + 1 / (n * jnp.exp(log_r) + 0.5))
     return lax.rsqrt(information + _information(Theta(*base.shapes).tau))
 
 
-def scale_of_r(above_one_lot: Float[Array, ""], base: Base) -> Float[Array, ""]:
+def scale_of_r(above_one_lot: Float[Array, "*dishes"], base: Base) -> Float[Array, "*dishes"]:
     """A rough posterior standard deviation of log r, from the number of trades over one lot."""
     return lax.rsqrt(0.2 * above_one_lot + _information(base.shapes[SIZES]))
 

@@ -1,13 +1,11 @@
-"""The logits of a trade's assignment, as coefficients for each day and slot.
+"""The logits of a trade's assignment, as terms for each day and slot.
 
-For a trade at time t, slot j has log weight offset + (α − 1) log t + (β − 1) log(1 − t), plus its
-dish's log probability of the trade's size. A slot is a dish, or under the paper's sampler a table.
+A slot's log weight is its own offset, plus its dish's log density of the trade's time and of its
+size. A slot is a dish, or under the paper's sampler a table.
 """
 
-import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Integer
 
@@ -15,107 +13,79 @@ from jhpp._jaxext.loops import batches, fori, set_row
 from jhpp._jaxext.random import LOG_ZERO
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.tiles import TiledTrades
-from jhpp._poisson.model.densities import log_beta_function, log_negbin
+from jhpp._poisson.model.densities import TimeTerms, log_negbin, time_terms
 from jhpp._poisson.model.theta import Theta
 
 GROUP = 16
 """Slots that the pass over trades weighs at a time: a power of two."""
 
 SHARPEST_IN_FLOAT32 = 2.0**14
-"""Past this α + β, float32 would round a log weight by more than about 0.001."""
+"""Past this α + β, float32 would round the linear form of a log weight by more than about 0.001."""
 
 
 class Densities(NamedTuple):
-    """Each dish's log density, as coefficients.
+    """Each dish's log density.
 
     Attributes:
-        alpha_minus_1, beta_minus_1: The coefficients of log t and of log(1 − t).
-        offset: −log B(α, β).
+        times: The rows of `TimeTerms`.
         size_logpmf: The log probability of each distinct size.
-        max_size_logpmf: Its largest value over the dishes.
     """
 
-    alpha_minus_1: Float[Array, " dishes"]
-    beta_minus_1: Float[Array, " dishes"]
-    offset: Float[Array, " dishes"]
+    times: Float[Array, "terms dishes"]
     size_logpmf: Float[Array, "dishes sizes"]
-    max_size_logpmf: Float[Array, " sizes"]
 
     def too_sharp(self) -> Bool[Array, ""]:
-        """Whether some dish is too narrow for float32 logits."""
-        return (self.alpha_minus_1 + self.beta_minus_1).max() > SHARPEST_IN_FLOAT32
-
-
-class LogitCoefficients(NamedTuple):
-    """Each slot's coefficients, for logarithms in base 2.
-
-    Attributes:
-        alpha_minus_1, beta_minus_1: The coefficients of log t and of log(1 − t).
-        offset: The constant term, which is about `LOG_ZERO` for a slot that no trade may take.
-        slice_bound: The slot's natural log weight. A trade whose slice is above it may not take it.
-        dish: The slot's dish.
-    """
-
-    alpha_minus_1: Float[Array, "days slots"]
-    beta_minus_1: Float[Array, "days slots"]
-    offset: Float[Array, "days slots"]
-    slice_bound: Float[Array, "days slots"]
-    dish: Integer[Array, "days slots"]
+        """Whether some dish is too narrow for these terms to be rounded to float32."""
+        terms = TimeTerms(*self.times)
+        is_sharp = (terms.alpha_minus_1 + terms.beta_minus_1).max() > SHARPEST_IN_FLOAT32
+        return is_sharp & (terms.peak is None)
 
 
 class LogitTables(NamedTuple):
-    """All that the pass over trades looks up.
+    """All that the pass over trades looks up. Each day's eligible slots are packed at its front.
 
     Attributes:
-        slots: The coefficients of every slot.
-        packed: Those of the eligible slots, moved to the front of each day's row.
-        slot: Which slot each packed entry holds.
+        times: Each entry's rows of `TimeTerms`. Past the eligible ones, the offset is `LOG_ZERO`.
+        slice_bound: Its slot's log weight. A trade whose slice is above that may not take it.
+        dish, slot: The dish and the slot that each entry holds.
         length: Each day's number of eligible slots.
-        size_logpmf: Each dish's log probabilities of the sizes, less `max_size_logpmf`, in base 2.
-        max_size_logpmf: As in `Densities`.
+        size_logpmf: As in `Densities`.
     """
 
-    slots: LogitCoefficients
-    packed: LogitCoefficients
-    slot: Int[Array, "days slots"]
+    times: Float[Array, "terms days entries"]
+    slice_bound: Float[Array, "days entries"]
+    dish: Integer[Array, "days entries"]
+    slot: Int[Array, "days entries"]
     length: Int[Array, " days"]
     size_logpmf: Float[Array, "dishes sizes"]
-    max_size_logpmf: Float[Array, " sizes"]
 
 
 def dish_densities(state: State, trades: TiledTrades) -> Densities:
-    """The coefficients of each dish's log density, at the sizes that these trades have."""
+    """The terms of each dish's log density, at the sizes that these trades have."""
     logs = Theta(*jnp.where(state.live[:, None], state.dishes, 0).T)
-    size_logpmf, best = jnp.zeros((len(state.dishes), 1)), jnp.zeros(1)
+    size_logpmf = jnp.zeros((len(state.dishes), 1))
     if logs.has_sizes:
-        size_logpmf, best = _size_logpmf(state, trades.sizes, logs.r, logs.tau)
-    offset = -log_beta_function(logs.alpha, logs.beta)
-    return Densities(jnp.exp(logs.alpha) - 1, jnp.exp(logs.beta) - 1, offset, size_logpmf, best)
+        size_logpmf = _size_logpmf(state.n_dishes, trades.sizes, logs.r, logs.tau)
+    return Densities(time_terms(logs.alpha, logs.beta), size_logpmf)
 
 
 def _size_logpmf(
-    state: State,
+    n_dishes: Int[Array, ""],
     sizes: Float[Array, " sizes"],
     log_r: Float[Array, " dishes"],
     log_tau: Float[Array, " dishes"],
-) -> tuple[Float[Array, "dishes sizes"], Float[Array, " sizes"]]:
-    """Each live dish's log probability of each size, and each size's largest."""
+) -> Float[Array, "dishes sizes"]:
+    """Each live dish's log probability of each size. The others' rows mean nothing."""
     slots = len(log_r)
-    log_r, log_tau, live = (
-        jnp.pad(x, (0, -slots % GROUP)).reshape(-1, GROUP, 1) for x in (log_r, log_tau, state.live)
+    log_r, log_tau = (
+        jnp.pad(x, (0, -slots % GROUP)).reshape(-1, GROUP, 1) for x in (log_r, log_tau)
     )
 
-    def add_group(group: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        size_logpmf, best = carry
-        logs = jnp.where(live[group], log_negbin(sizes, log_r[group], log_tau[group]), LOG_ZERO)
-        return set_row(size_logpmf, group, logs), jnp.maximum(best, logs)
+    def add_group(group: Array, size_logpmf: Array) -> Array:
+        return set_row(size_logpmf, group, log_negbin(sizes, log_r[group], log_tau[group]))
 
-    start = (
-        jnp.full((len(live), GROUP, len(sizes)), LOG_ZERO),
-        jnp.full((GROUP, len(sizes)), LOG_ZERO),
-    )
-    size_logpmf, best = fori(batches(state.n_dishes, GROUP), add_group, start)
-    return size_logpmf.reshape(-1, len(sizes))[:slots], best.max(0)
+    start = jnp.zeros((len(log_r), GROUP, len(sizes)))
+    return fori(batches(n_dishes, GROUP), add_group, start).reshape(-1, len(sizes))[:slots]
 
 
 def pack(
@@ -135,7 +105,7 @@ def build_logits(
     sliced: bool = False,
     dish: Int[Array, "days slots"] | None = None,
 ) -> LogitTables:
-    """The logits of the slots that are `above_slice`, in float64 if `precise`.
+    """The logits of the slots that are `above_slice`, rounded to float32 unless `precise`.
 
     A slot's weight multiplies its density. If `sliced`, the weight instead bounds the slices of the
     trades that may take it. A slot is its own dish unless `dish` says otherwise.
@@ -143,26 +113,20 @@ def build_logits(
     The slots are packed last to first. The last have the least weight, and a float32 sum keeps
     small terms only when they come before the large ones.
     """
-    dtype = jnp.float64 if precise else jnp.float32
 
-    def in_base_2(x: Array) -> Array:
-        return (jnp.maximum(x, LOG_ZERO) / math.log(2)).astype(dtype)
+    def rounded(x: Array) -> Array:
+        return jnp.maximum(x, LOG_ZERO).astype(float if precise else jnp.float32)
 
-    if dish is None:
-        dish = jnp.indices(above_slice.shape, jnp.int32)[1]
-    offset = densities.offset[dish] + (0 if sliced else log_weights)
-    slots = LogitCoefficients(
-        in_base_2(densities.alpha_minus_1[dish]),
-        in_base_2(densities.beta_minus_1[dish]),
-        in_base_2(jnp.where(above_slice, offset, LOG_ZERO)),
-        log_weights.astype(dtype),
-        dish.astype(jnp.uint32),
-    )
+    def packed(x: Array) -> Array:
+        return jnp.take_along_axis(x, slot.astype(jnp.uint32), 1, mode="promise_in_bounds")
+
     slot = above_slice.shape[1] - 1 - pack(above_slice[:, ::-1])[1]
     slot = jnp.pad(slot, [(0, 0), (0, -slot.shape[1] % GROUP)])
     length = above_slice.sum(1, dtype=jnp.int32)
-    packed = jax.tree.map(lambda x: jnp.take_along_axis(x, slot, 1), slots)
-    listed = jnp.arange(slot.shape[1]) < length[:, None]
-    packed = packed._replace(offset=jnp.where(listed, packed.offset, LOG_ZERO))
-    size_logpmf = in_base_2(densities.size_logpmf - densities.max_size_logpmf)
-    return LogitTables(slots, packed, slot, length, size_logpmf, densities.max_size_logpmf)
+    dish = (slot if dish is None else packed(dish)).astype(jnp.uint32)
+    log_weights = packed(log_weights)
+    offset, *others = densities.times[:, dish]
+    is_listed = jnp.arange(slot.shape[1]) < length[:, None]
+    offset = jnp.where(is_listed, offset + (0 if sliced else log_weights), LOG_ZERO)
+    times, size_logpmf = rounded(jnp.stack([offset, *others])), rounded(densities.size_logpmf)
+    return LogitTables(times, rounded(log_weights), dish, slot, length, size_logpmf)

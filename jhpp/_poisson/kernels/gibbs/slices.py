@@ -6,19 +6,20 @@ is called the day's owner, and is assigned by a rule of its own.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import log
+from jhpp._jaxext.words import halves
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
 from jhpp._poisson.kernels.gibbs.logits import Densities, build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Hyperparameters
 from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
+from jhpp._poisson.model.densities import TimeTerms, log_time_density
 
 
 class Slices(NamedTuple):
@@ -53,27 +54,22 @@ def draw_least_slices(
 
 
 def draw_owners(
-    key: random.Key, trades: TiledTrades, assignments: Assignments, dish: Int[Array, " days"]
+    key: random.Key,
+    trades: TiledTrades,
+    assignments: Assignments,
+    dish: Int[Array, " days"],
+    counts: Int[Array, " days"],
 ) -> Int[Array, " days"]:
-    """The flat index of one trade a day, uniform among those at its `dish`. Negative if none.
-
-    Each tile draws the largest of one uniform variate for each such trade. The tile with the day's
-    largest then picks one of its trades.
-    """
+    """The flat index of one trade a day, uniform among the `counts` at its `dish`, or else −1."""
     width = assignments.shape[-1]
     is_at = (trades.live() & (assignments == dish[trades.day, None])).reshape(-1, width)
-    counts, tiles = is_at.sum(1, dtype=jnp.int32), jnp.arange(len(is_at))
-    keys = random.fold_in(key, trades.shards.first_place + tiles * width)
-    largest = jnp.exp(-random.exponential(keys) / counts)
-    tickets = jnp.where(counts > 0, (largest * (2**31 - 1)).astype(jnp.int64) << 32 | tiles, -1)
-    best = jax.ops.segment_max(tickets, trades.day.ravel(), len(dish))
-
-    tile, lane_keys = (
-        best & 0xFFFFFFFF,
-        trades.shards.key_grid(random.branch(key, "trade"), len(dish), width),
-    )
-    lane = jnp.where(is_at[tile], random.uniform(lane_keys), 0).argmax(1)
-    return jnp.where(best < 0, -1, tile * width + lane)
+    passed = jnp.cumsum(is_at.sum(1, dtype=jnp.int32))
+    word, _ = halves(trades.shards.key_grid(key, len(dish)))
+    rank = jnp.cumsum(counts) - 1 - (word % counts.astype(jnp.uint32)).astype(jnp.int32)
+    tile = jnp.searchsorted(passed, rank, side="right").clip(max=len(passed) - 1)
+    later = jnp.cumsum(is_at[tile, ::-1], 1, dtype=jnp.int32)
+    lane = (later >= (passed[tile] - rank)[:, None]).sum(1) - 1
+    return jnp.where(counts > 0, tile * width + lane, -1)
 
 
 def draw_slices(
@@ -83,7 +79,10 @@ def draw_slices(
     log_min_slice, min_slice_dish = draw_least_slices(
         random.branch(key, "slices"), state, hyper.shards
     )
-    owners = draw_owners(random.branch(key, "owners"), trades, state.assignments, min_slice_dish)
+    counts = jnp.take_along_axis(state.counts, min_slice_dish[:, None], 1)[:, 0]
+    owners = draw_owners(
+        random.branch(key, "owners"), trades, state.assignments, min_slice_dish, counts
+    )
     state, overflow = add_dishes(
         random.branch(key, "sticks"), state, hyper, len(hyper.parents), log_min_slice
     )
@@ -97,11 +96,7 @@ def draw_slices(
 def weigh_owners(slices: Slices, densities: Densities) -> Float[Array, "days dishes"]:
     """log f_k(x) of each day's owner, for the dishes above u*."""
     owner = slices.owning
-    logs = (
-        densities.offset
-        + densities.alpha_minus_1 * owner.log_t
-        + densities.beta_minus_1 * owner.log_1mt
-    )
+    logs = log_time_density(TimeTerms(*densities.times), owner.log_t, owner.log_1mt)
     return jnp.where(
         slices.above_slice, logs + densities.size_logpmf[:, owner.size[:, 0]].T, random.LOG_ZERO
     )
@@ -130,7 +125,7 @@ def assign_trades(
     """
     densities = dish_densities(state, trades)
     logits = build_logits(densities, slices.log_excess, slices.above_slice, state.is_precise)
-    assignments = draw_assignments(random.branch(key, "seats"), trades, state.assignments, logits)
+    assignments = draw_assignments(random.branch(key, "seats"), trades, logits)
     owners = weigh_owners(slices, densities)
     assignments = assign_owners(
         random.branch(key, "owners' seats"), trades, assignments, slices, owners

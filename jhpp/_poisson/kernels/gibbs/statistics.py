@@ -1,50 +1,112 @@
 """The sufficient statistics of the assignments, and the removal of dishes that serve no one."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jhpp._jaxext.loops import fori
+from jhpp._jaxext.special import softplus
+from jhpp._jaxext.words import has_64_bits
 from jhpp._poisson.kernels.state import Measure, State
 from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.model.densities import divergence
+
+
+class Times(NamedTuple):
+    """What a beta density needs of some trades' times.
+
+    Σ log t and Σ log(1 − t) would say as much, but float32 would round a narrow spread out of them.
+
+    Attributes:
+        n: The number of trades.
+        centre: Their mean of logit t.
+        spread: Their mean `divergence` from the centre.
+    """
+
+    n: Float[Array, "..."]
+    centre: Float[Array, "..."]
+    spread: Float[Array, "..."]
 
 
 class Statistics(NamedTuple):
-    """For each dish: n, Σ log t and Σ log(1 − t), and how many trades it has of each size."""
+    """For each dish: its times, and how many trades it has of each size."""
 
-    times: Float[Array, "*dishes 3"]
+    times: Times
     sizes: Int[Array, "*dishes sizes"] | None
 
 
-def tally_times(
-    trades: TiledTrades, assignments: Int[Array, "blocks tiles width"], slots: int
-) -> Float[Array, "days slots 3"]:
-    """n, Σ log t and Σ log(1 − t) for each slot of each day."""
+def _tally(
+    trades: TiledTrades,
+    assignments: Int[Array, "blocks tiles width"],
+    slots: int,
+    terms: Callable[[Array, Array], tuple[Array, Array]],
+) -> Float[Array, "3 days slots"]:
+    """Each day's and slot's number of trades, and its sums of two terms of a block's trades."""
 
-    def add(block: Array, sums: Array) -> Array:
-        cell = jnp.where(
-            trades.live(block), trades.day[block, :, None] * slots + assignments[block], -1
+    def add(block: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        cell = trades.day[block, :, None] * slots + assignments[block]
+        cell = jnp.where(trades.live(block), cell, cells).astype(jnp.uint32)
+        pairs = jax.lax.complex(*terms(block, cell))
+        return (
+            sums[0].at[cell].add(1, mode="promise_in_bounds"),
+            sums[1].at[cell].add(pairs, mode="promise_in_bounds"),
         )
-        terms = jnp.stack([jnp.ones(cell.shape), trades.log_t[block], trades.log_1mt[block]], -1)
-        return sums.at[cell].add(terms, mode="drop", wrap_negative_indices=False)
 
-    sums = trades.over_blocks(add, jnp.zeros((len(trades.day_counts) * slots, 3)))
-    return sums.reshape(-1, slots, 3)
+    cells = len(trades.day_counts) * slots
+    n, pairs = trades.over_blocks(add, (jnp.zeros(cells + 1, "i4"), jnp.zeros(cells + 1, complex)))
+    return jnp.stack([n, pairs.real, pairs.imag])[:, :-1].reshape(3, -1, slots)
+
+
+def tally_times(
+    trades: TiledTrades,
+    assignments: Int[Array, "blocks tiles width"],
+    slots: int,
+    by_day: bool = False,
+) -> tuple[Int[Array, "days slots"], Times]:
+    """Each day's trades in each slot, and the slots' times: of all days together, or `by_day`."""
+
+    def means(sums: Array) -> tuple[Array, Array, Array]:
+        n, first, second = sums if by_day else trades.shards.sum(sums.sum(1))
+        return n, first / jnp.maximum(n, 1), second / jnp.maximum(n, 1)
+
+    def about_centre(block: Array, cell: Array) -> tuple[Array, Array]:
+        own = jnp.broadcast_to(centre, sums.shape[1:]).ravel()[cell]
+        logit = trades.log_t[block] - trades.log_1mt[block]
+        return logit - own, divergence(own, logit)
+
+    sums = _tally(trades, assignments, slots, lambda at, _: (trades.log_t[at], trades.log_1mt[at]))
+    n, log_t, log_1mt = means(sums)
+    centre, counts = log_t - log_1mt, sums[0].astype(jnp.int32)
+    if has_64_bits():
+        return counts, Times(n, centre, -jnp.maximum(log_t, log_1mt) - softplus(-jnp.abs(centre)))
+    _, shift, spread = means(_tally(trades, assignments, slots, about_centre))
+    return counts, Times(n, centre + shift, spread - divergence(centre, centre + shift))
 
 
 def tally_sizes(
-    trades: TiledTrades, dishes: Int[Array, "blocks tiles width"], slots: int
+    trades: TiledTrades, dishes: Int[Array, "blocks tiles width"], n: Int[Array, " slots"]
 ) -> Int[Array, "slots sizes"]:
-    """The histogram of each dish's sizes."""
-    columns = len(trades.sizes)
+    """The histogram of each dish's sizes, given its number of trades.
+
+    Many blocks hold only the smallest size. They are skipped, and that size takes what is left.
+    """
+    slots, columns = len(n), len(trades.sizes)
 
     def add(block: Array, counts: Array) -> Array:
-        cell = dishes[block] * columns + trades.size[block, :, None]
-        cell = jnp.where(trades.live(block), cell, -1)
-        return counts.at[cell].add(1, mode="drop", wrap_negative_indices=False)
+        def scatter(_: Array, counts: Array) -> Array:
+            cell = dishes[block] * columns + trades.size[block, :, None]
+            cell = jnp.where(trades.live(block), cell, 0).astype(jnp.uint32)
+            return counts.at[cell].add(1, mode="promise_in_bounds")
 
+        return fori(has_larger[block], scatter, counts)
+
+    has_larger = trades.size.max(1) > 0
     counts = trades.over_blocks(add, jnp.zeros(slots * columns, jnp.int32))
-    return trades.shards.sum(counts).reshape(slots, columns)
+    larger = trades.shards.sum(counts).reshape(slots, columns)[:, 1:]
+    return jnp.column_stack([n - larger.sum(1, dtype=jnp.int32), larger])
 
 
 def drop_empty_dishes(
@@ -56,15 +118,15 @@ def drop_empty_dishes(
     `refresh_tree` draws them again before anything reads them.
     """
     slots = len(state.dishes)
-    by_day = tally_times(trades, dish_of_trade, slots)
-    times = trades.shards.sum(by_day.sum(0))
-    order = jnp.argsort(-times[:, 0])
-    sizes = tally_sizes(trades, dish_of_trade, slots)[order] if state.has_sizes else None
+    counts, times = tally_times(trades, dish_of_trade, slots)
+    n = trades.shards.sum(counts.sum(0, dtype=jnp.int32))
+    order = jnp.argsort(-n)
+    sizes = tally_sizes(trades, dish_of_trade, n)[order] if state.has_sizes else None
     state = state._replace(
-        n_dishes=(times[:, 0] > 0).sum(dtype=jnp.int32),
+        n_dishes=(n > 0).sum(dtype=jnp.int32),
         dishes=state.dishes[order],
-        counts=by_day[:, order, 0].astype(jnp.int32),
+        counts=counts[:, order],
         weights=tuple(Measure(level.dishes[:, order], level.rest) for level in state.weights),
     )
     moved_to = jnp.zeros(slots, jnp.int32).at[order].set(jnp.arange(slots, dtype=jnp.int32))
-    return state, Statistics(times[order], sizes), moved_to
+    return state, Statistics(Times._make(x[order] for x in times), sizes), moved_to

@@ -69,7 +69,7 @@ def add_dishes(
     A new dish that is below every slice cannot be chosen, and takes no slot unless `keep_all`. The
     weights below `level` are left without the new dishes. The flag is set if slots ran out.
     """
-    capacity, occupied, shards = len(state.dishes), state.live, hyper.shards_of(level)
+    capacity, shards = len(state.dishes), hyper.shards_of(level)
 
     def unfinished(carry: tuple[Array, State]) -> Array:
         _, state = carry
@@ -88,13 +88,15 @@ def add_dishes(
             Measure(old.dishes.at[:, slots].set(added.dishes, mode="drop"), added.rest)
             for old, added in zip(state.weights, new, strict=False)
         ]
+        drawn = draw_from_base(
+            random.fold_in(random.branch(key, "dishes"), batch), _BATCH, state, hyper
+        )
         return batch + 1, state._replace(
+            dishes=state.dishes.at[slots].set(drawn, mode="drop"),
             weights=(*extended, *state.weights[level + 1 :]),
             n_dishes=state.n_dishes + keep.sum(dtype=jnp.int32),
         )
 
     _, state = lax.while_loop(unfinished, add_batch, (jnp.asarray(0), state))
-    drawn = draw_from_base(random.branch(key, "dishes"), state, hyper)
-    dishes = jnp.where(occupied[:, None], state.dishes, drawn)
     overflow = state.n_dishes > capacity
-    return state._replace(dishes=dishes, n_dishes=jnp.minimum(state.n_dishes, capacity)), overflow
+    return state._replace(n_dishes=jnp.minimum(state.n_dishes, capacity)), overflow

@@ -9,7 +9,7 @@ from jhpp._jaxext.shards import Shards
 from jhpp._jaxext.special import log
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities, pack
-from jhpp._poisson.kernels.gibbs.statistics import tally_times
+from jhpp._poisson.kernels.gibbs.statistics import Times, tally_times
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes, break_stick
 from jhpp._poisson.kernels.gibbs.table_dishes import draw_table_dishes
 from jhpp._poisson.kernels.gibbs.weights import draw_measure
@@ -90,9 +90,7 @@ def assign_to_tables(
     logits = build_logits(
         densities, weights.dishes, above_slice, state.is_precise, sliced=True, dish=dish
     )
-    assignments = draw_assignments(
-        random.branch(key, "seats"), trades, state.assignments, logits, slices
-    )
+    assignments = draw_assignments(random.branch(key, "seats"), trades, logits, slices)
     ran_out = Overflow(
         overflow, hyper.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
     )
@@ -101,22 +99,22 @@ def assign_to_tables(
 
 def drop_empty_tables(
     trades: TiledTrades, assignments: Assignments, dish: Int[Array, "days tables"]
-) -> tuple[Assignments, Tables, Float[Array, "days tables 3"]]:
-    """The assignments and tables that remain, and each table's n, Σ log t and Σ log(1 − t)."""
-    sums = tally_times(trades, assignments, dish.shape[1])
-    occupied = sums[..., 0] > 0
+) -> tuple[Assignments, Tables, Times]:
+    """The assignments and tables that remain, and each table's times."""
+    counts, times = tally_times(trades, assignments, dish.shape[1], by_day=True)
+    occupied = counts > 0
     place, source = pack(occupied)
     kept = jnp.arange(dish.shape[1]) < occupied.sum(1, keepdims=True)
-    sums = jnp.where(kept[..., None], jnp.take_along_axis(sums, source[..., None], 1), 0)
-    tables = Tables(jnp.take_along_axis(dish, source, 1), sums[..., 0].astype(jnp.int32))
-    return jnp.where(trades.live(), place[trades.day[..., None], assignments], 0), tables, sums
+    times = Times._make(jnp.where(kept, jnp.take_along_axis(x, source, 1), 0) for x in times)
+    tables = Tables(jnp.take_along_axis(dish, source, 1), times.n.astype(jnp.int32))
+    return jnp.where(trades.live(), place[trades.day[..., None], assignments], 0), tables, times
 
 
 def serve_tables(
     key: random.Key,
     state: State,
     tables: Tables,
-    sums: Array,
+    times: Times,
     trades: TiledTrades,
     hyper: Hyperparameters,
 ) -> tuple[State, Tables, Bool[Array, ""]]:
@@ -130,15 +128,8 @@ def serve_tables(
     log_min_slice = least_by_parent(state, hyper, slices)
     state, overflow = add_dishes(random.branch(key, "sticks"), state, hyper, level, log_min_slice)
     slice_bounds = jnp.where(state.live, state.weights[level].dishes[parent], -jnp.inf)
-    densities = dish_densities(state, trades)
     dish = draw_table_dishes(
-        random.branch(key, "dishes"),
-        trades,
-        state.assignments,
-        sums,
-        densities,
-        slice_bounds,
-        slices,
+        random.branch(key, "dishes"), state, trades, times, slice_bounds, slices
     )
     return state, tables._replace(dish=dish), overflow
 
@@ -148,12 +139,12 @@ def assign_through_tables(
 ) -> tuple[State, Overflow]:
     """Trades choose tables, the empty tables go, and the others choose dishes."""
     state, dish, ran_out = assign_to_tables(key, state, tables, trades, hyper)
-    assignments, tables, sums = drop_empty_tables(trades, state.assignments, dish)
+    assignments, tables, times = drop_empty_tables(trades, state.assignments, dish)
     state, tables, overflow = serve_tables(
         random.branch(key, "serving"),
         state._replace(assignments=assignments),
         tables,
-        sums,
+        times,
         trades,
         hyper,
     )

@@ -8,8 +8,12 @@ from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.special import log
 from jhpp._poisson.kernels.gibbs.assignments import Assignments
-from jhpp._poisson.kernels.gibbs.logits import GROUP, Densities
+from jhpp._poisson.kernels.gibbs.conditionals import log_likelihood_of_times, to_mean_precision
+from jhpp._poisson.kernels.gibbs.logits import GROUP, dish_densities
+from jhpp._poisson.kernels.gibbs.statistics import Times
+from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.model.theta import TIMES
 
 _TRADES_AT_ONCE = 128
 
@@ -39,17 +43,16 @@ def _log_probabilities_of_sizes(
 
 def draw_table_dishes(
     key: random.Key,
+    state: State,
     trades: TiledTrades,
-    assignments: Assignments,
-    sums: Float[Array, "days tables 3"],
-    densities: Densities,
+    times: Times,
     slice_bounds: Float[Array, "days dishes"],
     slices: Float[Array, "days tables"],
 ) -> Int[Array, "days tables"]:
     """Each table picks among the dishes with ν above its slice, with weight Π f_k(x)."""
     days, tables = slices.shape
-    size_logpmf, first_day = densities.size_logpmf.T, trades.shards.first_day
-    coefficients = densities.offset, densities.alpha_minus_1, densities.beta_minus_1
+    size_logpmf, first_day = dish_densities(state, trades).size_logpmf.T, trades.shards.first_day
+    assignments, dishes = state.assignments, to_mean_precision(state.dishes.T[TIMES])
 
     def serve_day(day: Array, dish: Array) -> Array:
         logp_sizes = jnp.zeros((tables, 1))
@@ -58,9 +61,8 @@ def draw_table_dishes(
 
         def serve_group(group: Array, dish: Array) -> Array:
             table = group * GROUP + jnp.arange(GROUP)
-            logs = logp_sizes[table] + sum(
-                sums[day, table, j, None] * coefficients[j] for j in range(3)
-            )
+            own = Times._make(x[day, table, None] for x in times)
+            logs = logp_sizes[table] + log_likelihood_of_times(dishes[0], dishes[1], own)
             keys = random.fold_in(
                 key, first_day + day, table[:, None], jnp.arange(slice_bounds.shape[1])
             )
@@ -68,6 +70,6 @@ def draw_table_dishes(
             logs = jnp.where(slice_bounds[day] >= slices[day, table, None], logs, -jnp.inf)
             return dish.at[day, table].set(logs.argmax(1).astype(jnp.int32))
 
-        return fori(batches((sums[day, :, 0] > 0).sum(), GROUP), serve_group, dish)
+        return fori(batches((times.n[day] > 0).sum(), GROUP), serve_group, dish)
 
     return lax.fori_loop(0, days, serve_day, jnp.zeros(slices.shape, jnp.int32))

@@ -14,7 +14,7 @@ from jhpp._poisson.kernels.target import Hyperparameters
 
 _CANDIDATES_A_RUN = 8.0
 _RUNS_AT_ONCE = 128
-_MIN_MASS = 1e-100
+_MIN_MASS = 1e-30
 
 
 def draw_table_counts(
@@ -42,6 +42,7 @@ def draw_table_counts(
         run, a = place - ends[cell] + runs[cell], mass[cell]
         edges = 1 + (1 + a) * jnp.expm1(growth[cell] * jnp.stack([run, run + 1]))
         start, stop = jnp.minimum(jnp.ceil(edges), counts[cell].clip(min=1))
+        stop = jnp.where(run + 1 == runs[cell], counts[cell], stop)  # whatever the rounding
         return tables.at[cell].add(_count_openers(random.fold_in(keys[cell], run), a, start, stop))
 
     first = (counts > 0).astype(jnp.int32)
@@ -63,7 +64,7 @@ def _count_openers(
         gap = -simd_log(random.uniform(random.fold_in(keys, 2 * turn + 1))) * mean_gap
         return turn + 1, i + 1 + jnp.floor(gap), opened + (opens & (start <= i) & (i < stop))
 
-    before = jnp.asarray(0), start - 1, jnp.zeros(len(keys), jnp.int32)
+    before = jnp.asarray(0), start - 1, jnp.zeros(len(a), jnp.int32)
     return lax.while_loop(lambda carry: (carry[1] < stop).any(), skip, before)[2]
 
 

@@ -14,11 +14,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jhpp._jaxext.random import LOG_ZERO
-from jhpp._jaxext.special import log_rising, softplus
+from jhpp._jaxext.special import softplus
 from jhpp._poisson.kernels.hmc.gridded import GriddedData
 from jhpp._poisson.kernels.hmc.logdensity import Conditioning, values_and_log_prior
 from jhpp._poisson.kernels.hmc.transforms import Position
-from jhpp._poisson.model.densities import log_beta_function
+from jhpp._poisson.model.densities import log_beta_function, log_binomial
 from jhpp._poisson.model.theta import TIMES, Theta
 
 _TINY = 1e-25
@@ -52,12 +52,8 @@ def _terms(
     times = jnp.vstack([-log_beta_function(logs.alpha, logs.beta), jnp.exp(log_theta[TIMES]) - 1])
     sizes = jnp.zeros((2 + len(knots), log_theta.shape[1]))
     if logs.has_sizes:
-        log_binomial = log_rising(logs.r, knots[:, None]) - log_rising(
-            jnp.zeros(()), knots[:, None]
-        )
-        sizes = jnp.vstack(
-            [-jnp.exp(logs.r) * softplus(logs.tau), -softplus(-logs.tau), log_binomial]
-        )
+        binomials = log_binomial(logs.r, knots[:, None])
+        sizes = jnp.vstack([-jnp.exp(logs.r) * softplus(logs.tau), -softplus(-logs.tau), binomials])
     return Coefficients(days, _to_float32(times), _to_float32(sizes)), log_prior
 
 

@@ -9,7 +9,6 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import fori
-from jhpp._jaxext.random import LOG_ZERO
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_scored_assignments
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.slices import Slices, assign_owners, weigh_owners
@@ -35,7 +34,7 @@ class ActiveBlock(NamedTuple):
     """The part of the chain that one trajectory moves.
 
     Attributes:
-        state, slices: Those of the active dishes alone, renumbered from 0.
+        state, slices: Those of the active dishes alone, renumbered from 0. The assignments are not.
         trades: Whether each trade is assigned to one of them.
     """
 
@@ -50,12 +49,14 @@ class Candidate(NamedTuple):
     Attributes:
         values: The logs of the weights above the slices, of θ and of the parents' weights.
         assignments: Drawn given those values.
-        log_density: Exact, on the trades themselves, and less the kinetic energy.
+        scores: Each tile's part of the log density, which is exact, on the trades themselves.
+        others: The other terms of the log density, less the kinetic energy.
     """
 
     values: Position
     assignments: Assignments
-    log_density: Float[Array, ""]
+    scores: Float[Array, "blocks tiles"]
+    others: Float[Array, ""]
 
 
 def _active_block(
@@ -64,16 +65,12 @@ def _active_block(
     def columns(x: Array) -> Array:
         return x.at[:, active.slots].get(mode="fill", fill_value=False if x.dtype == bool else 0)
 
-    places = jnp.arange(len(active.slots), dtype=jnp.int32)
-    assignments = (
-        jnp.full(len(state.dishes), -1, jnp.int32).at[active.slots].set(places)[state.assignments]
-    )
-    is_active = trades.live() & (assignments >= 0)
+    is_taken = jnp.zeros(len(state.dishes), bool).at[active.slots].set(True)
+    is_active = trades.live() & is_taken[state.assignments]
     owning = trades.pick(slices.owners[:, None], is_active)
     owners = jnp.where(owning.live[:, 0], slices.owners, -1)
     return ActiveBlock(
         state._replace(
-            assignments=jnp.maximum(assignments, 0),
             n_dishes=active.n_dishes,
             dishes=columns(state.dishes.T).T,
             counts=columns(state.counts),
@@ -110,7 +107,15 @@ def _condition(
     base = hyper.base_shapes, state.log_rates
     shards, live = hyper.shards, hyper.shards.any(slices.above_slice.any(0))
     given = Conditioning(
-        slices.above_slice, live, min_slice, threshold, parents, *base, grid.limits, shards
+        slices.above_slice,
+        live,
+        min_slice,
+        state.counts,
+        threshold,
+        parents,
+        *base,
+        grid.limits,
+        shards,
     )
     position = Position(
         unconstrain(jnp.where(slices.above_slice, totals + slices.log_excess, 0)),
@@ -137,16 +142,14 @@ def _evaluate(
     densities = dish_densities(block.state._replace(dishes=values.dishes.T), trades)
     logits = build_logits(densities, values.weights, given.above_slice, precise=True)
     trades_key, owners_key = random.branch(key, "seats"), random.branch(key, "owners' seats")
-    assignments, logp_trades = draw_scored_assignments(
-        trades_key, trades, block.state.assignments, logits, block.trades
-    )
+    assignments, scores = draw_scored_assignments(trades_key, trades, logits, block.trades)
 
     owners = weigh_owners(block.slices, densities)
     as_owner, as_trade = jax.nn.logsumexp(jnp.stack([owners, owners + values.weights]), -1)
     logp_owners = (as_owner - as_trade).sum(where=block.slices.owners >= 0)
     assignments = assign_owners(owners_key, trades, assignments, block.slices, owners)
-    log_density = given.shards.sum(log_prior + logp_trades + logp_owners)
-    return Candidate(values, assignments, log_density - point.kinetic_energy(given.shards))
+    others = given.shards.sum(log_prior + logp_owners) - point.kinetic_energy(given.shards)
+    return Candidate(values, assignments, scores, others)
 
 
 def _accept_reject(
@@ -168,11 +171,17 @@ def _accept_reject(
         kept, _ = carry
         point = jax.tree.map(partial(jnp.where, index == 0), start, end)
         proposed = _evaluate(key, block, trades, given, point)
-        log_ratio = proposed.log_density - kept.log_density
+        log_ratio = given.shards.sum((proposed.scores - kept.scores).sum())
+        log_ratio += proposed.others - kept.others
         taken = (index == 0) | (u < jnp.exp(jnp.minimum(log_ratio, 0)))
         return jax.tree.map(partial(jnp.where, taken), proposed, kept), log_ratio
 
-    nothing = Candidate(start.position, block.state.assignments, jnp.asarray(LOG_ZERO, float))
+    nothing = Candidate(
+        start.position,
+        jnp.zeros(block.trades.shape, jnp.int32),
+        jnp.zeros(trades.day.shape),
+        jnp.zeros(()),
+    )
     kept, log_ratio = fori(1 + is_stable, consider, (nothing, jnp.zeros(())))
     acceptance = jnp.nan_to_num(jnp.exp(jnp.minimum(log_ratio, 0))) * is_stable
     return kept, MoveInfo(acceptance, ~(is_stable & (log_ratio > -_DIVERGENCE_THRESHOLD)))
@@ -207,7 +216,7 @@ def marginal_hmc(
     grad_fn = partial(surrogate_grad, given=given, gridded=gridded, knots=grid.knots)
     step *= 0.5 + random.uniform(random.fold_in(random.branch(key, "jitter"), 0))
     end = leapfrog(start, grad_fn, given.above_slice, given.shapes, step, steps, shards)
-    (values, assignments, _), info = _accept_reject(key, block, trades, given, start, end)
+    (values, assignments, *_), info = _accept_reject(key, block, trades, given, start, end)
 
     weights = list(state.weights)
     if given.parents is not None:

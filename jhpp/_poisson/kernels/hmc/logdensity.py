@@ -14,12 +14,11 @@ trades. The other dishes keep their parameters, weights and trades.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext.random import LOG_ZERO
 from jhpp._jaxext.shards import Shards
-from jhpp._jaxext.special import log
-from jhpp._poisson.kernels.gibbs.conditionals import LARGEST_LOG
+from jhpp._jaxext.special import largest_log, log
 from jhpp._poisson.kernels.hmc.active_set import log_prob_broad, log_prob_ranked
 from jhpp._poisson.kernels.hmc.parents import Parents, weights_and_log_density
 from jhpp._poisson.kernels.hmc.transforms import Position, constrain, from_unconstrained
@@ -32,6 +31,7 @@ class Conditioning(NamedTuple):
         above_slice: Whether a dish is open on a day.
         live: Whether it is open on any day.
         slices: Each day's u, in trades.
+        counts: Each day's trades at each dish. They cancel most of Σ g, for float32's sake.
         threshold: The rank that an active dish had to exceed.
         parents: None if the days have no parents.
         shapes, log_rates: Those of the base measure H.
@@ -42,6 +42,7 @@ class Conditioning(NamedTuple):
     above_slice: Bool[Array, "days dishes"]
     live: Bool[Array, " dishes"]
     slices: Float[Array, "days 1"]
+    counts: Int[Array, "days dishes"]
     threshold: Float[Array, ""]
     parents: Parents | None
     shapes: Float[Array, " parameters"]
@@ -66,7 +67,8 @@ def values_and_log_prior(point: Position, given: Conditioning) -> tuple[Position
     log_excess, log_slopes = constrain(point.weights)
     weights = given.slices + jnp.exp(log_excess)
     log_weights, log_nu = log(weights), point.parents
-    log_prior = (log_excess + log_slopes - log_weights - weights).sum(where=given.above_slice)
+    log_prior = log_excess + log_slopes - log_weights + (given.counts - weights)
+    log_prior = log_prior.sum(where=given.above_slice)
     if given.parents is not None:
         log_nu, logp_parents = weights_and_log_density(
             log_nu, given.parents, given.above_slice, log_weights, given.shards
@@ -75,7 +77,7 @@ def values_and_log_prior(point: Position, given: Conditioning) -> tuple[Position
 
     logs, jacobians = from_unconstrained(point.dishes, given.log_rates)
     log_base = given.shapes[:, None] * logs - jnp.exp(logs + given.log_rates[:, None])
-    logp_dishes = jnp.where(logs < LARGEST_LOG, log_base, -jnp.inf).sum(0) + jacobians
+    logp_dishes = jnp.where(logs < largest_log(), log_base, -jnp.inf).sum(0) + jacobians
     logp_dishes += log_prob_broad(logs, given.limits)
     logp_dishes += log_prob_ranked(log_excess, given.above_slice, given.threshold, given.shards)
     log_prior += given.shards.share_of(logp_dishes.sum(where=given.live))

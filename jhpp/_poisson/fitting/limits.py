@@ -1,0 +1,81 @@
+"""States that the kernels cannot be trusted with. The host looks for them between chunks."""
+
+from typing import Any, cast
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._inference.precision import precision_of_backend
+from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
+from jhpp._poisson.kernels.state import State
+from jhpp._poisson.model.theta import TIMES, Theta
+from jhpp._utils.errors import InputError
+
+_SHARPEST = 1e11
+
+MAX_ROUNDING = 1.0
+"""The most noise that float32 may add to a dish's log density, by the bound of `rounding`."""
+_LARGEST_LOG = 35.0
+"""A little under the most that the kernels allow a parameter's log in float32."""
+_STEP = 2.0**-23
+_TRADES_FOR_FLOAT32 = 10**6
+
+
+def default_precision(trades: int) -> str:
+    """A GPU has float64 too, and takes it for so many trades that float32 might be refused."""
+    is_large = trades > _TRADES_FOR_FLOAT32 and jax.default_backend() != "tpu"
+    return "float64" if is_large else precision_of_backend()
+
+
+def refuse_runaway(state: State) -> None:
+    read = state.epoch, state.log_concentrations[0], state.n_dishes, state.dishes
+    epoch, root_concentration, n_dishes, dishes = cast(Any, map(np.asarray, read))
+    if stick_diverges(state._replace(log_concentrations=(root_concentration,), n_dishes=n_dishes)):
+        name = "gamma_root" if len(state.log_concentrations) > 1 else "gamma_day"
+        raise InputError(
+            f"At epoch {epoch:,} {name} is over {LARGEST_CONCENTRATION:,.0f}, which needs "
+            f"too many dishes to sample. Give Prior({name}=) a smaller value or mean."
+        )
+    dishes = dishes[:n_dishes]
+    if not (np.isfinite(dishes).all() and dishes[:, TIMES].max(initial=0) < np.log(_SHARPEST)):
+        raise InputError(
+            f"At epoch {epoch:,} a dish's α or β passed {_SHARPEST:.0e}, which is too "
+            "sharp to compute. That happens when many times are equal and the prior lets a "
+            "dish close in on them. Jitter the times, or give alpha and beta larger rates."
+        )
+
+
+def rounding(
+    dishes: Float[np.ndarray, "dishes parameters"], counts: Int[np.ndarray, " dishes"]
+) -> Float[np.ndarray, " dishes"]:
+    """A rough bound on the deviation of float32's error in each dish's conditional log density.
+
+    The first part is the size of the terms that are summed. The second is what the density changes
+    by when the dish's mean time moves by the rounding of log α and log β.
+    """
+    logs, theta = Theta(*dishes.T), Theta(*np.exp(dishes.T))
+    terms = 2 + np.abs(logs.alpha + logs.beta) / 2
+    if logs.has_sizes:
+        terms += theta.r * (np.logaddexp(0, logs.tau) + theta.tau * np.logaddexp(0, -logs.tau))
+    information = counts * np.exp(logs.alpha + logs.beta - np.logaddexp(logs.alpha, logs.beta))
+    return _STEP * (counts * terms + np.sqrt(information) * dishes[:, TIMES].max(1).clip(min=1))
+
+
+def refuse_rounding(state: State, counts: Int[np.ndarray, " dishes"]) -> None:
+    """For a float32 state, with each dish's number of trades."""
+    epoch, n_dishes, dishes = map(np.asarray, (state.epoch, state.n_dishes, state.dishes))
+    dishes, counts = dishes[:n_dishes].astype(float), counts[:n_dishes]
+    if dishes.max(initial=0) > _LARGEST_LOG:
+        cause = f"a dish's parameter passed {np.exp(_LARGEST_LOG):.0e}"
+    elif (errors := rounding(dishes, counts)).max(initial=0) > MAX_ROUNDING:
+        cause = (
+            f"it may round the log density of a dish of {counts[errors.argmax()]:,} trades by "
+            f"{errors.max():.2g}, where the limit is {MAX_ROUNDING:g}"
+        )
+    else:
+        return
+    raise InputError(
+        f"float32 cannot be trusted with this fit: at epoch {epoch:,} {cause}. Give "
+        'precision="float64" on a CPU or a GPU, or give model="bursty".'
+    )
