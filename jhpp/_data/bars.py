@@ -43,11 +43,12 @@ def summed(
     prices: Float[np.ndarray, " rows"] | None,
 ) -> Bars:
     """Sum rows into bars, with volume-weighted prices. `which` is each row's bar."""
-    prices = np.full(len(sizes), np.nan) if prices is None else prices
-    priced = np.where(np.isnan(prices), 0, sizes)
-    volume, weight, value = (
-        np.bincount(which, x, len(edges) - 1)
-        for x in (sizes, priced, priced * np.nan_to_num(prices))
+    volume = np.bincount(which, sizes, len(edges) - 1)
+    if prices is None or (is_unpriced := np.isnan(prices)).all():
+        return Bars(edges, volume, np.full(len(volume), np.nan))
+    weight, value = (
+        np.bincount(which, np.where(is_unpriced, 0, x), len(volume))
+        for x in (sizes, sizes * prices)
     )
     return Bars(edges, volume, value / np.where(weight > 0, weight, np.nan))
 

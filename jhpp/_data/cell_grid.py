@@ -20,7 +20,8 @@ def cell_width(events: Events) -> int:
     wanted = min(_CELL, max(length // _MIN_CELLS // SECOND, 1) * SECOND)
     lengths = {hours: session_of(events, day).length for hours, day in one_day_each(events).items()}
     bars = ((hours, observed.own_edges(day)) for day, hours in enumerate(events.sessions))
-    widths = [np.diff(edges).max() * lengths[hours] for hours, edges in bars if edges is not None]
+    distinct = {(hours, edges.tobytes()) for hours, edges in bars if edges is not None}
+    widths = [np.diff(np.frombuffer(edges)).max() * lengths[hours] for hours, edges in distinct]
     finest = max(round(min(widths, default=wanted) / SECOND), 1) * SECOND
     return -(-wanted // finest) * finest
 

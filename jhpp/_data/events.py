@@ -339,6 +339,11 @@ def describe(events: Events) -> str:
     return tables_as_text(stock_table(events), events.left_out, _auction_lines(events))
 
 
+def describe_briefly(events: Events) -> str:
+    """`describe`, with a row for only the first few stocks."""
+    return tables_as_text(stock_table(events), events.left_out, _auction_lines(events), True)
+
+
 def _auction_lines(events: Events) -> list[str]:
     """For each auction that some day has, how many do, and its share of all the volume."""
     observed, totals = observations(events), events.auctions.sum(0)

@@ -24,9 +24,14 @@ def reason_rows(left_out: Mapping[str, int]) -> list[Row]:
     return [(reason, f"{count:,}") for reason, count in ranked]
 
 
-def tables_as_text(stocks: Sequence[Row], left_out: Mapping[str, int], notes: Sequence[str]) -> str:
-    """What `describe` prints."""
-    lines = [*align(stocks), "", *notes, f"Rows left out: {sum(left_out.values()):,}"]
+def tables_as_text(
+    stocks: Sequence[Row], left_out: Mapping[str, int], notes: Sequence[str], is_brief: bool = False
+) -> str:
+    """What `describe` prints, or if `is_brief` the same with only the first stocks."""
+    lines = align(stocks[: 1 + _MAX_ROWS_SHOWN] if is_brief else stocks)
+    if more := len(stocks) - len(lines):
+        lines.append(f"`jhpp describe` lists the other {more:,}.")
+    lines += ["", *notes, f"Rows left out: {sum(left_out.values()):,}"]
     return "\n".join(lines + align([(f"  {why}", count) for why, count in reason_rows(left_out)]))
 
 

@@ -173,6 +173,4 @@ def _filter_day(
     p: Parameters, opening: FilterState, day: Day
 ) -> tuple[FilterState, SystemMatrices]:
     """The state as each bin starts and at the close, and the bins' matrices."""
-    closing, (states, _) = state_space.through_day(p, opening, day)
-    states = jax.tree.map(lambda some, last: jax.numpy.vstack([some, last[None]]), states, closing)
-    return states, state_space.system(p, day.bins)
+    return state_space.through_day(p, opening, day), state_space.system(p, day.bins)

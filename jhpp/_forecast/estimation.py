@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jhpp._forecast import state_space
 from jhpp._forecast.state_space import OWN, Day, FilterState, Parameters
+from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
 
 PRIORS = {
     "level_variance": (-2.4, 0.7),
@@ -71,7 +72,7 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
         latest, priors = jax.device_put((latest, priors))
 
         def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = _cost(steps * scaled, priors, latest)
+            value, gradient = tuned_jit(_cost_and_slope, LONG_RUN)(steps * scaled, priors, latest)
             return float(value), steps * np.asarray(gradient)
 
         best = scipy.optimize.minimize(
@@ -97,12 +98,11 @@ def _filtered(
     for name, own in zip(OWN, each, strict=True):
         shared[name] += _OWN_SCALE * scale + _OWN_EACH * own
     p = Parameters(**shared)
-    first = state_space.initial_state(p, past.variance)
-    return p, *state_space.through_days(p, first, past.days)
+    return p, *state_space.through_days(p, past.variance, past.days)
 
 
-@jax.jit
-@jax.value_and_grad
-def _cost(z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past) -> Array:
-    """Minus the log posterior."""
-    return jnp.sum(z**2) / 2 - _filtered(z, priors, past)[2]
+def _cost_and_slope(
+    z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
+) -> tuple[Float[Array, ""], Float[Array, " free"]]:
+    """Of minus the log posterior."""
+    return jax.value_and_grad(lambda z: jnp.sum(z**2) / 2 - _filtered(z, priors, past)[2])(z)

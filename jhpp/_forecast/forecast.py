@@ -102,7 +102,10 @@ class Forecast:
         """The ends of a central interval for each bin's share, from simulated days."""
         tail = (1 - _fraction("probability", probability, 0.9, below_one=True)) / 2
         days = self._predictive.simulated()
-        low, high = np.quantile(days / days.sum(1, keepdims=True), [tail, 1 - tail], 0)
+        shares = np.sort(days / days.sum(1, keepdims=True), 0)  # Quicker than `np.quantile`.
+        below, part = np.divmod(np.array([[tail], [1 - tail]]) * (len(days) - 1), 1)
+        under, over = (shares.take(below[:, 0].astype(int) + x, 0, mode="clip") for x in (0, 1))
+        low, high = under + part * (over - under)
         return low, high
 
     def schedule(

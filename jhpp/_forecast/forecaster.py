@@ -18,6 +18,7 @@ from jhpp._forecast.levels import level_effects
 from jhpp._forecast.profile import Profile, activity, learn_profile
 from jhpp._forecast.residuals import Floors, past_days, with_new_stocks
 from jhpp._forecast.state_space import FilterState, Parameters
+from jhpp._utils.threads import one_blas_thread
 
 _WIDER, _WIDER_BY_DAYS = 1.1, 0.8
 """A new day's variance is more than the filter's, which has seen the days that it was fitted to."""
@@ -53,6 +54,7 @@ class Forecaster(NamedTuple):
     breaks: tuple[Break, ...]
 
 
+@one_blas_thread()
 def learn(
     history: History, shares: SharesFn, calendar: TradingDays, tags: Sequence[Tag]
 ) -> Forecaster:

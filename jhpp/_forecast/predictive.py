@@ -1,6 +1,7 @@
 """The distribution of the volumes in the bins that are left of a day."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,30 @@ from jhpp._forecast.state_space import SystemMatrices
 
 _SIMULATED_BINS = 2_000_000
 _OVER_THE_LARGEST, _OVER_THE_MEDIAN = 3.0, np.log(10)
+
+
+class _Variates(NamedTuple):
+    """The random numbers of the simulated days. Every stock takes the same ones.
+
+    Attributes:
+        first, steps, noise: Standard normals, for the state now, its steps and each bin's noise.
+        tails: The factors that make a normal variate one of Student's t.
+        halts: Uniforms.
+    """
+
+    first: Float[np.ndarray, "4 days"]
+    steps: Float[np.ndarray, "bins 4 days"]
+    noise: Float[np.ndarray, "bins days"]
+    tails: Float[np.ndarray, "bins days"]
+    halts: Float[np.ndarray, " days"]
+
+
+@lru_cache(maxsize=1)
+def _standard_variates(bins: int, dof: float) -> _Variates:
+    rng, days = np.random.default_rng(0), int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, 4000))
+    first, steps, noise = (rng.normal(size=(*shape, days)) for shape in ([4], [bins, 4], [bins]))
+    tails = np.sqrt(dof / rng.chisquare(dof, (bins, days)))
+    return _Variates(first, steps, noise, tails, rng.random(days))
 
 
 class PredictiveDistribution(NamedTuple):
@@ -67,19 +92,20 @@ class PredictiveDistribution(NamedTuple):
 
     def simulated(self) -> Float[np.ndarray, "days bins"]:
         """Simulated volumes, from a fixed seed. Each bin has the distribution of `quantile`."""
-        rng, bins = np.random.default_rng(0), len(self.share)
-        days = int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, 4000))
-        state = rng.multivariate_normal(np.zeros(4), self.covariance, days, check_valid="ignore")
-        errors = rng.normal(size=(days, bins)) * np.sqrt(self.system.noise)
+        drawn = _standard_variates(len(self.share), self.dof)
+        values, vectors = np.linalg.eigh(self.covariance)
+        state = (vectors * np.sqrt(values.clip(min=0))) @ vectors.T @ drawn.first
+        errors = drawn.noise * np.sqrt(self.system.noise)[:, None]
         for at, (transition, process_noise, loadings, _) in enumerate(
             zip(*self.system, strict=True)
         ):
-            errors[:, at] += state @ loadings
-            state = transition * state + np.sqrt(process_noise) * rng.normal(size=state.shape)
-        spread = self.variance * rng.chisquare(self.dof, (days, bins)) / self.dof
-        symmetric = errors / np.sqrt(spread)
-        logs = self.log_median + self.scale * self._skewed(symmetric)
-        return np.where(rng.random((days, 1)) < self.halted, self.least, self._bounded(logs))
+            errors[at] += loadings @ state
+            state *= transition[:, None]
+            state += np.sqrt(process_noise)[:, None] * drawn.steps[at]
+        symmetric = (errors * drawn.tails).T / np.sqrt(self.variance)
+        volume = self._bounded(self.log_median + self.scale * self._skewed(symmetric))
+        volume[np.less.outer(drawn.halts, self.halted, order="F")] = self.least
+        return volume
 
     def _possible(self, volume: np.ndarray) -> np.ndarray:
         """No less than the smallest trade, and where that is 1, as in counts, a whole number."""
@@ -91,11 +117,12 @@ class PredictiveDistribution(NamedTuple):
         ceiling = np.maximum(
             np.log(_OVER_THE_LARGEST * self.largest), self.log_median + _OVER_THE_MEDIAN
         )
-        return np.exp(np.minimum(logs, ceiling).clip(max=700))
+        return np.exp(np.minimum(logs, ceiling.clip(max=700)))
 
     def _skewed(self, symmetric: Any) -> Any:
         """The inverse of `state_space.unskewed`."""
-        return np.sinh(np.arcsinh(symmetric - np.sinh(self.skew)) + self.skew)
+        shifted = symmetric - np.sinh(self.skew)
+        return shifted * np.cosh(self.skew) + np.sqrt(1 + shifted**2) * np.sinh(self.skew)
 
 
 class WithAuctions(NamedTuple):

@@ -61,7 +61,7 @@ class Parameters(NamedTuple):
     shift: Float[Array, "..."]
 
 
-_MEAN = np.eye(4)[0]
+_MEAN, _DIAGONAL = np.eye(4, 1), np.eye(4)[..., None]
 
 OWN = ("level_variance", "transient_variance", "noise_variance")
 
@@ -125,20 +125,35 @@ class SystemMatrices(NamedTuple):
     noise: Float[Array, "*bins_and_stocks"]
 
 
+class _Moments(NamedTuple):
+    """A `FilterState` with the stocks on the last axis, along which the filter is vectorised."""
+
+    mean: Float[Array, "*steps 4 stocks"]
+    covariance: Float[Array, "*steps 4 4 stocks"]
+
+    def as_state(self) -> FilterState:
+        return FilterState(self.mean.mT, jnp.moveaxis(self.covariance, -1, -3))
+
+
 def system(p: Parameters, bins: Bins) -> SystemMatrices:
     """The matrices that the parameters give to these bins."""
+    *by_part, noise = _system(p, bins)
+    return SystemMatrices._make([*(x.mT for x in by_part), noise])
+
+
+def _system(p: Parameters, bins: Bins) -> tuple[Array, Array, Array, Array]:
+    """The fields of `SystemMatrices`, with the stocks on the last axis."""
     log_noise = p.noise_variance + p.noise_by_rate * bins.rate
     log_noise += p.noise_first * bins.first + p.noise_last * bins.last
-    speeds = jnp.stack([0, 0, jnp.exp(-p.transient_memory), jnp.exp(-p.fast_memory)])  # type: ignore[list-item]
-    transition = jnp.exp(-bins.length[..., None] * speeds)
-    loading = p.loading_first * bins.first + p.loading_last * bins.last
-    return SystemMatrices(
-        transition=transition,
-        process_noise=_variances(p)
-        * (1 - transition**2)
-        * jnp.exp(p.transient_by_rate * bins.rate)[..., None],
-        loadings=bins.activity[..., None] * (1 + loading[..., None] * (1 - _MEAN)),
-        noise=jnp.exp(log_noise) / jnp.where(bins.length > 0, bins.length, 1) + bins.extra_noise,
+    fading = [jnp.exp(-bins.length * jnp.exp(-x)) for x in (p.transient_memory, p.fast_memory)]
+    transition = jnp.stack([jnp.ones_like(bins.length)] * 2 + fading, -2)
+    by_rate = jnp.exp(p.transient_by_rate * bins.rate)[..., None, :]
+    loading = bins.activity * (1 + p.loading_first * bins.first + p.loading_last * bins.last)
+    return (
+        transition,
+        _variances(p) * (1 - transition**2) * by_rate,
+        jnp.stack([bins.activity, loading, loading, loading], -2),
+        jnp.exp(log_noise) / jnp.where(bins.length > 0, bins.length, 1) + bins.extra_noise,
     )
 
 
@@ -147,74 +162,80 @@ def unskewed(innovation: Float[Array, "*shape"], skew: Float[Array, ""]) -> Floa
     return innovation * jnp.cosh(skew) - (jnp.sqrt(1 + innovation**2) - 1) * jnp.sinh(skew)
 
 
-def overnight(p: Parameters, state: FilterState) -> FilterState:
+def through_day(p: Parameters, state: FilterState, day: Day) -> FilterState:
+    """The state as each bin starts, and then at the close."""
+    closing, (states, _) = _through_day(
+        p, _Moments(state.mean.T, jnp.moveaxis(state.covariance, 0, -1)), day
+    )
+    return jax.tree.map(lambda x, last: jnp.vstack([x, last[None]]), states, closing).as_state()
+
+
+def through_days(
+    p: Parameters, variance: Float[Array | np.ndarray, " stocks"], days: Day
+) -> tuple[FilterState, Float[Array, ""]]:
+    """The state at the open after the last day, and the log likelihood of all the days.
+
+    The state starts from its stationary distribution, with this variance of each stock's mean.
+    """
+
+    @jax.checkpoint  # A gradient then keeps the steps of one day at a time.
+    def step(state: _Moments, day: Day) -> tuple[_Moments, Array]:
+        closing, (_, log_likelihood) = _through_day(p, state, day)
+        return _overnight(p, closing), log_likelihood.sum()
+
+    spreads = _variances(p) + variance * _MEAN
+    first = _Moments(jnp.zeros_like(spreads), spreads * _DIAGONAL)
+    state, log_likelihood = jax.lax.scan(step, first, days)
+    return state.as_state(), log_likelihood.sum()
+
+
+def _through_day(
+    p: Parameters, state: _Moments, day: Day
+) -> tuple[_Moments, tuple[_Moments, Float[Array, " bins"]]]:
+    """The state at the close; and for each bin, the state as it starts and its log likelihood."""
+
+    @jax.checkpoint
+    def step(before: _Moments, row: tuple[Bins, Array, Array]) -> tuple[_Moments, tuple]:
+        transition, process_noise, loadings, noise = _system(p, row[0])
+        after, log_likelihood = _update(p, before, loadings, noise, row[1], row[2])
+        return _predict(after, transition, process_noise), (before, log_likelihood)
+
+    opening = _predict(state, jnp.ones((4, 1)), jnp.pad(day.doubt.T, [(0, 2), (0, 0)]))
+    return jax.lax.scan(step, opening, (day.bins, day.residual, day.seen))
+
+
+def _overnight(p: Parameters, state: _Moments) -> _Moments:
     """The state at the next open, from that at the close."""
     level, transient = jax.nn.sigmoid(p.level_memory), jax.nn.sigmoid(p.transient_overnight)
-    transition = jnp.stack([1, level, transient, 0])  # type: ignore[list-item]
+    transition = jnp.stack([1, level, transient, 0])[:, None]  # type: ignore[list-item]
     process_noise = _variances(p) * (1 - transition**2) + jnp.exp(p.mean_drift) * _MEAN
     return _predict(state, transition, process_noise)
 
 
-def through_day(
-    p: Parameters, state: FilterState, day: Day
-) -> tuple[FilterState, tuple[FilterState, Float[Array, " bins"]]]:
-    """The state at the close; and for each bin, the state as it starts and its log likelihood."""
-
-    def step(
-        before: FilterState, row: tuple[SystemMatrices, Array, Array]
-    ) -> tuple[FilterState, tuple[FilterState, Array]]:
-        after, log_likelihood = _update(p, before, *row)
-        return _predict(after, row[0].transition, row[0].process_noise), (before, log_likelihood)
-
-    opening = _predict(state, jnp.ones(4), jnp.pad(day.doubt, [(0, 0), (0, 2)]))
-    return jax.lax.scan(step, opening, (system(p, day.bins), day.residual, day.seen))
-
-
-def through_days(
-    p: Parameters, state: FilterState, days: Day
-) -> tuple[FilterState, Float[Array, ""]]:
-    """The state at the open after the last day, and the log likelihood of all the days."""
-
-    def step(state: FilterState, day: Day) -> tuple[FilterState, Array]:
-        closing, (_, log_likelihood) = through_day(p, state, day)
-        return overnight(p, closing), log_likelihood.sum()
-
-    state, log_likelihood = jax.lax.scan(step, state, days)
-    return state, log_likelihood.sum()
-
-
-def initial_state(p: Parameters, variance: Float[Array | np.ndarray, " stocks"]) -> FilterState:
-    """The stationary distribution, with this prior variance of each stock's mean."""
-    spreads = _variances(p) + jnp.outer(variance, _MEAN)
-    return FilterState(jnp.zeros_like(spreads), spreads[..., None] * jnp.eye(4))
-
-
-def _variances(p: Parameters) -> Float[Array, "stocks 4"]:
+def _variances(p: Parameters) -> Float[Array, "4 stocks"]:
     """Of the parts of the state, in the long run. A stock's mean has none."""
     level, slow = jnp.exp(p.level_variance), jnp.exp(p.transient_variance)
-    return jnp.stack([0 * level, level, slow, slow * jnp.exp(p.fast_variance)], -1)
+    return jnp.stack([0 * level, level, slow, slow * jnp.exp(p.fast_variance)])
 
 
 def _predict(
-    state: FilterState,
-    transition: Float[Array, "*stocks 4"],
-    process_noise: Float[Array, "stocks 4"],
-) -> FilterState:
-    covariance = state.covariance * transition[..., :, None] * transition[..., None, :]
-    return FilterState(state.mean * transition, covariance + process_noise[..., None] * jnp.eye(4))
+    state: _Moments, transition: Float[Array, "4 #stocks"], process_noise: Float[Array, "4 stocks"]
+) -> _Moments:
+    covariance = state.covariance * transition[:, None] * transition
+    return _Moments(state.mean * transition, covariance + process_noise * _DIAGONAL)
 
 
 def _update(
     p: Parameters,
-    state: FilterState,
-    own: SystemMatrices,
+    state: _Moments,
+    loadings: Float[Array, "4 stocks"],
+    noise: Float[Array, " stocks"],
     residual: Float[Array, " stocks"],
     seen: Bool[Array, " stocks"],
-) -> tuple[FilterState, Float[Array, ""]]:
-    loadings = own.loadings
-    cross = (state.covariance * loadings[:, None, :]).sum(-1)
-    scale = jnp.sqrt((cross * loadings).sum(-1) + own.noise)
-    raw = jnp.where(seen, residual - (state.mean * loadings).sum(-1), 0) / scale
+) -> tuple[_Moments, Float[Array, ""]]:
+    cross = (state.covariance * loadings[:, None]).sum(0)
+    scale = jnp.sqrt((cross * loadings).sum(0) + noise)
+    raw = jnp.where(seen, residual - (state.mean * loadings).sum(0), 0) / scale
     centred = raw - p.shift
     slope = jnp.cosh(p.skew) - centred / jnp.sqrt(1 + centred**2) * jnp.sinh(p.skew)
     log_density = stats.t.logpdf(unskewed(centred, p.skew), 2 + jnp.exp(p.tails))
@@ -222,7 +243,7 @@ def _update(
 
     limited = raw / jnp.sqrt(1 + (raw / jnp.exp(p.innovation_limit)) ** 2)
     others = (limited.sum() - limited) / (seen.sum() - seen + 1)
-    gain = cross / scale[:, None] * seen[:, None]
-    mean = state.mean + gain * (limited + p.market * others)[:, None]
-    covariance = state.covariance - gain[:, :, None] * gain[:, None, :]
-    return FilterState(mean, covariance), jnp.where(seen, log_density, 0).sum()
+    gain = cross / scale * seen
+    mean = state.mean + gain * (limited + p.market * others)
+    covariance = state.covariance - gain[:, None] * gain
+    return _Moments(mean, covariance), jnp.where(seen, log_density, 0).sum()

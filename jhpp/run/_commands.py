@@ -7,7 +7,7 @@ from typing import Any
 import jhpp
 from jhpp._api.fit import forecasters_of, posterior_of, refitted, result_of, run_options
 from jhpp._api.updating import updated_days
-from jhpp._data.events import outline
+from jhpp._data.events import describe_briefly, outline
 from jhpp._data.local_data import own_days
 from jhpp._data.session import MINUTE
 from jhpp._forecast.evaluation import checkpoint
@@ -42,7 +42,7 @@ def fit(arguments: Namespace) -> None:
     world = join_processes(**_given(arguments, *_PROCESSES))
     with world.fail_together():
         events = read(arguments)
-        print(jhpp.describe(events), end="\n\n", flush=True)
+        print(describe_briefly(events), end="\n\n", flush=True)
         make_folder(arguments.out)
         if "checkpoint" in arguments:
             make_folder(arguments.checkpoint.parent, "--checkpoint")

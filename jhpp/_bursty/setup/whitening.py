@@ -17,6 +17,7 @@ from jhpp._bursty.model.prior import (
     variances,
     with_fixed_signs,
 )
+from jhpp._utils.threads import one_blas_thread
 
 _MAX_DEVIATIONS = Scales(log_amplitude=0.55, smoothness=np.inf, log_step=0.35)
 """A log scale's density ends in a steep wall, which longer steps would overshoot."""
@@ -41,6 +42,7 @@ class Expansion(NamedTuple):
     scatter_information: Float[np.ndarray, "channels stocks parameters parameters"]
 
 
+@one_blas_thread()
 def build_whitening(
     expansion: Expansion,
     table: SplitTable,
