@@ -1,4 +1,4 @@
-"""The bursty model in float32 beside float64: its rounding, and the gap between their curves."""
+"""A model in float32 beside float64: its rounding, and the gap between their curves."""
 
 import argparse
 from dataclasses import replace
@@ -11,10 +11,15 @@ import jhpp
 from jhpp._bursty.fitting.model import BurstyModel
 from jhpp._bursty.setup.mode import rounding_error
 from jhpp._data.local_data import LocalData
+from jhpp._poisson.fitting.limits import rounding
 
 
 def rounding_of(fit: jhpp.Fit) -> float:
+    """What the fit holds against its limit."""
     run = fit._result.run
+    if run.settings.model == "poisson":
+        dishes = ((x.dishes[: x.n_dishes], x.counts.sum(0)[: x.n_dishes]) for x in run.states)
+        return max(rounding(*x).max() for x in dishes)
     model, mode = BurstyModel(LocalData.of(fit.events), None, run.settings, ()), run.posterior.mode
     placement = replace(model.placement, has_64_bits=False)
     return rounding_error(mode, model.inputs.rough, model.inputs.whitening(mode), placement)
@@ -23,9 +28,15 @@ def rounding_of(fit: jhpp.Fit) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="+", help=DATA_HELP)
-    options = {"model": "bursty", "progress": False}
-    for name, events in map(load, parser.parse_args().data):
-        fits = [jhpp.fit(events, precision=x, **options) for x in ("float32", "float64")]
+    parser.add_argument("--model", choices=["bursty", "poisson"], default="bursty")
+    for flag in ("--warmup", "--draws"):
+        parser.add_argument(flag, type=int, help="of each chain; by default, until they converge")
+    options = vars(parser.parse_args()) | {"progress": False}
+    for name, events in map(load, options.pop("data")):
+        fits = [
+            jhpp.fit(events, precision=x, seed=seed, **options)
+            for seed, x in enumerate(("float32", "float64"))
+        ]
         one, other = (np.dstack([shares(x, "trades"), shares(x, "volume")]) for x in fits)
         found = cell(one), cell(other), f"{largest_gap(one, other):.1f}"
         print(f"| {name} | {rounding_of(fits[0]):.2g} | {' | '.join(found)} |")

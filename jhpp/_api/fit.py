@@ -32,6 +32,7 @@ from jhpp._forecast.forecast import Forecast
 from jhpp._forecast.forecasts import Forecasts
 from jhpp._forecast.request import Request
 from jhpp._inference import fit_mcmc, storage
+from jhpp._inference.checkpoint import begun_with
 from jhpp._inference.devices import choose_devices
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
@@ -110,12 +111,15 @@ def fit(
     kind = MODELS[one_of("model", model, tuple(MODELS))]
     length = kind.usual_warmup(method) if warmup is None else warmup
     choices = sampler, component_step, hierarchical
+    options = run_options(progress, checkpoint, devices)
+    if precision is None:
+        precision = begun_with("precision", checkpoint, options.world)
     settings = Settings(
         chains, length, thin, seed, *choices, model=model, method=method, precision=precision
     )
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
     prior, settings = kind.choose(events, prior, settings)
-    is_fixed, options = (warmup, draws) != (None, None), run_options(progress, checkpoint, devices)
+    is_fixed = (warmup, draws) != (None, None)
     result = fit_mcmc.sample(kind, events, prior, settings, kept if is_fixed else None, options)
     return _as_fit(result, is_fixed)
 

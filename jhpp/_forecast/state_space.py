@@ -78,19 +78,19 @@ class Bins(NamedTuple):
         activity: From 0 for a bin that is empty however busy the day, to 1 for most.
     """
 
-    length: Float[Array, "*days bins stocks"]
-    rate: Float[Array, "*days bins stocks"]
-    first: Float[Array, "*days bins stocks"]
-    last: Float[Array, "*days bins stocks"]
-    extra_noise: Float[Array, "*days bins stocks"]
-    activity: Float[Array, "*days bins stocks"]
+    length: Float[Array, "*bins stocks"]
+    rate: Float[Array, "*bins stocks"]
+    first: Float[Array, "*bins stocks"]
+    last: Float[Array, "*bins stocks"]
+    extra_noise: Float[Array, "*bins stocks"]
+    activity: Float[Array, "*bins stocks"]
 
 
 class Day(NamedTuple):
     """What the filter reads of a day.
 
     Attributes:
-        bins: The covariates of each bin.
+        bins: The covariates of each bin. In a run of days, the bins' axes are (day, bin).
         doubt: The variance that a break adds to the mean, and the kind of day to the level.
         residual: Each bin's log volume, less the profile's.
         seen: False for padding, missing and unfinished bins, and halts.
@@ -98,8 +98,8 @@ class Day(NamedTuple):
 
     bins: Bins
     doubt: Float[Array, "*days stocks 2"]
-    residual: Float[Array, "*days bins stocks"]
-    seen: Bool[Array, "*days bins stocks"]
+    residual: Float[Array, "*bins stocks"]
+    seen: Bool[Array, "*bins stocks"]
 
 
 class FilterState(NamedTuple):

@@ -114,11 +114,11 @@ class CheckpointFile(Checkpoint):
         )
 
 
-def prior_of_checkpoint(path: Any, world: ProcessGroup) -> Any:
-    """As it is saved, or None if there is no such file. `CheckpointFile` reports a bad one."""
+def begun_with(name: str, path: Any, world: ProcessGroup) -> Any:
+    """A checkpoint's setting as it is saved, or None. `CheckpointFile` reports a bad file."""
     with suppress(InputError, OSError):
         if request := path and storage.read_request(part_of(as_target(path), world.rank)):
-            return request.get("prior")
+            return request.get(name)
     return None
 
 

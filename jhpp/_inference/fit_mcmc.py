@@ -9,9 +9,9 @@ from jhpp._data.local_data import LocalData
 from jhpp._inference.checkpoint import (
     Checkpoint,
     CheckpointFile,
+    begun_with,
     digest,
     digest_of_events,
-    prior_of_checkpoint,
 )
 from jhpp._inference.devices import Devices
 from jhpp._inference.driver import drive
@@ -50,7 +50,7 @@ def sample(
     """A new fit. Without `draws`, the chains double their length until they converge."""
     data = LocalData.of(events, options.world)
     if prior is None:
-        prior = model.default_prior(data, prior_of_checkpoint(options.checkpoint, options.world))
+        prior = model.default_prior(data, begun_with("prior", options.checkpoint, options.world))
     given = model(data, prior, settings, options.devices)
     return _run(given, given.start, None, draws, options)
 

@@ -19,10 +19,6 @@ class RunLength(NamedTuple):
     def epochs(self) -> int:
         return self.warmup + self.draws * self.thin
 
-    def doubled(self, times: int) -> "RunLength":
-        """As many draws, from a run that is twice as long this many times over."""
-        return RunLength(self.warmup << times, self.draws, self.thin << times)
-
     def keeps(self, epochs: Int[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
         """Whether a run of this length keeps each of these epochs."""
         return (epochs > self.warmup) & ((epochs - self.warmup) % self.thin == 0)

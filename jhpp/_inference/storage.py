@@ -26,6 +26,14 @@ from jhpp._utils.files import as_path, as_target, write_whole
 FORMAT_VERSION = 2
 """Version 2 adds the bursty model, `diverging`, and the settings in `_IMPLIED_BY_VERSION_1`."""
 
+TUNING = {
+    "tuning_log_step_size": "log_step_size",
+    "tuning_log_step_size_avg": "log_step_size_avg",
+    "tuning_step": "step",
+    "tuning_avg_error": "avg_error",
+    "tuning_mu": "mu",
+}
+"""The saved names of a chain's `Adaptation`, with its fields."""
 _SETTINGS = {
     "chains": "chains",
     "warmup": "warmup",

@@ -113,7 +113,7 @@ def _of_rows(source: Any, events: Events) -> Feed:
         **{name: before.get(name) for name in _FORMAT},
     )
     sources = Sources(header_hints(options.overrides, "bars"), options.encoding)
-    rows = gather(sources.tables(source), options)
+    rows = gather(sources.tables(source), options._replace(skips_blanks=True))
     if options.cumulative:
         running_totals.take_differences(rows, options)
     names = {day.name[-1]: 0 for day in rows.days}

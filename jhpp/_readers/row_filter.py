@@ -21,7 +21,7 @@ from jhpp._readers.options import ReadOptions
 from jhpp._readers.parsers import flags
 from jhpp._readers.parsers.conventions import PACKED, Conventions
 from jhpp._readers.parsers.names import UNNAMED, read_names
-from jhpp._readers.parsers.sizes import read_prices, read_sizes
+from jhpp._readers.parsers.sizes import is_blank, read_prices, read_sizes
 from jhpp._readers.parsers.times import TIME_ROLES, LocalTimes, read_times
 from jhpp._readers.parsers.zones import Zones
 from jhpp._readers.schema_checks import SchemaChecker, check_span
@@ -170,6 +170,9 @@ class RowFilter:
             if any(by_name):
                 others = ~self._leave_out(reason, np.array(by_name)[which])
                 batch, which = batch.only(others), which[others]
+        if self._options.skips_blanks and "size" in self._mapping.positions:
+            others = ~is_blank(self._column(batch, "size"))
+            batch, which = batch.only(others), which[others]
         return self._keep(batch, names, which) if len(batch) else None
 
     def _keep(self, batch: Batch, names: list[Name], which: Int[np.ndarray, " rows"]) -> KeptRows:

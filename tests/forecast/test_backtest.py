@@ -184,7 +184,7 @@ def test_it_carries_on_after_a_kill(tmp_path):
 
 def test_a_baseline_of_ones_own(rows, tmp_path, monkeypatch):
     own = rows[["symbol", "timestamp"]].assign(ahead=rows["rolling_mean_ahead"]).iloc[::-1]
-    own.to_csv(tmp_path / "own.csv", index=False)
+    own.to_csv(tmp_path / "own.csv", index=False, sep=";", encoding="utf-16")
     bars = jhpp.read_bars(FRAME)
     table = jhpp.backtest(bars, train=3, baseline=tmp_path / "own.csv", progress=False).scores
     for score in ("mape_ahead", "log_error_live"):

@@ -78,6 +78,15 @@ def test_a_missing_bar_is_named_and_shifts_nothing(fit):
     np.testing.assert_array_equal(seen(found), SUMS["AAA"] - ONE.iloc[4] * (np.arange(6) == 1))
 
 
+@pytest.mark.parametrize("as_file", [False, True])
+def test_rows_that_wait_for_their_volume_are_not_empty_bars(plain, as_file, tmp_path):
+    feed = bars(DATES[10:11])
+    feed["volume"] = feed["volume"].where(feed.groupby("symbol").cumcount() < 18)
+    feed.to_csv(tmp_path / "live.csv", index=False)
+    found = plain.forecasts(so_far=tmp_path / "live.csv" if as_file else feed)
+    np.testing.assert_array_equal(seen(found["AAA"]), SUMS["AAA"])
+
+
 @pytest.mark.parametrize("live", [None, "10:57:23"])
 def test_an_unfinished_bin_is_named_and_still_forecast(fit, live):
     feed = ONE.iloc[:17] if live is None else ONE.copy()

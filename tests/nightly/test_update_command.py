@@ -4,12 +4,16 @@ import errno
 import os
 import re
 import shlex
+import signal
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import child_environment
 from universe import DATES, SECTORS, bars, run, write
 
 import jhpp
@@ -87,6 +91,21 @@ def test_a_full_disk_leaves_yesterdays_fit(out, monkeypatch, capsys):
     assert update(out, bars(DATES[10:11]), "--keep", 10) == 2
     assert "The earlier file is unchanged" in capsys.readouterr().err
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+@pytest.mark.long
+def test_a_kill_while_saving_leaves_yesterdays_fit_and_no_lock(out):
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    code = "import os, runpy; os.fsync = lambda _: os.kill(os.getpid(), 9); "
+    code += "runpy.run_module('jhpp.run', run_name='__main__')"
+    today = write(bars(DATES[10:11]), out.parent / "today.csv")
+    line = [sys.executable, "-c", code, "update", out, today, "--keep", "10"]
+    assert subprocess.run(line, env=child_environment(), check=False).returncode == -signal.SIGKILL
+    assert {name: (out / name).read_bytes() for name in before} == before
+    assert len(list(out.iterdir())) == len(before) + 1
+    assert update(out, bars(DATES[10:11]), "--keep", 10) == 0
+    assert {path.name for path in out.iterdir()} == set(before)
+    assert max(date for _, date in days_of(out)) == str(DATES[10])
 
 
 def test_two_runs_at_once_both_count(out, monkeypatch):

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy import special
 from support import (
     CASES,
     SMALL,
@@ -22,6 +23,8 @@ from support import (
 import jhpp
 from jhpp._inference import loop, problem
 from jhpp._poisson.fitting import limits
+from jhpp._poisson.kernels.gibbs import conditionals
+from jhpp._poisson.kernels.gibbs.statistics import Times
 
 OPTIONS = {"sampler": "collapsed", "precision": "float32", "chains": 2, "progress": False}
 
@@ -83,6 +86,37 @@ def test_three_devices_agree_with_one():
     assert_same_draws(one._result.run.batch, three._result.run.batch, 1e-3)
 
 
+@jax.jit
+def conditional(x, times, histogram, sizes):
+    base, lots = conditionals.Base(*jax.numpy.array([[1.0] * 4, [1e-6] * 4])), histogram @ sizes
+    found = conditionals.log_density_of_times(x[:2], times, base)
+    found += conditionals.log_density_of_sizes(x[2], x[3], times.n, lots, base)
+    return found + conditionals.sum_log_binomials(x[3], histogram, sizes, len(sizes))
+
+
+@pytest.mark.parametrize(
+    "theta", [(1, 1, 0.3, 5), (30, 4, 2, 0.1), (0.2, 40, 0.02, 30), (2e5, 1e5, 20, 1)], ids=str
+)
+def test_the_bound_on_rounding_holds(theta):
+    """Across the posterior of a dish of a million trades. Nor is it far too cautious."""
+    rng, n, (a, b, r, tau) = np.random.default_rng(0), 10**6, theta
+    centre = special.digamma(a) - special.digamma(b)
+    spread = special.digamma(a + b) - special.digamma(b) - np.logaddexp(0, centre)
+    sizes = rng.negative_binomial(r, 1 / (1 + tau), n).clip(max=255)
+    data = (
+        Times(*np.repeat([[n], [centre], [spread]], 200, 1)),
+        np.tile(np.bincount(sizes, minlength=256), (200, 1)),
+        np.arange(256),
+    )
+    steps = np.array([np.sqrt(1 / a + 1 / b), 1, 1, 1]) / np.sqrt(n)
+    x = (np.log([a / b, a + b, r * tau, r]) + steps * rng.normal(size=(200, 4))).T
+    given = jax.tree.map(np.float32, (x, *data))
+    with jax.enable_x64(True):
+        exact = np.asarray(conditional(*jax.tree.map(np.float64, given)))
+    noise = np.std(np.asarray(conditional(*given)) - exact)
+    assert noise < limits.rounding(np.log([theta]), np.array([n]))[0] < 20 * noise
+
+
 def test_a_fit_stops_once_it_is_rounded_too_coarsely(monkeypatch):
     """As if float32 had a tenth of its digits."""
     monkeypatch.setattr(limits, "_STEP", 0.2)
@@ -106,3 +140,12 @@ def test_what_float32_cannot_be_trusted_with(dish, trades, cause):
 def test_a_gpu_takes_float64_for_what_float32_might_refuse(backend, expected, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
     assert limits.default_precision(10**7) == expected
+
+
+def test_a_checkpoint_keeps_its_precision_on_another_backend(tmp_path, monkeypatch):
+    options = {"warmup": 2, "draws": 2, "progress": False, "checkpoint": tmp_path / "run.nc"}
+    first = jhpp.fit(three_days(), SMALL, **options)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert_same_draws(
+        jhpp.fit(three_days(), SMALL, **options)._result.run.batch, first._result.run.batch
+    )

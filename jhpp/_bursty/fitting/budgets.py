@@ -18,9 +18,7 @@ _MIN_NORMAL_DRAWS, _MAX_NORMAL_NUMBERS = 26, 2**21
 def mcmc_lengths(rows: int, thin: int) -> list[RunLength]:
     """The lengths to try until the chains converge. Each is twice as long, and twice as thin."""
     draws = _DRAWS if rows < _MANY_ROWS else _FEWER_DRAWS
-    lengths = [
-        RunLength(ADAPTING * thin, draws, thin).doubled(n) for n in range(_MAX_DOUBLINGS + 1)
-    ]
+    lengths = [RunLength(ADAPTING * thin << n, draws, thin << n) for n in range(_MAX_DOUBLINGS + 1)]
     return lengths[:2] + [x for x in lengths[2:] if x.epochs * rows <= _MAX_ROW_EPOCHS * thin]
 
 

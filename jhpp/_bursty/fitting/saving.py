@@ -4,9 +4,11 @@ from typing import Any
 
 import xarray as xr
 
-from jhpp._bursty.kernels.samplers import Adaptation, State
+from jhpp._bursty.kernels.samplers import State
 from jhpp._bursty.model.prior import Draws
 from jhpp._bursty.posterior.export import PARAMETERS
+from jhpp._inference.storage import TUNING
+from jhpp._jaxext.dual_averaging import Adaptation
 
 _STATE = {
     "epoch": ("epoch", ()),
@@ -18,13 +20,7 @@ _STATE = {
 }
 """Each saved name, with its field and its dimensions."""
 _DRAW = PARAMETERS | {"log_likelihood": ("log_likelihood", ("padded_day",))}
-_TUNING: dict[str, Any] = {
-    "tuning_log_step_size": ("log_step_size", ()),
-    "tuning_log_step_size_avg": ("log_step_size_avg", ()),
-    "tuning_step": ("step", ()),
-    "tuning_avg_error": ("avg_error", ()),
-    "tuning_mu": ("mu", ()),
-}
+_TUNING: dict[str, Any] = {name: (field, ()) for name, field in TUNING.items()}
 
 
 def state_group(state: State) -> xr.Dataset:

@@ -21,6 +21,7 @@ from jhpp._bursty.kernels.target import (
 from jhpp._bursty.model.prior import Draws, Parameters
 from jhpp._inference.sampler import Sampler
 from jhpp._jaxext import random
+from jhpp._jaxext.dual_averaging import Adaptation
 
 ADAPTING = 100
 """The step size adapts for at most this many epochs, so a longer warm-up is the same chain."""
@@ -46,16 +47,6 @@ class Target(NamedTuple):
     mode: Float[Any, " position"]
     days: DayIndex
     checksum: Int[Any, ""]
-
-
-class Adaptation(NamedTuple):
-    """The dual averaging of the step size, with blackjax's names."""
-
-    log_step_size: Float[Any, ""]
-    log_step_size_avg: Float[Any, ""]
-    step: Float[Any, ""]
-    avg_error: Float[Any, ""]
-    mu: Float[Any, ""]
 
 
 class State(NamedTuple):
@@ -120,7 +111,7 @@ class _WhitenedSampler(Sampler[State, Target]):
         size, unknown = len(setup.mode), np.float64(-np.inf)
         position = setup.mode + _START_SPREAD * rng.normal(size=size)
         log_step = np.log(min(1.2 * size**-0.25, 0.5))
-        tuning = Adaptation(*np.array([log_step, log_step, 1, 0, log_step]))
+        tuning = Adaptation.starting_at(log_step)
         densities = unknown, np.zeros(size), unknown
         return State._make([np.int64(0), position, *densities, setup.blank, tuning, np.int32(-1)])
 

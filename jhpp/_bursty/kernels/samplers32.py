@@ -1,6 +1,6 @@
 """The same samplers for a kernel without JAX's 64-bit types, whose target is the float32 density.
 
-Our own generator needs 64-bit words, so these use JAX's. A chain's key comes as two halves.
+These use JAX's generator. A chain's key comes as two halves.
 """
 
 from dataclasses import dataclass

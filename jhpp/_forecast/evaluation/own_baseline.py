@@ -8,8 +8,9 @@ import pandas as pd
 
 from jhpp._forecast.evaluation.baselines import BinForecast, static
 from jhpp._readers.csv_escape import inert
+from jhpp._readers.formats.header import HeaderHints
+from jhpp._readers.formats.sources import Sources
 from jhpp._utils.errors import InputError
-from jhpp._utils.files import as_path
 from jhpp._utils.text import format_list
 
 _VALUES = ["share", "ahead", "live"]
@@ -42,16 +43,27 @@ def own_baseline(
     return forecasts
 
 
+def _read_file(path: str | os.PathLike) -> pd.DataFrame:
+    """A file's cells, however it was saved."""
+    frames = []
+    try:
+        for table in Sources(HeaderHints(("symbol", "timestamp", *_VALUES)), None).tables(path):
+            places = range(len(table.header))
+            for batch in table.batches(places, None):
+                cells = {at: table.column(batch, at).values.to_pandas() for at in places}
+                frames.append(pd.DataFrame(cells).set_axis(table.header, axis=1))
+    except InputError as error:
+        raise InputError(f"Cannot read the baseline. {error}") from None
+    return pd.concat(frames) if frames else pd.DataFrame(columns=table.header)
+
+
 def _table(source: Any, timezone: str | None) -> pd.DataFrame:
     """The checked values, indexed by symbol and local time."""
     if isinstance(source, str | os.PathLike):
-        try:
-            source = pd.read_csv(as_path(source), dtype=str, keep_default_na=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read the baseline {source}: {error}. {_FIX}") from None
+        source = _read_file(source)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"baseline must be a frame or a CSV file, not a {type(source).__name__}.")
-    frame = source.rename(columns=lambda name: str(name).strip().lower())
+    frame = source.rename(columns=lambda name: str(name).strip().lower()).reset_index(drop=True)
     values = [name for name in _VALUES if name in frame]
     if not (values and {"symbol", "timestamp"} <= set(frame) and frame.columns.is_unique):
         raise InputError(f"baseline has the columns {format_list(source.columns)}. {_FIX}")

@@ -14,12 +14,15 @@ from jhpp._utils.errors import InputError
 
 _SHARPEST = 1e11
 
-MAX_ROUNDING = 1.0
-"""The most noise that float32 may add to a dish's log density, by the bound of `rounding`."""
+MAX_ROUNDING = 0.5
+"""The most noise that float32 may add to a dish's log density, by the bound of `rounding`.
+
+The tests find the right posterior for a dish whose bound is 0.7.
+"""
 _LARGEST_LOG = 35.0
 """A little under the most that the kernels allow a parameter's log in float32."""
 _STEP = 2.0**-23
-_TRADES_FOR_FLOAT32 = 10**6
+_TRADES_FOR_FLOAT32 = 750_000
 
 
 def default_precision(trades: int) -> str:

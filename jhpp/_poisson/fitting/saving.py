@@ -7,7 +7,9 @@ import xarray as xr
 
 from jhpp._data.tree import Tree
 from jhpp._inference.model import SavedFit
-from jhpp._poisson.kernels.state import Adaptation, Measure, Precision, State, Tables
+from jhpp._inference.storage import TUNING
+from jhpp._jaxext.dual_averaging import Adaptation
+from jhpp._poisson.kernels.state import Measure, Precision, State, Tables
 from jhpp._poisson.model.prior import Prior
 from jhpp._poisson.posterior.draws import DayWeights, Draws
 from jhpp._poisson.posterior.posterior import PoissonPosterior
@@ -24,13 +26,6 @@ _STATE = {
 }
 """Each saved name, with its field of `State` and its dimensions."""
 _TABLES = {"table_dish": "dish", "table_seated": "n_trades"}
-_TUNING = {
-    "tuning_log_step_size": "log_step_size",
-    "tuning_log_step_size_avg": "log_step_size_avg",
-    "tuning_step": "step",
-    "tuning_avg_error": "avg_error",
-    "tuning_mu": "mu",
-}
 
 
 def state_group(state: State) -> xr.Dataset:
@@ -42,7 +37,7 @@ def state_group(state: State) -> xr.Dataset:
         found[f"log_weights_{level}"] = (nodes, "slot"), weights.dishes
         found[f"log_rests_{level}"] = nodes, weights.rest
         found[f"log_concentrations_{level}"] = nodes, state.log_concentrations[level]
-    found |= {name: ("move", getattr(state.tuning, field)) for name, field in _TUNING.items()}
+    found |= {name: ("move", getattr(state.tuning, field)) for name, field in TUNING.items()}
     if state.tables is not None:
         found |= {x: (("day", "table"), getattr(state.tables, y)) for x, y in _TABLES.items()}
     return xr.Dataset(found, attrs={"levels": len(state.weights), "precise": int(state.is_precise)})
@@ -59,7 +54,7 @@ def read_state(group: xr.Dataset) -> State:
         tables=tables,
         weights=tuple(Measure(saved[f"log_weights_{i}"], saved[f"log_rests_{i}"]) for i in levels),
         log_concentrations=tuple(saved[f"log_concentrations_{i}"] for i in levels),
-        tuning=Adaptation(**{field: saved[name] for name, field in _TUNING.items()}),
+        tuning=Adaptation(**{field: saved[name] for name, field in TUNING.items()}),
         precision=Precision.DOUBLE if group.attrs["precise"] else Precision.SINGLE,
     )
 

@@ -1,1 +1,1 @@
-"""The padded state, and the MCMC steps on it. All are pure, and are traced in float64."""
+"""The padded state, and the MCMC steps on it. All are pure, and are traced in either precision."""

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jhpp._poisson.kernels.state import Adaptation
+from jhpp._jaxext.dual_averaging import Adaptation
 
 COMPONENTS = slice(0, 2)
 """The indices of the component step's two step sizes. The third is the marginal HMC move's."""

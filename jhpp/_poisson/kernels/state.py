@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jhpp._jaxext.dual_averaging import Adaptation
 from jhpp._poisson.model.theta import Theta
 
 
@@ -34,16 +35,6 @@ class Tables(NamedTuple):
     n_trades: Int[Array, "days tables"]
 
 
-class Adaptation(NamedTuple):
-    """The dual averaging of three step sizes: blackjax's `DualAveragingAdaptationState`."""
-
-    log_step_size: Float[Array, "3"]
-    log_step_size_avg: Float[Array, "3"]
-    step: Float[Array, "3"]
-    avg_error: Float[Array, "3"]
-    mu: Float[Array, "3"]
-
-
 @jax.tree_util.register_static
 class Precision(enum.Enum):
     """The type of the trades' log weights. It is compiled in, so a change compiles again."""
@@ -67,7 +58,7 @@ class State(NamedTuple):
         weights: Each node's log weights.
         log_concentrations: Each node's log γ.
         log_rates: The log rates of the base measure H.
-        tuning: The adaptation of the step sizes.
+        tuning: The adaptation of three step sizes.
         precision: The floating-point type of the assignments' logits.
     """
 

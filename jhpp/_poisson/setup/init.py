@@ -6,7 +6,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._data.tree import Tree
-from jhpp._poisson.kernels.state import Adaptation, Measure, State, Tables
+from jhpp._jaxext.dual_averaging import Adaptation
+from jhpp._poisson.kernels.state import Measure, State, Tables
 from jhpp._poisson.model import prior as priors
 from jhpp._poisson.model.franchise import log_dirichlet, seat_franchise
 from jhpp._poisson.model.simulate import draw_dishes
@@ -88,7 +89,6 @@ def state_from_assignments(
         first = np.unique(table, return_index=True)[1]
         np.add.at(day_tables, (day[first], dish[first]), 1)
         day_tables = world.sum(day_tables)
-    log_step = np.log(_FIRST_STEPS)
     fields = {
         "epoch": np.int64(0),
         "assignments": assignments.astype(np.int32),
@@ -100,7 +100,7 @@ def state_from_assignments(
         "weights": _weights(rng, tree, counts, day_tables, concentrations),
         "log_concentrations": tuple(np.log(level) for level in concentrations),
         "log_rates": np.log(rates),
-        "tuning": Adaptation(*np.array([log_step, log_step, np.ones(3), np.zeros(3), log_step])),
+        "tuning": Adaptation.starting_at(np.log(_FIRST_STEPS)),
     }
     return State(**fields)  # type: ignore[arg-type]
 

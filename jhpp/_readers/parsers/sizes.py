@@ -61,16 +61,20 @@ def read_prices(column: Column, decimal: FormatInference) -> Reading:
     return np.where(np.isfinite(prices) & (prices > 0), prices, np.nan)
 
 
-def _zero_where_empty(column: Column, rows: Rows | bool) -> Column:
+def is_blank(column: Column) -> Rows:
+    """Which rows have no size, or a word such as n/a in its place."""
     if column.is_text:
-        is_empty = column.matches(r"(?i)|-|nan?|n/a|#n/a|null|none") & rows
-        return replace(
-            column, values=pc.if_else(is_empty, pa.scalar("0", pa.large_string()), column.values)
-        )
+        return column.matches(r"(?i)|-|nan?|n/a|#n/a|null|none")
     if not column.is_number:
+        return np.zeros(len(column.values), bool)
+    return np.isnan(as_numpy(column.values.cast(pa.float64(), safe=False)))
+
+
+def _zero_where_empty(column: Column, rows: Rows | bool) -> Column:
+    if not (is_empty := is_blank(column) & rows).any():
         return column
-    numbers = as_numpy(column.values.cast(pa.float64(), safe=False))
-    return replace(column, values=pa.array(np.where(np.isnan(numbers) & rows, 0, numbers)))
+    values = column.values if column.is_text else column.values.cast(pa.float64(), safe=False)
+    return replace(column, values=pc.if_else(is_empty, pa.scalar(0).cast(values.type), values))
 
 
 def _spelled(column: Column, decimal: FormatInference, prices: Column | None) -> Reading:
