@@ -73,9 +73,9 @@ def check(name, seed):
     )
 
 
-def row(events, name, epochs):
+def row(events, name, epochs, seed):
     """The chains with no jumps are also set beside the yardstick, which gets the same time."""
-    settings = Settings(4, epochs // 3, 4, 0, "accelerated", "slice", True)
+    settings = Settings(4, epochs // 3, 4, seed, "accelerated", "slice", True)
     fit, moved, spent = run(events, jhpp.Prior(), MOVES[name], settings, epochs, 8, PROPOSALS[name])
     draws = fit._result.posterior.draws
     accepted = f"{np.sum(moved > 0)} of {len(moved):,} | {np.sum(moved >= LARGE)}"
@@ -91,10 +91,10 @@ if __name__ == "__main__":
     parser.add_argument("data", help=f"exact, or {DATA_HELP}")
     parser.add_argument("--moves", nargs="+", choices=list(MOVES), default=list(MOVES))
     parser.add_argument("--epochs", type=int, default=900, help="of each chain, after warm-up")
-    parser.add_argument("--seed", type=int, default=0, help="for exact")
+    parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     for kind in given.moves:
         if given.data == "exact":
             check(kind, given.seed)
         else:
-            row(load(given.data)[1], kind, given.epochs)
+            row(load(given.data)[1], kind, given.epochs, given.seed)

@@ -50,6 +50,17 @@ def test_a_rush_that_a_stock_has_every_day_is_no_burst():
     assert found(None) >= 20
 
 
+@pytest.mark.parametrize(("days", "is_pooled"), [(30, False), (60, True)])
+def test_a_long_history_gives_a_burst_that_recurs_few_dishes(days, is_pooled):
+    rng, centres = np.random.default_rng(0), np.resize(CENTRES, days)
+    times = [np.append(rng.random(2000), rng.normal(x, 0.004, 200)) for x in centres]
+    cluster = find_clusters(rng, jhpp.Events.from_arrays(times)).reshape(days, -1)
+    labels = [set(cluster[centres == x].ravel()) - {-1} for x in CENTRES]
+    assert (cluster >= 0).any(1).all()
+    assert not labels[0] & labels[1]
+    assert (max(map(len, labels)) < 8) == is_pooled
+
+
 def test_each_chain_has_a_start_of_its_own():
     chains = start_chains(
         bursty(), jhpp.Prior(), Settings(4, 0, 1, 0, "accelerated", "slice", True)

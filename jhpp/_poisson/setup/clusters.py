@@ -48,9 +48,11 @@ class ClusterScan:
 
         A cluster stands out from both of its sides and from its stock's other days. The generator
         picks the widths and how strong a cluster must be, so chains differ. More days give more
-        false alarms, so they ask for stronger clusters. `rates` are the prior's for α and β.
+        false alarms, so they ask for stronger clusters, and those that recur are one. `rates` are
+        the prior's for α and β.
         """
-        trades, world, gains = self._trades, self._trades.world, list[float]()
+        trades, world = self._trades, self._trades.world
+        gains, centres, spans = list[float](), list[float](), list[int]()
         min_gain = rng.uniform(4, 8) + np.log(max(len(self._days) / MONTH, 1))
         widths = np.round(2 ** (np.arange(2, 9, 0.5) + rng.uniform(0, 0.5))).astype(int)
         labels = np.full(len(trades.times), -1)
@@ -69,13 +71,32 @@ class ClusterScan:
                     inside = np.flatnonzero((cell >= first) & (cell < first + width) & (label < 0))
                     label[inside[rng.random(len(inside)) * n[first] > expected[first]]] = len(gains)
                     gains.append(gain[first])
+                    centres.append(first + width / 2)
+                    spans.append(width)
                     gain[max(first - width, 0) : first + width] = 0
 
         world.in_rank_order(rng, lambda: [*map(search, self._bins)])
         found = world.gather(np.array(gains))
         labels[labels >= 0] += sum(map(len, found[: world.rank]))
         strongest = np.argsort(np.concatenate(found))[::-1][:limit]
-        return np.where(np.isin(labels, strongest), labels, -1)
+        kept = np.full(sum(map(len, found)) + 1, -1)
+        kept[strongest] = strongest
+        if len(self._days) > MONTH:
+            windows = (np.concatenate(world.gather(np.array(x, float))) for x in (centres, spans))
+            kept[strongest] = strongest[_first_alike(*(x[strongest] for x in windows))]
+        return kept[labels]
+
+
+def _first_alike(
+    centres: Float[np.ndarray, " clusters"], widths: Float[np.ndarray, " clusters"]
+) -> Int[np.ndarray, " clusters"]:
+    """For each window, the first that holds its centre and is within twice or half its width."""
+    first = np.arange(len(centres))
+    for at in range(len(centres)):
+        is_alike = np.abs(centres - centres[at]) < widths / 2
+        is_alike &= np.abs(np.log2(widths / widths[at])) < 1.1
+        first[at] = np.argmax(is_alike & (first == np.arange(len(first))))
+    return first
 
 
 def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:
