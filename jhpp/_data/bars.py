@@ -1,5 +1,6 @@
 """One day's volume by interval."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +33,37 @@ class Bars(NamedTuple):
         """The bars merged into wider ones. `holds(edges)` must be true."""
         if len(edges) == len(self.edges):
             return self._replace(edges=edges, price=np.where(self.volume > 0, self.price, np.nan))
-        which = np.searchsorted(edges[1:-1] - 1e-9, self.edges[:-1], "right")
-        return summed(edges, which, self.volume, self.price)
+        return summed(edges, _wider_bars(self.edges, edges), self.volume, self.price)
+
+
+class StackedBars(NamedTuple):
+    """The bars of some days that have the same edges. `days` are those days' indices."""
+
+    days: Int[np.ndarray, " days"]
+    edges: Float[np.ndarray, " bars+1"]
+    volume: Float[np.ndarray, "days bars"]
+    price: Float[np.ndarray, "days bars"]
+
+    @classmethod
+    def of(cls, days: Sequence[int], bars: Sequence[Bars]) -> "StackedBars":
+        _, volume, price = zip(*bars, strict=True)
+        return cls(np.array(days), bars[0].edges, np.array(volume), np.array(price))
+
+    def joined(self, edges: Float[np.ndarray, " edges"]) -> "StackedBars":
+        """`Bars.joined` for every day at once."""
+        if len(edges) == len(self.edges):
+            return self._replace(edges=edges, price=np.where(self.volume > 0, self.price, np.nan))
+        days, bins = len(self.days), len(edges) - 1
+        which = bins * np.arange(days)[:, None] + _wider_bars(self.edges, edges)
+        flat = (x.ravel() for x in (which, self.volume, self.price))
+        _, volume, price = summed(np.empty(days * bins + 1), *flat)
+        return StackedBars(self.days, edges, volume.reshape(days, bins), price.reshape(days, bins))
+
+
+def _wider_bars(
+    own: Float[np.ndarray, " bars+1"], wider: Float[np.ndarray, " edges"]
+) -> Int[np.ndarray, " bars"]:
+    return np.searchsorted(wider[1:-1] - 1e-9, own[:-1], "right")
 
 
 def summed(

@@ -1,12 +1,14 @@
 """The cells that a day is summed into, by the bursty model and by the checks of any model."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jhpp._data.binning import edges_of
-from jhpp._data.events import Events, observations, session_of
+from jhpp._data.events import Events, days_by_session, observations, session_of
 from jhpp._data.session import MINUTE, SECOND, Session
 
 _CELL = 5 * MINUTE
@@ -50,6 +52,27 @@ def day_in_cells(
         bars = observed.in_bins(day, edges)
         return bars.edges, {"volume": bars.volume}
     return edges, {of: observed.amounts(day, of, edges) for of in observed.kinds}
+
+
+class StackedCells(NamedTuple):
+    """Some days that have one session and the same cells, with each kind of amount in them."""
+
+    days: Int[np.ndarray, " days"]
+    edges: Float[np.ndarray, " cells+1"]
+    amounts: Float[np.ndarray, "kinds days cells"]
+
+
+def days_in_cells(events: Events, days: Iterable[int], width: int) -> Iterator[StackedCells]:
+    """`day_in_cells` for many days."""
+    observed = observations(events)
+    for session, own in days_by_session(events, days):
+        edges = cell_edges(session, width)
+        if observed.is_binned:
+            for stack in observed.stacks_in_bins(own, edges):
+                yield StackedCells(stack.days, stack.edges, stack.volume[None])
+        else:
+            sums = [[observed.amounts(day, of, edges) for day in own] for of in observed.kinds]
+            yield StackedCells(np.array(own), edges, np.array(sums))
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from types import MappingProxyType
@@ -139,7 +140,7 @@ class Events:
             lot=None if lot is None else arrays.as_lot(lot),
             kind=None if kind is None else one_of("kind", kind, ("trades", "events", "bars")),
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
-            auctions=_as_auctions(auctions, count),
+            auctions=as_auctions(auctions, count),
             tags=as_tags(tags),
             read_with=MappingProxyType(dict(read_with or {})),
         )
@@ -269,7 +270,7 @@ class Events:
         vars(self).update(vars(Events(**state)))
 
 
-def _as_auctions(auctions: Any, days: int) -> Float[np.ndarray, "days 2"]:
+def as_auctions(auctions: Any, days: int) -> Float[np.ndarray, "days 2"]:
     """A checked, read-only copy."""
     try:
         shares = np.zeros((days, 2)) if auctions is None else np.array(auctions, np.float64)
@@ -359,6 +360,16 @@ def session_of(events: Events, day: int | None = None) -> Session:
     """A day's session, or an ordinary one's. With no clock, regular hours, or all day for a log."""
     own = events.session if day is None else events.sessions[day]
     return Session.parse(own or (ALL_DAY if events.kind == "events" else REGULAR_HOURS))
+
+
+def days_by_session(
+    events: Events, days: Iterable[int] | None = None
+) -> list[tuple[Session, list[int]]]:
+    """Each session that these days have, or that any has, with its days."""
+    found = defaultdict(list)
+    for day in range(len(events)) if days is None else days:
+        found[events.sessions[day]].append(day)
+    return [(session_of(events, own[0]), own) for own in found.values()]
 
 
 def check_whole_bars(events: Events, day: int, width: int, name: str) -> None:

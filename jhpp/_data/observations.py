@@ -5,14 +5,15 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from jhpp._data.bars import Bars
+from jhpp._data.bars import Bars, StackedBars
 from jhpp._utils.text import Row, plural
 
 DEFAULT_LOT = 100
@@ -21,6 +22,7 @@ Edges = Float[np.ndarray, " edges"]
 Line = tuple[Float[np.ndarray, " points"], Float[np.ndarray, " points"]]
 
 _MAX_POINTS = 2000
+_DAYS_A_STACK = 4096
 
 
 class Observations(ABC):
@@ -63,6 +65,10 @@ class Observations(ABC):
     @abstractmethod
     def in_bins(self, day: int, edges: Edges) -> Bars:
         """The day's shares in these bins. Bars that would have to be split are left as they are."""
+
+    def stacks_in_bins(self, days: Sequence[int], edges: Edges) -> Iterator[StackedBars]:
+        """`in_bins` for many days, in stacks of days whose edges are the same."""
+        yield StackedBars.of(days, [self.in_bins(day, edges) for day in days])
 
     @abstractmethod
     def own_edges(self, day: int) -> Edges | None:
@@ -200,6 +206,17 @@ class BarVolumes(Observations):
     def in_bins(self, day: int, edges: Edges) -> Bars:
         bars = self._on(day)
         return bars.joined(edges) if bars.holds(edges) else bars
+
+    def stacks_in_bins(self, days: Sequence[int], edges: Edges) -> Iterator[StackedBars]:
+        alike = defaultdict(list)
+        for day in days:
+            alike[self._on(day).edges.tobytes()].append(day)
+        for same in alike.values():
+            holds = self._on(same[0]).holds(edges)
+            for first in range(0, len(same), _DAYS_A_STACK):
+                chosen = same[first : first + _DAYS_A_STACK]
+                stack = StackedBars.of(chosen, [self._on(day) for day in chosen])
+                yield stack.joined(edges) if holds else stack
 
     def own_edges(self, day: int) -> Edges | None:
         return bars.edges if (bars := self.bars[day]) else None

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 
 from jhpp._data.tags import Tag, is_break, split_ratio
 from jhpp._forecast.history import History
@@ -134,8 +133,8 @@ def _likeliest(
         if is_gap[at]:
             sizes, odds = gaps[at] + _AS_THE_PRICE * np.linspace(-1.5, 1.5, 7), 1.0
         fits = _log_density(news - sizes[:, None] * left, noise) - _log_density(news, noise)
-        odds = special.logsumexp(fits, b=odds / len(sizes))
-        size = float(special.softmax(fits) @ sizes)
+        total = np.logaddexp.reduce(fits)
+        odds, size = total + np.log(odds / len(sizes)), float(np.exp(fits - total) @ sizes)
         if odds > best_odds and np.median(after[min(2, len(news)) :]) / size > 0.5:
             best, best_odds = (int(at), size, "price" if is_gap[at] else "volume"), odds
     return best

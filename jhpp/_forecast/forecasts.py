@@ -16,6 +16,7 @@ from jhpp._forecast.forecast import Forecast, parts_of
 from jhpp._readers.orders import read_orders
 from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import plural
+from jhpp._utils.threads import map_in_threads, one_blas_thread
 
 Schedules = dict[str, Int[np.ndarray, " _bins"]]
 
@@ -78,7 +79,9 @@ class Forecasts(Mapping[str, Forecast]):
         That is `symbol`, `date`, `timestamp`, the stock's last fitted date `fitted_to`, and whether
         the fit `converged`.
         """
-        rows = pd.concat([x.to_frame(probability) for x in self.values()]).reset_index()
+        with one_blas_thread():
+            frames = map_in_threads(lambda x: x.to_frame(probability), list(self.values()))
+        rows = pd.concat(frames).reset_index()
         stamped, counts = _stamped(self), list(map(len, self.values()))
         rows.insert(0, "symbol", stamped["symbol"])
         facts = (

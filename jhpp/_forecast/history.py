@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jhpp._data.events import Events, observations, session_of
+from jhpp._data.events import Events, days_by_session, observations, session_of
 from jhpp._data.tree import Tree
 from jhpp._forecast.layouts import Edges, Layout
 
@@ -102,29 +102,33 @@ def history_of(events: Events, tree: Tree, width: int) -> History:
     """The days in bins that are `width` nanoseconds wide. Wider bars stay as they are."""
     stocks, columns = Stocks.of(tree), tree.parents[-1]
     ordinary, observed = session_of(events), observations(events)
-    wanted = {
-        clock: Layout.of(session_of(events, day), ordinary, width)
-        for clock, day in dict(zip(events.sessions, range(len(events)), strict=True)).items()
-    }
-    days = [observed.in_bins(day, wanted[x].edges) for day, x in enumerate(events.sessions)]
-    keys = [
-        (x.edges.tobytes(), wanted[y].length) for x, y in zip(days, events.sessions, strict=True)
-    ]
-    counts = Counter(keys)
+    stacks = []
+    for session, days in days_by_session(events):
+        own = Layout.of(session, ordinary, width)
+        stacks += [
+            (x, (x.edges.tobytes(), own.length)) for x in observed.stacks_in_bins(days, own.edges)
+        ]
+    counts = Counter[tuple[bytes, float]]()
+    for stack, key in sorted(stacks, key=lambda pair: pair[0].days[0]):
+        counts[key] += len(stack.days)
     edges = Layout.of(ordinary, ordinary, width).edges
     counts[edges.tobytes(), 1.0] += 0
     order = sorted(counts, key=lambda key: (key[1] != 1, -counts[key]))
     order = [order[0], *filter(counts.get, order[1:])]
     layouts = tuple(Layout(np.frombuffer(own), length) for own, length in order)
 
-    rows, dates = _rows(events, columns.tolist())
-    shape = (max(rows) + 1, stocks.fitted)
+    listed, dates = _rows(events, columns.tolist())
+    rows, shape = np.array(listed), (max(listed) + 1, stocks.fitted)
     volume, price = np.full((2, *shape, max(own.bins for own in layouts)), np.nan)
-    for row, column, bars in zip(rows, columns, days, strict=True):
-        volume[row, column, : len(bars.volume)] = bars.volume
-        price[row, column, : len(bars.price)] = bars.price
     layout, auctions = np.full(shape, -1), np.zeros((*shape, 2))
-    layout[rows, columns], auctions[rows, columns] = list(map(order.index, keys)), events.auctions
+    for stack, key in stacks:
+        at, bins = (rows[stack.days], columns[stack.days]), slice(len(stack.edges) - 1)
+        volume[*at, bins], price[*at, bins], layout[at] = (
+            stack.volume,
+            stack.price,
+            order.index(key),
+        )
+    auctions[rows, columns] = events.auctions
     prices = np.concatenate([_first_known(price), _first_known(price[..., ::-1])], -1)
     is_whole = layout >= 0
     for index, own in enumerate(layouts):

@@ -1,6 +1,5 @@
 """Run chains side by side, through common epochs at which a fit can be saved or stopped."""
 
-import os
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from jhpp._inference.chain import Chain
 from jhpp._inference.run_state import Batch, join
 from jhpp._utils.process_group import ProcessGroup
 from jhpp._utils.progress import progress_for
+from jhpp._utils.threads import cores
 
 _LEAD = 2
 """How many sync points a chain may be ahead of the slowest, so that no core waits."""
@@ -25,10 +25,6 @@ class SyncPoint(NamedTuple):
     epoch: int
     states: tuple[Any, ...]
     batch: Batch | None
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def sync_points(

@@ -162,7 +162,9 @@ def _encoding(array: xr.DataArray, packed: bool) -> dict[str, Any]:
     if not (array.ndim and array.size and array.dtype.kind in "if"):
         return {}
     packing = {"zlib": True, "complevel": 1, "shuffle": True}
-    is_noise = array.dims[:2] == ("chain", "draw") and array.dims[2:3] == (
+    is_noise = array.name == "time" or array.dims[:3] == (
+        "chain",
+        "draw",
         "channel",
     )  # Packs badly.
     return {"fletcher32": True} | (packing if packed and array.size > 4096 and not is_noise else {})

@@ -1,5 +1,6 @@
 """Compile our kernels with options and a cache of their own, and change no setting of JAX's."""
 
+import threading
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
@@ -19,8 +20,11 @@ SHORT_RUN: Tuning = (
     *QUICK_START,
     ("xla_cpu_parallel_codegen_split_count", 1),
     ("xla_backend_optimization_level", 1),
+    ("xla_disable_hlo_passes", "while-loop-invariant-code-motion"),
 )
-"""For a kernel of many small loops: LLVM takes them all as one module, and optimises them less."""
+"""For a kernel of many small loops: LLVM takes them all as one module, and optimises them less.
+Looking for what to hoist out of nested loops would be a fifth of the compiling, and saves nothing.
+"""
 LONG_RUN: Tuning = (
     _AVX_512,
     ("xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"),
@@ -31,9 +35,12 @@ _SETTINGS = sorted(jax.config.values)
 
 @cache
 def _known_options(tuning: Tuning) -> dict[str, Any]:
-    """XLA renames and drops its options, and refuses one that it does not know."""
+    """XLA renames and drops its options, and refuses one that it does not know.
+
+    They were all chosen on CPUs, so a GPU or a TPU gets none.
+    """
     known = {}
-    for name, value in tuning:
+    for name, value in tuning if jax.devices()[0].platform == "cpu" else ():
         try:
             jax.jit(lambda x: x, compiler_options={name: value}).lower(np.float32(0)).compile()
         except (RuntimeError, ValueError):
@@ -52,6 +59,7 @@ class TunedJit:
     def __init__(self, function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> None:
         self._function, self._tuning, self._options = function, tuning, options
         self._kernels: dict[Any, Compiled] = {}
+        self._compiling = threading.Lock()
 
     @cached_property
     def jitted(self) -> Any:
@@ -72,7 +80,9 @@ class TunedJit:
             [device], chosen = devices, repr([settings[name] for name in _SETTINGS])
             call = tree, types, tuple(static.items()), chosen, device
             if call not in self._kernels:
-                self._kernels[call] = self._kernel(repr(call), device, arguments, static)
+                with self._compiling:  # Threads that want one kernel wait for the first of them.
+                    if call not in self._kernels:
+                        self._kernels[call] = self._kernel(repr(call), device, arguments, static)
             return self._kernels[call](*arguments)
 
     def _kernel(self, call: str, device: Any, arguments: tuple, static: dict) -> Compiled:

@@ -1,9 +1,27 @@
-"""Keep the linear algebra of many small matrices on one thread."""
+"""Share work among the cores, or keep the linear algebra of many small matrices on one."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The results in the items' order. It saves time only where the function releases the GIL."""
+    if (workers := min(len(items), cores())) <= 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(workers, "jhpp") as pool:
+        return list(pool.map(function, items))
 
 
 @contextmanager

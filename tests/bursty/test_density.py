@@ -20,8 +20,10 @@ import jhpp
 from jhpp._bursty.kernels import beta, samplers
 from jhpp._bursty.kernels.target import from_position, in_precision, log_density
 from jhpp._bursty.model import prior
-from jhpp._bursty.setup import mode
+from jhpp._bursty.setup import mode, rows
 from jhpp._bursty.setup.guesses import first_guess
+from jhpp._data import observations
+from jhpp._data.cell_grid import day_in_cells, days_in_cells
 from jhpp._inference.loop import Schedule, advance
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -137,3 +139,33 @@ def test_it_lowers_for_gpus_and_tpus(make):
     for platform in ("cuda", "tpu"):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
         assert "custom_call" not in text, "it calls the host, or one platform's own library"
+
+
+def test_rows_in_parts_give_the_density_of_the_whole(monkeypatch):
+    monkeypatch.setattr(rows, "_ROWS_A_BLOCK", 32)
+    model = model_of(bars_of(volumes(days=30), [("X",), ("Y",)] * 15), method="mode")
+    inputs, placement = model.inputs, model.placement
+    guess = first_guess(model.cells, model.tree.parents[-1], inputs.density)
+    whitening = inputs.whitening(mode.Mode(guess.expansion, np.zeros(0), 0.0))
+    parts, position = placement.in_parts(inputs.rough), RNG(0).normal(0, 0.1, whitening.size)
+    assert sum(bool(part.rows.weight.any()) for part in parts) > 1
+    found, whole = (
+        mode._Objective(x, whitening, placement).at(position)
+        for x in (parts, [placement.split(inputs.rough)])
+    )
+    for one, other in zip(*map(jax.tree.leaves, (found, whole)), strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize("make", [awkward_trades, awkward_bars])
+@pytest.mark.parametrize("minutes", [5, 10, 30])
+def test_stacks_of_days_are_binned_as_each_day_is(make, minutes, monkeypatch):
+    monkeypatch.setattr(observations, "_DAYS_A_STACK", 2)
+    events, width, seen = make(), minutes * 60 * 10**9, []
+    for stack in days_in_cells(events, range(len(events)), width):
+        for day, amounts in zip(stack.days.tolist(), stack.amounts.swapaxes(0, 1), strict=True):
+            edges, by_kind = day_in_cells(events, day, width)
+            np.testing.assert_array_equal(stack.edges, edges)
+            np.testing.assert_array_equal(amounts, list(by_kind.values()))
+            seen.append(day)
+    assert sorted(seen) == list(range(len(events)))

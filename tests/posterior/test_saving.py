@@ -110,6 +110,25 @@ def test_a_changed_byte_is_noticed(small_fit, tmp_path):
         jhpp.load(path)
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("time", 1.5), ("time", np.nan), ("time", 1.0), ("size", 0), ("count", 0)]
+)
+def test_edited_events_are_refused(small_fit, name, value, tmp_path):
+    """An editor keeps the checksums right. A first time of 1 is out of order."""
+    small_fit.save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "r+") as file:
+        file["events"][name][0] = value
+    with pytest.raises(jhpp.InputError, match="damaged"):
+        jhpp.load(path)
+
+
+def test_loaded_events_are_read_only(bars_fit, tmp_path):
+    bars_fit.save(tmp_path / "fit.nc")
+    loaded = jhpp.load(tmp_path / "fit.nc").events
+    np.testing.assert_equal(loaded.__getstate__(), bars_fit.events.__getstate__())
+    assert not any(x.flags.writeable for x in (loaded.times[1], *loaded.bars[1], loaded.auctions))
+
+
 def test_a_failed_save_leaves_the_old_file(small_fit, tmp_path):
     resource = pytest.importorskip("resource")
     (tmp_path / "fit.nc").write_text("old")

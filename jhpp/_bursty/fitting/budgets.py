@@ -6,8 +6,8 @@ from jhpp._bursty.kernels.samplers import ADAPTING
 from jhpp._bursty.model.cells import Cells
 from jhpp._data.tree import Tree
 from jhpp._inference.memory import COPIES_OF_DRAWS, Estimate
-from jhpp._inference.scheduler import cores
 from jhpp._inference.stopping import RunLength
+from jhpp._utils.threads import cores
 
 _DRAWS, _FEWER_DRAWS, _MANY_ROWS = 1000, 600, 50_000
 _MAX_DOUBLINGS, _MAX_ROW_EPOCHS = 4, 1e9

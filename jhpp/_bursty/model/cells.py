@@ -10,10 +10,11 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jhpp._bursty.model.layouts import Layout
-from jhpp._data.cell_grid import cell_edges, cell_width, day_in_cells, one_day_each
+from jhpp._data.cell_grid import StackedCells, cell_edges, cell_width, days_in_cells
 from jhpp._data.events import observations, session_of
 from jhpp._data.local_data import LocalData
 from jhpp._utils.errors import InputError
+from jhpp._utils.process_group import ProcessGroup
 
 _LEAST_SHARE = 1e-20
 """A bar with less of its day is a rounding error, and counts as empty."""
@@ -52,21 +53,17 @@ class Cells:
         width = like.width if like else int(world.union([cell_width(events)])[0])
         grid = like.grid if like else cell_edges(usual, width)
         grid = grid if len(grid) > 2 else np.linspace(0, 1, 3)
-        own_edges, sums = zip(*(day_in_cells(events, day, width) for day in data.own), strict=True)
-        channels = [np.diff(list(by_kind.values()), axis=0, prepend=0) for by_kind in sums]
-        parts = list(map(len, own_edges)), np.hstack(own_edges), np.hstack(channels)
-        n_edges, edges, amounts = (np.hstack(world.gather(part)) for part in parts)
+        stacks = _of_all_processes(list(days_in_cells(events, data.own, width)), world)
 
-        lengths = {x: session_of(events, day).length for x, day in one_day_each(events).items()}
         layouts, numbers = [Layout(grid, 1.0, grid)], {(_key(grid), usual.length): 0}
-        layout_of_day = np.zeros(len(events), int)
-        for day, own in enumerate(np.split(edges, n_edges.cumsum()[:-1])):
-            length = lengths[events.sessions[day]]
-            layout_of_day[day] = numbers.setdefault((_key(own), length), len(layouts))
-            if layout_of_day[day] == len(layouts):
-                layouts.append(Layout(own, length / usual.length, grid))
-        padded = np.zeros((len(amounts), len(events), max(n_edges.max(), len(grid)) - 1))
-        padded[:, np.arange(padded.shape[-1]) < n_edges[:, None] - 1] = amounts
+        layout_of_day, most = np.zeros(len(events), int), max(len(x.edges) for x in stacks)
+        padded = np.zeros((len(stacks[0].amounts), len(events), max(most, len(grid)) - 1))
+        for days, edges, amounts in sorted(stacks, key=lambda stack: stack.days[0]):
+            length = session_of(events, int(days[0])).length
+            layout_of_day[days] = number = numbers.setdefault((_key(edges), length), len(layouts))
+            if number == len(layouts):
+                layouts.append(Layout(edges, length / usual.length, grid))
+            padded[:, days, : len(edges) - 1] = np.diff(amounts, axis=0, prepend=0)
         is_binned = observations(events).is_binned
         if not is_binned and padded.sum(-1).max() > _MAX_AMOUNT:
             raise InputError(
@@ -98,6 +95,23 @@ class Cells:
         traded = pd.DataFrame(self.totals.T[self.totals[0] > 0])
         medians = traded.groupby(stock[self.totals[0] > 0]).median()
         return medians.reindex(range(stock.max() + 1), fill_value=1.0).to_numpy().T
+
+
+def _of_all_processes(own: list[StackedCells], world: ProcessGroup) -> list[StackedCells]:
+    """Each process's stacks cross as one flat array, after their shapes."""
+    if world.size == 1:
+        return own
+    shapes = np.concatenate(world.gather([stack.amounts.shape for stack in own]))
+    flat = np.concatenate(world.gather(np.concatenate([x.ravel() for stack in own for x in stack])))
+    stacks = []
+    for kinds, count, cells in shapes:
+        days, edges, amounts, flat = np.split(
+            flat, np.cumsum([count, cells + 1, kinds * count * cells])
+        )
+        stacks.append(
+            StackedCells(days.astype(int), edges.copy(), amounts.reshape(kinds, count, cells))
+        )
+    return stacks
 
 
 def _key(edges: Float[np.ndarray, " edges"]) -> bytes:

@@ -25,6 +25,7 @@ from jhpp._bursty.setup.placement import Placement
 from jhpp._bursty.setup.scatter_search import refine_scatter
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
+from jhpp._utils.threads import map_in_threads
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
 _TOLERANCE, _TYPICAL_TOLERANCE = 0.01, 0.005
@@ -73,12 +74,12 @@ class _Point(NamedTuple):
 class _Objective:
     """The float32 density in one whitening. Each use of it calls the same compiled function."""
 
-    def __init__(self, density: Density, whitening: Whitening, placement: Placement) -> None:
-        """`density` is already on the devices."""
-        self.arrays, self.size = (density, placement.copied(whitening)), whitening.size
+    def __init__(self, parts: list[Density], whitening: Whitening, placement: Placement) -> None:
+        """The `parts` share out the rows, and are already on the devices."""
+        self.parts, self.whitening, self.size = parts, placement.copied(whitening), whitening.size
         self.placement = placement
         channels, stocks, _ = whitening.shapes.scatter
-        self.shapes = (channels, stocks, density.table.left.shape[1]), whitening.shapes.scatter
+        self.shapes = (channels, stocks, parts[0].table.left.shape[1]), whitening.shapes.scatter
 
     def at(self, position: np.ndarray) -> _Point:
         return self._call(position, np.zeros(self.shapes[0]), np.zeros(self.shapes[1]), False)
@@ -88,21 +89,35 @@ class _Objective:
         return self._call(np.zeros(self.size), logits, scatter, True)
 
     def _call(self, position: Any, logits: Any, scatter: Any, replace: bool) -> _Point:
-        given = (np.asarray(x, np.float32) for x in (position, logits, scatter))
+        given = self.placement.agreed(
+            [np.asarray(x, np.float32) for x in (position, logits, scatter)]
+        )
+        factors = np.array([not replace, 1 / len(self.parts)], np.float32)
         compiled = tuned_jit(_evaluate, **self.placement.jit_options)
-        found = compiled(*self.placement.agreed(list(given)), np.float32(not replace), *self.arrays)
-        return self.placement.agreed(jax.tree.map(lambda x: np.asarray(x, float), found))
+        has_64_bits = jax.config.values["jax_enable_x64"]
+
+        def of_part(part: Density) -> _Point:
+            with jax.enable_x64(has_64_bits):  # Each thread has its own setting.
+                found = compiled(*given, factors, part, self.whitening)
+            return jax.tree.map(lambda x: np.asarray(x, float), found)
+
+        *terms, parameters = zip(*map_in_threads(of_part, self.parts), strict=True)
+        return self.placement.agreed(_Point._make([*map(sum, terms), parameters[0]]))
 
 
 def _evaluate(
-    position: Array, logits: Array, scatter: Array, keep: Array, density: Density, white: Whitening
+    position: Array, logits: Array, scatter: Array, factors: Array, part: Density, white: Whitening
 ) -> _Point:
-    """`logits` and `scatter` are added to the position's own, or with `keep` at 0 replace them."""
+    """`logits` and `scatter` are added to the position's own.
+
+    The `factors` are one on the position's own, which is 0 to replace them, and one on the prior.
+    """
+    keep, share_of_prior = factors
 
     def value(position: Array, logits: Array, scatter: Array) -> tuple[Array, Parameters]:
-        own, log_prior = from_position(position, density, white)
-        logits, scatter = logits + keep * stock_logits(own, density), scatter + keep * own.scatter
-        return log_prior + log_likelihood(logits, scatter, *density.data), own
+        own, log_prior = from_position(position, part, white)
+        logits, scatter = logits + keep * stock_logits(own, part), scatter + keep * own.scatter
+        return share_of_prior * log_prior + log_likelihood(logits, scatter, *part.data), own
 
     (found, own), slopes = jax.value_and_grad(value, (0, 1, 2), True)(position, logits, scatter)
     return _Point._make([found, *slopes, own])
@@ -113,11 +128,11 @@ def find_mode(
 ) -> Mode:
     """`rough` is `density` in float32. The search starts at `guess`, and no seed changes it."""
     table, hyper, parents = density.table, density.hyper, density.parents
-    rough = placement.split(rough)
+    parts = placement.in_parts(rough)
 
     def whitened(expansion: Expansion) -> _Objective:
         whitening = placement.agreed(build_whitening(expansion, table, hyper, parents))
-        return _Objective(rough, whitening, placement)
+        return _Objective(parts, whitening, placement)
 
     with jax.enable_x64(placement.has_64_bits):
         expansion, is_new = (
@@ -150,7 +165,7 @@ def rounding_error(mode: Mode, rough: Density, whitening: Whitening, placement: 
     steps = _PROBE_STEP * rng.normal(size=(_PROBES, size))
     positions = mode.position + rng.normal(size=size) + steps.cumsum(0)
     with jax.enable_x64(False):
-        objective = _Objective(placement.split(rough), whitening, placement)
+        objective = _Objective([placement.split(rough)], whitening, placement)
         points = [objective.at(position) for position in positions]
     errors = [
         end.value - start.value - (start.slope + end.slope) @ step / 2

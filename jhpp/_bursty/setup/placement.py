@@ -8,7 +8,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jhpp._bursty.kernels.likelihood import BLOCKS_A_BATCH, Rows
 from jhpp._bursty.kernels.target import Density
+from jhpp._bursty.setup.rows import PARTS
 from jhpp._inference.devices import Devices
 from jhpp._inference.precision import in_32_bits
 from jhpp._inference.problem import on_device
@@ -43,6 +45,19 @@ class Placement:
     def split(self, density: Density) -> Density:
         rows = self._laid_out(density.rows, PartitionSpec(None, None, AXIS))
         return replace(self.copied(replace(density, rows=None)), rows=rows)  # type: ignore[arg-type]
+
+    def in_parts(self, density: Density) -> list[Density]:
+        """As `split`. On one device, many rows are cut into parts for the cores to share.
+
+        The parts depend only on the rows, so the number of cores changes no result.
+        """
+        if self.is_split or len(density.rows.left) % (PARTS * BLOCKS_A_BATCH):
+            return [self.split(density)]
+        parts = zip(
+            *([None] * PARTS if x is None else np.split(x, PARTS) for x in density.rows),
+            strict=True,
+        )
+        return [self.split(replace(density, rows=Rows(*part))) for part in parts]
 
     def agreed(self, arrays: Arrays) -> Arrays:
         """The first process's arrays, as another kind of processor may round them differently."""

@@ -19,6 +19,9 @@ from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
 
+PARTS = 4
+"""The search for the mode cuts many rows into this many equal parts."""
+
 _LANES = (1, 2, 4, 8, 12, 16, 20)
 _USUAL_LANES, _USUAL_MAY_COST = 8, 1.25
 """These lanes are taken even at this much more cost, so that shapes last for several days."""
@@ -84,7 +87,8 @@ def lay_out_rows(
     ends = np.cumsum([len(x.split) for x in batches])
     tiles = round_up(ends[-1], _FEW_ROWS // lanes) if len(batches) == 1 else int(ends[-1])
     blocks = max(-(-tiles * lanes // _ROWS_A_BLOCK), 2)
-    blocks = blocks if blocks < 2 * BLOCKS_A_BATCH else blocks + -blocks % BLOCKS_A_BATCH
+    if blocks >= 2 * BLOCKS_A_BATCH:
+        blocks += -blocks % (BLOCKS_A_BATCH * (1 if is_exact else PARTS))
     width = -(-tiles // (blocks * 16 * shards)) * 16 * shards
 
     def in_blocks(parts: list[np.ndarray], fill: int = 0) -> np.ndarray:

@@ -8,10 +8,10 @@ from jhpp._data.tree import Tree
 from jhpp._inference.devices import Devices
 from jhpp._inference.memory import COPIES_OF_DRAWS, Estimate
 from jhpp._inference.run_state import Run, Settings
-from jhpp._inference.scheduler import cores
 from jhpp._poisson.fitting.thinning import day_stride
 from jhpp._poisson.setup.capacity import Capacity
 from jhpp._poisson.setup.plan import Plan
+from jhpp._utils.threads import cores
 
 _MIN_SLOTS, _MIN_DISHES = 64, 1
 
