@@ -105,7 +105,8 @@ def schedules(
         name = symbol if symbol in forecasts else symbol.rpartition("/")[2]
         try:
             if name not in forecasts:
-                raise InputError("It has no forecast, as the fit does not know it.")
+                unknown = "It has no forecast, as the fit does not know it."
+                raise InputError(unknown if symbol else "Its symbol is blank. Name one.")
             shares = forecasts[name].schedule(**{**limits, **own})
         except InputError as error:
             refused[symbol] = str(error)
@@ -116,7 +117,7 @@ def schedules(
 
 def refusal(refused: Mapping[str, str]) -> str:
     """Every symbol is named, and the first few reasons are given."""
-    reasons = [f"{symbol}: {reason}" for symbol, reason in refused.items()]
+    reasons = [f"{symbol or 'One'}: {reason}" for symbol, reason in refused.items()]
     others = f" The others are {', '.join(list(refused)[20:])}." * (len(refused) > 20)
     return f"{plural(len(refused), 'order')} cannot be done. {' '.join(reasons[:20])}{others}"
 

@@ -113,7 +113,15 @@ def _of_rows(source: Any, events: Events) -> Feed:
         **{name: before.get(name) for name in _FORMAT},
     )
     sources = Sources(header_hints(options.overrides, "bars"), options.encoding)
-    rows = gather(sources.tables(source), options._replace(skips_blanks=True))
+    try:
+        rows = gather(sources.tables(source), options._replace(is_live=True))
+    except InputError as error:
+        if not any(name in str(error) for name in (f"{x}=" for x in _FORMAT)):
+            raise
+        raise InputError(
+            f"{error} so_far takes such options from the fit's own files. To read it another way, "
+            "give it as a frame with symbol, timestamp and volume."
+        ) from None
     if options.cumulative:
         running_totals.take_differences(rows, options)
     names = {day.name[-1]: 0 for day in rows.days}

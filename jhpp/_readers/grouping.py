@@ -120,6 +120,8 @@ def gather(tables: Iterable[Table], options: ReadOptions) -> SourceRows:
         source.dates = check_span(source.dates, summary.dates, f"{table.name} and the other files")
     empty = [name for name, summary in source.tables.items() if not summary.rows]
     if len(empty) == len(source.tables):
+        if options.is_live:
+            return source
         raise InputError(f"{source.title}: there is a header but no rows. Export the data again.")
     if empty:
         source.notes.append(f"There is a header but no rows in {format_list(empty)}.")

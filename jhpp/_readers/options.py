@@ -43,7 +43,7 @@ class ReadOptions(NamedTuple):
     width: int | None = None  # of the bars, or of those that trades are summed into
     stamped: str | None = None
     close_window: int | None = None
-    skips_blanks: bool = False  # whether a bar with no volume is yet to come, and not empty
+    is_live: bool = False  # In a live feed, a blank volume is yet to come, and there may be no row.
 
     @property
     def gives_bars(self) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -57,7 +58,11 @@ def _of_table(table: Table) -> list[Order]:
         for row in zip(*columns, strict=True):
             cells = {x: str(y).strip() for x, y in zip(places, row, strict=True) if y is not None}
             symbol = normal(cells.pop("symbol", ""))
-            given = {role: _parsed(role, text) for role, text in cells.items() if text}
+            given = {
+                role: _parsed(role, unicodedata.normalize("NFKC", text))
+                for role, text in cells.items()
+                if text
+            }
             orders.append((symbol, {"quantity": ""} | given))
     return orders
 
@@ -66,7 +71,7 @@ def _parsed(role: str, text: str) -> Any:
     if role in ("start", "end"):
         return text
     if role == "quantity":
-        is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, \u00a0'])\d{3}(\1\d{3})*", text)
+        is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*", text)
         text = re.sub(r"\D", "", text) if is_grouped else text
         if re.fullmatch(r"\d{1,3}\.\d{3}", text):  # 5.000 is five, or five thousand.
             return text

@@ -170,7 +170,7 @@ class RowFilter:
             if any(by_name):
                 others = ~self._leave_out(reason, np.array(by_name)[which])
                 batch, which = batch.only(others), which[others]
-        if self._options.skips_blanks and "size" in self._mapping.positions:
+        if self._options.is_live and "size" in self._mapping.positions:
             others = ~is_blank(self._column(batch, "size"))
             batch, which = batch.only(others), which[others]
         return self._keep(batch, names, which) if len(batch) else None

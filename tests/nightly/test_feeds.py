@@ -87,6 +87,20 @@ def test_rows_that_wait_for_their_volume_are_not_empty_bars(plain, as_file, tmp_
     np.testing.assert_array_equal(seen(found["AAA"]), SUMS["AAA"])
 
 
+@pytest.mark.parametrize("form", ["file", "long", "wide"])
+def test_a_feed_with_no_row_yet_leaves_the_whole_day(plain, form, tmp_path):
+    TODAY.head(0).to_csv(tmp_path / "live.csv", index=False)
+    feed = {"file": tmp_path / "live.csv", "long": TODAY.head(0), "wide": WIDE.head(0)}[form]
+    found, before = plain.forecasts(so_far=feed), plain.forecasts()
+    pd.testing.assert_frame_equal(found.to_frame(), before.to_frame())
+
+
+def test_a_feed_that_needs_other_options_says_how_to_give_it(plain, tmp_path):
+    TODAY.assign(volume="4,790").to_csv(tmp_path / "live.csv", index=False)
+    with pytest.raises(jhpp.InputError, match=r"reads two ways.*give it as a frame"):
+        plain.forecasts(so_far=tmp_path / "live.csv")
+
+
 @pytest.mark.parametrize("live", [None, "10:57:23"])
 def test_an_unfinished_bin_is_named_and_still_forecast(fit, live):
     feed = ONE.iloc[:17] if live is None else ONE.copy()

@@ -45,3 +45,11 @@ def test_schedules_have_timestamps(fit):
     order = own.schedule(300, start="15:00") + own.schedule(500, start="15:00")
     expected = own.to_frame(order=order, stamped=True)["order"]
     pd.testing.assert_series_equal(plan.set_index("timestamp")["order"], expected)
+
+
+def test_wide_digits_are_numbers_and_a_blank_symbol_is_named(fit, tmp_path):
+    rows = "symbol,quantity,cap\nAAA,２０００,０．２\nBBB,1\u202f500,\n,300,\n"
+    (tmp_path / "orders.csv").write_text(rows, "utf-8")
+    with pytest.warns(jhpp.DataWarning, match="symbol is blank"):
+        plan = fit.forecasts().schedule(tmp_path / "orders.csv")
+    assert plan.groupby("symbol")["order"].sum().to_dict() == {"AAA": 2000, "BBB": 1500}
