@@ -14,8 +14,9 @@ from jhpp._poisson.fitting import day_padding
 @pytest.mark.long
 def test_empty_days_change_no_draw(sampler, monkeypatch):
     options = {"chains": 1, "warmup": 2, "sampler": sampler, "progress": False}
+    monkeypatch.setattr(day_padding, "spare_days", lambda *_: 0)
     plain = jhpp.fit(market(), SMALL, draws=6, **options)
-    monkeypatch.setattr(day_padding, "spare_days", lambda _: 3)
+    monkeypatch.setattr(day_padding, "spare_days", lambda *_: 3)
     padded = jhpp.fit(market(), SMALL, draws=4, **options).resume(2)
     rounding = 1e-3 if sampler == "accelerated" else 1e-8  # its gradient is float32
     assert_same_draws(padded._result.run.batch, plain._result.run.batch, rounding)
@@ -46,6 +47,15 @@ def test_a_day_more_or_a_similar_stock_takes_the_same_kernel(kernels):
         fit = fit.update(month.select([day]), draws=1)
     jhpp.fit(jhpp.simulate(like="pzza", seed=1), chains=2, draws=1)
     assert kernels == [kernels[0]] * 5
+
+
+def test_a_short_history_grows_to_eight_days_in_one_kernel(kernels):
+    rng = np.random.default_rng(0)
+    days = jhpp.Events.from_arrays(rng.random((8, 300)), rng.geometric(0.3, (8, 300)))
+    fit = jhpp.fit(days.select([0]), chains=2, draws=1)
+    for day in range(1, 8):
+        fit = fit.update(days.select([day]), draws=1)
+    assert kernels == [kernels[0]] * 8
 
 
 def test_an_update_keeps_its_grid_until_the_data_has_grown_by_half(kernels):

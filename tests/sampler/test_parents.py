@@ -23,7 +23,8 @@ LOG_WEIGHTS = np.array([[3.0, 1, -4, -5], [2, -50, 0.5, -6], [-3, -3, -3, -3]])
 
 def held_at(groups):
     events = jhpp.Events.from_arrays([[0.5]] * 3, groups=groups)
-    chain = one_chain(events, jhpp.Prior(gamma_day=GAMMA_DAY, gamma_group=GAMMA_GROUP))
+    prior = jhpp.Prior(gamma_day=GAMMA_DAY, gamma_group=GAMMA_GROUP)
+    chain = one_chain(events, prior, sampler="paper")  # Its days are not padded.
     levels = chain.state.weights
     weights = [
         Measure(np.log(np.tile(share, (len(level.rest), 1))), level.rest)

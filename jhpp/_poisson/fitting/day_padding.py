@@ -15,9 +15,11 @@ from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 
 
-def spare_days(days: int) -> int:
-    """An empty day costs the HMC move as much as a real one, so a few days get none."""
-    return 0 if days <= 8 else round_up(days, 4 if days <= 16 else 8) - days
+def spare_days(days: int, are_cheap: bool) -> int:
+    """A few days get none unless they `are_cheap`: the HMC move pays in full for an empty one."""
+    if days <= 8:
+        return (8 - days) * are_cheap
+    return round_up(days, 4 if days <= 16 else 8) - days
 
 
 def pad_days(x: Any, spare: int, fill: int = 0) -> Any:

@@ -22,6 +22,7 @@ from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Target
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 from jhpp._poisson.samplers.base import SliceSampler
+from jhpp._poisson.samplers.collapsed import CollapsedSampler
 from jhpp._poisson.setup.capacity import enlarged
 from jhpp._poisson.setup.hyperparameters import build_hmc_config, build_hyperparameters
 from jhpp._poisson.setup.inputs import Setup
@@ -164,7 +165,9 @@ def build_problem(
     common: dict[str, Any] = {"places": places, "precision": precision}
     if len(devices) <= 1:
         device = devices[0] if devices else None
-        spare, levels = day_padding.spare_days(len(trades.counts)), list(tree.parents)
+        is_sweep = type(sampler) is CollapsedSampler and bool(tree.parents)
+        are_cheap = is_sweep and tiles.grid is None and trades.total <= _FEW_TRADES
+        spare, levels = day_padding.spare_days(len(trades.counts), are_cheap), list(tree.parents)
         if spare:
             levels[-1] = day_padding.pad_days(levels[-1], spare, fill=tree.widths[-2])
         hyper = build_hyperparameters(setup.prior, trades.has_sizes, levels)
