@@ -113,6 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("bars", help="a pattern for files of five-minute bars in New York")
     for flag, usual in (("--symbols", 100), ("--days", 20), ("--nights", 2)):
         parser.add_argument(flag, type=int, default=usual)
+    parser.add_argument("--folder", type=Path, help="an empty one to keep the files in")
     given = parser.parse_args()
     warnings.simplefilter("ignore", jhpp.DataWarning)
     with tempfile.TemporaryDirectory() as scratch:
@@ -122,5 +123,5 @@ if __name__ == "__main__":
             given.symbols,
             given.days,
             given.nights,
-            Path(scratch),
+            given.folder or Path(scratch),
         )
