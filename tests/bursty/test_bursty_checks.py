@@ -44,7 +44,8 @@ def test_days_from_the_model_pass(market_fit, volume_fit):
 
 @pytest.mark.parametrize(("concentration", "word"), [(15, "more"), (2000, "less")])
 def test_later_days_that_scatter_differently_fail(volume_fit, concentration, word):
-    checks = volume_fit.check(bars_of(volumes(1, 30, concentration), first=LATER))
+    """In 30 days, one of the 199 replicates may have every half hour inside by chance."""
+    checks = volume_fit.check(bars_of(volumes(1, 90, concentration), first=LATER))
     names = ("volume in 5min cells", "volume in 30min cells", "cumulative volume")
     assert failures(checks) >= {f"Held-out {name}" for name in names}
     assert f"scatter {word}" in " ".join(str(checks).split())

@@ -245,6 +245,7 @@ def test_the_mode_is_named_as_an_approximation_wherever_it_is_shown(monkeypatch)
     for text in (*shown, *(ax.get_title("left") for ax in figures)):
         assert "approximat" in text
     monkeypatch.setattr(mode, "_STEPS_A_ROUND", 0)
+    monkeypatch.setattr(mode, "_MAX_ROUNDS", 1)
     with pytest.warns(UserWarning, match="did not settle"):
         assert not bursty_fit(trades(), method="mode", draws=None).converged
 

@@ -20,8 +20,10 @@ from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import masses, mean_logits
 from jhpp._bursty.model.layouts import Splits
 from jhpp._bursty.model.prior import Hyperparameters, Parameters
+from jhpp._bursty.setup.bfgs import times
 from jhpp._bursty.setup.guesses import Guess
 from jhpp._bursty.setup.placement import Placement
+from jhpp._bursty.setup.scales_search import refine_scales
 from jhpp._bursty.setup.scatter_search import refine_scatter
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
@@ -36,6 +38,8 @@ _STEPS_WHEN_FAR = 10
 """A round that has gone far is cut short, as the next one's coordinates will suit it better."""
 _SETTLED, _FURTHEST = 0.03, 2.0
 """The search ends once a round's moves have a smaller root mean square, and a smaller maximum."""
+_SLIGHT = 0.05
+"""Scales that move by less are near, though among thousands of stocks that is many deviations."""
 _NEAR, _CAREFUL_ROUNDS = 0.25, 3
 """A skewed posterior keeps its mode off the origin, so after those rounds this is near enough."""
 _LONGEST_STEP = 5.0
@@ -77,7 +81,7 @@ class _Objective:
     def __init__(self, parts: list[Density], whitening: Whitening, placement: Placement) -> None:
         """The `parts` share out the rows, and are already on the devices."""
         self.parts, self.whitening, self.size = parts, placement.copied(whitening), whitening.size
-        self.placement = placement
+        self.placement, self.scales_root = placement, whitening.scales.root
         channels, stocks, _ = whitening.shapes.scatter
         self.shapes = (channels, stocks, parts[0].table.left.shape[1]), whitening.shapes.scatter
 
@@ -87,6 +91,15 @@ class _Objective:
     def slopes(self, logits: np.ndarray, scatter: np.ndarray) -> _Point:
         """Only `by_logit` and `by_scatter` mean anything."""
         return self._call(np.zeros(self.size), logits, scatter, True)
+
+    def is_near(self, position: Float[np.ndarray, " position"], typical: float) -> bool:
+        """Whether the whitening suits this position too."""
+        shapes, root = self.whitening.shapes, self.scales_root
+        curves, scales, scatter = np.split(position, np.cumsum(np.prod(shapes[:2], 1)))
+        scales = scales.reshape(shapes.scales)
+        matters = np.abs(times(root, scales)).max(-1) > _SLIGHT
+        furthest = max(np.abs(x).max(initial=0) for x in (curves, scales[matters], scatter))
+        return bool(np.mean(position**2) < typical**2 and furthest < _FURTHEST)
 
     def _call(self, position: Any, logits: Any, scatter: Any, replace: bool) -> _Point:
         given = self.placement.agreed(
@@ -142,10 +155,11 @@ def find_mode(
         # A new stock is too far from its mode for Newton's step.
         expansion = expansion._replace(slope=np.where(is_new[:, None], 0, expansion.slope))
         for turn in range(_MAX_ROUNDS):
+            expansion = expansion._replace(scales=refine_scales(expansion, table, hyper, parents))
             objective = whitened(expansion)
             position, point = _climb(objective)
             mode = Mode(expansion, position, float(np.abs(point.slope).max()))
-            is_near = _is_near(position, _SETTLED if turn < _CAREFUL_ROUNDS else _NEAR)
+            is_near = objective.is_near(position, _SETTLED if turn < _CAREFUL_ROUNDS else _NEAR)
             if placement.agreed(mode.is_found and is_near and (turn > 0 or not is_new.any())):
                 break
             curves, scales, scatter = point.parameters
@@ -203,10 +217,6 @@ def _expand(
     return Expansion(last.log_curves, last.scales, scatter, slope_at(0), information, of_scatter)
 
 
-def _is_near(position: Float[np.ndarray, " position"], typical: float) -> bool:
-    return bool(np.mean(position**2) < typical**2 and np.abs(position).max() < _FURTHEST)
-
-
 def _is_odd(splits: Splits) -> Bool[np.ndarray, " splits"]:
     """Whether each split has an odd number of ancestors."""
     found = np.zeros(len(splits.parent), bool)
@@ -232,7 +242,7 @@ def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Poin
         is_flat = count >= _STEPS_WHEN_FAR and np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
         if np.abs(point.slope).max() < (_FOUND if is_flat else _TOLERANCE):
             break
-        if count >= _STEPS_WHEN_FAR and not _is_near(position, _NEAR):
+        if count >= _STEPS_WHEN_FAR and not objective.is_near(position, _NEAR):
             break
         if step is None:
             direction, memory = update(-point.slope, memory, position)

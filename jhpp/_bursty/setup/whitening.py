@@ -50,7 +50,7 @@ def build_whitening(
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> Whitening:
     """Pass Gaussian messages up the tree: a node's likelihood is what its children say of it."""
-    precision, linear = _stock_likelihoods(expansion, table, hyper.basis)
+    precision, linear = stock_likelihoods(expansion, table, hyper.basis)
     deviations = np.sqrt(variances(hyper.basis, expansion.scales))
     levels: list[LevelWhitening] = []
     for depth in reversed(range(len(parents) + 1)):
@@ -74,7 +74,7 @@ def build_whitening(
     return in_precision(whitening, np.float32)  # Any change of variables is exact, rounded or not.
 
 
-def _stock_likelihoods(
+def stock_likelihoods(
     expansion: Expansion, table: SplitTable, basis: Basis
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's precision and linear term, in its coefficients."""
@@ -98,14 +98,20 @@ def _stock_likelihoods(
     ]
 
 
+def log_variance_slopes(
+    basis: Basis, scales: Float[np.ndarray, "channels levels 3"]
+) -> Float[np.ndarray, "channels levels 3 coefficients"]:
+    """The derivative of each coefficient's log prior variance in each of its level's scales."""
+    shifts = 1e-4 * np.eye(3)[:, None, None]
+    up, down = (np.log(variances(basis, scales + x)) for x in (shifts, -shifts))
+    return np.moveaxis((up - down) / 2e-4, 0, 2)
+
+
 def _scales_precision(
     expansion: Expansion, hyper: Hyperparameters, levels: Sequence[LevelWhitening]
 ) -> Float[np.ndarray, "channels levels 3 3"]:
     """Fisher's information about variances, where each eigenvector is seen with some noise."""
-    shifts = 1e-4 * np.eye(3)[:, None, None]
-    up, down = (np.log(variances(hyper.basis, expansion.scales + x)) for x in (shifts, -shifts))
-    slopes = np.moveaxis((up - down) / 2e-4, 0, 2)
-    found = []
+    slopes, found = log_variance_slopes(hyper.basis, expansion.scales), []
     for depth, level in enumerate(levels):
         seen = (level.information / (1 + level.information))[..., None, :]
         rotated = slopes[:, depth, None] @ level.squared * seen
