@@ -101,14 +101,19 @@ def test_two_processes_update_and_forecast_a_universe(tmp_path):
 
 @pytest.mark.long
 def test_two_processes_equal_one_under_the_bursty_model(tmp_path):
-    files = write_halves(three_days(), ["A", "A", "B"], 1, tmp_path)
+    """With only a few trades, the search for the mode would magnify the sums' rounding."""
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.linspace(4, 1, 78), 12)
+    times = [(rng.choice(78, 1000, p=day) + rng.random(1000)) / 78 for day in shares]
+    events = jhpp.Events.from_arrays(times, list(rng.geometric(0.3, (12, 1000))))
+    files = write_halves(events, ["A"] * 6 + ["B"] * 6, 4, tmp_path)
     options = ["--model", "bursty", "--chains", "2", "--warmup", "0", "--draws", "6", "--quiet"]
     codes, errors = run_two(files, [*options, "--out", tmp_path / "two"])
     assert codes == [0, 0], errors
     assert main(["fit", *map(str, [*files, *options, "--out", tmp_path / "one"])]) == 0
     whole, *parts = (jhpp.load(tmp_path / x) for x in ("one/fit.nc", "two/fit.nc", "two/fit.1.nc"))
     for part in parts:
-        np.testing.assert_allclose(*(x.curve([0.5], group="B") for x in (part, whole)), atol=0.01)
+        np.testing.assert_allclose(*(x.curve([0.5], group="B") for x in (part, whole)), atol=1e-3)
         np.testing.assert_allclose(*(x.intensity([0.5], day=2).mean() for x in (part, whole)), 0.05)
 
 
