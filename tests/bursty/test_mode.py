@@ -59,3 +59,13 @@ def test_two_rounds_find_the_mode_of_many_stocks_in_sectors_that_are_alike(monke
     _, of_sectors, of_stocks = (Scales(*x) for x in mode.expansion.scales[0])
     assert np.exp(of_stocks.log_step) == pytest.approx(step, rel=0.15)
     assert np.exp(of_sectors.log_amplitude) < 0.02
+
+
+def test_scales_that_go_astray_are_not_taken(monkeypatch):
+    expected = bursty_fit(trades(), method="mode")._result.posterior.mode
+    monkeypatch.setattr(
+        "jhpp._bursty.setup.mode.refine_scales", lambda old, *_: old.scales + 10 * old.slope.any()
+    )
+    found = bursty_fit(trades(), method="mode")._result.posterior.mode
+    assert found.is_found
+    np.testing.assert_allclose(found.expansion.log_curves, expected.expansion.log_curves, atol=0.05)

@@ -149,15 +149,21 @@ def calibration(template, spoil=lambda problem: problem, fits=200, **changes):
     """Simulation-based calibration: the truth's rank among the draws must be uniform."""
 
     def trial(seed, scale):
-        rng, ranks, usual = RNG(seed), [], model_of(template)
+        rng, ranks, refused, usual = RNG(seed), [], [], model_of(template)
         for own in range(fits * scale):
             while True:  # Choosing by the data alone leaves the ranks uniform.
                 truth = draw_prior(rng, usual, 1)
                 events = simulated(rng, usual, truth)
                 model = model_of(events, chains=1, seed=1000 * seed + own, **changes)
-                if model.cells.amounts[model.cells.amounts > 0].min() > 1e-8:
-                    break  # Tinier bars come with shares that round to 0 or 1 as they are drawn.
-            draws, true = sample(model, 49, 10, spoil), of_parameters(model, truth)
+                if model.cells.amounts[model.cells.amounts > 0].min() <= 1e-8:
+                    continue  # Such bars come with shares that round to 0 or 1 as they are drawn.
+                try:
+                    draws, true = sample(model, 49, 10, spoil), of_parameters(model, truth)
+                    break
+                except jhpp.InputError as error:
+                    refused.append(str(error))
+                    assert refused[-1].startswith("float32 cannot be trusted")
+                    assert len(refused) <= fits * scale / 50
             found = quantities(*draws[:3]) | {"likelihood": draws.log_likelihood.sum(-1)}
             true["likelihood"] = plain_log_likelihoods(model, truth).sum()
             ranks.append([np.sum(found[name] < true[name]) for name in found])

@@ -190,7 +190,7 @@ class BurstyModel(Model):
         own = rounding_error(mode, self.inputs.rough, self.inputs.whitening(mode), self.placement)
         if (error := float(self.data.world.max(own))) > _MAX_ROUNDING:
             raise InputError(
-                f"float32 cannot be trusted with this much data: it rounds the log density by "
+                f"float32 cannot be trusted with these data: it rounds the log density by "
                 f'{error:.2g}, and the limit is {_MAX_ROUNDING}. Give precision="float64" on a CPU '
                 "or a GPU, or fit fewer days or stocks at once."
             )

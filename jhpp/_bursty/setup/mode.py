@@ -43,6 +43,8 @@ _SLIGHT = 0.05
 _NEAR, _CAREFUL_ROUNDS = 0.25, 3
 """A skewed posterior keeps its mode off the origin, so after those rounds this is near enough."""
 _LONGEST_STEP = 5.0
+_SLACK = 3.0
+"""New scales may lower the log density by this much, as they change the whitening's Jacobian."""
 _PROBES, _PROBE_STEP = 24, 0.02
 _ROUNDING = 0.1
 """A fall of the float32 log density by less than this may be rounding."""
@@ -147,6 +149,15 @@ def find_mode(
         whitening = placement.agreed(build_whitening(expansion, table, hyper, parents))
         return _Objective(parts, whitening, placement)
 
+    def rescaled(old: Expansion, is_guess: bool) -> tuple[Expansion, _Objective]:
+        """Where the likelihood is far from Gaussian, its stand-in may send the scales astray."""
+        new = old._replace(scales=refine_scales(old, table, hyper, parents))
+        if is_guess:  # Its stand-in has no slope to go astray by.
+            return new, whitened(new)
+        objectives = whitened(old), whitened(new)
+        before, after = (x.at(np.zeros(x.size)).value for x in objectives)
+        return (new, objectives[1]) if after > before - _SLACK else (old, objectives[0])
+
     with jax.enable_x64(placement.has_64_bits):
         expansion, is_new = (
             _expand(whitened(guess.expansion), cells, hyper, guess.expansion),
@@ -155,8 +166,7 @@ def find_mode(
         # A new stock is too far from its mode for Newton's step.
         expansion = expansion._replace(slope=np.where(is_new[:, None], 0, expansion.slope))
         for turn in range(_MAX_ROUNDS):
-            expansion = expansion._replace(scales=refine_scales(expansion, table, hyper, parents))
-            objective = whitened(expansion)
+            expansion, objective = rescaled(expansion, turn == 0 and bool(is_new.all()))
             position, point = _climb(objective)
             mode = Mode(expansion, position, float(np.abs(point.slope).max()))
             is_near = objective.is_near(position, _SETTLED if turn < _CAREFUL_ROUNDS else _NEAR)
