@@ -46,7 +46,8 @@ def events_group(events: Events) -> xr.Dataset:
 def read_events_group(group: xr.Dataset) -> Events:
     """A universe has very many days, so they are checked all at once, and no array is copied."""
     details, counts = json.loads(group.attrs["details"]), group["count"].values
-    groups, dates, sessions = (details.pop(name) for name in ("groups", "dates", "sessions"))
+    groups, dates = details.pop("groups"), details.pop("dates")
+    sessions = details.pop("sessions", [None] * len(counts))  # Format 1 may have none.
     if not len(counts) == len(groups) == len(dates) == len(sessions):
         raise ValueError("its days are not all there")
     shared = Events(times=[()], **details)

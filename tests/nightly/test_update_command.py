@@ -132,7 +132,7 @@ def test_two_runs_at_once_both_count(out, monkeypatch):
 
 
 def test_a_bad_verdict_fails_only_on_request(out, monkeypatch, capsys):
-    monkeypatch.setattr(mode, "_STEPS_A_ROUND", 0)
+    monkeypatch.setattr(mode, "_FOUND", 0)  # No slope is that small.
     monkeypatch.setattr(mode, "_MAX_ROUNDS", 1)
     assert update(out, bars(DATES[10:11]), "--keep", 10) == 0
     assert update(out, bars(DATES[10:11]), "--keep", 10, "--require-converged") == 3
