@@ -35,6 +35,8 @@ from jhpp._utils.process_group import SINGLE_PROCESS
 CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
+BROAD = jhpp.Prior(alpha=(2, 2), beta=(2, 2), r=(2, 4), gamma_root=(4, 3), gamma_day=(4, 1.5))
+"""Its dishes are broad enough for the HMC move on `COARSE`. Those of `SMALL` seldom are."""
 
 HOURS = ("09:30", "16:00")
 U_SHAPE = (1 + 3 * np.linspace(-1, 1, 26) ** 2) / (26 + 3 * np.sum(np.linspace(-1, 1, 26) ** 2))

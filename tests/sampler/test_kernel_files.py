@@ -94,10 +94,12 @@ def test_without_a_usable_folder_it_compiles(folder, fault):
 @pytest.mark.long
 @pytest.mark.parametrize("model", ["poisson", "bursty"])
 def test_a_second_process_makes_the_same_draws_without_tracing(model, tmp_path):
-    """blackjax is imported only to trace a sampler."""
+    """XLA's options are looked up only to trace a kernel, and blackjax is imported only then."""
     code = f"""import sys, jhpp
+from jhpp._jaxext.compiling import _known_options
 fit = jhpp.fit(jhpp.simulate(days=3, trades=30), model="{model}", chains=2, warmup=5, draws=5)
-print("blackjax" in sys.modules, fit.curve([0.5]).tobytes().hex())"""
+has_traced = "blackjax" in sys.modules or _known_options.cache_info().currsize > 0
+print(has_traced, fit.curve([0.5]).tobytes().hex())"""
     env = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     env["XDG_CACHE_HOME"] = str(tmp_path)
     first, second = (

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from support import SMALL, assert_same_draws, market
+from support import BROAD, assert_same_draws, market
 
 import jhpp
 from jhpp._inference import fit_mcmc
@@ -15,12 +15,14 @@ from jhpp._poisson.fitting import day_padding
 def test_empty_days_change_no_draw(sampler, monkeypatch):
     options = {"chains": 1, "warmup": 2, "sampler": sampler, "progress": False}
     monkeypatch.setattr(day_padding, "spare_days", lambda *_: 0)
-    plain = jhpp.fit(market(), SMALL, draws=6, **options)
+    plain = jhpp.fit(market(), BROAD, draws=6, **options)
     monkeypatch.setattr(day_padding, "spare_days", lambda *_: 3)
-    padded = jhpp.fit(market(), SMALL, draws=4, **options).resume(2)
+    padded = jhpp.fit(market(), BROAD, draws=4, **options).resume(2)
     rounding = 1e-3 if sampler == "accelerated" else 1e-8  # its gradient is float32
     assert_same_draws(padded._result.run.batch, plain._result.run.batch, rounding)
     np.testing.assert_array_equal(*(x._result.run.states[0].counts for x in (padded, plain)))
+    if sampler == "accelerated":
+        assert 0.2 < plain._result.run.statistics["glide_acceptance"].mean() < 0.999
 
 
 @pytest.fixture

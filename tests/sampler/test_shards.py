@@ -5,7 +5,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from support import SMALL, assert_same_draws, market, one_chain, quick_for, settings
+from support import BROAD, SMALL, assert_same_draws, market, one_chain, quick_for, settings
 
 import jhpp
 from jhpp._inference.devices import cut_days
@@ -19,8 +19,8 @@ from jhpp._poisson.setup.capacity import Capacity
 def test_three_devices_equal_one(sampler):
     """The shards differ in their days, so two are padded, and a stock lies across two of them."""
     options = {"chains": 2, "warmup": 2, "sampler": sampler, "progress": False}
-    whole = jhpp.fit(market(), SMALL, draws=6, **options)
-    split = jhpp.fit(market(), SMALL, draws=4, devices=3, **options)
+    whole = jhpp.fit(market(), BROAD, draws=6, **options)
+    split = jhpp.fit(market(), BROAD, draws=4, devices=3, **options)
     rounding = 1e-3 if sampler == "accelerated" else 1e-8  # its force is float32
     for ended in (split.resume(2, devices=3), split.resume(2)):
         assert_same_draws(ended._result.run.batch, whole._result.run.batch, rounding)
