@@ -80,6 +80,7 @@ def test_two_processes_equal_one(tmp_path):
         first.resume(1)
 
 
+@pytest.mark.long
 def test_two_processes_update_and_forecast_a_universe(tmp_path):
     frame, out = bars_frame(days=5), tmp_path / "two"
     is_new = frame["timestamp"] >= "2024-01-08"

@@ -199,6 +199,7 @@ def test_calibration_rejects_days_that_count_twice():
     assert_rejected(calibration(trades(days=3, per_day=150), spoil, fits=25), "likelihood")
 
 
+@pytest.mark.long
 def test_it_recovers_the_curves_of_the_papers_model():
     """Each day is a Dirichlet process around four dishes, with negative binomial sizes."""
     dishes = np.array([[0.7, 5, 0.5, 8], [1, 1, 1, 2], [9, 0.8, 0.5, 3], [30, 30, 2, 3]])

@@ -161,6 +161,7 @@ def test_no_tag_auction_or_effect_leaks_from_the_future(special):
         assert is_same.tolist() == (before["timestamp"] < DATES[-4]).tolist()
 
 
+@pytest.mark.long
 def test_it_carries_on_after_a_kill(tmp_path):
     events, fitted = as_events(*with_special_days(), tags=FED_TAGS), []
 

@@ -22,6 +22,7 @@ def test_slice_steps_never_diverge(stock_fit):
     assert (diverging.dtype, diverging.shape, diverging.any()) == (bool, (2, 200), False)
 
 
+@pytest.mark.long
 def test_a_component_step_that_is_too_long(tmp_path):
     run = jhpp.fit(three_days(), SMALL, component_step="hmc", **OPTIONS)._result.run
     tuning = run.states[0].tuning

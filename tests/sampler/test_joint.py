@@ -67,6 +67,7 @@ def test_geweke(sampler, step):
     assert_holds(partial(geweke_scores, sampler, step, FLAT, 3000))
 
 
+@pytest.mark.long
 def test_geweke_notices_wrong_conditionals():
     wrong = replace(PRIOR, r=(4, (8, 4)), gamma_day=(4, 2.0))
     trial = partial(geweke_scores, "collapsed", "slice", FLAT, 1500, believed=wrong)

@@ -48,6 +48,7 @@ def test_only_float64_programs_have_64_bit_arrays(sampler, step, precision, monk
     assert has_64_bit_arrays(str(epochs.value)) == (precision == "float64")
 
 
+@pytest.mark.long
 def test_an_exact_case():
     case = CASES[1]
 

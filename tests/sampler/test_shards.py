@@ -5,7 +5,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from support import BROAD, SMALL, assert_same_draws, market, one_chain, quick_for, settings
+from support import BROAD, SMALL, assert_same_draws, market, one_chain, settings
 
 import jhpp
 from jhpp._inference.devices import cut_days
@@ -15,7 +15,7 @@ from jhpp._poisson.fitting.sharding import advance_split
 from jhpp._poisson.setup.capacity import Capacity
 
 
-@quick_for("collapsed")
+@pytest.mark.long
 def test_three_devices_equal_one(sampler):
     """The shards differ in their days, so two are padded, and a stock lies across two of them."""
     options = {"chains": 2, "warmup": 2, "sampler": sampler, "progress": False}
