@@ -6,6 +6,7 @@ import datetime
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jhpp._api.models import MODELS
+from jhpp._api.models import MODELS, default_model
 from jhpp._api.updating import updated_days
 from jhpp._checking.checks import Checks
 from jhpp._checking.findings import Findings
@@ -26,7 +27,7 @@ from jhpp._data.events import READING, Events, check_events
 from jhpp._data.limits import SIMULATED_DAYS
 from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import Clock
-from jhpp._data.tree import is_own_path
+from jhpp._data.tree import is_own_path, stock_names
 from jhpp._forecast.cache import ForecasterCache
 from jhpp._forecast.forecast import Forecast
 from jhpp._forecast.forecasts import Forecasts
@@ -37,13 +38,16 @@ from jhpp._inference.devices import choose_devices
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
 from jhpp._inference.summary import as_html, as_text
+from jhpp._poisson.coarsening.coarsening import checked_coarsen
 from jhpp._poisson.model.prior import Prior
+from jhpp._poisson.posterior import dish_tables
+from jhpp._poisson.posterior.posterior import PoissonPosterior
 from jhpp._posterior import export
 from jhpp._posterior.posterior import KINDS, Posterior, SimulatedDays
 from jhpp._readers.read import Hours
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import plural
-from jhpp._utils.validation import check_int, flag, one_of
+from jhpp._utils.validation import check_int, day_index, flag, one_of
 
 Group = str | tuple[str, ...]
 Path = str | os.PathLike[str]
@@ -56,8 +60,9 @@ def fit(
     events: Events,
     prior: Prior | None = None,
     *,
-    model: str = "poisson",
+    model: str | None = None,
     method: str = "mcmc",
+    coarsen: int | str = "auto",
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
@@ -78,15 +83,20 @@ def fit(
     warning that says how to go on. Giving `warmup` or `draws` fixes the length instead. Ctrl-C
     returns the draws so far.
 
-    `prior`, `sampler`, `component_step` and `hierarchical` are only for the paper's model.
+    `prior`, `coarsen`, `sampler`, `component_step` and `hierarchical` are only for the paper's
+    model.
 
     Args:
         events: The days, from `read_trades`, `Events.from_arrays` or `simulate`.
-        prior: The default is `Prior()`. For bars, it holds days and stocks nearer their parents.
-            For under 10 days of trades, its mean size is no more than the data's.
-        model: `"poisson"` is the paper's model. `"bursty"` lets days scatter at every time scale,
-            as real trades, bars and logs do.
+        prior: The default is `Prior()` for single trades, with smaller sizes if there are under 10
+            days. Batches and bars have a default of their own, which `fit.prior` shows.
+        model: `"poisson"` is the paper's model. `"bursty"` lets days scatter at every time scale.
+            The default is the paper's, unless there are over 256 days of bars or of bursty events,
+            counting each stock's apart, and no argument that only the paper's model takes.
         method: `"mcmc"`, or for the bursty model `"mode"`, which is a quick approximation.
+        coarsen: How many consecutive trades make one event of the paper's model, so 1 fits every
+            trade. `"auto"` chooses that for each stock from its bursts, and leaves Poisson data
+            alone. Every result is in the real trades and lots.
         chains: How many chains to run, each from a start of its own. They share the cores.
         warmup: Epochs that each chain discards first. If only `draws` is given, it is 1,000, or
             100 for the bursty model.
@@ -108,15 +118,23 @@ def fit(
         InputError: The message names the cause and the fix.
     """
     check_events("events", events)
+    options = run_options(progress, checkpoint, devices)
+    begun = begun_with(checkpoint, options.world)
+    if model is None:
+        for_the_paper = prior is not None or sampler is not None or not hierarchical
+        for_the_paper |= component_step != "slice" or str(coarsen) != "auto"
+        model = "poisson" if for_the_paper else begun.get("model")
+        model = model or default_model(events, options.world)
     kind = MODELS[one_of("model", model, tuple(MODELS))]
     length = kind.usual_warmup(method) if warmup is None else warmup
     choices = sampler, component_step, hierarchical
-    options = run_options(progress, checkpoint, devices)
-    if precision is None:
-        precision = begun_with("precision", checkpoint, options.world)
+    precision = begun.get("precision") if precision is None else precision
     settings = Settings(
         chains, length, thin, seed, *choices, model=model, method=method, precision=precision
     )
+    settings = replace(settings, coarsen=checked_coarsen(coarsen))
+    if begun.get("coarsen", coarsen) is None and settings.coarsen in ("auto", 1):
+        settings = replace(settings, coarsen=None)  # The checkpoint is in format 1 or 2.
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)
     prior, settings = kind.choose(events, prior, settings)
     is_fixed = (warmup, draws) != (None, None)
@@ -172,6 +190,15 @@ class Fit:
         return self._posterior.prior
 
     @property
+    def coarsening(self) -> dict[str, int]:
+        """How many consecutive trades of each stock made one event, by the stock's name.
+
+        It is 1 where nothing was merged. For bars, it counts their pseudo-events.
+        """
+        groups, names = self.events.groups, stock_names(self.events.groups)
+        return {names[x]: int(k) for x, k in zip(groups, self._posterior.batch_sizes, strict=True)}
+
+    @property
     def converged(self) -> bool:
         """Whether several chains agree on the curves, with enough effective draws.
 
@@ -216,6 +243,34 @@ class Fit:
         """
         kind, node = _kind(of), self._posterior.node(day, group)
         return self._posterior.for_node(node).intensities(self._times(x, day), node)[kind]
+
+    def dishes(self, day: int | None = None, group: Group | None = None) -> pd.DataFrame:
+        """List the dishes of the MAP draw, which is the most probable one, heaviest first.
+
+        Args:
+            day: A fitted day's index, for that day's weights. The default is a new day's.
+            group: The sector or stock of that new day, as in `curve`.
+
+        Returns:
+            A frame whose index is each dish's number, which is the same on every day and in every
+            figure. Its columns are the dish's `weight`, its `alpha`, `beta`, `r` and `tau`, its
+            `mean_size` in lots, the `peak` of its density on the clock, and how many `days` use
+            it. Without a clock, the peak is a time from 0 to 1.
+        """
+        return dish_tables.dishes(with_dishes(self), self._posterior.node(day, group))
+
+    def dish_weights(self) -> pd.DataFrame:
+        """Return the MAP draw's weights, with a row for each day and a column for each dish."""
+        return dish_tables.dish_weights(with_dishes(self))
+
+    def assignments(self, day: int) -> pd.DataFrame:
+        """Give the probability that each of a day's trades came from each dish of the MAP draw.
+
+        Returns:
+            A frame with a row for each trade, in the order of `events.times[day]`, and the columns
+            of `dish_weights`. The trades of one batch have the same row.
+        """
+        return dish_tables.assignments(with_dishes(self), day_index(day, len(self.events)))
 
     def forecast(
         self,
@@ -279,7 +334,9 @@ class Fit:
         """
         if held_out is not None:
             check_events("held_out", held_out)
-        return Checks(Findings(self._posterior, held_out, check_int("seed", seed, 0)))
+        return Checks(
+            Findings(self._posterior, held_out, check_int("seed", seed, 0), self.converged)
+        )
 
     def score(self, held_out: Events) -> float:
         """The mean log density of other days' events, each under its stock's posterior mean.
@@ -368,9 +425,29 @@ class Fit:
         events = updated_days(self._posterior, new_events, keep, replace, options.world)
         return refitted(self, events, warmup, draws, options)
 
-    def to_arviz(self) -> Any:
-        """The draws for ArviZ: an `InferenceData` under 0.x, and a `DataTree` under 1.x."""
-        return export.as_arviz(self._result.groups())
+    def to_arviz(
+        self,
+        times: ArrayLike | Clock | Sequence[Clock] | None = None,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+    ) -> Any:
+        """Export the draws for ArviZ.
+
+        Args:
+            times: Where the curves are given, as in `curve`. The default is 0.05, 0.25, 0.5, 0.75
+                and 0.95.
+            posterior_predictive: Whether to add that group, with a new day in place of each fitted
+                one. `observed_data` then gains the same variables.
+            prior: Whether to add the groups `prior` and `prior_predictive`, likewise.
+
+        Returns:
+            An `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x.
+        """
+        at = None if times is None else self._times(times, None)
+        if at is not None and not 0 < len(at) == len(set(at)):
+            raise InputError("times must have at least one time, and none twice.")
+        wanted = flag("posterior_predictive", posterior_predictive), flag("prior", prior)
+        return export.as_arviz(self._result.groups_for_arviz(at, *wanted))
 
     def save(self, path: Path) -> None:
         """Write one netCDF file, which `jhpp.load` and ArviZ both open. It holds the events too.
@@ -421,6 +498,16 @@ def result_of(fit: Any) -> Result:
 
 def posterior_of(fit: Any) -> Posterior:
     return result_of(fit).posterior
+
+
+def with_dishes(fit: Any) -> PoissonPosterior:
+    """Return the posterior of a fit of the paper's model, or raise an `InputError`."""
+    if not isinstance(posterior := posterior_of(fit), PoissonPosterior):
+        raise InputError(
+            "Only the paper's model has dishes and tables, and this fit is of the bursty model. "
+            "Fit with model='poisson'."
+        )
+    return posterior
 
 
 def _as_events(drawn: SimulatedDays, details: dict[str, Any], seed: int) -> Events:

@@ -1,7 +1,23 @@
-"""The models that `fit` offers, and that `load` can open."""
+"""The models that `fit` offers and that `load` can open, and which of them is the default."""
 
 from jhpp._bursty.fitting.model import BurstyModel
+from jhpp._data.events import Events, observations
+from jhpp._data.local_data import LocalData
 from jhpp._inference.model import Models
+from jhpp._poisson.coarsening.dispersion import measure_dispersion
 from jhpp._poisson.fitting.model import PoissonModel
+from jhpp._utils.process_group import ProcessGroup
 
 MODELS: Models = {"poisson": PoissonModel, "bursty": BurstyModel}
+
+MAX_DAYS_FOR_THE_PAPER = 256
+"""Every day has a weight for every dish, so more days than this make the paper's model slow."""
+
+
+def default_model(events: Events, world: ProcessGroup) -> str:
+    """Return the paper's model, unless there are many days and they are not a Poisson process."""
+    if world.sum(len(events)) <= MAX_DAYS_FOR_THE_PAPER:
+        return "poisson"
+    data = LocalData.of(events, world)
+    is_bursty = observations(events).is_binned or measure_dispersion(data).is_bursty.any()
+    return "bursty" if is_bursty else "poisson"

@@ -26,7 +26,8 @@ _DAYS_TO_JUDGE_WIDTH = 10
 _NAMED_DAYS = 5
 _BURSTS = (
     "The events come in bursts, so the Poisson assumption fails. The mean curves still serve, but "
-    'their intervals are too narrow. A forecast\'s do not rest on it. Fit with model="bursty".'
+    'their intervals are too narrow. A forecast\'s do not rest on it. Fit with coarsen="auto", '
+    'or with model="bursty".'
 )
 
 
@@ -46,13 +47,17 @@ class Findings:
 
     Attributes:
         coverages: Those behind the checks of intervals, by the check's name.
+        converged: The fit's verdict, which the figures repeat.
     """
 
-    def __init__(self, posterior: Posterior, later: Events | None, seed: int) -> None:
+    def __init__(
+        self, posterior: Posterior, later: Events | None, seed: int, converged: bool = True
+    ) -> None:
         if not any(map(len, posterior.events.times)):
             raise InputError("The fitted days are all empty, so there is nothing to check.")
         self.posterior, self.seed, self.coverages = posterior, seed, dict[str, Coverage]()
         self.observed, self.checks = observations(posterior.events), list[Check]()
+        self.converged = converged
         of_later = list(self._of_later(later))  # First, as it may refuse the days.
         if isinstance(posterior, EventPosterior):
             self.checks += [*self._of_gaps(), *self._of_cells()]
@@ -60,7 +65,7 @@ class Findings:
 
     @property
     def has_events(self) -> bool:
-        """Whether single events were seen, and the model describes them."""
+        """Whether single events were seen, and the model can draw them again."""
         return isinstance(self.posterior, EventPosterior) and not self.observed.is_binned
 
     def verdict(self) -> str:
@@ -140,7 +145,7 @@ class Findings:
         return of if of == "volume" else self.observed.noun(of)
 
     def _of_gaps(self) -> Iterator[Check]:
-        if not self.has_events:
+        if not (self.has_events and self.posterior.describes_each_event):
             return
         short, p_value = self.gaps.spread()
         even = "The events are more evenly spaced than a Poisson process's."
@@ -165,6 +170,7 @@ class Findings:
             ratio, p_value = self.cells["volume"].gap()
             finding = f"days stray {ratio:.2f} times as far from their curves as the model's"
             yield Check("Volume curve", finding, p_value, "Volume is lumpier than the model's.")
+        if self.posterior.events.has_sizes and self.posterior.describes_each_event:
             ratio, p_value = self.cells["sizes"].pooled().scatter()
             finding = f"counts by size vary {ratio:.2f} times as much as the model's"
             meaning = "Sizes are not as the model has them, as when round numbers are favoured."

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jhpp._utils.errors import InputError
 
@@ -107,6 +107,20 @@ class Tree:
             self.nodes[path[:n]] for n in range(len(path), -1, -1) if path[:n] in self.nodes
         )
 
+    @property
+    def parent_nodes(self) -> Int[np.ndarray, " nodes"]:
+        """The parent of each node after the root, among all nodes."""
+        firsts = np.cumsum([0, *self.widths[:-1]])
+        levels = (first + level for first, level in zip(firsts, self.parents, strict=False))
+        return np.concatenate([np.empty(0, int), *levels])
+
+    def sums(self, by_day: np.ndarray) -> Float[np.ndarray, " nodes"]:
+        """Return, for every node, the sum of these values over the days at or below it."""
+        levels = [np.asarray(by_day, float)]
+        for parent, width in zip(self.parents[::-1], self.widths[-2::-1], strict=True):
+            levels.insert(0, np.bincount(parent, levels[0], width))
+        return np.concatenate(levels)
+
     def days_under(self, node: int) -> list[int]:
         """The days below the root or a group."""
         ancestors, first = np.arange(self.widths[-1]), self.first_day
@@ -133,3 +147,10 @@ def days_by_group(groups: Sequence[tuple[str, ...]]) -> dict[tuple[str, ...], li
     for day, group in enumerate(groups):
         days[group].append(day)
     return dict(days)
+
+
+def stock_names(groups: Sequence[tuple[str, ...]]) -> dict[tuple[str, ...], str]:
+    """Return each stock's own name, or its whole path where two stocks share a name."""
+    paths = list(dict.fromkeys(groups))
+    uses = Counter(path[-1:] for path in paths)
+    return {x: x[-1] if x and uses[x[-1:]] == 1 else "/".join(x) or "all" for x in paths}

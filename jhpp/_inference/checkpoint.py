@@ -114,12 +114,11 @@ class CheckpointFile(Checkpoint):
         )
 
 
-def begun_with(name: str, path: Any, world: ProcessGroup) -> Any:
-    """A checkpoint's setting as it is saved, or None. `CheckpointFile` reports a bad file."""
+def begun_with(path: Any, world: ProcessGroup) -> dict[str, Any]:
+    """Return a checkpoint's request, or an empty one. `CheckpointFile` reports a bad file."""
     with suppress(InputError, OSError):
-        if request := path and storage.read_request(part_of(as_target(path), world.rank)):
-            return request.get(name)
-    return None
+        return (path and storage.read_request(part_of(as_target(path), world.rank))) or {}
+    return {}
 
 
 def _position(run: Run) -> list[int]:

@@ -48,10 +48,10 @@ def sample(
     options: Options,
 ) -> Result:
     """A new fit. Without `draws`, the chains double their length until they converge."""
-    data = LocalData.of(events, options.world)
+    _refuse_disagreement(saved_settings(settings), options.world)
+    given = model(LocalData.of(events, options.world), prior, settings, options.devices)
     if prior is None:
-        prior = model.default_prior(data, begun_with("prior", options.checkpoint, options.world))
-    given = model(data, prior, settings, options.devices)
+        given.prior = given.default_prior(begun_with(options.checkpoint, options.world))
     return _run(given, given.start, None, draws, options)
 
 
@@ -59,7 +59,7 @@ def resume(result: Result, more: int, options: Options) -> Result:
     """Add this many draws to each chain."""
     run, old = result.run, result.posterior
     data = LocalData.again(old.events, old.part, options.world)
-    model = result.model(data, old.prior, run.settings, options.devices)
+    model = result.model(data, old.prior, run.settings, options.devices, old)
     return _run(model, lambda: run, run, len(run.epochs) + more, options)
 
 
@@ -75,17 +75,18 @@ def update(
     old, shapes = result.posterior, None
     if old.part is None:
         shapes = result.model(
-            LocalData.of(old.events), old.prior, run.settings, ()
+            LocalData.of(old.events), old.prior, run.settings, (), old
         ).shapes_to_keep()
     settings = replace(run.settings, cap=None, updates=updates, shapes=shapes)
-    model = result.model(data, old.prior, settings, options.devices)
+    model = result.model(data, old.prior, settings, options.devices, old)
+    model.prepare_update(begun_with(options.checkpoint, options.world))
     if (warmup, draws) == (None, None) and options.world.max(result.verdict.is_enough):
         return _run(
             model, lambda: model.warm_start(run), run, None, options, model.update_lengths(run)
         )
     usual = RunLength(*options.world.max(model.update_length(run)).tolist())
     model.settings = replace(
-        settings, warmup=usual.warmup if warmup is None else warmup, thin=usual.thin
+        model.settings, warmup=usual.warmup if warmup is None else warmup, thin=usual.thin
     )
     return _run(model, lambda: model.warm_start(run), run, draws or usual.draws, options)
 

@@ -35,11 +35,20 @@ class SavedFit(NamedTuple):
 class Model(ABC):
     """A model given its data. A new one implements this, `Sampler` and `Posterior`.
 
-    Nothing costly happens until a method needs it.
+    Nothing costly happens until a method needs it. `earlier` is the posterior of the fit that this
+    one resumes or updates, if there is one.
     """
 
-    def __init__(self, data: LocalData, prior: Any, settings: Settings, devices: Devices) -> None:
+    def __init__(
+        self,
+        data: LocalData,
+        prior: Any,
+        settings: Settings,
+        devices: Devices,
+        earlier: Posterior | None = None,
+    ) -> None:
         self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
+        self.earlier = earlier
         self.tree = Tree.of(data.events.groups, settings.hierarchical)
 
     @abstractmethod
@@ -107,10 +116,12 @@ class Model(ABC):
     def choose(events: Events, prior: Any, settings: Settings) -> tuple[Any, Settings]:
         """Check the user's prior and settings, and fill in the model's defaults."""
 
-    @staticmethod
-    def default_prior(data: LocalData, begun_with: Any) -> Any:
-        """The prior where `choose` left none. `begun_with` is a checkpoint's, as it is saved."""
+    def default_prior(self, begun_with: Mapping[str, Any]) -> Any:
+        """The prior where `choose` left none. `begun_with` is a checkpoint's request, or empty."""
         return None
+
+    def prepare_update(self, begun_with: Mapping[str, Any]) -> None:  # noqa: B027
+        """Change the earlier fit's prior and settings, where the new days call for others."""
 
     @staticmethod
     @abstractmethod

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from jhpp._inference.model import Model
 from jhpp._inference.run_state import Run
 from jhpp._inference.verdict import Verdict
-from jhpp._posterior import export
+from jhpp._posterior import export, predictive_groups
 from jhpp._posterior.diagnostics import diagnose
 from jhpp._posterior.posterior import Posterior
 
@@ -62,9 +64,25 @@ class Result:
     def groups(self, with_curves: bool = True) -> dict[str, xr.Dataset]:
         """ArviZ's groups. A checkpoint leaves out the curves, which are slow to compute."""
         main = (
-            self._posterior_group if with_curves else export.posterior_group(self.posterior, False)
+            self._posterior_group
+            if with_curves
+            else export.posterior_group(self.posterior, with_curves=False)
         )
         return export.all_groups(self.posterior, self.run.statistics, main, with_curves)
+
+    def groups_for_arviz(
+        self, times: Float[np.ndarray, " times"] | None, posterior_predictive: bool, prior: bool
+    ) -> dict[str, xr.Dataset]:
+        """Return the groups with their curves at these times, and any predictive groups."""
+        posterior = self.posterior
+        main = self._posterior_group if times is None else export.posterior_group(posterior, times)
+        found = export.all_groups(posterior, self.run.statistics, main, with_curves=True)
+        times = main["time"].values
+        if posterior_predictive or prior:
+            found["observed_data"] = predictive_groups.observed_group(posterior, times)
+        if posterior_predictive:
+            found["posterior_predictive"] = predictive_groups.predictive_group(posterior, times)
+        return found | (predictive_groups.prior_groups(posterior, times) if prior else {})
 
     @cached_property
     def _posterior_group(self) -> xr.Dataset:

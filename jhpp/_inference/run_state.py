@@ -20,6 +20,8 @@ class Settings:
         cap: The most epochs of a fit that stops by itself.
         updates: How often days were added. Each update counts its epochs from 0, with other keys.
         shapes: Sizes of arrays that an update takes from the fit before, to share its kernel.
+        coarsen: `"auto"`, or the trades in a batch. It is None for a model that takes no batches,
+            and for a fit that was begun in format 1 or 2, which takes each trade as it is.
     """
 
     chains: int
@@ -35,6 +37,7 @@ class Settings:
     method: str = "mcmc"
     precision: Any = "float64"
     shapes: dict[str, int] | None = None
+    coarsen: Any = None
 
     def __post_init__(self) -> None:
         vars(self).update(

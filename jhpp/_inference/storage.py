@@ -23,8 +23,11 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_path, as_target, write_whole
 
-FORMAT_VERSION = 2
-"""Version 2 adds the bursty model, `diverging`, and the settings in `_IMPLIED_BY_VERSION_1`."""
+FORMAT_VERSION = 3
+"""Version 2 adds the bursty model and `diverging`, and version 3 the paper's model's coarsening.
+
+The settings that each adds are in `_IMPLIED_BY_OLDER_VERSIONS`.
+"""
 
 TUNING = {
     "tuning_log_step_size": "log_step_size",
@@ -48,17 +51,20 @@ _SETTINGS = {
     "method": "method",
     "precision": "precision",
     "shapes": "shapes",
+    "coarsen": "coarsen",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _LEARNT = "forecaster_"
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
-_IMPLIED_BY_VERSION_1 = {
+_IMPLIED_BY_OLDER_VERSIONS = {
     "model": "poisson",
     "method": "mcmc",
     "precision": "float64",
     "shapes": None,
+    "coarsen": None,
 }
+_IMPLIED_IN_OLDER_PRIORS = {"min_sharpness": 0.0}
 
 
 def write(
@@ -108,7 +114,7 @@ def saved_prior(prior: Any) -> dict[str, Any] | None:
 def read(path: Any, models: Models) -> Result:
     """Open a fit or a checkpoint of any released version."""
     with _opened(path) as tree:
-        settings = _IMPLIED_BY_VERSION_1 | json.loads(tree.attrs["jhpp_settings"])
+        settings = _IMPLIED_BY_OLDER_VERSIONS | json.loads(tree.attrs["jhpp_settings"])
         groups = {name: node.to_dataset() for name, node in tree.children.items()}
         if part := json.loads(tree.attrs["jhpp_part"]):
             part = ProcessSlice._make(tuple(part[x]) if x == "counts" else part[x] for x in _PART)
@@ -134,7 +140,9 @@ def read_request(path: Any) -> dict[str, Any] | None:
     """The call that a checkpoint belongs to, or None for a saved fit."""
     with _opened(path) as tree:
         request = json.loads(tree.attrs["jhpp_request"])
-    return request and _IMPLIED_BY_VERSION_1 | request
+    if request and request["prior"]:
+        request["prior"] = _IMPLIED_IN_OLDER_PRIORS | request["prior"]
+    return request and _IMPLIED_BY_OLDER_VERSIONS | request
 
 
 @contextmanager

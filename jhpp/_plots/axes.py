@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d9730d", "#8a8f98"
+_RED = "#b3341f"
 INSIDE = np.sin(np.linspace(0, np.pi / 2, 241)[8:-8]) ** 2
 """Times for densities, which have no bound at the very ends."""
 
@@ -47,6 +48,15 @@ def plain(group: tuple[str, ...]) -> str:
 def titled(ax: Axes, group: tuple[str, ...], text: str) -> None:
     title = f"{plain(group[-1:])}: {text}" if group else text[0].upper() + text[1:]
     add_fallbacks([ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")])
+
+
+def mark_unconverged(ax: Axes, converged: bool) -> None:
+    """Say on the figure's face that its fit has not converged, or was not shown to."""
+    if not converged:
+        box = {"facecolor": "white", "edgecolor": _RED, "alpha": 0.85, "pad": 2}
+        style: dict[str, Any] = {"color": _RED, "fontweight": "bold", "fontsize": "small"}
+        place: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "va": "bottom"}
+        ax.text(0.5, 0.03, "NOT CONVERGED", bbox=box, zorder=10, **place, **style)
 
 
 def on_the_clock(ax: Axes, events: Events, day: int | None = None) -> None:

@@ -34,6 +34,7 @@ def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("observed share")
     axes.titled(ax, found.posterior.tree.paths[0], "gaps in rescaled time")
     axes.legend(ax, loc="lower right")
+    axes.mark_unconverged(ax, found.converged)
     return ax
 
 
@@ -70,6 +71,7 @@ def envelope(
     )
     axes.in_percent(ax)
     axes.legend(ax)
+    axes.mark_unconverged(ax, found.converged)
     return ax
 
 
@@ -88,6 +90,7 @@ def intervals(checks: Checks, *, ax: Axes | None = None) -> Axes:
     ax.locator_params("x", steps=[1, 2, 5, 10])
     ax.xaxis.set_major_formatter("{x:.0%}")
     axes.titled(ax, found.posterior.tree.paths[0], "held by 90% intervals")
+    axes.mark_unconverged(ax, found.converged)
     return ax
 
 
@@ -127,4 +130,5 @@ def _sizes(found: Findings, ax: Axes) -> Axes:
     axes.in_counts(ax)
     axes.titled(ax, found.posterior.tree.paths[0], "sizes")
     axes.legend(ax)
+    axes.mark_unconverged(ax, found.converged)
     return ax

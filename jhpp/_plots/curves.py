@@ -54,6 +54,7 @@ def curve(
     axes.titled(ax, path, f"share of the {observations(events).noun(of)} done{_on(fit, day)}")
     axes.in_percent(ax)
     axes.legend(ax, loc="upper left")
+    axes.mark_unconverged(ax, fit.converged)
     ax.set_ylim(0, 1.01)
     return ax
 
@@ -92,6 +93,7 @@ def intensity(
     axes.titled(ax, path, f"{observations(events).noun(of)} {unit}{_on(fit, day)}")
     axes.in_counts(ax)
     axes.legend(ax, loc="upper center", ncols=2)
+    axes.mark_unconverged(ax, fit.converged)
     ax.set_ylim(0, 1.3 * max(heights.max(), np.quantile(middle, 0.8), 1e-9))
     return ax
 
@@ -130,6 +132,10 @@ def compare(
     )
     axes.in_percent(ax)
     axes.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    listed = (
+        [fits] if isinstance(fits, Fit) else fits.values() if isinstance(fits, Mapping) else fits
+    )
+    axes.mark_unconverged(ax, all(fit.converged for fit in listed))
     return ax
 
 

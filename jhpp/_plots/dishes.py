@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jhpp._api.fit import Fit, posterior_of, result_of
+from jhpp._api.fit import Fit, result_of, with_dishes
 from jhpp._plots import axes
 from jhpp._poisson.model.prior import PARAMETERS
 from jhpp._poisson.posterior.beta_functions import beta_densities
-from jhpp._poisson.posterior.posterior import PoissonPosterior
 from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import check_int, day_index, one_of
@@ -29,19 +28,21 @@ def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | N
 
     Args:
         day: An index. The default is the first day that has trades.
-        named: How many of the heaviest have a colour, and their α and β in the legend.
+        named: How many of the heaviest have a colour, and a line in the legend. That gives each
+            one's number, as in `Fit.dishes`, and its α and β.
     """
-    posterior = _with_dishes(fit)
+    posterior = with_dishes(fit)
     day, ax = _day(posterior, day), axes.axes_or_new(ax)
-    best, order = posterior.map_draw.mixture, posterior.map_draw.heaviest(day, 10**6)
-    weights, named = best.weights[day], check_int("named", named, 1)
+    node = posterior.tree.first_day + day
+    best, order = posterior.map_draw.mixture, posterior.map_draw.heaviest(node)
+    weights, named = best.weights[node], check_int("named", named, 1)
     heights = beta_densities(best.theta.alpha, best.theta.beta, axes.INSIDE)
     faint = 0.4 if len(order) < 50 else 0.18
     for rank, dish in enumerate(order):
         alpha, beta = best.dishes[dish, :2]
         style: dict[str, Any] = {"color": axes.GREY, "alpha": faint, "zorder": 1}
         if rank < named:
-            label = f"{weights[dish]:.1%}: α {_short(alpha)}, β {_short(beta)}"
+            label = f"dish {dish}, {weights[dish]:.1%}: α {_short(alpha)}, β {_short(beta)}"
             style = {"color": f"C{rank % 10}", "label": label}
         width = max(4 * weights[dish] / weights.max(), 0.3 * (rank < named))
         ax.plot(axes.INSIDE, heights[dish], linewidth=width, **style)
@@ -53,6 +54,7 @@ def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | N
     axes.on_the_clock(ax, fit.events, day)
     axes.titled(ax, fit.events.groups[day], f"MAP dishes on {axes.day_name(fit.events, day)}")
     axes.legend(ax, loc="upper left", bbox_to_anchor=(1, 1), fontsize="x-small")
+    axes.mark_unconverged(ax, fit.converged)
     return ax
 
 
@@ -66,17 +68,19 @@ def parameters(
     Args:
         name: `"alpha"`, `"beta"`, `"r"` or `"tau"`.
     """
-    posterior = _with_dishes(fit)
+    posterior = with_dishes(fit)
     day, index = _day(posterior, day), PARAMETERS.index(one_of("name", name, PARAMETERS))
     if index >= 2 and not fit.events.has_sizes:
         raise InputError(f"A fit without sizes has no {name}. Give 'alpha' or 'beta'.")
     ax, best, tops = axes.axes_or_new(ax), posterior.map_draw, []
-    for rank, dish in enumerate(best.heaviest(day, check_int("named", named, 1))):
+    node = posterior.tree.first_day + day
+    scale = max(best.tau_scale(node), 1e-300) if name == "tau" else 1
+    for rank, dish in enumerate(best.heaviest(node)[: check_int("named", named, 1)].tolist()):
         pairs = best.times_parameters(dish) if index < 2 else best.sizes_parameters(dish)
-        logs = np.log10(pairs[:, index % 2])
+        logs = np.log10(pairs[:, index % 2]) + np.log10(scale)
         low, high = np.quantile(logs, [0.001, 0.999]) + np.array([-0.5, 0.5]) * logs.std()
         x, heights = axes.density(logs, low, high, 0.15 * logs.std())
-        label = f"{best.mixture.weights[day, dish]:.1%}"
+        label = f"dish {dish}, {best.mixture.weights[node, dish]:.1%}"
         ax.fill_between(10**x, heights, color=f"C{rank % 10}", alpha=0.25)
         ax.plot(10**x, heights, color=f"C{rank % 10}", linewidth=1.2, label=label)
         tops.append(heights.max())
@@ -85,14 +89,15 @@ def parameters(
     )
     axes.titled(ax, fit.events.groups[day], f"{_SYMBOLS[name]}, with the rest at the MAP draw")
     axes.legend(
-        ax, loc="upper center", ncols=6, fontsize="x-small", columnspacing=1, handlelength=1
+        ax, loc="upper center", ncols=3, fontsize="x-small", columnspacing=1, handlelength=1
     )
+    axes.mark_unconverged(ax, fit.converged)
     return ax
 
 
 def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     """Each chain's number of dishes by epoch, or with `"tables"` each day's in the first chain."""
-    posterior = _with_dishes(fit)
+    posterior = with_dishes(fit)
     epochs, of, ax = result_of(fit).run.epochs, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
     shown = slice(None, None, -(-len(epochs) // _MAX_POINTS))
     if of == "dishes":
@@ -111,12 +116,13 @@ def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     axes.titled(
         ax, posterior.tree.paths[0], "dishes in use" if of == "dishes" else "tables, by day"
     )
+    axes.mark_unconverged(ax, fit.converged)
     return ax
 
 
 def counts(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     """The posterior of the number of dishes, or with `"tables"` of each day's number of tables."""
-    posterior = _with_dishes(fit)
+    posterior = with_dishes(fit)
     draws, of, ax = posterior.draws, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
     if of == "dishes":
         edges = np.arange(draws.n_dishes.min() - 0.5, draws.n_dishes.max() + 1)
@@ -134,15 +140,8 @@ def counts(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     text = "number of dishes" if of == "dishes" else "number of tables, by day"
     axes.titled(ax, posterior.tree.paths[0], text)
+    axes.mark_unconverged(ax, fit.converged)
     return ax
-
-
-def _with_dishes(fit: Fit) -> PoissonPosterior:
-    if not isinstance(posterior := posterior_of(fit), PoissonPosterior):
-        raise InputError(
-            "Only the paper's model has dishes and tables. Fit with model='poisson' to draw them."
-        )
-    return posterior
 
 
 def _day(posterior: Posterior, day: Any) -> int:

@@ -46,6 +46,7 @@ def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None =
             ax.text(own.mean(), 0.99 * top, "auction", rotation=90, ha="center", va="top", size=7)
     day = f"{'for the rest of' if finished else 'on'} {forecast.date or 'the next day'}"
     axes.titled(ax, forecast.group, f"{parts.unit} in each bin, {day}")
+    axes.mark_unconverged(ax, parts.converged)
     axes.in_counts(ax)
     axes.legend(ax, loc="upper center", ncols=6, columnspacing=0.8, handlelength=1)
     ax.set(xlim=(sides[0, 0], sides[-1, 1]), ylim=(0, top))

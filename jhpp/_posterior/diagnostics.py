@@ -74,7 +74,7 @@ def _watched_curves(posterior: Posterior) -> dict[str, np.ndarray]:
     nodes = [("new day", 0)] if tree.parents else []
     nodes += [(f"day {day}", tree.first_day + day)]
     nodes += [(f"group {label(paths[group])}", 1 + group) for group in groups.astype(int)]
-    draws = [posterior.curves(np.array(TIMES), [node])[..., 0, :] for _, node in nodes]
+    draws = np.moveaxis(posterior.curves(np.array(TIMES), [node for _, node in nodes]), 3, 0)
     return {
         f"{who}: {kind} by t = {time}": own[KINDS.index(kind), ..., index]
         for kind in reversed(observations(posterior.events).kinds)

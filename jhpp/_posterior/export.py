@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
@@ -13,6 +14,8 @@ from jhpp._posterior.posterior import KINDS, SAMPLE, Posterior, Variables
 
 TIMES = (0.05, 0.25, 0.5, 0.75, 0.95)
 """Where the curves are reported and diagnosed."""
+Times = Sequence[float] | Float[np.ndarray, " times"]
+
 _CURVES = {"trades": "trade_curve", "volume": "volume_curve"}
 
 
@@ -65,7 +68,7 @@ def all_groups(
     found = {
         "posterior": main,
         "sample_stats": dataset({name: (SAMPLE, x) for name, x in statistics.items()}),
-        "log_likelihood": dataset({observed: ((*SAMPLE, "day"), by_day)}),
+        "log_likelihood": dataset(posterior.log_likelihoods()),
         "observed_data": dataset({observed: ("day", totals)}),
         "constant_data": dataset(names),
     } | posterior.extra_groups()
@@ -73,17 +76,17 @@ def all_groups(
         found["posterior"] = main.assign_attrs(approximation="A normal approximation at the mode.")
         del found["sample_stats"], found["log_likelihood"]
     if posterior.day_draws is not None and len(posterior.day_draws):
-        found["days"] = _days_group(posterior, with_curves)
+        found["days"] = _days_group(posterior, main["time"].values, with_curves)
     return found
 
 
-def _days_group(posterior: Posterior, with_curves: bool) -> xr.Dataset:
+def _days_group(posterior: Posterior, times: Times, with_curves: bool) -> xr.Dataset:
     """The days' curves, in a fit where only some draws give them."""
     variables, tree = posterior.day_variables(), posterior.tree
     if with_curves:
-        values = posterior.for_days.curves(np.array(TIMES), range(tree.first_day, sum(tree.widths)))
+        values = posterior.for_days.curves(np.array(times), range(tree.first_day, sum(tree.widths)))
         variables |= _curves(posterior, "day", values)
-    return dataset(variables, {"draw": posterior.day_draws, "time": list(TIMES)})
+    return dataset(variables, {"draw": posterior.day_draws, "time": list(times)})
 
 
 def _curves(
@@ -93,11 +96,11 @@ def _curves(
     return {prefix + _CURVES[x]: (dims, values[KINDS.index(x)]) for x in posterior.exported_kinds}
 
 
-def _all_curves(posterior: Posterior) -> Variables:
+def _all_curves(posterior: Posterior, times: Times, with_days: bool) -> Variables:
     """The root's and the groups' curves, and the days' if every draw gives them."""
-    first_day, with_days = posterior.tree.first_day, posterior.day_draws is None
+    first_day, with_days = posterior.tree.first_day, with_days and posterior.day_draws is None
     nodes = sum(posterior.tree.widths) if with_days else first_day
-    values = posterior.curves(np.array(TIMES), range(nodes))
+    values = posterior.curves(np.array(times), range(nodes))
     found = _curves(posterior, None, values[..., 0, :])
     if first_day > 1:
         found |= _curves(posterior, "group", values[..., 1:first_day, :])
@@ -106,10 +109,13 @@ def _all_curves(posterior: Posterior) -> Variables:
     return found
 
 
-def posterior_group(posterior: Posterior, with_curves: bool = True) -> xr.Dataset:
-    """ArviZ's `posterior` group: the curves at `TIMES`, and the model's own variables."""
-    variables = (_all_curves(posterior) if with_curves else {}) | posterior.variables(with_curves)
-    coords: dict[str, Any] = {"time": list(TIMES)}
+def posterior_group(
+    posterior: Posterior, times: Times = TIMES, with_curves: bool = True, with_days: bool = True
+) -> xr.Dataset:
+    """ArviZ's `posterior` group: the curves at these times, and the model's own variables."""
+    variables = _all_curves(posterior, times, with_days) if with_curves else {}
+    variables |= posterior.variables(with_curves)
+    coords: dict[str, Any] = {"time": list(times)}
     if posterior.tree.first_day > 1:
         coords["group"] = [label(path) for path in posterior.tree.paths[1:]]
     return dataset(variables, coords)

@@ -84,6 +84,16 @@ class Posterior(ABC):
         return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
 
     @property
+    def batch_sizes(self) -> Int[np.ndarray, " days"]:
+        """How many of each day's consecutive trades the model took as one event."""
+        return np.ones(len(self.events), int)
+
+    @property
+    def describes_each_event(self) -> bool:
+        """Whether the model claims to give the gaps between single events, and their sizes."""
+        return False
+
+    @property
     def is_approximate(self) -> bool:
         """Whether the draws are from a normal approximation, which has no log likelihood."""
         return not self.log_likelihood.shape[-1]
@@ -193,6 +203,14 @@ class Posterior(ABC):
         """Score held-out days, none of them empty, under this posterior."""
 
     @abstractmethod
+    def from_prior(self, rng: np.random.Generator, count: int) -> Self:
+        """Return the same model and days, with one chain of this many draws from the prior."""
+
+    def log_likelihoods(self) -> Variables:
+        """Return what ArviZ's `log_likelihood` group holds."""
+        return {self.observed[0]: ((*SAMPLE, "day"), self.log_likelihood)}
+
+    @abstractmethod
     def variables(self, with_curves: bool) -> Variables:
         """What ArviZ's `posterior` group holds beside the curves."""
 
@@ -206,7 +224,7 @@ class Posterior(ABC):
 
 
 class EventPosterior(Posterior):
-    """The posterior of a model that describes each event's own time and size, and not just sums."""
+    """The posterior of a model that can draw a fitted day again from that day's own curve."""
 
     @abstractmethod
     def replicate(

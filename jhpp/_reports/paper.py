@@ -51,7 +51,7 @@ def paper(stocks: Sequence[Events], fits: Sequence[Fit], caveat: str) -> Page:
         ("dishes", "Over all the chains.", plots.counts),
         ("tables", "Each line is a day.", partial(plots.counts, of="tables")),
     )
-    caption = "The day's heaviest dishes, named by their weights."
+    caption = "The day's heaviest dishes, named by their numbers and weights."
     for title, names in [("α and β", ("alpha", "beta")), ("r and τ", ("r", "tau"))][
         : 1 + has_sizes
     ]:

@@ -103,11 +103,12 @@ def _of_checks(checks: Checks) -> Iterator[Drawing]:
     if found.coverages:
         caption = "Real days among simulated ones. Lines are two standard errors; orange fails."
         yield "intervals", caption, partial(intervals, checks)
-    if found.has_events:
+    has_own_checks = found.has_events and found.posterior.describes_each_event
+    if has_own_checks:
         caption = "Under the model the lines agree. Bursts put the observed one above at the left."
         yield "residuals", caption, partial(plots.residuals, checks)
     for of in found.observed.kinds:
         yield f"{of}-envelope", _AMONG, partial(plots.envelope, checks, of)
-    if found.has_events and found.posterior.events.has_sizes:
+    if has_own_checks and found.posterior.events.has_sizes:
         caption = "The counts by size, among the posterior's."
         yield "sizes-envelope", caption, partial(plots.envelope, checks, "sizes")

@@ -46,9 +46,8 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     _add_model(fit)
     _add_reading(fit)
-    _add_fitting(
-        fit, {"chains": 4, "warmup": "automatic", "draws": "automatic", "sampler": SAMPLERS[0]}
-    )
+    lengths = {"chains": 4, "warmup": "automatic", "draws": "automatic"}
+    _add_fitting(fit, lengths | {"sampler": SAMPLERS[0], "coarsen": "auto"})
     _add_gate(fit)
     _add_running(fit)
     _add_update(add(_commands.update))
@@ -66,9 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--model", choices=list(MODELS), help="bursty suits real data; default poisson, the paper's"
-    )
+    add("--model", choices=list(MODELS), help="default poisson, the paper's; for many days, bursty")
     add("--method", choices=list(METHODS), help="mode is a quick approximation; default mcmc")
     add("--precision", choices=PRECISIONS, help="default float32 on a GPU or a TPU")
 
@@ -204,6 +201,8 @@ def _add_fitting(parser: argparse.ArgumentParser, usual: dict[str, Any]) -> None
     add("--warmup", type=int, metavar="N", help=f"epochs to discard; default {usual['warmup']}")
     add("--draws", type=int, metavar="N", help=f"to keep in each chain; default {usual['draws']}")
     add("--thin", type=int, metavar="N", help="epochs from one draw to the next; default 1")
+    in_a_batch = f"trades that make one event, or auto; default {usual['coarsen']}"
+    add("--coarsen", type=_coarsen, metavar="K", help=in_a_batch)
     add("--sampler", choices=SAMPLERS, help=f"default {usual['sampler']}")
     add("--component-step", choices=COMPONENT_STEPS, help=f"default {COMPONENT_STEPS[0]}")
     add("--no-hierarchy", dest="hierarchical", action="store_false", help="one day, with no root")
@@ -251,6 +250,12 @@ def _columns(text: str) -> list[tuple[str, str | int | None]]:
     if not pairs or not all(role and sign for role, sign, _ in pairs):
         raise argparse.ArgumentTypeError(f"write {text!r} as ROLE=NAME, such as size=qty")
     return [(role.strip(), int(x) if x.isdecimal() else x or None) for role, _, x in pairs]
+
+
+def _coarsen(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"write {text!r} as auto or a whole number, 1 or more")
+    return text if text == "auto" else int(text)
 
 
 def _prior(text: str) -> tuple[str, Any]:

@@ -25,7 +25,7 @@ from jhpp.run._processes import join_processes
 from jhpp.run._reading import read, read_as_bars, read_like
 from jhpp.run._update import is_changed, read_new_days, with_notices, without_known_days
 
-_FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step")
+_FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step", "coarsen")
 _RUNNING = ("model", "method", "precision", "hierarchical", "progress", "checkpoint", "devices")
 _PROCESSES = ("coordinator", "processes", "process_id")
 _USUAL_BINS = 15 * MINUTE

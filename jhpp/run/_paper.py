@@ -15,10 +15,16 @@ from jhpp._utils.files import write_whole
 from jhpp._utils.text import align, name_of
 from jhpp.run._reading import read
 
-PROTOCOL: dict[str, Any] = {"chains": 2, "warmup": 1000, "draws": 10_000, "sampler": "collapsed"}
+PROTOCOL: dict[str, Any] = {
+    "chains": 2,
+    "warmup": 1000,
+    "draws": 10_000,
+    "sampler": "collapsed",
+    "coarsen": 1,
+}
 """The paper's own sampler has the same posterior, and its epochs take many times as long."""
 
-_QUICK: dict[str, Any] = {"chains": 2, "warmup": 200, "draws": 300, "sampler": "collapsed"}
+_QUICK = PROTOCOL | {"warmup": 200, "draws": 300}
 _QUICK_DAYS, _QUICK_TRADES = 5, 300
 _CAVEAT = (
     f"This is the quick mode, which only shows what the figures look like. Its short fits see each "

@@ -84,17 +84,8 @@ def model_of(events, devices=(), **changes):
 
 def draw_prior(rng, model, count):
     """Parameters from the prior, each with a first axis of draws."""
-    hyper, tree, channels = model.inputs.density.hyper, model.tree, len(model.cells.amounts)
-    shape = count, channels, *hyper.scales_mean.shape
-    scales = hyper.scales_mean + hyper.scales_deviation * rng.normal(size=shape)
-    deviations, levels = np.sqrt(prior.variances(hyper.basis, scales)), []
-    for depth, width in enumerate(tree.widths[:-1]):
-        own = deviations[:, :, depth, None]
-        above = levels[-1][:, :, tree.parents[depth - 1]] if depth else 0
-        levels.append(above + own * rng.normal(size=(count, channels, width, own.shape[-1])))
-    noise = rng.normal(size=(count, channels, tree.widths[-2], len(hyper.scatter_mean)))
-    scatter = hyper.scatter_mean + noise @ np.linalg.inv(hyper.scatter_root)
-    return prior.Parameters(np.concatenate(levels, 2), scales, scatter)
+    hyper, channels = model.inputs.density.hyper, len(model.cells.amounts)
+    return prior.draw_parameters(rng, hyper, model.tree, channels, count)
 
 
 def stock_of(model, drawn, day):

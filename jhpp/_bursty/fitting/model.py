@@ -127,13 +127,15 @@ class BurstyModel(Model):
             "sampler": settings.sampler is not None,
             "component_step": settings.component_step != "slice",
             "hierarchical=False": not settings.hierarchical,
+            "coarsen": settings.coarsen not in ("auto", 1, None),
         }
         if name := next((name for name in given if given[name]), None):
             raise InputError(
                 f'{name} is only for the paper\'s model. Leave it out, or give model="poisson".'
             )
         precision = precision_of_backend() if settings.precision is None else settings.precision
-        return None, replace(settings, precision=one_of("precision", precision, PRECISIONS))
+        precision = one_of("precision", precision, PRECISIONS)
+        return None, replace(settings, precision=precision, coarsen=None)
 
     @staticmethod
     def assess(table: pd.DataFrame, run: Run) -> Verdict:

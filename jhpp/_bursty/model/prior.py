@@ -17,6 +17,8 @@ from jaxtyping import Float
 from scipy import special
 
 from jhpp._bursty.model.layouts import depths
+from jhpp._data.session import Session
+from jhpp._data.tree import Tree
 
 _MAX_ORDER = 4096
 _PIVOT = 3
@@ -140,12 +142,36 @@ def hyperparameters(
     )
 
 
+def hyperparameters_of(
+    grid: Float[np.ndarray, " edges"], session: Session, tree: Tree
+) -> Hyperparameters:
+    """Return the prior for a fit with this ordinary session and this tree."""
+    breaks = session.to_times(np.array(session.edges[1:-1:2], np.int64))
+    return hyperparameters(grid, breaks.tolist(), len(tree.parents))
+
+
 def variances(basis: Basis, scales: Any, exp: Callable = np.exp) -> Any:
     """The prior variance of each coefficient's difference from its parent's, on a new last axis."""
     own = Scales(*(scales[..., at, None] for at in range(len(Scales._fields))))
     pivot = basis.log_variances[min(_PIVOT, len(basis.log_variances) - 1)]
     bumps = 2 * own.log_amplitude + pivot + own.smoothness * (basis.log_variances - pivot)
     return exp(bumps) + exp(2 * own.log_step)
+
+
+def draw_parameters(
+    rng: np.random.Generator, hyper: Hyperparameters, tree: Tree, channels: int, count: int
+) -> Parameters:
+    """Draw from the prior. Each array has a first axis of draws."""
+    shape = count, channels, *hyper.scales_mean.shape
+    scales = hyper.scales_mean + hyper.scales_deviation * rng.normal(size=shape)
+    deviations, levels = np.sqrt(variances(hyper.basis, scales)), list[np.ndarray]()
+    for depth, width in enumerate(tree.widths[:-1]):
+        own = deviations[:, :, depth, None]
+        above = levels[-1][:, :, tree.parents[depth - 1]] if depth else 0
+        levels.append(above + own * rng.normal(size=(count, channels, width, own.shape[-1])))
+    noise = rng.normal(size=(count, channels, tree.widths[-2], len(hyper.scatter_mean)))
+    scatter = hyper.scatter_mean + noise @ np.linalg.inv(hyper.scatter_root)
+    return Parameters(np.concatenate(levels, 2), scales, scatter)
 
 
 @lru_cache(maxsize=8)

@@ -8,10 +8,10 @@ from jaxtyping import Float
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import masses
 from jhpp._bursty.posterior.predictive import like_day
-from jhpp._bursty.posterior.sizes import SizeHistogram
 from jhpp._bursty.posterior.stocks import Stocks
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData
+from jhpp._posterior.sizes import SizeHistogram
 
 _DRAWS, _REPLICATES, _MAX_DAYS = 400, 199, 16
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,14 +12,14 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.prior import Draws
+from jhpp._bursty.model.prior import Draws, draw_parameters, hyperparameters_of
 from jhpp._bursty.posterior import export, predictive
 from jhpp._bursty.posterior.curves import Shares, day_shares, group_shares
 from jhpp._bursty.posterior.held_out import HeldOutCells
 from jhpp._bursty.posterior.stocks import Stocks
 from jhpp._bursty.setup.mode import Mode
 from jhpp._data.bars import Bars
-from jhpp._data.events import Events, observations, rearranged
+from jhpp._data.events import Events, observations, rearranged, session_of
 from jhpp._data.local_data import LocalData
 from jhpp._posterior.posterior import KINDS, HeldOut, Posterior, SimulatedDays, Variables
 
@@ -125,6 +125,12 @@ class BurstyPosterior(Posterior):
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
         nodes = [self.node(None, group) for group in later.groups]
         return HeldOutCells(self.stocks, self.events, later, nodes)
+
+    def from_prior(self, rng: np.random.Generator, count: int) -> Self:
+        hyper = hyperparameters_of(self.cells.grid, session_of(self.events), self.tree)
+        drawn = draw_parameters(rng, hyper, self.tree, len(self.cells.amounts), count)
+        parts = drawn.curves @ hyper.basis.vectors.T, drawn.scales, drawn.scatter
+        return replace(self, draws=Draws._make(x[None] for x in (*parts, np.zeros((count, 0)))))
 
     def variables(self, with_curves: bool) -> Variables:
         return export.variables(self.draws, self.cells)

@@ -8,11 +8,11 @@ from jaxtyping import Float, Int
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import draw_days
 from jhpp._bursty.model.layouts import Layout
-from jhpp._bursty.posterior.sizes import SizeHistogram
 from jhpp._bursty.posterior.stocks import Stocks
 from jhpp._data.bars import Bars
 from jhpp._data.events import Events
 from jhpp._posterior.posterior import SimulatedDays
+from jhpp._posterior.sizes import SizeHistogram
 from jhpp._utils.errors import InputError
 
 _MAX_NUMBERS = 10**8

@@ -11,7 +11,7 @@ from jhpp._bursty.kernels.likelihood import DayIndex
 from jhpp._bursty.kernels.samplers import Start, Target
 from jhpp._bursty.kernels.target import Density, Whitening, in_precision
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.prior import Draws, hyperparameters
+from jhpp._bursty.model.prior import Draws, hyperparameters_of
 from jhpp._bursty.setup.mode import Mode
 from jhpp._bursty.setup.rows import lay_out_rows, split_table
 from jhpp._bursty.setup.whitening import build_whitening
@@ -32,8 +32,7 @@ class Inputs(NamedTuple):
     ) -> "Inputs":
         """Unless `is_exact`, the rows serve only to find the mode."""
         *parents, stock = tree.parents
-        breaks = session.to_times(np.array(session.edges[1:-1:2], np.int64))
-        hyper = hyperparameters(cells.grid, breaks.tolist(), len(tree.parents))
+        hyper = hyperparameters_of(cells.grid, session, tree)
         rows, days = lay_out_rows(cells, stock, shards, is_exact)
         density = Density(rows, split_table(cells), hyper, tuple(parents), cells.is_binned)
         return cls(density, in_precision(density, np.float32), days)

@@ -7,6 +7,7 @@ from jhpp._inference.chain import Chain
 from jhpp._inference.devices import Devices
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Batch, Run, Settings
+from jhpp._poisson.coarsening.coarsening import Coarsening
 from jhpp._poisson.fitting.model import PoissonModel
 from jhpp._poisson.model.prior import Prior
 from jhpp._poisson.posterior.posterior import PoissonPosterior
@@ -38,5 +39,6 @@ def start_chains(
 def result_of_batch(events: Events, prior: Prior, settings: Settings, batch: Batch) -> Result:
     """What `Fit` takes, from the draws of such chains. It cannot be resumed."""
     tree = Tree.of(events.groups, settings.hierarchical)
-    posterior = PoissonPosterior(events, tree, None, settings.seed, prior, batch.draws)
+    coarsening = Coarsening.none(LocalData.of(events).counts)
+    posterior = PoissonPosterior(events, tree, None, settings.seed, prior, batch.draws, coarsening)
     return Result(PoissonModel, Run(settings, posterior, batch.statistics, ()))

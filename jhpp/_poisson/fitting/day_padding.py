@@ -14,9 +14,16 @@ from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 
+_MONTH = 24
 
-def spare_days(days: int, are_cheap: bool) -> int:
-    """A few days get none unless they `are_cheap`: the HMC move pays in full for an empty one."""
+
+def spare_days(days: int, are_cheap: bool, is_batched: bool = False) -> int:
+    """A few days get none unless they `are_cheap`: the HMC move pays in full for an empty one.
+
+    Batches are padded to a whole month, so that most stocks share one kernel.
+    """
+    if is_batched and are_cheap and days <= _MONTH:
+        return _MONTH - days
     if days <= 8:
         return (8 - days) * are_cheap
     return round_up(days, 4 if days <= 16 else 8) - days

@@ -1,8 +1,7 @@
 """The paper's model behind the `Model` interface."""
 
-import json
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
@@ -13,7 +12,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jhpp._data.events import Events, observations, outline
+from jhpp._data.events import Events, outline
 from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
@@ -22,20 +21,17 @@ from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings
 from jhpp._inference.stopping import RunLength
-from jhpp._inference.storage import saved_prior
+from jhpp._poisson.coarsening.coarsening import AUTO, Coarsening, choose_k
+from jhpp._poisson.coarsening.default_prior import default_prior, is_default_for_trades
+from jhpp._poisson.coarsening.dispersion import Dispersion, measure_dispersion
+from jhpp._poisson.coarsening.summary import describe_coarsening
 from jhpp._poisson.fitting import lengths, saving, thinning
 from jhpp._poisson.fitting.limits import default_precision
 from jhpp._poisson.fitting.memory import estimate
 from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.kernels.gibbs.logits import SHARPEST_IN_FLOAT32
 from jhpp._poisson.kernels.state import Precision, State
-from jhpp._poisson.model.prior import (
-    SHORT_HISTORY,
-    Prior,
-    as_prior,
-    prior_for_bars,
-    prior_for_few_days,
-)
+from jhpp._poisson.model.prior import Prior, as_prior
 from jhpp._poisson.model.theta import TIMES
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 from jhpp._poisson.posterior.posterior import PoissonPosterior
@@ -44,7 +40,6 @@ from jhpp._poisson.samplers.base import COMPONENT_STEPS, SliceSampler
 from jhpp._poisson.samplers.collapsed import CollapsedSampler
 from jhpp._poisson.samplers.paper import PaperSampler, PlainPaperSampler
 from jhpp._poisson.setup.capacity import Capacity, default_capacity, kept_capacity, with_capacity
-from jhpp._poisson.setup.dispersion import share_of_uneven_pairs
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.kept_grid import grid_to_keep
 from jhpp._poisson.setup.plan import Plan
@@ -61,10 +56,37 @@ _WARMUP = 1000
 class PoissonModel(Model):
     """The hierarchical Poisson process, with the sampler that the settings and the data choose."""
 
+    earlier: PoissonPosterior | None
+    _is_update = False
+
+    @cached_property
+    def dispersion(self) -> Dispersion:
+        return measure_dispersion(self.data)
+
+    @cached_property
+    def coarsening(self) -> Coarsening:
+        """A resumed fit keeps its coarsening, and an update keeps each k that still suits."""
+        data, earlier, coarsen = self.data, self.earlier, self.settings.coarsen
+        if earlier is not None and earlier.events is data.events and not self._is_update:
+            return earlier.coarsening
+        if coarsen is None:
+            return Coarsening.none(data.counts)
+        if coarsen != AUTO:
+            return Coarsening.of(data, self.dispersion, np.full(len(data.counts), coarsen))
+        kept = zip(earlier.events.groups, earlier.coarsening.k, strict=True) if earlier else ()
+        return Coarsening.of(data, self.dispersion, choose_k(data, self.dispersion, dict(kept)))
+
+    @cached_property
+    def sampled(self) -> LocalData:
+        """The events that the sampler takes."""
+        events = self.coarsening.sampled_events(self.data.events)
+        return self.data._replace(events=events, counts=self.coarsening.counts)
+
     @cached_property
     def setup(self) -> Setup:
-        settings = self.settings
-        return Setup(Trades.of(self.data), self.tree, self.prior, settings.sampler, settings.shapes)
+        trades, settings = Trades.of(self.sampled), self.settings
+        choices = settings.sampler, settings.shapes, self.coarsening.is_batched
+        return Setup(trades, self.tree, self.prior, *choices)
 
     @property
     def sampler(self) -> SliceSampler:
@@ -78,7 +100,7 @@ class PoissonModel(Model):
 
     def check_memory(self, draws: int, start: Run | None = None) -> None:
         plan = None if start is None else self.setup.plan
-        needed = estimate(self.data, self.tree, self.settings, draws, self.devices, plan, start)
+        needed = estimate(self.sampled, self.tree, self.settings, draws, self.devices, plan, start)
         memory.check(needed, start is None, self.devices, self.data.world)
 
     def start(self, capacity: Capacity | None = None) -> Run:
@@ -97,7 +119,7 @@ class PoissonModel(Model):
         return grid_to_keep(self.setup.plan, self.setup.trades, self.settings.shapes)
 
     def lengths(self) -> list[RunLength]:
-        data = self.data
+        data = self.sampled
         return lengths.doubling_lengths(
             data.trades, self.setup.plan, self.settings.thin, len(data.counts)
         )
@@ -134,8 +156,6 @@ class PoissonModel(Model):
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
         settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
         one_of("component_step", settings.component_step, COMPONENT_STEPS)
-        if prior is None and observations(events).is_binned:
-            prior = prior_for_bars(np.median([len(day) for day in events.times if len(day)] or 1))
         given = as_prior(prior)
         only_root = given.gamma_root != Prior.gamma_root and given.gamma_day == Prior.gamma_day
         if only_root and not settings.hierarchical:
@@ -143,31 +163,33 @@ class PoissonModel(Model):
                 "hierarchical=False has no root, so gamma_root is unused. Set gamma_day instead."
             )
             warnings.warn(message, stacklevel=3)
-        if not observations(events).is_binned and (share := share_of_uneven_pairs(events)):
-            warnings.warn(
-                f"These events come in bursts that the paper's model does not allow for: "
-                f"{share:.0%} of neighbouring short intervals differ by two standard errors, where "
-                "it expects 5%. Its chains may not converge, and its intervals may be wrong. Give "
-                'model="bursty", or --model bursty.',
-                stacklevel=3,
-            )
         return prior, settings
 
-    @staticmethod
-    def default_prior(data: LocalData, begun_with: Any) -> Prior:
-        """Release 0.1.0 always took `Prior()`, so a checkpoint that has it keeps it."""
-        days_with_trades = np.count_nonzero(data.counts)
-        is_short = data.events.has_sizes and 0 < days_with_trades < SHORT_HISTORY
-        if not is_short or begun_with == json.loads(json.dumps(saved_prior(Prior()))):
-            return Prior()
-        extra = data.world.sum(Trades.of(data).extra_lots.sum())
-        return prior_for_few_days(1 + float(extra) / data.trades)
+    def default_prior(self, begun_with: Mapping[str, Any]) -> Prior:
+        """A checkpoint in format 1 or 2 keeps the prior that it was begun with."""
+        if self.settings.coarsen is None and begun_with.get("prior"):
+            return Prior(**begun_with["prior"])
+        has_sizes, hierarchical = self.data.events.has_sizes, self.settings.hierarchical
+        return default_prior(self.coarsening, self.dispersion, has_sizes, hierarchical)
+
+    def prepare_update(self, begun_with: Mapping[str, Any]) -> None:
+        """An update is a new fit, so it coarsens even if the earlier one was saved before that.
+
+        If it is the first to take batches, a default prior gives way to that for batches.
+        """
+        assert self.earlier is not None
+        self._is_update = True
+        if self.settings.coarsen is None and begun_with.get("coarsen", AUTO):
+            self.settings = replace(self.settings, coarsen=AUTO)
+        turns_to_batches = self.coarsening.is_batched and not self.earlier.coarsening.is_batched
+        if turns_to_batches and is_default_for_trades(self.prior):
+            self.prior = self.default_prior({})
 
     def update_length(self, old: Run) -> RunLength:
         if self._extends(old):
             return lengths.update_length(old)
         if old.settings.cap or old.settings.updates:
-            return lengths.doubling_lengths(self.data.trades, self.setup.plan, 1)[0]
+            return lengths.doubling_lengths(self.sampled.trades, self.setup.plan, 1)[0]
         return RunLength(old.settings.warmup, len(old.epochs), old.settings.thin)
 
     @staticmethod
@@ -180,10 +202,7 @@ class PoissonModel(Model):
             f"The {settings.sampler} sampler, {settings.component_step} steps, "
             f"seed {settings.seed}{', in float32' * (settings.precision == 'float32')}.",
         ]
-        if observations(events).is_binned:
-            lines.append("A few events a day stand in for the bars, which is an approximation.")
-            lines.append('model="bursty" fits the bars themselves.')
-        return lines
+        return lines + describe_coarsening(run.posterior.coarsening, events, settings.coarsen)
 
     @staticmethod
     def state_group(state: State) -> xr.Dataset:
@@ -206,7 +225,12 @@ class PoissonModel(Model):
         yield run.posterior.log_likelihood
 
     def _extends(self, old: Run) -> bool:
-        before, now = old.posterior.events, self.data.events
+        before, now, then = old.posterior.events, self.data.events, old.posterior.coarsening
+        is_alike = (
+            self.prior == old.posterior.prior and then.is_batched == self.coarsening.is_batched
+        )
+        if not (is_alike and np.array_equal(then.k, self.coarsening.k[: len(before)])):
+            return False
         is_alone = old.posterior.part is None and self.data.world.size == 1
         pairs = zip(before.times, now.times, strict=False)
         return is_alone and before.groups == now.groups[: len(before)] and all(starmap(is_, pairs))
@@ -218,11 +242,11 @@ class PoissonModel(Model):
         """A run with no draws, whose states have spare slots."""
         data, settings = self.data, self.settings
         dishes = max(int(state.n_dishes) for state in states)
-        capacity = capacity or default_capacity(data.trades, self.prior, settings.sampler, dishes)
+        events = self.sampled.trades
+        capacity = capacity or default_capacity(events, self.prior, settings.sampler, dishes)
         states = [x._replace(precision=_precision(x, self.setup.plan)) for x in states]
-        posterior = PoissonPosterior(
-            data.events, self.tree, data.part, settings.seed, self.prior, _no_draws(states)
-        )
+        shared = data.events, self.tree, data.part, settings.seed, self.prior
+        posterior = PoissonPosterior(*shared, _no_draws(states), self.coarsening)
         return Run(settings, posterior, {}, tuple(with_capacity(x, capacity) for x in states))
 
 

@@ -28,6 +28,7 @@ from jhpp._poisson.setup.hyperparameters import build_hmc_config, build_hyperpar
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.tiling import spread, tile_trades
 
+_TINY = 128
 _FEW_TRADES, _FEW_SIZES = 2**15, 128
 """Up to these, with their padding, compiling is much of a fit. Past them, the epochs are."""
 
@@ -167,7 +168,9 @@ def build_problem(
         device = devices[0] if devices else None
         is_sweep = type(sampler) is CollapsedSampler and bool(tree.parents)
         are_cheap = is_sweep and tiles.grid is None and trades.total <= _FEW_TRADES
-        spare, levels = day_padding.spare_days(len(trades.counts), are_cheap), list(tree.parents)
+        fills_a_month = setup.is_batched and trades.total > _TINY
+        spare = day_padding.spare_days(len(trades.counts), are_cheap, fills_a_month)
+        levels = list(tree.parents)
         if spare:
             levels[-1] = day_padding.pad_days(levels[-1], spare, fill=tree.widths[-2])
         hyper = build_hyperparameters(setup.prior, trades.has_sizes, levels)

@@ -11,7 +11,7 @@ from jhpp._inference.storage import TUNING
 from jhpp._jaxext.dual_averaging import Adaptation
 from jhpp._poisson.kernels.state import Measure, Precision, State, Tables
 from jhpp._poisson.model.prior import Prior
-from jhpp._poisson.posterior.draws import DayWeights, Draws
+from jhpp._poisson.posterior import export
 from jhpp._poisson.posterior.posterior import PoissonPosterior
 from jhpp._posterior.posterior import Variables
 
@@ -61,27 +61,8 @@ def read_state(group: xr.Dataset) -> State:
 
 def read_posterior(saved: SavedFit) -> PoissonPosterior:
     """The posterior, from the groups that the ArviZ export wrote."""
-    groups, settings = saved.groups, saved.settings
-    posterior, measures = groups["posterior"], groups["measures"]
-    dishes = [np.nan_to_num(measures[name].values) for name in measures["parameter"].values]
-    draws = Draws(
-        n_dishes=posterior["n_dishes"].values,
-        n_tables=posterior["n_tables"].values,
-        totals=posterior["total"].values,
-        dishes=np.stack(dishes, 2),
-        weights=measures["weight"].values,
-        rests=measures["rest"].values,
-        concentrations=measures["concentration"].values,
-        rates=measures["rate"].values,
-        log_likelihood=groups["log_likelihood"]["trades"].values,
-    )
-    days = groups.get("days")
-    return PoissonPosterior(
-        saved.events,
-        Tree.of(saved.events.groups, settings.hierarchical),
-        saved.part,
-        settings.seed,
-        Prior(**saved.prior or {}),
-        draws,
-        None if days is None else DayWeights(days["draw"].values, days["weight"].values),
-    )
+    events, settings, part = saved.events, saved.settings, saved.part
+    trades = np.array(part.counts if part else [len(day) for day in events.times])
+    tree, prior = Tree.of(events.groups, settings.hierarchical), Prior(**saved.prior or {})
+    drawn = export.read_groups(saved.groups, trades)
+    return PoissonPosterior(events, tree, part, settings.seed, prior, *drawn)

@@ -40,6 +40,7 @@ class Hyperparameters(NamedTuple):
         base_shapes: The shapes of the base measure H.
         rates: The priors of its rates.
         concentrations: The prior of each node's γ, from the root down.
+        min_sharpness: What H adds to each dish's α + β.
         total: The shape and rate of the prior of each day's Λ.
         shards: How the days are split over devices.
     """
@@ -48,6 +49,7 @@ class Hyperparameters(NamedTuple):
     base_shapes: Float[Array, " parameters"]
     rates: GammaPriors
     concentrations: GammaPriors
+    min_sharpness: Float[Array, ""]
     total: Float[Array, "2"]
     shards: Shards = UNSHARDED
 

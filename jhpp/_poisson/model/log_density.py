@@ -15,7 +15,7 @@ from jhpp._data.events import Events
 from jhpp._data.tree import Tree
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.model.prior import Prior, base_measure, concentration_priors
-from jhpp._poisson.model.theta import Theta
+from jhpp._poisson.model.theta import Theta, share_above_floor
 
 Values = Float[np.ndarray, "..."]
 
@@ -66,8 +66,11 @@ def log_trade_density(
 def log_base_density(dishes: Theta, prior: Prior, rates: Theta) -> Values:
     """log H(θ_k) for each dish."""
     base = base_measure(prior, dishes.has_sizes)
-    terms = zip(dishes, base, rates, strict=False)
-    return np.sum([_log_gamma_density(x, shape, rate) for x, (shape, _), rate in terms], 0)
+    share = share_above_floor(dishes.alpha, dishes.beta, prior.min_sharpness)
+    gammas = dishes._replace(alpha=dishes.alpha * share, beta=dishes.beta * share)
+    terms = zip(gammas, base, rates, strict=False)
+    logs = [_log_gamma_density(x, shape, rate) for x, (shape, _), rate in terms]
+    return np.sum(logs, 0) + np.log(share)  # The last term is the floor's Jacobian.
 
 
 def log_likelihood(parameters: Parameters, events: Events) -> Float[np.ndarray, " days"]:

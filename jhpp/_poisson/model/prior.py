@@ -17,10 +17,6 @@ Base = tuple[float, float | Gamma]
 
 PARAMETERS = ("alpha", "beta", "r", "tau")
 CONCENTRATIONS = ("gamma_root", "gamma_group", "gamma_day")
-_PARENT_IN_DAYS = 6.0
-SHORT_HISTORY = 10
-"""With fewer days than this, the default prior of the sizes follows the data."""
-_MIN_EXTRA_LOTS = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +36,8 @@ class Prior:
         gamma_group: Each sector's and stock's. Larger values hold it closer to its parent.
         gamma_day: Each day's. Larger values hold it closer to its stock.
         total: Each day's Λ, its expected number of trades. The rate shrinks Λ by 1 / (1 + rate).
+        min_sharpness: A number that H adds to each dish's α + β, without moving its mean time. It
+            keeps any one dish from covering the whole day. The paper's value is 0.
     """
 
     alpha: Base = (1.0, 0.05)
@@ -50,6 +48,7 @@ class Prior:
     gamma_group: Gamma | float = (2.0, 0.1)
     gamma_day: Gamma | float = (2.0, 0.1)
     total: Gamma = (0.5, 1e-9)
+    min_sharpness: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -64,27 +63,6 @@ def as_prior(prior: Any) -> Prior:
             "Build one with jhpp.Prior(alpha=(shape, rate), ...)."
         )
     return prior or Prior()
-
-
-def prior_for_bars(events_a_day: float) -> Prior:
-    """The default prior for bars, from the number of pseudo-events in a day.
-
-    Days stay near their stock, as that number already matches their scatter. A stock's parent
-    counts for as much as `_PARENT_IN_DAYS` of its own days.
-    """
-    return Prior(gamma_day=10.0 * events_a_day, gamma_group=_PARENT_IN_DAYS * events_a_day)
-
-
-def prior_for_few_days(mean_size: float) -> Prior:
-    """The default prior for a short history, whose trades have this many lots on average.
-
-    After a few days, some of a new day's weight is on dishes that have served few trades or none,
-    so their sizes are H's. Under `Prior()` those are 21 lots on average, and would carry most of a
-    small stock's volume. A smaller r brings H's mean down to the data's, and keeps its long tail.
-    """
-    (shape, rate), usual = Prior.r, typical(Prior.r) * typical(Prior.tau)  # type: ignore[arg-type]
-    too_large_by = max(usual / max(mean_size - 1, _MIN_EXTRA_LOTS), 1)
-    return Prior(r=(shape, float(f"{typical(rate) * too_large_by:.2g}")))
 
 
 def base_measure(prior: Prior, marked: bool) -> list[Base]:
@@ -106,6 +84,9 @@ def draw(rng: np.random.Generator, value: Gamma | float, size: int) -> Float[np.
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "min_sharpness":
+        is_zero = isinstance(value, numbers.Real) and value == 0
+        return 0.0 if is_zero else _positive(name, "unless it is 0, it", value)
     if name in CONCENTRATIONS and np.isscalar(value):
         return _positive(name, "a fixed concentration", value)
     shape, rate = _pair(name, value)

@@ -9,7 +9,7 @@ from jhpp._data.limits import check_memory
 from jhpp._data.tree import Tree
 from jhpp._poisson.model import prior as priors
 from jhpp._poisson.model.franchise import seat_franchise
-from jhpp._poisson.model.theta import Theta
+from jhpp._poisson.model.theta import Theta, with_floor
 from jhpp._posterior.posterior import SimulatedDays
 from jhpp._utils.errors import InputError
 
@@ -41,9 +41,11 @@ def draw_dishes(
     count: int,
     shapes: Sequence[float] | Float[np.ndarray, " parameters"],
     rates: Float[np.ndarray, " parameters"],
+    min_sharpness: float,
 ) -> Float[np.ndarray, "count parameters"]:
     """θ ~ H."""
-    return np.maximum(rng.gamma(shapes, 1 / rates, (count, len(shapes))), 1e-300)
+    alpha, beta, *sizes = np.maximum(rng.gamma(shapes, 1 / rates, (count, len(shapes))), 1e-300).T
+    return np.column_stack([*with_floor(alpha, beta, min_sharpness), *sizes])
 
 
 def draw_trades(
@@ -76,5 +78,6 @@ def from_prior(
     _, dish = seat_franchise(rng, counts, tree.parents, concentrations)
     base = priors.base_measure(prior, marked)
     rates = np.concatenate([priors.draw(rng, rate, 1) for _, rate in base])
-    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, [shape for shape, _ in base], rates)
+    shapes = [shape for shape, _ in base]
+    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates, prior.min_sharpness)
     return draw_trades(rng, dishes[dish], counts)

@@ -1,59 +1,138 @@
-"""Curves and intensities from the draws."""
+"""Curves and intensities from the draws, in real trades and lots.
 
-from collections.abc import Sequence
+A node's trades follow its own weights on the dishes, and so does a fitted day's volume. A group's
+weights count tables and not trades. They overweigh a rare dish, and if its trades are large it
+would rule the volume curve. So a group's volume is a random mean of its fitted days' curves:
+`DayMeans` has the details.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from jhpp._poisson.model.theta import TIMES, Theta
+from jhpp._poisson.model.theta import TIMES, Theta, with_floor
 from jhpp._poisson.posterior.base_average import Basis, average_over_base
-from jhpp._poisson.posterior.beta_functions import beta_densities, beta_distributions
+from jhpp._poisson.posterior.day_means import DayMeans
 from jhpp._poisson.posterior.draws import Measures
 
 _NUMBERS_AT_ONCE = 2**20
 
 
-def curves(
-    measures: Measures, x: Float[np.ndarray, " x"], nodes: Sequence[int]
-) -> Float[np.ndarray, "kind chain draw node x"]:
-    """The share of each node's volume, and of its trades, that is done by each time."""
-    done = _mix(measures, beta_distributions, np.append(x, 1.0), nodes)
-    return np.minimum(done[..., :-1] / done[..., -1:], 1)
+class Mixed(NamedTuple):
+    """Each node's basis functions, mixed by the dishes' shares of its volume and of its trades.
+
+    Attributes:
+        shares: The distribution functions or the densities, for both `KINDS`.
+        mean_sizes: The node's lots for each trade.
+    """
+
+    shares: Float[np.ndarray, "kind chain draw node x"]
+    mean_sizes: Float[np.ndarray, "chain draw node"]
 
 
-def densities(
-    measures: Measures, x: Float[np.ndarray, " x"], node: int
-) -> Float[np.ndarray, "kind chain draw x"]:
-    """Lots and trades per unit of time, for a day that expects one trade."""
-    return _mix(measures, beta_densities, x, [node])[..., 0, :]
+class Rows(NamedTuple):
+    """Some draws of a fit, and where a `Measures` holds them.
+
+    Attributes:
+        chains, draws: Their numbers in the whole fit, which fix their random means.
+        held_chains, held_draws: Their indices in the `Measures`.
+    """
+
+    chains: Int[np.ndarray, " chain"]
+    draws: Int[np.ndarray, " draw"]
+    held_chains: Int[np.ndarray, " chain"]
+    held_draws: Int[np.ndarray, " draw"]
 
 
-def mean_sizes(measures: Measures, node: int) -> Float[np.ndarray, "chain draw"]:
-    """The mean lots in a trade, under a node's measure."""
-    lots, trades = _mix(measures, beta_distributions, np.ones(1), [node])[..., 0, 0]
-    return lots / trades
+def mix(
+    measures: Measures,
+    rows: Rows,
+    basis: Basis,
+    x: Float[np.ndarray, " x"],
+    nodes: Sequence[int],
+    means: DayMeans | None,
+) -> Mixed:
+    """Mix the basis for these nodes. Without `means`, a group's volume follows its own weights."""
+    first_day, draws = measures.tree.first_day, measures.draws
+    groups = [node for node in nodes if node < first_day] if means else []
+    needed = np.unique([*nodes, *(means.below(groups) if means else ())]).astype(int)
+    wanted, mixer = np.searchsorted(needed, nodes), _Mixer(measures, basis, x, needed)
+    fitted_blocks = mixer.blocks(nodes, for_new_day=False)
+    new_blocks = mixer.blocks(needed, for_new_day=True) if groups else 0
+    shares = np.empty((2, len(rows.chains), len(rows.draws), len(nodes), len(x)))
+    mean_sizes = np.empty(shares.shape[1:-1])
+    rests = mixer.rests(draws.rates[rows.held_chains][:, rows.held_draws])
+    is_group = np.isin(nodes, groups)
+    for at, (chain, held) in enumerate(zip(rows.chains, rows.held_chains, strict=True)):
+        weights = means.draw_weights(groups, chain, rows.draws) if means else {}
+        for part in mixer.batches(len(rows.draws)):
+            trades, lots, sizes = mixer.of(held, rows.held_draws[part], rests[at, part])
+            volume = (lots[:, wanted] + fitted_blocks) / sizes[:, wanted, None]
+            if means and groups:
+                averaged = (lots + new_blocks) / sizes[..., None]
+                means.average({x: y[part] for x, y in weights.items()}, needed, averaged, sizes)
+                volume[:, is_group] = averaged[:, wanted[is_group]]
+            shares[:, at, part], mean_sizes[at, part] = (
+                (volume, trades[:, wanted]),
+                sizes[:, wanted],
+            )
+    return Mixed(shares, mean_sizes)
 
 
-def _mix(
-    measures: Measures, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]
-) -> Float[np.ndarray, "kind chain draw node x"]:
-    """Σ weight · size · basis over each node's dishes and its rest. For trades the size is 1."""
-    draws = measures.draws
-    shapes = measures.base_shapes
-    chains, kept, _, slots = draws.dishes.shape
-    rest = average_over_base(basis, shapes[TIMES], draws.rates[..., TIMES].reshape(-1, 2), x)
-    rest = draws.rests[..., nodes, None] * rest.reshape(chains, kept, 1, len(x))
-    rest_size = Theta(*np.moveaxis(shapes / draws.rates, -1, 0)).mean_size
-    mixed = np.stack([rest * rest_size[..., None, None], rest])
+@dataclass(frozen=True)
+class _Mixer:
+    """Mixes a basis by some nodes' own weights. The rest of the stick is a last dish."""
 
-    batch = max(_NUMBERS_AT_ONCE // max(slots * max(len(x), len(nodes)), 1), 1)
-    for chain in range(chains):
-        for part in (slice(first, first + batch) for first in range(0, kept, batch)):
-            dishes = Theta(*np.maximum(draws.dishes[chain, part], 1e-300).swapaxes(0, 1))
-            live = np.arange(slots) < draws.n_dishes[chain, part, None]
-            values = np.zeros((*live.shape, len(x)))
-            values[live] = basis(dishes.alpha[live], dishes.beta[live], x)
-            weights = draws.weights[chain, part][:, nodes].astype(np.float64)
-            sizes = dishes.mean_size[:, None]
-            mixed[:, chain, part] += np.stack([weights * sizes, weights]) @ values
-    return mixed
+    measures: Measures
+    basis: Basis
+    x: Float[np.ndarray, " x"]
+    nodes: Int[np.ndarray, " nodes"]
+
+    def batches(self, draws: int) -> Iterator[slice]:
+        slots, nodes, times = self.measures.draws.dishes.shape[-1], len(self.nodes), len(self.x)
+        size = max(_NUMBERS_AT_ONCE // max(slots * max(times, nodes), nodes * times, 1), 1)
+        return (slice(first, first + size) for first in range(0, draws, size))
+
+    def rests(self, rates: Float[np.ndarray, "chain draw parameter"]) -> np.ndarray:
+        """Return the basis's average over H in each draw."""
+        floored = partial(_with_floor, self.basis, self.measures.prior.min_sharpness)
+        shapes, flat = self.measures.base_shapes[TIMES], rates[..., TIMES].reshape(-1, 2)
+        return average_over_base(floored, shapes, flat, self.x).reshape(*rates.shape[:2], -1)
+
+    def blocks(self, nodes: Sequence[int] | np.ndarray, for_new_day: bool) -> np.ndarray:
+        """Return the basis of these nodes' block lots, for each trade. A group has none."""
+        measures, found = self.measures, np.zeros((len(nodes), len(self.x)))
+        days = np.array(nodes, int) - measures.tree.first_day
+        own = days[days >= 0]
+        lots = measures.block_times.lots(self.basis, self.x, own.tolist(), for_new_day)
+        found[days >= 0] = lots / np.maximum(measures.coarsening.trades[own, None], 1)
+        return found
+
+    def of(
+        self, chain: int, draws: Int[np.ndarray, " draws"], rest: Float[np.ndarray, "draws x"]
+    ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "draws nodes"]]:
+        """Return the mixed basis of trades and of lots, and the mean size with any blocks."""
+        measures, nodes, every = self.measures, self.nodes, self.measures.draws
+        dishes = Theta(*np.maximum(every.dishes[chain, draws], 1e-300).swapaxes(0, 1))
+        live = np.arange(every.dishes.shape[-1]) < every.n_dishes[chain, draws, None]
+        values = np.zeros((*live.shape, len(self.x)))
+        values[live] = self.basis(dishes.alpha[live], dishes.beta[live], self.x)
+        values = np.concatenate([values, rest[:, None]], 1)
+        own = chain, draws[:, None], nodes
+        weights = np.concatenate([every.weights[own], every.rests[own][..., None]], -1)
+        of_base = Theta(*(measures.base_shapes / every.rates[chain, draws]).T)
+        extra = weights * (np.column_stack([dishes.mean_size, of_base.mean_size]) - 1)[:, None]
+        if measures.coarsening.is_batched:  # The dishes say only where in the day the lots are.
+            extra *= measures.extra_lots[nodes, None] / extra.sum(-1, keepdims=True).clip(1e-300)
+        sizes = (weights + extra).sum(-1) + measures.block_lots[nodes]
+        return weights @ values, (weights + extra) @ values, sizes
+
+
+def _with_floor(
+    basis: Basis, min_sharpness: float, alpha: np.ndarray, beta: np.ndarray, x: np.ndarray
+) -> np.ndarray:
+    return basis(*with_floor(alpha, beta, min_sharpness), x)

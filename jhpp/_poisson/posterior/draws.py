@@ -1,14 +1,18 @@
 """The draws of the paper's model, as arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._data.tree import Tree
+from jhpp._poisson.coarsening.coarsening import Coarsening
 from jhpp._poisson.model.prior import Prior, base_measure
+from jhpp._poisson.model.simulate import draw_dishes
 from jhpp._poisson.model.theta import Theta
+from jhpp._poisson.posterior.blocks import BlockTimes
 
 BY_DAY = ("n_tables", "totals", "log_likelihood")
 BY_NODE = ("weights", "rests", "concentrations")
@@ -29,7 +33,7 @@ class Draws(NamedTuple):
         rests: Each node's weight on the dishes that serve no trade.
         concentrations: Each node's γ.
         rates: The rates of the base measure H.
-        totals: Each day's Λ.
+        totals: Each day's Λ, which counts the sampler's events.
         log_likelihood: Each day's, with the assignments summed out.
     """
 
@@ -68,6 +72,28 @@ class Measures:
     draws: Draws
     prior: Prior
     tree: Tree
+    coarsening: Coarsening
+    block_times: BlockTimes
+
+    @cached_property
+    def extra_lots(self) -> Float[np.ndarray, " nodes"]:
+        """Each node's real lots past the first of a trade, without blocks, on average.
+
+        A node with no trades takes its parent's.
+        """
+        tree, coarsening = self.tree, self.coarsening
+        trades = tree.sums(coarsening.trades)
+        found = tree.sums(coarsening.extra_lots) / np.maximum(trades, 1)
+        parents = tree.parent_nodes
+        for node in np.flatnonzero(trades[1:] == 0):
+            found[1 + node] = found[parents[node]]
+        return found
+
+    @cached_property
+    def block_lots(self) -> Float[np.ndarray, " nodes"]:
+        """Each day's lots in blocks, for each of its trades. It is 0 for a group."""
+        by_day = self.coarsening.block_lots / np.maximum(self.coarsening.trades, 1)
+        return np.append(np.zeros(self.tree.first_day), by_day)
 
     @property
     def base_shapes(self) -> Float[np.ndarray, " parameters"]:
@@ -77,3 +103,9 @@ class Measures:
     @property
     def has_sizes(self) -> bool:
         return Theta(*np.moveaxis(self.draws.rates, -1, 0)).has_sizes
+
+    def new_dishes(
+        self, rng: np.random.Generator, count: int, rates: Float[np.ndarray, " parameters"]
+    ) -> Float[np.ndarray, "count parameters"]:
+        """Draw dishes from the base measure H, under one draw's rates."""
+        return draw_dishes(rng, count, self.base_shapes, rates, self.prior.min_sharpness)

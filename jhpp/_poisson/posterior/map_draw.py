@@ -10,9 +10,9 @@ from scipy import special
 from jhpp._data.events import Events
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.model.log_density import log_base_density, log_size_pmf
-from jhpp._poisson.model.theta import SIZES, TIMES, Theta
+from jhpp._poisson.model.theta import SIZES, TIMES, Theta, share_above_floor, with_floor
 from jhpp._poisson.posterior.draws import Measures
-from jhpp._poisson.posterior.mixture import mixture_of
+from jhpp._poisson.posterior.mixture import Mixture, mixture_of
 
 Pairs = Float[np.ndarray, "draws 2"]
 
@@ -21,7 +21,13 @@ _ROUNDS, _STEPS_A_ROUND, _STEPS_A_DRAW = 8, 15, 3
 
 
 class MapDraw:
-    """The draw of highest log likelihood plus log prior density of its occupied dishes."""
+    """The draw of highest log likelihood plus log prior density of its occupied dishes.
+
+    Attributes:
+        draw: Its chain, and its index among the draws that have every day's weights.
+        mixture: Its dishes, with every node's weights. A dish's number is its index here, and the
+            dishes are in order of the root's weights, heaviest first.
+    """
 
     def __init__(self, measures: Measures, events: Events, seed: int) -> None:
         self._measures, self._events, self._seed = measures, events, seed
@@ -34,19 +40,35 @@ class MapDraw:
             score[chain] += logs.sum(-1, where=live)
         self.draw: tuple[int, int] = divmod(int(score.argmax()), score.shape[1])
         self._rng = np.random.default_rng(seed)
-        days = range(tree.first_day, sum(tree.widths))
-        self.mixture = mixture_of(self._rng, measures, self.draw, days, unseen=0)
+        dishes, weights = mixture_of(self._rng, measures, self.draw, range(sum(tree.widths)), 0)
+        order = np.argsort(-weights[0], kind="stable")
+        self.mixture = Mixture(dishes[order], weights[:, order])
 
-    def heaviest(self, day: int, count: int) -> Int[np.ndarray, " dishes"]:
-        """The `count` dishes of most weight on this day, in order."""
-        return np.argsort(-self.mixture.weights[day], kind="stable")[:count]
+    def heaviest(self, node: int) -> Int[np.ndarray, " dishes"]:
+        """Return the dishes' numbers in order of this node's weights, heaviest first."""
+        return np.argsort(-self.mixture.weights[node], kind="stable")
+
+    def tau_scale(self, node: int) -> float:
+        """Return the factor on each dish's τ that gives sizes in the real lots of a node's stock.
+
+        It is 1 unless the events are batches. Then it gives the stock its real mean size, blocks
+        included.
+        """
+        tree, coarsening = self._measures.tree, self._measures.coarsening
+        if not (coarsening.is_batched and self._measures.has_sizes and len(self.mixture.dishes)):
+            return 1.0
+        group = node if node < tree.first_day or not node else tree.parent_nodes[node - 1]
+        trades, lots = (tree.sums(x) for x in (coarsening.trades, coarsening.lots))
+        group = group if trades[group] else 0
+        in_units = self.mixture.weights[group] @ (self.mixture.theta.mean_size - 1)
+        return float((lots[group] / trades[group] - 1) / max(in_units, 1e-300))
 
     @cached_property
     def assignments(self) -> Int[np.ndarray, " trades"]:
-        """Each trade's dish. A fit keeps no assignments, so these are drawn given the rest."""
+        """Each event's dish. A fit keeps no assignments, so these are drawn given the rest."""
         events, assignments = self._events, [np.empty(0, int)]
         for day, trades in enumerate(zip(events.times, events.sizes, strict=True)):
-            for terms in self.mixture.log_terms(day, *trades):
+            for terms in self.mixture.log_terms(self._measures.tree.first_day + day, *trades):
                 sums = np.exp(np.maximum(terms - terms.max(1, keepdims=True), -700)).cumsum(1)
                 assignments.append((sums < self._rng.random((len(sums), 1)) * sums[:, -1:]).sum(1))
         return np.concatenate(assignments)
@@ -75,12 +97,19 @@ class MapDraw:
             self._measures.draws.rates[self.draw][pair],
         )
 
+        floor = self._measures.prior.min_sharpness if pair == TIMES else 0.0
+
+        def floored(gammas: Pairs) -> Pairs:
+            return np.column_stack(with_floor(gammas[:, 0], gammas[:, 1], floor))
+
         def log_density(logs: Pairs) -> Float[np.ndarray, " draws"]:
-            values = np.exp(logs.clip(-690, 90))
-            return log_likelihood(values) + logs @ shapes - values @ rates
+            gammas = np.exp(logs.clip(-690, 90))
+            return log_likelihood(floored(gammas)) + logs @ shapes - gammas @ rates
 
         rng = np.random.default_rng([self._seed, dish, pair.start])
-        return np.exp(metropolis(rng, log_density, np.log(self.mixture.dishes[dish, pair])))
+        start = self.mixture.dishes[dish, pair]
+        start = start * share_above_floor(start[0], start[1], floor)
+        return floored(np.exp(metropolis(rng, log_density, np.log(start))))
 
 
 def metropolis(

@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jhpp._poisson.model.log_density import log_trade_density
-from jhpp._poisson.model.simulate import draw_dishes
 from jhpp._poisson.model.theta import Theta
 from jhpp._poisson.posterior.draws import Measures
 
@@ -56,8 +55,7 @@ def mixture_of(
 ) -> Mixture:
     """The nodes' measures in one draw. Each stick's rest is spread over `unseen` dishes from H."""
     draws, known = measures.draws, measures.draws.n_dishes[draw]
-    shapes = measures.base_shapes
-    dishes = [draws.dishes[draw][:, :known].T, draw_dishes(rng, unseen, shapes, draws.rates[draw])]
+    dishes = [draws.dishes[draw][:, :known].T, measures.new_dishes(rng, unseen, draws.rates[draw])]
     rests = np.repeat(draws.rests[draw][list(nodes), None] / max(unseen, 1), unseen, 1)
     weights = np.hstack([draws.weights[draw][list(nodes), :known], rests])
     total = np.maximum(weights.sum(1, keepdims=True), 1e-300)

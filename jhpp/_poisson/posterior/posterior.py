@@ -3,54 +3,90 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
-from scipy import special
 
 from jhpp._data.events import Events, observations
-from jhpp._poisson.model.franchise import log_dirichlet
-from jhpp._poisson.model.prior import PARAMETERS, Prior, base_measure
-from jhpp._poisson.posterior import curves, predictive, replicates
-from jhpp._poisson.posterior.beta_functions import beta_densities
+from jhpp._poisson.coarsening.coarsening import Coarsening
+from jhpp._poisson.model.prior import Prior
+from jhpp._poisson.posterior import export, predictive, prior_draws, replicates
+from jhpp._poisson.posterior.base_average import Basis
+from jhpp._poisson.posterior.beta_functions import beta_densities, beta_distributions
+from jhpp._poisson.posterior.blocks import BlockTimes
+from jhpp._poisson.posterior.curves import Mixed, Rows, mix
+from jhpp._poisson.posterior.day_means import DayMeans
 from jhpp._poisson.posterior.draws import DayWeights, Draws, Measures
-from jhpp._poisson.posterior.held_out import HeldOutTrades
+from jhpp._poisson.posterior.held_out import HeldOutSums, HeldOutTrades
 from jhpp._poisson.posterior.map_draw import MapDraw
-from jhpp._poisson.posterior.mixture import mixture_of
-from jhpp._posterior.export import dataset
+from jhpp._poisson.posterior.mixture import Mixture, mixture_of
 from jhpp._posterior.posterior import (
-    SAMPLE,
+    KINDS,
     EventPosterior,
     HeldOut,
     Replicates,
     SimulatedDays,
     Variables,
 )
+from jhpp._posterior.sizes import SizeHistogram
 from jhpp._utils.errors import InputError
 
-_UNSEEN = 4
-"""In a replicate, this many dishes from H stand for the rest of the stick."""
+
+class Selection(NamedTuple):
+    """The posterior that some draws were selected from, and their numbers in it."""
+
+    whole: PoissonPosterior
+    chains: Int[np.ndarray, " chain"]
+    draws: Int[np.ndarray, " draw"]
 
 
 @dataclass(frozen=True)
 class PoissonPosterior(EventPosterior):
-    """The draws, with their prior. A fit of many days keeps its `day_weights` apart."""
+    """The draws, with their prior. All that it returns is in the user's real trades and lots.
+
+    Attributes:
+        coarsening: How those trades became the sampler's events.
+        day_weights: A fit of many days keeps their weights apart, and in only some draws.
+        selection: Set by `select`, so that a draw's curves do not depend on which others are kept.
+    """
 
     prior: Prior
     draws: Draws
+    coarsening: Coarsening
     day_weights: DayWeights | None = None
+    selection: Selection | None = field(default=None, repr=False)
 
-    @property
+    @cached_property
     def measures(self) -> Measures:
-        return Measures(self.draws, self.prior, self.tree)
+        stock = self.tree.parents[-1] if self.tree.parents else np.zeros(1, int)
+        block_times = BlockTimes(self.coarsening, stock)
+        return Measures(self.draws, self.prior, self.tree, self.coarsening, block_times)
+
+    @cached_property
+    def sampled_events(self) -> Events:
+        """The events that the sampler took."""
+        return self.coarsening.sampled_events(self.events)
 
     @cached_property
     def map_draw(self) -> MapDraw:
-        return MapDraw(self.for_days.measures, self.events, self.seed)
+        return MapDraw(self.for_days.measures, self.sampled_events, self.seed)
+
+    @property
+    def batch_sizes(self) -> Int[np.ndarray, " days"]:
+        return self.coarsening.k
+
+    @property
+    def describes_each_event(self) -> bool:
+        return not self.coarsening.is_batched
+
+    def select(self, chains: Any, draws: Any) -> Self:
+        whole, own_chains, own_draws = self._selection
+        selection = Selection(whole, own_chains[chains], own_draws[draws])
+        return replace(super().select(chains, draws), selection=selection)
 
     @property
     def day_draws(self) -> Int[np.ndarray, " some"] | None:
@@ -60,57 +96,58 @@ class PoissonPosterior(EventPosterior):
     def for_days(self) -> Self:
         if self.day_weights is None:
             return self
-        some = self.select(slice(None), self.day_draws).draws
-        return replace(
-            self, draws=some._replace(weights=self.day_weights.weights), day_weights=None
-        )
+        some = self.select(slice(None), self.day_draws)
+        draws = some.draws._replace(weights=self.day_weights.weights)
+        return replace(some, draws=draws, day_weights=None, selection=None)
 
     def curves(
         self, x: Float[np.ndarray, " x"], nodes: Sequence[int]
     ) -> Float[np.ndarray, "kind chain draw node x"]:
-        return curves.curves(self.measures, x, list(nodes))
+        done = self._mix(beta_distributions, np.append(x, 1.0), nodes).shares
+        return np.minimum(done[..., :-1] / done[..., -1:], 1)
 
     def intensities(
         self, x: Float[np.ndarray, " x"], node: int, mean_day: bool = False
     ) -> Float[np.ndarray, "kind chain draw x"]:
-        return curves.densities(self.measures, x, node) * self._totals(node, mean_day)[..., None]
+        return self._for_each_trade(x, node) * self._totals(node, mean_day)[..., None]
 
     def map_intensity(
         self, x: Float[np.ndarray, " x"], day: int, of: str
     ) -> Float[np.ndarray, " x"] | None:
-        mixture, observed = self.map_draw.mixture, observations(self.events)
-        if not len(mixture.dishes):
+        if not len(self.map_draw.mixture.dishes):
             return None
-        theta, total = mixture.theta, observed.totals("trades")[day]
-        weights = mixture.weights[day] * (theta.mean_size if of == "volume" else 1)
-        return total * weights @ beta_densities(theta.alpha, theta.beta, x)
+        best = self.for_days.select(*([at] for at in self.map_draw.draw))
+        densities = best._for_each_trade(x, self.tree.first_day + day)  # noqa: SLF001
+        return observations(self.events).totals("trades")[day] * densities[KINDS.index(of), 0, 0]
 
     def simulate_fitted(self, rng: np.random.Generator) -> SimulatedDays:
         self._refuse_bars()
-        return predictive.replicate_days(rng, self.for_days.measures)
+        return predictive.replicate_days(rng, self.for_days.measures, self.events)
 
     def simulate_new(self, rng: np.random.Generator, node: int, count: int) -> SimulatedDays:
         self._refuse_bars()
-        return predictive.new_days(rng, self.measures, node, count)
+        source, means = self._for_new_days
+        return predictive.new_days(rng, source.measures, self.events, means, node, count)
 
     def predict(
         self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
     ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
-        """Each takes the γ of one of its stock's past days. Bars are drawn as pseudo-events."""
-        nodes, counts = (
-            [self.node(None, x) for x in like.groups],
-            np.array(list(map(len, like.times))),
-        )
-        below = {node: self.tree.days_under(node) for node in set(nodes)}
-        past = self.tree.first_day + np.array([rng.choice(below[node], count) for node in nodes]).T
-        drawn = []
-        for draw, days in zip(self.spread_draws(count), past, strict=True):
-            stocks = mixture_of(rng, self.measures, draw, nodes, _UNSEEN)
-            shapes = self.draws.concentrations[draw][days, None] * stocks.weights
-            own = stocks._replace(weights=special.softmax(log_dirichlet(rng, shapes), 1))
-            drawn.append(replicates.replicate(rng, own, counts, edges, np.ones(1)))
-        names = {of: of if of in drawn[0] else "trades" for of in observations(like).kinds}
-        return {of: np.array([one[name][1] for one in drawn], float) for of, name in names.items()}
+        """Each takes the γ and the sizes of one of its stock's past days."""
+        source, means = self._for_new_days
+        stocks = [self.node(None, x) for x in like.groups]
+        counts, measures = np.array(list(map(len, like.times))), source.measures
+        below = {node: self._traded_days(node) for node in set(stocks)}
+        past = np.array([rng.choice(below[node], count) for node in stocks]).T
+        centres, kinds = replicates.centres_of(stocks, means), observations(like).kinds
+        found = {of: np.empty((count, len(like), len(edges) - 1)) for of in kinds}
+        for at, (draw, days) in enumerate(zip(source.spread_draws(count), past, strict=True)):
+            own = replicates.new_days(rng, measures, draw, centres, days)
+            drawn = self._in_cells(rng, own, days, counts, edges, np.ones(1))
+            for of in kinds:
+                found[of][at] = drawn.get(of, drawn["trades"])[1]
+            if like.has_sizes:
+                found["volume"][at] += replicates.new_blocks(rng, measures, days, counts, edges)
+        return found
 
     def replicate(
         self,
@@ -120,59 +157,112 @@ class PoissonPosterior(EventPosterior):
         size_classes: Float[np.ndarray, " classes"],
         count: int,
     ) -> dict[str, Replicates]:
-        some, nodes = self.for_days, [self.tree.first_day + day for day in days]
+        some, own = self.for_days, np.array(days)
+        nodes, counts = (self.tree.first_day + own).tolist(), self.counts[own]
         mixtures = (
-            mixture_of(rng, some.measures, draw, nodes, _UNSEEN)
+            mixture_of(rng, some.measures, draw, nodes, replicates.UNSEEN)
             for draw in some.spread_draws(count)
         )
-        counts = self.counts[list(days)]
-        drawn = [replicates.replicate(rng, x, counts, edges, size_classes) for x in mixtures]
-        return {
-            name: Replicates(*np.swapaxes([one[name] for one in drawn], 0, 1)) for name in drawn[0]
-        }
+        drawn = [self._in_cells(rng, x, own, counts, edges, size_classes) for x in mixtures]
+        found = {x: Replicates(*np.swapaxes([one[x] for one in drawn], 0, 1)) for x in drawn[0]}
+        if self.events.has_sizes:
+            blocks = replicates.own_blocks(self.measures, days, edges)
+            found["volume"] = Replicates._make(x + blocks for x in found["volume"])
+        if self.events.has_sizes and self.coarsening.is_batched:
+            stocks = self.measures.block_times.stock
+            chances = {
+                x: SizeHistogram.of(self.events, np.flatnonzero(stocks == x).tolist())
+                for x in np.unique(stocks[own])
+            }
+            shares = np.array([chances[x].in_classes(size_classes) for x in stocks[own]])
+            again = rng.multinomial(counts, shares, (count, len(own))).astype(float)
+            found["sizes"] = Replicates(np.tile(counts[:, None] * shares, (count, 1, 1)), again)
+        return found
 
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
         stocks = [self.node(None, group) for group in later.groups]
+        if self.coarsening.changes_events:
+            return HeldOutSums(rng, self.measures, self, later, stocks)
         return HeldOutTrades(rng, self.measures, self.spread_draws, later, stocks)
 
+    def from_prior(self, rng: np.random.Generator, count: int) -> Self:
+        draws = prior_draws.draw_measures(rng, self.measures, count)
+        coarsening = self.coarsening.without_fitted_days()
+        return replace(self, draws=draws, coarsening=coarsening, day_weights=None, selection=None)
+
     def variables(self, with_curves: bool) -> Variables:
-        """The quantities that do not depend on the dishes' labels. What is fixed is left out."""
-        draws, prior, first_day = self.draws, self.prior, self.tree.first_day
-        by_day, found = (*SAMPLE, "day"), Variables()
+        mean_sizes = None
         if with_curves and self.events.has_sizes:
-            found["mean_size"] = SAMPLE, curves.mean_sizes(self.measures, 0)
-        found["n_dishes"] = SAMPLE, draws.n_dishes
-        found["n_tables"] = by_day, draws.n_tables
-        found["total"] = by_day, draws.totals
-        if first_day and isinstance(prior.gamma_root, tuple):
-            found["gamma_root"] = SAMPLE, draws.concentrations[..., 0]
-        if first_day > 1 and isinstance(prior.gamma_group, tuple):
-            found["gamma_group"] = (*SAMPLE, "group"), draws.concentrations[..., 1:first_day]
-        if isinstance(prior.gamma_day, tuple):
-            found["gamma_day"] = by_day, draws.concentrations[..., first_day:]
-        for index, (_, rate) in enumerate(base_measure(prior, self.events.has_sizes)):
-            if isinstance(rate, tuple):
-                found[f"{PARAMETERS[index]}_rate"] = SAMPLE, draws.rates[..., index]
-        return found
+            mean_sizes = self._mix(beta_distributions, np.ones(1), [0]).mean_sizes[..., 0]
+        return export.variables(self.measures, mean_sizes)
+
+    def log_likelihoods(self) -> Variables:
+        return export.log_likelihoods(self.measures)
 
     def extra_groups(self) -> dict[str, xr.Dataset]:
-        """Every node's measure, in full. A dish's slot changes from draw to draw."""
-        draws = self.draws
-        live = np.arange(draws.dishes.shape[-1]) < draws.n_dishes[..., None]
-        names = list(PARAMETERS[: draws.dishes.shape[2]])
-        variables: Variables = {
-            name: ((*SAMPLE, "dish"), np.where(live, draws.dishes[:, :, index], np.nan))
-            for index, name in enumerate(names)
-        }
-        nodes = "node" if self.day_weights is None else "upper_node"
-        variables["weight"] = (*SAMPLE, nodes, "dish"), draws.weights
-        variables["rest"] = (*SAMPLE, "node"), draws.rests
-        variables["concentration"] = (*SAMPLE, "node"), draws.concentrations
-        variables["rate"] = (*SAMPLE, "parameter"), draws.rates
-        return {"measures": dataset(variables, {"parameter": names})}
+        return export.groups(self.measures, has_all_nodes=self.day_weights is None)
 
     def day_variables(self) -> Variables:
-        return {"weight": ((*SAMPLE, "node", "dish"), self.for_days.draws.weights)}
+        return export.day_variables(self.for_days.draws)
+
+    @property
+    def _selection(self) -> Selection:
+        return self.selection or Selection(self, *map(np.arange, self.shape))
+
+    @cached_property
+    def _day_means(self) -> DayMeans | None:
+        is_averaged = self.coarsening.averages_days
+        return DayMeans(self.tree, self.coarsening.trades, self.seed) if is_averaged else None
+
+    @property
+    def _for_new_days(self) -> tuple[Self, DayMeans | None]:
+        """The draws for simulating new days, and the means on which to centre them, if any.
+
+        Batches of a day's own mean size need none, as their lots are scaled to a past day's.
+        """
+        if self.coarsening.is_batched or self._day_means is None:
+            return self, None
+        return self.for_days, self._day_means
+
+    def _mix(self, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]) -> Mixed:
+        """Where few draws have the days' weights, a mean of days takes the nearest of those."""
+        (whole, chains, draws), means = self._selection, self._day_means
+        rows = Rows(chains, draws, *map(np.arange, self.shape))
+        if whole.day_weights is None:
+            return mix(self.measures, rows, basis, x, nodes, means)
+        found = mix(self.measures, rows, basis, x, nodes, None)
+        if means is not None and (is_group := np.less(nodes, self.tree.first_day)).any():
+            nearest = np.searchsorted(whole.day_weights.draws, draws, "right") - 1
+            rows, groups = Rows(chains, draws, chains, nearest), np.array(nodes)[is_group].tolist()
+            averaged = mix(whole.for_days.measures, rows, basis, x, groups, means)
+            found.shares[0][:, :, is_group] = averaged.shares[0]
+            found.mean_sizes[:, :, is_group] = averaged.mean_sizes
+        return found
+
+    def _for_each_trade(
+        self, x: Float[np.ndarray, " x"], node: int
+    ) -> Float[np.ndarray, "kind chain draw x"]:
+        """Return the lots and the trades per unit of time, for a day that expects one trade."""
+        shares, mean_sizes = self._mix(beta_densities, x, [node])
+        return np.stack([shares[0, :, :, 0] * mean_sizes, shares[1, :, :, 0]])
+
+    def _in_cells(
+        self,
+        rng: np.random.Generator,
+        mixture: Mixture,
+        like: Int[np.ndarray, " days"],
+        counts: Int[np.ndarray, " days"],
+        edges: Float[np.ndarray, " edges"],
+        size_classes: Float[np.ndarray, " classes"],
+    ) -> dict[str, replicates.Pair]:
+        if not self.coarsening.is_batched:
+            return replicates.of_trades(rng, mixture, counts, edges, size_classes)
+        is_binned = observations(self.events).is_binned
+        return replicates.of_batches(rng, self.measures, mixture, like, counts, edges, is_binned)
+
+    def _traded_days(self, node: int) -> list[int]:
+        days = self.tree.days_under(node)
+        return [day for day in days if self.counts[day]] or days
 
     def _refuse_bars(self) -> None:
         if observations(self.events).is_binned:
@@ -182,9 +272,9 @@ class PoissonPosterior(EventPosterior):
             )
 
     def _totals(self, node: int, mean_day: bool) -> Float[np.ndarray, "chain draw"]:
-        """A day's Λ. A new day takes that of a past day under its group, or their mean."""
-        totals, tree, observed = self.draws.totals, self.tree, observations(self.events)
-        is_day = node >= tree.first_day
+        """A day's Λ, in trades. A new day takes that of a past day of its group, or their mean."""
+        tree, observed = self.tree, observations(self.events)
+        totals, is_day = self.draws.totals * self.coarsening.trades_an_event, node >= tree.first_day
         if observed.is_binned:  # Λ counts pseudo-events, so the bars' own lots take its place.
             totals = np.broadcast_to(observed.totals("volume"), totals.shape)
         elif mean_day and not is_day:  # The prior of Λ would add half an event to each quiet day.

@@ -1,34 +1,58 @@
-"""Days simulated from one posterior draw."""
+"""Days of real trades, simulated from one posterior draw."""
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from jhpp._data.cell_grid import cell_edges, cell_width
+from jhpp._data.events import Events, session_of
 from jhpp._poisson.model.franchise import log_dirichlet, seat_franchise
-from jhpp._poisson.model.simulate import check_totals, draw_counts, draw_dishes, draw_trades
+from jhpp._poisson.model.simulate import check_totals, draw_counts, draw_trades
+from jhpp._poisson.posterior import bursts
+from jhpp._poisson.posterior.day_means import DayMeans
 from jhpp._poisson.posterior.draws import Draws, Measures
+from jhpp._poisson.posterior.mixture import Mixture
 from jhpp._posterior.posterior import SimulatedDays
+from jhpp._posterior.sizes import SizeHistogram
+
+_PARTS_A_CELL = 5
+"""Bursts are drawn in cells this many times as narrow as those in which they were measured."""
+
+_DAYS_AT_ONCE = 1024
+_UNSEEN = 4
 
 
-def replicate_days(rng: np.random.Generator, measures: Measures) -> SimulatedDays:
-    """The fitted days again, each from its own measure and Λ."""
+def replicate_days(rng: np.random.Generator, measures: Measures, events: Events) -> SimulatedDays:
+    """The fitted days again, each from its own measure and Λ, and with its own blocks."""
     draw, first = _one_draw(rng, measures), measures.tree.first_day
-    day_measures = np.column_stack([draw.weights, draw.rests])
-    parents = list(measures.tree.parents)
-    return _days(
-        rng, measures, draw, day_measures[first:], draw.totals, parents, draw.concentrations[first:]
-    )
+    day_measures = np.column_stack([draw.weights, draw.rests])[first:]
+    like, blocks = np.arange(len(day_measures)), measures.coarsening.blocks
+    days = _days(rng, measures, events, draw, day_measures, like)
+    own = map(blocks.of_day, like.tolist())
+    return _with_blocks(days, [(blocks.time[x], blocks.lots[x]) for x in own])
 
 
-def new_days(rng: np.random.Generator, measures: Measures, node: int, count: int) -> SimulatedDays:
-    """New days under a parent of days. Each takes the Λ and γ of one of its past days."""
+def new_days(
+    rng: np.random.Generator,
+    measures: Measures,
+    events: Events,
+    means: DayMeans | None,
+    node: int,
+    count: int,
+) -> SimulatedDays:
+    """New days under a parent of days. Each takes the Λ, γ and blocks of one of its past days.
+
+    With `means`, they are centred on the mean of the fitted days' weights, and not on the parent's.
+    """
     draw, tree = _one_draw(rng, measures), measures.tree
     like = rng.choice(tree.days_under(node), count)
-    check_totals(draw.totals[like])
-    concentrations = draw.concentrations[tree.first_day + like]
-    parent = np.append(draw.weights[node], draw.rests[node])
-    day_measures = np.exp(log_dirichlet(rng, concentrations[:, None] * parent))
-    parents = [*tree.parents[:-1], tree.parents[-1][like]]
-    return _days(rng, measures, draw, day_measures, draw.totals[like], parents, concentrations)
+    check_totals((draw.totals * measures.coarsening.trades_an_event)[like])
+    nodes, shares = means.pooled(node) if means else ([node], np.ones(1))
+    parent = shares @ np.column_stack([draw.weights, draw.rests])[nodes]
+    shapes = draw.concentrations[tree.first_day + like, None] * parent
+    days = _days(rng, measures, events, draw, np.exp(log_dirichlet(rng, shapes)), like)
+    if not len(measures.coarsening.blocks.day):
+        return days
+    return _with_blocks(days, [measures.block_times.draw(rng, day) for day in like.tolist()])
 
 
 def _one_draw(rng: np.random.Generator, measures: Measures) -> Draws:
@@ -42,25 +66,81 @@ def _one_draw(rng: np.random.Generator, measures: Measures) -> Draws:
 def _days(
     rng: np.random.Generator,
     measures: Measures,
+    events: Events,
     draw: Draws,
     day_measures: Float[np.ndarray, "days dishes+1"],
-    totals: Float[np.ndarray, " days"],
-    parents: list[Int[np.ndarray, " _nodes"]],
-    day_concentrations: Float[np.ndarray, " days"],
+    like: Int[np.ndarray, " days"],
+) -> SimulatedDays:
+    """Days with these weights, each with the stock, Λ and γ of the fitted day that it is `like`."""
+    counts = draw_counts(rng, (draw.totals * measures.coarsening.trades_an_event)[like])
+    if measures.coarsening.is_batched:
+        return _in_bursts(rng, measures, events, draw, day_measures, like, counts)
+    return _trade_by_trade(rng, measures, draw, day_measures, like, counts)
+
+
+def _trade_by_trade(
+    rng: np.random.Generator,
+    measures: Measures,
+    draw: Draws,
+    day_measures: Float[np.ndarray, "days dishes+1"],
+    like: Int[np.ndarray, " days"],
+    counts: Int[np.ndarray, " days"],
 ) -> SimulatedDays:
     """Trades that fall in the rests form a franchise of their own, with concentrations γ ν*."""
-    counts, known = draw_counts(rng, totals), int(draw.n_dishes)
+    tree, known = measures.tree, int(draw.n_dishes)
     by_day = [
         rng.choice(known + 1, n, p=p / p.sum()) for n, p in zip(counts, day_measures, strict=True)
     ]
-    ends = np.cumsum(measures.tree.widths)[:-1]
-    concentrations = [*np.split(draw.concentrations, ends)[:-1], day_concentrations]
+    ends = np.cumsum(tree.widths)[:-1]
+    parents = [*tree.parents[:-1], *(level[like] for level in tree.parents[-1:])]
+    concentrations = np.split(draw.concentrations, ends)
+    concentrations[-1] = concentrations[-1][like]
     for level, (parent, rests) in enumerate(zip(parents, np.split(draw.rests, ends), strict=False)):
         concentrations[level + 1] = concentrations[level + 1] * rests[parent]
     in_rest = np.array([(day == known).sum() for day in by_day])
     _, new = seat_franchise(rng, in_rest, parents, concentrations)
     dish = np.concatenate(by_day)
     dish[dish == known] += new
-    shapes = measures.base_shapes
-    unseen = draw_dishes(rng, new.max(initial=-1) + 1, shapes, draw.rates)
+    unseen = measures.new_dishes(rng, int(new.max(initial=-1)) + 1, draw.rates)
     return draw_trades(rng, np.maximum(np.vstack([draw.dishes.T, unseen]), 1e-300)[dish], counts)
+
+
+def _in_bursts(
+    rng: np.random.Generator,
+    measures: Measures,
+    events: Events,
+    draw: Draws,
+    day_measures: Float[np.ndarray, "days dishes+1"],
+    like: Int[np.ndarray, " days"],
+    counts: Int[np.ndarray, " days"],
+) -> SimulatedDays:
+    """Each trade's size follows its stock's histogram, scaled to the lots of its cell."""
+    dishes = np.vstack([draw.dishes.T, measures.new_dishes(rng, _UNSEEN, draw.rates)])
+    weights = np.hstack([day_measures[:, :-1], day_measures[:, -1:].repeat(_UNSEEN, 1) / _UNSEEN])
+    cells = len(cell_edges(session_of(events), cell_width(events))) - 1
+    edges, stock = np.linspace(0, 1, _PARTS_A_CELL * cells + 1), measures.block_times.stock
+    histograms = {
+        own: SizeHistogram.of(events, np.flatnonzero(stock == own).tolist())
+        for own in (np.unique(stock[like]) if events.has_sizes else ())
+    }
+    days = []
+    for part in (slice(at, at + _DAYS_AT_ONCE) for at in range(0, len(like), _DAYS_AT_ONCE)):
+        mixture = Mixture(np.maximum(dishes, 1e-300), weights[part])
+        expected = bursts.expected_cells(measures, mixture, like[part], counts[part], edges)
+        drawn = bursts.draw_cells(rng, measures, expected, like[part], is_binned=False)
+        for own, trades, extra in zip(stock[like[part]], *drawn, strict=True):
+            days.append(bursts.as_trades(rng, trades, extra, edges, histograms.get(own)))
+    times, sizes = map(list, zip(*days, strict=True))
+    return SimulatedDays(times, sizes if events.has_sizes else None)
+
+
+def _with_blocks(days: SimulatedDays, blocks: list[tuple[np.ndarray, np.ndarray]]) -> SimulatedDays:
+    """Add the lots of each day's blocks, given with their times, to the trades nearest to them."""
+    for times, sizes, (block_times, lots) in zip(
+        days.times, days.sizes or (), blocks, strict=False
+    ):
+        if len(times) and len(lots):
+            order = np.argsort(times)
+            nearest = np.searchsorted(np.convolve(times[order], [0.5, 0.5])[1:-1], block_times)
+            np.add.at(sizes, order[nearest], np.rint(lots).astype(np.int64))
+    return days

@@ -33,6 +33,8 @@ def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0)
         dishes = round_up(max(2 * at_start, at_start + 32), _MIN_SLOTS)
     if sampler == "collapsed" and 4096 < trades <= 2**17:
         dishes = 128
+    if prior.min_sharpness and trades > 128:  # Any stock's batches then share one kernel.
+        dishes = 128
     if sampler != "paper":
         return Capacity(dishes, 0)
     # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.

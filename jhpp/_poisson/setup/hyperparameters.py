@@ -23,6 +23,7 @@ def build_hyperparameters(
         base_shapes=np.array([shape for shape, _ in base]),  # type: ignore[arg-type]
         rates=_priors([rate for _, rate in base], [1] * len(base)),
         concentrations=_priors(levels, [1, *map(len, parents)]),
+        min_sharpness=np.array(prior.min_sharpness),  # type: ignore[arg-type]
         total=np.array(prior.total),  # type: ignore[arg-type]
     )
 

@@ -18,6 +18,7 @@ from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
 
 _LARGEST_START = 100.0
 _SHARPEST_START = 100.0
+_ABOVE_THE_FLOOR = 1.2
 _MAX_CUTS = 16
 _IN_WINDOWS = 0.4
 _FIRST_STEPS = (1, 1, 0.35)
@@ -31,7 +32,7 @@ def state_from_prior(rng: np.random.Generator, setup: Setup) -> State:
     concentrations, rates = _hyperparameters(rng, setup)
     shapes = [shape for shape, _ in priors.base_measure(setup.prior, trades.has_sizes)]
     table, dish = seat_franchise(rng, trades.counts, tree.parents, concentrations)
-    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates)
+    dishes = draw_dishes(rng, dish.max(initial=-1) + 1, shapes, rates, setup.prior.min_sharpness)
     own = slice(trades.counts[: trades.own.start].sum(), trades.counts[: trades.own.stop].sum())
     labels = trades.local_counts, table[own], dish[own]
     return state_from_assignments(rng, tree, *labels, dishes, concentrations, rates, trades.world)
@@ -49,7 +50,7 @@ def state_from_data(rng: np.random.Generator, setup: Setup) -> State:
         piece = np.where(cluster < 0, piece, world.max(piece.max(initial=0)) + 1 + cluster)
     pieces = world.union(piece)[: setup.max_dishes]
     dish = np.searchsorted(pieces, piece).clip(max=len(pieces) - 1)
-    dishes = dishes_of(trades, dish, len(pieces), rates)
+    dishes = dishes_of(trades, dish, len(pieces), rates, setup.prior.min_sharpness)
     return state_from_assignments(
         rng, setup.tree, trades.local_counts, None, dish, dishes, concentrations, rates, world
     )
@@ -155,6 +156,7 @@ def dishes_of(
     dish: Labels,
     dishes: int,
     rates: Float[np.ndarray, " _parameters"],
+    min_sharpness: float,
 ) -> Float[np.ndarray, "dishes parameters"]:
     """Dishes with about the moments of their trades, but no narrower than the prior would allow."""
 
@@ -166,6 +168,7 @@ def dishes_of(
     spread = total((t - mean[dish]) ** 2) / (mean * (1 - mean))
     charge = 2 * (rates[0] * mean + rates[1] * (1 - mean))
     sharpness = np.clip(n / (1.5 * spread + charge), 1, _SHARPEST_START * n)
+    sharpness = np.maximum(sharpness, _ABOVE_THE_FLOOR * min_sharpness)
     columns = [mean * sharpness, (1 - mean) * sharpness]
     if trades.has_sizes:
         size = (total(x) + 0.5) / n

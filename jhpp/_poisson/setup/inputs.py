@@ -21,6 +21,7 @@ class Setup:
         prior: The model's prior.
         sampler: The sampler's name, which decides the plan.
         kept_grid: For an update, the size of the grid before it.
+        is_batched: Whether the events are batches. Those of any stock are padded to one shape.
         max_dishes: If given, a start has no more dishes than this.
     """
 
@@ -29,6 +30,7 @@ class Setup:
     prior: Prior
     sampler: str
     kept_grid: KeptGrid | None = None
+    is_batched: bool = False
     max_dishes: int | None = None
     _scans: dict[int, ClusterScan] = field(default_factory=dict)
 

@@ -61,9 +61,13 @@ class Plan(NamedTuple):
 def default_plan(
     trades: Trades, scan: Callable[[], ClusterScan], prior: Prior, sampler: str
 ) -> Plan:
-    """Use the HMC move if there is enough data. `scan` is called only then."""
+    """Use the HMC move if there is enough data. `scan` is called only then.
+
+    The move's target has no floor on the dishes' sharpness, so a prior with one gets plain sweeps.
+    Those mix well there, as no dish can hold most of the day.
+    """
     days = len(trades.counts)
-    if sampler != "accelerated":
+    if sampler != "accelerated" or prior.min_sharpness:
         return Plan(0)
     if days <= MAX_DAYS and trades.total >= max(MIN_TRADES, MIN_A_DAY * days):
         return hmc_plan(trades, scan(), prior)

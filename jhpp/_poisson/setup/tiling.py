@@ -12,6 +12,8 @@ from jhpp._utils.process_group import ProcessGroup
 
 # What a tile of each width costs on a CPU, relative to one trade in a wide tile.
 _TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
+_FEW_SIZES = 8
+"""Batches have no more distinct sizes than this, which makes the step on r much cheaper."""
 
 
 def tile_trades(
@@ -41,9 +43,7 @@ def tile_trades(
     full = (doubled_up(-(-tiles.sum() // rows), 8 if total <= 4096 else 16, 128), rows, width)
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
-    n_sizes = (
-        1 if trades.lots is None else doubled_up(len(values), 64 if total <= 128 else 128, 512)
-    )
+    n_sizes = 1 if trades.lots is None else _padded_sizes(len(values), int(total))
     arrays = {
         "log_t": spread(np.log(t), places, full),
         "log_1mt": spread(np.log1p(-t), places, full),
@@ -68,6 +68,13 @@ def spread(
     tiles = np.zeros(shape, values.dtype)
     tiles.ravel()[places] = values
     return tiles
+
+
+def _padded_sizes(distinct: int, trades: int) -> int:
+    """Return how many distinct sizes the kernel has room for, so that similar data shares it."""
+    if trades <= 128:
+        return doubled_up(distinct, 64, 512)
+    return _FEW_SIZES if distinct <= _FEW_SIZES else doubled_up(distinct, 128, 512)
 
 
 def _padded(

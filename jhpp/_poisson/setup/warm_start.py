@@ -52,7 +52,7 @@ def warm_start(rng: np.random.Generator, setup: Setup, old_tree: Tree, state: St
         cluster = cluster[len(state.assignments) :]
         piece = np.where(cluster < 0, piece, piece.max(initial=0) + 1 + cluster)
     pieces, piece = np.unique(piece, return_inverse=True)
-    fresh = dishes_of(new, piece, len(pieces), rates)[pieces >= 0]
+    fresh = dishes_of(new, piece, len(pieces), rates, setup.prior.min_sharpness)[pieces >= 0]
     assignments = np.where(pieces[piece] < 0, assignments, known + piece - (pieces < 0).sum())
 
     table, dish = _tables_and_dishes(state, assignments, trades.counts, days)

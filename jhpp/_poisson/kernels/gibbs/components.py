@@ -12,6 +12,7 @@ from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.kernels.gibbs import conditionals
+from jhpp._poisson.kernels.gibbs.base_measure import add_floor, log_share_above_floor
 from jhpp._poisson.kernels.gibbs.moves import Move, Point, hmc_move, slice_move
 from jhpp._poisson.kernels.gibbs.statistics import Statistics
 from jhpp._poisson.kernels.state import MoveInfo, State
@@ -22,7 +23,7 @@ from jhpp._poisson.model.theta import TIMES
 _MAX_STRETCH = 1000
 _TARGET_ACCEPTANCE = 0.85
 _DISHES_AT_ONCE = 16
-_ALL_BUT_R, _R = slice(0, 3), slice(3, 4)
+_SHARPNESS, _ALL_BUT_R, _R = 1, slice(0, 3), slice(3, 4)
 
 
 class ComponentInfo(NamedTuple):
@@ -51,6 +52,7 @@ def _move_batch(
 ) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
     """Move the coordinates that need no histogram, and then r with the mean size fixed."""
     x, times = conditionals.to_mean_precision(dishes.T), statistics.times
+    x = x.at[_SHARPNESS].add(log_share_above_floor(x[_SHARPNESS], base.min_sharpness))
     scales = conditionals.scales_of_times(times, base)
 
     def of_times(x: Point, times: Any) -> Array:
@@ -84,6 +86,7 @@ def _move_batch(
         r, r_info = move(keys[:, 1], x[_R], of_r, data, scales[None])
         x = jnp.vstack([others, r])
     both = jax.tree.map(lambda *both: jnp.stack(both, 1), info, r_info)
+    x = x.at[_SHARPNESS].set(add_floor(x[_SHARPNESS], base.min_sharpness))
     return conditionals.from_mean_precision(x).T, both
 
 
@@ -130,7 +133,7 @@ def draw_components(
         stretch = 1 / random.uniform(random.key_grid(random.branch(key, "stretch"), 2))
         steps = jnp.minimum(stretch, _MAX_STRETCH)
 
-    base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
+    base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates), hyper.min_sharpness)
     move_batch = partial(_move_batch, move, steps, base, trades.sizes)
     dishes, info = _move_dishes(key, move_batch, state, statistics)
     rates = info.acceptance.sum(0, where=state.live[:, None]) / state.n_dishes

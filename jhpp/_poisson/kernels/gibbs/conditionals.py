@@ -2,6 +2,7 @@
 
 The coordinates are logit(α / (α + β)), log(α + β), log rτ and log r, which are nearly
 uncorrelated. The map from log θ to them has Jacobian 1. Only log r needs the histogram of sizes.
+Where H has a floor, a step moves the log of the part of α + β above it, which has no bound.
 
 A step's scale is a rough posterior standard deviation. It must not depend on a coordinate that
 the step moves, so it is built from the statistics.
@@ -18,6 +19,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.special import largest_log, softplus
+from jhpp._poisson.kernels.gibbs.base_measure import add_floor
 from jhpp._poisson.kernels.gibbs.statistics import Times
 from jhpp._poisson.model.densities import divergence, log_beta_peak, log_binomial
 from jhpp._poisson.model.theta import SIZES, TIMES, Theta
@@ -25,14 +27,15 @@ from jhpp._poisson.model.theta import SIZES, TIMES, Theta
 _SHARPEST_GUESS = 1e5  # a sharper guess would leave a dish unable to travel to its mode
 
 COLUMNS = 64
-"""Sizes summed at a time: a divisor of every padded number of sizes."""
+"""Sizes summed at a time. It divides every padded number of sizes that is larger."""
 
 
 class Base(NamedTuple):
-    """The shapes and rates of the gamma distributions whose product is the base measure H."""
+    """The base measure H: the shapes and rates of its gammas, and its floor on α + β."""
 
     shapes: Float[Array, " parameters"]
     rates: Float[Array, " parameters"]
+    min_sharpness: Float[Array, ""]
 
 
 class Coordinates(NamedTuple):
@@ -79,9 +82,12 @@ def log_likelihood_of_times(
 def log_density_of_times(
     x: Float[Array, "2 *dishes"], times: Times, base: Base
 ) -> Float[Array, "*dishes"]:
-    """The log conditional density of the first two `Coordinates`, up to a constant."""
+    """The log conditional density of the first two `Coordinates`, up to a constant.
+
+    The second is here without H's floor.
+    """
     prior = _log_prior(Theta(*from_mean_precision(x)), base, TIMES)
-    return prior + log_likelihood_of_times(x[0], x[1], times)
+    return prior + log_likelihood_of_times(x[0], add_floor(x[1], base.min_sharpness), times)
 
 
 def log_density_of_sizes(
@@ -98,6 +104,9 @@ def log_density_of_sizes(
 
 
 def _sum_columns(term: Callable, histogram: Array, sizes: Array, columns: Array) -> Array:
+    if len(sizes) <= COLUMNS:
+        return (histogram * term(sizes)).sum(-1)
+
     def add(index: Array, total: Array) -> Array:
         counts, values = (
             lax.dynamic_slice_in_dim(x, index * COLUMNS, COLUMNS, -1) for x in (histogram, sizes)
@@ -133,7 +142,9 @@ def scales_of_times(times: Times, base: Base) -> Float[Array, "2 *dishes"]:
     spread = times.n * jnp.maximum(-jnp.expm1(-times.spread), 0) + base.rates[TIMES].mean()
     sharpness = jnp.minimum((times.n / 2 + base.shapes[TIMES].sum()) / spread, _SHARPEST_GUESS)
     balance = 1 / (2 + jnp.exp(times.centre) + jnp.exp(-times.centre))
-    information = jnp.stack([times.n * (sharpness * balance + 0.25), times.n / 2])
+    above_floor = jnp.maximum(1 - base.min_sharpness / sharpness, 0)
+    sharpness = jnp.maximum(sharpness, base.min_sharpness)
+    information = jnp.stack([times.n * (sharpness * balance + 0.25), times.n / 2 * above_floor**2])
     return lax.rsqrt(information + _information(base.shapes[TIMES]))
 
 

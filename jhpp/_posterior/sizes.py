@@ -1,4 +1,4 @@
-"""The sizes of single trades. The model gives only each cell's lots, and says nothing of these.
+"""The sizes of single trades, for a model that gives only the lots of many trades together.
 
 To simulate or score a trade, its size follows the histogram of its stock's fitted trades.
 """
@@ -30,6 +30,13 @@ class SizeHistogram(NamedTuple):
         at = np.searchsorted(self.sizes, sizes).clip(max=len(self.sizes) - 1)
         seen, distinct = np.where(self.sizes[at] == sizes, self.counts[at], 0), len(self.sizes)
         return np.log((seen + distinct / sizes / (sizes + 1.0)) / (self.counts.sum() + distinct))
+
+    def in_classes(self, least: Float[np.ndarray, " classes"]) -> Float[np.ndarray, " classes"]:
+        """Return the share of the trades in each class of sizes, given the least size of each."""
+        counts = np.bincount(
+            np.searchsorted(least[1:], self.sizes, "right"), self.counts, len(least)
+        )
+        return counts / counts.sum()
 
     def share_out(
         self,

@@ -1,0 +1,132 @@
+"""How far each stock's trades scatter, within a day and between days, beside a Poisson process's.
+
+A stock's dispersion is the variance of its five-minute counts over their mean, once the day's curve
+is taken out. It is 1 for a Poisson process, and about the size of a typical burst otherwise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from jhpp._data.cell_grid import cell_width, day_in_cells
+from jhpp._data.events import observations
+from jhpp._data.local_data import LocalData
+
+_CONTRAST = np.array([1.0, -3.0, 3.0, -1.0])
+"""A third difference of four neighbouring cells, in which a smooth curve leaves almost nothing."""
+
+_LARGEST_IN_TEST = 6.0
+"""The test holds each squared contrast to this, so that a few sharp turns in a curve pass it."""
+
+_VARIANCE_IN_TEST = 3.7
+"""The variance that each held square adds to their sum, with its neighbours' correlation."""
+
+_LEVEL, _PLAINLY_BURSTY = 1e-5, 1.15
+_TIMES = np.linspace(0, 1, 9)
+_OUTLIER = 9.0
+"""A day's squared distance from its stock's curve counts as at most this many medians."""
+
+
+class Dispersion(NamedTuple):
+    """For each day, what was measured on all the days of its stock.
+
+    Attributes:
+        of_counts: The stock's dispersion. For bars, it is in pseudo-events, and may be under 1.
+        is_bursty: Whether that is plainly more than chance would give a Poisson process.
+        between_days: The day's own squared distance from its stock's mean cumulative curve, over
+            the variance that one event would give, less the part that bursts explain. It is NaN
+            if the day is empty or is its stock's only one.
+    """
+
+    of_counts: Float[np.ndarray, " days"]
+    is_bursty: Bool[np.ndarray, " days"]
+    between_days: Float[np.ndarray, " days"]
+
+
+def stock_numbers(data: LocalData) -> Int[np.ndarray, " days"]:
+    """Return the number of each day's stock."""
+    return pd.factorize(pd.Series(data.events.groups))[0]
+
+
+def stock_sums(values: np.ndarray, stock: Int[np.ndarray, " days"]) -> Float[np.ndarray, " days"]:
+    """Return, for each day, the sum of the values over its stock's days."""
+    return np.bincount(stock, values)[stock]
+
+
+def measure_dispersion(data: LocalData) -> Dispersion:
+    """Each process measures its own days, and all of them get the same result."""
+    events, stock, width = data.events, stock_numbers(data), _common_width(data)
+    observed = observations(events)
+    sums, done = np.zeros((len(events), 3)), np.zeros((len(events), len(_TIMES) - 2))
+    for day in (day for day in data.own if data.counts[day]):
+        edges, amounts = day_in_cells(events, day, width)
+        cells = amounts[observed.kinds[0]]
+        cells = cells * (data.counts[day] / cells.sum())
+        squares = _squared_contrasts(cells, 0 if observed.is_binned else 1.5)
+        sums[day] = len(squares), squares.sum(), np.minimum(squares, _LARGEST_IN_TEST).sum()
+        done[day] = np.interp(_TIMES[1:-1], edges, np.append(0, cells.cumsum()) / cells.sum())
+    windows, total, held = (stock_sums(x, stock) for x in data.world.sum(sums).T)
+    shape = np.maximum(windows, 1) / _VARIANCE_IN_TEST
+    p_value = special.gammaincc(shape, held / _VARIANCE_IN_TEST)
+    is_bursty = (p_value < _LEVEL) & (held > _PLAINLY_BURSTY * windows)
+    of_counts = np.where(windows > 0, total / np.maximum(windows, 1), 1.0)
+    distances = _distances(data.world.sum(done), stock, data.counts > 0)
+    return Dispersion(of_counts, is_bursty, distances - of_counts / np.maximum(data.counts, 1))
+
+
+def measure_size_dispersion(
+    data: LocalData, blocks: dict[int, tuple[np.ndarray, np.ndarray]]
+) -> Float[np.ndarray, " days"]:
+    """Return, for each day, how many trades of its stock tell as much of their size as one would.
+
+    That is the variance of a cell's mean extra lots, over that mean's square, times the cell's
+    trades. Extra lots are those past the first of each trade. `blocks` has the times and the lots
+    to leave out of each of this process's days.
+    """
+    events, width = data.events, _common_width(data)
+    sums = np.zeros((len(events), 2))
+    for day in (day for day in data.own if data.counts[day]):
+        edges, amounts = day_in_cells(events, day, width)
+        trades, (times, lots) = amounts["trades"], blocks[day]
+        extra = (amounts["volume"] - trades - np.histogram(times, edges, weights=lots)[0]).clip(0)
+        left, right = trades[:-1], trades[1:]
+        if extra.any() and (both := (left > 0) & (right > 0)).any():
+            gaps = (extra[:-1] * right - extra[1:] * left) * (trades.sum() / extra.sum())
+            sums[day] = both.sum(), (gaps[both] ** 2 / (left * right * (left + right))[both]).sum()
+    pairs, total = (stock_sums(x, stock_numbers(data)) for x in data.world.sum(sums).T)
+    return np.where(pairs > 0, total / np.maximum(pairs, 1), 1.0)
+
+
+def _common_width(data: LocalData) -> int:
+    return int(data.world.union([cell_width(data.events)])[0])
+
+
+def _squared_contrasts(cells: Float[np.ndarray, " cells"], least: float) -> np.ndarray:
+    """Each has a mean of 1 under a Poisson process, given the count in its window of four cells.
+
+    The first and the last cell are left out, as they hold the rush at the open and the close. So
+    is a window that holds no more than `least`.
+    """
+    if len(cells) < len(_CONTRAST) + 2:
+        return np.empty(0)
+    windows = sliding_window_view(cells[1:-1], len(_CONTRAST))
+    windows = windows[windows.sum(1) > least]
+    return (windows @ _CONTRAST) ** 2 / (windows.sum(1) * np.mean(_CONTRAST**2))
+
+
+def _distances(
+    done: Float[np.ndarray, "days times"],
+    stock: Int[np.ndarray, " days"],
+    has_trades: Bool[np.ndarray, " days"],
+) -> Float[np.ndarray, " days"]:
+    days = stock_sums(has_trades, stock)
+    mean = np.column_stack([stock_sums(x, stock) for x in done.T]) / np.maximum(days, 1)[:, None]
+    squares = ((done - mean) ** 2).sum(1) / np.maximum((mean * (1 - mean)).sum(1), 1e-9)
+    if not (is_known := has_trades & (days > 1)).any():
+        return np.full(len(done), np.nan)
+    squares = np.where(is_known, squares * days / np.maximum(days - 1, 1), np.nan)
+    return np.minimum(squares, _OUTLIER * np.nanmedian(squares))

@@ -1,0 +1,93 @@
+"""Real trades from a fit of batches.
+
+The dishes give a day's smooth curve. Around it, each short cell's intensity is a gamma variate,
+with the variance that gives the stock's own dispersion. The lots past the first of each trade are
+shared out likewise, and the blocks are added last. The two dispersions are estimated by moments and
+held fixed, so this layer is an approximation that the sampler knows nothing of.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jhpp._poisson.posterior.beta_functions import beta_distributions
+from jhpp._poisson.posterior.draws import Measures
+from jhpp._poisson.posterior.mixture import Mixture
+from jhpp._posterior.sizes import SizeHistogram
+
+_LEAST_VARIANCE = 1e-9
+
+
+class Cells(NamedTuple):
+    """Some days' trades in each cell, and their lots past the first of each trade."""
+
+    trades: Float[np.ndarray, "days cells"]
+    extra: Float[np.ndarray, "days cells"]
+
+
+def expected_cells(
+    measures: Measures,
+    mixture: Mixture,
+    like: Int[np.ndarray, " days"],
+    trades: Int[np.ndarray, " days"],
+    edges: Float[np.ndarray, " edges"],
+) -> Cells:
+    """Return what days with these weights and totals expect, with the sizes of the days `like`."""
+    theta = mixture.theta
+    in_cell = np.diff(beta_distributions(theta.alpha, theta.beta, edges)).clip(min=1e-200)
+    extra = trades * measures.extra_lots[measures.tree.first_day + like]
+    return Cells(
+        _scaled(mixture.weights @ in_cell, trades),
+        _scaled((mixture.weights * (theta.mean_size - 1)) @ in_cell, extra),
+    )
+
+
+def draw_cells(
+    rng: np.random.Generator,
+    measures: Measures,
+    expected: Cells,
+    like: Int[np.ndarray, " days"],
+    is_binned: bool,
+) -> Cells:
+    """Return days with the expected totals, and with the bursts of the stocks of the days `like`.
+
+    Bars are not counts, so all of their scatter is the intensity's.
+    """
+    coarsening, totals = measures.coarsening, expected.trades.sum(1)
+    variance = np.maximum(coarsening.dispersion[like, None] - (not is_binned), _LEAST_VARIANCE)
+    trades = _gamma_shares(rng, expected.trades / variance, expected.trades)
+    if is_binned:
+        return Cells(trades * totals[:, None], expected.extra)
+    trades = rng.multinomial(np.rint(totals).astype(np.int64), trades).astype(float)
+    variance = np.maximum(coarsening.size_dispersion[like, None], _LEAST_VARIANCE)
+    sizes = expected.extra / expected.trades.clip(min=1e-300)
+    extra = _scaled(_gamma_shares(rng, trades / variance, trades) * sizes, expected.extra.sum(1))
+    return Cells(trades, np.diff(np.rint(extra.cumsum(1)), prepend=0))
+
+
+def as_trades(
+    rng: np.random.Generator,
+    trades: Float[np.ndarray, " cells"],
+    extra: Float[np.ndarray, " cells"],
+    edges: Float[np.ndarray, " edges"],
+    sizes: SizeHistogram | None,
+) -> tuple[Float[np.ndarray, " trades"], Int[np.ndarray, " trades"] | None]:
+    """Return one day's times, which fall evenly at random within each cell, and its sizes."""
+    counts = trades.astype(np.int64)
+    times = rng.uniform(edges[:-1].repeat(counts), edges[1:].repeat(counts))
+    return times, None if sizes is None else sizes.share_out(rng, counts, extra)
+
+
+def _gamma_shares(
+    rng: np.random.Generator,
+    shapes: Float[np.ndarray, "days cells"],
+    otherwise: Float[np.ndarray, "days cells"],
+) -> Float[np.ndarray, "days cells"]:
+    """Return Dirichlet shares, or those of `otherwise` on a day whose variates all underflow."""
+    drawn = rng.gamma(shapes)
+    return _scaled(np.where(drawn.sum(1, keepdims=True) > 1e-200, drawn, otherwise), 1)
+
+
+def _scaled(amounts: Float[np.ndarray, "days cells"], totals: np.ndarray | int) -> np.ndarray:
+    return amounts / amounts.sum(1, keepdims=True).clip(min=1e-300) * np.reshape(totals, (-1, 1))

@@ -1,0 +1,41 @@
+"""Draws from the prior in the form of the posterior's, for ArviZ's prior groups."""
+
+import numpy as np
+
+from jhpp._poisson.model import prior as priors
+from jhpp._poisson.model.franchise import log_dirichlet
+from jhpp._poisson.posterior.draws import Draws, Measures
+
+_REST, _MAX_DISHES = 1e-3, 512
+"""The root's stick is broken until about this much is left, or into this many dishes."""
+
+
+def draw_measures(rng: np.random.Generator, measures: Measures, count: int) -> Draws:
+    """Return one chain of independent draws. No dish serves a trade, so there are no tables.
+
+    What is left of each stick stays as its rest, which every curve counts at its average over H.
+    The prior of Λ is too vague to draw from, so each day keeps its own number of events.
+    """
+    prior, tree = measures.prior, measures.tree
+    levels = zip(priors.concentration_priors(prior, len(tree.widths)), tree.widths, strict=True)
+    gammas = [priors.draw(rng, level, count * width).reshape(count, -1) for level, width in levels]
+    base = priors.base_measure(prior, measures.has_sizes)
+    rates = np.column_stack([priors.draw(rng, rate, count) for _, rate in base])
+    slots = int(min(-np.log(_REST) * gammas[0].mean() + 1, _MAX_DISHES))
+    left = np.exp(-rng.exponential(size=(count, slots)).cumsum(1) / gammas[0])
+    weights = [-np.diff(left, prepend=1, append=0)[:, None]]
+    for parents, gamma in zip(tree.parents, gammas[1:], strict=True):
+        weights.append(np.exp(log_dirichlet(rng, gamma[..., None] * weights[-1][:, parents])))
+    every, days = np.concatenate(weights, 1), (count, tree.widths[-1])
+    draws = Draws(
+        n_dishes=np.full(count, slots),
+        n_tables=np.zeros(days, int),
+        dishes=np.array([measures.new_dishes(rng, slots, own).T for own in rates]),
+        weights=every[..., :-1].astype(np.float32),
+        rests=every[..., -1],
+        concentrations=np.hstack(gammas),
+        rates=rates,
+        totals=np.broadcast_to(measures.coarsening.counts.astype(float), days),
+        log_likelihood=np.zeros(days),
+    )
+    return Draws._make(x[None] for x in draws)
