@@ -15,7 +15,7 @@ from jhpp._data.tree import days_by_group
 from jhpp._poisson.coarsening.batches import SampledDay, batch_counts, batched, without_blocks
 from jhpp._poisson.coarsening.dispersion import (
     Dispersion,
-    measure_size_dispersion,
+    measure_sizes,
     stock_numbers,
     stock_sums,
 )
@@ -61,13 +61,14 @@ class Coarsening:
     Attributes:
         trades, lots: The day's real totals. For bars, both count pseudo-events.
         k: How many consecutive trades make one event.
-        dispersion, size_dispersion: How much the stock's five-minute counts, and its mean sizes,
-            scatter about a smooth curve. Simulated days of a batched fit scatter as much.
+        dispersion: How much the stock's five-minute counts scatter about a smooth curve.
+        size_dispersion, size_covariance: How much its mean sizes do, as `measure_sizes` gives them.
         blocks: The lots that were set aside.
         is_batched: Whether the events are batches, whose sizes are relative to their day's.
             Otherwise each event is one trade, with its own lots up to the cap on blocks.
-        averages_days: Whether a new day's volume is the mean of the fitted days'. Otherwise it
-            comes from the group's own weights, as in the paper.
+        averages_days: Whether a new day's volume curve is a mean of the fitted days', as its trade
+            curve then is too if the events are batches. Otherwise it comes from the group's own
+            weights, as in the paper.
     """
 
     trades: Int[np.ndarray, " days"]
@@ -75,6 +76,7 @@ class Coarsening:
     k: Int[np.ndarray, " days"]
     dispersion: Float[np.ndarray, " days"]
     size_dispersion: Float[np.ndarray, " days"]
+    size_covariance: Float[np.ndarray, " days"]
     blocks: Blocks
     is_batched: bool
     averages_days: bool
@@ -83,7 +85,9 @@ class Coarsening:
     def none(cls, trades: Int[np.ndarray, " days"]) -> Coarsening:
         """Return the record of a fit that takes each trade as it is. Nothing reads its `lots`."""
         ones = np.ones(len(trades))
-        return cls(trades, trades * ones, ones.astype(int), ones, ones, _NO_BLOCKS, False, False)
+        return cls(
+            trades, trades * ones, ones.astype(int), ones, ones, 0 * ones, _NO_BLOCKS, False, False
+        )
 
     @classmethod
     def of(cls, data: LocalData, dispersion: Dispersion, k: Int[np.ndarray, " days"]) -> Coarsening:
@@ -95,14 +99,14 @@ class Coarsening:
         columns = (
             np.concatenate(world.gather(np.concatenate(x))) for x in zip(*found, strict=True)
         )
-        lots, size_dispersion = data.counts.astype(float), np.ones(len(k))
+        lots, of_sizes = data.counts.astype(float), (np.ones(len(k)), np.zeros(len(k)))
         if events.has_sizes:
             lots = world.sum(observations(events).totals("volume"))
         if events.has_sizes and is_batched:
-            size_dispersion = measure_size_dispersion(data, {day: x[2:] for day, x in days.items()})
-        averages_days = events.has_sizes and (is_batched or data.trades >= _MIN_TRADES_TO_AVERAGE)
+            of_sizes = measure_sizes(data, {day: x[2:] for day, x in days.items()})
+        averages_days = is_batched or (events.has_sizes and data.trades >= _MIN_TRADES_TO_AVERAGE)
         blocks = Blocks._make(columns)
-        scatter = dispersion.of_counts, size_dispersion
+        scatter = dispersion.of_counts, *of_sizes
         return cls(data.counts, lots, k, *scatter, blocks, is_batched, averages_days)
 
     @property

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
+from jhpp._data.tree import Tree
 from jhpp._poisson.coarsening.coarsening import Coarsening
 from jhpp._poisson.coarsening.dispersion import Dispersion
 from jhpp._poisson.model.prior import Prior, typical
@@ -14,33 +16,41 @@ SHORT_HISTORY = 10
 _MIN_EXTRA_LOTS = 0.05
 
 _FOR_BATCHES = Prior(
-    alpha=(0.5, 0.02),
-    beta=(0.5, 0.02),
-    r=(20.0, 4.0),
-    tau=(4.0, 20.0),
-    gamma_root=(48.0, 4.0),
-    gamma_group=(4.0, 0.02),
-    min_sharpness=20.0,
+    alpha=(0.5, 0.02), beta=(0.5, 0.02), r=(20.0, 4.0), tau=(4.0, 20.0), min_sharpness=40.0
 )
 """Without the floor, one broad dish takes most of the batches. Then no day can differ from the
 others, and the chains are slow to agree. The sizes' prior has a mean of 2, as batches' sizes do."""
 
-_DAY_SHAPE = 20.0
-_USUAL_GAMMA_DAY, _WORTH_IN_DAYS = 80.0, 3.0
-"""The days' concentration is shrunk toward this value, which counts for this many days."""
+_ROOT_OF_A_STOCK, _ROOT_OF_A_MARKET = (40.0, 4.0), (100.0, 4.0)
+"""A market's root sees only its groups' tables, so it needs a larger γ to have as many dishes."""
 
-_GAMMA_DAY_RANGE = 5.0, 1000.0
-_BETWEEN_DISHES = 0.8
-"""The share of the variance of a cumulative curve that lies between dishes, and not within them."""
+_SHAPE = 20.0
+_BETWEEN_DISHES = 0.7
+"""Under a concentration γ, cumulative curves scatter by this over γ + 1, where one event gives 1.
+
+It was set so that simulated days cover held-out days of CTCa, BBDb, BCE, ECA and IBM in 1990.
+"""
+
+_USUAL_DAY, _USUAL_GROUP = (60.0, 3.0), (300.0, 1.0)
+"""The concentrations to expect with no data, and how many days or stocks each guess is worth."""
+
+_CONCENTRATIONS = 5.0, 500.0
 
 
 def default_prior(
-    coarsening: Coarsening, dispersion: Dispersion, has_sizes: bool, hierarchical: bool
+    coarsening: Coarsening, dispersion: Dispersion, tree: Tree, has_sizes: bool
 ) -> Prior:
     """Return the prior for batches, or else `Prior()` with its sizes fitted to a short history."""
+    if coarsening.is_batched and not tree.parents:
+        return replace(_FOR_BATCHES, gamma_day=_ROOT_OF_A_STOCK)
     if coarsening.is_batched:
-        gamma_day = _day_prior(dispersion) if hierarchical else _FOR_BATCHES.gamma_root
-        return replace(_FOR_BATCHES, gamma_day=gamma_day)
+        levels = len(tree.parents) - 1
+        return replace(
+            _FOR_BATCHES,
+            gamma_root=_ROOT_OF_A_MARKET if levels else _ROOT_OF_A_STOCK,
+            gamma_group=_concentration(dispersion.between_stocks / max(levels, 1), *_USUAL_GROUP),
+            gamma_day=_concentration(dispersion.between_days, *_USUAL_DAY),
+        )
     if has_sizes and 0 < np.count_nonzero(coarsening.trades) < SHORT_HISTORY:
         return _for_few_days(coarsening.extra_lots.sum() / coarsening.trades.sum())
     return Prior()
@@ -51,17 +61,18 @@ def is_default_for_trades(prior: Prior) -> bool:
     return replace(prior, r=(prior.r[0], Prior.r[1])) == Prior()
 
 
-def _day_prior(dispersion: Dispersion) -> tuple[float, float]:
-    """Centre the days' concentration where their curves would scatter as the real days' do.
+def _concentration(
+    distances: Float[np.ndarray, " curves"], usual: float, worth: float
+) -> tuple[float, float]:
+    """Centre a concentration's prior where its curves would scatter as the real ones do.
 
     Batches of consecutive trades are more evenly spaced than a Poisson process's events. Left to
     themselves, they would therefore make the days look more alike than they are.
     """
-    known = dispersion.between_days[~np.isnan(dispersion.between_days)]
-    usual = _BETWEEN_DISHES / (_USUAL_GAMMA_DAY + 1)
-    variance = (max(known.sum(), 0) + _WORTH_IN_DAYS * usual) / (len(known) + _WORTH_IN_DAYS)
-    mean = np.clip(_BETWEEN_DISHES / variance - 1, *_GAMMA_DAY_RANGE)
-    return _DAY_SHAPE, _two_digits(_DAY_SHAPE / mean)
+    known = distances[~np.isnan(distances)]
+    variance = (max(known.sum(), 0) + worth * _BETWEEN_DISHES / (usual + 1)) / (len(known) + worth)
+    mean = np.clip(_BETWEEN_DISHES / variance - 1, *_CONCENTRATIONS)
+    return _SHAPE, _two_digits(_SHAPE / mean)
 
 
 def _for_few_days(extra_lots: float) -> Prior:

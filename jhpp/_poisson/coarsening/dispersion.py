@@ -28,7 +28,7 @@ _VARIANCE_IN_TEST = 3.7
 _LEVEL, _PLAINLY_BURSTY = 1e-5, 1.15
 _TIMES = np.linspace(0, 1, 9)
 _OUTLIER = 9.0
-"""A day's squared distance from its stock's curve counts as at most this many medians."""
+"""A squared distance from a mean curve counts as at most this many times the median one."""
 
 
 class Dispersion(NamedTuple):
@@ -40,11 +40,14 @@ class Dispersion(NamedTuple):
         between_days: The day's own squared distance from its stock's mean cumulative curve, over
             the variance that one event would give, less the part that bursts explain. It is NaN
             if the day is empty or is its stock's only one.
+        between_stocks: For each stock with trades, and not for each day, the same distance of its
+            mean curve from the others', less the part that its days' scatter explains.
     """
 
     of_counts: Float[np.ndarray, " days"]
     is_bursty: Bool[np.ndarray, " days"]
     between_days: Float[np.ndarray, " days"]
+    between_stocks: Float[np.ndarray, " stocks"]
 
 
 def stock_numbers(data: LocalData) -> Int[np.ndarray, " days"]:
@@ -74,31 +77,42 @@ def measure_dispersion(data: LocalData) -> Dispersion:
     p_value = special.gammaincc(shape, held / _VARIANCE_IN_TEST)
     is_bursty = (p_value < _LEVEL) & (held > _PLAINLY_BURSTY * windows)
     of_counts = np.where(windows > 0, total / np.maximum(windows, 1), 1.0)
-    distances = _distances(data.world.sum(done), stock, data.counts > 0)
-    return Dispersion(of_counts, is_bursty, distances - of_counts / np.maximum(data.counts, 1))
+    done, is_traded = data.world.sum(done), data.counts > 0
+    distances = np.full(len(done), np.nan)
+    distances[is_traded] = _distances(done[is_traded], stock[is_traded])
+    by_stock = pd.DataFrame(done[is_traded]).groupby(stock[is_traded])
+    errors = pd.Series(distances[is_traded]).groupby(stock[is_traded]).mean() / by_stock.size()
+    between_stocks = _distances(by_stock.mean().to_numpy(), np.zeros(len(errors), int))
+    between_days = distances - of_counts / np.maximum(data.counts, 1)
+    return Dispersion(of_counts, is_bursty, between_days, between_stocks - errors.fillna(0).values)
 
 
-def measure_size_dispersion(
+def measure_sizes(
     data: LocalData, blocks: dict[int, tuple[np.ndarray, np.ndarray]]
-) -> Float[np.ndarray, " days"]:
-    """Return, for each day, how many trades of its stock tell as much of their size as one would.
+) -> tuple[Float[np.ndarray, " days"], Float[np.ndarray, " days"]]:
+    """Return, for each day, two measures of how its stock's mean extra lots vary between cells.
 
-    That is the variance of a cell's mean extra lots, over that mean's square, times the cell's
-    trades. Extra lots are those past the first of each trade. `blocks` has the times and the lots
-    to leave out of each of this process's days.
+    Extra lots are those past the first of each trade, and a cell's mean is taken over its day's.
+    The first measure is the variance that no two cells share, times a cell's trades. The second is
+    the covariance of neighbouring cells, which comes from spells of large or of small trades.
+    `blocks` has the times and the lots to leave out of each of this process's days.
     """
     events, width = data.events, _common_width(data)
-    sums = np.zeros((len(events), 2))
+    sums = np.zeros((len(events), 4))
     for day in (day for day in data.own if data.counts[day]):
         edges, amounts = day_in_cells(events, day, width)
         trades, (times, lots) = amounts["trades"], blocks[day]
         extra = (amounts["volume"] - trades - np.histogram(times, edges, weights=lots)[0]).clip(0)
-        left, right = trades[:-1], trades[1:]
-        if extra.any() and (both := (left > 0) & (right > 0)).any():
-            gaps = (extra[:-1] * right - extra[1:] * left) * (trades.sum() / extra.sum())
-            sums[day] = both.sum(), (gaps[both] ** 2 / (left * right * (left + right))[both]).sum()
-    pairs, total = (stock_sums(x, stock_numbers(data)) for x in data.world.sum(sums).T)
-    return np.where(pairs > 0, total / np.maximum(pairs, 1), 1.0)
+        if extra.any():
+            trades, extra = trades[trades > 0], extra[trades > 0]
+            excess = extra / trades / (extra.sum() / trades.sum()) - 1
+            weights = 1 / (1 / trades[1:] + 1 / trades[:-1])
+            own, shared = weights @ np.diff(excess) ** 2, weights @ (excess[1:] * excess[:-1])
+            sums[day] = own, len(weights), shared, weights.sum()
+    own, pairs, shared, weight = (
+        stock_sums(x, stock_numbers(data)) for x in data.world.sum(sums).T
+    )
+    return np.where(pairs > 0, own / pairs.clip(1), 1.0), shared.clip(0) / weight.clip(0.5)
 
 
 def _common_width(data: LocalData) -> int:
@@ -119,14 +133,13 @@ def _squared_contrasts(cells: Float[np.ndarray, " cells"], least: float) -> np.n
 
 
 def _distances(
-    done: Float[np.ndarray, "days times"],
-    stock: Int[np.ndarray, " days"],
-    has_trades: Bool[np.ndarray, " days"],
-) -> Float[np.ndarray, " days"]:
-    days = stock_sums(has_trades, stock)
-    mean = np.column_stack([stock_sums(x, stock) for x in done.T]) / np.maximum(days, 1)[:, None]
-    squares = ((done - mean) ** 2).sum(1) / np.maximum((mean * (1 - mean)).sum(1), 1e-9)
-    if not (is_known := has_trades & (days > 1)).any():
+    done: Float[np.ndarray, "curves times"], group: Int[np.ndarray, " curves"]
+) -> Float[np.ndarray, " curves"]:
+    """Return each curve's squared distance from its group's mean, or NaN if it is alone there."""
+    count = np.bincount(group)[group]
+    if not (count > 1).any():
         return np.full(len(done), np.nan)
-    squares = np.where(is_known, squares * days / np.maximum(days - 1, 1), np.nan)
+    mean = np.column_stack([stock_sums(x, group) for x in done.T]) / count[:, None]
+    squares = ((done - mean) ** 2).sum(1) / np.maximum((mean * (1 - mean)).sum(1), 1e-9)
+    squares = np.where(count > 1, squares * count / np.maximum(count - 1, 1), np.nan)
     return np.minimum(squares, _OUTLIER * np.nanmedian(squares))

@@ -169,8 +169,8 @@ class PoissonModel(Model):
         """A checkpoint in format 1 or 2 keeps the prior that it was begun with."""
         if self.settings.coarsen is None and begun_with.get("prior"):
             return Prior(**begun_with["prior"])
-        has_sizes, hierarchical = self.data.events.has_sizes, self.settings.hierarchical
-        return default_prior(self.coarsening, self.dispersion, has_sizes, hierarchical)
+        has_sizes = self.data.events.has_sizes
+        return default_prior(self.coarsening, self.dispersion, self.tree, has_sizes)
 
     def prepare_update(self, begun_with: Mapping[str, Any]) -> None:
         """An update is a new fit, so it coarsens even if the earlier one was saved before that.

@@ -18,8 +18,11 @@ from jhpp._poisson.posterior.base_average import Basis
 _SHARPNESS = np.array([60.0, 240.0, 960.0, 3840.0])
 """The values of α + β − 2 that a block's density may have. Each halves the width of the last."""
 
-_HANDICAP = 0.6
-"""A narrower density is taken if the other days' blocks are denser in it by more than 1 / this."""
+_HANDICAP, _DEVIATIONS = 0.6, 1.5
+"""A block takes the width in which the other days' blocks are densest. Their count is first lowered
+by this many of its standard deviations, and multiplied by the handicap for each halving."""
+
+_PARTS = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
@@ -45,15 +48,16 @@ class BlockTimes:
     ) -> tuple[Float[np.ndarray, " blocks"], Float[np.ndarray, " blocks"]]:
         """Return the times and lots of a new day's blocks, which are as large as the day `like`'s.
 
-        A block that recurs stays near its time. Any other takes the place of a random such block.
+        A block that recurs stays near its time. The others move round the day together, so that
+        those which came in a cluster still do.
         """
         blocks = self.coarsening.blocks
-        own = np.arange(len(blocks.day))[blocks.of_day(like)]
-        place, is_loose = own.copy(), self.sharpness[own] == _SHARPNESS[0]
-        if is_loose.any():
-            others, chances = self._loose[self.stock[like]]
-            place[is_loose] = rng.choice(others, is_loose.sum(), p=chances)
-        return rng.beta(*_shapes(blocks.time[place], self.sharpness[place])), blocks.lots[own]
+        own = blocks.of_day(like)
+        times, sharpness = blocks.time[own], self.sharpness[own]
+        usual = self._loose_done[self.stock[like]]
+        moved = np.interp((np.interp(times, _PARTS, usual) + rng.random()) % 1, usual, _PARTS)
+        near = rng.beta(*_shapes(times, sharpness))
+        return np.where(sharpness == _SHARPNESS[0], moved, near), blocks.lots[own]
 
     @cached_property
     def sharpness(self) -> Float[np.ndarray, " blocks"]:
@@ -62,24 +66,21 @@ class BlockTimes:
         angle = np.arcsin(np.sqrt(blocks.time))  # A density's width in this is the same all day.
         reach = 1 / np.sqrt(_SHARPNESS[:, None])
         of_stock, of_day = (
-            _sums_within(angle + 4.0 * group, self._shares, reach)
+            _counts_within(angle + 4.0 * group, reach)
             for group in (self.stock[blocks.day], blocks.day)
         )
-        density = (of_stock - of_day - self._shares).clip(min=0) / reach
+        others = of_stock - of_day
+        density = (others - _DEVIATIONS * np.sqrt(others)).clip(min=0) / reach
         return _SHARPNESS[(density * _HANDICAP ** np.arange(len(reach))[:, None]).argmax(0)]
 
     @cached_property
-    def _shares(self) -> Float[np.ndarray, " blocks"]:
-        blocks = self.coarsening.blocks
-        return blocks.lots / self.coarsening.lots[blocks.day]
-
-    @cached_property
-    def _loose(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """For each stock, its blocks that do not recur, and each one's share of their volume."""
-        loose = np.flatnonzero(self.sharpness == _SHARPNESS[0])
-        stocks = self.stock[self.coarsening.blocks.day[loose]]
-        own = {stock: loose[stocks == stock] for stock in np.unique(stocks)}
-        return {stock: (x, self._shares[x] / self._shares[x].sum()) for stock, x in own.items()}
+    def _loose_done(self) -> Float[np.ndarray, "stocks edges"]:
+        """The share of each stock's blocks that do not recur that has come by each of `_PARTS`."""
+        blocks, is_loose = self.coarsening.blocks, self.sharpness == _SHARPNESS[0]
+        counts = np.ones((self.stock.max() + 1, len(_PARTS) - 1))
+        part = np.searchsorted(_PARTS[1:-1], blocks.time[is_loose])
+        np.add.at(counts, (self.stock[blocks.day[is_loose]], part), 1)
+        return np.insert(counts.cumsum(1) / counts.sum(1, keepdims=True), 0, 0, 1)
 
 
 def _shapes(
@@ -89,13 +90,9 @@ def _shapes(
     return 1 + sharpness * times, 1 + sharpness * (1 - times)
 
 
-def _sums_within(
-    places: Float[np.ndarray, " blocks"],
-    weights: Float[np.ndarray, " blocks"],
-    reach: Float[np.ndarray, "widths 1"],
-) -> Float[np.ndarray, "widths blocks"]:
-    """Return the sum of the weights within each reach of each place."""
-    order = np.argsort(places)
-    running, ordered = np.append(0, weights[order].cumsum()), places[order]
-    low, high = (np.searchsorted(ordered, places + sign * reach) for sign in (-1, 1))
-    return running[high] - running[low]
+def _counts_within(
+    places: Float[np.ndarray, " blocks"], reach: Float[np.ndarray, "widths 1"]
+) -> Int[np.ndarray, "widths blocks"]:
+    """Return how many of the places are within each reach of each one."""
+    low, high = (np.searchsorted(np.sort(places), places + sign * reach) for sign in (-1, 1))
+    return high - low

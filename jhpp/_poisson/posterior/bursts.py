@@ -18,6 +18,17 @@ from jhpp._posterior.sizes import SizeHistogram
 
 _LEAST_VARIANCE = 1e-9
 
+_SPELL = 0.15
+"""The share of a day over which the correlation of log sizes falls by a factor of e."""
+
+_SEEN = 0.4
+"""The share of the spells' variance that neighbouring cells show, about their own day's mean."""
+
+_SPELL_EDGES = np.linspace(0, 1, 40)
+_SPELL_ROOT = np.linalg.cholesky(
+    np.exp(-np.abs(_SPELL_EDGES[1:, None] - _SPELL_EDGES[1:]) / _SPELL)
+).T
+
 
 class Cells(NamedTuple):
     """Some days' trades in each cell, and their lots past the first of each trade."""
@@ -48,6 +59,7 @@ def draw_cells(
     measures: Measures,
     expected: Cells,
     like: Int[np.ndarray, " days"],
+    edges: Float[np.ndarray, " edges"],
     is_binned: bool,
 ) -> Cells:
     """Return days with the expected totals, and with the bursts of the stocks of the days `like`.
@@ -62,6 +74,7 @@ def draw_cells(
     trades = rng.multinomial(np.rint(totals).astype(np.int64), trades).astype(float)
     variance = np.maximum(coarsening.size_dispersion[like, None], _LEAST_VARIANCE)
     sizes = expected.extra / expected.trades.clip(min=1e-300)
+    sizes *= _spells(rng, coarsening.size_covariance[like], edges)
     extra = _scaled(_gamma_shares(rng, trades / variance, trades) * sizes, expected.extra.sum(1))
     return Cells(trades, np.diff(np.rint(extra.cumsum(1)), prepend=0))
 
@@ -77,6 +90,21 @@ def as_trades(
     counts = trades.astype(np.int64)
     times = rng.uniform(edges[:-1].repeat(counts), edges[1:].repeat(counts))
     return times, None if sizes is None else sizes.share_out(rng, counts, extra)
+
+
+def _spells(
+    rng: np.random.Generator,
+    covariances: Float[np.ndarray, " days"],
+    edges: Float[np.ndarray, " edges"],
+) -> Float[np.ndarray, "days cells"]:
+    """Return a factor on each cell's sizes, whose log is a Gaussian process that forgets its past.
+
+    It is drawn on a grid of its own, so that wide cells get its mean over them.
+    """
+    steps = rng.normal(size=(len(covariances), len(_SPELL_EDGES) - 1)) @ _SPELL_ROOT
+    factors = np.exp(steps * np.sqrt(np.log1p(covariances / _SEEN))[:, None])
+    overlaps = np.diff(edges.clip(_SPELL_EDGES[:-1, None], _SPELL_EDGES[1:, None]))
+    return factors @ overlaps / np.diff(edges).clip(min=1e-300)
 
 
 def _gamma_shares(

@@ -1,9 +1,9 @@
 """Curves and intensities from the draws, in real trades and lots.
 
-A node's trades follow its own weights on the dishes, and so does a fitted day's volume. A group's
-weights count tables and not trades. They overweigh a rare dish, and if its trades are large it
-would rule the volume curve. So a group's volume is a random mean of its fitted days' curves:
-`DayMeans` has the details.
+A fitted day's curves follow its own weights on the dishes, with its blocks put back. A group's
+weights count tables and not trades, so they overweigh a rare dish, and one with large trades would
+rule the volume curve. A group's volume curve is therefore a random mean of its fitted days', as
+`DayMeans` describes. So is its trade curve, if the events are batches.
 """
 
 from collections.abc import Iterator, Sequence
@@ -56,7 +56,7 @@ def mix(
     nodes: Sequence[int],
     means: DayMeans | None,
 ) -> Mixed:
-    """Mix the basis for these nodes. Without `means`, a group's volume follows its own weights."""
+    """Mix the basis for these nodes. Without `means`, a group's curves follow its own weights."""
     first_day, draws = measures.tree.first_day, measures.draws
     groups = [node for node in nodes if node < first_day] if means else []
     needed = np.unique([*nodes, *(means.below(groups) if means else ())]).astype(int)
@@ -71,15 +71,13 @@ def mix(
         weights = means.draw_weights(groups, chain, rows.draws) if means else {}
         for part in mixer.batches(len(rows.draws)):
             trades, lots, sizes = mixer.of(held, rows.held_draws[part], rests[at, part])
-            volume = (lots[:, wanted] + fitted_blocks) / sizes[:, wanted, None]
+            found = np.stack([lots[:, wanted] + fitted_blocks, trades[:, wanted]])
+            found[0] /= sizes[:, wanted, None]
             if means and groups:
-                averaged = (lots + new_blocks) / sizes[..., None]
+                averaged = np.stack([(lots + new_blocks) / sizes[..., None], trades][: means.kinds])
                 means.average({x: y[part] for x, y in weights.items()}, needed, averaged, sizes)
-                volume[:, is_group] = averaged[:, wanted[is_group]]
-            shares[:, at, part], mean_sizes[at, part] = (
-                (volume, trades[:, wanted]),
-                sizes[:, wanted],
-            )
+                found[: means.kinds, :, is_group] = averaged[:, :, wanted[is_group]]
+            shares[:, at, part], mean_sizes[at, part] = found, sizes[:, wanted]
     return Mixed(shares, mean_sizes)
 
 

@@ -1,4 +1,4 @@
-"""A group's volume curve as a random mean of its fitted days' curves.
+"""A group's curve as a random mean of its fitted days' curves.
 
 This is the Bayesian bootstrap: in each draw, a group's children take random weights that sum to 1.
 The mean is then that of the days, which no one day can move by more than its share. Its spread is
@@ -20,6 +20,12 @@ from jhpp._data.tree import Tree
 _OWN_WEIGHT = 4.0
 """Beside n children, the group's own curve counts as this many of them, divided by n."""
 
+_WIDER = 0.6
+"""The fitted curves of batched days are drawn toward each other, and so understate how days differ.
+
+Their Dirichlet weights take this shape in place of 1, which makes the spread 1.3 times as wide.
+"""
+
 _KEY = 1
 
 Weights = Mapping[int, Float[np.ndarray, "draws _children"]]
@@ -28,11 +34,17 @@ Weights = Mapping[int, Float[np.ndarray, "draws _children"]]
 
 @dataclass(frozen=True)
 class DayMeans:
-    """The tree, each day's number of trades, and the fit's seed."""
+    """The tree, each day's number of trades, whether those were batched, and the fit's seed."""
 
     tree: Tree
     trades: Int[np.ndarray, " days"]
+    is_batched: bool
     seed: int
+
+    @property
+    def kinds(self) -> int:
+        """How many of the `KINDS` are averaged: volume alone, or trades too."""
+        return 2 if self.is_batched else 1
 
     def below(self, groups: Sequence[int]) -> list[int]:
         """Return these groups, and the nodes under them that have trades."""
@@ -45,7 +57,7 @@ class DayMeans:
         found = {}
         for group in {node for node in self.below(groups) if node in self._children}:
             rng = np.random.default_rng([self.seed, _KEY, chain, group])
-            shapes = self._shapes(group)
+            shapes = self._shapes(group) * (_WIDER if self.is_batched else 1)
             weights = rng.gamma(shapes, size=(draws.max(initial=0) + 1, len(shapes)))[draws]
             found[group] = weights / weights.sum(1, keepdims=True)
         return found
@@ -54,15 +66,15 @@ class DayMeans:
         self,
         weights: Weights,
         nodes: Int[np.ndarray, " nodes"],
-        curves: Float[np.ndarray, "draws nodes x"],
+        curves: Float[np.ndarray, "kind draws nodes x"],
         mean_sizes: Float[np.ndarray, "draws nodes"],
     ) -> None:
-        """Replace each group's own curve and mean size by its means, from the stocks up."""
+        """Replace each group's own curves and mean size by its means, from the stocks up."""
         for group in sorted(weights, reverse=True):
             children = self._children[group]
             places = np.searchsorted(nodes, [group, *children])
-            curves[:, places[0]] = (weights[group][:, None] @ curves[:, places])[:, 0]
-            trades = self._totals[1, children] * np.ones((len(curves), 1))
+            curves[:, :, places[0]] = (weights[group][:, None] @ curves[:, :, places])[:, :, 0]
+            trades = self._totals[1, children] * np.ones((len(mean_sizes), 1))
             if children[0] >= self.tree.first_day:
                 trades *= weights[group][:, 1:]
             mean_sizes[:, places[0]] = np.average(mean_sizes[:, places[1:]], 1, trades)

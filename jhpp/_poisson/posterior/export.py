@@ -14,7 +14,7 @@ from jhpp._posterior.export import dataset
 from jhpp._posterior.posterior import SAMPLE, Variables
 
 _BY_DAY = (*SAMPLE, "day")
-_OF_DAYS = ("trades", "lots", "k", "dispersion", "size_dispersion")
+_OF_DAYS = ("trades", "lots", "k", "dispersion", "size_dispersion", "size_covariance")
 """The fields of `Coarsening` that are saved by day, under their own names."""
 
 _FLAGS = ("is_batched", "averages_days")

@@ -211,8 +211,9 @@ class PoissonPosterior(EventPosterior):
 
     @cached_property
     def _day_means(self) -> DayMeans | None:
-        is_averaged = self.coarsening.averages_days
-        return DayMeans(self.tree, self.coarsening.trades, self.seed) if is_averaged else None
+        if not (coarsening := self.coarsening).averages_days:
+            return None
+        return DayMeans(self.tree, coarsening.trades, coarsening.is_batched, self.seed)
 
     @property
     def _for_new_days(self) -> tuple[Self, DayMeans | None]:
@@ -235,7 +236,7 @@ class PoissonPosterior(EventPosterior):
             nearest = np.searchsorted(whole.day_weights.draws, draws, "right") - 1
             rows, groups = Rows(chains, draws, chains, nearest), np.array(nodes)[is_group].tolist()
             averaged = mix(whole.for_days.measures, rows, basis, x, groups, means)
-            found.shares[0][:, :, is_group] = averaged.shares[0]
+            found.shares[: means.kinds, :, :, is_group] = averaged.shares[: means.kinds]
             found.mean_sizes[:, :, is_group] = averaged.mean_sizes
         return found
 

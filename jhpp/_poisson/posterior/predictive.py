@@ -127,7 +127,7 @@ def _in_bursts(
     for part in (slice(at, at + _DAYS_AT_ONCE) for at in range(0, len(like), _DAYS_AT_ONCE)):
         mixture = Mixture(np.maximum(dishes, 1e-300), weights[part])
         expected = bursts.expected_cells(measures, mixture, like[part], counts[part], edges)
-        drawn = bursts.draw_cells(rng, measures, expected, like[part], is_binned=False)
+        drawn = bursts.draw_cells(rng, measures, expected, like[part], edges, is_binned=False)
         for own, trades, extra in zip(stock[like[part]], *drawn, strict=True):
             days.append(bursts.as_trades(rng, trades, extra, edges, histograms.get(own)))
     times, sizes = map(list, zip(*days, strict=True))

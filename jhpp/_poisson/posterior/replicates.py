@@ -64,7 +64,7 @@ def of_batches(
 ) -> dict[str, Pair]:
     """Return the trades and the volume by cell, without blocks, for a fit of batches."""
     expected = bursts.expected_cells(measures, mixture, like, counts, edges)
-    drawn = bursts.draw_cells(rng, measures, expected, like, is_binned)
+    drawn = bursts.draw_cells(rng, measures, expected, like, edges, is_binned)
     found = {"trades": (expected.trades, drawn.trades)}
     if measures.has_sizes:
         found["volume"] = expected.trades + expected.extra, drawn.trades + drawn.extra
