@@ -35,6 +35,7 @@ _BATCHES, _BATCHES_A_DAY = 3600, (160, 400)
 _MAX_DRIFT = 3.0
 """An update keeps a stock's k, unless its days now call for one that differs by this factor."""
 
+_ENOUGH_DAYS = 10
 _MIN_TRADES_TO_AVERAGE = 200
 """Fewer trades than this sit at about a table each, so the root weighs their dishes fairly."""
 
@@ -133,6 +134,18 @@ class Coarsening:
     def changes_events(self) -> bool:
         """Whether the sampler's events differ from the user's."""
         return self.is_batched or len(self.blocks.day) > 0
+
+    def totals_for_new_days(
+        self, totals: Float[np.ndarray, "*draws days"], past_days: int
+    ) -> Float[np.ndarray, "*draws days"]:
+        """Return the trades that a new day expects if it is like each fitted day, given their Λ.
+
+        The prior of Λ adds half an event to each day, which would inflate a quiet stock. So once a
+        stock has enough `past_days`, each one's own count takes the place of its Λ.
+        """
+        if past_days < _ENOUGH_DAYS:
+            return totals * self.trades_an_event
+        return np.broadcast_to(self.trades.astype(float), totals.shape)
 
     def without_fitted_days(self) -> Coarsening:
         """Return the record for draws from the prior, which know nothing of when blocks came."""

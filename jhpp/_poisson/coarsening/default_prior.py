@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
 
 from jhpp._data.tree import Tree
 from jhpp._poisson.coarsening.coarsening import Coarsening
-from jhpp._poisson.coarsening.dispersion import Dispersion
+from jhpp._poisson.coarsening.dispersion import Dispersion, Scatter
 from jhpp._poisson.model.prior import Prior, typical
 
 SHORT_HISTORY = 10
@@ -44,11 +43,12 @@ def default_prior(
     if coarsening.is_batched and not tree.parents:
         return replace(_FOR_BATCHES, gamma_day=_ROOT_OF_A_STOCK)
     if coarsening.is_batched:
-        levels = len(tree.parents) - 1
+        levels, stocks = len(tree.parents) - 1, dispersion.between_stocks
+        a_level = stocks._replace(variance=stocks.variance / max(levels, 1))
         return replace(
             _FOR_BATCHES,
             gamma_root=_ROOT_OF_A_MARKET if levels else _ROOT_OF_A_STOCK,
-            gamma_group=_concentration(dispersion.between_stocks / max(levels, 1), *_USUAL_GROUP),
+            gamma_group=_concentration(a_level, *_USUAL_GROUP),
             gamma_day=_concentration(dispersion.between_days, *_USUAL_DAY),
         )
     if has_sizes and 0 < np.count_nonzero(coarsening.trades) < SHORT_HISTORY:
@@ -61,16 +61,14 @@ def is_default_for_trades(prior: Prior) -> bool:
     return replace(prior, r=(prior.r[0], Prior.r[1])) == Prior()
 
 
-def _concentration(
-    distances: Float[np.ndarray, " curves"], usual: float, worth: float
-) -> tuple[float, float]:
+def _concentration(scatter: Scatter, usual: float, worth: float) -> tuple[float, float]:
     """Centre a concentration's prior where its curves would scatter as the real ones do.
 
     Batches of consecutive trades are more evenly spaced than a Poisson process's events. Left to
     themselves, they would therefore make the days look more alike than they are.
     """
-    known = distances[~np.isnan(distances)]
-    variance = (max(known.sum(), 0) + worth * _BETWEEN_DISHES / (usual + 1)) / (len(known) + worth)
+    variances = scatter.variance, _BETWEEN_DISHES / (usual + 1)
+    variance = np.average(variances, weights=(scatter.curves, worth))
     mean = np.clip(_BETWEEN_DISHES / variance - 1, *_CONCENTRATIONS)
     return _SHAPE, _two_digits(_SHAPE / mean)
 

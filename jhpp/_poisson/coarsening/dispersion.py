@@ -27,27 +27,40 @@ _VARIANCE_IN_TEST = 3.7
 
 _LEVEL, _PLAINLY_BURSTY = 1e-5, 1.15
 _TIMES = np.linspace(0, 1, 9)
+_USUAL_VARIANCE = 0.02
+"""A curve counts for less if its own noise is large beside this."""
+
 _OUTLIER = 9.0
 """A squared distance from a mean curve counts as at most this many times the median one."""
 
 
+class Scatter(NamedTuple):
+    """How far some cumulative curves lie from their mean.
+
+    Attributes:
+        variance: Their variance over that which a single event would give, less what the noise in
+            each curve explains.
+        curves: How many curves with no noise would tell as much.
+    """
+
+    variance: float
+    curves: float
+
+
 class Dispersion(NamedTuple):
-    """For each day, what was measured on all the days of its stock.
+    """What was measured of the stocks. Each array has the stock's value on each of its days.
 
     Attributes:
         of_counts: The stock's dispersion. For bars, it is in pseudo-events, and may be under 1.
         is_bursty: Whether that is plainly more than chance would give a Poisson process.
-        between_days: The day's own squared distance from its stock's mean cumulative curve, over
-            the variance that one event would give, less the part that bursts explain. It is NaN
-            if the day is empty or is its stock's only one.
-        between_stocks: For each stock with trades, and not for each day, the same distance of its
-            mean curve from the others', less the part that its days' scatter explains.
+        between_days: How far the days' cumulative curves lie from their stocks' mean ones.
+        between_stocks: How far those lie from the mean of all the stocks.
     """
 
     of_counts: Float[np.ndarray, " days"]
     is_bursty: Bool[np.ndarray, " days"]
-    between_days: Float[np.ndarray, " days"]
-    between_stocks: Float[np.ndarray, " stocks"]
+    between_days: Scatter
+    between_stocks: Scatter
 
 
 def stock_numbers(data: LocalData) -> Int[np.ndarray, " days"]:
@@ -77,14 +90,14 @@ def measure_dispersion(data: LocalData) -> Dispersion:
     p_value = special.gammaincc(shape, held / _VARIANCE_IN_TEST)
     is_bursty = (p_value < _LEVEL) & (held > _PLAINLY_BURSTY * windows)
     of_counts = np.where(windows > 0, total / np.maximum(windows, 1), 1.0)
-    done, is_traded = data.world.sum(done), data.counts > 0
-    distances = np.full(len(done), np.nan)
-    distances[is_traded] = _distances(done[is_traded], stock[is_traded])
-    by_stock = pd.DataFrame(done[is_traded]).groupby(stock[is_traded])
-    errors = pd.Series(distances[is_traded]).groupby(stock[is_traded]).mean() / by_stock.size()
-    between_stocks = _distances(by_stock.mean().to_numpy(), np.zeros(len(errors), int))
-    between_days = distances - of_counts / np.maximum(data.counts, 1)
-    return Dispersion(of_counts, is_bursty, between_days, between_stocks - errors.fillna(0).values)
+    traded = data.counts > 0
+    done, noise = data.world.sum(done)[traded], (of_counts[traded] / data.counts[traded]).clip(0, 1)
+    between_days = _scatter(done, stock[traded], noise)
+    by_stock = pd.DataFrame(np.column_stack([done, noise])).groupby(stock[traded])
+    means, days = by_stock.mean().to_numpy(), by_stock.size().to_numpy()
+    errors = (means[:, -1] + between_days.variance) / days
+    between_stocks = _scatter(means[:, :-1], np.zeros(len(days), int), errors)
+    return Dispersion(of_counts, is_bursty, between_days, between_stocks)
 
 
 def measure_sizes(
@@ -132,14 +145,19 @@ def _squared_contrasts(cells: Float[np.ndarray, " cells"], least: float) -> np.n
     return (windows @ _CONTRAST) ** 2 / (windows.sum(1) * np.mean(_CONTRAST**2))
 
 
-def _distances(
-    done: Float[np.ndarray, "curves times"], group: Int[np.ndarray, " curves"]
-) -> Float[np.ndarray, " curves"]:
-    """Return each curve's squared distance from its group's mean, or NaN if it is alone there."""
+def _scatter(
+    done: Float[np.ndarray, "curves times"],
+    group: Int[np.ndarray, " curves"],
+    noise: Float[np.ndarray, " curves"],
+) -> Scatter:
+    """Measure the curves about the means of their groups. One that is alone there tells nothing."""
     count = np.bincount(group)[group]
-    if not (count > 1).any():
-        return np.full(len(done), np.nan)
+    if not (known := count > 1).any():
+        return Scatter(0.0, 0.0)
     mean = np.column_stack([stock_sums(x, group) for x in done.T]) / count[:, None]
     squares = ((done - mean) ** 2).sum(1) / np.maximum((mean * (1 - mean)).sum(1), 1e-9)
-    squares = np.where(count > 1, squares * count / np.maximum(count - 1, 1), np.nan)
-    return np.minimum(squares, _OUTLIER * np.nanmedian(squares))
+    scale = noise[known] + _USUAL_VARIANCE
+    ratios = squares[known] * count[known] / (count[known] - 1) / scale
+    excess = np.minimum(ratios, _OUTLIER * np.median(ratios)) * scale - noise[known]
+    weights = (_USUAL_VARIANCE / scale) ** 2
+    return Scatter(max(float(np.average(excess, weights=weights)), 0.0), float(weights.sum()))

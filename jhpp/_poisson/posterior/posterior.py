@@ -273,17 +273,19 @@ class PoissonPosterior(EventPosterior):
             )
 
     def _totals(self, node: int, mean_day: bool) -> Float[np.ndarray, "chain draw"]:
-        """A day's Λ, in trades. A new day takes that of a past day of its group, or their mean."""
-        tree, observed = self.tree, observations(self.events)
-        totals, is_day = self.draws.totals * self.coarsening.trades_an_event, node >= tree.first_day
+        """A day's Λ, in trades. A new day takes a past day's total, or their mean."""
+        tree, observed, totals = self.tree, observations(self.events), self.draws.totals
+        is_day = node >= tree.first_day
+        days = np.array([node - tree.first_day] if is_day else tree.days_under(node))
         if observed.is_binned:  # Λ counts pseudo-events, so the bars' own lots take its place.
             totals = np.broadcast_to(observed.totals("volume"), totals.shape)
-        elif mean_day and not is_day:  # The prior of Λ would add half an event to each quiet day.
+        elif is_day:
+            totals = totals * self.coarsening.trades_an_event
+        elif mean_day:
             totals = np.broadcast_to(self.counts, totals.shape)
-        if is_day:
-            return totals[..., node - tree.first_day]
-        days = np.array(tree.days_under(node))
-        if mean_day:
+        else:
+            totals = self.coarsening.totals_for_new_days(totals, len(days))
+        if is_day or mean_day:
             return totals[..., days].mean(-1)
         rng = np.random.default_rng([self.seed, node])
         chosen = days[(rng.random(totals.shape[1::-1]).T * len(days)).astype(int)]

@@ -26,7 +26,8 @@ def replicate_days(rng: np.random.Generator, measures: Measures, events: Events)
     draw, first = _one_draw(rng, measures), measures.tree.first_day
     day_measures = np.column_stack([draw.weights, draw.rests])[first:]
     like, blocks = np.arange(len(day_measures)), measures.coarsening.blocks
-    days = _days(rng, measures, events, draw, day_measures, like)
+    totals = draw.totals * measures.coarsening.trades_an_event
+    days = _days(rng, measures, events, draw, day_measures, like, totals)
     own = map(blocks.of_day, like.tolist())
     return _with_blocks(days, [(blocks.time[x], blocks.lots[x]) for x in own])
 
@@ -39,17 +40,17 @@ def new_days(
     node: int,
     count: int,
 ) -> SimulatedDays:
-    """New days under a parent of days. Each takes the Λ, γ and blocks of one of its past days.
+    """New days under a parent of days. Each takes the total, γ and blocks of one of its past days.
 
     With `means`, they are centred on the mean of the fitted days' weights, and not on the parent's.
     """
     draw, tree = _one_draw(rng, measures), measures.tree
-    like = rng.choice(tree.days_under(node), count)
-    check_totals((draw.totals * measures.coarsening.trades_an_event)[like])
+    like = rng.choice(past := tree.days_under(node), count)
+    check_totals(totals := measures.coarsening.totals_for_new_days(draw.totals, len(past))[like])
     nodes, shares = means.pooled(node) if means else ([node], np.ones(1))
     parent = shares @ np.column_stack([draw.weights, draw.rests])[nodes]
     shapes = draw.concentrations[tree.first_day + like, None] * parent
-    days = _days(rng, measures, events, draw, np.exp(log_dirichlet(rng, shapes)), like)
+    days = _days(rng, measures, events, draw, np.exp(log_dirichlet(rng, shapes)), like, totals)
     if not len(measures.coarsening.blocks.day):
         return days
     return _with_blocks(days, [measures.block_times.draw(rng, day) for day in like.tolist()])
@@ -70,9 +71,10 @@ def _days(
     draw: Draws,
     day_measures: Float[np.ndarray, "days dishes+1"],
     like: Int[np.ndarray, " days"],
+    totals: Float[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """Days with these weights, each with the stock, Λ and γ of the fitted day that it is `like`."""
-    counts = draw_counts(rng, (draw.totals * measures.coarsening.trades_an_event)[like])
+    """Days with these weights and Λ, each with the stock and γ of the day that it is `like`."""
+    counts = draw_counts(rng, totals)
     if measures.coarsening.is_batched:
         return _in_bursts(rng, measures, events, draw, day_measures, like, counts)
     return _trade_by_trade(rng, measures, draw, day_measures, like, counts)
