@@ -9,6 +9,7 @@ from support import (
     SMALL,
     WITH_HMC,
     bars_frame,
+    bursty_days,
     case_events,
     case_prior,
     on_the_clock,
@@ -47,6 +48,8 @@ def kernel_of(item):
     given = getattr(getattr(item, "callspec", None), "params", {})
     if given.get("sampler") in ("accelerated", "paper"):
         return given["sampler"]
+    if item.path.parent.name == "coarsening" and item.path.stem not in ("test_batches", "test_k"):
+        return "batches"
     return next((name for name in ("tree_fit", "bars_fit") if name in item.fixturenames), None)
 
 
@@ -125,3 +128,9 @@ def bars_fit():
     sectors = {"A": "tech", "B": "tech", "C": "tech"}
     bars = jhpp.read_bars(bars_frame(days=3), sectors=sectors, calendar="XNYS")
     return jhpp.fit(bars, chains=2, warmup=100, draws=100, sampler="collapsed", progress=False)
+
+
+@pytest.fixture(scope="session")
+def batched_fit():
+    """Twelve days of bursts and blocks, fitted with no options."""
+    return jhpp.fit(bursty_days(), progress=False)

@@ -32,11 +32,17 @@ def draw_hyperparameters(rng, tree):
     return concentrations, shapes, rates
 
 
-def forward(rng, tree, counts):
+def forward(rng, tree, counts, floor=0.0):
     """The arguments of `state_from_assignments`, drawn from the prior."""
     concentrations, shapes, rates = draw_hyperparameters(rng, tree)
     table, dish = seat_franchise(rng, counts, tree.parents, concentrations)
-    return table, dish, draw_dishes(rng, dish.max() + 1, shapes, rates), concentrations, rates
+    return (
+        table,
+        dish,
+        draw_dishes(rng, dish.max() + 1, shapes, rates, floor),
+        concentrations,
+        rates,
+    )
 
 
 def served(state, counts):
@@ -75,9 +81,9 @@ def watched(state, events):
     return values
 
 
-def draw_joint(rng, groups, counts, with_tables):
+def draw_joint(rng, groups, counts, with_tables, floor=0.0):
     tree = Tree.of(groups)
-    table, dish, dishes, *others = forward(rng, tree, counts)
+    table, dish, dishes, *others = forward(rng, tree, counts, floor)
     events, order = observe(rng, groups, counts, dishes[dish])
     state = state_from_assignments(rng, tree, counts, table[order], dish[order], dishes, *others)
     if not with_tables:

@@ -120,6 +120,45 @@ def settings(**changes):
     return Settings(**usual | {"sampler": "collapsed", "component_step": "slice"} | changes)
 
 
+def default_model_of(events, coarsen="auto"):
+    """The paper's model as a fit with no options makes it, before any sampling."""
+    model = PoissonModel(LocalData.of(events), None, settings(coarsen=coarsen), ())
+    model.prior = model.default_prior({})
+    return model
+
+
+def default_prior_of(events):
+    return default_model_of(events).prior
+
+
+def bursty_days(seed=0, days=12, bursts=250, mean_burst=8, names=("XYZ",), early=0.8):
+    """Days of clustered trades with a U shape, sizes with a long tail, and a few large blocks.
+
+    Each day tilts the shape at random. Trades are larger in the morning, and a burst's are alike.
+    """
+    rng, times, sizes = np.random.default_rng(seed), [], []
+    for day in range(days * len(names)):
+        count, tilt = rng.poisson(bursts * rng.lognormal(0, 0.2)), rng.lognormal(0, 0.1)
+        lengths, centres = rng.geometric(1 / mean_burst, count), rng.beta(early * tilt, 0.8, count)
+        t = (centres.repeat(lengths) + rng.normal(0, 1e-4, lengths.sum())).clip(0, 1)
+        scale = (rng.lognormal(0, 0.7, count) * (6 - 4 * centres)).repeat(lengths)
+        q = rng.geometric(1 / (1 + scale))
+        if day % 4 == 1:
+            q[rng.integers(len(q))] = q.sum()
+        times.append(t)
+        sizes.append(q)
+    dates = np.tile(np.busday_offset("2024-01-02", np.arange(days)).astype(str), len(names))
+    groups = [name for name in names for _ in range(days)]
+    return jhpp.Events.from_arrays(times, sizes, groups, dates=dates, session=HOURS)
+
+
+def shares_done(events, x, of):
+    """The share of each day's trades or volume that is done by these times, from the raw data."""
+    days = zip(events.times, events.sizes, strict=True)
+    weighted = ((t, q if of == "volume" else np.ones(len(t))) for t, q in days)
+    return np.array([w @ (t[:, None] <= x) / w.sum() for t, w in weighted if len(t)])
+
+
 def one_chain(events, prior=None, capacity=None, block_shape=None, **changes):
     return start_chains(events, prior or SMALL, settings(**changes), capacity, block_shape)[0]
 
@@ -146,6 +185,19 @@ def facts_of(fit):
         "moved": float(data.sample_stats["share_moved"].mean()),
         "states": float(sum(np.sum(np.clip(x, -100, 100)) for x in states)),
     }
+
+
+def coarsened_facts_of(fit):
+    """The sampler's events, and what is drawn on demand from the record of the coarsening."""
+    posterior = fit._result.posterior
+    sampled, record = posterior.sampled_events, posterior.coarsening
+    found = [
+        np.concatenate(sampled.times) @ np.concatenate(sampled.sizes),
+        record.blocks.lots.sum(),
+    ]
+    found += [x.sum() for x in (record.k, record.dispersion, record.size_dispersion)]
+    curves = fit.curve([0.3]), fit.curve([0.3], day=1), fit.intensity([0.3], of="trades")
+    return [float(x) for x in (*found, *map(np.mean, curves))]
 
 
 def bursty_facts_of(fit):

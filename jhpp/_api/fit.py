@@ -123,8 +123,8 @@ def fit(
     if model is None:
         for_the_paper = prior is not None or sampler is not None or not hierarchical
         for_the_paper |= component_step != "slice" or str(coarsen) != "auto"
-        model = "poisson" if for_the_paper else begun.get("model")
-        model = model or default_model(events, options.world)
+        usual = "poisson" if for_the_paper else default_model(events, options.world)
+        model = "poisson" if begun.get("model") == "poisson" else usual
     kind = MODELS[one_of("model", model, tuple(MODELS))]
     length = kind.usual_warmup(method) if warmup is None else warmup
     choices = sampler, component_step, hierarchical

@@ -59,7 +59,7 @@ class Findings:
         self.observed, self.checks = observations(posterior.events), list[Check]()
         self.converged = converged
         of_later = list(self._of_later(later))  # First, as it may refuse the days.
-        if isinstance(posterior, EventPosterior):
+        if posterior.describes_each_event:
             self.checks += [*self._of_gaps(), *self._of_cells()]
         self.checks += [*self._of_new_days(), *of_later]
 
@@ -145,7 +145,7 @@ class Findings:
         return of if of == "volume" else self.observed.noun(of)
 
     def _of_gaps(self) -> Iterator[Check]:
-        if not (self.has_events and self.posterior.describes_each_event):
+        if not self.has_events:
             return
         short, p_value = self.gaps.spread()
         even = "The events are more evenly spaced than a Poisson process's."
@@ -170,7 +170,6 @@ class Findings:
             ratio, p_value = self.cells["volume"].gap()
             finding = f"days stray {ratio:.2f} times as far from their curves as the model's"
             yield Check("Volume curve", finding, p_value, "Volume is lumpier than the model's.")
-        if self.posterior.events.has_sizes and self.posterior.describes_each_event:
             ratio, p_value = self.cells["sizes"].pooled().scatter()
             finding = f"counts by size vary {ratio:.2f} times as much as the model's"
             meaning = "Sizes are not as the model has them, as when round numbers are favoured."

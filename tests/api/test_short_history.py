@@ -1,12 +1,13 @@
 """The default prior of the sizes does not bend the volume curve of a few days."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
-from support import assert_holds, assert_rejected, assert_same_draws
+from support import assert_holds, assert_rejected, default_prior_of
 
 import jhpp
-from jhpp._data.local_data import LocalData
-from jhpp._poisson.fitting.model import PoissonModel
 
 
 def late_days(seed=0, days=3, extra_lots=0.5):
@@ -40,12 +41,14 @@ def test_under_the_fixed_prior_it_does_not():
     ("days", "extra_lots", "mean"), [(2, 2, 3), (9, 0, 1.05), (2, 100, 21), (10, 2, 21)]
 )
 def test_the_mean_size_of_the_default(days, extra_lots, mean):
-    prior = PoissonModel.default_prior(LocalData.of(late_days(0, days, extra_lots)), None)
+    prior = default_prior_of(late_days(0, days, extra_lots))
     assert 1 + np.divide(*prior.r) * np.divide(*prior.tau) == pytest.approx(mean, rel=0.1)
 
 
-def test_a_checkpoint_with_the_released_default_keeps_it(tmp_path):
-    options = {"chains": 1, "warmup": 2, "draws": 3, "checkpoint": tmp_path / "run.nc"}
-    first, again = (jhpp.fit(late_days(), prior, **options) for prior in (jhpp.Prior(), None))
-    assert again.prior == jhpp.Prior()
-    assert_same_draws(first._result.run.batch, again._result.run.batch)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_checkpoint_keeps_the_prior_that_it_was_begun_with(version, tmp_path):
+    saved = Path(__file__).parents[1] / "saved" / f"format_{version}" / "checkpoint.nc"
+    part = jhpp.load(path := shutil.copy(saved, tmp_path))
+    options = {"chains": 1, "warmup": 2, "draws": 40, "sampler": "paper", "component_step": "hmc"}
+    assert default_prior_of(part.events) != part.prior
+    assert jhpp.fit(part.events, **options, checkpoint=path).prior == part.prior

@@ -1,7 +1,5 @@
 """A bursty fit is a whole `Fit`."""
 
-import sys
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +7,6 @@ import pytest
 from bursty_support import (
     EDGES,
     HOURS,
-    RNG,
     awkward_bars,
     awkward_trades,
     bars_of,
@@ -26,7 +23,6 @@ from jhpp._bursty.setup import mode, whitening
 from jhpp._inference import checkpoint
 from jhpp._inference.chain import Chain
 from jhpp._inference.result import Result
-from jhpp._poisson.fitting.model import PoissonModel
 from jhpp._posterior.export import import_arviz
 
 MIDDLES = EDGES[1:] - 1 / 48
@@ -262,14 +258,3 @@ def test_what_only_the_papers_model_has(market_fit):
     for wrong, fix in [({"method": "mode"}, 'model="bursty"'), ({"model": "burst"}, "bursty")]:
         with pytest.raises(jhpp.InputError, match=fix):
             jhpp.fit(trades(), **wrong)
-
-
-def test_the_papers_model_warns_of_bursts_before_it_samples(monkeypatch):
-    monkeypatch.setattr(PoissonModel, "start", lambda _: sys.exit())
-    rng = RNG(0)
-    bursts = rng.uniform(0, 0.99, (5, 100, 1)) + rng.uniform(0, 1e-3, (5, 100, 10))
-    with pytest.warns(UserWarning, match='model="bursty"'), pytest.raises(SystemExit):
-        jhpp.fit(jhpp.Events.from_arrays(bursts.reshape(5, -1)))
-    for like in ("pzza", "irbt"):
-        with warnings.catch_warnings(action="error"), pytest.raises(SystemExit):
-            jhpp.fit(jhpp.simulate(like=like))

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from bursty_support import RNG, bars_of, bursty_fit, model_of, trades
 from scipy import optimize, stats
+from support import U_SHAPE, bars_frame
 
+import jhpp
 from jhpp._bursty.model.prior import Scales, variances
 from jhpp._bursty.setup import bfgs, scales_search
 from jhpp._bursty.setup.guesses import first_guess
@@ -69,3 +71,14 @@ def test_scales_that_go_astray_are_not_taken(monkeypatch):
     found = bursty_fit(trades(), method="mode")._result.posterior.mode
     assert found.is_found
     np.testing.assert_allclose(found.expansion.log_curves, expected.expansion.log_curves, atol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_day_of_four_stocks_has_a_mode_that_does_not_chase_its_noise(seed):
+    """Each bar is off by about 50%, so a curve that followed them would be off by as much."""
+    bars = jhpp.read_bars(bars_frame(days=1, symbols="ABCD", seed=seed))
+    fit = jhpp.fit(bars, model="bursty", method="mode", chains=1, draws=100, progress=False)
+    assert fit.converged
+    found = np.diff(fit.curve(np.linspace(0, 1, 27), group="A").mean((0, 1)))
+    seen = bars.bars[0].volume / bars.bars[0].volume.sum()
+    assert np.log(found / U_SHAPE).std() < 0.7 * np.log(seen / U_SHAPE).std()

@@ -19,9 +19,8 @@ def fitted(times, sizes=None, seed=0, scale=1):
     events = jhpp.Events.from_arrays(
         times, [np.ones(len(x)) for x in times] if sizes is None else sizes
     )
-    return jhpp.fit(
-        events, SMALL, chains=1, warmup=200, draws=200 * scale, seed=seed, progress=False
-    )
+    length = {"chains": 1, "warmup": 200, "draws": 200 * scale}
+    return jhpp.fit(events, SMALL, coarsen=1, **length, seed=seed, progress=False)
 
 
 def failures(checks):
@@ -175,7 +174,7 @@ def test_the_held_parameters_have_their_conditional(stock_fit, pair):
 
 def moments_of_held_parameters(held, events, pair):
     """The z-scores of the heaviest dish's draws, against a grid."""
-    dish, scores = held.heaviest(0, 1)[0], {}
+    dish, scores = int(held.heaviest(1)[0]), {}
     own = np.concatenate(getattr(events, pair))[held.assignments == dish, None, None]
     logs = np.linspace(-9, 7, 321)
     x, y = np.meshgrid(np.exp(logs), np.exp(logs), indexing="ij")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import bursty_facts_of, facts_of
+from support import bursty_days, bursty_facts_of, coarsened_facts_of, facts_of
 
 import jhpp
 from jhpp._inference import storage
@@ -52,13 +52,14 @@ def test_a_fit_of_bars_keeps_them(version):
     np.testing.assert_array_equal(bars, np.load(folder / "bars.npy"))
 
 
+@pytest.mark.parametrize("version", range(2, storage.FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", ["mcmc.nc", "mode.nc"])
-def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(name, tmp_path):
-    folder = SAVED / "format_2" / "bursty"
+def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(version, name, tmp_path):
+    folder = SAVED / f"format_{version}" / "bursty"
     fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
     assert bursty_facts_of(fit) == pytest.approx(expected, 1e-9)
     fit.save(tmp_path / name)
-    assert names_in(tmp_path / name) == names_in(folder / name)
+    assert names_in(tmp_path / name) == names_in(folder / name) | {("jhpp_settings", "coarsen")}
     before, after = fit.curve([0.5]), fit.resume(200, progress=False).curve([0.5])
     np.testing.assert_allclose(after[:, :-200], before)
     assert after[:, -200:].mean() == pytest.approx(before.mean(), abs=1.5 * before.std())
@@ -79,6 +80,11 @@ def names_in(path):
 NEW_SETTINGS = ("model", "method", "precision", "shapes")
 ADDED_IN_VERSION_2 = {("jhpp_settings", name) for name in NEW_SETTINGS}
 DIVERGING = {("/sample_stats", "diverging", ("chain", "draw"), "b")}
+ADDED_IN_VERSION_3 = {
+    ("jhpp_settings", "coarsen"),
+    ("jhpp_prior", "min_sharpness"),
+    ("/log_likelihood", "count", ("chain", "draw", "day"), "f"),
+}
 
 
 @pytest.mark.parametrize("name", ["fit.nc", "many_days.nc", "bars/fit.nc"])
@@ -90,7 +96,7 @@ def test_a_fit_is_saved_under_the_released_names(name, tmp_path):
     assert second == first | ADDED_IN_VERSION_2 | DIVERGING
     for version, expected in [(1, first | ADDED_IN_VERSION_2), (2, second)]:
         jhpp.load(SAVED / f"format_{version}" / name).save(tmp_path / "again.nc")
-        assert names_in(tmp_path / "again.nc") == expected
+        assert names_in(tmp_path / "again.nc") == expected | ADDED_IN_VERSION_3
 
 
 def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
@@ -98,4 +104,33 @@ def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
     part = jhpp.load(old)
     jhpp.fit(part.events, part.prior, **CHECKPOINTED, checkpoint=path)
     added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in NEW_SETTINGS}
-    assert names_in(path) == names_in(SAVED / "format_2" / "checkpoint.nc") == names_in(old) | added
+    second, third = (names_in(SAVED / f"format_{x}" / "checkpoint.nc") for x in (2, 3))
+    assert second == names_in(old) | added
+    assert names_in(path) == third == second | ADDED_IN_VERSION_3 | {("jhpp_request", "coarsen")}
+
+
+@pytest.mark.parametrize("name", ["batches.nc", "blocks.nc"])
+def test_a_coarsened_fit_opens_with_the_same_values_names_and_events(name, tmp_path):
+    """The sampler's events are not saved, so they must come out the same from the trades."""
+    folder = SAVED / "format_3" / "coarsened"
+    fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
+    assert coarsened_facts_of(fit) == pytest.approx(expected, 1e-9)
+    fit.save(tmp_path / name)
+    assert names_in(tmp_path / name) == names_in(folder / name)
+    np.testing.assert_allclose(fit.resume(2, progress=False).curve([0.5])[:, :-2], fit.curve([0.5]))
+
+
+def test_a_format_2_fit_of_bursts_resumes_trade_by_trade_and_its_update_takes_batches():
+    path = SAVED / "format_2" / "bursts" / "fit.nc"
+    old, expected = jhpp.load(path), xr.open_dataset(path, group="posterior", engine="h5netcdf")
+    with expected:
+        np.testing.assert_allclose(old.curve(expected["time"].values), expected["volume_curve"])
+    resumed = old.resume(2, progress=False)
+    assert resumed.coarsening == {"XYZ": 1}
+    assert len(resumed._result.run.states[0].assignments) == sum(map(len, old.events.times))
+    np.testing.assert_allclose(resumed.curve([0.5])[:, :-2], old.curve([0.5]))
+    assert "format 1 or 2" in " ".join(str(resumed).split())
+    later = bursty_days(1, days=4, bursts=40, mean_burst=6).select([3])
+    updated = old.update(later, warmup=2, draws=2, progress=False)
+    assert updated.coarsening["XYZ"] > 1
+    assert updated.prior.min_sharpness > 0

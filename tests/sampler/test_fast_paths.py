@@ -1,5 +1,7 @@
 """Each jitted form of the density, against the plain one in `model/log_density.py`."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -92,7 +94,8 @@ def log_determinant(function, x):
 
 
 @either_way
-def test_a_components_conditional(sizes):
+@pytest.mark.parametrize("floor", [0.0, 6.0])
+def test_a_components_conditional(sizes, floor):
     """Up to a constant, it is the plain density of θ times the Jacobian of its coordinates."""
     events, chain = drawn(sizes=sizes)
     (trades, hyper, _), before = chain.problem.target, chain.fetch_state()
@@ -101,7 +104,7 @@ def test_a_components_conditional(sizes):
     )
     own = np.asarray(moved_to)[before.assignments] == 0
     t, q = (None if x is None else x[own] for x in flat(events))
-    base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates))
+    base = conditionals.Base(hyper.base_shapes, jnp.exp(state.log_rates), jnp.asarray(floor))
     times = jax.tree.map(lambda x: x[0], statistics.times)
 
     @jax.jit
@@ -114,12 +117,17 @@ def test_a_components_conditional(sizes):
             found += conditionals.sum_log_binomials(x[3], histogram, trades.sizes, len(histogram))
         return found
 
-    values = jax.jit(lambda x: jnp.exp(conditionals.from_mean_precision(x)))
+    @jax.jit
+    def values(x):
+        x = jnp.asarray(x).at[1].set(jnp.log(jnp.exp(x[1]) + floor))
+        return jnp.exp(conditionals.from_mean_precision(x))
+
+    prior = replace(PRIOR, min_sharpness=floor)
 
     def plain(x):
         dish, rates = Theta(*np.asarray(values(x))[:, None]), Theta(*np.asarray(base.rates))
         found = model.log_trade_density(dish, t, q).sum()
-        return found + model.log_base_density(dish, PRIOR, rates)[0] + log_determinant(values, x)
+        return found + model.log_base_density(dish, prior, rates)[0] + log_determinant(values, x)
 
     points = np.random.default_rng(0).normal(size=(6, len(base.rates)))
     expected = np.array([plain(x) for x in points])

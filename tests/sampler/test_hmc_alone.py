@@ -47,7 +47,7 @@ def draw_with_weights(rng, groups, counts):
         logs.append(log_dirichlet(rng, gamma[:, None] * np.exp(logs[-1])[parent]))
     atom = [rng.choice(ATOMS, n, p=np.exp(day)) for n, day in zip(counts, logs[-1], strict=True)]
     used, dish = np.unique(np.concatenate(atom), return_inverse=True)
-    dishes = draw_dishes(rng, len(used), shapes, rates)
+    dishes = draw_dishes(rng, len(used), shapes, rates, 0.0)
     events, order = observe(rng, groups, counts, dishes[dish])
     state = state_from_assignments(
         rng, tree, counts, None, dish[order], dishes, concentrations, rates

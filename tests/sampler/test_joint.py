@@ -31,14 +31,14 @@ NEVER_KEEP = 10**9
 every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
 
 
-def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, **options):
+def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, floor=0.0, **options):
     """Alternate an epoch with new data. The chain must keep the model's joint distribution."""
     rng, counts = np.random.default_rng(seed), np.resize([4, 2, 1], len(groups))
     epochs *= scale
-    exact = [watched(*draw_joint(rng, groups, counts, True)) for _ in range(epochs)]
+    exact = [watched(*draw_joint(rng, groups, counts, True, floor)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step, seed=seed, **options)
     plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
-    state, events = draw_joint(rng, groups, counts, sampler == "paper")
+    state, events = draw_joint(rng, groups, counts, sampler == "paper", floor)
     state, visited = with_capacity(state, default_capacity(counts.sum(), PRIOR, sampler)), []
     if plan is WITH_HMC:  # Steps so long that a wrong test of acceptance would matter.
         state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
@@ -65,6 +65,21 @@ def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, **
 )
 def test_geweke(sampler, step):
     assert_holds(partial(geweke_scores, sampler, step, FLAT, 3000))
+
+
+@pytest.mark.parametrize(
+    ("sampler", "step"),
+    [KERNELS[1], ("collapsed", "hmc"), pytest.param("paper", "slice", marks=pytest.mark.long)],
+)
+def test_geweke_with_a_floor_on_the_sharpness(sampler, step):
+    believed = replace(PRIOR, min_sharpness=9.0)
+    assert_holds(partial(geweke_scores, sampler, step, FLAT, 2000, believed=believed, floor=9.0))
+
+
+def test_geweke_notices_a_wrong_floor():
+    believed = replace(PRIOR, min_sharpness=6.0)
+    trial = partial(geweke_scores, "collapsed", "slice", FLAT, 1000, believed=believed, floor=9.0)
+    assert_rejected(trial, "alpha × rate")
 
 
 @pytest.mark.long

@@ -73,8 +73,10 @@ def test_an_update_keeps_its_grid_until_the_data_has_grown_by_half(kernels):
         grid = jax.tree.unflatten(*kernels[-1])[1].trades.grid
         return grid.log_t, grid.to_rows[1], grid.knots, grid.free
 
-    first = grid_of(old := jhpp.fit(events.select(slice(17)), chains=1, draws=1))
-    assert grid_of(jhpp.fit(events.select(slice(20)), chains=1, draws=1))[:2] != first[:2]
+    first = grid_of(old := jhpp.fit(events.select(slice(17)), coarsen=1, chains=1, draws=1))
+    assert (
+        grid_of(jhpp.fit(events.select(slice(20)), coarsen=1, chains=1, draws=1))[:2] != first[:2]
+    )
     assert grid_of(new := old.update(events.select(slice(17, 20)), draws=1)) == first
     assert grid_of(new.resume(1)) == first
     assert grid_of(new.update(events.select(slice(20, 32)), draws=1)) != first

@@ -89,7 +89,8 @@ def test_three_devices_agree_with_one():
 
 @jax.jit
 def conditional(x, times, histogram, sizes):
-    base, lots = conditionals.Base(*jax.numpy.array([[1.0] * 4, [1e-6] * 4])), histogram @ sizes
+    gammas = jax.numpy.array([[1.0] * 4, [1e-6] * 4])
+    base, lots = conditionals.Base(*gammas, jax.numpy.zeros(())), histogram @ sizes
     found = conditionals.log_density_of_times(x[:2], times, base)
     found += conditionals.log_density_of_sizes(x[2], x[3], times.n, lots, base)
     return found + conditionals.sum_log_binomials(x[3], histogram, sizes, len(sizes))

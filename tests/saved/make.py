@@ -8,7 +8,15 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from support import SMALL, bars_frame, bursty_facts_of, facts_of, three_days
+from support import (
+    SMALL,
+    bars_frame,
+    bursty_days,
+    bursty_facts_of,
+    coarsened_facts_of,
+    facts_of,
+    three_days,
+)
 
 import jhpp
 from jhpp._inference import checkpoint, storage
@@ -54,6 +62,14 @@ for method, events in (("mcmc", market), ("mode", bars)):
     jhpp.fit(events, model="bursty", method=method, chains=1, draws=8).save(path)
     facts[path.name] = bursty_facts_of(jhpp.load(path))
 (folder / "bursty" / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
+
+(folder / "coarsened").mkdir()
+facts, bursts = {}, bursty_days(days=3, bursts=40, mean_burst=6)
+for name, coarsen in (("batches.nc", "auto"), ("blocks.nc", 1)):
+    path = folder / "coarsened" / name
+    jhpp.fit(bursts, coarsen=coarsen, chains=1, warmup=10, draws=8).save(path)
+    facts[name] = coarsened_facts_of(jhpp.load(path))
+(folder / "coarsened" / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
 
 facts = {path.name: facts_of(jhpp.load(path)) for path in sorted(folder.glob("*.nc"))}
 (folder / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")

@@ -81,11 +81,12 @@ class BurstyModel(Model):
     def start(self, old: BurstyPosterior | None = None) -> Run:
         """The chains start around the mode. The search for it starts from any `old` one."""
         data, settings, inputs = self.data, self.settings, self.inputs
-        guess = first_guess(self.cells, self.tree.parents[-1], inputs.density)
+        stock = self.tree.parents[-1]
+        guess = first_guess(self.cells, stock, inputs.density)
         if old is not None:
             stocks, before = (x.paths[-x.widths[-2] :] for x in (self.tree, old.tree))
             guess = self.placement.agreed(carried_over(guess, stocks, old.mode.expansion, before))
-        mode = find_mode(self.cells, inputs.density, inputs.rough, guess, self.placement)
+        mode = find_mode(self.cells, stock, inputs.density, inputs.rough, guess, self.placement)
         if not self.has_64_bits:
             self._check_rounding(mode)
         start, sampler = inputs.start(mode), self.sampler

@@ -3,6 +3,10 @@
 The joint mode of a hierarchy has its scales at 0. But the whitened density carries a Jacobian,
 which is Laplace's approximation to integrating the curves out. So its mode is near the marginal
 one.
+
+That Jacobian does not follow the scatter. With very few days, a curve could then chase its days
+while their scatter shrank to nothing. So there the search is the EM algorithm: the curves climb
+alone, and the scatter follows its mean slope over the doubt about the curves.
 """
 
 from collections.abc import Callable
@@ -12,7 +16,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._bursty.kernels.likelihood import log_likelihood
 from jhpp._bursty.kernels.target import Density, Whitening, from_position, stock_logits
@@ -45,6 +49,9 @@ _NEAR, _CAREFUL_ROUNDS = 0.25, 3
 _LONGEST_STEP = 5.0
 _SLACK = 3.0
 """New scales may lower the log density by this much, as they change the whitening's Jacobian."""
+_FEW_DAYS, _EM_ROUNDS, _EM_PAIRS = 3, 6, 8
+"""With fewer days for the median stock, EM takes this many rounds, of this many pairs of draws."""
+
 _PROBES, _PROBE_STEP = 24, 0.02
 _ROUNDING = 0.1
 """A fall of the float32 log density by less than this may be rounding."""
@@ -86,9 +93,16 @@ class _Objective:
         self.placement, self.scales_root = placement, whitening.scales.root
         channels, stocks, _ = whitening.shapes.scatter
         self.shapes = (channels, stocks, parts[0].table.left.shape[1]), whitening.shapes.scatter
+        self.of_curves = np.arange(self.size) < np.prod(whitening.shapes.curves)
 
     def at(self, position: np.ndarray) -> _Point:
         return self._call(position, np.zeros(self.shapes[0]), np.zeros(self.shapes[1]), False)
+
+    def doubt(self, position: np.ndarray) -> Float[np.ndarray, "channels stocks parameters"]:
+        """Return what the doubt about the curves at this position adds to the scatter's slope."""
+        noise = np.random.default_rng(0).normal(size=(_EM_PAIRS, self.size)) * self.of_curves
+        mean = np.mean([self.at(position + x).by_scatter for x in (*noise, *-noise)], 0)
+        return np.nan_to_num(mean - self.at(position).by_scatter, posinf=0, neginf=0)
 
     def slopes(self, logits: np.ndarray, scatter: np.ndarray) -> _Point:
         """Only `by_logit` and `by_scatter` mean anything."""
@@ -139,11 +153,17 @@ def _evaluate(
 
 
 def find_mode(
-    cells: Cells, density: Density, rough: Density, guess: Guess, placement: Placement
+    cells: Cells,
+    stock: Int[np.ndarray, " days"],
+    density: Density,
+    rough: Density,
+    guess: Guess,
+    placement: Placement,
 ) -> Mode:
     """`rough` is `density` in float32. The search starts at `guess`, and no seed changes it."""
     table, hyper, parents = density.table, density.hyper, density.parents
     parts = placement.in_parts(rough)
+    is_em = bool(np.median(np.bincount(stock, cells.totals[0] > 0)) < _FEW_DAYS)
 
     def whitened(expansion: Expansion) -> _Objective:
         whitening = placement.agreed(build_whitening(expansion, table, hyper, parents))
@@ -159,23 +179,27 @@ def find_mode(
         return (new, objectives[1]) if after > before - _SLACK else (old, objectives[0])
 
     with jax.enable_x64(placement.has_64_bits):
-        expansion, is_new = (
-            _expand(whitened(guess.expansion), cells, hyper, guess.expansion),
-            guess.is_new,
-        )
+        doubt = None if is_em else np.zeros(())  # A guess from so few days shows no scatter.
+        expansion = _expand(whitened(guess.expansion), cells, hyper, guess.expansion, doubt)
+        is_new = guess.is_new
         # A new stock is too far from its mode for Newton's step.
         expansion = expansion._replace(slope=np.where(is_new[:, None], 0, expansion.slope))
         for turn in range(_MAX_ROUNDS):
-            expansion, objective = rescaled(expansion, turn == 0 and bool(is_new.all()))
-            position, point = _climb(objective)
+            if is_em and turn < _EM_ROUNDS // 2:  # The scales wait until the scatter is known.
+                objective = whitened(expansion)
+            else:
+                expansion, objective = rescaled(expansion, turn == 0 and bool(is_new.all()))
+            position, point = _climb(objective, objective.of_curves | (not is_em))
             mode = Mode(expansion, position, float(np.abs(point.slope).max()))
             is_near = objective.is_near(position, _SETTLED if turn < _CAREFUL_ROUNDS else _NEAR)
-            if placement.agreed(mode.is_found and is_near and (turn > 0 or not is_new.any())):
+            may_end = turn >= _EM_ROUNDS if is_em else turn > 0 or not is_new.any()
+            if placement.agreed(mode.is_found and is_near and may_end):
                 break
             curves, scales, scatter = point.parameters
             log_curves = curves[:, -scatter.shape[1] :] @ hyper.basis.vectors.T
             moved = expansion._replace(log_curves=log_curves, scales=scales, scatter=scatter)
-            expansion = _expand(objective, cells, hyper, moved)
+            doubt = objective.doubt(position) if is_em else doubt
+            expansion = _expand(objective, cells, hyper, moved, doubt)
     return Mode(placement.agreed(mode.expansion), placement.agreed(position), mode.largest_slope)
 
 
@@ -199,21 +223,25 @@ def rounding_error(mode: Mode, rough: Density, whitening: Whitening, placement: 
 
 
 def _expand(
-    objective: _Objective, cells: Cells, hyper: Hyperparameters, last: Expansion
+    objective: _Objective,
+    cells: Cells,
+    hyper: Hyperparameters,
+    last: Expansion,
+    doubt: np.ndarray | None,
 ) -> Expansion:
     """The derivatives at `last`'s curves, and at the scatter that suits those best.
 
     The logits' second derivatives are secants, about a deviation long. A split shares terms only
     with its parent and children, so every other generation of splits can be moved at once.
+    `doubt` is added to the scatter's slope. If it is None, the scatter stays as it is.
     """
     shares = masses(last.log_curves, cells.grid)
     logits = np.concatenate([mean_logits(shares, x.splits) for x in cells.layouts], -1)
-    scatter, of_scatter = refine_scatter(
-        lambda x: objective.slopes(logits, x).by_scatter,
-        last.scatter,
-        last.scatter_information,
-        hyper,
-    )
+    scatter, of_scatter = last.scatter, last.scatter_information
+    if doubt is not None:
+        scatter, of_scatter = refine_scatter(
+            lambda x: objective.slopes(logits, x).by_scatter + doubt, scatter, of_scatter, hyper
+        )
 
     def slope_at(shift: Any) -> np.ndarray:
         return objective.slopes(logits + shift, scatter).by_logit
@@ -243,10 +271,17 @@ def _lbfgs() -> tuple[Callable, Callable]:
     return tuned_jit(transform.init), tuned_jit(transform.update)
 
 
-def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Point]:
-    """From the origin, by L-BFGS. A step that goes downhill is halved."""
+def _climb(
+    objective: _Objective, moves: Bool[np.ndarray, " position"]
+) -> tuple[Float[np.ndarray, " position"], _Point]:
+    """From the origin, by L-BFGS in the coordinates that move. A downhill step is halved."""
+
+    def at(position: np.ndarray) -> _Point:
+        point = objective.at(position)
+        return point._replace(slope=np.where(moves, point.slope, 0))
+
     (init, update), position = _lbfgs(), np.zeros(objective.size)
-    point, step = objective.at(position), None
+    point, step = at(position), None
     memory = init(jax.device_put(position))
     for count in range(_STEPS_A_ROUND):
         is_flat = count >= _STEPS_WHEN_FAR and np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
@@ -260,7 +295,7 @@ def _climb(objective: _Objective) -> tuple[Float[np.ndarray, " position"], _Poin
             if not (position.any() and step @ point.slope > 0):
                 step = point.slope  # In whitened coordinates, this is nearly Newton's step.
             step = step / max(np.abs(step).max() / _LONGEST_STEP, 1)
-        tried = objective.at(position + step)
+        tried = at(position + step)
         rise, rise_by_slopes = tried.value - point.value, (tried.slope + point.slope) @ step / 2
         if np.isfinite(rise_by_slopes) and (rise_by_slopes if abs(rise) < _ROUNDING else rise) > 0:
             position, point, step = position + step, tried, None

@@ -4,6 +4,7 @@ A stock's dispersion is the variance of its five-minute counts over their mean, 
 is taken out. It is 1 for a Poisson process, and about the size of a typical burst otherwise.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,16 @@ from jhpp._data.cell_grid import cell_width, day_in_cells
 from jhpp._data.events import observations
 from jhpp._data.local_data import LocalData
 
-_CONTRAST = np.array([1.0, -3.0, 3.0, -1.0])
-"""A third difference of four neighbouring cells, in which a smooth curve leaves almost nothing."""
+_ORDER, _ORDER_IN_TEST = 3, 6
+"""A difference of this order between neighbouring cells leaves almost nothing of a smooth curve.
+
+The test takes a higher one, as on a very busy day even a little would pass for bursts.
+"""
 
 _LARGEST_IN_TEST = 6.0
 """The test holds each squared contrast to this, so that a few sharp turns in a curve pass it."""
 
-_VARIANCE_IN_TEST = 3.7
+_VARIANCE_IN_TEST = 5.1
 """The variance that each held square adds to their sum, with its neighbours' correlation."""
 
 _LEVEL, _PLAINLY_BURSTY = 1e-5, 1.15
@@ -77,18 +81,19 @@ def measure_dispersion(data: LocalData) -> Dispersion:
     """Each process measures its own days, and all of them get the same result."""
     events, stock, width = data.events, stock_numbers(data), _common_width(data)
     observed = observations(events)
-    sums, done = np.zeros((len(events), 3)), np.zeros((len(events), len(_TIMES) - 2))
+    sums, done = np.zeros((len(events), 4)), np.zeros((len(events), len(_TIMES) - 2))
     for day in (day for day in data.own if data.counts[day]):
         edges, amounts = day_in_cells(events, day, width)
         cells = amounts[observed.kinds[0]]
         cells = cells * (data.counts[day] / cells.sum())
-        squares = _squared_contrasts(cells, 0 if observed.is_binned else 1.5)
-        sums[day] = len(squares), squares.sum(), np.minimum(squares, _LARGEST_IN_TEST).sum()
+        least = 0 if observed.is_binned else 1.5
+        squares, high = (_squared_contrasts(cells, x, least) for x in (_ORDER, _ORDER_IN_TEST))
+        sums[day] = len(squares), squares.sum(), len(high), high.clip(max=_LARGEST_IN_TEST).sum()
         done[day] = np.interp(_TIMES[1:-1], edges, np.append(0, cells.cumsum()) / cells.sum())
-    windows, total, held = (stock_sums(x, stock) for x in data.world.sum(sums).T)
-    shape = np.maximum(windows, 1) / _VARIANCE_IN_TEST
+    windows, total, tested, held = (stock_sums(x, stock) for x in data.world.sum(sums).T)
+    shape = np.maximum(tested, 1) / _VARIANCE_IN_TEST
     p_value = special.gammaincc(shape, held / _VARIANCE_IN_TEST)
-    is_bursty = (p_value < _LEVEL) & (held > _PLAINLY_BURSTY * windows)
+    is_bursty = (p_value < _LEVEL) & (held > _PLAINLY_BURSTY * tested)
     of_counts = np.where(windows > 0, total / np.maximum(windows, 1), 1.0)
     traded = data.counts > 0
     done, noise = data.world.sum(done)[traded], (of_counts[traded] / data.counts[traded]).clip(0, 1)
@@ -132,17 +137,17 @@ def _common_width(data: LocalData) -> int:
     return int(data.world.union([cell_width(data.events)])[0])
 
 
-def _squared_contrasts(cells: Float[np.ndarray, " cells"], least: float) -> np.ndarray:
-    """Each has a mean of 1 under a Poisson process, given the count in its window of four cells.
+def _squared_contrasts(cells: Float[np.ndarray, " cells"], order: int, least: float) -> np.ndarray:
+    """Each has a mean of 1 under a Poisson process, given the count in its window of cells.
 
     The first and the last cell are left out, as they hold the rush at the open and the close. So
     is a window that holds no more than `least`.
     """
-    if len(cells) < len(_CONTRAST) + 2:
+    if len(cells) < order + 3:
         return np.empty(0)
-    windows = sliding_window_view(cells[1:-1], len(_CONTRAST))
-    windows = windows[windows.sum(1) > least]
-    return (windows @ _CONTRAST) ** 2 / (windows.sum(1) * np.mean(_CONTRAST**2))
+    means = sliding_window_view(cells[1:-1], order + 1).mean(1)
+    is_used = means * (order + 1) > least
+    return np.diff(cells[1:-1], order)[is_used] ** 2 / means[is_used] / math.comb(2 * order, order)
 
 
 def _scatter(

@@ -1,9 +1,10 @@
 """Real trades from a fit of batches.
 
-The dishes give a day's smooth curve. Around it, each short cell's intensity is a gamma variate,
-with the variance that gives the stock's own dispersion. The lots past the first of each trade are
-shared out likewise, and the blocks are added last. The two dispersions are estimated by moments and
-held fixed, so this layer is an approximation that the sampler knows nothing of.
+The dishes give a day's smooth curve. Around it, each short cell has a Poisson number of bursts, of
+exponential weights, which together give the stock's own dispersion. The lots past the first of each
+trade follow the dishes' sizes, with noise in each cell and spells of large or small trades. The
+blocks are added last. The scatter is estimated by moments and held fixed, so this layer is an
+approximation that the sampler knows nothing of.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from jhpp._poisson.posterior.draws import Measures
 from jhpp._poisson.posterior.mixture import Mixture
 from jhpp._posterior.sizes import SizeHistogram
 
-_LEAST_VARIANCE = 1e-9
+_LEAST_VARIANCE = 1e-6
 
 _SPELL = 0.15
 """The share of a day over which the correlation of log sizes falls by a factor of e."""
@@ -68,7 +69,8 @@ def draw_cells(
     """
     coarsening, totals = measures.coarsening, expected.trades.sum(1)
     variance = np.maximum(coarsening.dispersion[like, None] - (not is_binned), _LEAST_VARIANCE)
-    trades = _gamma_shares(rng, expected.trades / variance, expected.trades)
+    bursts = rng.poisson(2 * expected.trades / variance)
+    trades = _gamma_shares(rng, bursts.astype(float), expected.trades)
     if is_binned:
         return Cells(trades * totals[:, None], expected.extra)
     trades = rng.multinomial(np.rint(totals).astype(np.int64), trades).astype(float)

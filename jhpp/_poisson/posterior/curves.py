@@ -63,6 +63,7 @@ def mix(
     wanted, mixer = np.searchsorted(needed, nodes), _Mixer(measures, basis, x, needed)
     fitted_blocks = mixer.blocks(nodes, for_new_day=False)
     new_blocks = mixer.blocks(needed, for_new_day=True) if groups else 0
+    outside_blocks, in_blocks = mixer.blocks_of_groups(new_blocks) if groups else (1, 0)
     shares = np.empty((2, len(rows.chains), len(rows.draws), len(nodes), len(x)))
     mean_sizes = np.empty(shares.shape[1:-1])
     rests = mixer.rests(draws.rates[rows.held_chains][:, rows.held_draws])
@@ -74,7 +75,8 @@ def mix(
             found = np.stack([lots[:, wanted] + fitted_blocks, trades[:, wanted]])
             found[0] /= sizes[:, wanted, None]
             if means and groups:
-                averaged = np.stack([(lots + new_blocks) / sizes[..., None], trades][: means.kinds])
+                volume = outside_blocks * (lots + new_blocks) / sizes[..., None] + in_blocks
+                averaged = np.stack([volume, trades][: means.kinds])
                 means.average({x: y[part] for x, y in weights.items()}, needed, averaged, sizes)
                 found[: means.kinds, :, is_group] = averaged[:, :, wanted[is_group]]
             shares[:, at, part], mean_sizes[at, part] = found, sizes[:, wanted]
@@ -110,6 +112,24 @@ class _Mixer:
         found[days >= 0] = lots / np.maximum(measures.coarsening.trades[own, None], 1)
         return found
 
+    def blocks_of_groups(
+        self, of_days: Float[np.ndarray, "nodes x"]
+    ) -> tuple[Float[np.ndarray, "nodes 1"], Float[np.ndarray, "nodes x"]]:
+        """Return the share of each group's mean day that is not in blocks, and the blocks' basis.
+
+        A group's own weights know no blocks, so its curve takes these. A day's are 1 and 0.
+        """
+        tree, coarsening = self.measures.tree, self.measures.coarsening
+        outside, found = np.ones((len(self.nodes), 1)), np.zeros_like(of_days)
+        groups = self.nodes[self.nodes < tree.first_day] if len(coarsening.blocks.day) else ()
+        shares = coarsening.block_lots / np.maximum(coarsening.lots, 1)
+        for at, group in enumerate(groups):
+            if days := [day for day in tree.days_under(int(group)) if coarsening.trades[day]]:
+                own = of_days[np.searchsorted(self.nodes, np.add(days, tree.first_day))]
+                found[at] = (coarsening.trades[days] / coarsening.lots[days]) @ own / len(days)
+                outside[at] -= shares[days].mean()
+        return outside, found
+
     def of(
         self, chain: int, draws: Int[np.ndarray, " draws"], rest: Float[np.ndarray, "draws x"]
     ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "draws nodes"]]:
@@ -127,6 +147,7 @@ class _Mixer:
         if measures.coarsening.is_batched:  # The dishes say only where in the day the lots are.
             extra *= measures.extra_lots[nodes, None] / extra.sum(-1, keepdims=True).clip(1e-300)
         sizes = (weights + extra).sum(-1) + measures.block_lots[nodes]
+        sizes = sizes if measures.has_sizes else np.ones_like(sizes)
         return weights @ values, (weights + extra) @ values, sizes
 
 
