@@ -1,4 +1,4 @@
-"""Whether a fit with the default settings converges, and whether its intervals cover the truth."""
+"""Whether a fit of every trade converges, and whether its intervals cover the truth."""
 
 import time
 import warnings
@@ -14,11 +14,11 @@ from jhpp._posterior.export import TIMES
 
 def default_fit(events: jhpp.Events, seed: int) -> Run:
     began, cold = time.perf_counter(), time.process_time()
-    jhpp.fit(events, jhpp.Prior(), warmup=0, draws=1, seed=seed, progress=False)
+    jhpp.fit(events, jhpp.Prior(), coarsen=1, warmup=0, draws=1, seed=seed, progress=False)
     warm = time.process_time()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "NOT CONVERGED")
-        fit = jhpp.fit(events, jhpp.Prior(), seed=seed)
+        fit = jhpp.fit(events, jhpp.Prior(), coarsen=1, seed=seed)
     return Run(fit, time.perf_counter() - began, time.process_time() - warm, warm - cold)
 
 

@@ -18,7 +18,7 @@ if __name__ == "__main__":
     if options.data.endswith(".nc"):
         fit = jhpp.load(options.data)
     else:
-        fit = jhpp.fit(load(options.data)[1], warmup=options.warmup, draws=options.draws)
+        fit = jhpp.fit(load(options.data)[1], coarsen=1, warmup=options.warmup, draws=options.draws)
     print(fit)
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GiB")
     for where, bins in (("at every trade", None), ("in 78 bins", 78), ("in 26 bins", 26)):

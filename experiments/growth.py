@@ -88,7 +88,9 @@ def peak_of_a_fit(case: str, sampler: str, chains: int, draws: int) -> str:
     events, estimates, check = simulate(case), [], memory.check
     before = psutil.Process().memory_info().rss
     memory.check = lambda needed, *others: estimates.append(needed) or check(needed, *others)
-    fit = jhpp.fit(events, chains=chains, warmup=8, draws=draws, sampler=sampler, progress=False)
+    fit = jhpp.fit(
+        events, coarsen=1, chains=chains, warmup=8, draws=draws, sampler=sampler, progress=False
+    )
     with tempfile.TemporaryDirectory() as folder:
         fit.save(Path(folder) / "fit.nc")
         file = (Path(folder) / "fit.nc").stat().st_size

@@ -28,11 +28,10 @@ def yardstick_chain(days: list, prior: dict, seconds: float, dishes: int) -> np.
     return np.array(drawn)
 
 
-def yardstick_shares(fit: jhpp.Fit, seconds: float) -> list[np.ndarray]:
+def yardstick_shares(events: jhpp.Events, prior: jhpp.Prior, seconds: float) -> list[np.ndarray]:
     """Four chains that share the seconds: with a quarter as warm-up, and with a half."""
-    events = fit.events
     days = [(t.clip(1e-12, 1 - 1e-12), q) for t, q in zip(events.times, events.sizes, strict=True)]
-    run = partial(yardstick_chain, days, vars(fit.prior), seconds / len(FIRST_DISHES))
+    run = partial(yardstick_chain, days, vars(prior), seconds / len(FIRST_DISHES))
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         chains = list(pool.map(run, FIRST_DISHES))
     epochs = min(map(len, chains))
@@ -50,7 +49,9 @@ def row(run: Run, seconds: float) -> dict[str, str]:
 
     ours = worst(shares(run.fit)).ess / run.cpu_seconds
     allowed = min(run.cpu_seconds, 5 * seconds)
-    theirs = max(map(worst, yardstick_shares(run.fit, allowed)), key=lambda w: w.ess)
+    theirs = max(
+        map(worst, yardstick_shares(run.fit.events, run.fit.prior, allowed)), key=lambda w: w.ess
+    )
     draws, spent = nuts.sample(run.fit, seconds)
     if len(draws) < nuts.MIN_DRAWS:
         of_nuts = (

@@ -24,6 +24,8 @@ def log_target(x, part, s, hist, values, prior):
     if not (a > 1e-300 and b > 1e-300):
         return -np.inf
     if part == 0:
+        stretch = 1 + prior[6, 0] / (a + b)
+        a, b = a * stretch, b * stretch
         return (
             lp + a * s[1] + b * s[2] + s[0] * (math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b))
         )
@@ -79,6 +81,7 @@ def add_dish(nu, theta, k, rest, g0, prior):
     nu[k] = b * rest
     for j in range(4):
         theta[k, j] = max(np.random.gamma(prior[j, 0], 1 / prior[j, 1]), 1e-100)
+    theta[k, :2] *= 1 + prior[6, 0] / theta[k, :2].sum()
     return k + 1, rest * (1 - b)
 
 
@@ -212,7 +215,9 @@ def epoch(
         if stats[k, 0] > 0:
             new[k] = n
             x = np.log(theta[k])
+            x[:2] += math.log(max(1 - prior[6, 0] / theta[k, :2].sum(), 1e-15))
             theta[n, :2] = np.exp(slice_pair(x[:2], 0, stats[k], hist[k], values, prior))
+            theta[n, :2] *= 1 + prior[6, 0] / theta[n, :2].sum()
             theta[n, 2:] = np.exp(slice_pair(x[2:], 1, stats[k], hist[k], values, prior))
             n += 1
     counts, served = np.zeros((days, n)), np.zeros(n)
@@ -240,7 +245,8 @@ class Chain:
         self.values, self.code = np.unique(q - 1, return_inverse=True)
         self.lt, self.l1, self.misprint = np.log(t), np.log1p(-t), misprint
         self.start = np.cumsum([0, *[len(d[0]) for d in days]])
-        keys = ("alpha", "beta", "r", "tau", "gamma_root", "gamma_day")
+        keys = ("alpha", "beta", "r", "tau", "gamma_root", "gamma_day", "min_sharpness")
+        prior = {"min_sharpness": 0} | prior
         self.prior = np.array(
             [[prior[k], 0] if np.isscalar(prior[k]) else prior[k] for k in keys], float
         )
@@ -255,7 +261,7 @@ class Chain:
             self.dish[d, : len(served)], self.n_tables[d] = served, len(served)
         self.theta = np.ones((CAP_K, 4))
         for k in range(self.K):
-            mean, size = t[label == k].mean(), rng.uniform(3, 12)
+            mean, size = t[label == k].mean(), rng.uniform(3, 12) + prior["min_sharpness"]
             self.theta[k] = (
                 mean * size + 0.5,
                 (1 - mean) * size + 0.5,

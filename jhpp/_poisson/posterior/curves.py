@@ -62,8 +62,9 @@ def mix(
     needed = np.unique([*nodes, *(means.below(groups) if means else ())]).astype(int)
     wanted, mixer = np.searchsorted(needed, nodes), _Mixer(measures, basis, x, needed)
     fitted_blocks = mixer.blocks(nodes, for_new_day=False)
-    new_blocks = mixer.blocks(needed, for_new_day=True) if groups else 0
-    outside_blocks, in_blocks = mixer.blocks_of_groups(new_blocks) if groups else (1, 0)
+    if groups:
+        new_blocks = mixer.blocks(needed, for_new_day=True)
+        outside_blocks, in_blocks = mixer.blocks_of_groups(new_blocks)
     shares = np.empty((2, len(rows.chains), len(rows.draws), len(nodes), len(x)))
     mean_sizes = np.empty(shares.shape[1:-1])
     rests = mixer.rests(draws.rates[rows.held_chains][:, rows.held_draws])
