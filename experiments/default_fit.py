@@ -149,13 +149,13 @@ def intervals(sets: list[str]) -> None:
 def yardstick(sets: list[str]) -> None:
     """Both sample the same posterior, and are judged on the root's and the first day's own curves.
 
-    Neither is charged for compiling. We are charged for the whole fit, with its warm-up and its
-    diagnostics. The yardstick runs for 120 seconds, and gets the better of two warm-ups.
+    Both run four chains and keep every epoch after their warm-up, and neither is charged for
+    compiling. The yardstick runs for 120 seconds, and gets the better of two warm-ups.
     """
     print("| Data | Our ESS, seconds | The yardstick's R-hat, ESS | Ratio | Gap in deviations |")
     for name, events in map(read_set, sets):
-        timed_fit(events, seed=1)
-        began, fit = time.process_time(), timed_fit(events)[0]
+        jhpp.fit(events, warmup=0, draws=1, progress=False)
+        began, fit = time.process_time(), jhpp.fit(events, warmup=400, draws=4000, progress=False)
         spent, posterior = time.process_time() - began, posterior_of(fit)
         plain = replace(posterior, coarsening=posterior.coarsening.without_fitted_days())
         ours = plain.curves(np.array(TIMES), [0, 1])[1].reshape(*posterior.shape, -1)

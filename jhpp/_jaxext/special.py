@@ -20,12 +20,14 @@ _ATANH_SERIES = [2 / (2 * term + 1) for term in range(10)]
 _SINE_SERIES = [(-1) ** term / math.factorial(2 * term + 1) for term in range(11)]
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
+_EXPM1_SERIES = [1 / math.factorial(term) for term in range(1, 13)]
+_NEAR_ZERO = 0.25  # that series is good to 1e-17 up to here
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 _EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
 """The minimax polynomial for 2^x between −½ and ½. Its relative error is 1e-7."""
 _TO_EXPONENT = 1.5 * 2**23 + 127
 """Adding this to a whole float32 leaves it in the lowest bits, with the bias of an exponent."""
-_WIDE = 2048
+_WIDE = 256
 EXP2_RANGE = (-125.0, 100.0)
 
 
@@ -86,6 +88,14 @@ simd_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """`simd_log`, unless the array is too small to repay the time that it takes to compile."""
     return simd_log(x) if x.size >= _WIDE else jnp.log(x)
+
+
+def expm1(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """e^x − 1. Like `log`, it is vectorised for a large array, by a series near 0."""
+    if x.size < _WIDE:
+        return jnp.expm1(x)
+    near = x.clip(-_NEAR_ZERO, _NEAR_ZERO)
+    return jnp.where(near == x, near * polynomial(_EXPM1_SERIES, near), jnp.exp(x) - 1)
 
 
 def cos_pi(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.shards import UNSHARDED, Shards
-from jhpp._jaxext.special import log
+from jhpp._jaxext.special import expm1, log
 from jhpp._jaxext.words import halves
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
 from jhpp._poisson.kernels.gibbs.logits import Densities, build_logits, dish_densities
@@ -48,7 +48,7 @@ def draw_least_slices(
     A day with no trades gets +∞, and so asks for no new dishes.
     """
     keys = shards.key_grid(key, *state.counts.shape)
-    fraction = -jnp.expm1(-random.exponential(keys) / jnp.maximum(state.counts, 1))
+    fraction = -expm1(-random.exponential(keys) / jnp.maximum(state.counts, 1))
     slices = jnp.where(state.counts > 0, state.weights[-1].dishes + log(fraction), jnp.inf)
     return slices.min(1), slices.argmin(1).astype(jnp.int32)
 
@@ -88,7 +88,7 @@ def draw_slices(
     )
     weights = state.weights[-1].dishes
     above_slice = state.live & (weights > log_min_slice[:, None])
-    log_excess = weights + jnp.log(-jnp.expm1(log_min_slice[:, None] - weights))
+    log_excess = weights + log(-expm1(jnp.where(above_slice, log_min_slice[:, None] - weights, -1)))
     owning = trades.pick(owners[:, None])
     return state, Slices(log_min_slice, owners, owning, above_slice, log_excess), overflow
 
