@@ -18,7 +18,7 @@ from jhpp._checking import coverage, residuals
 from jhpp._data.cell_grid import cell_width
 
 CLASSES, MAX_DAYS = 20, 64
-PAPER = {"chains": 2, "warmup": 200, "draws": 100, "sampler": "collapsed"}
+PAPER = {"model": "poisson", "chains": 2, "warmup": 300, "draws": 100}
 """A predictive distribution settles long before the chains agree."""
 
 

@@ -60,7 +60,9 @@ class Findings:
         self.converged = converged
         of_later = list(self._of_later(later))  # First, as it may refuse the days.
         if posterior.describes_each_event:
-            self.checks += [*self._of_gaps(), *self._of_cells()]
+            self.checks += [*self._of_gaps(), *self._of_cells(), *self._of_sizes()]
+        elif not posterior.tree.parents:  # It has no new days to check.
+            self.checks += self._of_cells()
         self.checks += [*self._of_new_days(), *of_later]
 
     @property
@@ -170,6 +172,9 @@ class Findings:
             ratio, p_value = self.cells["volume"].gap()
             finding = f"days stray {ratio:.2f} times as far from their curves as the model's"
             yield Check("Volume curve", finding, p_value, "Volume is lumpier than the model's.")
+
+    def _of_sizes(self) -> Iterator[Check]:
+        if self.posterior.events.has_sizes:
             ratio, p_value = self.cells["sizes"].pooled().scatter()
             finding = f"counts by size vary {ratio:.2f} times as much as the model's"
             meaning = "Sizes are not as the model has them, as when round numbers are favoured."

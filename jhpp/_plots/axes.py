@@ -78,6 +78,17 @@ def label_session(ax: Axes, session: Session) -> None:
     ax.set(xlim=(0, 1), xlabel="time of day")
 
 
+def label_log_scale(ax: Axes) -> None:
+    """Label a logarithmic x axis of under three decades with a few plain numbers."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = ax.get_xlim()
+    if high < 1000 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:,.6g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def in_percent(ax: Axes) -> None:
     from matplotlib.ticker import PercentFormatter
 

@@ -87,6 +87,7 @@ def parameters(
     ax.set(
         xscale="log", xlabel=_SYMBOLS[name], ylabel="density of its log", ylim=(0, 1.35 * max(tops))
     )
+    axes.label_log_scale(ax)
     axes.titled(ax, fit.events.groups[day], f"{_SYMBOLS[name]}, with the rest at the MAP draw")
     axes.legend(
         ax, loc="upper center", ncols=3, fontsize="x-small", columnspacing=1, handlelength=1

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from support import assert_same_draws, bars_frame, child_environment, three_days
+from support import assert_same_draws, bars_frame, bursty_days, child_environment, three_days
 
 import jhpp
 from jhpp._api.models import MODELS
@@ -78,6 +78,19 @@ def test_two_processes_equal_one(tmp_path):
     assert "The 2 processes fitted" in " ".join(str(first).split())
     with pytest.raises(jhpp.InputError, match="process 0 of 2"):
         first.resume(1)
+
+
+def test_two_processes_equal_one_on_batches_with_blocks(tmp_path):
+    files = write_halves(bursty_days(days=6), ["A"] * 4 + ["B"] * 2, 3, tmp_path)
+    options = ["--chains", "1", "--warmup", "5", "--draws", "10", "--quiet"]
+    parts = assert_two_equal_one(files, options, tmp_path, 1e-7)
+    whole = jhpp.load(tmp_path / "one" / "fit.nc")
+    assert min(whole.coarsening.values()) > 1
+    for part in parts:
+        assert (part.coarsening, part.prior) == (whole.coarsening, whole.prior)
+        for where in ({"group": "A"}, {"day": 1}, {"day": 5}):  # Both days have a block.
+            found, expected = (fit.curve([0.3, 0.6], **where) for fit in (part, whole))
+            np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 @pytest.mark.long

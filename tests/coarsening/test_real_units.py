@@ -193,3 +193,11 @@ def test_unlike_stocks_keep_their_own_curves_when_few_draws_keep_the_days(monkey
         one, other = (fit.curve(X, group=group, of="trades") for fit in (every, few))
         np.testing.assert_allclose(one.mean((0, 1)), middle, atol=0.03)
         np.testing.assert_allclose(other.mean((0, 1)), one.mean((0, 1)), atol=0.005)
+
+
+def test_one_day_with_no_hierarchy_has_its_own_curve_and_checks():
+    fit = jhpp.fit(events := bursty_days(days=1, bursts=1000), hierarchical=False, **SHORT)
+    assert fit.coarsening["XYZ"] > 1
+    seen = shares_done(events, X, "volume")[0]
+    np.testing.assert_allclose(fit.curve(X).mean((0, 1)), seen, atol=0.04)
+    assert list(fit.check().to_frame().index) == ["Curve of events", "Volume curve"]

@@ -7,6 +7,7 @@ from scipy import special, stats
 from jhpp._jaxext.special import (
     cos_pi,
     exp2,
+    expm1,
     gammaln_from_log,
     log_rising,
     simd_log,
@@ -110,3 +111,10 @@ def test_negbin_in_float32(r, mean):
         found = log_negbin(*map(jnp.asarray, (x, np.log(r), np.log(mean / r))))
     assert found.dtype == np.float32
     np.testing.assert_allclose(found, stats.nbinom.logpmf(x, r, r / (r + mean)), 1e-5, 2e-4)
+
+
+@pytest.mark.usefixtures("x64")
+def test_expm1_is_exact_to_rounding_on_both_sides_of_its_series():
+    x = np.outer([-1, 1], np.geomspace(1e-300, 50, 4000) ** np.linspace(1, 0.2, 4000)).ravel()
+    x = np.concatenate([x, np.linspace(-1, 1, 2001), [-np.inf]])
+    np.testing.assert_allclose(expm1(jnp.asarray(x)), np.expm1(x), rtol=2e-15)
