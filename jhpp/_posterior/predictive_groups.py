@@ -1,9 +1,11 @@
 """ArviZ's predictive groups, with the observed data that they match. They suit any model.
 
 A predicted day is a new day of the fitted day's stock, so the day's own fit plays no part in it.
+The shares of all days and times lie on one dimension, `point`, as several of ArviZ's plots need.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,8 +35,8 @@ def observed_group(posterior: Posterior, times: Times) -> xr.Dataset:
     found: Variables = {name: ("day", totals)}
     for of in observed.kinds:
         cells = np.array([observed.amounts(day, of, edges) for day in days])
-        found[_SHARES[of]] = ("traded_day", "time"), _done(cells)[..., at]
-    return dataset(found, {"traded_day": days, "time": times})
+        found[_SHARES[of]] = "point", _done(cells)[..., at].ravel()
+    return dataset(found, _points(days, times))
 
 
 def predictive_group(posterior: Posterior, times: Times) -> xr.Dataset:
@@ -53,9 +55,9 @@ def predictive_group(posterior: Posterior, times: Times) -> xr.Dataset:
     found: Variables = {name: ((*SAMPLE, "day"), totals[past])}
     drawn = posterior.predict(rng, events.select(days), edges, chains * len(kept))
     for of, cells in drawn.items():
-        done = _done(cells)[..., at].reshape(chains, len(kept), len(days), len(times))
-        found[_SHARES[of]] = (*SAMPLE, "traded_day", "time"), done
-    return dataset(found, {"draw": kept, "traded_day": days, "time": times})
+        done = _done(cells)[..., at].reshape(chains, len(kept), -1)
+        found[_SHARES[of]] = (*SAMPLE, "point"), done
+    return dataset(found, {"draw": kept} | _points(days, times))
 
 
 def prior_groups(posterior: Posterior, times: Times) -> dict[str, xr.Dataset]:
@@ -75,6 +77,14 @@ def _traded_days(posterior: Posterior) -> list[int]:
     if not (days := [day for day, own in enumerate(posterior.events.times) if len(own)]):
         raise InputError("The fitted days are all empty, so there is nothing to predict.")
     return days
+
+
+def _points(days: list[int], times: Times) -> dict[str, Any]:
+    """Return the coordinates that give each point's day and time."""
+    return {
+        "point_day": ("point", np.repeat(days, len(times))),
+        "time": ("point", np.tile(times, len(days))),
+    }
 
 
 def _edges(times: Times) -> tuple[Float[np.ndarray, " edges"], np.ndarray]:

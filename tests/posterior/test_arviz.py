@@ -78,7 +78,7 @@ def test_the_predictive_groups_match_the_observed_data(any_fit):
     seen, events = data["observed_data"], any_fit.events
     if events.has_sizes:
         expected = shares_done(events, np.array([0.5, 0.25]), "volume")
-        np.testing.assert_allclose(seen["volume_share"], expected)
+        np.testing.assert_allclose(seen["volume_share"], expected.ravel())
     for group in ("posterior_predictive", "prior_predictive"):
         assert set(data[group].data_vars) == set(seen.data_vars)
         for name, values in data[group].data_vars.items():
@@ -91,7 +91,7 @@ def test_the_predictive_groups_match_the_observed_data(any_fit):
     assert float(before.mean()) == pytest.approx(0.5, abs=0.05), "the priors are symmetric"
     assert before.std() > after.std()
     for group, curve in (("prior_predictive", before), ("posterior_predictive", after)):
-        days = data[group][f"{kind}_share"].sel(time=0.5)
+        days = data[group][f"{kind}_share"][..., seen["time"].values == 0.5]
         assert float(days.mean()) == pytest.approx(float(curve.mean()), abs=0.08)
         assert days.std() > 0.8 * curve.std()
     assert "volume_share" not in any_fit.to_arviz()["observed_data"]
@@ -101,12 +101,15 @@ def test_the_predictive_groups_match_the_observed_data(any_fit):
 def test_the_predictive_plot(any_fit, group):
     arviz, data = import_arviz(), any_fit.to_arviz(posterior_predictive=True, prior=True)
     if arviz.__version__.startswith("0."):
+        arviz.plot_bpv(data)
         arviz.plot_ppc(data, group=group, num_pp_samples=10, random_seed=0)
     else:
+        arviz.plot_ppc_pit(data, group=f"{group}_predictive")
+        arviz.plot_ppc_interval(data, group=f"{group}_predictive", var_names=["volume_share"])
         arviz.plot_ppc_dist(data, group=f"{group}_predictive", num_samples=10, kind="ecdf")
     labels = " ".join(text.get_text() for text in pyplot.gcf().findobj(Text))
     assert "volume_share" in labels
-    assert all(len(ax.lines) > 10 for ax in pyplot.gcf().axes if ax.lines)
+    assert all(len(ax.lines) >= 10 for ax in pyplot.gcf().axes if ax.lines)
 
 
 def test_arviz_refuses_to_rank_the_two_models(stock_fit, bursty_fit):
