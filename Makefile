@@ -7,7 +7,7 @@ BY_KERNEL := --dist loadgroup --no-loadscope-reorder
 
 demo: .venv/.has-test
 	$(BIN)/python -m jhpp.run simulate --like pzza --out out/demo/pzza.csv.gz
-	$(BIN)/python -m jhpp.run fit out/demo/pzza.csv.gz --model bursty --out out/demo
+	$(BIN)/python -m jhpp.run fit out/demo/pzza.csv.gz --out out/demo
 	$(BIN)/python experiments/plot_curve.py out/demo/fit.nc out/demo/volume.png
 	$(BIN)/python -m jhpp.run report out/demo
 

@@ -108,12 +108,6 @@ def rivals(name: str, events: jhpp.Events) -> None:
         f"its warm-up. Its means are within {shift.max():.2f} deviations of ours.",
         flush=True,
     )
-    paper = in_new_process(timed_fit, events, chains=2, warmup=50, draws=50)
-    rhat, ess = worst(paper.curves)
-    print(
-        f"{name}: the paper's model has R-hat {rhat:.2f} and {ess:.0f} effective draws in "
-        f"{paper.cpu_seconds:.0f} s: {rate * paper.cpu_seconds / ess:,.0f} times."
-    )
 
 
 def growth(name: str, events: jhpp.Events) -> None:

@@ -9,10 +9,10 @@ import jhpp
 
 def main(source: str, target: str) -> None:
     fit = jhpp.load(source)
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    figure = Figure(figsize=(12, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     jhpp.plots.curve(fit, ax=left)
-    jhpp.plots.fan(fit.forecast("15min"), ax=right)
+    jhpp.plots.components(fit, ax=right)
     figure.savefig(target, dpi=100)
     print(f"Wrote {target}.")
 

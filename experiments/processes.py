@@ -26,6 +26,6 @@ def row(source: str) -> dict[str, str]:
 if __name__ == "__main__":
     source, cores, epochs = sys.argv[1:]
     use_cores(int(cores))
-    events, options = load(source)[1], {"draws": 1, "progress": False}
+    events, options = load(source)[1], {"coarsen": 1, "draws": 1, "progress": False}
     jhpp.fit(events, warmup=0, **options)
     print(seconds(lambda: jhpp.fit(events, warmup=int(epochs), **options)))

@@ -16,7 +16,7 @@ CLOCK = np.linspace(0, 1, 27)
 
 
 def short_fit(events: jhpp.Events) -> jhpp.Fit:
-    return jhpp.fit(events, jhpp.Prior(), chains=2, warmup=160, draws=20, thin=4, progress=False)
+    return jhpp.fit(events, chains=2, warmup=400, draws=100, thin=4, progress=False)
 
 
 def scores(fit: jhpp.Fit, stock: tuple[str, ...], later: jhpp.Events) -> tuple[float, float]:
