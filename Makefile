@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 BY_KERNEL := --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo quick test calibrate lint notebooks installs
+.PHONY: demo quick test calibrate lint gpu-check notebooks installs
 
 demo: .venv/.has-test
 	$(BIN)/python -m jhpp.run simulate --like pzza --out out/demo/pzza.csv.gz
@@ -19,6 +19,19 @@ test: .venv/.has-test
 
 calibrate: .venv/.has-test
 	XLA_FLAGS= $(PYTEST) -m long
+
+# JAX's CUDA plugin has a folder of its own, as JAX would otherwise look for a GPU in every test.
+CUDA := $(CURDIR)/.venv/cuda
+gpu-check: .venv/.has-cuda
+	JAX_PLATFORMS=cpu JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 PYTHONPATH="$(CUDA)" \
+	PATH="$(CUDA)/nvidia/cu13/bin:$$PATH" $(BIN)/python experiments/gpu_check.py $(CASES)
+
+.venv/.has-cuda: .venv/.has-test
+	rm -rf "$(CUDA)"
+	version=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)') && \
+	$(BIN)/python -m pip install --quiet --no-deps --target "$(CUDA)" "jax-cuda13-plugin==$$version" \
+		"jax-cuda13-pjrt==$$version" 'nvidia-cuda-nvcc==13.*' 'nvidia-nvvm==13.*'
+	@touch $@
 
 notebooks: .venv/.has-notebooks
 	$(BIN)/python -m nbconvert --to notebook --execute --output-dir out/notebooks notebooks/*.ipynb

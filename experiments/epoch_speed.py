@@ -51,7 +51,7 @@ def profile(chain: Chain) -> dict[str, float]:
     precise = state.is_precise
 
     def step(name, function, *arguments):
-        call = partial(tuned_jit(function, LONG_RUN).jitted, *arguments)
+        call = partial(tuned_jit(function, LONG_RUN).jitted("cpu"), *arguments)
         result = jax.block_until_ready(call())
         runs = [seconds(lambda: jax.block_until_ready(call())) for _ in range(TURNS)]
         times[name] = times.get(name, 0) + np.median(runs)

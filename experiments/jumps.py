@@ -5,9 +5,7 @@ stock, each kind runs for the same epochs, so that the moves' own time is not he
 """
 
 import argparse
-import json
 import time
-from pathlib import Path
 
 import numpy as np
 from births import births_and_deaths
@@ -18,6 +16,7 @@ from rivals import yardstick_shares
 from split_merge import splits_and_merges
 
 import jhpp
+from jhpp._benchmark.checks import exact_cases
 from jhpp._inference.run_state import Settings, join
 from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 
@@ -54,7 +53,7 @@ def run(events, prior, move, settings, epochs, every, proposals):
 
 def check(name, seed):
     """Many proposals follow each epoch, so the number of dishes is mostly their doing."""
-    case = json.loads((Path(__file__).parents[1] / "tests/exact_cases.json").read_text())[1]
+    case = exact_cases()[1]
     events = jhpp.Events.from_arrays(*([day[x] for day in case["days"]] for x in "tq"))
     counts = []
 

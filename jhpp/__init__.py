@@ -6,6 +6,7 @@ Only the names here are public.
 from jhpp import plots
 from jhpp._api.backtest import backtest
 from jhpp._api.fit import Fit, fit, load
+from jhpp._api.kernel import kernel
 from jhpp._api.simulate import simulate
 from jhpp._checking.checks import Checks
 from jhpp._data.events import Events, describe
@@ -34,6 +35,7 @@ __all__ = [
     "concat",
     "describe",
     "fit",
+    "kernel",
     "load",
     "plots",
     "read_bars",

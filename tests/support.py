@@ -4,10 +4,8 @@ Compiling is most of the suite's time. Most tests therefore use three days and a
 with sizes, which all take the same kernel.
 """
 
-import json
 import os
 import re
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -17,9 +15,10 @@ import xarray as xr
 from scipy import signal
 
 import jhpp
+from jhpp._benchmark.checks import exact_cases
 from jhpp._data.local_data import LocalData
 from jhpp._data.tree import Tree
-from jhpp._inference.chain import Chain
+from jhpp._inference.chain import chains_of
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
 from jhpp._poisson.fitting.bare import start_chains
@@ -28,11 +27,12 @@ from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.tiling import Load
 from jhpp._poisson.setup.trades import Trades
 from jhpp._posterior.export import import_arviz
 from jhpp._utils.process_group import SINGLE_PROCESS
 
-CASES = json.loads((Path(__file__).parent / "exact_cases.json").read_text())
+CASES = exact_cases()
 SMALL = jhpp.Prior(alpha=(1, 0.05), beta=(1, 0.05), gamma_root=(4, 3), gamma_day=(4, 1.5))
 """A prior under which the arrays seldom grow."""
 BROAD = jhpp.Prior(alpha=(2, 2), beta=(2, 2), r=(2, 4), gamma_root=(4, 3), gamma_day=(4, 1.5))
@@ -44,6 +44,9 @@ U_SHAPE = (1 + 3 * np.linspace(-1, 1, 26) ** 2) / (26 + 3 * np.sum(np.linspace(-
 COARSE = GridResolution(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
 WITH_HMC = Plan(512, 0, COARSE, every=1, steps=8, first_hmc=0)
 """What busy days get, forced on a few trades. Dishes are held both for breadth and for rank."""
+
+VECTORIZED = {"chain_method": "vectorized", "precision": "float32"}
+"""What a GPU gets by default."""
 
 KERNELS = [("accelerated", "slice"), ("collapsed", "slice"), ("paper", "hmc")]
 """One component step for each sampler, for tests in which each kernel would compile again."""
@@ -331,8 +334,15 @@ def chain_from(state, events, prior, chosen, plan):
     """A chain that starts at this state."""
     model = PoissonModel(LocalData.of(events), prior, chosen, ())
     model.setup.plan = plan
-    problem = build_problem(model.sampler, model.setup, precision=chosen.precision)
-    return Chain(problem, chosen, 0, state)
+    load = Load(1, len(state.dishes)) if model.is_vectorized else None
+    problem = build_problem(model.sampler, model.setup, precision=chosen.precision, load=load)
+    return chains_of(problem, chosen, [state], model.is_vectorized)[0]
+
+
+def state_of(chain):
+    """The state of a lone chain on the host, on either path."""
+    [state] = chain.problem.fetch_all([chain.state])
+    return state
 
 
 class Lowered(Exception):

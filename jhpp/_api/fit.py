@@ -35,6 +35,7 @@ from jhpp._forecast.request import Request
 from jhpp._inference import fit_mcmc, storage
 from jhpp._inference.checkpoint import begun_with
 from jhpp._inference.devices import choose_devices
+from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
 from jhpp._inference.summary import as_html, as_text
@@ -75,6 +76,7 @@ def fit(
     checkpoint: Path | None = None,
     devices: Devices | None = None,
     precision: str | None = None,
+    chain_method: str | None = None,
 ) -> Fit:
     """Draw from the posterior. Print the result to see whether its chains agree.
 
@@ -97,22 +99,24 @@ def fit(
         coarsen: How many consecutive trades make one event of the paper's model, so 1 fits every
             trade. `"auto"` chooses that for each stock from its bursts, and leaves Poisson data
             alone. Every result is in the real trades and lots.
-        chains: How many chains to run, each from a start of its own. They share the cores.
+        chains: How many chains to run, each from a start of its own.
         warmup: Epochs that each chain discards first. If only `draws` is given, it is 1,000, or
             100 for the bursty model.
         draws: Draws that each chain keeps. It is 1,000 if only `warmup` is given.
         thin: Epochs from one kept draw to the next. A doubling fit may multiply it.
-        seed: The same seed gives the same draws, on the same CPU and versions. A GPU may differ.
+        seed: The same seed gives the same draws, on the same device and versions.
         sampler: `"accelerated"`, which is the default, `"collapsed"` or `"paper"`. All are exact.
         component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
         hierarchical: False fits one day as a plain Dirichlet process, under `prior.gamma_day`.
         progress: Whether to show progress on standard error.
         checkpoint: A file that is rewritten as the fit runs. If it exists, the same call carries
-            on from it, on a CPU to the same draws.
+            on from it, to the same draws.
         devices: How many of each process's devices to split the days over, or a list of them.
             The default is one, or all of them once `jax.distributed` has joined several processes.
         precision: `"float64"` or `"float32"`. The default is float64 on a CPU, and float32 on a TPU
             and, as a rule, on a GPU. A fit that float32 would round too coarsely stops and says so.
+        chain_method: `"vectorized"` runs all the chains as one program, and is the default on a GPU
+            or a TPU. `"parallel"` runs them side by side, and is the default on a CPU.
 
     Raises:
         InputError: The message names the cause and the fix.
@@ -129,10 +133,12 @@ def fit(
     length = kind.usual_warmup(method) if warmup is None else warmup
     choices = sampler, component_step, hierarchical
     precision = begun.get("precision") if precision is None else precision
+    if precision is not None:
+        one_of("precision", precision, PRECISIONS)
     settings = Settings(
         chains, length, thin, seed, *choices, model=model, method=method, precision=precision
     )
-    settings = replace(settings, coarsen=checked_coarsen(coarsen))
+    settings = replace(settings, coarsen=checked_coarsen(coarsen), chain_method=chain_method)
     if begun.get("coarsen", coarsen) is None and settings.coarsen in ("auto", 1):
         settings = replace(settings, coarsen=None)  # The checkpoint is in format 1 or 2.
     kept = check_int("draws", _DRAWS if draws is None else draws, 1)

@@ -19,6 +19,7 @@ from jhpp._forecast.layouts import Layout
 from jhpp._forecast.pooling import Estimate
 from jhpp._forecast.predictive import PredictiveDistribution
 from jhpp._forecast.state_space import Day, FilterState, Parameters, SystemMatrices
+from jhpp._jaxext.host import on_cpu_in_float64
 
 _HALT_GOES_ON = 0.8
 """The probability that a halt lasts one more bin."""
@@ -102,7 +103,7 @@ class ForecastDay:
         self._residual = np.where(self._seen, residual, 0)
         doubt = np.column_stack([outlook.jump.variance, of_level])
         day = Day(bins, doubt, self._residual.T, self._seen.T)  # type: ignore[arg-type]
-        with jax.enable_x64(True):
+        with on_cpu_in_float64():
             filtered = _filter_day(forecaster.parameters, forecaster.opening, day)
             self._states, self._system = jax.device_get(filtered)
 

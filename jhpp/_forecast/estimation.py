@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from jhpp._forecast import state_space
 from jhpp._forecast.state_space import OWN, Day, FilterState, Parameters
 from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
+from jhpp._jaxext.host import on_cpu_in_float64
 
 PRIORS = {
     "level_variance": (-2.4, 0.7),
@@ -67,7 +68,7 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
     seen = np.sum(latest.days.seen, (0, 1))
     cells = np.append(np.full(len(PRIORS), seen.sum()), np.tile(seen, 1 + len(OWN)))
     steps = (1 + _INFORMATION * cells) ** -0.5
-    with jax.enable_x64(True):
+    with on_cpu_in_float64():
         priors = np.array([PRIORS[x] for x in Parameters._fields])
         latest, priors = jax.device_put((latest, priors))
 

@@ -1,7 +1,8 @@
-"""One chain, run a chunk at a time."""
+"""One chain, or all of them as one program, run a chunk at a time."""
 
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from jhpp._inference.loop import Chunk, Schedule
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Settings, join
+from jhpp._inference.vectorized import VectorizedProblem
 
 _CHUNK_SECONDS = 0.5
 
@@ -27,16 +29,23 @@ def chain_seeds(settings: Settings, chain: int) -> tuple[np.uint64, np.random.Ge
 class Chain:
     """One MCMC chain. Each epoch has its own key, so pausing it anywhere changes no draw.
 
+    Under a `VectorizedProblem`, `index` is a range of chains and `state` is a tuple of theirs.
+
     Attributes:
+        width: How many chains this stands for.
         state: On the problem's devices.
         warmup, thin: Which of the epochs to come are kept.
         stride: About how many epochs it runs in half a second.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, index: int, state: Any) -> None:
-        self.problem, self.key = problem, chain_seeds(settings, index)[0]
+    def __init__(
+        self, problem: Problem, settings: Settings, index: int | range, state: Any
+    ) -> None:
+        keys = [chain_seeds(settings, chain)[0] for chain in np.ravel(index).tolist()]
+        self.problem, self.key, self.width = problem, np.reshape(keys, np.shape(index)), len(keys)
         self.warmup, self.thin = settings.warmup, settings.thin
-        self.state, self.epoch, self.stride = problem.put(state), int(state.epoch), 1
+        self.state, self.stride = problem.put(state), 1
+        self.epoch = int(self.state.epoch)
         self._batches: list[Batch] = []
         self._compiled = False
 
@@ -73,3 +82,12 @@ class Chain:
     def _call(self, stop: int) -> Chunk:
         schedule = Schedule(*np.array([self.warmup, self.thin, stop], np.int64))
         return self.problem.advance(self.key, self.state, schedule)
+
+
+def chains_of(
+    problem: Problem, settings: Settings, states: Sequence[Any], is_vectorized: bool
+) -> list[Chain]:
+    """Return a `Chain` for each of these states, or one for them all if `is_vectorized`."""
+    if not is_vectorized:
+        return [Chain(problem, settings, *state) for state in enumerate(states)]
+    return [Chain(VectorizedProblem.of(problem, len(states)), settings, range(len(states)), states)]

@@ -39,6 +39,21 @@ def choose_devices(wanted: Any) -> tuple[Devices, ProcessGroup]:
     return devices, ProcessGroup(jax.process_index(), jax.process_count())
 
 
+def own_devices(devices: Devices) -> list[Any]:
+    """Return those of a fit's devices that this process holds. With none, that is JAX's default."""
+    if devices:
+        return [device for device in devices if device.process_index == jax.process_index()]
+    default = jax.config.values["jax_default_device"]
+    return [default] if isinstance(default, jax.Device) else jax.local_devices(backend=default)[:1]
+
+
+def platform_of(devices: Devices, world: ProcessGroup) -> str:
+    """Return "cpu", "gpu" or "tpu". Every process gets the first one's answer."""
+    is_chosen = devices or jax.config.values["jax_default_device"] is not None
+    own = own_devices(devices)[0].platform if is_chosen else jax.default_backend()
+    return world.gather_json(own)[0]
+
+
 def _first_of_each_process(count: int | None) -> list[Any]:
     found = [jax.local_devices(process) for process in range(jax.process_count())]
     if (fewest := min(map(len, found))) < (count or 0):

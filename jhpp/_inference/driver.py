@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jhpp._inference.chain import Chain
+from jhpp._inference.chain import chains_of
 from jhpp._inference.checkpoint import Checkpoint
 from jhpp._inference.model import Model
 from jhpp._inference.problem import Problem
@@ -36,7 +36,7 @@ class _Progress(NamedTuple):
         """With the later draws and the chains' states moved into the run."""
         if self.point is None:
             return self
-        states = tuple(map(problem.fetch, self.point.states))
+        states = problem.fetch_all(self.point.states)
         return _Progress(replace(model.append(self.run, self.condensed), states=states))
 
 
@@ -49,8 +49,8 @@ def drive(
     progress: bool,
 ) -> Result:
     """Run to the first length, or to each in turn until the chains agree or the lengths end."""
-    problem, world = model.problem(start), model.data.world
-    chains = [Chain(problem, start.settings, *state) for state in enumerate(start.states)]
+    chains = chains_of(model.problem(start), start.settings, start.states, model.is_vectorized)
+    problem, world = chains[0].problem, model.data.world
     lengths = [x for x in lengths if x.warmup >= start.settings.warmup and x.epochs >= start.epoch]
     now, opening = _Progress(start), "compiling"
     try:

@@ -48,11 +48,21 @@ def sample(
     options: Options,
 ) -> Result:
     """A new fit. Without `draws`, the chains double their length until they converge."""
+    given = new_model(model, events, prior, settings, options)
+    return _run(given, given.start, None, draws, options)
+
+
+def new_model(
+    model: type[Model], events: Events, prior: Any, settings: Settings, options: Options
+) -> Model:
+    """Return the model of a new fit, with its defaults for a precision or a prior that is None."""
     _refuse_disagreement(saved_settings(settings), options.world)
     given = model(LocalData.of(events, options.world), prior, settings, options.devices)
+    if settings.precision is None:
+        given.settings = replace(settings, precision=given.default_precision())
     if prior is None:
         given.prior = given.default_prior(begun_with(options.checkpoint, options.world))
-    return _run(given, given.start, None, draws, options)
+    return given
 
 
 def resume(result: Result, more: int, options: Options) -> Result:

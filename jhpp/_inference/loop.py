@@ -12,7 +12,6 @@ from jhpp._inference.sampler import EpochInfo, Sampler
 from jhpp._jaxext.compiling import SHORT_RUN, tuned_jit
 from jhpp._jaxext.loops import set_row
 
-_MAX_DRAWS = 32
 _MAX_NUMBERS = 2**22
 """A call returns fewer draws if one of their arrays would otherwise hold more than this."""
 
@@ -47,7 +46,7 @@ def run_epochs(key: Any, state: Any, target: Any, schedule: Schedule, sampler: S
 
     shapes = jax.eval_shape(record, state, sampler.blank_info())
     largest = max(x.size for x in jax.tree.leaves(shapes))
-    room = max(min(_MAX_DRAWS, _MAX_NUMBERS // largest), 1)
+    room = max(min(sampler.max_draws, _MAX_NUMBERS // largest), 1)
 
     def unfinished(chunk: Chunk) -> Array:
         can_go_on = sampler.can_step(chunk.state) & ~chunk.info.is_discarded

@@ -1,13 +1,13 @@
 """What a fit will need of memory, so that one that cannot fit is refused before it starts."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import psutil
 
-from jhpp._inference.devices import Devices
+from jhpp._inference.devices import Devices, own_devices
 from jhpp._utils.errors import InputError
 from jhpp._utils.process_group import ProcessGroup
 
@@ -57,14 +57,18 @@ def check(needed: Estimate, is_lower_bound: bool, devices: Devices, world: Proce
                 f"This fit needs {about} {needed}. Only {_size(free)} of memory is free. "
                 f"{needed.remedy}"
             )
-        own = [x for x in devices or jax.local_devices()[:1] if x in jax.local_devices()]
-        limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in own]
-        each = (needed.trades + needed.weights) / len(own)
-        if all(limits) and each > min(limits):
+        left = [_left_on(device) for device in own_devices(devices)]
+        if (each := (needed.trades + needed.weights) / len(left)) > min(left):
             raise InputError(
                 f"This fit needs {about} {_size(each)} of memory on each device, and a device has "
-                f"{_size(min(limits))}. Give more devices, run fewer chains, or fit fewer days."
+                f"{_size(min(left))} left. Give more devices, run fewer chains, or fit fewer days."
             )
+
+
+def _left_on(device: Any) -> float:
+    """Return what JAX may take of a device's memory, less what its arrays hold already."""
+    counts = device.memory_stats() or {}
+    return (counts.get("bytes_limit") or math.inf) - counts.get("bytes_in_use", 0)
 
 
 def free_memory() -> float:

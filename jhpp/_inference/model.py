@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ import xarray as xr
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData, ProcessSlice
 from jhpp._data.tree import Tree
-from jhpp._inference.devices import Devices
+from jhpp._inference.devices import Devices, platform_of
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings, join
 from jhpp._inference.stopping import RunLength
@@ -50,6 +51,21 @@ class Model(ABC):
         self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
         self.earlier = earlier
         self.tree = Tree.of(data.events.groups, settings.hierarchical)
+
+    @cached_property
+    def platform(self) -> str:
+        """The kind of device that the fit runs on: "cpu", "gpu" or "tpu"."""
+        return platform_of(self.devices, self.data.world)
+
+    @property
+    def is_vectorized(self) -> bool:
+        """Whether the chains run as one program, in the shapes that suit an accelerator."""
+        method = self.settings.chain_method
+        return self.platform != "cpu" if method is None else method == "vectorized"
+
+    def default_precision(self) -> str:
+        """A TPU has no float64, and most GPUs run it at a thirtieth of the speed or less."""
+        return "float64" if self.platform == "cpu" else "float32"
 
     @abstractmethod
     def check_memory(self, draws: int, start: Run | None = None) -> None:

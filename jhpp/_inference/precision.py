@@ -8,11 +8,6 @@ import numpy as np
 PRECISIONS = ("float64", "float32")
 
 
-def precision_of_backend() -> str:
-    """A TPU has no float64, and most GPUs run it at a thirtieth of the speed or less."""
-    return "float64" if jax.default_backend() == "cpu" else "float32"
-
-
 def in_32_bits(arrays: Any) -> Any:
     """The same tree of NumPy arrays, with each 64-bit type narrowed."""
 

@@ -1,5 +1,6 @@
 """A sampler and its target on their devices, which every chain of a fit shares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,14 @@ class Problem:
     def fetch(self, state: Any) -> Any:
         """The inverse of `put`."""
         return jax.device_get(state)
+
+    def fetch_all(self, states: Sequence[Any]) -> tuple[Any, ...]:
+        """Return each chain's state on the host, given those of the running programs."""
+        return tuple(map(self.fetch, states))
+
+    def in_one_shape(self, states: Sequence[Any]) -> Sequence[Any]:
+        """Return these states of the host, padded so that they stack."""
+        return states
 
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
         return advance(key, state, self.target, schedule, sampler=self.sampler)

@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Int
 
 from jhpp._utils.text import plural
-from jhpp._utils.validation import check_int, flag
+from jhpp._utils.validation import check_int, flag, one_of
+
+CHAIN_METHODS = ("vectorized", "parallel")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Settings:
         shapes: Sizes of arrays that an update takes from the fit before, to share its kernel.
         coarsen: `"auto"`, or the trades in a batch. It is None for a model that takes no batches,
             and for a fit that was begun in format 1 or 2, which takes each trade as it is.
+        chain_method: One of `CHAIN_METHODS`, or None to follow the devices of each run.
     """
 
     chains: int
@@ -38,6 +41,7 @@ class Settings:
     precision: Any = "float64"
     shapes: dict[str, int] | None = None
     coarsen: Any = None
+    chain_method: str | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -47,6 +51,8 @@ class Settings:
             seed=check_int("seed", self.seed, 0),
             hierarchical=flag("hierarchical", self.hierarchical),
         )
+        if self.chain_method is not None:
+            one_of("chain_method", self.chain_method, CHAIN_METHODS)
 
 
 class Batch(NamedTuple):

@@ -31,6 +31,9 @@ class Sampler(ABC, Generic[State, Target]):
     and are traced.
     """
 
+    max_draws = 32
+    """The most draws that one compiled call returns to the host."""
+
     @abstractmethod
     def init(self, rng: np.random.Generator, setup: Any) -> State:
         """A chain's first state, as NumPy arrays. `setup` is the model's own."""

@@ -36,7 +36,8 @@ def sync_points(
         rounds = _one_by_one(chains, stop, problem.world)
     else:
         rounds = _side_by_side(chains, stop)
-    shown = progress_for((stop - first) * len(chains), progress and stop > first, opening)
+    count = sum(chain.width for chain in chains)
+    shown = progress_for((stop - first) * count, progress and stop > first, opening)
     with closing(shown), closing(rounds):
         for epoch, stages in rounds:
             draws = [kept for _, kept in stages if kept is not None]
@@ -44,7 +45,7 @@ def sync_points(
                 epoch, tuple(stage[0] for stage in stages), join(draws, 0) if draws else None
             )
             phase = "warming up" if epoch < chains[0].warmup else "sampling"
-            shown.show((epoch - first) * len(chains), phase)
+            shown.show((epoch - first) * count, phase)
 
 
 def _stage(chain: Chain, epoch: int) -> Stage:

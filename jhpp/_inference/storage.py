@@ -52,6 +52,7 @@ _SETTINGS = {
     "precision": "precision",
     "shapes": "shapes",
     "coarsen": "coarsen",
+    "chain_method": "chain_method",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _LEARNT = "forecaster_"
@@ -63,6 +64,7 @@ _IMPLIED_BY_OLDER_VERSIONS = {
     "precision": "float64",
     "shapes": None,
     "coarsen": None,
+    "chain_method": None,
 }
 _IMPLIED_IN_OLDER_PRIORS = {"min_sharpness": 0.0}
 

@@ -1,8 +1,10 @@
 """Compile our kernels with options and a cache of their own, and change no setting of JAX's."""
 
+import gc
 import threading
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import jax
@@ -10,6 +12,7 @@ import numpy as np
 from jax.stages import Compiled
 
 from jhpp._jaxext import kernel_files
+from jhpp._jaxext.host import cpu_device
 
 Tuning = tuple[tuple[str, Any], ...]
 
@@ -34,15 +37,16 @@ _SETTINGS = sorted(jax.config.values)
 
 
 @cache
-def _known_options(tuning: Tuning) -> dict[str, Any]:
+def _known_options(tuning: Tuning, platform: str) -> dict[str, Any]:
     """XLA renames and drops its options, and refuses one that it does not know.
 
     They were all chosen on CPUs, so a GPU or a TPU gets none.
     """
     known = {}
-    for name, value in tuning if jax.devices()[0].platform == "cpu" else ():
+    for name, value in tuning if platform == "cpu" else ():
+        zero = jax.device_put(np.float32(0), cpu_device())
         try:
-            jax.jit(lambda x: x, compiler_options={name: value}).lower(np.float32(0)).compile()
+            jax.jit(lambda x: x, compiler_options={name: value}).lower(zero).compile()
         except (RuntimeError, ValueError):
             continue
         known[name] = value
@@ -59,13 +63,17 @@ class TunedJit:
     def __init__(self, function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> None:
         self._function, self._tuning, self._options = function, tuning, options
         self._kernels: dict[Any, Compiled] = {}
+        self._jitted: dict[str, Any] = {}
         self._compiling = threading.Lock()
 
-    @cached_property
-    def jitted(self) -> Any:
-        return jax.jit(
-            self._function, compiler_options=_known_options(self._tuning), **self._options
-        )
+    def jitted(self, platform: str) -> Any:
+        """Return the jitted function, with the options that suit this kind of device."""
+        if platform not in self._jitted:
+            known = _known_options(self._tuning, platform)
+            self._jitted[platform] = jax.jit(
+                self._function, compiler_options=known, **self._options
+            )
+        return self._jitted[platform]
 
     def __call__(self, *arguments: Any, **static: Any) -> Any:
         # A GPU or a TPU would otherwise round the factors of a float32 product to 11 or 8 bits.
@@ -75,7 +83,8 @@ class TunedJit:
             devices = {device for sharding in shardings for device in sharding.device_set}
             settings = jax.config.values
             if len(devices) != 1 or _is_left_to_jax(settings):
-                return self.jitted(*arguments, **static)
+                platform = next(iter(devices or jax.devices())).platform
+                return self.jitted(platform)(*arguments, **static)
             types = tuple((x.shape, x.dtype) for x in map(jax.typeof, leaves))
             [device], chosen = devices, repr([settings[name] for name in _SETTINGS])
             call = tree, types, tuple(static.items()), chosen, device
@@ -89,10 +98,23 @@ class TunedJit:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
         path = kernel_files.path_of(f"{name} {self._tuning} {self._options} {call}", device)
         if path is None or (kernel := kernel_files.load(path, device)) is None:
-            kernel = self.jitted.lower(*arguments, **static).compile()
+            with _collector_paused():
+                kernel = self.jitted(device.platform).lower(*arguments, **static).compile()
             if path is not None:
                 kernel_files.store(path, kernel)
         return kernel
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes many lasting objects, and Python would spend a quarter of it scanning them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _is_left_to_jax(settings: dict[str, Any]) -> bool:

@@ -16,6 +16,7 @@ from jax.extend.random import define_prng_impl
 from jaxtyping import Array, ArrayLike, Bool, Float, Integer, PRNGKeyArray, Shaped, UInt32, UInt64
 
 from jhpp._jaxext.special import cos_pi, log
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._jaxext.words import Pairs, as_words, constant, halves, joined
 
 Key = UInt64[Array, ""] | Pairs
@@ -23,6 +24,13 @@ Keys = UInt64[Array, "*shape"] | Pairs
 
 LOG_ZERO = -1e30
 """The log weight of a masked slot. Unlike −∞, it can be subtracted from itself."""
+
+_GAMMA_ATTEMPTS = 15
+"""A vectorized gamma variate makes this many attempts at once. Each fails with a chance under
+0.049, so all fail with a chance under 2⁻⁶⁵, which is finer than a 64-bit key resolves."""
+
+_LEAST_BITS = 2**9
+"""JAX makes a float32 uniform from the upper 23 of 32 bits. These give its smallest above 0."""
 
 
 @jax.jit
@@ -86,22 +94,34 @@ def normal(keys: Keys) -> Float[Array, "*shape"]:
     return jnp.sqrt(2 * exponential(fold_in(keys, 0))) * cos_pi(uniform(fold_in(keys, 1)))
 
 
+def _attempt_gamma(keys: Keys, d: Array, turn: Any) -> tuple[Array, Array]:
+    """Return Marsaglia and Tsang's proposal for a gamma variate over d, and whether it fails."""
+    if is_vectorized():
+        radius, depth, angle = (exponential(fold_in(keys, 3 * turn + part)) for part in range(3))
+    else:  # A CPU hashes all three in one loop.
+        parts = jnp.arange(3).reshape(-1, *[1] * d.ndim)
+        radius, depth, angle = exponential(fold_in(keys, 3 * turn + parts))
+    x = jnp.sqrt(2 * radius) * cos_pi(jnp.exp(-angle))
+    root = 1 + x * lax.rsqrt(9 * d)
+    cube = jnp.maximum(root, 1e-10) ** 3
+    bound = x * x / 2 + d * (1 - cube + log(cube))
+    if d.dtype == jnp.float32:  # There the terms cancel, so a large shape takes their series.
+        y = x * lax.rsqrt(9 * d)
+        bound = jnp.where(jnp.abs(y) < 0.03, -d * y**4 * (3 / 4 - y * (3 / 5 - y / 2)), bound)
+    return cube, (root <= 0) | (depth < -bound)
+
+
 def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
-    """log gamma(shape + 1), by the rejection method of Marsaglia and Tsang."""
+    """log gamma(shape + 1), from the first attempt that succeeds."""
     d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
-    parts = jnp.arange(3).reshape(-1, *[1] * d.ndim)
+    if is_vectorized():
+        turns = jnp.arange(_GAMMA_ATTEMPTS).reshape(-1, *[1] * d.ndim)
+        first = jnp.min(jnp.where(_attempt_gamma(keys, d, turns)[1], _GAMMA_ATTEMPTS, turns), 0)
+        return log(d * _attempt_gamma(keys, d, first)[0])
 
     def attempt(carry: tuple[int, Array]) -> tuple[int, Array]:
         turn, found = carry
-        radius, depth, angle = exponential(fold_in(keys, 3 * turn + parts))  # hashed in one loop
-        x = jnp.sqrt(2 * radius) * cos_pi(jnp.exp(-angle))
-        root = 1 + x * lax.rsqrt(9 * d)
-        cube = jnp.maximum(root, 1e-10) ** 3
-        bound = x * x / 2 + d * (1 - cube + log(cube))
-        if d.dtype == jnp.float32:  # There the terms cancel, so a large shape takes their series.
-            y = x * lax.rsqrt(9 * d)
-            bound = jnp.where(jnp.abs(y) < 0.03, -d * y**4 * (3 / 4 - y * (3 / 5 - y / 2)), bound)
-        rejected = (root <= 0) | (depth < -bound)
+        cube, rejected = _attempt_gamma(keys, d, turn)
         return turn + 1, jnp.where((found == 0) & ~rejected, cube, found)
 
     _, cube = lax.while_loop(lambda carry: (carry[1] == 0).any(), attempt, (0, jnp.zeros_like(d)))
@@ -144,8 +164,12 @@ def _key_array(key: UInt32[Array, "2"], shape: tuple[int, ...]) -> Keys:
 
 
 def _random_bits(key: UInt32[Array, "2"], bits: int, shape: tuple[int, ...]) -> Any:
+    """Take a word's upper bits, so that a uniform is the same in both precisions.
+
+    No float32 uniform is 0, as its log would let a slice step accept any point at all.
+    """
     words = _key_array(key, shape)
-    return words if bits == 64 else halves(words)[1].astype(f"uint{bits}")
+    return words if bits == 64 else jnp.maximum(halves(words)[0], _LEAST_BITS).astype(f"uint{bits}")
 
 
 _GENERATOR = define_prng_impl(

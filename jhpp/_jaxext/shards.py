@@ -39,6 +39,11 @@ class Shards(NamedTuple):
         """The flat index, in the tiles of an unsplit run, of this shard's first trade."""
         return 0 if self.places is None else self.places[lax.axis_index(AXIS)]
 
+    @property
+    def n_shards(self) -> int:
+        """The number of shards."""
+        return 1 if self.days is None else len(self.days) - 1
+
     def all_days(self, here: Int[Array, ""] | int) -> Int[Array, ""] | int:
         """The number of days in all the shards, or `here` if there is no split."""
         return here if self.days is None else self.days[-1]
@@ -59,7 +64,7 @@ class Shards(NamedTuple):
 
     def share_of(self, value: Float[Array, ""]) -> Float[Array, ""]:
         """A shard's part of a term that all of them hold, so that `sum` counts it once."""
-        return value if self.days is None else value / (len(self.days) - 1)
+        return value if self.days is None else value / self.n_shards
 
     def _across(self, combine: Callable, value: Carry) -> Carry:
         return value if self.days is None else combine(value, AXIS)

@@ -25,8 +25,8 @@ class Pairs:
     low: UInt32[Array, "*shape"]
 
     @classmethod
-    def of(cls, value: int) -> Pairs:
-        return cls(*np.array(divmod(int(value), 2**32), np.uint32))
+    def of(cls, values: Any) -> Pairs:
+        return cls(*np.array(divmod(np.asarray(values, np.uint64), 2**32), np.uint32))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ import jhpp
 from jhpp._api.models import MODELS
 from jhpp._bursty.fitting.model import SAMPLERS as METHODS
 from jhpp._inference.precision import PRECISIONS
+from jhpp._inference.run_state import CHAIN_METHODS
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.presets import PRESETS
 from jhpp._poisson.samplers.base import COMPONENT_STEPS
@@ -60,6 +61,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_forecast(add(_commands.forecast))
     _add_backtest(add(_commands.backtest))
     _add_paper(add(_commands.paper))
+    _add_benchmark(add(_commands.benchmark))
     return parser
 
 
@@ -158,6 +160,14 @@ def _add_paper(parser: argparse.ArgumentParser) -> None:
     _add_fitting(parser, PROTOCOL)
 
 
+def _add_benchmark(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="FILE.json", help="the results")
+    add("--quick", action="store_true", help="fewer kernels, and only the smallest preset")
+    add("--chain-method", choices=CHAIN_METHODS, help="default vectorized, but parallel on a CPU")
+    _add_reading(parser, files="*")
+
+
 def _add_reading(parser: argparse.ArgumentParser, files: str = "+") -> None:
     parser.add_argument(
         "files", nargs=files, metavar="FILE", help="CSV, Parquet or zip, or folders"
@@ -205,6 +215,7 @@ def _add_fitting(parser: argparse.ArgumentParser, usual: dict[str, Any]) -> None
     add("--coarsen", type=_coarsen, metavar="K", help=in_a_batch)
     add("--sampler", choices=SAMPLERS, help=f"default {usual['sampler']}")
     add("--component-step", choices=COMPONENT_STEPS, help=f"default {COMPONENT_STEPS[0]}")
+    add("--chain-method", choices=CHAIN_METHODS, help="default vectorized, but parallel on a CPU")
     add("--no-hierarchy", dest="hierarchical", action="store_false", help="one day, with no root")
     add("--prior", type=_prior, action="append", metavar="NAME=SHAPE,RATE", help="may be repeated")
     add("--quiet", dest="progress", action="store_false", help="show no progress")

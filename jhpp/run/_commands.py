@@ -1,20 +1,24 @@
 """The commands. Each one's docstring is its line in the help."""
 
+import json
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jhpp
 from jhpp._api.fit import forecasters_of, posterior_of, refitted, result_of, run_options
 from jhpp._api.updating import updated_days
+from jhpp._benchmark.suite import run_benchmark
 from jhpp._data.events import describe_briefly, outline
 from jhpp._data.local_data import own_days
 from jhpp._data.session import MINUTE
 from jhpp._forecast.evaluation import checkpoint
 from jhpp._reports import report as reports
 from jhpp._utils.file_formats import table_separator
-from jhpp._utils.files import as_target
+from jhpp._utils.files import as_target, write_whole
 from jhpp._utils.process_group import ProcessGroup
+from jhpp._utils.text import name_of
 from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import volume_chart
 from jhpp.run._folder import NotConverged, fit_file, locked, make_folder, write_fit
@@ -25,10 +29,15 @@ from jhpp.run._processes import join_processes
 from jhpp.run._reading import read, read_as_bars, read_like
 from jhpp.run._update import is_changed, read_new_days, with_notices, without_known_days
 
-_FITTING = ("chains", "warmup", "draws", "thin", "seed", "sampler", "component_step", "coarsen")
+_LENGTHS = ("chains", "warmup", "draws", "thin")
+_FITTING = (*_LENGTHS, "seed", "sampler", "component_step", "coarsen", "chain_method")
 _RUNNING = ("model", "method", "precision", "hierarchical", "progress", "checkpoint", "devices")
 _PROCESSES = ("coordinator", "processes", "process_id")
 _USUAL_BINS = 15 * MINUTE
+
+
+class CheckFailed(Exception):
+    """A benchmark's device gave the wrong posterior."""
 
 
 def describe(arguments: Namespace) -> None:
@@ -157,6 +166,22 @@ def paper(arguments: Namespace) -> None:
     make_folder(arguments.out)
     keep_compilations()
     run_protocol(stocks, arguments, options)
+
+
+def benchmark(arguments: Namespace) -> None:
+    """Check and time both models on the device that JAX finds, on your files or the presets."""
+    make_folder(arguments.out.parent)
+    path = as_target(arguments.out, "--out")
+    if path.suffix.lower() != ".json":
+        raise jhpp.InputError(f"--out must name a .json file, not {path}.")
+    stocks = read_stocks(arguments) if getattr(arguments, "files", None) else []
+    data = {name_of(events.groups[0]): events for events in stocks}
+    method, show = getattr(arguments, "chain_method", None), partial(print, flush=True)
+    record = run_benchmark(data, "quick" in arguments, method, arguments.seed, show)
+    write_whole(path, f"{json.dumps(record, indent=2)}\n".encode())
+    print(f"Wrote {path}.")
+    if not record["passed"]:
+        raise CheckFailed(f"A check failed, so do not trust fits on {record['device']}.")
 
 
 def _keep_split_kernels(arguments: Namespace, world: ProcessGroup) -> None:

@@ -25,6 +25,7 @@ from jhpp._bursty.setup.guesses import first_guess
 from jhpp._data import observations
 from jhpp._data.cell_grid import day_in_cells, days_in_cells
 from jhpp._inference.loop import Schedule, advance
+from jhpp._jaxext.vectorizing import vectorized
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -114,6 +115,25 @@ def test_the_density_is_the_plain_posterior_times_the_jacobian(make):
     assert np.ptp(roundings) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("make", "budget"), [(awkward_trades, 2**33), (awkward_bars, 2**33), (awkward_trades, 2**17)]
+)
+def test_the_vectorized_path_has_the_same_density_and_slope(make, budget, monkeypatch):
+    monkeypatch.setattr(rows, "MEMORY_BUDGET", budget)
+    found = []
+    for method in ("parallel", "vectorized"):
+        model = model_of(make(), chain_method=method)
+        target = target_of(model)
+        position = RNG(0).normal(0, 0.7, target.whitening.size)
+        exact = target.density, in_precision(target.whitening, float)
+        with vectorized(model.is_vectorized):
+            by_day = jax.jit(samplers.evaluate)(position, target)[1].log_likelihood
+            found.append([by_day, *jax.jit(jax.value_and_grad(log_density))(position, *exact)])
+    assert (len(target.density.rows.left) > 1) == (budget < 2**30)
+    for one, other in zip(*found, strict=True):
+        np.testing.assert_allclose(one, other, 1e-9, 1e-9)
+
+
 def test_the_unit_of_bars_changes_nothing():
     shares, coins = (model_of(bars_of(volumes() * unit)) for unit in (1, 1e-7))
     drawn = draw_prior(RNG(0), shares, 5)
@@ -133,7 +153,7 @@ def test_it_lowers_for_gpus_and_tpus(make):
     target, sampler = target_of(model), samplers.HMCSampler()
     guess = first_guess(model.cells, model.tree.parents[-1], target.density).expansion
     state = sampler.init(RNG(0), model.inputs.start(mode.Mode(guess, target.mode, 0.0)))
-    traced = advance.jitted.trace(
+    traced = advance.jitted("cpu").trace(
         np.uint64(0), state, target, Schedule(*np.ones(3, np.int64)), sampler
     )
     for platform in ("cuda", "tpu"):

@@ -46,11 +46,11 @@ def test_only_float64_programs_have_64_bit_arrays(make, method, precision, monke
     [("cpu", "bursty", "float64"), ("tpu", "bursty", "float32"), ("gpu", "poisson", "float32")],
 )
 def test_the_backend_chooses(backend, model, expected, monkeypatch):
-    def sample(_, __, ___, settings, *more):
-        raise SystemExit(settings.precision)
+    def run(model, *more):
+        raise SystemExit(model.settings.precision)
 
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    monkeypatch.setattr(fit_mcmc, "sample", sample)
+    monkeypatch.setattr(fit_mcmc, "_run", run)
     with pytest.raises(SystemExit, match=expected):
         jhpp.fit(trades(per_day=20), model=model)
 

@@ -20,14 +20,14 @@ from bursty_support import (
     trades,
 )
 from scipy import stats
-from support import PValue, assert_holds, assert_rejected, z_score
+from support import VECTORIZED, PValue, assert_holds, assert_rejected, z_score
 
 import jhpp
 from jhpp._bursty.kernels.samplers import HMCSampler
 from jhpp._bursty.model import days
 from jhpp._bursty.model.prior import Scatter
 from jhpp._data.events import changed
-from jhpp._inference.chain import Chain
+from jhpp._inference.chain import chains_of
 from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.scheduler import run_chains
 
@@ -41,7 +41,7 @@ class WithoutSecondTest(HMCSampler):
 def sample(model, draws, thin=1, spoil=lambda problem: problem):
     start = model.start()
     problem, settings = spoil(model.problem(start)), replace(model.settings, thin=thin)
-    chains = [Chain(problem, settings, *state) for state in enumerate(start.states)]
+    chains = chains_of(problem, settings, start.states, model.is_vectorized)
     return run_chains(chains, settings.warmup + draws * thin, False).draws
 
 
@@ -115,6 +115,15 @@ def test_in_float32_the_posterior_is_that_of_brute_force():
 @pytest.mark.long
 def test_in_float32_a_wrong_density_shows():
     trial = against_brute_force(with_wrong_float32_density, precision="float32")
+    assert_rejected(trial, "stocks' amplitude")
+
+
+def test_the_vectorized_path_in_float32_has_the_posterior_of_brute_force():
+    assert_holds(against_brute_force(lambda problem: problem, **VECTORIZED))
+
+
+def test_on_the_vectorized_path_a_wrong_density_shows():
+    trial = against_brute_force(with_wrong_float32_density, **VECTORIZED)
     assert_rejected(trial, "stocks' amplitude")
 
 

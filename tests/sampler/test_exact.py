@@ -10,6 +10,7 @@ from scipy import special, stats
 from support import (
     CASES,
     QUICK_KERNELS,
+    VECTORIZED,
     assert_holds,
     assert_rejected,
     case_events,
@@ -36,10 +37,12 @@ def fit_case(case, draws, empty_days=0, **options):
     return jhpp.fit(events, prior, chains=2, warmup=200, draws=draws, progress=False, **options)
 
 
-def fit_with_kernel(case, sampler, draws, seed, block_shape=None, precision=Precision.SINGLE):
+def fit_with_kernel(
+    case, sampler, draws, seed, block_shape=None, precision=Precision.SINGLE, more=None
+):
     """A fit with a kernel that `fit` would not pick for so little data."""
     events, prior = case_events(case), case_prior(case)
-    chosen = settings(chains=2, warmup=200, sampler=sampler, seed=seed)
+    chosen = settings(chains=2, warmup=200, sampler=sampler, seed=seed, **more or {})
     chains = start_chains(events, prior, chosen, block_shape=block_shape)
     for chain in chains:
         chain.state = chain.state._replace(precision=precision)
@@ -100,6 +103,24 @@ def test_kernels_of_large_data(sampler, block_shape, precision):
     assert_holds(trial)
 
 
+def test_the_vectorized_path_in_float32(sampler):
+    def trial(seed, scale):
+        fit = fit_case(CASES[1], 2000 * scale, sampler=sampler, seed=seed, **VECTORIZED)
+        return exact_scores(fit, CASES[1]["exact"])
+
+    assert_holds(trial)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", CASES, ids=["fixed", "learnt", "tree"])
+def test_every_case_on_the_vectorized_path(sampler, case):
+    def trial(seed, scale):
+        fit = fit_case(case, 5_000 * scale, sampler=sampler, seed=2 + seed, **VECTORIZED)
+        return exact_scores(fit, case["exact"])
+
+    assert_holds(trial)
+
+
 def serve_as_printed(key, state, model, new):
     """Each new table in turn takes dish k with weight m_k, or a new dish with weight γ_d."""
     known, slots = state.n_dishes, jnp.arange(len(state.dishes))
@@ -120,11 +141,15 @@ def serve_as_printed(key, state, model, new):
     return state, lax.fori_loop(0, new.sum(), serve, start)[2], overflow
 
 
-def test_the_printed_rule_is_rejected(monkeypatch):
+@pytest.mark.parametrize(
+    "more", [{}, pytest.param(VECTORIZED, marks=pytest.mark.long)], ids=["parallel", "vectorized"]
+)
+def test_the_printed_rule_is_rejected(more, monkeypatch):
     monkeypatch.setattr(table_assignments, "serve_new_tables", serve_as_printed)
 
     def trial(seed, scale):
-        fit = fit_with_kernel(CASES[0], "paper", 2500 * scale, seed, (4, 4))  # a kernel of its own
+        own_kernel = 4, 4
+        fit = fit_with_kernel(CASES[0], "paper", 2500 * scale, seed, own_kernel, more=more)
         return exact_scores(fit, CASES[0]["exact"])
 
     assert assert_rejected(trial, "mean_dishes")["mean_dishes"] > 8

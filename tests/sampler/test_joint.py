@@ -12,6 +12,7 @@ from joint import DEEP, FLAT, PRIOR, draw_joint, observe, served, watched
 from scipy import stats
 from support import (
     KERNELS,
+    VECTORIZED,
     WITH_HMC,
     assert_hmc_moves_were_accepted,
     assert_holds,
@@ -19,6 +20,7 @@ from support import (
     chain_from,
     one_chain,
     settings,
+    state_of,
     z_score,
 )
 
@@ -44,7 +46,7 @@ def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, fl
         state.tuning.log_step_size_avg[adaptation.MARGINAL_HMC] = np.log(0.9)
     for epoch in range(epochs + 100):
         chain = chain_from(state, events, believed, chosen, plan)
-        state = chain.run_to(epoch + 1).fetch_state()
+        state = state_of(chain.run_to(epoch + 1))
         kept.append(chain.take_batch())
         visited.append(watched(state, events))
         events, order = observe(rng, groups, counts, np.exp(state.dishes[served(state, counts)]))
@@ -101,15 +103,15 @@ def test_geweke_in_float32(sampler):
     assert_holds(partial(geweke_scores, sampler, "slice", DEEP, 8_000, precision="float32"))
 
 
-def ranks_are_uniform(sampler, step, precision, seed, scale):
+def ranks_are_uniform(sampler, step, precision, seed, scale, believed=PRIOR, **more):
     """The truth's rank among a fit's draws is uniform. Each fit has its real start and warm-up."""
     rng, counts, draws, gap, ranks = np.random.default_rng(seed), np.array([10, 6, 4]), 9, 40, []
     for own in range(1000 * seed, 1000 * seed + 150 * scale):
         state, events = draw_joint(rng, FLAT, counts, True)
         truth = watched(state, events)
         options = {"sampler": sampler, "component_step": step, "seed": own, "thin": NEVER_KEEP}
-        chain = one_chain(events, PRIOR, warmup=150, precision=precision, **options)
-        states = [chain.run_to(150 + gap * (i + 1)).fetch_state() for i in range(draws)]
+        chain = one_chain(events, believed, warmup=150, precision=precision, **options | more)
+        states = [state_of(chain.run_to(150 + gap * (i + 1))) for i in range(draws)]
         values = np.array(
             [list(row.values()) for row in [truth, *(watched(s, events) for s in states)]]
         )
@@ -128,3 +130,31 @@ def ranks_are_uniform(sampler, step, precision, seed, scale):
 )
 def test_simulation_based_calibration(sampler, step, precision):
     assert_holds(partial(ranks_are_uniform, sampler, step, precision))
+
+
+class TestTheVectorizedPathInFloat32:
+    WRONG = replace(PRIOR, r=(4, (8, 4)), gamma_day=(4, 2.0))
+
+    def test_geweke(self):
+        assert_holds(partial(geweke_scores, "collapsed", "slice", FLAT, 2000, **VECTORIZED))
+
+    def test_geweke_notices_wrong_conditionals(self):
+        given = "collapsed", "slice", FLAT, 1500
+        trial = partial(geweke_scores, *given, believed=self.WRONG, **VECTORIZED)
+        assert_rejected(trial, "r × rate", "γ1")
+
+    @pytest.mark.long
+    @every_step
+    def test_geweke_on_a_tree(self, sampler, step):
+        assert_holds(partial(geweke_scores, sampler, step, DEEP, 4_000, **VECTORIZED))
+
+    @pytest.mark.long
+    def test_calibration(self, sampler):
+        method = VECTORIZED["chain_method"]
+        assert_holds(partial(ranks_are_uniform, sampler, "slice", "float32", chain_method=method))
+
+    @pytest.mark.long
+    def test_calibration_notices_a_wrong_prior(self):
+        wrong, method = replace(PRIOR, gamma_day=(4, 6.0)), VECTORIZED["chain_method"]
+        ranks = ranks_are_uniform("collapsed", "slice", "float32", 0, 1, wrong, chain_method=method)
+        assert not ranks["γ1"]

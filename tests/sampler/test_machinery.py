@@ -134,10 +134,10 @@ def test_an_overflow_in_a_gliding_epoch_gives_the_same_chain(sampler):
 def test_a_second_call_does_not_compile():
     """Nor do other data, priors, seeds or lengths."""
     jhpp.fit(three_days(), chains=1, warmup=2, draws=2, progress=False)
-    before = advance.jitted._cache_size()
+    before = advance.jitted("cpu")._cache_size()
     prior = jhpp.Prior(alpha=(2, (3, 30)), gamma_root=0.5)
     jhpp.fit(three_days(1, 20), prior, chains=3, warmup=5, draws=4, thin=2, seed=9, progress=False)
-    assert advance.jitted._cache_size() == before > 0
+    assert advance.jitted("cpu")._cache_size() == before > 0
 
 
 @pytest.mark.long
@@ -161,7 +161,9 @@ def test_thirty_fits_of_similar_length_share_a_kernel(monkeypatch):
 def test_the_epoch_lowers_for_accelerators(sampler, step):
     chain = one_chain(jhpp.simulate(like="pzza"), sampler=sampler, component_step=step)
     problem, schedule = chain.problem, Schedule(*np.ones(3, np.int64))
-    traced = advance.jitted.trace(chain.key, chain.state, problem.target, schedule, problem.sampler)
+    traced = advance.jitted("cpu").trace(
+        chain.key, chain.state, problem.target, schedule, problem.sampler
+    )
     for platform in ("cuda", "tpu"):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
         assert "custom_call" not in text, "it calls the host, or one platform's own library"

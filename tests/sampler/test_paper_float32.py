@@ -10,8 +10,10 @@ from support import (
     Lowered,
     assert_holds,
     assert_same_draws,
+    bursty_days,
     case_events,
     case_prior,
+    default_model_of,
     exact_scores,
     has_64_bit_arrays,
     lower_instead,
@@ -141,7 +143,9 @@ def test_what_float32_cannot_be_trusted_with(dish, trades, cause):
 @pytest.mark.parametrize(("backend", "expected"), [("gpu", "float64"), ("tpu", "float32")])
 def test_a_gpu_takes_float64_for_what_float32_might_refuse(backend, expected, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    assert limits.default_precision(10**7) == expected
+    model = default_model_of(jhpp.Events.from_arrays([np.random.default_rng(0).random(800_000)]))
+    assert model.default_precision() == expected
+    assert default_model_of(bursty_days(bursts=10_000)).default_precision() == "float32"
 
 
 def test_a_checkpoint_keeps_its_precision_on_another_backend(tmp_path, monkeypatch):

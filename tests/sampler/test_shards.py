@@ -50,7 +50,9 @@ def test_nothing_that_crosses_grows_with_the_days_or_the_trades(sampler):
         problem, schedule = chain.problem, Schedule(*np.ones(3, np.int64))
         arguments = chain.key, chain.state, problem.target, schedule
         text = str(
-            advance_split.jitted.trace(*arguments, problem.sampler, problem.split.devices).jaxpr
+            advance_split.jitted("cpu")
+            .trace(*arguments, problem.sampler, problem.split.devices)
+            .jaxpr
         )
         assert not re.search("all_gather|all_to_all|ppermute", text)
         return re.findall(r":(\w+\[[\d,]*\]) = (psum|pmin|pmax)", text)

@@ -7,7 +7,6 @@ from jhpp._bursty.model.cells import Cells
 from jhpp._data.tree import Tree
 from jhpp._inference.memory import COPIES_OF_DRAWS, Estimate
 from jhpp._inference.stopping import RunLength
-from jhpp._utils.threads import cores
 
 _DRAWS, _FEWER_DRAWS, _MANY_ROWS = 1000, 600, 50_000
 _MAX_DOUBLINGS, _MAX_ROW_EPOCHS = 4, 1e9
@@ -34,14 +33,16 @@ class CellsEstimate(Estimate):
         return "the days' cells", "the stocks' curves"
 
 
-def estimate(cells: Cells, tree: Tree, chains: int, draws: int, is_mcmc: bool) -> Estimate:
-    """The bytes that a fit needs."""
+def estimate(
+    cells: Cells, tree: Tree, chains: int, running: int, draws: int, is_mcmc: bool
+) -> Estimate:
+    """The bytes that a fit needs, where `running` of its chains take a step at once."""
     (channels, days, _), n_cells = cells.amounts.shape, len(cells.grid) - 1
     splits = min(cells.amounts.size, 7 * int(np.count_nonzero(cells.amounts)))
     curves = channels * tree.first_day * n_cells
     a_draw = 4 * 1.2 * curves + 8 * days * is_mcmc
     return CellsEstimate(
-        splits * (260 + 60 * min(chains, cores()) if is_mcmc else 130),
+        splits * (260 + 60 * running if is_mcmc else 130),
         60 * curves * n_cells,
         COPIES_OF_DRAWS * chains * draws * a_draw,
     )

@@ -27,7 +27,6 @@ from jhpp._data.tree import Tree
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
 from jhpp._inference.model import Model, SavedFit
-from jhpp._inference.precision import PRECISIONS, precision_of_backend
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Run, Settings
 from jhpp._inference.stopping import RunLength
@@ -35,6 +34,7 @@ from jhpp._inference.verdict import Verdict, assess_convergence
 from jhpp._posterior.diagnostics import worst
 from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
+from jhpp._utils.threads import cores
 from jhpp._utils.validation import one_of
 
 SAMPLERS = {"mcmc": HMCSampler(), "mode": NormalSampler()}
@@ -56,7 +56,9 @@ class BurstyModel(Model):
     @cached_property
     def inputs(self) -> Inputs:
         session = session_of(self.data.events)
-        return Inputs.of(self.cells, self.tree, session, max(len(self.devices), 1), self.is_mcmc)
+        shards, chains = max(len(self.devices), 1), self.settings.chains if self.is_mcmc else 1
+        at_once = chains if self.is_vectorized else 0
+        return Inputs.of(self.cells, self.tree, session, shards, self.is_mcmc, at_once)
 
     @cached_property
     def placement(self) -> Placement:
@@ -75,7 +77,9 @@ class BurstyModel(Model):
         return (SAMPLERS if self.has_64_bits else _SAMPLERS_32)[self.settings.method]  # type: ignore[return-value]
 
     def check_memory(self, draws: int, start: Run | None = None) -> None:
-        needed = budgets.estimate(self.cells, self.tree, self.settings.chains, draws, self.is_mcmc)
+        chains = self.settings.chains
+        running = chains if self.is_vectorized else min(chains, cores())
+        needed = budgets.estimate(self.cells, self.tree, chains, running, draws, self.is_mcmc)
         memory.check(needed, start is None, self.devices, self.data.world)
 
     def start(self, old: BurstyPosterior | None = None) -> Run:
@@ -134,9 +138,7 @@ class BurstyModel(Model):
             raise InputError(
                 f'{name} is only for the paper\'s model. Leave it out, or give model="poisson".'
             )
-        precision = precision_of_backend() if settings.precision is None else settings.precision
-        precision = one_of("precision", precision, PRECISIONS)
-        return None, replace(settings, precision=precision, coarsen=None)
+        return None, replace(settings, coarsen=None)
 
     @staticmethod
     def assess(table: pd.DataFrame, run: Run) -> Verdict:

@@ -44,7 +44,7 @@ class PaddedProblem32(PaddedProblem):
         return False
 
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
-        halves = np.array(divmod(int(key), 2**32), np.uint32)
+        halves = np.stack(divmod(key, 2**32), -1).astype(np.uint32)
         return super().advance(halves, state, in_32_bits(schedule))
 
 

@@ -2,7 +2,8 @@
 
 A *row* is one split of one day, or of several days on which it came out alike. A *tile* is a few
 rows of one channel, stock and split, which share their parameters. A *block* is a cache's worth of
-tiles. The cost follows the rows, and not the trades.
+tiles, or on the vectorized path as many as the memory budget allows. The cost follows the rows, and
+not the trades.
 """
 
 import math
@@ -18,6 +19,7 @@ from jaxtyping import Array, Float, Int
 from jhpp._bursty.kernels.beta import log_beta_binomial, log_beta_density, softplus
 from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MAX_SHORTFALL, MIN_LOG_HEIGHT
 from jhpp._bursty.model.prior import N_NAMED, Scatter
+from jhpp._jaxext.segments import take
 from jhpp._jaxext.special import simd_log
 
 BLOCKS_A_BATCH = 8
@@ -64,7 +66,9 @@ class DayIndex(NamedTuple):
 class SplitTable(NamedTuple):
     """The splits of every layout, end to end. `design` maps a `Scatter` to a log concentration.
 
-    The others are those of `Splits`, with `left` and `right` times the cells' widths.
+    The others are those of `Splits`, with `left` and `right` times the cells' widths. Only the
+    vectorized path has `tiles`. For each place in an array over (channel, stock, split), it lists
+    the flat indices of the tiles that read it. Padding is past their end.
     """
 
     left: Float[Any, "cells splits"]
@@ -72,6 +76,12 @@ class SplitTable(NamedTuple):
     design: Float[Any, "parameters splits"]
     parent: Int[Any, " splits"]
     side: Float[Any, " splits"]
+    tiles: Int[Any, "places most"] | None = None
+
+    @property
+    def is_vectorized(self) -> bool:
+        """Whether the rows are laid out for the vectorized path."""
+        return self.tiles is not None
 
 
 class _TileParameters(NamedTuple):
@@ -114,7 +124,7 @@ def log_likelihood(
 ) -> Float[Array, ""]:
     """Of all the days, less terms that depend on no parameter."""
     tiles = _by_tile(logits, scatter, table, rows)
-    batches = max(len(rows.left) // BLOCKS_A_BATCH, 1)
+    batches = max(len(rows.left) // (1 if table.is_vectorized else BLOCKS_A_BATCH), 1)
     tiles, rows = jax.tree.map(lambda x: x.reshape(batches, -1, *x.shape[1:]), (tiles, rows))
     return _summed(_of_binned_batch if is_binned else _of_batch, tiles, rows)
 
@@ -137,10 +147,29 @@ def _by_tile(logits: Array, scatter: Array, table: SplitTable, rows: Rows) -> _T
     def gather(x: Array, index: Array) -> Array:
         return x.at[index].get(mode="promise_in_bounds")
 
-    expected = jax.nn.sigmoid(table.side * logits[..., table.parent])
-    by_split = (gather(x.ravel(), rows.split) for x in (logits, scatter @ table.design, expected))
-    named = gather(scatter[..., :N_NAMED].reshape(-1, N_NAMED), rows.split // logits.shape[-1])
-    return _TileParameters._make([*by_split, named])
+    expected = jax.nn.sigmoid(table.side * take(logits, table.parent, -1))
+    own, named = (logits, scatter @ table.design, expected), scatter[..., :N_NAMED]
+    if table.is_vectorized:
+        named = jnp.broadcast_to(named[..., None, :], (*logits.shape, N_NAMED))
+        columns = jnp.concatenate([jnp.stack(own, -1), named], -1).reshape(logits.size, -1)
+        found = _gather_for_tiles(columns, rows.split, table.tiles)
+        return _TileParameters(found[..., 0], found[..., 1], found[..., 2], found[..., 3:])
+    named = gather(named.reshape(-1, N_NAMED), rows.split // logits.shape[-1])
+    return _TileParameters._make([*(gather(x.ravel(), rows.split) for x in own), named])
+
+
+@jax.custom_vjp
+def _gather_for_tiles(columns: Array, split: Array, tiles: Any) -> Array:
+    """Return each tile's row of `columns`. Its gradient is summed in the order of `tiles`."""
+    return columns.at[split].get(mode="promise_in_bounds")
+
+
+def _gather_backward(tiles: Array, slopes: Array) -> tuple[Array, None, None]:
+    by_tile = slopes.reshape(-1, slopes.shape[-1])
+    return by_tile.at[tiles].get(mode="fill", fill_value=0).sum(1), None, None
+
+
+_gather_for_tiles.defvjp(lambda *given: (_gather_for_tiles(*given), given[2]), _gather_backward)
 
 
 def _by_row(tiles: _TileParameters, rows: Rows, is_binned: bool) -> _RowParameters:

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._bursty.kernels.likelihood import Rows, SplitTable, log_likelihood, mean_logits
 from jhpp._bursty.model.prior import Hyperparameters, Parameters, variances
+from jhpp._jaxext.segments import take
 from jhpp._jaxext.special import simd_log
 
 Arrays = TypeVar("Arrays")
@@ -103,7 +104,7 @@ def from_position(
         precision = level.information + _from_rows(level.squared, ratio)
         pull, above = level.pull, jnp.zeros((), variance.dtype)
         if depth:
-            above = curves[-1][:, density.parents[depth - 1]]
+            above = take(curves[-1], density.parents[depth - 1], 1)
             pull -= level.information * _from_rows(level.rotation, above / level.deviation)
         root = lax.rsqrt(precision)
         rotated = (pull * root + u.curves[:, first : first + nodes]) * root

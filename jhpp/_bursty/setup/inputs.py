@@ -13,7 +13,7 @@ from jhpp._bursty.kernels.target import Density, Whitening, in_precision
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.prior import Draws, hyperparameters_of
 from jhpp._bursty.setup.mode import Mode
-from jhpp._bursty.setup.rows import lay_out_rows, split_table
+from jhpp._bursty.setup.rows import lay_out_rows, split_table, tiles_by_place
 from jhpp._bursty.setup.whitening import build_whitening
 from jhpp._data.session import Session
 from jhpp._data.tree import Tree
@@ -28,13 +28,26 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(
-        cls, cells: Cells, tree: Tree, session: Session, shards: int, is_exact: bool
+        cls,
+        cells: Cells,
+        tree: Tree,
+        session: Session,
+        shards: int,
+        is_exact: bool,
+        chains_at_once: int = 0,
     ) -> "Inputs":
-        """Unless `is_exact`, the rows serve only to find the mode."""
+        """Unless `is_exact`, the rows serve only to find the mode.
+
+        With `chains_at_once`, they are laid out for the vectorized path.
+        """
         *parents, stock = tree.parents
         hyper = hyperparameters_of(cells.grid, session, tree)
-        rows, days = lay_out_rows(cells, stock, shards, is_exact)
-        density = Density(rows, split_table(cells), hyper, tuple(parents), cells.is_binned)
+        rows, days = lay_out_rows(cells, stock, shards, is_exact, chains_at_once)
+        table = split_table(cells)
+        if chains_at_once:
+            places = len(cells.amounts) * tree.widths[-2] * len(table.parent)
+            table = table._replace(tiles=tiles_by_place(rows, places))
+        density = Density(rows, table, hyper, tuple(parents), cells.is_binned)
         return cls(density, in_precision(density, np.float32), days)
 
     def whitening(self, mode: Mode) -> Whitening:

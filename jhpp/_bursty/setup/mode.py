@@ -31,6 +31,8 @@ from jhpp._bursty.setup.scales_search import refine_scales
 from jhpp._bursty.setup.scatter_search import refine_scatter
 from jhpp._bursty.setup.whitening import Expansion, build_whitening
 from jhpp._jaxext.compiling import tuned_jit
+from jhpp._jaxext.host import cpu_device
+from jhpp._jaxext.vectorizing import vectorized
 from jhpp._utils.threads import map_in_threads
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
@@ -148,7 +150,8 @@ def _evaluate(
         logits, scatter = logits + keep * stock_logits(own, part), scatter + keep * own.scatter
         return share_of_prior * log_prior + log_likelihood(logits, scatter, *part.data), own
 
-    (found, own), slopes = jax.value_and_grad(value, (0, 1, 2), True)(position, logits, scatter)
+    with vectorized(part.table.is_vectorized):
+        (found, own), slopes = jax.value_and_grad(value, (0, 1, 2), True)(position, logits, scatter)
     return _Point._make([found, *slopes, own])
 
 
@@ -282,7 +285,7 @@ def _climb(
 
     (init, update), position = _lbfgs(), np.zeros(objective.size)
     point, step = at(position), None
-    memory = init(jax.device_put(position))
+    memory = init(jax.device_put(position, cpu_device()))
     for count in range(_STEPS_A_ROUND):
         is_flat = count >= _STEPS_WHEN_FAR and np.mean(point.slope**2) < _TYPICAL_TOLERANCE**2
         if np.abs(point.slope).max() < (_FOUND if is_flat else _TOLERANCE):

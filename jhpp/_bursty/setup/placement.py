@@ -51,7 +51,8 @@ class Placement:
 
         The parts depend only on the rows, so the number of cores changes no result.
         """
-        if self.is_split or len(density.rows.left) % (PARTS * BLOCKS_A_BATCH):
+        is_whole = self.is_split or density.table.is_vectorized
+        if is_whole or len(density.rows.left) % (PARTS * BLOCKS_A_BATCH):
             return [self.split(density)]
         parts = zip(
             *([None] * PARTS if x is None else np.split(x, PARTS) for x in density.rows),

@@ -18,6 +18,7 @@ from jhpp._bursty.model.days import (
 from jhpp._bursty.model.layouts import Splits, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.padding import round_up
+from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 
 PARTS = 4
 """The search for the mode cuts many rows into this many equal parts."""
@@ -30,6 +31,8 @@ _TILE_IN_ROWS = 1.5
 _ROWS_A_BLOCK, _ENTRIES_AT_ONCE = 4096, 2**20
 _FEW_ROWS = 1024
 """Rows are padded to a multiple of this, so that similar data shares a compiled kernel."""
+_BYTES_A_ROW = 64
+"""What one chain's vectorized gradient holds for each row of a block."""
 
 
 class _Entries(NamedTuple):
@@ -72,11 +75,16 @@ def split_table(cells: Cells) -> SplitTable:
 
 
 def lay_out_rows(
-    cells: Cells, stock: Int[np.ndarray, " days"], shards: int = 1, is_exact: bool = True
+    cells: Cells,
+    stock: Int[np.ndarray, " days"],
+    shards: int = 1,
+    is_exact: bool = True,
+    chains_at_once: int = 0,
 ) -> tuple[Rows, DayIndex]:
     """The rows, and which days they are of. `shards` divides the tiles of a block.
 
-    Unless `is_exact`, the rows are float32, and the index has no days.
+    Unless `is_exact`, the rows are float32, and the index has no days. With `chains_at_once`, the
+    blocks are the few large ones of the vectorized path.
     """
     typical, batches, lanes = cells.typical_totals(stock), list[_Tiles](), 0
     batch = np.cumsum(np.bincount(stock)) * cells.amounts[:, 0].size // _ENTRIES_AT_ONCE
@@ -89,6 +97,8 @@ def lay_out_rows(
     blocks = max(-(-tiles * lanes // _ROWS_A_BLOCK), 2)
     if blocks >= 2 * BLOCKS_A_BATCH:
         blocks += -blocks % (BLOCKS_A_BATCH * (1 if is_exact else PARTS))
+    if chains_at_once:
+        blocks = -(-tiles * lanes * chains_at_once * _BYTES_A_ROW // (shards * MEMORY_BUDGET))
     width = -(-tiles // (blocks * 16 * shards)) * 16 * shards
 
     def in_blocks(parts: list[np.ndarray], fill: int = 0) -> np.ndarray:
@@ -110,6 +120,16 @@ def lay_out_rows(
             (tile // width * lanes + lane) * width + tile % width, day, constant, cells
         )
     return Rows(**found), days
+
+
+def tiles_by_place(rows: Rows, places: int) -> Int[np.ndarray, "places most"]:
+    """Return `SplitTable.tiles` for these rows. The tiles that are only padding are left out."""
+    tiles = np.flatnonzero(rows.weight[:, 0] > 0)
+    split = rows.split.ravel()[tiles]
+    counts = np.bincount(split, minlength=places)
+    found = np.full((places, round_up(counts.max(), 2)), rows.split.size, np.int32)
+    found[np.arange(found.shape[1]) < counts[:, None]] = tiles[np.argsort(split, kind="stable")]
+    return found
 
 
 def _tiled(entries: _Entries, is_binned: bool, lanes: int, is_exact: bool) -> _Tiles:

@@ -3,7 +3,7 @@
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData
 from jhpp._data.tree import Tree
-from jhpp._inference.chain import Chain
+from jhpp._inference.chain import Chain, chains_of
 from jhpp._inference.devices import Devices
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Batch, Run, Settings
@@ -33,7 +33,7 @@ def start_chains(
     model.setup.max_dishes = None if capacity is None else capacity.dishes
     start = model.start(capacity)
     problem = model.problem(start, block_shape)
-    return [Chain(problem, settings, *state) for state in enumerate(start.states)]
+    return chains_of(problem, settings, start.states, model.is_vectorized)
 
 
 def result_of_batch(events: Events, prior: Prior, settings: Settings, batch: Batch) -> Result:

@@ -2,11 +2,9 @@
 
 from typing import Any, cast
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jhpp._inference.precision import precision_of_backend
 from jhpp._poisson.kernels.gibbs.sticks import LARGEST_CONCENTRATION, stick_diverges
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.model.theta import TIMES, Theta
@@ -22,13 +20,7 @@ The tests find the right posterior for a dish whose bound is 0.7.
 _LARGEST_LOG = 35.0
 """A little under the most that the kernels allow a parameter's log in float32."""
 _STEP = 2.0**-23
-_TRADES_FOR_FLOAT32 = 750_000
-
-
-def default_precision(trades: int) -> str:
-    """A GPU has float64 too, and takes it for so many trades that float32 might be refused."""
-    is_large = trades > _TRADES_FOR_FLOAT32 and jax.default_backend() != "tpu"
-    return "float64" if is_large else precision_of_backend()
+MAX_TRADES_IN_FLOAT32 = 750_000
 
 
 def refuse_runaway(state: State) -> None:

@@ -27,6 +27,7 @@ def estimate(
     devices: Devices = (),
     plan: Plan | None = None,
     start: Run | None = None,
+    is_vectorized: bool = False,
 ) -> Estimate:
     """The bytes that a fit needs. Without `plan` and `start` it is a lower bound."""
     slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
@@ -34,7 +35,7 @@ def estimate(
         slots, tables = Capacity.of(start.states[0])
         dishes = max(int(state.n_dishes) for state in start.states)
     chains, days, groups = settings.chains, len(data.counts), tree.first_day
-    running = 1 if len(devices) > 1 else min(chains, cores())
+    running = chains if is_vectorized else 1 if len(devices) > 1 else min(chains, cores())
     trades, nodes = int(data.counts[data.own].sum()), groups + len(data.own)
 
     trade_bytes = trades * (80 + 14 * chains + (20 if tables else 10) * running)

@@ -8,7 +8,6 @@ from itertools import starmap
 from operator import is_
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 
@@ -17,7 +16,6 @@ from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import chain_seeds
 from jhpp._inference.model import Model, SavedFit
-from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings
 from jhpp._inference.stopping import RunLength
@@ -26,7 +24,7 @@ from jhpp._poisson.coarsening.default_prior import default_prior, is_default_for
 from jhpp._poisson.coarsening.dispersion import Dispersion, measure_dispersion
 from jhpp._poisson.coarsening.summary import describe_coarsening
 from jhpp._poisson.fitting import lengths, saving, thinning
-from jhpp._poisson.fitting.limits import default_precision
+from jhpp._poisson.fitting.limits import MAX_TRADES_IN_FLOAT32
 from jhpp._poisson.fitting.memory import estimate
 from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.kernels.gibbs.logits import SHARPEST_IN_FLOAT32
@@ -43,6 +41,7 @@ from jhpp._poisson.setup.capacity import Capacity, default_capacity, kept_capaci
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.kept_grid import grid_to_keep
 from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.tiling import Load
 from jhpp._poisson.setup.trades import Trades
 from jhpp._poisson.setup.warm_start import warm_start
 from jhpp._posterior.posterior import Posterior
@@ -98,9 +97,15 @@ class PoissonModel(Model):
             kind = AcceleratedSampler
         return kind(self.settings.component_step)
 
+    def default_precision(self) -> str:
+        """A GPU has float64 too, and takes it for so many events that float32 might be refused."""
+        is_large = self.sampled.trades > MAX_TRADES_IN_FLOAT32 and self.platform == "gpu"
+        return "float64" if is_large else super().default_precision()
+
     def check_memory(self, draws: int, start: Run | None = None) -> None:
         plan = None if start is None else self.setup.plan
-        needed = estimate(self.sampled, self.tree, self.settings, draws, self.devices, plan, start)
+        given = self.sampled, self.tree, self.settings, draws, self.devices
+        needed = estimate(*given, plan, start, self.is_vectorized)
         memory.check(needed, start is None, self.devices, self.data.world)
 
     def start(self, capacity: Capacity | None = None) -> Run:
@@ -125,8 +130,10 @@ class PoissonModel(Model):
         )
 
     def problem(self, start: Run, block_shape: tuple[int, int] | None = None) -> Problem:
+        slots = max(max(Capacity.of(state)) for state in start.states)
+        load = Load(len(start.states), slots) if self.is_vectorized else None
         return build_problem(
-            self.sampler, self.setup, self.devices, block_shape, self.settings.precision
+            self.sampler, self.setup, self.devices, block_shape, self.settings.precision, load
         )
 
     def for_length(self, run: Run, length: RunLength) -> Run:
@@ -149,10 +156,6 @@ class PoissonModel(Model):
                 f'The paper\'s model has only method="mcmc", and not {settings.method!r}. '
                 'For method="mode", give model="bursty" too.'
             )
-        precision = settings.precision
-        if precision is None:
-            precision = default_precision(sum(map(len, events.times)) * jax.process_count())
-        settings = replace(settings, precision=one_of("precision", precision, PRECISIONS))
         sampler = SAMPLERS[0] if settings.sampler is None else settings.sampler
         settings = replace(settings, sampler=one_of("sampler", sampler, SAMPLERS))
         one_of("component_step", settings.component_step, COMPONENT_STEPS)
@@ -243,7 +246,9 @@ class PoissonModel(Model):
         data, settings = self.data, self.settings
         dishes = max(int(state.n_dishes) for state in states)
         events = self.sampled.trades
-        capacity = capacity or default_capacity(events, self.prior, settings.sampler, dishes)
+        capacity = capacity or default_capacity(
+            events, self.prior, settings.sampler, dishes, self.is_vectorized
+        )
         states = [x._replace(precision=_precision(x, self.setup.plan)) for x in states]
         shared = data.events, self.tree, data.part, settings.seed, self.prior
         posterior = PoissonPosterior(*shared, _no_draws(states), self.coarsening)

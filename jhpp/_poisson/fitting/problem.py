@@ -1,5 +1,6 @@
 """The paper's model on its devices, and what the host does when a chain runs out of slots."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,15 +19,15 @@ from jhpp._poisson.fitting import day_padding
 from jhpp._poisson.fitting.limits import refuse_rounding, refuse_runaway
 from jhpp._poisson.fitting.sharding import advance_split, map_state
 from jhpp._poisson.fitting.split import Split
-from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.state import State, States
 from jhpp._poisson.kernels.target import Target
 from jhpp._poisson.posterior.draws import BY_DAY, BY_NODE, Draws
 from jhpp._poisson.samplers.base import SliceSampler
 from jhpp._poisson.samplers.collapsed import CollapsedSampler
-from jhpp._poisson.setup.capacity import enlarged
+from jhpp._poisson.setup.capacity import enlarged, in_one_shape
 from jhpp._poisson.setup.hyperparameters import build_hmc_config, build_hyperparameters
 from jhpp._poisson.setup.inputs import Setup
-from jhpp._poisson.setup.tiling import spread, tile_trades
+from jhpp._poisson.setup.tiling import Load, spread, tile_trades
 
 _TINY = 128
 _FEW_TRADES, _FEW_SIZES = 2**15, 128
@@ -58,7 +59,10 @@ class TiledProblem(Problem):
         state = in_float64(self._fetch(state))
         return state._replace(epoch=state.epoch.astype(np.int64))
 
-    def advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+    def in_one_shape(self, states: Sequence[State]) -> Sequence[State]:
+        return in_one_shape(states)
+
+    def advance(self, key: Any, state: States, schedule: Schedule) -> Chunk:
         if not self.has_64_bits:
             key, schedule = Pairs.of(key), in_32_bits(schedule)
         return self._advance(key, state, schedule)
@@ -75,22 +79,23 @@ class TiledProblem(Problem):
         overflow = jax.tree.map(np.asarray, chunk.info.overflow)
         return self.put(enlarged(self.fetch(chunk.state), overflow)) if any(overflow) else None
 
+    def in_tiles(self, state: State) -> State:
+        """Return a state of the host in the shapes that the kernel takes on one device."""
+        shape = self.target.trades.log_t.shape
+        tiled: Any = spread(np.asarray(state.assignments), self.places, shape)
+        return day_padding.pad_state(state._replace(assignments=tiled), self.spare_days)
+
     def _dish_counts(self, state: State) -> Int[np.ndarray, " dishes"]:
         return np.asarray(state.counts).sum(0)
 
     def _put(self, state: State) -> State:
-        tiled: Any = spread(
-            np.asarray(state.assignments), self.places, self.target.trades.log_t.shape
-        )
-        return super().put(
-            day_padding.pad_state(state._replace(assignments=tiled), self.spare_days)
-        )
+        return super().put(self.in_tiles(state))
 
     def _fetch(self, state: State) -> State:
         state = day_padding.unpad_state(super().fetch(state), self.spare_days)
         return state._replace(assignments=state.assignments.ravel()[self.places])
 
-    def _advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+    def _advance(self, key: Any, state: States, schedule: Schedule) -> Chunk:
         trades = self.target.trades
         if trades.log_t.size <= _FEW_TRADES and len(trades.sizes) <= _FEW_SIZES:
             return super().advance(key, state, schedule)
@@ -129,7 +134,7 @@ class SplitProblem(TiledProblem):
             np.asarray,
         )
 
-    def _advance(self, key: Any, state: State, schedule: Schedule) -> Chunk:
+    def _advance(self, key: Any, state: States, schedule: Schedule) -> Chunk:
         key, schedule = jax.tree.map(self.split.copy, (key, schedule))
         static = {"sampler": self.sampler, "devices": self.split.devices}
         return advance_split(key, state, self.target, schedule, **static)
@@ -158,10 +163,16 @@ def build_problem(
     devices: Devices = (),
     block_shape: tuple[int, int] | None = None,
     precision: str = "float64",
+    load: Load | None = None,
+    pads_days: bool = True,
 ) -> TiledProblem:
-    """Tile the trades, and put them on the devices with the prior. `block_shape` is for tests."""
+    """Tile the trades, and put them on the devices with the prior.
+
+    A `load` lays the tiles out for the vectorized path. With `pads_days`, empty days let similar
+    data share the kernel. `block_shape` is for tests.
+    """
     trades, tree, config = setup.trades, setup.tree, build_hmc_config(setup.plan)
-    tiles, places = tile_trades(trades, block_shape, setup.plan.resolution)
+    tiles, places = tile_trades(trades, block_shape, setup.plan.resolution, load)
     narrow = in_32_bits if precision == "float32" else lambda arrays: arrays
     common: dict[str, Any] = {"places": places, "precision": precision}
     if len(devices) <= 1:
@@ -169,7 +180,7 @@ def build_problem(
         is_sweep = type(sampler) is CollapsedSampler and bool(tree.parents)
         are_cheap = is_sweep and tiles.grid is None and trades.total <= _FEW_TRADES
         fills_a_month = setup.is_batched and trades.total > _TINY
-        spare = day_padding.spare_days(len(trades.counts), are_cheap, fills_a_month)
+        spare = pads_days * day_padding.spare_days(len(trades.counts), are_cheap, fills_a_month)
         levels = list(tree.parents)
         if spare:
             levels[-1] = day_padding.pad_days(levels[-1], spare, fill=tree.widths[-2])
@@ -178,7 +189,7 @@ def build_problem(
             narrow(Target(day_padding.pad_trades(tiles, spare), hyper, config)), device
         )
         return TiledProblem(sampler, target, device, spare_days=spare, **common)
-    split = Split.of(trades, tiles, devices)
+    split = Split.of(trades, tiles, devices, load is not None)
     *above, day_parents = tree.parents
     one_shard = [*above, np.zeros(split.most_days, np.int32)]
     hyper = build_hyperparameters(setup.prior, trades.has_sizes, one_shard)

@@ -10,10 +10,11 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jhpp._inference.loop import Chunk, Schedule, run_epochs
 from jhpp._inference.sampler import Sampler
+from jhpp._inference.vectorized import VectorizedSampler
 from jhpp._jaxext import random
 from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
 from jhpp._jaxext.shards import AXIS
-from jhpp._poisson.kernels.state import State
+from jhpp._poisson.kernels.state import States
 from jhpp._poisson.kernels.target import Target
 from jhpp._poisson.kernels.tiles import TiledTrades
 
@@ -22,7 +23,7 @@ SPLIT, COPIED = PartitionSpec(AXIS), PartitionSpec()
 Change = Callable[[Any], Any]
 
 
-def map_state(state: State, tiles: Change, days: Change, common: Change) -> State:
+def map_state(state: States, tiles: Change, days: Change, common: Change) -> States:
     """Change each array by what its first axis runs over: blocks of tiles, days, or neither."""
     changes = jax.tree.map(lambda _: common, state)
     by_day = jax.tree.map(lambda _: days, state)
@@ -53,15 +54,16 @@ def _target_specs(target: Target) -> Target:
 
 
 def _run_split_epochs(
-    key: random.Key,
-    state: State,
+    key: random.Keys,
+    state: States,
     target: Target,
     schedule: Schedule,
     sampler: Sampler,
     devices: Mesh,
 ) -> Chunk:
     """`run_epochs` on every shard. Their draws come one shard's after another's."""
-    state_specs = map_state(state, lambda _: SPLIT, lambda _: SPLIT, lambda _: COPIED)
+    split = PartitionSpec(None, AXIS) if isinstance(sampler, VectorizedSampler) else SPLIT
+    state_specs = map_state(state, lambda _: split, lambda _: split, lambda _: COPIED)
     return jax.shard_map(
         partial(run_epochs, sampler=sampler),
         mesh=devices,

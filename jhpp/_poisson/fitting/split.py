@@ -15,6 +15,7 @@ from jhpp._jaxext.shards import AXIS, Shards
 from jhpp._poisson.fitting.day_padding import pad_days
 from jhpp._poisson.fitting.sharding import COPIED, SPLIT
 from jhpp._poisson.kernels.tiles import TiledTrades
+from jhpp._poisson.setup.tiling import fewest_blocks
 from jhpp._poisson.setup.trades import Trades
 from jhpp._utils.process_group import ProcessGroup
 
@@ -40,7 +41,9 @@ class Split:
     shape: tuple[int, int, int]
 
     @classmethod
-    def of(cls, flat: Trades, trades: TiledTrades, devices: Devices) -> "Split":
+    def of(
+        cls, flat: Trades, trades: TiledTrades, devices: Devices, is_vectorized: bool = False
+    ) -> "Split":
         """Split the trades that this process has laid out as if for one device."""
         counts, days, world = flat.counts, flat.own, flat.world
         _, rows, width = trades.log_t.shape
@@ -54,6 +57,8 @@ class Split:
             (lengths.cumsum() - lengths) * width,
         ]
         shape = round_up(-(-lengths.max() // rows), 8), rows, width
+        if is_vectorized:
+            shape = *fewest_blocks(lengths.max(), rows), width
         own = range(here[0], here[-1] + 1)
         return cls(Mesh(devices, (AXIS,)), world, Shards(*starts), own, tiles, shape)
 

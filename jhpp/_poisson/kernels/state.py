@@ -1,7 +1,7 @@
 """What an epoch reads and writes. Occupied slots come first, and the others are masked."""
 
 import enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +19,8 @@ class Measure(NamedTuple):
         rest: The log of what is left of its stick, for all the dishes that have no slot.
     """
 
-    dishes: Float[Array, "nodes dishes"]
-    rest: Float[Array, " nodes"]
+    dishes: Float[Array, "*batches nodes dishes"]
+    rest: Float[Array, "*batches nodes"]
 
 
 class Tables(NamedTuple):
@@ -90,6 +90,10 @@ class State(NamedTuple):
         return jnp.arange(len(self.dishes)) < self.n_dishes
 
 
+States = Any
+"""One `State`, or on the vectorized path one whose arrays have a first axis over the chains."""
+
+
 class Overflow(NamedTuple):
     """What an epoch ran out of. If anything, it is discarded, and run again with more.
 
@@ -98,11 +102,11 @@ class Overflow(NamedTuple):
         precision: A dish became too narrow for float32.
     """
 
-    dishes: Bool[Array, ""]
-    tables: Bool[Array, ""]
-    precision: Bool[Array, ""]
+    dishes: Bool[Array, "*chains"]
+    tables: Bool[Array, "*chains"]
+    precision: Bool[Array, "*chains"]
 
-    def anything(self) -> Bool[Array, ""]:
+    def anything(self) -> Bool[Array, "*chains"]:
         """Whether the epoch ran out of anything."""
         return self.dishes | self.tables | self.precision
 

@@ -1,8 +1,8 @@
 """The trades as the sampler holds them.
 
 A tile is a few trades of one day and one size, so that they share every coefficient of the pass
-and fill a vector register. A block is a cache's worth of tiles. Days are padded to whole tiles,
-never to the longest day.
+and fill a vector register. A block is a cache's worth of tiles, or on the vectorized path as many
+as the memory budget allows. Days are padded to whole tiles, never to the longest day.
 """
 
 from __future__ import annotations
@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Integer
+from jaxtyping import Array, Bool, Float, Int, Integer, Shaped
 
 from jhpp._jaxext.loops import Carry, fori
+from jhpp._jaxext.segments import segment_sum
 from jhpp._jaxext.shards import UNSHARDED, Shards
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.grid import Grid
 
 
@@ -87,5 +89,20 @@ class TiledTrades:
         return PickedTrades(log_t, log_1mt, size, live)
 
     def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
-        """Loop over the blocks that hold trades."""
-        return fori((self.filled[:, 0] > 0).sum(), step, start)
+        """Loop over the blocks that hold trades. The vectorized path mostly has only one."""
+        if not is_vectorized():
+            return fori((self.filled[:, 0] > 0).sum(), step, start)
+        blocks = len(self.filled)
+        return step(jnp.uint32(0), start) if blocks == 1 else fori(jnp.asarray(blocks), step, start)
+
+    def add_by_day(
+        self,
+        sums: Shaped[Array, "days *shape"],
+        block: Integer[Array, ""],
+        by_tile: Shaped[Array, "tiles *shape"],
+    ) -> Shaped[Array, "days *shape"]:
+        """Add each of a block's tiles to its day's sum. An empty tile must add 0."""
+        if not is_vectorized():
+            return sums.at[self.day[block]].add(by_tile)
+        day = jnp.where(self.filled[block] > 0, self.day[block], len(sums))
+        return sums + segment_sum(by_tile, day, len(sums), is_sorted=True)

@@ -47,7 +47,7 @@ class Info(NamedTuple):
     marginal_hmc: MoveInfo
 
     @property
-    def is_discarded(self) -> Bool[Array, ""]:
+    def is_discarded(self) -> Bool[Array, "*chains"]:
         return self.overflow.anything()
 
     def statistics(self) -> dict[str, Array]:

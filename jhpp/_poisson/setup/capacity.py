@@ -12,7 +12,7 @@ from jhpp._poisson.model.prior import Prior
 from jhpp._utils.errors import InputError
 
 _MIN_SLOTS = 64
-_MAX_SLOTS = 2**15
+MAX_SLOTS = 2**15
 
 
 class Capacity(NamedTuple):
@@ -26,12 +26,17 @@ class Capacity(NamedTuple):
         return cls(len(state.dishes), 0 if state.tables is None else state.tables.dish.shape[1])
 
 
-def default_capacity(trades: int, prior: Prior, sampler: str, at_start: int = 0) -> Capacity:
-    """Ample for most data of this size: spare slots are cheap, and growing compiles again."""
+def default_capacity(
+    trades: int, prior: Prior, sampler: str, at_start: int = 0, is_vectorized: bool = False
+) -> Capacity:
+    """Ample for most data of this size: spare slots are cheap, and growing compiles again.
+
+    The vectorized path pays for every slot, so it has fewer to spare.
+    """
     dishes = _MIN_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
     if sampler == "accelerated" and trades > 4096:  # Dishes multiply where trades cluster.
         dishes = round_up(max(2 * at_start, at_start + 32), _MIN_SLOTS)
-    if sampler == "collapsed" and 4096 < trades <= 2**17:
+    if sampler == "collapsed" and trades > 4096 and (trades <= 2**17 or is_vectorized):
         dishes = 128
     if prior.min_sharpness and trades > 128:  # Any stock's batches then share one kernel.
         dishes = 128
@@ -47,6 +52,13 @@ def kept_capacity(before: Sequence[State], after: Sequence[State]) -> Capacity |
     """For an update: the old chains' slots, whose kernel is compiled, unless they are too few."""
     slots, dishes = max(map(Capacity.of, before)), max(int(state.n_dishes) for state in after)
     return slots if 1.25 * dishes + 16 <= slots.dishes else None
+
+
+def in_one_shape(states: Sequence[State]) -> list[State]:
+    """Return the states with the most slots and the highest precision that any of them has."""
+    capacity = Capacity(*np.max([Capacity.of(state) for state in states], 0).tolist())
+    precision = Precision.DOUBLE if any(x.is_precise for x in states) else Precision.SINGLE
+    return [with_capacity(state._replace(precision=precision), capacity) for state in states]
 
 
 def enlarged(state: State, overflow: Overflow) -> State:
@@ -77,9 +89,9 @@ def with_capacity(state: State, minimum: Capacity) -> State:
 def _doubled(slots: int, needed: int, what: str, concentration: str) -> int:
     while slots < needed:
         slots *= 2
-    if slots > _MAX_SLOTS:
+    if slots > MAX_SLOTS:
         raise InputError(
-            f"The chain needs more than {_MAX_SLOTS:,} {what}, which is past what jhpp holds. "
+            f"The chain needs more than {MAX_SLOTS:,} {what}, which is past what jhpp holds. "
             f"Give Prior({concentration}=) a smaller value or mean."
         )
     return slots

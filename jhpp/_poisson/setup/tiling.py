@@ -1,9 +1,12 @@
 """Lay trades out in the padded tiles that the kernels take."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Int, Shaped
 
 from jhpp._jaxext.padding import doubled_up
+from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import TIME_EPS
 from jhpp._poisson.setup.gridding import GridResolution, build_grid
@@ -15,15 +18,37 @@ _TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
 _FEW_SIZES = 8
 """Batches have no more distinct sizes than this, which makes the step on r much cheaper."""
 
+_BYTES_A_TRADE, _BYTES_A_SLOT = 48, 16
+"""What one chain's vectorized pass holds for each trade of a block, and for each tile and slot."""
+
+
+class Load(NamedTuple):
+    """How many chains take the vectorized path together, and how many slots each has."""
+
+    chains: int
+    slots: int
+
+    def bytes_a_tile(self, width: int) -> int:
+        """Return the temporary memory that a pass needs for each tile of a block."""
+        return self.chains * (_BYTES_A_TRADE * width + _BYTES_A_SLOT * self.slots)
+
+
+def fewest_blocks(tiles: int, most_a_block: int) -> tuple[int, int]:
+    """Return the number of blocks for the vectorized path, and their padded number of tiles."""
+    blocks = max(-(-int(tiles) // most_a_block), 1)
+    return blocks, min(doubled_up(-(-int(tiles) // blocks), 128, 4096), most_a_block)
+
 
 def tile_trades(
     trades: Trades,
     shape: tuple[int, int] | None = None,
     resolution: GridResolution | None = None,
+    load: Load | None = None,
 ) -> tuple[TiledTrades, Int[np.ndarray, " trades"]]:
     """The tiles as NumPy arrays, and each trade's flat index. `shape` forces a block's shape.
 
-    The processes lay out their own trades, and agree on the sizes and a block's shape.
+    The processes lay out their own trades, and agree on the sizes and a block's shape. A `load`
+    gives the few large blocks of the vectorized path.
     """
     counts, world = trades.local_counts.astype(np.int32), trades.world
     t = np.clip(trades.times, TIME_EPS, 1 - TIME_EPS)
@@ -41,9 +66,12 @@ def tile_trades(
         (tiles.cumsum() - tiles) * width - starts, lengths
     )
     full = (doubled_up(-(-tiles.sum() // rows), 8 if total <= 4096 else 16, 128), rows, width)
+    if load is not None:
+        most = rows if shape else max(MEMORY_BUDGET // load.bytes_a_tile(width), 1)
+        full = *fewest_blocks(int(world.max(tiles.sum())), most), width
     day, size = np.divmod(np.repeat(cells, tiles).astype(np.int64), max(len(values), 1))
     filled = np.bincount(places // width)
-    n_sizes = 1 if trades.lots is None else _padded_sizes(len(values), int(total))
+    n_sizes = 1 if trades.lots is None else _padded_sizes(len(values), int(total), load)
     arrays = {
         "log_t": spread(np.log(t), places, full),
         "log_1mt": spread(np.log1p(-t), places, full),
@@ -70,9 +98,9 @@ def spread(
     return tiles
 
 
-def _padded_sizes(distinct: int, trades: int) -> int:
+def _padded_sizes(distinct: int, trades: int, load: Load | None) -> int:
     """Return how many distinct sizes the kernel has room for, so that similar data shares it."""
-    if trades <= 128:
+    if trades <= 128 and (load is None or distinct > _FEW_SIZES):
         return doubled_up(distinct, 64, 512)
     return _FEW_SIZES if distinct <= _FEW_SIZES else doubled_up(distinct, 128, 512)
 

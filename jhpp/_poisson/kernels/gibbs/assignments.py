@@ -5,6 +5,7 @@ group's weights to each trade's total, and draws whether one of its slots replac
 far. So no array of trades × slots is stored, and the loop ends at the day's last eligible slot.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from jaxtyping import Array, Bool, Float, Int, Integer, UInt32
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori, set_row
 from jhpp._jaxext.special import EXP2_RANGE, exp2, log
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.gibbs.logits import GROUP, LogitTables
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import TimeTerms, log_time_density
@@ -43,6 +45,10 @@ class Weighed(NamedTuple):
 
     def log_total(self) -> Block:
         return log(self.total.astype(float)) + self.unit.astype(float) * math.log(2)
+
+    def in_unit(self, unit: Block) -> "Weighed":
+        """Return the same result in a larger unit."""
+        return Weighed(self.entry, self.total * exp2((self.unit - unit).astype(jnp.float32)), unit)
 
 
 class _BlockLogits:
@@ -93,11 +99,15 @@ def _weigh(
 
     The weights nearly always lie in float32's range as they are, which spares a pass to find the
     largest. If those of a `live` trade do not, the block is weighed again in units of the largest.
+    The vectorized path never goes again, as it keeps each trade in units of its largest so far.
     """
     logs = _BlockLogits(trades, logits, block, slices)
 
     def add_group(group: Array, so_far: Weighed) -> Weighed:
         gathered = logs.gather(group, GROUP)
+        if is_vectorized():
+            entries = (logs.of_entry(*gathered, j) for j in range(GROUP))
+            so_far = so_far.in_unit(functools.reduce(jnp.maximum, entries, so_far.unit))
 
         def total_and_choice() -> Integer[Array, "tiles width"]:
             """In one word, as XLA fuses a single result."""
@@ -110,8 +120,10 @@ def _weigh(
             target = random.uniform_at(keys[group], trades.places(block)) * total
             return word + sum((partial < target).astype(jnp.int32) for partial in sums)
 
-        # Always true. The branch keeps XLA from fusing the gathers into the vectorised loop.
-        word = lax.cond(logs.length > 0, total_and_choice, lambda: jnp.zeros(live.shape, jnp.int32))
+        if is_vectorized():
+            word = total_and_choice()
+        else:  # The test always holds. It keeps XLA from fusing the gathers into a CPU's loop.
+            word = lax.cond(logs.length > 0, total_and_choice, lambda: jnp.zeros(live.shape, "i4"))
         choice = (word & (_CHOICES - 1)).astype(jnp.uint32)
         # A product and a maximum, as a choice here would compile to a branch that is mispredicted.
         entry = jnp.maximum(so_far.entry, (choice > 0) * (group * GROUP + choice - 1))
@@ -129,9 +141,11 @@ def _weigh(
         return turn + 1, (turn == 0) & (is_lost.astype(jnp.int32).max(0).max() > 0), found
 
     blank = Weighed._make(jnp.zeros(live.shape, x) for x in ("u4", "f4", logits.times.dtype))
-    return lax.while_loop(lambda carry: carry[1], attempt, (jnp.int32(0), jnp.array(True), blank))[
-        2
-    ]
+    if is_vectorized():
+        lowest = blank._replace(unit=blank.unit - jnp.inf)
+        return fori(batches(logs.length, GROUP), add_group, lowest)
+    start = jnp.int32(0), jnp.array(True), blank
+    return lax.while_loop(lambda carry: carry[1], attempt, start)[2]
 
 
 def _group_keys(key: random.Key, logits: LogitTables) -> UInt32[Array, "groups 2"]:
@@ -187,6 +201,6 @@ def log_densities(trades: TiledTrades, logits: LogitTables) -> Float[Array, " da
     def add_block(block: Array, sums: Array) -> Array:
         live = trades.live(block)
         logs = _weigh(None, trades, logits, block, live).log_total()
-        return sums.at[trades.day[block]].add(logs.sum(1, where=live))
+        return trades.add_by_day(sums, block, logs.sum(1, where=live))
 
     return trades.over_blocks(add_block, jnp.zeros(len(trades.day_counts)))

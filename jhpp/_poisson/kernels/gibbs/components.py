@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.kernels.gibbs import conditionals
 from jhpp._poisson.kernels.gibbs.base_measure import add_floor, log_share_above_floor
@@ -93,7 +94,10 @@ def _move_batch(
 def _move_dishes(
     key: random.Key, move_batch: Callable, state: State, statistics: Statistics
 ) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
-    """Take the live dishes in batches by their largest size, since most histograms end early."""
+    """Take the live dishes in batches by their largest size, since most histograms end early.
+
+    The vectorized path takes every slot as one batch.
+    """
     slots, columns = len(state.dishes), state.live.astype(jnp.int32)
     if (sizes := statistics.sizes) is not None:
         columns = jnp.max(jnp.where(sizes > 0, jnp.arange(1, sizes.shape[1] + 1, dtype="i4"), 0), 1)
@@ -110,6 +114,9 @@ def _move_dishes(
         jnp.where(state.live[:, None], state.dishes, -state.log_rates),
         MoveInfo(jnp.zeros((slots, 2)), jnp.zeros((slots, 2), bool)),
     )
+    if is_vectorized():
+        keys = random.key_grid(key, slots, 2)
+        return move_batch(columns.max(), keys, start[0], statistics)
     return fori(batches(state.n_dishes, _DISHES_AT_ONCE), add_batch, start)
 
 

@@ -19,6 +19,7 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.special import largest_log, softplus
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.gibbs.base_measure import add_floor
 from jhpp._poisson.kernels.gibbs.statistics import Times
 from jhpp._poisson.model.densities import divergence, log_beta_peak, log_binomial
@@ -104,7 +105,7 @@ def log_density_of_sizes(
 
 
 def _sum_columns(term: Callable, histogram: Array, sizes: Array, columns: Array) -> Array:
-    if len(sizes) <= COLUMNS:
+    if len(sizes) <= COLUMNS or is_vectorized():
         return (histogram * term(sizes)).sum(-1)
 
     def add(index: Array, total: Array) -> Array:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, Integer
 
 from jhpp._jaxext.loops import batches, fori, set_row
 from jhpp._jaxext.random import LOG_ZERO
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import TimeTerms, log_negbin, time_terms
@@ -76,6 +77,8 @@ def _size_logpmf(
     log_tau: Float[Array, " dishes"],
 ) -> Float[Array, "dishes sizes"]:
     """Each live dish's log probability of each size. The others' rows mean nothing."""
+    if is_vectorized():
+        return log_negbin(sizes, log_r[:, None], log_tau[:, None])
     slots = len(log_r)
     log_r, log_tau = (
         jnp.pad(x, (0, -slots % GROUP)).reshape(-1, GROUP, 1) for x in (log_r, log_tau)

@@ -5,15 +5,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jhpp._jaxext import random
-from jhpp._jaxext.loops import fori
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.state import MoveInfo
 
 _SLICE_WIDTH = 6.0
 _MAX_SHRINKS = 100
+_CELLS, _FEW_SHRINKS = 32, 2
 _LEAPFROG_STEPS = 4
 
 Positions = Float[Array, "coordinates targets"]
@@ -23,49 +23,58 @@ LogDensity = Callable[[Point, Any], Array]
 Move = Callable[[random.Keys, Positions, LogDensity, Any, Positions], tuple[Positions, MoveInfo]]
 
 
-def _shrink(
-    keys: random.Keys, log_density: Callable[[Array], Array], widths: Float[Array, " targets"]
-) -> Float[Array, " targets"]:
-    """Neal's slice step from 0, in a window that shrinks and is never stepped out.
+Bracket = tuple[Array, Array, int, Callable[[Array], Array]]
+"""What blackjax's slice step asks of a procedure that finds an interval: its two ends, the number
+of expansions, and a further test of a point."""
 
-    The first turn finds the density at 0. A window closes on the point that is accepted. blackjax
-    has this step too, but it traces the density at several places, and each is compiled.
+
+def _window(key: PRNGKeyArray, in_slice: Callable, width: Array, cells: int) -> Bracket:
+    """Place a window at random around 0, and cut it down by Neal's stepping out.
+
+    The window has this many cells, whose inner edges are all tested at once. The interval ends at
+    the nearest edge on each side that is outside the slice. With one cell, it is the whole window.
     """
-    offset, depth = random.uniform(random.fold_in(keys, jnp.array([[-1], [-2]])))
-    depth = jnp.log(depth)
-
-    def shrink(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        turn, left, right, start = carry
-        x = jnp.where(
-            turn > 0, left + (right - left) * random.uniform(random.fold_in(keys, turn)), 0
-        )
-        height = log_density(x)
-        inside = (turn > 0) & (height - start >= depth)
-        left, right = jnp.where(inside | (x < 0), x, left), jnp.where(inside | (x > 0), x, right)
-        return turn + 1, left, right, jnp.where(turn > 0, start, height)
-
-    def is_open(carry: tuple[Array, Array, Array, Array]) -> Array:
-        turn, left, right, _ = carry
-        return (left < right).any() & (turn < _MAX_SHRINKS)
-
-    window = jnp.int32(0), -offset * widths, (1 - offset) * widths, jnp.zeros_like(widths)
-    _, left, right, _ = lax.while_loop(is_open, shrink, window)
-    return jnp.where(left == right, left, 0)
+    edges = (jnp.arange(cells + 1) / cells - jax.random.uniform(key)) * width
+    left, right, inner = edges[0], edges[-1], edges[1:-1]
+    if cells > 1:
+        is_outside = ~jax.vmap(in_slice)(inner)
+        left = jnp.where(is_outside & (inner <= 0), inner, left).max()
+        right = jnp.where(is_outside & (inner > 0), inner, right).min()
+    return left, right, 0, lambda _: jnp.asarray(True)
 
 
 def slice_move(
     keys: random.Keys, start: Positions, log_density: LogDensity, data: Any, scales: Positions
 ) -> tuple[Positions, MoveInfo]:
-    """One slice step along each coordinate."""
+    """Take one of blackjax's slice steps along each coordinate.
 
-    def along(coordinate: Array, x: Positions) -> Positions:
-        def moved(shift: Array) -> Positions:
-            return x + jnp.where(jnp.arange(len(x))[:, None] == coordinate, shift, 0)
+    Every target waits while any is still shrinking its interval. So the vectorized path starts from
+    a tight one, and leaves a target where it is after a few failures, which is still exact.
+    """
+    from blackjax.mcmc import slice as slices  # slow to import
 
-        own, widths = random.fold_in(keys, coordinate), _SLICE_WIDTH * scales[coordinate]
-        return moved(_shrink(own, lambda shift: log_density(moved(shift), data), widths))
+    cells, shrinks = (_CELLS, _FEW_SHRINKS) if is_vectorized() else (1, _MAX_SHRINKS)
 
-    end = fori(jnp.asarray(len(start)), along, start)
+    def move(key: PRNGKeyArray, x: Array, data: Any, scales: Array) -> Array:
+        def own_density(x: Array) -> Array:
+            return log_density(x, data)
+
+        def along(key: PRNGKeyArray, x: Array, _: Callable, axis: Array) -> Callable:
+            return lambda shift: (
+                slices.init(x + jnp.where(jnp.arange(len(x)) == axis, shift, 0), own_density),
+                True,
+            )
+
+        # A CPU finds the first density by a step along no axis, and so compiles it only once.
+        first, axes = slices.SliceState(x, jnp.full((), -jnp.inf, x.dtype)), jnp.arange(-1, len(x))
+        if is_vectorized():
+            first, axes = slices.init(x, own_density), axes[1:]
+        step = slices.build_coordinate_kernel(
+            _window, along, lambda *_: axes, _SLICE_WIDTH * scales, cells, shrinks
+        )
+        return step(key, first, own_density)[0].position
+
+    end = jax.vmap(move, (0, 1, 0, 1), 1)(random.as_jax_keys(keys), start, data, scales)
     return end, MoveInfo((end != start).mean(0, dtype=float), jnp.zeros(start.shape[1], bool))
 
 

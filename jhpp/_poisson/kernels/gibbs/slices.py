@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
+from jhpp._jaxext.segments import count_up_to
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import expm1, log
 from jhpp._jaxext.words import halves
@@ -66,7 +67,7 @@ def draw_owners(
     passed = jnp.cumsum(is_at.sum(1, dtype=jnp.int32))
     word, _ = halves(trades.shards.key_grid(key, len(dish)))
     rank = jnp.cumsum(counts) - 1 - (word % counts.astype(jnp.uint32)).astype(jnp.int32)
-    tile = jnp.searchsorted(passed, rank, side="right").clip(max=len(passed) - 1)
+    tile = count_up_to(passed, rank).clip(max=len(passed) - 1)
     later = jnp.cumsum(is_at[tile, ::-1], 1, dtype=jnp.int32)
     lane = (later >= (passed[tile] - rank)[:, None]).sum(1) - 1
     return jnp.where(counts > 0, tile * width + lane, -1)

@@ -1,14 +1,16 @@
 """The sufficient statistics of the assignments, and the removal of dishes that serve no one."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, Shaped
 
 from jhpp._jaxext.loops import fori
 from jhpp._jaxext.special import softplus
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._jaxext.words import has_64_bits
 from jhpp._poisson.kernels.state import Measure, State
 from jhpp._poisson.kernels.tiles import TiledTrades
@@ -38,6 +40,25 @@ class Statistics(NamedTuple):
     sizes: Int[Array, "*dishes sizes"] | None
 
 
+def _by_tile(
+    trades: TiledTrades,
+    assignments: Int[Array, "blocks tiles width"],
+    slots: int,
+    block: Array,
+    values: Shaped[Array, "..."],
+) -> Shaped[Array, "tiles slots"]:
+    """Sum a block's values over each tile's trades in each slot, by masks and with no scatter.
+
+    The sum is written out lane by lane, as XLA would store all the masks of a reduction.
+    """
+    slot = jnp.where(trades.live(block), assignments[block], slots)
+    # The barrier makes XLA work each value out once, and not again for every slot.
+    slot, values = jax.lax.optimization_barrier((slot, values))
+    lanes = (jnp.unstack(x[..., None], axis=1) for x in jnp.broadcast_arrays(slot, values))
+    each = jnp.arange(slots, dtype=slot.dtype)
+    return reduce(jnp.add, (jnp.where(x == each, y, 0) for x, y in zip(*lanes, strict=True)))
+
+
 def _tally(
     trades: TiledTrades,
     assignments: Int[Array, "blocks tiles width"],
@@ -45,6 +66,12 @@ def _tally(
     terms: Callable[[Array, Array], tuple[Array, Array]],
 ) -> Float[Array, "3 days slots"]:
     """Each day's and slot's number of trades, and its sums of two terms of a block's trades."""
+
+    def add_in_order(block: Array, sums: list[Array]) -> list[Array]:
+        cell = trades.day[block, :, None] * slots + assignments[block]
+        values = jnp.int32(1), *terms(block, cell)
+        by_tile = (_by_tile(trades, assignments, slots, block, x) for x in values)
+        return [trades.add_by_day(x, block, y) for x, y in zip(sums, by_tile, strict=True)]
 
     def add(block: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         cell = trades.day[block, :, None] * slots + assignments[block]
@@ -55,6 +82,9 @@ def _tally(
             sums[1].at[cell].add(pairs, mode="promise_in_bounds"),
         )
 
+    if is_vectorized():
+        start = [jnp.zeros((len(trades.day_counts), slots), x) for x in ("i4", float, float)]
+        return jnp.stack(trades.over_blocks(add_in_order, start))
     cells = len(trades.day_counts) * slots
     n, pairs = trades.over_blocks(add, (jnp.zeros(cells + 1, "i4"), jnp.zeros(cells + 1, complex)))
     return jnp.stack([n, pairs.real, pairs.imag])[:, :-1].reshape(3, -1, slots)
@@ -103,8 +133,16 @@ def tally_sizes(
 
         return fori(has_larger[block], scatter, counts)
 
+    def add_by_tile(block: Array, counts: Array) -> Array:
+        by_tile = _by_tile(trades, dishes, slots, block, jnp.int32(1))
+        size = jnp.where(trades.size[block] > 0, trades.size[block], columns)
+        return counts.at[size].add(by_tile, mode="drop")  # Integers have one sum in any order.
+
     has_larger = trades.size.max(1) > 0
-    counts = trades.over_blocks(add, jnp.zeros(slots * columns, jnp.int32))
+    if is_vectorized():
+        counts = trades.over_blocks(add_by_tile, jnp.zeros((columns, slots), jnp.int32)).T
+    else:
+        counts = trades.over_blocks(add, jnp.zeros(slots * columns, jnp.int32))
     larger = trades.shards.sum(counts).reshape(slots, columns)[:, 1:]
     return jnp.column_stack([n - larger.sum(1, dtype=jnp.int32), larger])
 

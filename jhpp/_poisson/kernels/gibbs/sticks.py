@@ -1,18 +1,24 @@
 """New dishes, broken off the rest of the stick until the slices cannot reach what is left."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.gibbs.base_measure import draw_from_base
 from jhpp._poisson.kernels.gibbs.weights import draw_measure, inherited
 from jhpp._poisson.kernels.state import Measure, State
 from jhpp._poisson.kernels.target import Hyperparameters
 
-_BATCH = 16
+_BATCH, _LEAST_AT_ONCE = 16, 128
 
 LARGEST_CONCENTRATION = 1e5
 """The root's stick takes γ dishes to shrink by a factor of e, so past this an epoch never ends."""
@@ -38,22 +44,38 @@ def break_stick(
 
 
 def _split_rests(
-    key: random.Key, state: State, hyper: Hyperparameters, level: int
+    keys: random.Keys, state: State, hyper: Hyperparameters, level: int
 ) -> list[Measure]:
-    """A batch of new dishes' weights, and the rests that remain, from the root down to `level`.
+    """Return some batches of new dishes' weights, from the root down to `level`.
 
-    The root breaks its stick. Each other node splits its rest by Dirichlet(γ ν_new, γ ν*), with
-    its parent's new weights and its parent's rest after them.
+    Each array has a first axis over the batches, and each rest is what remains after its batch. The
+    root breaks its stick. Each other node splits its rest by Dirichlet(γ ν_new, γ ν*), with its
+    parent's new weights and its parent's rest after them.
     """
-    keys = random.key_grid(random.fold_in(key, 0), 1, _BATCH)
-    new = [break_stick(keys, state.weights[0].rest, state.log_concentrations[0])]
-    for below in range(1, level + 1):
-        shapes = inherited(new[-1], hyper.parents[below - 1], state.log_concentrations[below])
-        live = jnp.ones((1, _BATCH), bool)
-        shares = draw_measure(random.fold_in(key, below), shapes, live, hyper.shards_of(below))
-        rest = state.weights[below].rest
-        new.append(Measure(rest[:, None] + shares.dishes, rest + shares.rest))
+
+    def shares_of_rest(key: random.Key, above: Measure | None, below: int) -> Measure:
+        key, log_concentrations = random.fold_in(key, below), state.log_concentrations[below]
+        if above is None:
+            return break_stick(random.key_grid(key, 1, _BATCH), jnp.zeros(1), log_concentrations)
+        shapes = inherited(above, hyper.parents[below - 1], log_concentrations)
+        return draw_measure(key, shapes, jnp.ones((1, _BATCH), bool), hyper.shards_of(below))
+
+    new: list[Measure] = []
+    for below in range(level + 1):
+        above, first = new[-1] if new else None, state.weights[below].rest
+        shares = _each(partial(shares_of_rest, below=below), keys, above)
+        after = first + jnp.cumsum(shares.rest, 0)
+        before = jnp.vstack([first, after[:-1]])
+        new.append(Measure(before[..., None] + shares.dishes, after))
     return new
+
+
+def _each(function: Callable, keys: random.Keys, *others: Any) -> Any:
+    """Map a function over the batches. A lone one skips `vmap`, which would slow its loops."""
+    if keys.shape[0] > 1:
+        return jax.vmap(function)(keys, *others)
+    found = function(*jax.tree.map(lambda x: x[0], (keys, *others)))
+    return jax.tree.map(lambda x: x[None], found)
 
 
 def add_dishes(
@@ -68,35 +90,50 @@ def add_dishes(
 
     A new dish that is below every slice cannot be chosen, and takes no slot unless `keep_all`. The
     weights below `level` are left without the new dishes. The flag is set if slots ran out.
+
+    A CPU adds one batch at a time until it is done. The vectorized path draws twice as many dishes
+    as there are slots, masks the batches that were not needed, and sets the flag if more were.
     """
     capacity, shards = len(state.dishes), hyper.shards_of(level)
 
-    def unfinished(carry: tuple[Array, State]) -> Array:
-        _, state = carry
-        return shards.any((state.weights[level].rest > log_min_slice).any()) & (
-            state.n_dishes <= capacity
-        )
+    def is_reached(rests: Float[Array, "*batches nodes"]) -> Bool[Array, "*batches"]:
+        return shards.any((rests > log_min_slice).any(-1))
 
-    def add_batch(carry: tuple[Array, State]) -> tuple[Array, State]:
-        batch, state = carry
-        new = _split_rests(
-            random.fold_in(random.branch(key, "weights"), batch), state, hyper, level
+    def add_batches(numbers: Int[Array, " batches"], state: State) -> State:
+        of_weights, of_dishes = (
+            random.fold_in(random.branch(key, name), numbers) for name in ("weights", "dishes")
         )
-        keep = shards.any((new[level].dishes > log_min_slice[:, None]).any(0)) | keep_all
-        slots = jnp.where(keep, state.n_dishes + jnp.cumsum(keep) - 1, capacity)
+        new = _split_rests(of_weights, state, hyper, level)
+        pairs = zip(state.weights, new, strict=False)
+        rests = [jnp.vstack([old.rest, added.rest]) for old, added in pairs]
+        is_needed = is_reached(rests[level][:-1]) if len(numbers) > 1 else np.ones(1, bool)
+        keep = shards.any((new[level].dishes > log_min_slice[:, None]).any(1)) | keep_all
+        keep &= is_needed[:, None]
+        slots = jnp.where(keep, state.n_dishes + jnp.cumsum(keep).reshape(keep.shape) - 1, capacity)
         extended = [
-            Measure(old.dishes.at[:, slots].set(added.dishes, mode="drop"), added.rest)
-            for old, added in zip(state.weights, new, strict=False)
+            Measure(
+                old.dishes.at[:, slots].set(added.dishes.swapaxes(0, 1), mode="drop"),
+                rest[is_needed.sum()],
+            )
+            for old, added, rest in zip(state.weights, new, rests, strict=False)
         ]
-        drawn = draw_from_base(
-            random.fold_in(random.branch(key, "dishes"), batch), _BATCH, state, hyper
-        )
-        return batch + 1, state._replace(
+        drawn = _each(lambda key: draw_from_base(key, _BATCH, state, hyper), of_dishes)
+        return state._replace(
             dishes=state.dishes.at[slots].set(drawn, mode="drop"),
             weights=(*extended, *state.weights[level + 1 :]),
             n_dishes=state.n_dishes + keep.sum(dtype=jnp.int32),
         )
 
-    _, state = lax.while_loop(unfinished, add_batch, (jnp.asarray(0), state))
-    overflow = state.n_dishes > capacity
+    if is_vectorized():
+        state = add_batches(jnp.arange(max(2 * capacity, _LEAST_AT_ONCE) // _BATCH), state)
+        overflow = (state.n_dishes > capacity) | is_reached(state.weights[level].rest)
+    else:
+        _, state = lax.while_loop(
+            lambda carry: (
+                is_reached(carry[1].weights[level].rest) & (carry[1].n_dishes <= capacity)
+            ),
+            lambda carry: (carry[0] + 1, add_batches(*carry)),
+            (jnp.zeros(1, int), state),
+        )
+        overflow = state.n_dishes > capacity
     return state._replace(n_dishes=jnp.minimum(state.n_dishes, capacity)), overflow

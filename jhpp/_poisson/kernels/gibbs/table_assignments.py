@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
+from jhpp._jaxext.segments import count_up_to
 from jhpp._jaxext.shards import Shards
 from jhpp._jaxext.special import log
 from jhpp._poisson.kernels.gibbs.assignments import Assignments, draw_assignments
@@ -60,7 +61,7 @@ def serve_new_tables(
         random.branch(key, "sticks"), state, hyper, level, log_min_slice, True
     )
     passed = jnp.cumsum(jnp.where(state.live, jnp.exp(state.weights[level].dishes), 0), 1)
-    dish = jax.vmap(jnp.searchsorted)(passed[parent], 1 - depth).astype(jnp.int32)
+    dish = jax.vmap(count_up_to)(passed[parent], 1 - depth).astype(jnp.int32)
     return state, jnp.clip(dish, 0, jnp.maximum(state.n_dishes - 1, 0)), overflow
 
 

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
 from jhpp._jaxext.special import log
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.gibbs.assignments import Assignments
 from jhpp._poisson.kernels.gibbs.conditionals import log_likelihood_of_times, to_mean_precision
 from jhpp._poisson.kernels.gibbs.logits import GROUP, dish_densities
@@ -41,6 +42,20 @@ def _log_probabilities_of_sizes(
     return fori(batches(stop - start, batch), add, sums)
 
 
+def _all_log_probabilities_of_sizes(
+    trades: TiledTrades,
+    assignments: Assignments,
+    size_logpmf: Float[Array, "sizes dishes"],
+    tables: int,
+) -> Float[Array, "days tables dishes"]:
+    """Return the same for every day at once, from each table's histogram of sizes."""
+    day, size = trades.day[..., None], trades.size[..., None]
+    table = jnp.where(trades.live(), assignments, tables)
+    counts = jnp.zeros((len(trades.day_counts), tables, len(size_logpmf)), jnp.int32)
+    counts = counts.at[day, table, size].add(1, mode="drop").astype(float)
+    return jnp.matmul(counts, size_logpmf.clip(min=random.LOG_ZERO), precision="highest")
+
+
 def draw_table_dishes(
     key: random.Key,
     state: State,
@@ -54,6 +69,16 @@ def draw_table_dishes(
     size_logpmf, first_day = dish_densities(state, trades).size_logpmf.T, trades.shards.first_day
     assignments, dishes = state.assignments, to_mean_precision(state.dishes.T[TIMES])
 
+    def choose(day: Array, table: Array, logp_sizes: Array) -> Array:
+        """The days and the tables broadcast against each other."""
+        own = Times._make(x[day, table, None] for x in times)
+        logs = logp_sizes + log_likelihood_of_times(dishes[0], dishes[1], own)
+        slots = jnp.arange(slice_bounds.shape[1])
+        keys = random.fold_in(key, first_day + day[..., None], table[..., None], slots)
+        logs -= log(random.exponential(keys))
+        logs = jnp.where(slice_bounds[day] >= slices[day, table, None], logs, -jnp.inf)
+        return logs.argmax(-1).astype(jnp.int32)
+
     def serve_day(day: Array, dish: Array) -> Array:
         logp_sizes = jnp.zeros((tables, 1))
         if len(trades.sizes) > 1:
@@ -61,15 +86,13 @@ def draw_table_dishes(
 
         def serve_group(group: Array, dish: Array) -> Array:
             table = group * GROUP + jnp.arange(GROUP)
-            own = Times._make(x[day, table, None] for x in times)
-            logs = logp_sizes[table] + log_likelihood_of_times(dishes[0], dishes[1], own)
-            keys = random.fold_in(
-                key, first_day + day, table[:, None], jnp.arange(slice_bounds.shape[1])
-            )
-            logs -= log(random.exponential(keys))
-            logs = jnp.where(slice_bounds[day] >= slices[day, table, None], logs, -jnp.inf)
-            return dish.at[day, table].set(logs.argmax(1).astype(jnp.int32))
+            return dish.at[day, table].set(choose(day, table, logp_sizes[table]))
 
         return fori(batches((times.n[day] > 0).sum(), GROUP), serve_group, dish)
 
+    if is_vectorized():
+        logp_sizes = jnp.zeros(())
+        if len(trades.sizes) > 1:
+            logp_sizes = _all_log_probabilities_of_sizes(trades, assignments, size_logpmf, tables)
+        return choose(jnp.arange(days)[:, None], jnp.arange(tables), logp_sizes)
     return lax.fori_loop(0, days, serve_day, jnp.zeros(slices.shape, jnp.int32))

@@ -7,13 +7,16 @@ from jaxtyping import Array, Float, Int
 
 from jhpp._jaxext import random
 from jhpp._jaxext.loops import batches, fori
+from jhpp._jaxext.segments import count_up_to
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import simd_log, simd_log1p
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Hyperparameters
 
 _CANDIDATES_A_RUN = 8.0
 _RUNS_AT_ONCE = 128
+_CUSTOMERS_A_RUN = 16
 _MIN_MASS = 1e-30
 
 
@@ -68,6 +71,31 @@ def _count_openers(
     return lax.while_loop(lambda carry: (carry[1] < stop).any(), skip, before)[2]
 
 
+def draw_table_counts_at_once(
+    key: random.Key,
+    customers: Int[Array, "nodes dishes"],
+    log_mass: Float[Array, "nodes dishes"],
+    most_customers: int,
+    shards: Shards = UNSHARDED,
+) -> Int[Array, "nodes dishes"]:
+    """Draw what `draw_table_counts` does, by tossing every customer's coin at once.
+
+    The customers sit in runs of one node and dish. There is room for `most_customers` in all.
+    """
+    counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_MIN_MASS)
+    keys = shards.key_grid(key, *customers.shape).ravel()
+    runs = -(-counts // _CUSTOMERS_A_RUN)
+    ends = jnp.cumsum(runs)
+    room = most_customers // _CUSTOMERS_A_RUN + min(counts.size, most_customers)
+    place = jnp.arange(room, dtype=jnp.int32)[:, None]
+    cell = count_up_to(ends[:-1], place)
+    i = (place - ends[cell] + runs[cell]) * _CUSTOMERS_A_RUN + jnp.arange(_CUSTOMERS_A_RUN)
+    a, luck = mass[cell], random.uniform(random.fold_in(keys[cell], i))
+    opened = (((luck * (a + i) < a) | (i == 0)) & (i < counts[cell])).sum(1, dtype=jnp.int32)
+    cell = jnp.where(opened > 0, cell[:, 0], counts.size)  # Most runs then add to nothing.
+    return jnp.zeros(counts.size, "i4").at[cell].add(opened, mode="drop").reshape(customers.shape)
+
+
 def draw_tables(
     key: random.Key,
     state: State,
@@ -88,7 +116,12 @@ def draw_tables(
             opened = day_tables
         else:
             log_mass = state.log_concentrations[level][:, None] + above.dishes[parent]
-            opened = draw_table_counts(random.fold_in(key, level), customers[0], log_mass, shards)
+            given = random.fold_in(key, level), customers[0], log_mass
+            if is_vectorized():  # No node has more customers than there are trades under it.
+                trades = state.assignments.size * hyper.shards.n_shards // shards.n_shards
+                opened = draw_table_counts_at_once(*given, trades, shards)
+            else:
+                opened = draw_table_counts(*given, shards)
         tables.insert(0, opened)
         customers.insert(0, shards.sum(jax.ops.segment_sum(opened, parent, len(above.rest))))
     return customers, [(customers[0] > 0).astype(jnp.int32), *tables]

@@ -7,8 +7,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._poisson.kernels.grid import SIZE_ORDER, TIME_ORDER, Grid
 from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
+
+_UNIT_OF_A_DAY = 2.0**-29
+"""In fixed point, a point of the grid can then hold four times its day's trades."""
 
 
 class GriddedData(NamedTuple):
@@ -61,7 +65,10 @@ def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:
 def _spread(
     trades: TiledTrades, grid: Grid, is_active: Bool[Array, "blocks tiles width"]
 ) -> Float[Array, "days rows times"]:
-    """Each trade adds a small patch of weights, which sum to 1."""
+    """Each trade adds a small patch of weights, which sum to 1.
+
+    The vectorized path adds them in fixed point, so that their order does not change the sum.
+    """
     days, rows, times = len(trades.day_counts), grid.to_rows.shape[1], len(grid.log_t)
     window = min(SIZE_ORDER, rows)
     first_rows = jnp.minimum((grid.to_rows != 0).argmax(1), rows - window)
@@ -75,7 +82,11 @@ def _spread(
         row = (trades.day[block] * rows + first_rows[size])[:, None]
         corners = jnp.stack(jnp.broadcast_arrays(row, first), -1).astype(jnp.int32)
         shares = size_weights[size][:, None, :, None] * weights[:, :, None]
+        if is_vectorized():
+            shares = jnp.rint(shares / unit[trades.day[block], None]).astype(jnp.int32)
         return lax.scatter_add(counts, corners, shares, patches, mode="promise_in_bounds")
 
-    counts = trades.over_blocks(add, jnp.zeros((days * rows, times)))
-    return counts.reshape(days, rows, times)
+    unit = jnp.maximum(trades.day_counts, 1)[:, None, None] * _UNIT_OF_A_DAY
+    start = jnp.zeros((days * rows, times), jnp.int32 if is_vectorized() else float)
+    counts = trades.over_blocks(add, start).reshape(days, rows, times)
+    return counts * unit if is_vectorized() else counts

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jhpp._jaxext import random
+from jhpp._jaxext.segments import segment_sum, take
 from jhpp._jaxext.shards import UNSHARDED, Shards
 from jhpp._jaxext.special import gammaln_from_log
 from jhpp._poisson.kernels.gibbs.weights import inherited
@@ -61,7 +62,7 @@ def condition_parents(
     log_concentrations = state.log_concentrations[-1][:, None]
 
     def over_days(x: Array) -> Array:
-        return hyper.shards.sum(jax.ops.segment_sum(x.astype(float), of_day, len(nu)))
+        return hyper.shards.sum(segment_sum(x.astype(float), of_day, len(nu)))
 
     moving, masses = over_days(above_slice) > 0, jnp.zeros(nu.shape)
     if len(hyper.parents) > 1:
@@ -101,7 +102,7 @@ def weights_and_log_density(
     logp_parents = logp_sums + (parents.masses * shares + log_slopes).sum(where=moving)
 
     log_nu = shares + parents.log_totals
-    log_masses = parents.log_concentration + log_nu[parents.of_day]
+    log_masses = parents.log_concentration + take(log_nu, parents.of_day)
     logp_days = jnp.exp(log_masses) * jnp.where(above_slice, log_weights, parents.closed)
     logp_days -= gammaln_from_log(log_masses) + log_masses * (
         ~above_slice & (parents.closed <= _VANISHING)

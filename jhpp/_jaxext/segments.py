@@ -1,0 +1,94 @@
+"""Searches and sums over segments of an array, in forms that suit a GPU when `vectorized`.
+
+A GPU adds a scatter's terms in whatever order its threads arrive, so a sum of floats would round
+differently in each run. These sums have a fixed order instead. They go through a tree with `_FAN`
+branches at each node, so even millions of rows take only a few kernels.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Integer, Shaped
+
+from jhpp._jaxext.vectorizing import is_vectorized, vectorized
+
+_FAN = 32
+
+
+def _in_groups(rows: Shaped[Array, "rows *shape"], mode: str) -> Shaped[Array, "groups fan *shape"]:
+    padding = [(0, -len(rows) % _FAN)] + [(0, 0)] * (rows.ndim - 1)
+    return jnp.pad(rows, padding, mode).reshape(-1, _FAN, *rows.shape[1:])
+
+
+def count_up_to(
+    ascending: Shaped[Array, " _entries"], values: Shaped[Array, "*shape"], method: str = "scan"
+) -> Integer[Array, "*shape"]:
+    """Return how many of the entries are at most each value. `method` is a CPU's search."""
+    if not is_vectorized():
+        return jnp.searchsorted(ascending, values, side="right", method=method)
+    if len(ascending) <= _FAN**2:
+        return (ascending <= values[..., None]).sum(-1, dtype=jnp.int32)
+    groups = _in_groups(ascending, "edge")
+    group = count_up_to(groups[:-1, -1], values)
+    within = (groups[group] <= values[..., None]).sum(-1, dtype=jnp.int32)
+    return jnp.minimum(group * _FAN + within, len(ascending))
+
+
+def _range_sums(
+    rows: Shaped[Array, "_rows *shape"],
+    start: Integer[Array, " ranges"],
+    stop: Integer[Array, " ranges"],
+) -> Shaped[Array, "ranges *shape"]:
+    """Sum each range's two ragged ends here, and the whole groups between them one level up."""
+
+    def from_to(first: Array, end: Array) -> Array:
+        index = first[:, None] + jnp.arange(min(_FAN, len(rows)), dtype=first.dtype)
+        is_in = (index < end[:, None]).reshape(*index.shape, *[1] * (rows.ndim - 1))
+        return jnp.where(is_in, rows.at[index].get(mode="clip"), 0)
+
+    if len(rows) <= _FAN:
+        return from_to(start, stop).sum(1, dtype=rows.dtype)
+    first = jnp.minimum(start + -start % _FAN, stop)
+    end = jnp.maximum(stop - stop % _FAN, first)
+    ends = (from_to(start, first) + from_to(end, stop)).sum(1, dtype=rows.dtype)
+    groups = _in_groups(rows, "constant").sum(1, dtype=rows.dtype)
+    return ends + _range_sums(groups, first // _FAN, end // _FAN)
+
+
+def segment_sum(
+    rows: Shaped[Array, "rows *shape"],
+    segment: Integer[Array, " rows"],
+    segments: int,
+    is_sorted: bool = False,
+) -> Shaped[Array, "segments *shape"]:
+    """Return the sum of each segment's rows. A row whose segment is past the last is left out."""
+    if not is_vectorized():
+        return jax.ops.segment_sum(rows, segment, segments)
+    if not is_sorted:
+        order = jnp.argsort(segment, stable=True)
+        rows, segment = rows[order], segment[order]
+    bounds = count_up_to(segment, jnp.arange(-1, segments, dtype=segment.dtype))
+    return _range_sums(rows, bounds[:-1], bounds[1:])
+
+
+def take(array: Float[Array, "..."], index: Integer[Array, " taken"], axis: int = 0) -> Array:
+    """Index one axis. If `vectorized`, the gradient of that is summed in a fixed order."""
+    if is_vectorized():
+        rows = jnp.moveaxis(array, axis, 0)
+        return jnp.moveaxis(_take_rows(len(rows), rows, index), 0, axis)
+    return array[(slice(None),) * (axis % array.ndim) + (index,)]
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _take_rows(count: int, rows: Array, index: Array) -> Array:
+    return rows[index]
+
+
+def _take_rows_backward(count: int, index: Array, slopes: Array) -> tuple[Array, Any]:
+    with vectorized():  # The caller may have left that context before it asked for the gradient.
+        return segment_sum(slopes, index, count), None
+
+
+_take_rows.defvjp(lambda _, rows, index: (rows[index], index), _take_rows_backward)
