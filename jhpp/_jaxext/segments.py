@@ -10,6 +10,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Integer, Shaped
 
 from jhpp._jaxext.vectorizing import is_vectorized, vectorized
@@ -28,7 +30,7 @@ def count_up_to(
     """Return how many of the entries are at most each value. `method` is a CPU's search."""
     if not is_vectorized():
         return jnp.searchsorted(ascending, values, side="right", method=method)
-    if len(ascending) <= _FAN**2:
+    if len(ascending) <= _FAN:
         return (ascending <= values[..., None]).sum(-1, dtype=jnp.int32)
     groups = _in_groups(ascending, "edge")
     group = count_up_to(groups[:-1, -1], values)
@@ -71,6 +73,39 @@ def segment_sum(
         rows, segment = rows[order], segment[order]
     bounds = count_up_to(segment, jnp.arange(-1, segments, dtype=segment.dtype))
     return _range_sums(rows, bounds[:-1], bounds[1:])
+
+
+def masked_sums(
+    segment: Integer[Array, "rows width"], segments: int, *terms: Float[Array, "rows width"]
+) -> list[Shaped[Array, "rows segments"]]:
+    """Return how many of each row's entries are in each segment, and then their sums of the terms.
+
+    There is a mask for every entry and segment, which is far too large to store. XLA fuses it into
+    the sums only in one form on a CPU, and only in another on a GPU.
+    """
+    forms: dict[str, Any] = {"cpu": _in_one_reduction, "default": _in_a_reduction_each}
+    forms = {name: partial(form, segments) for name, form in forms.items()}
+    return lax.platform_dependent(segment, *terms, **forms)
+
+
+def _masked(segments: int, segment: Array, terms: Array) -> Array:
+    return jnp.where(segment[..., None] == jnp.arange(segments, dtype="i4"), terms[..., None], 0)
+
+
+def _in_one_reduction(segments: int, segment: Array, *terms: Array) -> list[Array]:
+    shape = len(segment), -1, min(segment.shape[1], _FAN)  # A longer axis would be stored.
+    segment, *values = (x.reshape(shape) for x in lax.optimization_barrier((segment, *terms)))
+    masked = [_masked(segments, segment, x) for x in (jnp.int32(1), *values)]
+    zeros = [np.zeros((), x.dtype) for x in masked]
+    return lax.reduce(masked, zeros, partial(jax.tree.map, lax.add), (1, 2))
+
+
+def _in_a_reduction_each(segments: int, segment: Array, *terms: Array) -> list[Array]:
+    """Each barrier gives its sum a mask of its own, and has its terms worked out only once."""
+    return [
+        _masked(segments, *lax.optimization_barrier((segment, x))).sum(1, dtype=x.dtype)
+        for x in (jnp.int32(1), *terms)
+    ]
 
 
 def take(array: Float[Array, "..."], index: Integer[Array, " taken"], axis: int = 0) -> Array:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jhpp._jaxext import segments
 from jhpp._jaxext.segments import count_up_to, segment_sum, take
 from jhpp._jaxext.vectorizing import is_vectorized, vectorized
 
@@ -43,6 +44,17 @@ def test_take_has_the_gradient_of_indexing_and_no_scatter(axis):
     np.testing.assert_allclose(ours(array), plain(array), atol=1e-5)
     assert "scatter" in str(jax.make_jaxpr(plain)(array))
     assert "scatter" not in str(jax.make_jaxpr(ours)(array))
+
+
+@pytest.mark.parametrize("width", [1, 8, 64])
+@pytest.mark.parametrize("form", [segments._in_one_reduction, segments._in_a_reduction_each])
+def test_both_forms_of_the_masked_sums(form, width):
+    rng = np.random.default_rng(width)
+    segment, terms = rng.integers(0, 6, (9, width), "i4"), rng.normal(size=(2, 9, width))
+    expected = np.einsum("trw,rws->trs", [np.ones((9, width)), *terms], np.eye(6, 5)[segment])
+    np.testing.assert_allclose(
+        jax.jit(form, static_argnums=0)(5, segment, *terms), expected, 0, 1e-5
+    )
 
 
 def test_a_jitted_function_is_traced_for_each_path():

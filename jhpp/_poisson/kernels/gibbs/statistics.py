@@ -1,7 +1,6 @@
 """The sufficient statistics of the assignments, and the removal of dishes that serve no one."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -9,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Shaped
 
 from jhpp._jaxext.loops import fori
+from jhpp._jaxext.segments import masked_sums
 from jhpp._jaxext.special import softplus
 from jhpp._jaxext.vectorizing import is_vectorized
 from jhpp._jaxext.words import has_64_bits
@@ -45,18 +45,11 @@ def _by_tile(
     assignments: Int[Array, "blocks tiles width"],
     slots: int,
     block: Array,
-    values: Shaped[Array, "..."],
-) -> Shaped[Array, "tiles slots"]:
-    """Sum a block's values over each tile's trades in each slot, by masks and with no scatter.
-
-    The sum is written out lane by lane, as XLA would store all the masks of a reduction.
-    """
+    *terms: Float[Array, "tiles width"],
+) -> list[Shaped[Array, "tiles slots"]]:
+    """Return each tile's number of trades in each slot, and then its sums of these terms."""
     slot = jnp.where(trades.live(block), assignments[block], slots)
-    # The barrier makes XLA work each value out once, and not again for every slot.
-    slot, values = jax.lax.optimization_barrier((slot, values))
-    lanes = (jnp.unstack(x[..., None], axis=1) for x in jnp.broadcast_arrays(slot, values))
-    each = jnp.arange(slots, dtype=slot.dtype)
-    return reduce(jnp.add, (jnp.where(x == each, y, 0) for x, y in zip(*lanes, strict=True)))
+    return masked_sums(slot, slots, *terms)
 
 
 def _tally(
@@ -69,8 +62,7 @@ def _tally(
 
     def add_in_order(block: Array, sums: list[Array]) -> list[Array]:
         cell = trades.day[block, :, None] * slots + assignments[block]
-        values = jnp.int32(1), *terms(block, cell)
-        by_tile = (_by_tile(trades, assignments, slots, block, x) for x in values)
+        by_tile = _by_tile(trades, assignments, slots, block, *terms(block, cell))
         return [trades.add_by_day(x, block, y) for x, y in zip(sums, by_tile, strict=True)]
 
     def add(block: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -134,7 +126,7 @@ def tally_sizes(
         return fori(has_larger[block], scatter, counts)
 
     def add_by_tile(block: Array, counts: Array) -> Array:
-        by_tile = _by_tile(trades, dishes, slots, block, jnp.int32(1))
+        [by_tile] = _by_tile(trades, dishes, slots, block)
         size = jnp.where(trades.size[block] > 0, trades.size[block], columns)
         return counts.at[size].add(by_tile, mode="drop")  # Integers have one sum in any order.
 
