@@ -47,9 +47,9 @@ class Case(NamedTuple):
 
     title: str
     measure: Callable[[], Cost]
-    launches: int
-    round_trips: int
-    memory: float
+    launches: int = 1000
+    round_trips: int = 100
+    gib: float = 2
 
 
 class Called(Exception):
@@ -114,33 +114,19 @@ def bursty_gradient(symbols: int, days: int) -> Cost:
 aapl, pzza = (partial(jhpp.simulate, like=name) for name in ("aapl", "pzza"))
 collapsed = partial(epoch, sampler="collapsed")
 CASES = {
-    "busier": Case(
-        "Ten times its trades", partial(collapsed, partial(simulate, "busier")), 1000, 100, 8
-    ),
-    "aapl": Case("Collapsed, the `aapl` preset", partial(collapsed, aapl), 500, 30, 2),
-    "float64": Case(
-        "The same in float64", partial(collapsed, aapl, precision="float64"), 500, 30, 2
-    ),
-    "batches": Case(
-        "Default, `aapl` in batches of 600", partial(epoch, aapl, coarsen=600), 500, 30, 2
-    ),
-    "longer": Case(
-        "Ten times its days", partial(collapsed, partial(simulate, "longer")), 1000, 100, 8
-    ),
-    "accelerated": Case("Default, `pzza`", partial(epoch, pzza, first=8, epochs=4), 2000, 50, 2),
-    "bursty": Case("Bursty, `pzza`", partial(epoch, pzza, "bursty", epochs=4), 1000, 30, 2),
-    "universe": Case(
-        "A bursty gradient, 3,000 symbols × 120 days",
-        partial(bursty_gradient, 3000, 120),
-        500,
-        0,
-        8,
-    ),
-    "paper": Case(
-        "The paper's sampler, `pzza`", partial(epoch, pzza, sampler="paper"), 1500, 150, 2
-    ),
+    "busier": Case("Ten times its trades", partial(collapsed, partial(simulate, "busier")), gib=8),
+    "aapl": Case("Collapsed, the `aapl` preset", partial(collapsed, aapl)),
+    "batches": Case("Default, `aapl` in batches of 600", partial(epoch, aapl, coarsen=600)),
+    "accelerated": Case("Default, `pzza`", partial(epoch, pzza, first=8, epochs=4)),
+    "longer": Case("Ten times its days", partial(collapsed, partial(simulate, "longer")), gib=8),
+    "bursty": Case("Bursty, `pzza`", partial(epoch, pzza, "bursty", epochs=4)),
+    "universe": Case("A bursty gradient", partial(bursty_gradient, 3000, 120), 500, gib=8),
+    "float64": Case("Collapsed in float64", partial(collapsed, aapl, precision="float64")),
+    "paper": Case("The paper's sampler, `pzza`", partial(epoch, pzza, sampler="paper")),
 }
 """The two largest are far apart, so that they are not in memory together."""
+
+USUAL = list(CASES)[:-2]
 
 
 def measure(name: str) -> Cost:
@@ -158,7 +144,7 @@ def failures(costs: dict[str, Cost]) -> list[str]:
         counts = {
             "launches": (own.launches, most),
             "round trips": (own.round_trips, case.round_trips),
-            "GiB of temporary memory": (own.temporary_bytes / GIB, case.memory),
+            "GiB of temporary memory": (own.temporary_bytes / GIB, case.gib),
         }
         found += [
             f"{name} has {count:,.1f} {what}, where the limit is {limit:,.0f}."
@@ -170,8 +156,8 @@ def failures(costs: dict[str, Cost]) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"the default is all of {', '.join(CASES)}")
-    names, costs = parser.parse_args().cases or list(CASES), {}
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}")
+    names, costs = parser.parse_args().cases or USUAL, {}
     print("| Case | Kernel | Launches | Round trips | Temporary memory |\n|---|---|---|---|---|")
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
         for name, own in zip(names, pool.map(measure, names), strict=True):

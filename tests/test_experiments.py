@@ -55,3 +55,13 @@ def test_it_imports(script, monkeypatch):
             pytest.skip(f"It needs {error.name}, of the benchmark extra.")
         raise
     assert Path(module.__file__) == script
+
+
+def test_the_gpu_check_fails_past_each_limit(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    check = importlib.import_module("gpu_check")
+    good = check.Cost(500, 30, 2**30, [])
+    assert not check.failures({"aapl": good, "longer": good._replace(launches=600)})
+    assert check.failures({"aapl": good, "longer": good._replace(launches=601)})
+    for past in ({"launches": 1001}, {"round_trips": 101}, {"temporary_bytes": 2**31 + 1}):
+        assert check.failures({"aapl": good._replace(**past)})

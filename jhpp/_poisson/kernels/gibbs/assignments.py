@@ -58,6 +58,8 @@ class _BlockLogits:
         self, trades: TiledTrades, logits: LogitTables, block: Array, slices: Block | None
     ) -> None:
         self.logits, dtype = logits, logits.times.dtype
+        # Each row that was sliced off inside the loop over groups would cost a GPU a kernel there.
+        self.terms = tuple(logits.times) if is_vectorized() else logits.times
         self.day, self.size = (x[block].astype(jnp.uint32) for x in (trades.day, trades.size))
         self.times = trades.log_t[block].astype(dtype), trades.log_1mt[block].astype(dtype)
         self.slices = None if slices is None else slices.astype(dtype)
@@ -71,7 +73,7 @@ class _BlockLogits:
         def entries(x: Array) -> Array:
             return x.reshape(-1, count).at[row].get(mode="promise_in_bounds")
 
-        offset, *others = map(entries, logits.times)
+        offset, *others = map(entries, self.terms)
         sizes = logits.size_logpmf.at[entries(logits.dish), self.size[:, None]]
         offset += sizes.get(mode="promise_in_bounds")
         return TimeTerms(offset, *others), entries(logits.slice_bound)
