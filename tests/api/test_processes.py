@@ -212,3 +212,20 @@ def test_what_stops_one_process_stops_both(tmp_path):
 def test_bad_flags_are_refused(flags, message, tmp_path, capsys):
     assert main(["fit", "t.csv", "--out", str(tmp_path), *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.long
+def test_two_processes_equal_one_on_the_vectorized_path(tmp_path):
+    files = write_halves(three_days(), ["A", "B", "B"], 1, tmp_path)
+    options = [
+        "--chain-method",
+        "vectorized",
+        "--chains",
+        2,
+        "--warmup",
+        3,
+        "--draws",
+        4,
+        "--quiet",
+    ]
+    assert_two_equal_one(files, options, tmp_path, 1e-7)

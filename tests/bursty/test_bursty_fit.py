@@ -199,8 +199,10 @@ def test_an_update_agrees_with_a_fresh_fit(market_fit):
 
 
 @pytest.mark.long
-def test_three_devices_agree_with_one():
-    one, three = (bursty_fit(trades(), warmup=0, draws=6, devices=n) for n in (1, 3))
+@pytest.mark.parametrize("method", ["parallel", "vectorized"])
+def test_three_devices_agree_with_one(method):
+    options = {"warmup": 0, "draws": 6, "chain_method": method}
+    one, three = (bursty_fit(trades(), devices=n, **options) for n in (1, 3))
     for name in ("log_curves", "log_likelihood"):
         found, expected = (getattr(batch(x).draws, name) for x in (three, one))
         np.testing.assert_allclose(found, expected, 1e-3, 1e-2)

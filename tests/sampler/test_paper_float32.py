@@ -7,6 +7,7 @@ from scipy import special
 from support import (
     CASES,
     SMALL,
+    VECTORIZED,
     Lowered,
     assert_holds,
     assert_same_draws,
@@ -48,6 +49,15 @@ def test_only_float64_programs_have_64_bit_arrays(sampler, step, precision, monk
     with pytest.raises(Lowered) as epochs:
         chain.advance(1)
     assert has_64_bit_arrays(str(epochs.value)) == (precision == "float64")
+
+
+def test_the_vectorized_program_for_a_tpu_has_no_64_bit_type(sampler, monkeypatch):
+    monkeypatch.setattr(
+        problem, "advance", lower_instead(loop.run_epochs, static_argnames="sampler")
+    )
+    with pytest.raises(Lowered) as epochs:
+        one_chain(market(), sampler=sampler, **VECTORIZED).advance(1)
+    assert not has_64_bit_arrays(str(epochs.value))
 
 
 @pytest.mark.long

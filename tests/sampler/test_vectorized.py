@@ -18,6 +18,7 @@ from support import (
     assert_rejected,
     assert_same_draws,
     market,
+    quick_for,
     settings,
     three_days,
 )
@@ -270,10 +271,12 @@ def test_an_overflow_in_one_chain_grows_them_all_and_changes_no_draw():
     assert_same_draws(*found, rtol=1e-3)
 
 
-def test_two_devices_give_the_draws_of_one():
-    options = SHORT | {"precision": "float64", "draws": 6}
+@quick_for("collapsed")
+def test_two_devices_give_the_draws_of_one(sampler):
+    """The HMC move's gradient is float32, so that sampler's two chains differ by more."""
+    options = SHORT | {"precision": "float64", "warmup": 0, "draws": 4, "sampler": sampler}
     one, two = (jhpp.fit(market(), SMALL, devices=count, **options) for count in (1, 2))
-    assert_same_draws(batch_of(one), batch_of(two), rtol=1e-7)
+    assert_same_draws(batch_of(one), batch_of(two), rtol=1e-3 if sampler == "accelerated" else 1e-7)
 
 
 @pytest.mark.parametrize(
