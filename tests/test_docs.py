@@ -20,7 +20,7 @@ from jhpp.run._arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_TO_COMPILE = {"devices.md", "long-runs.md"}
+SLOW_TO_COMPILE = {"devices.md", "gpu.md", "long-runs.md"}
 
 
 def blocks(page, language):

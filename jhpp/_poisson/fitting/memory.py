@@ -5,12 +5,14 @@ The bytes are from `experiments/growth.py`, which prints each estimate beside th
 
 from jhpp._data.local_data import LocalData
 from jhpp._data.tree import Tree
-from jhpp._inference.devices import Devices
+from jhpp._inference.devices import Devices, own_devices
 from jhpp._inference.memory import COPIES_OF_DRAWS, Estimate
 from jhpp._inference.run_state import Run, Settings
+from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 from jhpp._poisson.fitting.thinning import day_stride
 from jhpp._poisson.setup.capacity import Capacity
 from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.tiling import Load
 from jhpp._utils.threads import cores
 
 _MIN_SLOTS, _MIN_DISHES = 64, 1
@@ -39,6 +41,9 @@ def estimate(
     trades, nodes = int(data.counts[data.own].sum()), groups + len(data.own)
 
     trade_bytes = trades * (80 + 14 * chains + (20 if tables else 10) * running)
+    if is_vectorized:
+        a_pass = trades * Load(chains, 0).bytes_a_tile(1)
+        trade_bytes += min(a_pass, MEMORY_BUDGET * len(own_devices(devices)))
     weight_bytes = (slots + tables) * (nodes * (200 * running + 24 * chains) + days * 12 * chains)
     if plan is not None and (grid := plan.resolution) is not None:
         weight_bytes += running * nodes * _GRID_ROWS * (20 * grid.times + 16 * grid.free)

@@ -49,7 +49,7 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
 
 SAMPLERS = ("accelerated", "collapsed", "paper")
-_WARMUP = 1000
+_WARMUP, _USUAL_DISHES = 1000, 64
 
 
 class PoissonModel(Model):
@@ -130,8 +130,7 @@ class PoissonModel(Model):
         )
 
     def problem(self, start: Run, block_shape: tuple[int, int] | None = None) -> Problem:
-        slots = max(max(Capacity.of(state)) for state in start.states)
-        load = Load(len(start.states), slots) if self.is_vectorized else None
+        load = self._load() if self.is_vectorized else None
         return build_problem(
             self.sampler, self.setup, self.devices, block_shape, self.settings.precision, load
         )
@@ -226,6 +225,16 @@ class PoissonModel(Model):
                 state.log_rates,
             )
         yield run.posterior.log_likelihood
+
+    def _load(self) -> Load:
+        """The slots are those that the data calls for, and not those that the chains have now.
+
+        A resumed fit then has the blocks that it began with, and so adds in the same order.
+        """
+        grid, settings = self.setup.plan.resolution, self.settings
+        dishes = _USUAL_DISHES if grid is None else max(grid.free, _USUAL_DISHES)
+        usual = default_capacity(self.sampled.trades, self.prior, settings.sampler, dishes, True)
+        return Load(settings.chains, max(usual))
 
     def _extends(self, old: Run) -> bool:
         before, now, then = old.posterior.events, self.data.events, old.posterior.coarsening
