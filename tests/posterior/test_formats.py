@@ -59,14 +59,14 @@ def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(version, 
     fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
     assert bursty_facts_of(fit) == pytest.approx(expected, 1e-9)
     fit.save(tmp_path / name)
-    assert names_in(tmp_path / name) == names_in(folder / name) | added("jhpp_settings")
+    assert names_in(tmp_path / name) == names_in(folder / name) | new_in_3("jhpp_settings")
     before, after = fit.curve([0.5]), fit.resume(200, progress=False).curve([0.5])
     np.testing.assert_allclose(after[:, :-200], before)
     assert after[:, -200:].mean() == pytest.approx(before.mean(), abs=1.5 * before.std())
     assert after[:, -200:].std() > before.std() / 3
 
 
-def added(attribute):
+def new_in_3(attribute):
     """The settings that version 3 added."""
     return {(attribute, "coarsen"), (attribute, "chain_method")}
 
@@ -86,7 +86,7 @@ NEW_SETTINGS = ("model", "method", "precision", "shapes")
 ADDED_IN_VERSION_2 = {("jhpp_settings", name) for name in NEW_SETTINGS}
 DIVERGING = {("/sample_stats", "diverging", ("chain", "draw"), "b")}
 ADDED_IN_VERSION_3 = {
-    *added("jhpp_settings"),
+    *new_in_3("jhpp_settings"),
     ("jhpp_prior", "min_sharpness"),
     ("/log_likelihood", "count", ("chain", "draw", "day"), "f"),
 }
@@ -111,7 +111,7 @@ def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
     added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in NEW_SETTINGS}
     second, third = (names_in(SAVED / f"format_{x}" / "checkpoint.nc") for x in (2, 3))
     assert second == names_in(old) | added
-    assert names_in(path) == third == second | ADDED_IN_VERSION_3 | added("jhpp_request")
+    assert names_in(path) == third == second | ADDED_IN_VERSION_3 | new_in_3("jhpp_request")
 
 
 @pytest.mark.parametrize("name", ["batches.nc", "blocks.nc"])
