@@ -1,6 +1,7 @@
-"""Processor seconds from a process's start to its first draws, beside an older checkout's.
+"""A CPU's processor seconds to its first draws, and for an epoch, beside an older checkout's.
 
-Each is a new process that fits the `pzza` preset. The second of a pair has the first's kernels.
+Each is a new process that fits the `pzza` preset with four chains. The second of a pair has the
+first's kernels, and goes on to time its epochs. The checkouts take turns. Each cell is a median.
 """
 
 import argparse
@@ -10,29 +11,44 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 PROGRAM = """
 import time, jhpp
-jhpp.fit(jhpp.simulate(like="pzza"), warmup=0, draws=1, progress=False, **{options})
-print(time.process_time())
+events, options = jhpp.simulate(like="pzza"), dict(model="{model}", draws=1, progress=False)
+times = []
+for warmup in {warmups}:
+    jhpp.fit(events, warmup=warmup, **options)
+    times.append(time.process_time())
+print(*times)
 """
+EPOCHS = 600
 
 
-def seconds(checkout: Path, cache: str, **options: str) -> float:
-    """`python -c` imports from the folder that it runs in."""
-    env = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    command = [sys.executable, "-c", PROGRAM.format(options=options)]
-    return float(
-        subprocess.check_output(command, cwd=checkout, env=env | {"XDG_CACHE_HOME": cache})
-    )
+def measure(checkout: Path, model: str) -> list[float]:
+    """Return the seconds with no kept kernel, those with one, and an epoch's milliseconds."""
+    env = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
+    with tempfile.TemporaryDirectory() as cache:
+
+        def times(*warmups: int) -> list[float]:
+            """`python -c` imports from the folder that it runs in."""
+            command = [sys.executable, "-c", PROGRAM.format(model=model, warmups=warmups)]
+            printed = subprocess.check_output(
+                command, cwd=checkout, env=env | {"XDG_CACHE_HOME": cache}
+            )
+            return list(map(float, printed.split()))
+
+        [cold], (warm, short, long) = times(0), times(0, 0, EPOCHS)
+    return [cold, warm, 1e3 * ((long - short) - (short - warm)) / EPOCHS]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("older", type=Path, help="such as a git worktree of 34e4a1d")
+    parser.add_argument("older", type=Path, help="such as a git worktree of 2f83e59")
+    parser.add_argument("--repeats", type=int, default=3)
     given, here = parser.parse_args(), Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as cache:
-        before = seconds(given.older, cache)
-        print(f"| The older checkout | {before:.1f} s | |", flush=True)
-        for model in ("poisson", "bursty"):
-            pair = [seconds(here, cache, model=model) for _ in range(2)]
-            print(f"| {model} |", *(f"{x:.1f} s, {x / before:.2f} |" for x in pair), flush=True)
+    print("| Model | With no kept kernel, s | In the next process, s | An epoch, ms |")
+    for model in ("poisson", "bursty"):
+        runs = [[measure(x, model) for x in (given.older, here)] for _ in range(given.repeats)]
+        cells = (f"{new:.1f}: {new / old:.2f}" for old, new in np.median(runs, 0).T)
+        print(f"| {model} | {' | '.join(cells)} |", flush=True)
