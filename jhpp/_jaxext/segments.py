@@ -25,11 +25,11 @@ def _in_groups(rows: Shaped[Array, "rows *shape"], mode: str) -> Shaped[Array, "
 
 
 def count_up_to(
-    ascending: Shaped[Array, " _entries"], values: Shaped[Array, "*shape"], method: str = "scan"
+    ascending: Shaped[Array, " _entries"], values: Shaped[Array, "*shape"]
 ) -> Integer[Array, "*shape"]:
-    """Return how many of the entries are at most each value. `method` is a CPU's search."""
+    """Return how many of the entries are at most each value."""
     if not is_vectorized():
-        return jnp.searchsorted(ascending, values, side="right", method=method)
+        return jnp.searchsorted(ascending, values, side="right")
     if len(ascending) <= _FAN:
         return (ascending <= values[..., None]).sum(-1, dtype=jnp.int32)
     groups = _in_groups(ascending, "edge")

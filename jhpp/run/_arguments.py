@@ -164,8 +164,12 @@ def _add_benchmark(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="FILE.json", help="the results")
     add("--quick", action="store_true", help="fewer kernels, and only the smallest preset")
-    add("--chain-method", choices=CHAIN_METHODS, help="default vectorized, but parallel on a CPU")
+    _add_chain_method(add)
     _add_reading(parser, files="*")
+
+
+def _add_chain_method(add: Callable[..., Any]) -> None:
+    add("--chain-method", choices=CHAIN_METHODS, help="default vectorized, but parallel on a CPU")
 
 
 def _add_reading(parser: argparse.ArgumentParser, files: str = "+") -> None:
@@ -215,7 +219,7 @@ def _add_fitting(parser: argparse.ArgumentParser, usual: dict[str, Any]) -> None
     add("--coarsen", type=_coarsen, metavar="K", help=in_a_batch)
     add("--sampler", choices=SAMPLERS, help=f"default {usual['sampler']}")
     add("--component-step", choices=COMPONENT_STEPS, help=f"default {COMPONENT_STEPS[0]}")
-    add("--chain-method", choices=CHAIN_METHODS, help="default vectorized, but parallel on a CPU")
+    _add_chain_method(add)
     add("--no-hierarchy", dest="hierarchical", action="store_false", help="one day, with no root")
     add("--prior", type=_prior, action="append", metavar="NAME=SHAPE,RATE", help="may be repeated")
     add("--quiet", dest="progress", action="store_false", help="show no progress")
