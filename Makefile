@@ -12,7 +12,7 @@ demo: .venv/.has-test
 	$(BIN)/python -m jhpp.run report out/demo
 
 quick: .venv/.has-test
-	$(PYTEST) $(BY_KERNEL) --no-sampling
+	$(PYTEST) $(BY_KERNEL) tests/data tests/model
 
 test: .venv/.has-test
 	$(PYTEST) $(BY_KERNEL)

@@ -4,7 +4,7 @@ FROM python:3.13-slim
 
 COPY pyproject.toml README.md /opt/source/
 COPY jhpp /opt/source/jhpp
-RUN python -m pip install --no-cache-dir "/opt/source[calendars,cuda12]" \
+RUN python -m pip install --no-cache-dir "/opt/source[cuda12]" \
     && rm -r /opt/source \
     && useradd --create-home --uid 1000 jhpp \
     && install -d -o jhpp /data

@@ -3,28 +3,27 @@
 import time
 
 import jax
+from bare import result_of_batch, run_chains, start_chains
 from common import setup_of
 from measure import cell, shares
 
 import jhpp
 from jhpp._inference.run_state import Settings, join
-from jhpp._inference.scheduler import run_chains
-from jhpp._poisson.fitting.bare import result_of_batch, start_chains
-from jhpp._poisson.setup.plan import Plan, hmc_plan
+from jhpp._poisson.setup.plan import SamplerPlan, hmc_plan
 
 
-def plans(events: jhpp.Events) -> dict[str, Plan]:
+def plans(events: jhpp.Events) -> dict[str, SamplerPlan]:
     setup = setup_of(events, jhpp.Prior())
     both = hmc_plan(setup.trades, setup.scan_from(0), setup.prior)
     return {
-        "Collapsed": Plan(clusters=0),
+        "Collapsed": SamplerPlan(clusters=0),
         "The start": both._replace(resolution=None),
         "The marginal HMC move": both._replace(clusters=0, windows=0),
         "Both": both,
     }
 
 
-def run_for(events: jhpp.Events, plan: Plan, seconds: float) -> jhpp.Fit:
+def run_for(events: jhpp.Events, plan: SamplerPlan, seconds: float) -> jhpp.Fit:
     """Four chains run until the time is spent, and keep the last three quarters of their epochs.
 
     Compiling is not counted.

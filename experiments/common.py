@@ -22,7 +22,11 @@ def load(source: str) -> tuple[str, jhpp.Events]:
     source, days = (path, int(count)) if path and count.isdigit() else (source, None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jhpp.DataWarning)
-        events = jhpp.simulate(like=source) if source in PRESETS else jhpp.read_trades(source)
+        events = (
+            jhpp.simulate(like=source)
+            if source in PRESETS
+            else jhpp.read_trades(source, odd_lots="drop")
+        )
     first = events.dates[0]
     events = jhpp.Events.from_arrays(events.times[:days], events.sizes[:days], events.groups[:days])
     year = "" if source in PRESETS or not first else f" {first.year}"
@@ -32,7 +36,7 @@ def load(source: str) -> tuple[str, jhpp.Events]:
 def read_market(files: list[str], sectors: str | None = None) -> jhpp.Events:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jhpp.DataWarning)
-        return jhpp.read_trades(files, sectors=sectors)
+        return jhpp.read_trades(files, sectors=sectors, odd_lots="drop")
 
 
 def pick(events: jhpp.Events, days: Iterable[int]) -> jhpp.Events:

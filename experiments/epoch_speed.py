@@ -9,13 +9,13 @@ from functools import partial
 import jax
 import numpy as np
 import yardstick
+from bare import start_chains
 from common import load, seconds, use_cores
 
 import jhpp
 from jhpp._inference.chain import Chain
 from jhpp._inference.run_state import Settings
 from jhpp._jaxext.compiling import LONG_RUN, tuned_jit
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.kernels.gibbs import assignments, logits, statistics, sticks, weights
 from jhpp._poisson.kernels.gibbs.components import draw_components
 from jhpp._poisson.kernels.gibbs.slices import draw_least_slices, draw_owners

@@ -14,7 +14,7 @@ import pandas as pd
 import jhpp
 from jhpp._forecast.evaluation.backtest import BacktestParts, backtest_parts, symbol_of
 from jhpp.run._arguments import _add_reading
-from jhpp.run._reading import read_as_bars
+from jhpp.run._reading import read_any
 
 SPECIAL = {"monthly expiry", "month end", "fomc"}
 
@@ -52,6 +52,55 @@ def against_the_same_weekday(events: jhpp.Events, rows: pd.DataFrame, bins: str)
     print("Squared error, to the same weekday's", ratio(ours**2, theirs**2, rows["date"]))
 
 
+def a_traders_questions(rows: pd.DataFrame, days: pd.DataFrame) -> None:
+    """Print what tracking and the gap are worth, and how well the volume left is covered."""
+    ours = days[days["method"] == "jhpp"].dropna(subset="vwap_live")
+    if len(ours):
+        print(
+            "Tracking's VWAP error, to the live rule's",
+            ratio(ours["vwap_tracking"], ours["vwap_live"], ours["date"]),
+        )
+    rows = rows[rows["date"].isin(days["date"])].reset_index(drop=True)
+    rows["left"] = rows.iloc[::-1].groupby(["symbol", "date"])["volume"].cumsum()
+    first = rows.groupby(["symbol", "date"]).head(1)
+    live, ahead = (
+        np.log(first[x] / first["volume"].clip(lower=100)).abs() for x in ("live", "ahead")
+    )
+    print(
+        "The first bin's log error with the gap, to that without", ratio(live, ahead, first["date"])
+    )
+    for clock in ("09:30", "11:00", "14:00"):
+        own = rows[rows["timestamp"].dt.strftime("%H:%M") == clock]
+        is_held = own["left"].between(own["rest_low"], own["rest_high"]).astype(float)
+        print(
+            f"Intervals of the volume left at {clock} cover",
+            ratio(is_held, 1 + 0 * is_held, own["date"]),
+        )
+
+
+def finishing(events: jhpp.Events, symbols: list[str], train: int, every: int) -> None:
+    """Print how often orders at a tenth of the volume were done by the close, by their chance.
+
+    The orders start at the open, at 11:00 and at 14:00, with sizes about the median's tenth.
+    """
+    dates, found = sorted(set(events.dates)), []
+    for at in range(train, len(dates), every):
+        forecaster = jhpp.Forecaster(events.select(dates=dates[at - train : at]))
+        today = events.select(dates=dates[at]).to_bars("15min")
+        volumes = {x[-1]: y.volume for x, y in zip(today.groups, today.bars, strict=True)}
+        for done in (0, 6, 18) if len(today.bars[0].volume) == 26 else ():
+            so_far = {x: y[:done] for x, y in volumes.items()}
+            days = forecaster.forecasts(so_far=so_far, date=dates[at], auctions=False)
+            for symbol in symbols:
+                for size in 0.1 * days[symbol].total().median * np.geomspace(0.5, 2, 12):
+                    is_done = 0.1 * volumes[symbol][done:].sum() >= size
+                    found.append((dates[at], days[symbol].completion(size, 0.1)[-1], is_done))
+    rows = pd.DataFrame(found, columns=["date", "chance", "done"])
+    for _, own in rows.groupby((5 * rows["chance"]).clip(upper=4.9).astype(int)):
+        happened = ratio(own["done"], 1 + 0 * own["chance"], own["date"])
+        print(f"Chances of {own['chance'].mean():.3f} came true {happened} of the time.")
+
+
 def report(tested: jhpp.Backtest, events: jhpp.Events, options: argparse.Namespace) -> None:
     rows, auctions, days, _ = backtest_parts(tested)
     dates = sorted(set(days["date"]))[-options.last :]
@@ -68,6 +117,8 @@ def report(tested: jhpp.Backtest, events: jhpp.Events, options: argparse.Namespa
         if len(chosen):
             title = f"\n{title}: {chosen['date'].nunique()} dates of {len(symbols)} symbols"
             print(jhpp.Backtest(BacktestParts(rows, auctions, chosen, title)))
+    if events.kind != "events":
+        a_traders_questions(rows, days[~is_half])
     if is_half.any():
         totals = rows.groupby(["date", "symbol"])[["ahead", "volume"]].sum()
         halves = (totals["ahead"] / totals["volume"]).loc[sorted(set(days[is_half]["date"]))]
@@ -88,9 +139,12 @@ if __name__ == "__main__":
     )
     parser.add_argument("--checkpoint", default=None, help="a folder, to carry on from")
     parser.add_argument("--every", type=int, default=1, help="test only every so many dates")
+    parser.add_argument(
+        "--finishing", action="store_true", default=False, help="check the chances of finishing too"
+    )
     options = parser.parse_args(namespace=argparse.Namespace(seed=0))
     warnings.simplefilter("ignore", jhpp.DataWarning)
-    events = read_as_bars(options, options.bins)
+    events = read_any(options, options.bins)
     settings = {name: getattr(options, name) for name in ("train", "bins", "checkpoint")}
     if options.every > 1:
         tested = some_dates(events, options.every, **settings)
@@ -98,3 +152,5 @@ if __name__ == "__main__":
         tested = jhpp.backtest(events, **settings)
     for symbols in options.score:
         report(tested, events, argparse.Namespace(**vars(options) | {"score": symbols}))
+        if options.finishing:
+            finishing(events, symbols.split(","), options.train, options.every)

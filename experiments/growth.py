@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from bare import start_chains
 from common import seconds, setup_of, use_cores
 
 import jhpp
 from jhpp._inference import memory
 from jhpp._inference.run_state import Settings
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.model.franchise import log_dirichlet
 from jhpp._poisson.model.presets import PRESETS, simulate_month

@@ -1,4 +1,4 @@
-"""The time and memory of a universe's first fit, of a night's update, and of re-planning.
+"""The time and memory of a universe's first forecaster, of a night, and of re-planning.
 
 The universe resamples real stocks' days of five-minute bars. Each command runs in a new process.
 The first fit has no compilation cache, and each night has that of the commands before it.
@@ -13,11 +13,13 @@ import time
 import warnings
 from pathlib import Path
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 from real_sets import read_set
 
 import jhpp
+from jhpp._forecast.live.nights import implausible_days
 
 
 def write_universe(real: jhpp.Events, symbols: int, days: int, folder: Path) -> list[Path]:
@@ -32,8 +34,9 @@ def write_universe(real: jhpp.Events, symbols: int, days: int, folder: Path) -> 
     ).to_csv(folder / "sectors.csv", index=False)
     pd.DataFrame({"symbol": names, "quantity": 1000}).to_csv(folder / "orders.csv", index=False)
     paths = []
-    for date in pd.bdate_range("2025-01-06", periods=days):
+    for date in exchange_calendars.get_calendar("XNYS").sessions_window("2025-01-10", days):
         volume = [rng.choice(pools[at % len(pools)]) for at in range(symbols)]
+        volume = np.rint(volume * rng.lognormal(0, 0.1, (symbols, 1)))  # Or days would repeat.
         stamps = pd.date_range(date + pd.Timedelta("09:30:00"), periods=78, freq="5min")
         columns = names.repeat(78), np.tile(stamps, symbols), np.concatenate(volume)
         paths.append(folder / f"{date:%Y-%m-%d}.parquet")
@@ -51,77 +54,60 @@ def command(title: str, folder: Path, *arguments: object) -> None:
             line, env=env | {"XDG_CACHE_HOME": str(folder)}, stdout=log, stderr=log
         )
         _, status, usage = os.wait4(child.pid, 0)
-    print(
-        f"{title}: {time.perf_counter() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GiB",
-        flush=True,
-    )
+    seconds, used = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
+    memory = f"{usage.ru_maxrss / 2**20:.2f} GiB"
+    print(f"{title}: {seconds:.1f} s, {used:.1f} of processor time, {memory}", flush=True)
     if status:
         sys.exit((folder / "log.txt").read_text()[-3000:])
 
 
 def speed(real: jhpp.Events, symbols: int, days: int, nights: int, folder: Path) -> None:
     files, out = write_universe(real, symbols, days + nights + 1, folder), folder / "out"
-    options = "--bars", "--sectors", folder / "sectors.csv", "--model", "bursty", "--method", "mode"
-    command(
-        "First fit", folder, "fit", *files[:days], *options, "--require-converged", "--out", out
-    )
+    options = "--bars", "--sectors", folder / "sectors.csv", "--forecast-only"
+    command("First fit", folder, "fit", *files[:days], *options, "--out", out)
     for night, path in enumerate(files[days:-1], 1):
-        command(
-            f"Update {night}", folder, "update", out, path, "--keep", days, "--require-converged"
-        )
+        command(f"Update {night}", folder, "update", out, path, "--keep", days)
         command(f"Forecasts {night}", folder, "forecast", out, "--orders", folder / "orders.csv")
-    fit, rows = jhpp.load(out / "fit.nc"), pd.read_parquet(files[-1])
+    fit, rows = jhpp.load(out / "forecaster.nc"), pd.read_parquet(files[-1])
     wide = rows.pivot(index="timestamp", columns="symbol", values="volume")
     orders = dict.fromkeys(wide.columns, 1000)
+    night, began = jhpp.read_bars(rows, sectors=folder / "sectors.csv"), time.perf_counter()
+    implausible_days(fit.events, night)
+    print(f"A night's checks: {time.perf_counter() - began:.1f} s")
     fit.forecasts()
     for title, upto in (("wide", wide.head), ("long", rows.groupby("symbol").head)):
         seconds = []
         for feed in map(upto, (3, 21, 39)):
             began = time.perf_counter()
-            fit.forecasts(so_far=feed).schedule(orders)
+            fit.forecasts(so_far=feed).schedule(orders, style="track")
             seconds.append(time.perf_counter() - began)
         print(f"Re-planning from a {title} frame: {np.median(seconds):.2f} s")
 
 
-def drift(real: jhpp.Events, symbols: int, days: int, nights: int, folder: Path) -> None:
-    """On the real stocks: updates against a fresh fit, and the mode against MCMC."""
-    dates, options = sorted(set(real.dates)), {"model": "bursty", "progress": False}
-    fit = jhpp.fit(real.select(end=dates[days - 1]), method="mode", **options)
-    for date in dates[days : days + nights]:
-        fit = fit.update(real.select(dates=date), keep=days, progress=False)
-    window = real.select(dates=dates[nights : days + nights])
-    fresh, exact = (jhpp.fit(window, method=x, **options).forecasts() for x in ("mode", "mcmc"))
-    gaps = [
-        np.abs(np.log([x.share / fresh[name].share, x.volume / fresh[name].volume]))
-        for name, x in fit.forecasts().items()
-    ]
-    print(f"After {nights} updates, a bin's share or volume differs by {np.nanmax(gaps):.2%}.")
-    later = real.select(dates=dates[days + nights : days + nights + 20]).to_bars("15min")
-    seen = [
-        (x[-1], np.maximum(y.volume, 100)) for x, y in zip(later.groups, later.bars, strict=True)
-    ]
-    seen = [(x, y / y.sum()) for x, y in seen if x in fresh and len(y) == 26]
-    losses = [np.mean([y @ np.log(y / own[x].share) for x, y in seen]) for own in (fresh, exact)]
-    print(
-        f"On the next 20 dates, the mode's slicing loss is {losses[0] / losses[1]:.4f} of MCMC's."
-    )
+def false_alarms(real: jhpp.Events, days: int) -> None:
+    """Check each real date against the dates before it, as a night's update would."""
+    dates, held, count = sorted(set(real.dates)), 0, 0
+    for at in range(days, len(dates)):
+        night = real.select(dates=dates[at])
+        found = implausible_days(real.select(dates=dates[at - days : at]), night)
+        for day, reason in found.items():
+            print(f"{night.groups[day][-1]} on {dates[at]}: {reason}")
+        held, count = held + len(found), count + len(night)
+    print(f"The checks hold back {held} of {count:,} stock-days.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["speed", "drift"])
+    parser.add_argument("table", choices=["speed", "alarms"])
     parser.add_argument("bars", help="a pattern for files of five-minute bars in New York")
     for flag, usual in (("--symbols", 100), ("--days", 20), ("--nights", 2)):
         parser.add_argument(flag, type=int, default=usual)
     parser.add_argument("--folder", type=Path, help="an empty one to keep the files in")
     given = parser.parse_args()
     warnings.simplefilter("ignore", jhpp.DataWarning)
+    real = read_set(f"bars:{given.bars}")[1]
     with tempfile.TemporaryDirectory() as scratch:
-        table = speed if given.table == "speed" else drift
-        table(
-            read_set(f"bars:{given.bars}")[1],
-            given.symbols,
-            given.days,
-            given.nights,
-            given.folder or Path(scratch),
-        )
+        if given.table == "speed":
+            speed(real, given.symbols, given.days, given.nights, given.folder or Path(scratch))
+        else:
+            false_alarms(real, given.days)

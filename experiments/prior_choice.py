@@ -3,13 +3,12 @@
 import argparse
 
 import numpy as np
+from bare import result_of_batch, run_chains, start_chains
 from common import DATA_HELP, load, setup_of
 from scores import curve_errors
 
 import jhpp
 from jhpp._inference.run_state import Settings
-from jhpp._inference.scheduler import run_chains
-from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.kernels.state import Precision
 from jhpp._poisson.setup.capacity import Capacity
 from jhpp._posterior.export import TIMES

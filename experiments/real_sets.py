@@ -34,7 +34,7 @@ def read_set(source: str) -> tuple[str, jhpp.Events]:
         elif kind == "bars":
             events = jhpp.read_bars(files, calendar="XNYS")
         else:
-            events = jhpp.read_trades(files, sectors=sectors or None)
+            events = jhpp.read_trades(files, sectors=sectors or None, odd_lots="drop")
         return f"{name} {events.dates[0].year if events.dates[0] else ''} {kind}".strip(), events
 
 

@@ -8,13 +8,13 @@ from concurrent.futures import ProcessPoolExecutor
 import jax
 import jax.numpy as jnp
 import numpy as np
+from bare import start_chains
 from common import seconds, use_cores
 from jax.scipy.special import gammaln
 
 import jhpp
 from jhpp._inference.run_state import Settings
 from jhpp._jaxext import special
-from jhpp._poisson.fitting.bare import start_chains
 
 OF_JAX = {
     "simd_log": jnp.log,

@@ -9,13 +9,13 @@ import socket
 from concurrent.futures import ProcessPoolExecutor
 
 import psutil
+from bare import start_chains
 from common import pick
 from growth import CASES, simulate
 
 import jhpp
 from jhpp._inference.devices import choose_devices
 from jhpp._inference.run_state import Settings
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp.run._processes import join_processes
 
 WARMUP, EPOCHS = 8, 4

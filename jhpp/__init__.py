@@ -6,14 +6,15 @@ Only the names here are public.
 from jhpp import plots
 from jhpp._api.backtest import backtest
 from jhpp._api.fit import Fit, fit, load
+from jhpp._api.forecaster import Forecaster
 from jhpp._api.kernel import kernel
 from jhpp._api.simulate import simulate
 from jhpp._checking.checks import Checks
 from jhpp._data.events import Events, describe
 from jhpp._data.merge import concat
 from jhpp._forecast.evaluation.backtest import Backtest
-from jhpp._forecast.forecast import Forecast
-from jhpp._forecast.forecasts import Forecasts
+from jhpp._forecast.prediction.forecast import Forecast
+from jhpp._forecast.prediction.forecasts import Forecasts
 from jhpp._poisson.model.prior import Prior
 from jhpp._readers.read import read_bars, read_events, read_trades
 from jhpp._readers.write import write_trades
@@ -28,6 +29,7 @@ __all__ = [
     "Events",
     "Fit",
     "Forecast",
+    "Forecaster",
     "Forecasts",
     "InputError",
     "Prior",

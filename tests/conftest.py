@@ -17,8 +17,6 @@ from support import (
 )
 
 import jhpp
-from jhpp._bursty.fitting.model import BurstyModel
-from jhpp._inference.chain import Chain
 from jhpp._poisson.fitting.model import SAMPLERS
 from jhpp._poisson.setup import inputs
 
@@ -33,10 +31,6 @@ if jax.__version__.startswith("0.10."):
         "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
         "--xla_cpu_use_fusion_emitters=false",
     )
-
-
-def pytest_addoption(parser):
-    parser.addoption("--no-sampling", action="store_true", help="skip tests that run a chain")
 
 
 def kernel_of(item):
@@ -66,21 +60,12 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _skip_sampling(pytestconfig):
-    with pytest.MonkeyPatch.context() as patch:
-        if pytestconfig.getoption("no_sampling"):
-            patch.setattr(Chain, "advance", lambda *_: pytest.skip("It runs a chain."))
-            patch.setattr(BurstyModel, "start", lambda *_: pytest.skip("It runs a chain."))
-        yield
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _share_compilations(tmp_path_factory):
-    """Workers compile the same few kernels, so they share a cache, by default for one run."""
+def _share_compilations(tmp_path_factory, pytestconfig):
+    """XLA's output is kept from run to run. jhpp's own cache is the run's, and not the user's."""
     own = tmp_path_factory.getbasetemp()
-    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    cache = jax.config.jax_compilation_cache_dir or str(shared / "xla")
-    jax.config.update("jax_compilation_cache_dir", cache)
+    os.environ["XDG_CACHE_HOME"] = str(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own)
+    kept = jax.config.jax_compilation_cache_dir or str(pytestconfig.rootpath / ".pytest_cache/xla")
+    jax.config.update("jax_compilation_cache_dir", kept)
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from bare import start_chains
 from scipy import signal
 
 import jhpp
@@ -21,12 +22,11 @@ from jhpp._data.tree import Tree
 from jhpp._inference.chain import chains_of
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Settings
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.model import SAMPLERS, PoissonModel
 from jhpp._poisson.fitting.problem import build_problem
 from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.inputs import Setup
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import Load
 from jhpp._poisson.setup.trades import Trades
 from jhpp._posterior.export import import_arviz
@@ -42,7 +42,7 @@ HOURS = ("09:30", "16:00")
 U_SHAPE = (1 + 3 * np.linspace(-1, 1, 26) ** 2) / (26 + 3 * np.sum(np.linspace(-1, 1, 26) ** 2))
 
 COARSE = GridResolution(20, free=3, loose=1, narrowest_sizes=1.0, padding=16)
-WITH_HMC = Plan(512, 0, COARSE, every=1, steps=8, first_hmc=0)
+WITH_HMC = SamplerPlan(512, 0, COARSE, every=1, steps=8, first_hmc=0)
 """What busy days get, forced on a few trades. Dishes are held both for breadth and for rank."""
 
 VECTORIZED = {"chain_method": "vectorized", "precision": "float32"}
@@ -222,6 +222,14 @@ def z_score(draws, expected, expected_error=0.0):
     return (np.mean(draws) - expected) / np.hypot(standard_error(draws), expected_error)
 
 
+def odd_lots_frame():
+    """Three days of trades of under a lot, with prices, and one trade after each close."""
+    minutes = np.array([571, 600, 655, 720, 801, 870, 930, 958, 1050])
+    days = pd.to_datetime(["2024-01-02", "2024-01-03", "2024-01-04"]).repeat(len(minutes))
+    rows = {"symbol": "A", "timestamp": days + pd.to_timedelta(np.tile(minutes, 3), "min")}
+    return pd.DataFrame(rows | {"size": 7 + 13 * np.arange(27) % 90, "price": 50.0 + np.arange(27)})
+
+
 def autocorrelation_time(draws):
     """Of (chain, draw) draws. It is 1 at the least, and for draws that never change."""
     draws = np.asarray(draws, float)
@@ -270,9 +278,14 @@ def assert_holds(trial):
 
     Each processor's rounding gives its own chain, so a fixed seed does not fix that luck.
     `trial(seed, scale)` runs a chain for `scale` times its usual draws, and returns a dict of
-    results, as `is_failure` takes them.
+    results, as `is_failure` takes them. A condition has no measure of how far it failed, so one
+    that fails must then hold in three longer runs.
     """
-    failures = confirmed(failures_in(trial(0, 1)), trial)
+    first = failures_in(trial(0, 1))
+    failures = confirmed(first, trial)
+    conditions = {name for name, x in first.items() if isinstance(x, bool | np.bool_)}
+    for seed in (2, 3) if conditions and not failures else ():
+        failures |= {x: y for x, y in failures_in(trial(seed, 4)).items() if x in conditions}
     assert not failures, failures
 
 

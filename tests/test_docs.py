@@ -16,6 +16,7 @@ from support import bars_frame, market, on_the_clock, three_days
 
 import jhpp
 from jhpp._data.events import changed
+from jhpp.run import main
 from jhpp.run._arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
@@ -83,6 +84,20 @@ def test_the_commands_have_the_flags_shown():
         assert build_parser().parse_args(command).command.__name__ == command[0]
 
 
+@pytest.mark.parametrize("name", ["forecasts.md", "special-days.md", "backtests.md"])
+def test_the_forecasters_commands_run(name, tmp_path, monkeypatch):
+    """The backtest's history is cut to the days that there are."""
+    monkeypatch.chdir(tmp_path)
+    Path("bars").mkdir()
+    rows = bars_frame(days=4, symbols=["AAPL"]).eval("volume = 30 * volume")
+    closes = rows[25::26].assign(timestamp=lambda x: x["timestamp"] + pd.Timedelta("15min"))
+    for path in ("AAPL.csv.gz", "bars/AAPL.csv"):
+        pd.concat([rows, closes]).to_csv(path, index=False)
+    Path("fomc.csv").write_text("date,tag\n2024-01-03,fomc\n")
+    lines = "".join(blocks(ROOT / "docs" / name, "sh")).replace("--train 120", "--train 3")
+    assert {main(shlex.split(line, comments=True)[1:]) for line in lines.splitlines()} == {0}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
@@ -101,13 +116,14 @@ def code_in(*pages):
 
 def test_the_reference_names_everything_public():
     code = code_in(ROOT / "docs" / "reference.md")
-    methods = [f"fit.{name}" for name in vars(jhpp.Fit) if not name.startswith("_")]
+    methods = [f"fit.{name}" for name in dir(jhpp.Fit) if not name.startswith("_")]
     names = {*jhpp.__all__, *jhpp.plots.__all__, *methods}
     assert not [x for x in names if not re.search(rf"(^|jhpp\.){re.escape(x)}\b", code, re.M)]
 
 
 @pytest.mark.parametrize(
-    "kind", [jhpp.Events, jhpp.Checks, jhpp.Forecast, jhpp.Forecasts, jhpp.Backtest]
+    "kind",
+    [jhpp.Events, jhpp.Checks, jhpp.Forecaster, jhpp.Forecast, jhpp.Forecasts, jhpp.Backtest],
 )
 def test_the_docs_name_every_method_and_property(kind):
     code, names = code_in(*PAGES), [name for name in vars(kind) if not name.startswith("_")]

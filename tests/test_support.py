@@ -22,7 +22,7 @@ from jhpp._poisson.model.theta import Theta
 def test_only_a_failure_that_repeats_counts(good, bad):
     def trial_of(*outcomes):
         results = dict(zip([(0, 1), (1, 4)], outcomes, strict=False))
-        return lambda *run: {"x": results[run], "other": 0.0}
+        return lambda *run: {"x": results.get(run, outcomes[-1]), "other": 0.0}
 
     for lucky in (trial_of(good), trial_of(bad, good)):
         assert_holds(lucky)
@@ -67,3 +67,8 @@ def test_a_wrong_shape_is_caught():
         jax.eval_shape(pack, np.ones((2, 3)))
     with pytest.raises(ShapeError, match=r"Measure\.rest"):
         inherited(Measure(np.ones((2, 3)), np.ones(3)), np.zeros(2, int), np.ones(2))
+
+
+def test_a_condition_that_fails_must_then_hold_three_times():
+    with pytest.raises(AssertionError):
+        assert_holds(lambda seed, _: {"coin": seed not in (0, 3)})

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
-import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,22 +14,19 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from jhpp._api.forecaster import Forecaster, Forecasting, Group, Path, restored
 from jhpp._api.models import MODELS, default_model
-from jhpp._api.updating import updated_days
+from jhpp._api.updating import Change, days_to_update, updated_days
 from jhpp._checking.checks import Checks
 from jhpp._checking.findings import Findings
-from jhpp._checking.held_out import hold_out
+from jhpp._checking.held_out import comparable
 from jhpp._data.arrays import as_times
-from jhpp._data.binning import Width
-from jhpp._data.events import READING, Events, check_events
+from jhpp._data.events import READING, Date, Events, check_events
 from jhpp._data.limits import SIMULATED_DAYS
-from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.session import Clock
 from jhpp._data.tree import is_own_path, stock_names
+from jhpp._data.whole_lots import exact
 from jhpp._forecast.cache import ForecasterCache
-from jhpp._forecast.forecast import Forecast
-from jhpp._forecast.forecasts import Forecasts
-from jhpp._forecast.request import Request
 from jhpp._inference import fit_mcmc, storage
 from jhpp._inference.checkpoint import begun_with
 from jhpp._inference.devices import choose_devices
@@ -45,13 +40,10 @@ from jhpp._poisson.posterior import dish_tables
 from jhpp._poisson.posterior.posterior import PoissonPosterior
 from jhpp._posterior import export
 from jhpp._posterior.posterior import KINDS, Posterior, SimulatedDays
-from jhpp._readers.read import Hours
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import plural
 from jhpp._utils.validation import check_int, day_index, flag, one_of
 
-Group = str | tuple[str, ...]
-Path = str | os.PathLike[str]
 Devices = int | Sequence[jax.Device]  # type: ignore[valid-type]
 
 _DRAWS = 1000
@@ -148,8 +140,10 @@ def fit(
     return _as_fit(result, is_fixed)
 
 
-def load(path: Path) -> Fit:
-    """Open a file that `Fit.save` wrote, or a checkpoint with the draws that it has so far."""
+def load(path: Path) -> Fit | Forecaster:
+    """Open a saved fit, a saved forecaster, or a checkpoint with the draws that it has so far."""
+    if (saved := storage.read_forecaster(path)) is not None:
+        return restored(*saved)
     result = storage.read(path, MODELS)
     if not len(result.run.epochs):
         raise InputError(
@@ -175,7 +169,7 @@ def _as_fit(result: Result, is_fixed: bool = True) -> Fit:
     return Fit(result)
 
 
-class Fit:
+class Fit(Forecasting):
     """Posterior draws, with the events and the prior behind them. `fit` and `load` make one."""
 
     def __init__(self, _result: Result) -> None:
@@ -183,7 +177,7 @@ class Fit:
 
     @property
     def events(self) -> Events:
-        return self._posterior.events
+        return exact(self._posterior.events)
 
     @property
     def prior(self) -> Prior:
@@ -248,7 +242,8 @@ class Fit:
         the very ends of the day, so plot it on times strictly inside.
         """
         kind, node = _kind(of), self._posterior.node(day, group)
-        return self._posterior.for_node(node).intensities(self._times(x, day), node)[kind]
+        rates = self._posterior.for_node(node).intensities(self._times(x, day), node)[kind]
+        return rates * self._posterior.lots_a_unit if of == "volume" else rates
 
     def dishes(self, day: int | None = None, group: Group | None = None) -> pd.DataFrame:
         """List the dishes of the MAP draw, which is the most probable one, heaviest first.
@@ -278,59 +273,6 @@ class Fit:
         """
         return dish_tables.assignments(with_dishes(self), day_index(day, len(self.events)))
 
-    def forecast(
-        self,
-        bins: Width | int = "15min",
-        *,
-        group: Group | None = None,
-        so_far: ArrayLike | Mapping[Group, ArrayLike] | pd.DataFrame | None = None,
-        date: datetime.date | str | None = None,
-        session: Hours | None = None,
-        tags: str | Sequence[str] | None = None,
-        auctions: bool = False,
-    ) -> Forecast:
-        """The day after the last fitted one, or what is left of it.
-
-        The first call with a width of bin learns how the past days moved about the posterior's
-        profile, which takes seconds. Later ones take milliseconds.
-
-        Args:
-            bins: Their width, such as `"15min"`, or their number.
-            group: The stock, when the fit has several. A sector, or none, stands for a stock with
-                no history under it.
-            so_far: The shares traded in each finished bin, from the open on. A mapping from
-                several stocks to theirs lets the others' surprises count too. A Series or a frame
-                with timestamps, wide or as `read_bars` takes it, is aligned on its stamps.
-            date: The day, which brings its weekday, its place in the calendar, its session and the
-                events' tags. The default is the next session after the last fitted day.
-            session: The day's hours, such as `("09:30", "13:00")` for a half day. They must lie
-                within the fitted session.
-            tags: More kinds of day, such as `["fomc"]`, or a break, such as `"split 10:1"`.
-            auctions: Whether the closing auction is a last bin, and the opening one a first bin if
-                the events have any. `so_far` then starts with that opening auction.
-        """
-        day = Request(
-            self._forecasters, self.converged, bins, so_far, session, date, tags, auctions
-        )
-        return day.of_one(group)
-
-    def forecasts(
-        self,
-        bins: Width | int = "15min",
-        *,
-        groups: Sequence[Group] | None = None,
-        so_far: Any = None,
-        date: datetime.date | str | None = None,
-        session: Hours | None = None,
-        tags: str | Sequence[str] | None = None,
-        auctions: bool = False,
-    ) -> Forecasts:
-        """Every fitted stock's `forecast` in one call, or those of `groups`, by symbol."""
-        day = Request(
-            self._forecasters, self.converged, bins, so_far, session, date, tags, auctions
-        )
-        return Forecasts(day.of_many(groups))
-
     def check(self, held_out: Events | None = None, *, seed: int = 0) -> Checks:
         """Whether the model describes the data: its gaps, its curves and its sizes.
 
@@ -350,7 +292,8 @@ class Fit:
         Higher is better. Without sizes, times that are spread evenly over the day would score 0.
         """
         check_events("held_out", held_out)
-        return hold_out(np.random.default_rng(0), self._posterior, held_out).score()
+        later = comparable(self._posterior, held_out)
+        return self._posterior.hold_out(np.random.default_rng(0), later).score()
 
     def simulate(
         self, days: int | None = None, *, group: Group | None = None, seed: int = 0
@@ -373,7 +316,7 @@ class Fit:
                 raise InputError("group is the stock of new days. Give their number as days too.")
             drawn = posterior.simulate_fitted(rng)
             details |= {name: getattr(events, name) for name in ("groups", "dates", "sessions")}
-            return _as_events(drawn, details, seed)
+            return _as_events(drawn, posterior, details)
         if not posterior.tree.parents:
             raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
         node = posterior.tree.node(group, events.untraded)
@@ -384,7 +327,7 @@ class Fit:
                 f"group={events.groups[0]!r}."
             )
         drawn = posterior.simulate_new(rng, node, check_int("days", days, 1, SIMULATED_DAYS))
-        return _as_events(drawn, details | {"groups": [path] * days, "dates": [None] * days}, seed)
+        return _as_events(drawn, posterior, details | {"groups": [path] * days})
 
     def resume(
         self,
@@ -402,10 +345,12 @@ class Fit:
 
     def update(
         self,
-        new_events: Events,
+        new_events: Events | None,
         keep: int | None = None,
         replace: bool = False,
         *,
+        drop: Date | Iterable[Date] | None = None,
+        accept: str | Iterable[str] | None = None,
         warmup: int | None = None,
         draws: int | None = None,
         progress: bool = True,
@@ -419,16 +364,16 @@ class Fit:
 
         Args:
             new_events: The days that are not in the fit yet. With several processes, each gives
-                its own.
-            keep: How many of the latest dates stay. The default is all.
-            replace: Whether a day that is already in the fit is a correction of it.
+                its own. They are checked as in `Forecaster.update`.
+            keep, replace, drop, accept: As in `Forecaster.update`.
             warmup: The default is a tenth of the first fit's, but at least 60 if that had as many.
             draws: The default is a third of the first fit's, but at least 100 if that had as many.
                 The bursty model's defaults are its first fit's own.
         """
-        check_events("new_events", new_events)
         options = run_options(progress, checkpoint, devices)
-        events = updated_days(self._posterior, new_events, keep, replace, options.world)
+        own = days_to_update(self._posterior, options.world)
+        change = Change(new_events, keep, replace, drop, accept)
+        events = updated_days(own, change, options.world).warned()
         return refitted(self, events, warmup, draws, options)
 
     def to_arviz(
@@ -460,13 +405,11 @@ class Fit:
 
         What the forecasts so far have learnt goes with it, so that they start at once after `load`.
         """
-        storage.write(self._result, path, learnt=self._forecasters.groups())
+        storage.write(self._result, path, learnt=self._learnt())
 
     def __reduce__(self) -> tuple[Any, ...]:
         result = self._result
-        return Fit, (
-            Result(result.model, result.run, result.interrupted, self._forecasters.groups()),
-        )
+        return Fit, (Result(result.model, result.run, result.interrupted, self._learnt()),)
 
     def __repr__(self) -> str:
         return as_text(self._result)
@@ -475,8 +418,18 @@ class Fit:
         return as_html(self._result)
 
     @cached_property
-    def _forecasters(self) -> ForecasterCache:
-        return ForecasterCache(self._posterior, self._result.learnt)
+    def _cache(self) -> ForecasterCache:  # type: ignore[override]
+        if not self._posterior.tree.parents:
+            raise InputError("A fit with hierarchical=False has no next day. Fit again with it on.")
+        if (events := self._posterior.all_days()) is None:
+            raise InputError(
+                "A forecast needs every day's volume, and this fit of the paper's model is spread "
+                'over several processes. Fit with model="bursty", or in one process.'
+            )
+        return ForecasterCache(events, self._result.learnt, self.converged)
+
+    def _learnt(self) -> Mapping[str, Any]:
+        return self._cache.groups() if "_cache" in vars(self) else self._result.learnt
 
     def _times(self, x: Any, day: int | None) -> Float[np.ndarray, " x"]:
         entries = np.asarray(x, object).ravel()
@@ -516,15 +469,12 @@ def with_dishes(fit: Any) -> PoissonPosterior:
     return posterior
 
 
-def _as_events(drawn: SimulatedDays, details: dict[str, Any], seed: int) -> Events:
-    if drawn.bars:
-        times = pseudo_events(drawn.bars, details["groups"], details["dates"], seed)
-        drawn = drawn._replace(times=times)
-    return Events(**drawn._asdict(), **details)
-
-
-def forecasters_of(fit: Fit) -> ForecasterCache:
-    return fit._forecasters  # noqa: SLF001
+def _as_events(drawn: SimulatedDays, posterior: Posterior, details: dict[str, Any]) -> Events:
+    """The model's sizes are in its own whole lots, and those of the result are in the user's."""
+    sizes: Any = drawn.sizes
+    if sizes is not None and (divisor := round(1 / posterior.lots_a_unit)) > 1:
+        sizes = [day / divisor for day in sizes]
+    return Events(times=drawn.times, sizes=sizes, bars=drawn.bars, **details)
 
 
 def _kind(of: str) -> int:

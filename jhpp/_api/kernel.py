@@ -1,9 +1,11 @@
 """`kernel`: the epoch of the paper's model as a blackjax algorithm."""
 
+from dataclasses import replace
 from typing import Any
 
 from jhpp._data.events import Events, check_events
 from jhpp._data.local_data import LocalData
+from jhpp._data.whole_lots import lot_divisor
 from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.run_state import Settings
 from jhpp._jaxext.words import has_64_bits
@@ -66,7 +68,8 @@ def kernel(
         )
     settings = Settings(1, warmup, 1, 0, sampler, component_step, hierarchical, precision=precision)
     prior, settings = PoissonModel.choose(events, as_prior(prior), settings)
-    model = PoissonModel(LocalData.of(events), prior, settings, ())
+    settings = replace(settings, lot_divisor=lot_divisor(events))
+    model = PoissonModel(LocalData.of(PoissonModel.with_times(events)), prior, settings, ())
     dishes = check_int("capacity", capacity, 1, MAX_SLOTS)
     model.setup.max_dishes = max(dishes // 2, 1)
     if table_capacity is None:

@@ -18,6 +18,8 @@ def default_model(events: Events, world: ProcessGroup) -> str:
     """Return the paper's model, unless there are many days and they are not a Poisson process."""
     if world.sum(len(events)) <= MAX_DAYS_FOR_THE_PAPER:
         return "poisson"
-    data = LocalData.of(events, world)
-    is_bursty = observations(events).is_binned or measure_dispersion(data).is_bursty.any()
-    return "bursty" if is_bursty else "poisson"
+    if observations(events).is_binned:
+        return "bursty"
+    return (
+        "bursty" if measure_dispersion(LocalData.of(events, world)).is_bursty.any() else "poisson"
+    )

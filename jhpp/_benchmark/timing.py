@@ -77,7 +77,7 @@ def time_kernel(
         kept = _epoch_seconds(chains, seconds)
     return Timing(
         name,
-        sum(map(len, events.times)),
+        model.data.trades,
         kernel.model,
         model.settings.sampler,
         kernel.coarsen,

@@ -12,7 +12,7 @@ from jhpp._checking.coverage import Coverage, Predicted
 from jhpp._checking.envelopes import Envelope, envelopes
 from jhpp._checking.unusual import UnusualDay
 from jhpp._data.cell_grid import cell_width
-from jhpp._data.events import Events, observations
+from jhpp._data.events import Events, is_traded, observations
 from jhpp._posterior.posterior import EventPosterior, Posterior
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import Row, format_list, plural
@@ -53,7 +53,7 @@ class Findings:
     def __init__(
         self, posterior: Posterior, later: Events | None, seed: int, converged: bool = True
     ) -> None:
-        if not any(map(len, posterior.events.times)):
+        if not is_traded(posterior.events).any():
             raise InputError("The fitted days are all empty, so there is nothing to check.")
         self.posterior, self.seed, self.coverages = posterior, seed, dict[str, Coverage]()
         self.observed, self.checks = observations(posterior.events), list[Check]()
@@ -208,7 +208,8 @@ class Findings:
     def _of_later(self, later: Events | None) -> Iterator[Check]:
         if later is not None:
             rng = np.random.default_rng([self.seed, 2])
-            held = held_out.hold_out(rng, self.posterior, later)
+            later = held_out.comparable(self.posterior, later)
+            held = self.posterior.hold_out(rng, later)
             finding = f"their events have a mean log density of {held.score():.3f}"
             p_value = held.p_value(rng)
             yield Check("Held-out days", finding, p_value, "The held-out days are unlike the rest.")

@@ -1,20 +1,20 @@
 """Days that were not fitted, checked for being comparable with those that were."""
 
-import numpy as np
-
-from jhpp._data.events import Events
-from jhpp._posterior.posterior import HeldOut, Posterior
+from jhpp._data.events import Events, is_traded
+from jhpp._data.whole_lots import exact, in_whole_lots
+from jhpp._posterior.posterior import Posterior
 from jhpp._utils.errors import InputError
 
 
-def hold_out(rng: np.random.Generator, posterior: Posterior, later: Events) -> HeldOut:
-    """The later days that have events, ready to be scored."""
+def comparable(posterior: Posterior, later: Events) -> Events:
+    """Return the later days that have events, in the lots that the model counts."""
     _check(posterior, later)
-    return posterior.hold_out(rng, later.select([len(day) > 0 for day in later.times]))
+    divisor = round(1 / posterior.lots_a_unit)
+    return in_whole_lots(later.select(is_traded(later)), divisor)
 
 
 def _check(posterior: Posterior, later: Events) -> None:
-    fitted = posterior.events
+    fitted = exact(posterior.events)
     if not posterior.tree.parents:
         raise InputError("A fit with hierarchical=False has no new days to score. Turn it on.")
     for name in ("has_sizes", "session", "lot", "kind"):
@@ -28,5 +28,5 @@ def _check(posterior: Posterior, later: Events) -> None:
     for group, date in zip(later.groups, later.dates, strict=True):
         if date and (group[-1:], date) in seen:
             raise InputError(f"{date} is in the fit, so it is not held out. Give only other days.")
-    if not any(map(len, later.times)):
+    if not is_traded(later).any():
         raise InputError("The held-out days are all empty. Give days that have events.")

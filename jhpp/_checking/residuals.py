@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jhpp._data.events import Events
+from jhpp._data.events import Events, is_traded
 from jhpp._posterior.posterior import KINDS, Posterior
 
 _MAX_DAYS = 400
@@ -50,7 +50,7 @@ class Residuals(NamedTuple):
 
 def checked_days(events: Events, most: int) -> list[int]:
     """The days whose trades are here, or an even spread of them."""
-    days = np.flatnonzero([len(day) for day in events.times])
+    days = np.flatnonzero(is_traded(events))
     return days[np.linspace(0, len(days) - 1, min(len(days), most)).round().astype(int)].tolist()
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jhpp._checking.coverage import REPLICATES, Predicted
-from jhpp._data.events import Events, observations
+from jhpp._data.events import Events, is_traded, observations
 
 CHANCE = 2 / (REPLICATES + 1)
 """At most how often one kind of amount on a day from the model itself is called unusual."""
@@ -44,7 +44,7 @@ def unusual_days(predicted: Mapping[int, Mapping[str, Predicted]]) -> list[Unusu
 
 def suspects(events: Events) -> list[int]:
     """The days that are least like their stock's others, by a measure that needs no replicates."""
-    observed, days = observations(events), np.flatnonzero(list(map(len, events.times))).tolist()
+    observed, days = observations(events), np.flatnonzero(is_traded(events)).tolist()
     stocks = pd.factorize(pd.Series(events.groups))[0][days]
     noise = 0 if observed.is_binned else 1 / np.array([len(events.times[day]) for day in days])
     scores = []

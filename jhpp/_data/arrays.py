@@ -1,12 +1,11 @@
 """Checks on what a user gives `Events`: one entry a day of times, sizes, names and dates."""
 
 import datetime
-import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Float, Real, Shaped
 
 from jhpp._data.limits import MAX_SIZE
 from jhpp._utils.errors import InputError
@@ -46,16 +45,6 @@ def optional(values: Iterable[Any] | None, name: str, days: int) -> list[Any]:
             f"Give {name} as a list with one entry a day."
         )
     return entries
-
-
-def as_lot(lot: Any) -> float:
-    """The size of a lot: an int, or a fraction below 1."""
-    is_number = isinstance(lot, numbers.Real) and not isinstance(lot, bool)
-    if not (is_number and 1 / MAX_SIZE <= lot <= MAX_SIZE and (lot < 1 or lot % 1 == 0)):
-        raise InputError(
-            f"lot must be a whole number, 1 or more, or a fraction such as 0.001, not {lot!r}."
-        )
-    return float(lot) if lot < 1 else int(lot)
 
 
 def as_date(value: Any, day: int) -> datetime.date | None:
@@ -100,6 +89,31 @@ def as_counts(left_out: Any) -> dict[str, int]:
     return {str(reason): int(count) for reason, count in counts.items()}
 
 
+def as_amounts(shares: Any) -> dict[str, float]:
+    """Check the shares that were left out, by reason."""
+    try:
+        return {str(reason): float(amount) for reason, amount in (shares or {}).items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"shares_left_out must map reasons to shares, not {shares!r}.") from None
+
+
+def as_pairs(values: Any, name: str, days: int) -> Float[np.ndarray, "days 2"]:
+    """Return a checked, read-only copy of a field that has two numbers for each day."""
+    blank = np.nan if name == "prices" else 0.0
+    try:
+        pairs = np.full((days, 2), blank) if values is None else np.array(values, np.float64)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    known = pairs[~np.isnan(pairs)] if name == "prices" else pairs
+    if pairs.shape != (days, 2) or not (np.isfinite(known) & (known >= 0)).all():
+        raise InputError(
+            f"{name} must be shaped ({days}, 2). Give each day's number for the open and for the "
+            f"close, with {blank:g} for none."
+        )
+    pairs.flags.writeable = False
+    return pairs
+
+
 def check_depth(groups: list[tuple[str, ...]], labels: list[str]) -> None:
     for group, label in zip(groups, labels, strict=True):
         if len(group) != len(groups[0]):
@@ -119,14 +133,17 @@ def check_all_or_no_sizes(sizes: list[Any], labels: list[str]) -> None:
 
 
 def as_day(
-    times: Any, sizes: Any, label: str
-) -> tuple[Float[np.ndarray, " events"], Int[np.ndarray, " events"] | None]:
-    """One day's checked arrays, as read-only copies in time order."""
+    times: Any, sizes: Any, label: str, has_lot: bool
+) -> tuple[Float[np.ndarray, " events"], Real[np.ndarray, " events"] | None]:
+    """One day's checked arrays, as read-only copies in time order.
+
+    Sizes may be fractions of a lot only if the lot is known.
+    """
     checked = _times(times, label)
     order = np.argsort(checked, kind="stable")
     if sizes is None:
         return _read_only(checked[order]), None
-    lots = _sizes(sizes, label)
+    lots = _sizes(sizes, label, has_lot)
     if len(lots) != len(checked):
         raise InputError(
             f"{label}: it has {plural(len(checked), 'time')} but {plural(len(lots), 'size')}. "
@@ -187,14 +204,17 @@ def _times(values: Any, label: str) -> Float[np.ndarray, " events"]:
     return times
 
 
-def _sizes(values: Any, label: str) -> Int[np.ndarray, " events"]:
+def _sizes(values: Any, label: str, has_lot: bool) -> Real[np.ndarray, " events"]:
     sizes = _numbers(values, "sizes", label)
     what = f"{label}: the size"
     _refuse(~np.isfinite(sizes), sizes, what, "is NaN or infinite. Remove that event.")
-    _refuse(sizes < 1, sizes, what, "is below one lot. Remove that event, or use a smaller lot.")
+    is_small = sizes <= 0 if has_lot else sizes < 1
+    _refuse(is_small, sizes, what, "is below one lot. Remove that event, or use a smaller lot.")
     limit = np.float64(MAX_SIZE) if sizes.dtype.kind == "f" else MAX_SIZE
     _refuse(sizes > limit, sizes, what, "is too large: over 2**53 lots. Use a larger lot.")
     if sizes.dtype.kind == "f":
+        if has_lot and (sizes % 1).any():
+            return sizes.astype(np.float64)
         _refuse(sizes % 1 != 0, sizes, what, "is not a whole number of lots. Round the sizes.")
     return sizes.astype(np.int64)
 

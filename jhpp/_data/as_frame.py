@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jhpp._data.observations import Observations
+from jhpp._data.observations import EventTimes, Observations
 from jhpp._data.session import Clocks, Session
 
 
@@ -36,8 +36,9 @@ def as_frame(events: Any, observed: Observations, sessions: Sequence[Session]) -
         columns["timestamp"] = timestamps(columns["date"], clocks, events.timezone)
     if observed.is_binned:
         columns |= {x: np.concatenate([getattr(y, x) for y in bars]) for x in ("volume", "price")}
-    elif events.has_sizes:
-        columns["size"] = np.concatenate(events.sizes) * observed.shares_in_a_lot
+    elif isinstance(observed, EventTimes) and observed.has_sizes:
+        shares = np.concatenate([observed.shares(day) for day in range(len(events))])
+        columns["size"] = shares if (shares % 1).any() else shares.astype(np.int64)
     return pd.DataFrame(columns)
 
 

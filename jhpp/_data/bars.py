@@ -73,7 +73,7 @@ def summed(
     prices: Float[np.ndarray, " rows"] | None,
 ) -> Bars:
     """Sum rows into bars, with volume-weighted prices. `which` is each row's bar."""
-    volume = np.bincount(which, sizes, len(edges) - 1)
+    volume = np.bincount(which, sizes, len(edges) - 1).astype(float, copy=False)
     if prices is None or (is_unpriced := np.isnan(prices)).all():
         return Bars(edges, volume, np.full(len(volume), np.nan))
     weight, value = (
@@ -88,6 +88,10 @@ def as_bars(value: Any, label: str) -> Bars:
     bars = Bars(*(np.array(part, np.float64) for part in value))
     if not len(bars.edges) - 1 == len(bars.volume) == len(bars.price):
         raise InputError(f"{label}: its bars need one more edge than volumes and prices.")
+    return read_only(bars)
+
+
+def read_only(bars: Bars) -> Bars:
     for part in bars:
         part.flags.writeable = False
     return bars

@@ -1,6 +1,8 @@
 """When a market is open: at the same hours every day, or as its calendar says."""
 
 from collections import Counter
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
@@ -13,6 +15,8 @@ from jhpp._utils.errors import InputError
 
 Stamps = Int[np.ndarray, " rows"]
 """Nanoseconds since 1970 on the local wall clock."""
+
+_TIMES = ["open", "break_start", "break_end", "close"]
 
 
 class Placed(NamedTuple):
@@ -61,6 +65,7 @@ class FixedHours:
 class CalendarHours:
     """A calendar of exchange_calendars, built for the years that the stamps turn out to cover.
 
+    It may be given by its name, as an object, or as the table that `as_table` makes of one.
     `within` narrows each day's hours, and `zone` puts them on another clock than the exchange's.
     """
 
@@ -75,7 +80,13 @@ class CalendarHours:
 
     def place(self, stamps: Stamps) -> Placed:
         dates = stamps // DAY
-        self.cover(int(dates.min()), int(dates.max()))
+        known = self.cover(*(ends := (int(dates.min()), int(dates.max()))))
+        if strays := [day for day in ends if day not in known]:
+            raise InputError(
+                f"The calendar {self.calendar} runs from {date_of(known[0])} to "
+                f"{date_of(known[-1])}, and a row is on {date_of(strays[0])}. Correct the date, "
+                "give a calendar that covers it, or give session= and timezone= instead."
+            )
         starts, ends, days = self._spans
         span = np.searchsorted(ends[:-1] + (starts[1:] - ends[:-1]) // 2, stamps, "right")
         inside = (stamps >= starts[span]) & (stamps <= ends[span])
@@ -88,8 +99,8 @@ class CalendarHours:
         nearest = sorted(self._sessions, key=lambda other: abs(other - day))[:21]
         return Counter(self._sessions[other] for other in nearest).most_common(1)[0][0]
 
-    def cover(self, first: int, last: int) -> None:
-        """Extend the calendar to these days since 1970, or raise an `InputError`."""
+    def cover(self, first: int, last: int) -> range:
+        """Extend the calendar toward these days since 1970, and return those that it then has."""
         if not self._given and not (first - 1 in self._known and last + 1 in self._known):
             start = pd.Timestamp(date_of(min(first - 366, self._known.start)))
             end = pd.Timestamp(date_of(max(last + 366, self._known.stop - 1)))
@@ -97,16 +108,10 @@ class CalendarHours:
             start, end = max(start, kind.bound_min() or start), min(end, kind.bound_max() or end)
             if range(_day(start), _day(end) + 1) != self._known:
                 self._adopt(kind(start=start, end=end), range(_day(start), _day(end) + 1))
-        for day in (first, last):
-            if day not in self._known:
-                raise InputError(
-                    f"The calendar {self.calendar} runs from {date_of(self._known[0])} to "
-                    f"{date_of(self._known[-1])}, and a row is on {date_of(day)}. Correct the "
-                    "date, give a calendar that covers it, or give session= and timezone= instead."
-                )
+        return self._known
 
     def _adopt(self, calendar: Any, known: range | None = None) -> None:
-        table = calendar.schedule[["open", "break_start", "break_end", "close"]]
+        table = calendar.schedule[_TIMES]
         local = table.apply(lambda times: times.dt.tz_convert(self.zone).dt.tz_localize(None))
         spans = []
         for moments in local.to_numpy("datetime64[ns]"):
@@ -121,7 +126,18 @@ class CalendarHours:
                 "Leave session= out, or give hours within the calendar's."
             )
         self._spans = np.array(spans).T.copy()
-        self._known = known or range(_day(table.index[0]), _day(table.index[-1]) + 1)
+        first, *_, last = getattr(calendar, "ends", table.index)
+        self._known = known or range(_day(first), _day(last) + 1)
+
+
+def as_table(calendar: Any) -> dict[str, Any]:
+    """Return a calendar object's sessions as JSON can hold them, so that a saved file keeps it."""
+    if isinstance(calendar, Mapping):
+        return dict(calendar)
+    schedule = calendar.schedule
+    times = {x: [None if pd.isna(y) else int(y.timestamp()) for y in schedule[x]] for x in _TIMES}
+    first, last = (str(schedule.index[at].date()) for at in (0, -1))
+    return {"name": calendar.name, "tz": str(calendar.tz), "first": first, "last": last} | times
 
 
 def _day(moment: pd.Timestamp) -> int:
@@ -137,13 +153,16 @@ def _overlap(session: Session, other: Session | None) -> Session | None:
 
 
 def _find_calendar(calendar: Any) -> Any:
-    try:
-        import exchange_calendars
-    except ImportError:
-        raise InputError(
-            "calendar= needs the package exchange_calendars, which is jhpp's extra `calendars`. "
-            "Run: pip install exchange_calendars"
-        ) from None
+    if isinstance(calendar, Mapping) and calendar.keys() >= set(_TIMES):
+        schedule = pd.DataFrame(
+            {x: pd.to_datetime(calendar[x], unit="s", utc=True) for x in _TIMES}
+        )
+        ends = pd.to_datetime([calendar["first"], calendar["last"]])
+        return SimpleNamespace(
+            name=calendar["name"], tz=calendar["tz"], schedule=schedule, ends=ends
+        )
+    import exchange_calendars  # slow to import
+
     if isinstance(calendar, exchange_calendars.ExchangeCalendar):
         return calendar
     names = {name.casefold(): name for name in exchange_calendars.get_calendar_names()}

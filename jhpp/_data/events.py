@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Real
 from numpy.typing import ArrayLike
 
 from jhpp._data import arrays
 from jhpp._data.as_frame import as_frame
 from jhpp._data.bars import Bars, as_bars
 from jhpp._data.binning import Width, check_bar_count, edges_of, parse_width, width_text
+from jhpp._data.lots import Lot, as_lot
 from jhpp._data.observations import BarVolumes, EventTimes, Observations
-from jhpp._data.pseudo_events import pseudo_events
 from jhpp._data.selection import chosen_days
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, SECOND, Clock, Session, clock_text
-from jhpp._data.summary import stock_rows, tables_as_html, tables_as_text
+from jhpp._data.summary import reason_rows, stock_rows, tables_as_html, tables_as_text
 from jhpp._data.tags import Tag, as_tags
 from jhpp._utils.errors import InputError
-from jhpp._utils.text import Row, plural
+from jhpp._utils.text import Row, amount, plural
 from jhpp._utils.validation import check_int, day_index, one_of
 
 READING = ("session", "timezone", "calendar", "lot", "kind")
@@ -33,6 +33,12 @@ READING = ("session", "timezone", "calendar", "lot", "kind")
 
 BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars")
 """The fields that are tuples with an entry for each day."""
+
+PAIRS = ("auctions", "prices", "outside")
+"""The fields that are arrays with two numbers for each day."""
+
+NO_TIMES = np.frombuffer(b"")
+"""The times of a day of bars. The array is read-only."""
 
 Date = datetime.date | str
 
@@ -45,43 +51,52 @@ class Events:
 
     Attributes:
         times: For each day, its times in order. 0 is the open and 1 is the close.
-        sizes: For each day, the lots of each event. None for every day when there are no sizes.
+        sizes: For each day, the lots of each event, so 37 shares are 0.37 lots of 100. It is None
+            for every day when there are no sizes.
         groups: For each day, its names from the top of the tree down, such as `("tech", "AAPL")`.
         dates: For each day, its date or None.
         untraded: The groups of the symbols that `sectors=` lists, and that have no trades.
         left_out: How many rows of the source were left out, by reason.
+        shares_left_out: How many shares those rows held, where they were read.
         session: An ordinary day's open, the start and end of each break, and its close, on the
             clock, when known. Breaks take no part of the times.
         sessions: For each day, its own session, which a calendar may make shorter.
         timezone: The zone of that clock, when known.
         calendar: The name of the calendar that gave the sessions, if one did.
-        lot: The shares in one lot, when known.
+        lot: The shares in one lot, or a mapping from each symbol to those, when known.
         kind: `"trades"`, `"events"` or `"bars"`, when known. It chooses the words in figures.
-        bars: For each day of bars, their `edges`, `volume` and `price`, and otherwise None. The
-            times of such a day are pseudo-events, spaced to follow its volume.
+        bars: For each day of bars, their `edges`, `volume` and `price`, and otherwise None. Such a
+            day has no times, except in a fit of the paper's model, where they are pseudo-events.
         auctions: For each day, the shares of the opening and of the closing auction, or 0. The
             times, sizes and bars hold only the continuous session.
+        prices: For each day, its opening and its closing price, or NaN.
+        outside: For each day, the shares that were left out before its open and after its close.
         tags: What is said of past dates and of dates to come, each a `date`, a `tag` and a
             `symbol`, which is None if it holds for all.
         read_with: The reader's other arguments, with which the commands read later days.
+        unrounded: Only inside a model, which takes whole lots: the events with their exact sizes.
     """
 
     times: tuple[Float[np.ndarray, " _events"], ...]
-    sizes: tuple[Int[np.ndarray, " _events"] | None, ...]
+    sizes: tuple[Real[np.ndarray, " _events"] | None, ...]
     groups: tuple[tuple[str, ...], ...]
     dates: tuple[datetime.date | None, ...]
     untraded: tuple[tuple[str, ...], ...]
     left_out: Mapping[str, int]
+    shares_left_out: Mapping[str, float]
     session: tuple[str, ...] | None
     sessions: tuple[tuple[str, ...] | None, ...]
     timezone: str | None
     calendar: str | None
-    lot: float | None
+    lot: Lot | None
     kind: str | None
     bars: tuple[Bars | None, ...]
     auctions: Float[np.ndarray, "days 2"]
+    prices: Float[np.ndarray, "days 2"]
+    outside: Float[np.ndarray, "days 2"]
     tags: tuple[Tag, ...]
     read_with: Mapping[str, Any]
+    unrounded: Events | None
 
     def __init__(
         self,
@@ -92,16 +107,20 @@ class Events:
         dates: Iterable[Any] | None = None,
         untraded: Iterable[Iterable[str]] = (),
         left_out: Mapping[str, int] | None = None,
+        shares_left_out: Mapping[str, float] | None = None,
         session: Iterable[Any] | None = None,
         sessions: Iterable[Any] | None = None,
         timezone: str | None = None,
         calendar: str | None = None,
-        lot: float | None = None,
+        lot: Lot | None = None,
         kind: str | None = None,
         bars: Iterable[Any] | None = None,
         auctions: ArrayLike | None = None,
+        prices: ArrayLike | None = None,
+        outside: ArrayLike | None = None,
         tags: Iterable[Any] = (),
         read_with: Mapping[str, Any] | None = None,
+        unrounded: Events | None = None,
     ) -> None:
         day_times = arrays.one_a_day(times, "times")
         if not day_times:
@@ -121,7 +140,8 @@ class Events:
         labels = [arrays.day_label(d, day_groups[d], day_dates[d]) for d in range(count)]
         arrays.check_depth(day_groups, labels)
         arrays.check_all_or_no_sizes(day_sizes, labels)
-        days = [arrays.as_day(*day) for day in zip(day_times, day_sizes, labels, strict=True)]
+        given = zip(day_times, day_sizes, labels, strict=True)
+        days = [arrays.as_day(*day, has_lot=lot is not None) for day in given]
         ordinary = None if session is None else Session.parse(session).clock
         own = [x and tuple(x) for x in arrays.optional(sessions, "sessions", count)]
         clocks = {x: Session.parse(x).clock if x else ordinary for x in set(own)}
@@ -133,14 +153,18 @@ class Events:
             dates=tuple(day_dates),
             untraded=arrays.as_paths(untraded),
             left_out=MappingProxyType(arrays.as_counts(left_out)),
+            shares_left_out=MappingProxyType(arrays.as_amounts(shares_left_out)),
             session=ordinary,
             sessions=tuple(clocks[x] for x in own),
             timezone=timezone,
             calendar=calendar,
-            lot=None if lot is None else arrays.as_lot(lot),
+            lot=lot if lot is None or unrounded else as_lot(lot),
             kind=None if kind is None else one_of("kind", kind, ("trades", "events", "bars")),
             bars=tuple(day and as_bars(day, label) for day, label in day_bars),
-            auctions=as_auctions(auctions, count),
+            auctions=arrays.as_pairs(auctions, "auctions", count),
+            prices=arrays.as_pairs(prices, "prices", count),
+            outside=arrays.as_pairs(outside, "outside", count),
+            unrounded=unrounded,
             tags=as_tags(tags),
             read_with=MappingProxyType(dict(read_with or {})),
         )
@@ -177,22 +201,24 @@ class Events:
     def to_bars(self, width: Width, *, seed: int = 0) -> Events:
         """The volume in bars of a width such as `"15min"`, as `read_bars` would give it.
 
-        Bars are quick to fit however many trades they hold, and suit forecasts. They are an
-        approximation: see `read_bars`.
+        Bars are quick to fit however many trades they hold. `seed` fixes the pseudo-events that
+        the paper's model takes in their place: see `read_bars`.
         """
         length = parse_width(width, "width")
         check_bar_count(((session_of(self, day), length) for day in range(len(self))), "to_bars")
         for day in range(len(self)):
             check_whole_bars(self, day, length, "width")
         bars = [day_in_bins(self, day, length) for day in range(len(self))]
+        read_with = {"reader": self.kind, **self.read_with, "to_bars": width_text(length)}
+        read_with["bars_seed"] = check_int("seed", seed, 0)
         return changed(
             self,
-            times=pseudo_events(bars, self.groups, self.dates, check_int("seed", seed, 0)),
+            times=[()] * len(self),
             sizes=None,
             bars=bars,
             kind="bars",
-            read_with={"reader": self.kind, **self.read_with, "to_bars": width_text(length)},
-            lot=observations(self).shares_in_a_lot,
+            read_with=read_with,
+            lot=self.lot or observations(self).lot_on(0),
             session=session_of(self).clock,
         )
 
@@ -215,7 +241,8 @@ class Events:
         """
         chosen = chosen_days(self.groups, self.dates, days, symbols, dates, start, end)
         by_day = {x: tuple(map(getattr(self, x).__getitem__, chosen)) for x in BY_DAY}
-        return rearranged(self, auctions=self.auctions[chosen], **by_day)
+        pairs = {name: getattr(self, name)[chosen] for name in PAIRS}
+        return rearranged(self, unrounded=None, **by_day, **pairs)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each event or bar, which the readers take back. The auctions have no rows.
@@ -259,30 +286,15 @@ class Events:
         return f"<Events: {outline(self)}>"
 
     def _repr_html_(self) -> str:
-        return tables_as_html(outline(self), stock_table(self), self.left_out)
+        return tables_as_html(outline(self), stock_table(self), left_out_table(self))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"left_out": dict(self.left_out), "read_with": dict(self.read_with)}
+        return state | {x: dict(state[x]) for x in ("left_out", "shares_left_out", "read_with")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Rebuild through the constructor, since pickling makes arrays writable again."""
         vars(self).update(vars(Events(**state)))
-
-
-def as_auctions(auctions: Any, days: int) -> Float[np.ndarray, "days 2"]:
-    """A checked, read-only copy."""
-    try:
-        shares = np.zeros((days, 2)) if auctions is None else np.array(auctions, np.float64)
-    except (TypeError, ValueError):
-        shares = np.empty(0)
-    if shares.shape != (days, 2) or not (np.isfinite(shares) & (shares >= 0)).all():
-        raise InputError(
-            f"auctions must be shaped ({days}, 2). Give each day's shares in the opening and in "
-            "the closing auction, with 0 for none."
-        )
-    shares.flags.writeable = False
-    return shares
 
 
 def check_events(name: str, events: Any) -> None:
@@ -297,8 +309,16 @@ def check_events(name: str, events: Any) -> None:
 def observations(events: Events) -> Observations:
     """The days as what they are: the times of events, or the volumes of bars."""
     if events.kind == "bars":
-        return BarVolumes(events.bars, events.times, events.lot)
-    return EventTimes(events.times, events.sizes, events.lot, events.kind == "events")
+        return BarVolumes(events.groups, events.lot, events.bars)
+    return EventTimes(
+        events.groups, events.lot, events.times, events.sizes, events.kind == "events"
+    )
+
+
+def is_traded(events: Events) -> Bool[np.ndarray, " days"]:
+    """Return whether each day has any event or any volume."""
+    days = zip(events.times, events.bars, strict=True)
+    return np.array([bool(bars.volume.any() if bars else len(times)) for times, bars in days])
 
 
 def changed(events: Events, **changes: Any) -> Events:
@@ -310,7 +330,8 @@ def rearranged(events: Events, **changes: Any) -> Events:
     """As `changed`, for values that are already those of checked events. No array is copied."""
     copy = object.__new__(Events)
     vars(copy).update(vars(events) | changes)
-    copy.auctions.flags.writeable = False
+    for name in PAIRS:
+        getattr(copy, name).flags.writeable = False
     return copy
 
 
@@ -330,30 +351,37 @@ def stock_table(events: Events) -> list[Row]:
     return stock_rows(observations(events), events.groups)
 
 
+def left_out_table(events: Events) -> list[Row]:
+    """Return a row for each reason to leave rows out, with their number and their shares."""
+    return reason_rows(events.left_out, events.shares_left_out)
+
+
 def describe(events: Events) -> str:
     """A table with a row for each stock, then the rows that were left out, by reason.
 
     "Trades / day" is the mean ± the sample standard deviation, and "Min" and "Max" are the
-    trades on the least and the most active day. For bars, "Events / day" counts pseudo-events.
+    trades on the least and the most active day.
     """
     check_events("events", events)
-    return tables_as_text(stock_table(events), events.left_out, _auction_lines(events))
+    return tables_as_text(stock_table(events), left_out_table(events), _notes(events))
 
 
 def describe_briefly(events: Events) -> str:
     """`describe`, with a row for only the first few stocks."""
-    return tables_as_text(stock_table(events), events.left_out, _auction_lines(events), True)
+    return tables_as_text(stock_table(events), left_out_table(events), _notes(events), True)
 
 
-def _auction_lines(events: Events) -> list[str]:
-    """For each auction that some day has, how many do, and its share of all the volume."""
-    observed, totals = observations(events), events.auctions.sum(0)
-    whole = totals.sum() + np.nansum(observed.totals("volume")) * observed.shares_in_a_lot
-    return [
+def _notes(events: Events) -> list[str]:
+    """Return a line on each auction that some day has, and one on all that was left out."""
+    totals, rows = events.auctions.sum(0), sum(events.left_out.values())
+    whole = totals.sum() + np.nansum(observations(events).day_shares())
+    lines = [
         f"{name} auctions: {plural(len(days[days > 0]), 'day')}, {total / whole:.1%} of volume"
         for name, days, total in zip(("Opening", "Closing"), events.auctions.T, totals, strict=True)
         if total
     ]
+    shares = sum(events.shares_left_out.values())
+    return [*lines, f"Rows left out: {rows:,}" + f", with {amount(shares)} shares" * (shares > 0)]
 
 
 def session_of(events: Events, day: int | None = None) -> Session:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from jhpp._data.events import READING, Events
+from jhpp._data.events import PAIRS, READING, Events
 from jhpp._utils.errors import InputError
 from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
 
@@ -109,14 +109,15 @@ def _with_empty_days(events: Events, own: range, world: ProcessGroup) -> Events:
     by_day = ("groups", "dates", "sessions")
     groups, dates, sessions = ([x for other in received for x in other[name]] for name in by_day)
     before, after = [()] * own.start, [()] * (len(groups) - own.stop)
-    details = {name: getattr(events, name) for name in ("left_out", "read_with", *READING)}
+    details = {name: getattr(events, name) for name in ("left_out", "shares_left_out", "read_with")}
+    details |= {name: getattr(events, name) for name in READING}
+    details |= {name: np.vstack(world.gather(getattr(events, name))) for name in PAIRS}
     listed = {tuple(path) for other in received for path in other["untraded"]}
     details["untraded"] = sorted(listed - set(map(tuple, groups)))
     return Events(
         times=[*before, *events.times, *after],
         sizes=[*before, *events.sizes, *after] if events.has_sizes else None,
         bars=[*[None] * len(before), *events.bars, *[None] * len(after)],
-        auctions=np.vstack(world.gather(events.auctions)),
         tags=[tag for other in received for tag in other["tags"]],
         groups=groups,
         dates=dates,

@@ -3,15 +3,14 @@
 import datetime
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from jhpp._data.arrays import is_ordered_collection
-from jhpp._data.events import BY_DAY, READING, Events, check_events, observations, rearranged
-from jhpp._data.pseudo_events import pseudo_events
+from jhpp._data.events import BY_DAY, PAIRS, READING, Events, check_events, observations, rearranged
 from jhpp._data.tags import as_tags
 from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
@@ -37,7 +36,7 @@ def concat(parts: Iterable[Events]) -> Events:
 
 def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "the fit") -> Events:
     """The old days and then the new. With `replace`, a new day takes the place of its old self."""
-    reading, (old, new) = _common_reading(old, new), in_one_tree(old, new)
+    reading, (old, new) = common_reading(old, new), in_one_tree(old, new)
     places = {key: day for day, key in enumerate(zip(old.groups, old.dates, strict=True)) if key[1]}
     order = list(range(len(old)))
     for day, (group, date) in enumerate(zip(new.groups, new.dates, strict=True), len(old)):
@@ -50,12 +49,6 @@ def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "
             raise InputError(
                 f"{day_name(group, date)} is already in {whose}, and would count twice.{fix}."
             )
-    if observations(new).is_binned:  # A stock's new days weigh as its old ones do.
-        known = {x: len(day) for x, day in zip(old.groups, old.times, strict=True) if len(day)}
-        times = pseudo_events([day for day in new.bars if day], new.groups, new.dates, 0, known)
-        for day_times in times:
-            day_times.flags.writeable = False
-        new = rearranged(new, times=tuple(times))
     listed = {path[-1]: path for path in (*old.untraded, *new.untraded)}
     traded = {path[-1:] for path in {*old.groups, *new.groups}}
     both = {name: getattr(old, name) + getattr(new, name) for name in BY_DAY}
@@ -63,27 +56,33 @@ def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "
     return rearranged(
         old,
         **{name: tuple(map(days.__getitem__, order)) for name, days in both.items()},
-        auctions=np.vstack([old.auctions, new.auctions])[order],
+        **{name: np.vstack([getattr(old, name), getattr(new, name)])[order] for name in PAIRS},
         tags=as_tags([*old.tags, *new.tags]),
-        left_out=MappingProxyType(dict(Counter(old.left_out) + Counter(new.left_out))),
+        **{x: _added(getattr(old, x), getattr(new, x)) for x in ("left_out", "shares_left_out")},
         untraded=tuple(path for name, path in listed.items() if (name,) not in traded),
         read_with=old.read_with or new.read_with,
         **reading,
     )
 
 
-def latest(events: Events, keep: int, dates: Iterable[datetime.date] = ()) -> Events | None:
-    """The days of the latest `keep` dates, among theirs and these others, if any are left.
+def _added(one: Mapping[str, Any], other: Mapping[str, Any]) -> Mapping[str, Any]:
+    return MappingProxyType(dict(Counter(one) + Counter(other)))
 
-    A stock that has no day left becomes one of the `untraded`, and so keeps its sector.
-    """
+
+def latest(events: Events, keep: int, dates: Iterable[datetime.date] = ()) -> Events | None:
+    """The days of the latest `keep` dates, among theirs and these others, if any are left."""
     known = [date for date in events.dates if date]
     if len(known) < len(events):
         raise InputError("keep counts dates, and some days have none. Give dates, or leave it out.")
     first = sorted({*known, *dates})[-keep:][0]
-    if max(known) < first:
+    return only(events, [date >= first for date in known])
+
+
+def only(events: Events, is_kept: list[bool]) -> Events | None:
+    """Return these days, if there are any. A stock with none left is `untraded` in its sector."""
+    if not any(is_kept):
         return None
-    kept = events.select(start=first)
+    kept = events.select(is_kept)
     gone = sorted(x for x in set(events.groups) - set(kept.groups) if len(x) > 1)
     return rearranged(kept, untraded=(*kept.untraded, *gone))
 
@@ -116,7 +115,8 @@ def in_one_tree(old: Events, new: Events) -> tuple[Events, Events]:
     )
 
 
-def _common_reading(old: Events, new: Events) -> dict[str, Any]:
+def common_reading(old: Events, new: Events) -> dict[str, Any]:
+    """Return the `READING` fields that both share, or raise an `InputError` if they differ."""
     if observations(new).is_binned != observations(old).is_binned:
         raise InputError("Bars go only with bars. Read the new days as the fitted ones were.")
     if new.has_sizes != old.has_sizes:
@@ -125,6 +125,10 @@ def _common_reading(old: Events, new: Events) -> dict[str, Any]:
     reading = {name: getattr(old, name) or getattr(new, name) for name in READING}
     if old.calendar and old.calendar == new.calendar:  # An exchange may change its hours.
         reading["session"] = new.session
+    if isinstance(old.lot, Mapping) and isinstance(new.lot, Mapping):
+        lots = {**new.lot, **old.lot}
+        if new.lot.items() <= lots.items():
+            reading["lot"], new = lots, rearranged(new, lot=lots)
     for name, value in reading.items():
         if getattr(new, name) not in (None, value):
             raise InputError(

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Real
 
-from jhpp._data.bars import Bars, StackedBars
+from jhpp._data.bars import Bars, StackedBars, summed
+from jhpp._data.lots import DEFAULT_LOT, Lot, lot_of, snapped
 from jhpp._utils.text import Row, plural
-
-DEFAULT_LOT = 100
 
 Edges = Float[np.ndarray, " edges"]
 Line = tuple[Float[np.ndarray, " points"], Float[np.ndarray, " points"]]
@@ -25,8 +24,12 @@ _MAX_POINTS = 2000
 _DAYS_A_STACK = 4096
 
 
+@dataclass(frozen=True)
 class Observations(ABC):
     """Where a method takes `of`, that is `"trades"` or `"volume"`. Volume is in lots."""
+
+    groups: Sequence[tuple[str, ...]]
+    lot: Lot | None
 
     is_binned: ClassVar[bool]
     """Whether only sums over intervals are known, and no event's own time."""
@@ -41,10 +44,13 @@ class Observations(ABC):
     def unit(self) -> str:
         """What a forecast's volumes count, such as "shares"."""
 
-    @property
+    def lot_on(self, day: int) -> float:
+        """Return the shares in a lot of that day's stock. It is 1 if events are only counted."""
+        return lot_of(self.lot or 1, self.groups[day])
+
     @abstractmethod
-    def shares_in_a_lot(self) -> float:
-        """The size of a lot. It is 1 where events are only counted."""
+    def day_shares(self) -> Float[np.ndarray, " days"]:
+        """Return each day's volume in shares."""
 
     @abstractmethod
     def noun(self, of: str) -> str:
@@ -92,8 +98,7 @@ class EventTimes(Observations):
     """Trades, or with `is_log` the events of any other log. The fields are as in `Events`."""
 
     times: Sequence[Float[np.ndarray, " _events"]]
-    sizes: Sequence[Int[np.ndarray, " _events"] | None]
-    lot: float | None
+    sizes: Sequence[Real[np.ndarray, " _events"] | None]
     is_log: bool
 
     is_binned = False
@@ -110,9 +115,15 @@ class EventTimes(Observations):
     def unit(self) -> str:
         return ("size" if self.is_log else "shares") if self.has_sizes else "events"
 
-    @property
-    def shares_in_a_lot(self) -> float:
-        return self.lot or (DEFAULT_LOT if self.has_sizes else 1)
+    def lot_on(self, day: int) -> float:
+        return lot_of(self.lot or (DEFAULT_LOT if self.has_sizes else 1), self.groups[day])
+
+    def shares(self, day: int) -> Float[np.ndarray, " events"]:
+        """Return the shares of each of a day's events, as they were read."""
+        return snapped(self._weights(day, "volume") * self.lot_on(day))
+
+    def day_shares(self) -> Float[np.ndarray, " days"]:
+        return np.array([self.shares(day).sum() for day in range(len(self.times))])
 
     def noun(self, of: str) -> str:
         if of == "volume" and self.has_sizes:
@@ -133,8 +144,8 @@ class EventTimes(Observations):
         return x, done[np.searchsorted(times, x, "right")]
 
     def in_bins(self, day: int, edges: Edges) -> Bars:
-        shares = self.amounts(day, "volume", edges) * self.shares_in_a_lot
-        return Bars(edges, shares, np.full(len(shares), np.nan))
+        which = np.searchsorted(edges[1:-1], self.times[day], "right")
+        return summed(edges, which, self.shares(day), None)
 
     def own_edges(self, day: int) -> None:
         return None
@@ -165,13 +176,9 @@ class BarVolumes(Observations):
 
     Attributes:
         bars: None for a day that another process holds.
-        pseudo_events: Each day's pseudo-events, which the paper's model fits.
-        lot: The shares in one lot, when known.
     """
 
     bars: Sequence[Bars | None]
-    pseudo_events: Sequence[Float[np.ndarray, " _events"]]
-    lot: float | None
 
     is_binned = True
 
@@ -183,25 +190,23 @@ class BarVolumes(Observations):
     def unit(self) -> str:
         return "shares"
 
-    @property
-    def shares_in_a_lot(self) -> float:
-        return self.lot or 1
+    def day_shares(self) -> Float[np.ndarray, " days"]:
+        return np.array([day.volume.sum() if day else np.nan for day in self.bars])
 
     def noun(self, of: str) -> str:
         return "lots"
 
     def totals(self, of: str) -> Float[np.ndarray, " days"]:
-        shares = [day.volume.sum() if day else np.nan for day in self.bars]
-        return np.array(shares) / self.shares_in_a_lot
+        return self.day_shares() / list(map(self.lot_on, range(len(self.bars))))
 
     def amounts(self, day: int, of: str, edges: Edges) -> Float[np.ndarray, " bins"]:
         if (bars := self._on(day)).holds(edges):
-            return bars.joined(edges).volume / self.shares_in_a_lot
+            return bars.joined(edges).volume / self.lot_on(day)
         return np.diff(np.interp(edges, *self.running_total(day, of)))
 
     def running_total(self, day: int, of: str) -> Line:
         bars = self._on(day)
-        return bars.edges, np.append(0, bars.volume.cumsum() / self.shares_in_a_lot)
+        return bars.edges, np.append(0, bars.volume.cumsum() / self.lot_on(day))
 
     def in_bins(self, day: int, edges: Edges) -> Bars:
         bars = self._on(day)
@@ -225,13 +230,12 @@ class BarVolumes(Observations):
         return plural(sum(len(day.volume) for day in self.bars if day), "bar")
 
     def header(self) -> Row:
-        return "Stock", "Days", "Bars", "Empty", "Shares / day", "Min", "Max", "Events / day"
+        return "Stock", "Days", "Bars", "Empty", "Shares / day", "Min", "Max"
 
     def row(self, days: Sequence[int]) -> Row:
         volumes = [bars.volume if (bars := self.bars[day]) else np.empty(0) for day in days]
         every, totals = np.concatenate(volumes), np.array([day.sum() for day in volumes])
-        events = max(len(self.pseudo_events[day]) for day in days)
-        return f"{len(every):,}", f"{(every == 0).sum():,}", *_spread(totals), f"{events:,}"
+        return f"{len(every):,}", f"{(every == 0).sum():,}", *_spread(totals)
 
     def _on(self, day: int) -> Bars:
         return self.bars[day] or Bars(np.array([0.0, 1.0]), np.zeros(1), np.full(1, np.nan))

@@ -26,7 +26,7 @@ def chosen_days(
     given = {name: value for name, value in by_name.items() if value is not None}
     chosen = _indices(slice(None) if days is None and given else days, len(groups))
     if symbols is not None:
-        wanted = {str(name) for name in _listed(symbols)}
+        wanted = {str(name) for name in listed(symbols)}
         if unknown := wanted - {name for group in set(groups) for name in group}:
             raise InputError(
                 f"No day is of {format_list(map(repr, sorted(unknown)))}. Check symbols."
@@ -36,9 +36,9 @@ def chosen_days(
         known = [date for date in own_dates if date]
         if len(known) < len(own_dates):
             raise InputError("These days have no dates. Select them by their indices.")
-        first = datetime.date.min if start is None else _date(start, "start")
-        last = datetime.date.max if end is None else _date(end, "end")
-        allowed = set(known) if dates is None else {_date(x, "dates") for x in _listed(dates)}
+        first = datetime.date.min if start is None else checked_date(start, "start")
+        last = datetime.date.max if end is None else checked_date(end, "end")
+        allowed = set(known) if dates is None else {checked_date(x, "dates") for x in listed(dates)}
         chosen = [day for day in chosen if first <= known[day] <= last and known[day] in allowed]
     if not chosen:
         asked = " and ".join(f"{name}={value!r}" for name, value in given.items())
@@ -59,12 +59,12 @@ def _indices(days: Any, count: int) -> list[int]:
     return chosen
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     is_several = arrays.is_ordered_collection(value) or isinstance(value, set | frozenset)
     return list(value) if is_several else [value]
 
 
-def _date(value: Any, name: str) -> datetime.date:
+def checked_date(value: Any, name: str) -> datetime.date:
     with suppress(InputError):
         if date := arrays.as_date(value, 0):
             return date

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from jhpp._data.observations import Observations
 from jhpp._data.tree import days_by_group
-from jhpp._utils.text import Row, align, html_table, html_text, name_of
+from jhpp._utils.text import Row, align, amount, html_table, html_text, name_of
 
 _MAX_ROWS_SHOWN = 30
 
@@ -18,29 +18,30 @@ def stock_rows(observed: Observations, groups: Sequence[tuple[str, ...]]) -> lis
     return [observed.header(), *rows]
 
 
-def reason_rows(left_out: Mapping[str, int]) -> list[Row]:
-    """Why rows were left out, the commonest reason first."""
-    ranked = sorted(left_out.items(), key=lambda item: (-item[1], item[0]))
-    return [(reason, f"{count:,}") for reason, count in ranked]
+def reason_rows(rows: Mapping[str, int], shares: Mapping[str, float]) -> list[Row]:
+    """Return a header, and each reason's rows and shares, with the commonest reason first."""
+    ranked = sorted(rows.items(), key=lambda item: (-item[1], item[0]))
+    cells = ((x, f"{count:,}", amount(shares[x]) if x in shares else "-") for x, count in ranked)
+    return [("Left out", "Rows", "Shares"), *cells]
 
 
 def tables_as_text(
-    stocks: Sequence[Row], left_out: Mapping[str, int], notes: Sequence[str], is_brief: bool = False
+    stocks: Sequence[Row], left_out: Sequence[Row], notes: Sequence[str], is_brief: bool = False
 ) -> str:
     """What `describe` prints, or if `is_brief` the same with only the first stocks."""
     lines = align(stocks[: 1 + _MAX_ROWS_SHOWN] if is_brief else stocks)
     if more := len(stocks) - len(lines):
         lines.append(f"`jhpp describe` lists the other {more:,}.")
-    lines += ["", *notes, f"Rows left out: {sum(left_out.values()):,}"]
-    return "\n".join(lines + align([(f"  {why}", count) for why, count in reason_rows(left_out)]))
+    reasons = [(f"  {x}", rows, f"{y} shares" * (y != "-")) for x, rows, y in left_out[1:]]
+    return "\n".join([*lines, "", *notes, *map(str.rstrip, align(reasons))])
 
 
-def tables_as_html(outline: str, stocks: Sequence[Row], left_out: Mapping[str, int]) -> str:
+def tables_as_html(outline: str, stocks: Sequence[Row], left_out: Sequence[Row]) -> str:
     """What a notebook shows."""
     parts = [f"<p><b>Events</b>: {html_text(outline)}</p>"]
     parts.append(html_table(stocks[: 1 + _MAX_ROWS_SHOWN]))
     if (more := len(stocks) - 1 - _MAX_ROWS_SHOWN) > 0:
         parts.append(f"<p>jhpp.describe(events) lists the other {more:,}.</p>")
-    if left_out:
-        parts.append(html_table([("Left out", "Rows"), *reason_rows(left_out)]))
+    if left_out[1:]:
+        parts.append(html_table(left_out))
     return f"<div>{''.join(parts)}</div>"

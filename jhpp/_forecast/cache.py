@@ -1,4 +1,4 @@
-"""What a fit's forecasts share: the forecaster for each width of bin, and the calendar."""
+"""What all the forecasts of some events share: the calendar, and what is learnt at each width."""
 
 import datetime
 from collections.abc import Mapping
@@ -10,48 +10,39 @@ import xarray as xr
 from jaxtyping import Float
 
 from jhpp._data.cell_grid import own_bar_width
-from jhpp._data.events import Events, session_of
-from jhpp._data.tree import is_own_path, names_in
-from jhpp._forecast import saving
-from jhpp._forecast.base import posterior_shares
-from jhpp._forecast.day import ForecastDay, Outlook, outlook_of
-from jhpp._forecast.forecaster import learn
-from jhpp._forecast.history import history_of
-from jhpp._forecast.kinds import TradingDays
-from jhpp._forecast.layouts import Layout
-from jhpp._forecast.notes import notes_of
-from jhpp._posterior.posterior import Posterior
+from jhpp._data.events import Events, is_traded, session_of
+from jhpp._data.session import Session
+from jhpp._data.tree import Tree, is_own_path, names_in
+from jhpp._forecast.learning import saving
+from jhpp._forecast.learning.learnt import learn
+from jhpp._forecast.past.day_bins import DayBins
+from jhpp._forecast.past.history import history_of
+from jhpp._forecast.past.notes import notes_of
+from jhpp._forecast.past.trading_days import TradingDays
+from jhpp._forecast.prediction.day import ForecastDay, outlook_of
 from jhpp._utils.errors import InputError
 
 _MAX_CELLS = 40_000_000
 
 
 class ForecasterCache:
-    """Each forecaster is read from the `saved` groups, or learnt, when it is first wanted.
+    """Each width is read from the `saved` groups, or learnt, when it is first wanted.
 
-    A *column* is a fitted stock, or after those a new stock under the root or a sector.
+    A *column* is a stock with a history, or after those a new stock under the root or a sector.
+    `converged` is the verdict of the fit that the events came from, if they came from one.
     """
 
-    def __init__(self, posterior: Posterior, saved: Mapping[str, xr.Dataset] | None = None) -> None:
-        self.posterior, self._saved = posterior, dict(saved or {})
-        self._learnt: dict[int, saving.Learnt] = {}
-        self._outlook: tuple[Any, Outlook] | None = None
-        self._day: tuple[Any, ForecastDay] | None = None
+    def __init__(
+        self, events: Events, saved: Mapping[str, xr.Dataset] | None = None, converged: bool = True
+    ) -> None:
+        self.events, self._saved, self.converged = events, dict(saved or {}), converged
+        self._learnt: dict[int, saving.WithNotes] = {}
+        self._before: tuple[Any, ForecastDay] | None = None
+        self._live: tuple[Any, ForecastDay] | None = None
 
     @cached_property
-    def events(self) -> Events:
-        """Every day of the fit, whichever process read it."""
-        posterior = self.posterior
-        if not posterior.tree.parents:
-            raise InputError("A fit with hierarchical=False has no next day. Fit again with it on.")
-        if not posterior.counts.any():
-            raise InputError("The fitted days are all empty, so there is no volume to forecast.")
-        if (events := posterior.all_days()) is None:
-            raise InputError(
-                "A forecast needs every day's volume, and this fit of the paper's model is spread "
-                'over several processes. Fit with model="bursty", or in one process.'
-            )
-        return events
+    def tree(self) -> Tree:
+        return Tree.of(self.events.groups)
 
     @cached_property
     def calendar(self) -> TradingDays:
@@ -59,7 +50,7 @@ class ForecasterCache:
 
     @cached_property
     def last_dates(self) -> dict[tuple[str, ...], datetime.date]:
-        """Each stock's last fitted date, if the days have dates."""
+        """Each stock's last date, if the days have dates."""
         found: dict[tuple[str, ...], datetime.date] = {}
         for group, date in zip(self.events.groups, self.events.dates, strict=True):
             if date and date >= found.get(group, date):
@@ -72,16 +63,16 @@ class ForecasterCache:
 
     @cached_property
     def bar_width(self) -> int | None:
-        """That of the last fitted day's bars, in nanoseconds."""
+        """The width of the last day's bars in nanoseconds, or None for events."""
         return own_bar_width(self.events)
 
     @property
     def widths(self) -> list[int]:
-        """Those that have been learnt, here or before the fit was saved."""
+        """The widths that have been learnt, here or before they were saved."""
         return sorted({*self._learnt, *map(int, self._saved)})
 
-    def learnt(self, width: int) -> saving.Learnt:
-        """The forecaster for bins `width` nanoseconds wide, and the notes on its stocks."""
+    def learnt(self, width: int) -> saving.WithNotes:
+        """Return what is learnt for bins `width` nanoseconds wide, and the notes on its stocks."""
         if width not in self._learnt:
             group = self._saved.get(str(width))
             found = None if group is None else saving.from_group(group)
@@ -89,12 +80,12 @@ class ForecasterCache:
         return self._learnt[width]
 
     def groups(self) -> dict[str, xr.Dataset]:
-        """All that has been learnt, as the constructor takes it."""
+        """Return all that has been learnt, as the constructor takes it."""
         return self._saved | {str(x): saving.as_group(y) for x, y in self._learnt.items()}
 
     def column(self, group: Any) -> tuple[int, tuple[str, ...]]:
-        """A user's group as a column, and its full name."""
-        tree, untraded = self.posterior.tree, self.events.untraded
+        """Return a user's group as a column, and its full name."""
+        tree, untraded = self.tree, self.events.untraded
         node, stocks = tree.node(group, untraded), tree.widths[-2]
         path, first = tree.paths[node], tree.first_day - stocks
         names, is_own = names_in(group), is_own_path(group, path)
@@ -103,37 +94,43 @@ class ForecasterCache:
         listed = (other for other in untraded if other[-len(names) :] == names)
         return stocks + node, path if is_own else next(listed, names)
 
-    def day(
-        self,
-        width: int,
-        layout: Layout,
-        date: datetime.date | None,
-        tags: list[str],
-        volume: Float[np.ndarray, "columns bins"],
+    def before_the_open(
+        self, width: int, hours: Session, date: datetime.date | None, tags: list[str]
     ) -> ForecastDay:
         """The last one is kept, since a loop over the stocks asks for it again and again."""
-        forecaster, key = (
-            self.learnt(width)[0],
-            (width, layout.edges.tobytes(), layout.length, date, tags),
-        )
-        if (outlook := self._outlook) is None or outlook[0] != key:
-            outlook = (
-                key,
-                outlook_of(forecaster, self.calendar, layout, date, self.events.tags, tags),
+        key, kept = (width, hours, date, tags), self._before
+        if kept is None or kept[0] != key:
+            learnt, layout = (
+                self.learnt(width)[0],
+                DayBins.of(hours, session_of(self.events), width),
             )
-        if (day := self._day) is None or day[0] != (key, volume.tobytes()):
-            day = (key, volume.tobytes()), ForecastDay(forecaster, outlook[1], volume)
-        self._outlook, self._day = outlook, day
-        return day[1]
+            outlook = outlook_of(learnt, self.calendar, layout, date, self.events.tags, tags)
+            self._before = kept = key, ForecastDay(learnt, outlook)
+        return kept[1]
 
-    def _learn(self, width: int) -> saving.Learnt:
-        events = self.events
-        if len(events) * (session_of(events).length // width) > _MAX_CELLS:
+    def live(
+        self,
+        before: ForecastDay,
+        volume: Float[np.ndarray, "columns bins"],
+        gap: Float[np.ndarray, " columns"],
+    ) -> ForecastDay:
+        """Return that day once it has seen these volumes and gaps. The last one is kept too."""
+        if np.isnan(volume).all() and np.isnan(gap).all():
+            return before
+        key, kept = (before, volume.tobytes(), gap.tobytes()), self._live
+        if kept is None or kept[0] != key:
+            self._live = kept = key, ForecastDay(before.learnt, before.outlook, volume, gap)
+        return kept[1]
+
+    def _learn(self, width: int) -> saving.WithNotes:
+        if not is_traded(self.events).any():
+            raise InputError("The days are all empty, so there is no volume to forecast.")
+        if len(self.events) * (session_of(self.events).length // width) > _MAX_CELLS:
             raise InputError(
-                f"The fitted days have over {_MAX_CELLS:,} such bins in all, which is the limit. "
-                "Give wider bins."
+                f"The days have over {_MAX_CELLS:,} such bins in all, which is the limit. Give "
+                "wider bins."
             )
-        history = history_of(events, self.posterior.tree, width)
-        shares = posterior_shares(self.posterior, history)
-        forecaster = learn(history, shares, self.calendar, events.tags)
-        return forecaster, tuple(notes_of(events, history, forecaster.breaks))
+        events = self.calendar.with_half_days(self.events)
+        history = history_of(events, width)
+        learnt = learn(history, self.calendar, events.tags)
+        return learnt, tuple(notes_of(events, history, learnt.breaks))

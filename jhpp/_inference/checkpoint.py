@@ -97,8 +97,12 @@ class CheckpointFile(Checkpoint):
         fix = "It is left as it was. Give another path as the checkpoint, or remove that file."
         try:
             request = storage.read_request(path)
-            if request == self._request:
-                return storage.read(path, {self._request["model"]: self._model}).run
+            if request and request | {"data": self._request["data"]} == self._request:
+                run = storage.read(path, {self._request["model"]: self._model}).run
+                # The digest is taken again, as formats before 4 took that of bars in another way.
+                request["data"] = digest_of_events(run.posterior.events, self._model)
+                if request == self._request:
+                    return run
         except InputError as error:
             raise InputError(f"Cannot carry on from the checkpoint. {error} {fix}") from None
         if request is None:
@@ -126,10 +130,11 @@ def _position(run: Run) -> list[int]:
     return [run.epoch, run.settings.warmup]
 
 
-def digest_of_events(events: Events) -> str:
+def digest_of_events(events: Events, model: type[Model]) -> str:
     names = json.dumps([events.groups, list(map(str, events.dates))])
     sizes = (day for day in events.sizes if day is not None)
-    return digest([np.frombuffer(names.encode(), np.uint8), *events.times, *sizes])
+    times, volumes = model.with_times(events).times, (day.volume for day in events.bars if day)
+    return digest([np.frombuffer(names.encode(), np.uint8), *times, *sizes, *volumes])
 
 
 def digest(arrays: Iterable[Any]) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from jhpp._data.events import Events
 from jhpp._data.local_data import LocalData
+from jhpp._data.whole_lots import lot_divisor
 from jhpp._inference.checkpoint import (
     Checkpoint,
     CheckpointFile,
@@ -57,7 +58,9 @@ def new_model(
 ) -> Model:
     """Return the model of a new fit, with its defaults for a precision or a prior that is None."""
     _refuse_disagreement(saved_settings(settings), options.world)
-    given = model(LocalData.of(events, options.world), prior, settings, options.devices)
+    settings = replace(settings, lot_divisor=int(options.world.max(lot_divisor(events))))
+    data = LocalData.of(model.with_times(events), options.world)
+    given = model(data, prior, settings, options.devices)
     if settings.precision is None:
         given.settings = replace(settings, precision=given.default_precision())
     if prior is None:
@@ -80,14 +83,15 @@ def update(
 
     If that had converged and no length is given, this one goes on until it has too.
     """
-    run, data = result.run, LocalData.of(events, options.world)
+    run, data = result.run, LocalData.of(result.model.with_times(events), options.world)
+    divisor = max(run.settings.lot_divisor, int(options.world.max(lot_divisor(events))))
     updates = int(options.world.max(run.settings.updates)) + 1
     old, shapes = result.posterior, None
     if old.part is None:
         shapes = result.model(
             LocalData.of(old.events), old.prior, run.settings, (), old
         ).shapes_to_keep()
-    settings = replace(run.settings, cap=None, updates=updates, shapes=shapes)
+    settings = replace(run.settings, cap=None, updates=updates, shapes=shapes, lot_divisor=divisor)
     model = result.model(data, old.prior, settings, options.devices, old)
     model.prepare_update(begun_with(options.checkpoint, options.world))
     if (warmup, draws) == (None, None) and options.world.max(result.verdict.is_enough):
@@ -124,7 +128,7 @@ def _run(
     _refuse_disagreement(request | {"checkpoint": options.checkpoint is not None}, options.world)
     checkpoint = Checkpoint()
     if options.checkpoint is not None:
-        request |= {"data": digest_of_events(model.data.events)}
+        request |= {"data": digest_of_events(model.data.events, type(model))}
         request |= {"start": origin and digest(model.fingerprint(origin))}
         checkpoint = CheckpointFile(options.checkpoint, request, type(model), options.world)
 

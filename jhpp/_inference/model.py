@@ -10,9 +10,10 @@ import jax
 import pandas as pd
 import xarray as xr
 
-from jhpp._data.events import Events
+from jhpp._data.events import NO_TIMES, Events, rearranged
 from jhpp._data.local_data import LocalData, ProcessSlice
 from jhpp._data.tree import Tree
+from jhpp._data.whole_lots import in_whole_lots
 from jhpp._inference.devices import Devices, platform_of
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings, join
@@ -48,9 +49,14 @@ class Model(ABC):
         devices: Devices,
         earlier: Posterior | None = None,
     ) -> None:
-        self.data, self.prior, self.settings, self.devices = data, prior, settings, devices
-        self.earlier = earlier
+        self.data = data._replace(events=in_whole_lots(data.events, settings.lot_divisor))
+        self.prior, self.settings, self.devices, self.earlier = prior, settings, devices, earlier
         self.tree = Tree.of(data.events.groups, settings.hierarchical)
+
+    @staticmethod
+    def with_times(events: Events) -> Events:
+        """Return the events with the times, if any, that this model needs in place of bars."""
+        return rearranged(events, times=(NO_TIMES,) * len(events)) if any(events.bars) else events
 
     @cached_property
     def platform(self) -> str:

@@ -25,6 +25,7 @@ class Settings:
         coarsen: `"auto"`, or the trades in a batch. It is None for a model that takes no batches,
             and for a fit that was begun in format 1 or 2, which takes each trade as it is.
         chain_method: One of `CHAIN_METHODS`, or None to follow the devices of each run.
+        lot_divisor: How many of the model's whole lots make one of the user's.
     """
 
     chains: int
@@ -42,6 +43,7 @@ class Settings:
     shapes: dict[str, int] | None = None
     coarsen: Any = None
     chain_method: str | None = None
+    lot_divisor: int = 1
 
     def __post_init__(self) -> None:
         vars(self).update(

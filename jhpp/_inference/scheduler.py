@@ -6,10 +6,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from tqdm import tqdm
+
 from jhpp._inference.chain import Chain
 from jhpp._inference.run_state import Batch, join
 from jhpp._utils.process_group import ProcessGroup
-from jhpp._utils.progress import progress_for
 from jhpp._utils.threads import cores
 
 _LEAD = 2
@@ -37,15 +38,17 @@ def sync_points(
     else:
         rounds = _side_by_side(chains, stop)
     count = sum(chain.width for chain in chains)
-    shown = progress_for((stop - first) * count, progress and stop > first, opening)
-    with closing(shown), closing(rounds):
+    total = (stop - first) * count
+    shown = tqdm(desc=opening, total=total, unit="epoch", mininterval=1, disable=not progress)
+    with shown, closing(rounds):
         for epoch, stages in rounds:
             draws = [kept for _, kept in stages if kept is not None]
             yield SyncPoint(
                 epoch, tuple(stage[0] for stage in stages), join(draws, 0) if draws else None
             )
             phase = "warming up" if epoch < chains[0].warmup else "sampling"
-            shown.show((epoch - first) * count, phase)
+            shown.set_description_str(phase, refresh=False)
+            shown.update((epoch - first) * count - shown.n)
 
 
 def _stage(chain: Chain, epoch: int) -> Stage:
@@ -89,9 +92,3 @@ def _side_by_side(
             yield from passed
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def run_chains(chains: Sequence[Chain], stop: int, progress: bool) -> Batch:
-    """The draws of bare chains on their way to epoch `stop`, for tests and benchmarks."""
-    points = sync_points(chains, stop, progress, "compiling")
-    return join([point.batch for point in points if point.batch is not None], 1)

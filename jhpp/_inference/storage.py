@@ -1,6 +1,7 @@
 """The saved fit: one netCDF file with ArviZ's groups, the events, and where each chain stands.
 
-A checkpoint is the same file without the curves, and with the request that it answers.
+A checkpoint is the same file without the curves, and with the request that it answers. A
+forecaster's file has only the events and what was learnt from them.
 A change to any name or meaning here needs a new `FORMAT_VERSION`, and a migration.
 """
 
@@ -12,9 +13,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from jhpp._data.events import Events
 from jhpp._data.local_data import ProcessSlice
+from jhpp._data.whole_lots import exact, in_whole_lots
 from jhpp._inference.model import Models, SavedFit
 from jhpp._inference.result import Result
 from jhpp._inference.run_state import Run, Settings
@@ -22,11 +26,13 @@ from jhpp._inference.saved_events import events_group, read_events_group
 from jhpp._utils.errors import InputError
 from jhpp._utils.file_formats import check_netcdf_name
 from jhpp._utils.files import as_path, as_target, write_whole
+from jhpp._utils.process_group import ProcessGroup
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Version 2 adds the bursty model and `diverging`, and version 3 the paper's model's coarsening.
 
-The settings that each adds are in `_IMPLIED_BY_OLDER_VERSIONS`.
+Version 4 adds fractions of a lot, the days' prices, and the file of a forecaster with no fit. The
+settings that each adds are in `_IMPLIED_BY_OLDER_VERSIONS`.
 """
 
 TUNING = {
@@ -53,9 +59,11 @@ _SETTINGS = {
     "shapes": "shapes",
     "coarsen": "coarsen",
     "chain_method": "chain_method",
+    "lot_divisor": "lot_divisor",
 }
 """Each saved name, and the field of `Settings` that it stands for."""
 _LEARNT = "forecaster_"
+_FORECASTER = {"jhpp_holds": "forecaster"}
 _PART = ("process", "processes", "first_day", "end_day", "counts")
 """The saved names of the fields of `ProcessSlice`, in order."""
 _IMPLIED_BY_OLDER_VERSIONS = {
@@ -65,6 +73,7 @@ _IMPLIED_BY_OLDER_VERSIONS = {
     "shapes": None,
     "coarsen": None,
     "chain_method": None,
+    "lot_divisor": 1,
 }
 _IMPLIED_IN_OLDER_PRIORS = {"min_sharpness": 0.0}
 
@@ -75,33 +84,62 @@ def write(
     request: dict[str, Any] | None = None,
     learnt: Mapping[str, xr.Dataset] | None = None,
 ) -> None:
-    """Save a fit, or with its `request` a checkpoint, which for speed is not compressed.
-
-    The file is made in memory, as HDF5 does not survive a full disk.
-    """
-    target, posterior, is_fit = (
-        check_netcdf_name(as_target(path)),
-        result.posterior,
-        request is None,
-    )
-    groups = result.groups(with_curves=is_fit) | {"events": events_group(posterior.events)}
+    """Save a fit, or with its `request` a checkpoint, which for speed is not compressed."""
+    target, posterior, is_fit = check_netcdf_name(as_target(path)), result.posterior, not request
+    groups = result.groups(with_curves=is_fit) | {"events": events_group(exact(posterior.events))}
     groups |= {f"chain_{i}": result.model.state_group(x) for i, x in enumerate(result.run.states)}
-    groups |= {_LEARNT + name: group for name, group in (learnt or {}).items()}
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {
-        "jhpp_format_version": FORMAT_VERSION,
+    attributes = {
         "jhpp_prior": json.dumps(saved_prior(posterior.prior)),
         "jhpp_settings": json.dumps(saved_settings(result.run.settings)),
         "jhpp_part": json.dumps(posterior.part and dict(zip(_PART, posterior.part, strict=True))),
         "jhpp_request": json.dumps(request),
     }
+    write_whole(target, _as_netcdf(groups, learnt or {}, attributes, is_fit))
+
+
+def write_forecaster(events: Events, path: Any, learnt: Mapping[str, xr.Dataset]) -> None:
+    target = check_netcdf_name(as_target(path))
+    write_whole(target, _as_netcdf({"events": events_group(events)}, learnt, _FORECASTER, True))
+
+
+def read_forecaster(path: Any) -> tuple[Events, dict[str, xr.Dataset]] | None:
+    """Return a forecaster's events and what it had learnt, or None if the file is a fit's."""
+    with _opened(path) as tree:
+        if not _FORECASTER.items() <= tree.attrs.items():
+            return None
+        return read_events_group(tree["events"].to_dataset()), _learnt_in(tree)
+
+
+def gathered(events: Events | None, world: ProcessGroup) -> list[Events]:
+    """Return the events of each process that has any."""
+    if world.size == 1:
+        return [] if events is None else [events]
+    sent = b"" if events is None else _as_netcdf({"events": events_group(events)}, {}, {}, True)
+    files = (io.BytesIO(x.data) for x in world.gather(np.frombuffer(sent, np.uint8)) if len(x))
+    return [read_events_group(xr.load_dataset(x, engine="h5netcdf", group="events")) for x in files]
+
+
+def _as_netcdf(
+    groups: dict[str, xr.Dataset],
+    learnt: Mapping[str, xr.Dataset],
+    attributes: dict[str, str],
+    packed: bool,
+) -> memoryview:
+    """The file is made in memory, as HDF5 does not survive a full disk."""
+    groups = groups | {_LEARNT + name: group for name, group in learnt.items()}
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"jhpp_format_version": FORMAT_VERSION, **attributes}
     encoding = {
-        f"/{name}": {key: _encoding(x, is_fit) for key, x in group.data_vars.items()}
+        f"/{name}": {key: _encoding(x, packed) for key, x in group.data_vars.items()}
         for name, group in groups.items()
     }
-    content = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    write_whole(target, content.getbuffer())
+    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    return content.getbuffer()
+
+
+def _learnt_in(tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    own = ((name, node) for name, node in tree.children.items() if name.startswith(_LEARNT))
+    return {name.removeprefix(_LEARNT): node.to_dataset().load() for name, node in own}
 
 
 def saved_settings(settings: Settings) -> dict[str, Any]:
@@ -122,7 +160,7 @@ def read(path: Any, models: Models) -> Result:
             part = ProcessSlice._make(tuple(part[x]) if x == "counts" else part[x] for x in _PART)
         saved = SavedFit(
             groups,
-            read_events_group(groups["events"]),
+            in_whole_lots(read_events_group(groups["events"]), settings["lot_divisor"]),
             part,
             Settings(**{field: settings[name] for name, field in _SETTINGS.items()}),
             json.loads(tree.attrs["jhpp_prior"]),
@@ -132,16 +170,14 @@ def read(path: Any, models: Models) -> Result:
         recorded = groups.get("sample_stats", xr.Dataset())
         statistics = {str(name): x.values for name, x in recorded.data_vars.items()}
         statistics.pop("log_likelihood_sum", None)
-        learnt = {
-            x.removeprefix(_LEARNT): y.load() for x, y in groups.items() if x.startswith(_LEARNT)
-        }
-        return Result(model, Run(saved.settings, posterior, statistics, states), learnt=learnt)
+        run = Run(saved.settings, posterior, statistics, states)
+        return Result(model, run, learnt=_learnt_in(tree))
 
 
 def read_request(path: Any) -> dict[str, Any] | None:
     """The call that a checkpoint belongs to, or None for a saved fit."""
     with _opened(path) as tree:
-        request = json.loads(tree.attrs["jhpp_request"])
+        request = json.loads(tree.attrs.get("jhpp_request", "null"))
     if request and request["prior"]:
         request["prior"] = _IMPLIED_IN_OLDER_PRIORS | request["prior"]
     return request and _IMPLIED_BY_OLDER_VERSIONS | request
@@ -149,14 +185,18 @@ def read_request(path: Any) -> dict[str, Any] | None:
 
 @contextmanager
 def _opened(path: Any) -> Iterator[xr.DataTree]:
-    """The file's tree. Whatever goes wrong in reading it is reported as damage."""
+    """The file's tree. Whatever goes wrong in reading it is reported as damage.
+
+    Python opens the file, since HDF5 would lock it, which fails on some network disks. No lock is
+    needed, as a file is only ever replaced whole.
+    """
     source = as_path(path)
     if not source.is_file():
         raise InputError(
             f"{source} is not a file. Give the path of a saved fit, such as out/fit.nc."
         )
     try:
-        with xr.open_datatree(source, engine="h5netcdf") as tree:
+        with source.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             _check_version(tree.attrs.get("jhpp_format_version"), source)
             yield tree
     except (InputError, PermissionError):
@@ -172,11 +212,7 @@ def _encoding(array: xr.DataArray, packed: bool) -> dict[str, Any]:
     if not (array.ndim and array.size and array.dtype.kind in "if"):
         return {}
     packing = {"zlib": True, "complevel": 1, "shuffle": True}
-    is_noise = array.name == "time" or array.dims[:3] == (
-        "chain",
-        "draw",
-        "channel",
-    )  # Packs badly.
+    is_noise = array.name == "time" or array.dims[:3] == ("chain", "draw", "channel")
     return {"fletcher32": True} | (packing if packed and array.size > 4096 and not is_noise else {})
 
 

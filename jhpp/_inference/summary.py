@@ -37,8 +37,8 @@ def settings_lines(result: Result) -> list[str]:
         lines.append(f"The fitted days' own curves keep {kept:,} of the draws.")
     if (part := posterior.part) is not None:
         lines.append(
-            f"Those events are process {part.process}'s. The {part.processes} processes fitted "
-            f"{sum(part.counts):,} together."
+            f"Those data are process {part.process}'s. The {part.processes} processes fitted "
+            f"{len(part.counts):,} days together."
         )
     return lines
 

@@ -65,6 +65,7 @@ class TunedJit:
         self._kernels: dict[Any, Compiled] = {}
         self._jitted: dict[str, Any] = {}
         self._compiling = threading.Lock()
+        self._is_from_jax = False
 
     def jitted(self, platform: str) -> Any:
         """Return the jitted function, with the options that suit this kind of device."""
@@ -79,30 +80,38 @@ class TunedJit:
         # A GPU or a TPU would otherwise round the factors of a float32 product to 11 or 8 bits.
         with jax.default_matmul_precision("highest"):
             leaves, tree = jax.tree.flatten(arguments)
-            shardings = {x.sharding for x in leaves if isinstance(x, jax.Array)}
-            devices = {device for sharding in shardings for device in sharding.device_set}
-            settings = jax.config.values
-            if len(devices) != 1 or _is_left_to_jax(settings):
-                platform = next(iter(devices or jax.devices())).platform
-                return self.jitted(platform)(*arguments, **static)
+            shardings = [x.sharding if isinstance(x, jax.Array) else None for x in leaves]
+            devices, settings = _devices_of(shardings), jax.config.values
+            if not devices or settings["jax_disable_jit"]:
+                return self.jitted((devices or jax.devices())[0].platform)(*arguments, **static)
             types = tuple((x.shape, x.dtype) for x in map(jax.typeof, leaves))
-            [device], chosen = devices, repr([settings[name] for name in _SETTINGS])
-            call = tree, types, tuple(static.items()), chosen, device
+            chosen = repr([settings[name] for name in _SETTINGS])
+            layout = tuple(shardings) if len(devices) > 1 else devices
+            call = tree, types, tuple(static.items()), chosen, layout
             if call not in self._kernels:
                 with self._compiling:  # Threads that want one kernel wait for the first of them.
                     if call not in self._kernels:
-                        self._kernels[call] = self._kernel(repr(call), device, arguments, static)
+                        self._kernels[call] = self._kernel(repr(call), devices, arguments, static)
             return self._kernels[call](*arguments)
 
-    def _kernel(self, call: str, device: Any, arguments: tuple, static: dict) -> Compiled:
+    def _kernel(self, call: str, devices: tuple, arguments: tuple, static: dict) -> Compiled:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
-        path = kernel_files.path_of(f"{name} {self._tuning} {self._options} {call}", device)
-        if path is None or (kernel := kernel_files.load(path, device)) is None:
+        path = kernel_files.path_of(f"{name} {self._tuning} {self._options} {call}", devices)
+        if path is None or (kernel := kernel_files.load(path, devices)) is None:
+            hits = kernel_files.hits_in_jaxs_cache()
             with _collector_paused():
-                kernel = self.jitted(device.platform).lower(*arguments, **static).compile()
-            if path is not None:
+                kernel = self.jitted(devices[0].platform).lower(*arguments, **static).compile()
+            self._is_from_jax |= kernel_files.hits_in_jaxs_cache() > hits
+            if path is not None and not self._is_from_jax:
                 kernel_files.store(path, kernel)
         return kernel
+
+
+def _devices_of(shardings: list[Any]) -> tuple[Any, ...]:
+    """Return the devices that a call runs on, in the order of their mesh."""
+    given = set(filter(None, shardings))
+    meshes = [x.mesh.devices.flat for x in given if len(x.device_set) > 1]
+    return tuple(meshes[0] if meshes else {device for x in given for device in x.device_set})
 
 
 @contextmanager
@@ -115,12 +124,6 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
-
-
-def _is_left_to_jax(settings: dict[str, Any]) -> bool:
-    """Whether the user has given JAX a cache, or has turned caching or compiling off."""
-    is_off = settings["jax_disable_jit"] or not settings["jax_enable_compilation_cache"]
-    return bool(is_off or settings["jax_compilation_cache_dir"])
 
 
 @cache

@@ -2,6 +2,7 @@
 
 JAX's own cache is one setting for the whole process, and is looked up only after tracing. A file
 here is named by all that decides the kernel: the call, our source, the libraries and the hardware.
+jhpp never turns JAX's cache on, and uses this one whether or not the user has.
 The cache is only ever a saving. Whatever goes wrong with it, the kernel is compiled as usual.
 """
 
@@ -11,12 +12,15 @@ import pickle
 import platform
 import stat
 import zlib
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import jax
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
@@ -30,9 +34,11 @@ _SOURCE = [
     for path in sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
 ]
 """Taken at import, as the files may be edited or upgraded under a running process."""
+_events = Counter[str]()
+jax.monitoring.register_event_listener(lambda event, **_: _events.update([event]))
 
 
-def cache_folder() -> Path | None:
+def _cache_folder() -> Path | None:
     """None if it cannot be made, or if others could put a file there: a kernel is code."""
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jhpp"
@@ -44,24 +50,30 @@ def cache_folder() -> Path | None:
     return None if hasattr(os, "getuid") and (is_open or status.st_uid != os.getuid()) else folder
 
 
-def path_of(call: str, device: Any) -> Path | None:
+def hits_in_jaxs_cache() -> int:
+    """Count the kernels that JAX has loaded from its own cache. XLA cannot save those again."""
+    return _events["/jax/compilation_cache/cache_hits"]
+
+
+def path_of(call: str, devices: Sequence[Any]) -> Path | None:
     """The file for the kernel that `call` describes, or None if there is no cache."""
-    if not _SOURCE or (folder := cache_folder()) is None:
+    is_on = _SOURCE and jax.config.values["jax_enable_compilation_cache"]
+    if not is_on or (folder := _cache_folder()) is None:
         return None
-    hardware = device.id, device.device_kind, device.client.platform_version
+    hardware = [(x.id, x.device_kind, x.client.platform_version) for x in devices]
     flags = [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
-    identity = repr([call, hardware, flags, _SOURCE, _machine()])
+    identity = repr([call, hardware, jax.process_index(), flags, _SOURCE, _machine()])
     return folder / f"{hashlib.sha256(identity.encode()).hexdigest()}.kernel"
 
 
-def load(path: Path, device: Any) -> Compiled | None:
+def load(path: Path, devices: Sequence[Any]) -> Compiled | None:
     """None if the file is missing or damaged. zlib's checksum covers every byte."""
     with suppress(Exception):
         code, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
         with suppress(OSError):
             path.touch()
         return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, device.client, [device]
+            code, inputs, outputs, devices[0].client, devices
         )
     return None
 

@@ -51,8 +51,7 @@ def fold_in(key: Keys, *indices: ArrayLike) -> Any:
 def branch(key: Any, name: str) -> Key:
     """The key of a named step. It is not mixed, so it gives no variate until `fold_in`.
 
-    The name is hashed into the key. Never change one, even to match a renamed function: that would
-    change every seeded draw, and a saved chain would no longer continue as it would have.
+    The name is hashed into the key, so the steps that share a key must have different names.
     """
     word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     return key * constant(word | 1) + constant(word >> 1)

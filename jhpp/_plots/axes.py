@@ -9,7 +9,6 @@ from jaxtyping import Float
 
 from jhpp._data.events import Events, session_of
 from jhpp._data.session import HOUR, MINUTE, Session, clock_text
-from jhpp._plots.fonts import add_fallbacks
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import name_of
 
@@ -22,6 +21,12 @@ INSIDE = np.sin(np.linspace(0, np.pi / 2, 241)[8:-8]) ** 2
 """Times for densities, which have no bound at the very ends."""
 
 _STEPS = [*(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 30)), *(h * HOUR for h in (1, 2, 4))]
+_OTHER_SCRIPTS = (
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "WenQuanYi Zen Hei"),
+    *("WenQuanYi Micro Hei", "Droid Sans Fallback", "IPAGothic", "NanumGothic", "PingFang SC"),
+    *("Hiragino Sans", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+    *("Noto Sans Devanagari", "Noto Sans Thai", "Nirmala UI"),
+)
 _LONGEST_NAME = 40
 
 
@@ -38,6 +43,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
+def _fonts() -> list[str]:
+    """Return the user's font, and then those for other scripts. matplotlib falls back in turn."""
+    from matplotlib import font_manager, rcParams
+
+    installed = set(font_manager.get_font_names())
+    return [*rcParams["font.family"], *(name for name in _OTHER_SCRIPTS if name in installed)]
+
+
 def plain(group: tuple[str, ...]) -> str:
     """Escape a name, as matplotlib reads $ as mathematics and hides labels that start with _."""
     name = name_of(group)
@@ -47,7 +60,7 @@ def plain(group: tuple[str, ...]) -> str:
 
 def titled(ax: Axes, group: tuple[str, ...], text: str) -> None:
     title = f"{plain(group[-1:])}: {text}" if group else text[0].upper() + text[1:]
-    add_fallbacks([ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")])
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", fontfamily=_fonts())
 
 
 def mark_unconverged(ax: Axes, converged: bool) -> None:
@@ -107,7 +120,8 @@ def band(ax: Axes, x: np.ndarray, draws: Float[np.ndarray, "*draws x"], **style:
 
 
 def legend(ax: Axes, **style: Any) -> None:
-    add_fallbacks(ax.legend(**{"frameon": False, "fontsize": "small"} | style).get_texts())
+    font = {"size": style.pop("fontsize", "small"), "family": _fonts()}
+    ax.legend(**{"frameon": False, "prop": font} | style)
 
 
 def day_styles(count: int) -> list[dict[str, Any]]:

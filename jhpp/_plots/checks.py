@@ -9,7 +9,7 @@ import numpy as np
 from jhpp._checking import coverage, envelopes
 from jhpp._checking.checks import Checks, findings_of
 from jhpp._checking.findings import Findings
-from jhpp._data.events import observations
+from jhpp._data.events import is_traded, observations
 from jhpp._plots import axes
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import day_index, one_of
@@ -58,7 +58,7 @@ def envelope(
         _need_events(found, "the sizes of single trades")
         return _sizes(found, axes.axes_or_new(ax))
     day = found.days[0] if day is None else day_index(day, len(events))
-    if not len(events.times[day]):
+    if not is_traded(events)[day]:
         raise InputError(f"Day {day} has no events. Give one that has, such as {found.days[0]}.")
     (x, seen, again), ax = _curves(found, of, day), axes.axes_or_new(ax)
     middle = np.median(again, 0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jhpp._api.fit import Fit, Group, posterior_of
-from jhpp._data.events import observations, session_of
+from jhpp._data.events import is_traded, observations, session_of
 from jhpp._data.session import HOUR
 from jhpp._plots import axes
 from jhpp._plots.data import line_of
@@ -39,7 +39,8 @@ def curve(
     """
     posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
-    seen = [d for d in days[:: -(-len(days) // _MAX_DAYS)] if len(events.times[d])]
+    traded = is_traded(events)
+    seen = [d for d in days[:: -(-len(days) // _MAX_DAYS)] if traded[d]]
     style: dict[str, Any] = {"color": axes.GREY, "linewidth": 0.6, "alpha": 0.6}
     style = style if day is None else {"color": axes.ORANGE, "linewidth": 1.2, "zorder": 5}
     for index, one in enumerate(seen):
@@ -74,6 +75,7 @@ def intensity(
     posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
     hours = 1 if events.session is None else session_of(events, day).length / HOUR
+    per_hour = hours / (posterior.lots_a_unit if of == "volume" else 1)
     trades = sum(len(events.times[d]) for d in days)
     edges = np.linspace(0, 1, 1 + (26 if trades < 300 else 39 if trades < 3000 else 78))
     observed = observations(events)
@@ -81,13 +83,13 @@ def intensity(
     amounts = np.mean([observed.amounts(d, of, edges) for d in days], 0)
     heights = amounts / np.diff(edges) / hours
     ax.stairs(heights, edges, fill=True, color="#d5d8dd", label="observed")
-    draws = posterior.intensities(axes.INSIDE, node, mean_day=True)[kind] / hours
+    draws = posterior.intensities(axes.INSIDE, node, mean_day=True)[kind] / per_hour
     middle = np.median(draws, (0, 1))
     axes.band(ax, axes.INSIDE, draws, label="90% credible band", zorder=2)
     ax.plot(axes.INSIDE, middle, color=axes.BLUE, label="median")
     best = None if day is None else posterior_of(fit).map_intensity(axes.INSIDE, days[0], of)
     if best is not None:
-        ax.plot(axes.INSIDE, best / hours, color=axes.ORANGE, linewidth=1, label="MAP draw")
+        ax.plot(axes.INSIDE, best / per_hour, color=axes.ORANGE, linewidth=1, label="MAP draw")
     axes.on_the_clock(ax, events, day)
     unit = "a day" if events.session is None else "an hour"
     axes.titled(ax, path, f"{observations(events).noun(of)} {unit}{_on(fit, day)}")

@@ -9,6 +9,7 @@ import numpy as np
 from jhpp._data.events import Events, check_events, observations
 from jhpp._data.tree import Tree, is_own_path
 from jhpp._plots import axes
+from jhpp._poisson.coarsening.pseudo_events import with_pseudo_events
 from jhpp._posterior.posterior import KINDS
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import one_of
@@ -40,7 +41,7 @@ def cumulative(
 def time_densities(events: Events, *, group: Group | None = None, ax: Axes | None = None) -> Axes:
     """A kernel estimate of each day's density of times, and of all the days' together."""
     path, days = days_of(events, group)
-    ax, top = axes.axes_or_new(ax), [1.0]
+    ax, top, events = axes.axes_or_new(ax), [1.0], with_pseudo_events(events)
     for day, style in zip(days, axes.day_styles(len(days)), strict=True):
         if len(times := events.times[day]):
             x, heights = axes.density(times, 0, 1, 0.15 * len(times) ** -0.2)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jhpp._data.session import Session
-from jhpp._forecast.effects import Effect, in_percent
-from jhpp._forecast.kinds import HALF_DAY
-from jhpp._forecast.layouts import Edges
+from jhpp._forecast.learning.effects import Effect, in_percent
+from jhpp._forecast.past.day_bins import Edges
+from jhpp._forecast.past.kinds import HALF_DAY
 from jhpp._plots import axes
 
 if TYPE_CHECKING:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jhpp._forecast.forecast import Forecast, auction_names, parts_of
+from jhpp._forecast.prediction.forecast import Forecast, actual_volumes, parts_of
 from jhpp._plots import axes
 from jhpp._utils.errors import InputError
 
@@ -19,13 +19,20 @@ _BANDS = ((0.9, "#d9e5f3"), (0.8, "#b6cde7"), (0.5, "#86add7"))
 _AUCTION_WIDTH, _AUCTION_GAP = 0.04, 0.02
 
 
-def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+def fan(
+    forecast: Forecast,
+    *,
+    order: ArrayLike | None = None,
+    actual: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Each bin's median volume in its 50%, 80% and 90% intervals, after any finished bins.
 
-    Auctions stand apart at the ends. `order` is a schedule, which is drawn on an axis of its own.
+    Auctions stand apart at the ends. `order` is a schedule, which is drawn at its true size.
+    `actual` is what traded, in any form that `so_far` takes.
     """
     parts = parts_of(forecast)
-    ax, finished, names = axes.axes_or_new(ax), len(parts.so_far), auction_names(parts)
+    ax, finished, names = axes.axes_or_new(ax), len(parts.so_far), parts.auction_names
     sides = parts.session.to_times(parts.bins.ravel()).reshape(-1, 2)
     sides[np.equal(names, "open")] = -_AUCTION_GAP - _AUCTION_WIDTH, -_AUCTION_GAP
     sides[np.equal(names, "close")] = 1 + _AUCTION_GAP, 1 + _AUCTION_GAP + _AUCTION_WIDTH
@@ -38,8 +45,12 @@ def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None =
     medians = _steps(forecast.volume, left)
     ax.stairs(*medians, baseline=None, color=axes.BLUE, linewidth=2, label="median")
     top = 1.15 * max(forecast.interval()[1].max(), np.nanmax(parts.so_far, initial=0), 1e-9)
+    if actual is not None:
+        traded = actual_volumes(forecast, actual)
+        ax.plot(left.mean(1), traded, "o", color="#222222", markersize=3.5, label="traded")
+        top = max(top, 1.15 * np.nanmax(traded, initial=0))
     if order is not None:
-        _draw_order(ax, forecast, order, left)
+        top = max(top, 1.15 * _draw_order(ax, forecast, order, left))
     axes.label_session(ax, parts.session)
     for name, own in zip(names, sides, strict=True):
         if name:
@@ -48,22 +59,20 @@ def fan(forecast: Forecast, *, order: ArrayLike | None = None, ax: Axes | None =
     axes.titled(ax, forecast.group, f"{parts.unit} in each bin, {day}")
     axes.mark_unconverged(ax, parts.converged)
     axes.in_counts(ax)
-    axes.legend(ax, loc="upper center", ncols=6, columnspacing=0.8, handlelength=1)
+    axes.legend(ax, loc="upper center", ncols=7, columnspacing=0.8, handlelength=1)
     ax.set(xlim=(sides[0, 0], sides[-1, 1]), ylim=(0, top))
     return ax
 
 
-def _draw_order(ax: Axes, forecast: Forecast, order: ArrayLike, sides: np.ndarray) -> None:
-    """Scaled to hold as much as the medians do, so that the lines part where a limit binds."""
+def _draw_order(ax: Axes, forecast: Forecast, order: ArrayLike, sides: np.ndarray) -> float:
+    """Draw the order on the volume's own scale, and return its largest slice."""
     shares = np.asarray(order)
     if shares.shape != (len(forecast),) or shares.dtype.kind not in "iuf":
         raise InputError(f"order must be {len(forecast)} numbers, as forecast.schedule() gives.")
-    scale = max(forecast.volume.sum(), 1) / max(shares.sum(), 1)
-    scale = min(scale, max(forecast.interval()[1].max(), 1) / max(shares.max(), 1))
-    ax.stairs(*_steps(scale * shares, sides), baseline=None, color=axes.ORANGE, label="order")
-    right = ax.secondary_yaxis("right", (lambda y: y / scale, lambda y: y * scale))  # type: ignore[operator]
-    right.set_ylabel(f"the order of {shares.sum():,.0f}", color=axes.ORANGE)
-    axes.in_counts(right)  # type: ignore[arg-type]
+    ax.stairs(
+        *_steps(np.abs(shares), sides), fill=True, color=axes.ORANGE, label="order", zorder=1.5
+    )
+    return float(np.abs(shares).max())
 
 
 def _steps(values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """The draws as labelled arrays, in ArviZ's groups."""
 
-import tempfile
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
@@ -20,22 +19,9 @@ _CURVES = {"trades": "trade_curve", "volume": "volume_curve"}
 
 
 def import_arviz() -> ModuleType:
-    """ArviZ 0.23 announces 1.0 as it is imported, and notes the date in the user's cache folder.
-
-    If it cannot write there, it is given a temporary folder.
-    """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        try:
-            import arviz
-        except OSError:
-            from unittest.mock import patch
-
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                patch("platformdirs.user_cache_dir", return_value=folder),
-            ):
-                import arviz
+    """Import ArviZ, which is slow to import, without the notice of 1.0 that 0.23 gives."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz
     return arviz
 
 

@@ -17,6 +17,7 @@ from jhpp._data.bars import Bars
 from jhpp._data.events import Events, observations
 from jhpp._data.local_data import ProcessSlice
 from jhpp._data.tree import Tree
+from jhpp._data.whole_lots import exact
 from jhpp._utils.errors import InputError
 from jhpp._utils.validation import day_index
 
@@ -84,6 +85,11 @@ class Posterior(ABC):
         return np.array(self.part.counts if self.part else [len(t) for t in self.events.times])
 
     @property
+    def lots_a_unit(self) -> float:
+        """The user's lots in one of the whole lots that the model counts."""
+        return observations(self.events).lot_on(0) / observations(exact(self.events)).lot_on(0)
+
+    @property
     def batch_sizes(self) -> Int[np.ndarray, " days"]:
         """How many of each day's consecutive trades the model took as one event."""
         return np.ones(len(self.events), int)
@@ -115,7 +121,7 @@ class Posterior(ABC):
 
     def all_days(self) -> Events | None:
         """The events. Of several processes, every day's volume as bars, if it is known."""
-        return self.events if self.part is None else None
+        return exact(self.events) if self.part is None else None
 
     def node(self, day: Any, group: Any) -> int:
         """The node that a user means by a fitted day's index, or by a new day's group."""

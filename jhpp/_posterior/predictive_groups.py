@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jhpp._data.events import observations
+from jhpp._data.events import is_traded, observations
 from jhpp._data.tree import days_by_group
 from jhpp._posterior.export import dataset, posterior_group
 from jhpp._posterior.posterior import SAMPLE, Posterior, Variables
@@ -74,7 +74,7 @@ def _traded_days(posterior: Posterior) -> list[int]:
             "A fit with hierarchical=False has no new days to predict. Turn it on, or leave out "
             "posterior_predictive and prior."
         )
-    if not (days := [day for day, own in enumerate(posterior.events.times) if len(own)]):
+    if not (days := np.flatnonzero(is_traded(posterior.events)).tolist()):
         raise InputError("The fitted days are all empty, so there is nothing to predict.")
     return days
 

@@ -1,59 +1,70 @@
 """The steps from a source to `Events`, and the warnings that go with them."""
 
 import difflib
-from collections import Counter
+import io
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jhpp._data import limits
-from jhpp._data.events import Events
-from jhpp._data.pseudo_events import pseudo_events
-from jhpp._data.session import date_of
+from jhpp._data.bars import Bars, read_only
+from jhpp._data.events import NO_TIMES, Events, is_traded, rearranged
+from jhpp._data.session import MINUTE, Session, date_of
 from jhpp._data.tags import Tag
-from jhpp._readers import bar_builder, data_warnings, lots, regrouping, running_totals
-from jhpp._readers.auctions import auction_volumes
-from jhpp._readers.bar_builder import BarsByDay
-from jhpp._readers.bar_repeats import without_repeats
-from jhpp._readers.column_mapping import header_hints
+from jhpp._readers.bars import builder
+from jhpp._readers.bars.builder import BarsByDay
+from jhpp._readers.bars.repeats import without_repeats
+from jhpp._readers.checks import data_warnings
+from jhpp._readers.checks.zone_check import zone_warnings
+from jhpp._readers.extras.sectors import Sectors, read_sectors, with_sectors
+from jhpp._readers.extras.tags import read_tags, warn_of_strangers
 from jhpp._readers.formats.frames import as_long
 from jhpp._readers.formats.sources import Sources
-from jhpp._readers.grouping import DayRows, SourceRows, check_days, gather
-from jhpp._readers.jitter import day_generator, jittered_times, resolutions
-from jhpp._readers.layouts import COMPANIONS
-from jhpp._readers.options import ReadOptions
-from jhpp._readers.sectors import Sectors, read_sectors, with_sectors
-from jhpp._readers.tags import read_tags, warn_of_strangers
-from jhpp._readers.zone_check import zone_warnings
+from jhpp._readers.rows import copies, lots, regrouping, running_totals
+from jhpp._readers.rows.auctions import Auctions, take_auctions
+from jhpp._readers.rows.grouping import DayRows, SourceRows, check_days, gather
+from jhpp._readers.rows.jitter import day_generator, jittered_times, resolutions
+from jhpp._readers.rows.prints import DayEnds, Tally
+from jhpp._readers.schema.column_mapping import header_hints
+from jhpp._readers.schema.options import ReadOptions
+from jhpp._readers.schema.vendors import COMPANIONS
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list
 
+_PROMPT = 5 * MINUTE
+
 
 def assemble(
-    source: Any, sectors: Any, tags: Any, options: ReadOptions
+    source: Any, sectors: Any, tags: Any, lots_file: Any, options: ReadOptions
 ) -> tuple[Events, list[str]]:
     """Read a source. The result comes with the texts of the warnings to give."""
     sector_of = read_sectors(sectors, options.encoding)
     tagged = read_tags(tags, options.encoding, options.date_order)
     hints = header_hints(options.overrides, options.kind)
-    sources = Sources(hints, options.encoding, COMPANIONS, apart=(sectors, tags))
+    sources = Sources(hints, options.encoding, COMPANIONS, apart=(sectors, tags, lots_file))
     if options.kind == "bars" and not options.overrides:
         source = list(map(as_long, source)) if isinstance(source, list | tuple) else as_long(source)
+    is_open = isinstance(source, io.IOBase)
+    source = list(source) if isinstance(source, Iterator) and not is_open else source
     rows = gather(sources.tables(source), options)
+    if not options.keeps_all_rows and copies.may_hold_copies(rows):
+        sources.skipped.clear()
+        rows = gather(sources.tables(source), options._replace(identifies=True))
+        copies.drop_copies(rows)
     if sources.skipped:
         rows.notes.append(
             f"These files are not data, and were skipped: {format_list(sources.skipped)}."
         )
     rows.notes += _check_wanted(rows, options)
     _correct(rows, options)
-    bars = None
-    if options.kind == "bars":
-        bars = bar_builder.place_rows(rows, options)
-    elif options.width:
-        bars = bar_builder.sum_trades(rows, options, options.width)
+    bars = builder.place_rows(rows, options) if options.kind == "bars" else None
     rows.hints += zone_warnings(rows.tables, options)
-    events = _as_events(rows, bars, sector_of, tagged, options)
+    auctions = take_auctions(rows, options)
+    if options.kind == "trades" and options.width:
+        bars = builder.sum_trades(rows, options, options.width)
+    events = _as_events(rows, bars, auctions, sector_of, tagged, options)
     rows.notes += warn_of_strangers(tagged, events.groups)
     return events, [*rows.notes, *rows.hints, *data_warnings.about_days(rows, events, options)]
 
@@ -73,6 +84,7 @@ def _correct(rows: SourceRows, options: ReadOptions) -> None:
 def _as_events(
     rows: SourceRows,
     bars: BarsByDay | None,
+    auctions: Auctions,
     sector_of: Sectors | None,
     tags: list[Tag],
     options: ReadOptions,
@@ -85,54 +97,71 @@ def _as_events(
     group_of = with_sectors({day.name for day in days}, sector_of, options.member)
     days.sort(key=lambda day: (group_of[day.name], day.day))
     groups, dates = [group_of[day.name] for day in days], [date_of(day.day) for day in days]
-    own_bars, sizes = None, None
-    if bars is None:
-        times, sizes = _times_and_lots(days, options, rows.left_out)
-    else:
-        own_bars = [bars[day.name, day.day] for day in days]
-        times = pseudo_events(own_bars, groups, dates, options.seed)
-    if not any(map(len, times)):
-        raise _nothing_left(rows, options)
     sessions = [options.hours.on(day.day) for day in days]
     clocks = {session: session and session.clock for session in set(sessions)}
-    traded = {name[-1] for name in group_of}
+    traded, tally = {name[-1] for name in group_of}, rows.tally
     listed = (sector_of or {}).items() if len(days[0].name) == 1 else ()
-    return Events(
-        times=times,
-        sizes=sizes if options.has_sizes else None,
-        groups=groups,
-        dates=dates,
+    lot = options.lot if options.has_sizes else None
+    by_day: dict[str, Any] = dict.fromkeys(("sizes", "bars"), (None,) * len(days))
+    if bars is None:
+        times, sizes = _times_and_lots(days, options, tally)
+        checked = Events(times=times, sizes=sizes if lot else None, lot=lot)
+        by_day |= {"times": checked.times, "sizes": checked.sizes}
+    else:
+        own = tuple(read_only(bars[day.name, day.day]) for day in days)
+        by_day |= {"times": (NO_TIMES,) * len(days), "bars": own}
+    shared = Events(
+        times=[()],
         untraded=sorted((*above, name) for name, above in listed if name not in traded),
-        left_out=+rows.left_out,
+        left_out=+tally.rows,
+        shares_left_out={x: y for x, y in tally.shares.items() if tally.rows[x] and y > 1e-9},
         session=options.hours.usual(max(day.day for day in days)).clock,
-        sessions=[clocks[session] for session in sessions],
         timezone=str(options.hours.zone) if options.hours.zone else None,
         calendar=options.hours.calendar,
-        lot=options.lot if options.has_sizes else None,
+        lot=lot,
         kind="bars" if options.gives_bars else options.kind,
-        bars=own_bars,
-        auctions=auction_volumes(
-            rows.auctions, [day[:2] for day in days], options.hours, options.lot
-        ),
         tags=tags,
+        read_with={"inferred": rows.inferred},
     )
+    ends = [tally.ends.get(day[:2]) or DayEnds() for day in days]
+    events = rearranged(
+        shared,
+        groups=tuple(groups),
+        dates=tuple(dates),
+        sessions=tuple(clocks[session] for session in sessions),
+        auctions=np.array([auctions.get(day[:2], (0.0, 0.0)) for day in days]),
+        prices=np.array(list(map(_prices, ends, sessions, by_day["bars"]))),
+        outside=np.array([(x.before, x.after) for x in ends]).clip(min=0),
+        **by_day,
+    )
+    if not is_traded(events).any():
+        raise _nothing_left(rows, options)
+    return events
+
+
+def _prices(ends: DayEnds, session: Session | None, bars: Bars | None) -> tuple[float, float]:
+    """Return a day's opening and closing price. A first trade that comes late is no opening."""
+    clock, first = ends.first
+    is_prompt = session and (clock < session.open + _PROMPT or (bars and bars.volume[0] > 0))
+    return first if is_prompt else np.nan, ends.last[1]
 
 
 def _times_and_lots(
-    days: list[DayRows], options: ReadOptions, left_out: Counter[str]
-) -> tuple[list[Float[np.ndarray, " _events"]], list[Int[np.ndarray, " _events"]]]:
-    """Each day's jittered times and whole lots, without the rows that have no whole lot."""
+    days: list[DayRows], options: ReadOptions, tally: Tally
+) -> tuple[list[Float[np.ndarray, " _events"]], list[Float[np.ndarray, " _events"]]]:
+    """Return each day's jittered times and its lots, without the rows that `odd_lots` drops."""
     times, sizes = [], []
-    lot = options.lot if options.has_sizes else 1
     for day, step in zip(days, resolutions(days, options.kind), strict=True):
-        jittered, whole = np.empty(0), np.empty(0, np.int64)
+        jittered = own = np.empty(0)
         if len(day.clocks) and (session := options.hours.on(day.day)):
             rng = day_generator(day, options.seed)
+            lot = options.lot_of(day.name) if options.has_sizes else 1
             jittered = jittered_times(day, step, session, rng)
-            whole = lots.whole_lots(day.sizes, lot, options.odd_lots, rng)
-        times.append(jittered[is_kept := whole > 0])
-        sizes.append(whole[is_kept])
-        left_out[lots.REASONS[options.odd_lots]] += len(whole) - len(sizes[-1])
+            own = lots.as_lots(day.sizes, lot, options.odd_lots, rng)
+            if not own.all():
+                tally.leave_out(lots.REASONS[options.odd_lots], day.sizes[own == 0])
+        times.append(jittered[own > 0])
+        sizes.append(own[own > 0])
     return times, sizes
 
 
@@ -174,9 +203,9 @@ def _check_wanted(rows: SourceRows, options: ReadOptions) -> list[str]:
 
 
 def _nothing_left(rows: SourceRows, options: ReadOptions) -> InputError:
-    counts = ", ".join(f"{reason}: {count:,}" for reason, count in (+rows.left_out).items())
+    counts = ", ".join(f"{reason}: {count:,}" for reason, count in (+rows.tally.rows).items())
     problem = f"{rows.title}: no {options.kind} are left ({counts or 'all are empty'})."
-    if any(rows.left_out[reason] for reason in lots.REASONS.values()):
+    if any(rows.tally.rows[reason] for reason in lots.REASONS.values()):
         return InputError(f"{problem} {lots.advice(rows.days, options)}")
     if rows.hints or not rows.dates:
         hint = "".join(rows.hints[:1]).removeprefix(f"{rows.title}: ") or "Check columns=."

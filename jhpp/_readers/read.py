@@ -10,11 +10,17 @@ from typing import Any, Literal
 import numpy as np
 
 from jhpp._data.binning import Width, parse_width, width_text
+from jhpp._data.calendars import as_table
+from jhpp._data.cell_grid import own_bar_width
 from jhpp._data.events import Events, rearranged
+from jhpp._data.lots import Lot
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS, Clock, Session
-from jhpp._readers.options import DefaultSession, DefaultZone, check_options
+from jhpp._readers.extras.lot_sizes import read_lots
+from jhpp._readers.formats.decoding import check_encoding
 from jhpp._readers.pipeline import assemble
-from jhpp._utils.errors import DataWarning
+from jhpp._readers.rows.lots import REASONS
+from jhpp._readers.schema.options import DefaultSession, DefaultZone, check_options
+from jhpp._utils.errors import DataWarning, InputError
 
 Hours = Sequence[Clock] | Sequence[Sequence[Clock]]
 Sectors = Mapping[str, str | tuple[str, ...]] | str | os.PathLike[str]
@@ -34,8 +40,8 @@ def read_trades(
     stamp_timezone: str | None = None,
     cumulative: bool = False,
     close_window: Width | None = None,
-    lot: float = 100,
-    odd_lots: Literal["drop", "round", "keep"] = "drop",
+    lot: Lot | os.PathLike[str] | str = 100,
+    odd_lots: Literal["keep", "round", "drop"] = "keep",
     width: Width | None = None,
     sectors: Sectors | None = None,
     tags: Any = None,
@@ -49,7 +55,8 @@ def read_trades(
     """Read trades as one day of events for each stock and date, sorted by group and then date.
 
     Vendors' layouts are recognised. Each time is moved at random by up to half the stamps'
-    resolution, which breaks ties. `left_out` on the result counts the rows not kept, by reason.
+    resolution, which breaks ties. `left_out` and `shares_left_out` on the result count what was
+    not kept, by reason.
 
     Args:
         source: A file, a folder, a pandas or polars frame, or a list of these. A file is delimited
@@ -61,14 +68,15 @@ def read_trades(
         calendar: A calendar of exchange_calendars, or its name, such as "XNYS". It gives the zone
             and each day's session. A `session` that is also given narrows its hours.
         stamp_timezone: The zone of stamps that are written without one, such as "UTC", if it is
-            not the exchange's.
+            not the exchange's. Epochs then count on that zone's clock, as MetaTrader's do.
         cumulative: Whether the sizes are running totals, whose differences are to be taken.
-        close_window: For files that flag no auction, such as "15min": the trades after the close,
-            and within this time of it, are the closing auction. See `Events.auctions`.
-        lot: The shares in one lot. For coins, give a fraction such as 0.001.
-        odd_lots: For sizes that are not multiples of `lot`: "drop" leaves them out, and "round"
-            rounds them up or down at random, keeping the expected volume. With `width`, "keep"
-            counts every share, as a forecast should.
+        close_window: For files that flag no auction, such as "15min": the trades from the close
+            to this long after it are the closing auction. By default, it is a large batch that
+            follows the close on most days. See `Events.auctions`.
+        lot: The shares in one lot. For coins, give a fraction such as 0.001. If it differs by
+            symbol, give a mapping, or a CSV file with `symbol` and `lot`.
+        odd_lots: For sizes that are not multiples of `lot`: "keep" counts every share, "drop"
+            leaves those trades out as the paper does, and "round" rounds them at random.
         width: Such as "5min", to sum the trades into bars of that width, with their prices.
         sectors: Each symbol's sector, as a mapping or a CSV file with `symbol` and `sector`.
             For more levels, map to tuples, or add the columns `sector_2`, `sector_3` and so on.
@@ -137,7 +145,7 @@ def read_bars(
     stamp_timezone: str | None = None,
     cumulative: bool = False,
     close_window: Width | None = None,
-    lot: float = 100,
+    lot: Lot | os.PathLike[str] | str = 100,
     sectors: Sectors | None = None,
     tags: Any = None,
     columns: Mapping[str, str | int | None] | None = None,
@@ -163,7 +171,7 @@ def read_bars(
         close_window: Such as "5min": the bars that start at the close, or less than this after it,
             are the closing auction.
         lot: The shares in one lot, for schedules. No volume is rounded to it.
-        columns: The roles are `symbol`, `volume`, `price` and those of the time.
+        columns: The roles are `symbol`, `volume`, `price`, `open` and those of the time.
 
     Raises:
         InputError: The message names the file, the line or column, and the fix.
@@ -171,11 +179,42 @@ def read_bars(
     return _read("bars", **locals())
 
 
+def read_like(source: Any, fitted: Events, is_night: bool = False, **changes: Any) -> Events:
+    """Read more days as the fitted ones were read, but with no sectors and no tags.
+
+    What was inferred from the fit's own files, such as the order of a date, holds for these too.
+    """
+    options = dict(fitted.read_with)
+    kind, summed = options.pop("reader", fitted.kind) or "trades", options.pop("to_bars", None)
+    inferred, seed = options.pop("inferred", {}), options.pop("bars_seed", 0)
+    options = {x: y for x in ("calendar", "timezone", "lot") if (y := getattr(fitted, x))} | options
+    if fitted.session and not (fitted.calendar and fitted.read_with):
+        options["session"] = fitted.session
+    if kind == "bars" and not summed and (width := own_bar_width(fitted)):
+        options.setdefault("width", width_text(width))
+    if not fitted.read_with and REASONS["drop"] in fitted.left_out:  # Format 1 kept no options.
+        options["odd_lots"] = "drop"
+    if kind == "events" and "symbols" in changes:
+        changes["groups"] = changes.pop("symbols")
+    readers: dict[str, Any] = {"events": read_events, "bars": read_bars, "trades": read_trades}
+    usual = readers[kind].__kwdefaults__
+    if unknown := sorted(changes.keys() - usual.keys()):
+        raise InputError(f"The fit is of {kind}, which take no {unknown[0]}=. Leave it out.")
+    arguments = usual | {x: y for x, y in options.items() if x in usual} | changes
+    arguments |= {"sectors": None, "tags": None, "inferred": inferred, "is_night": is_night}
+    events = _read(kind, source, **arguments)
+    return events.to_bars(summed, seed=seed) if summed else events
+
+
 def _read(kind: str, source: Any, sectors: Any, tags: Any, **arguments: Any) -> Events:
-    events, notes = assemble(source, sectors, tags, check_options(kind, **arguments))
+    later = {name: arguments.pop(name) for name in ("inferred", "is_night") if name in arguments}
+    lot = read_lots(arguments["lot"], check_encoding(arguments["encoding"]), arguments["decimal"])
+    options = check_options(kind, **arguments | {"lot": lot})._replace(**later)
+    events, notes = assemble(source, sectors, tags, arguments["lot"], options)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
-    return rearranged(events, read_with=_recorded(kind, sectors, tags, arguments))
+    recorded = _recorded(kind, sectors, tags, arguments | dict(events.read_with))
+    return rearranged(events, read_with=recorded)
 
 
 def _recorded(kind: str, sectors: Any, tags: Any, arguments: dict[str, Any]) -> Mapping[str, Any]:
@@ -185,6 +224,8 @@ def _recorded(kind: str, sectors: Any, tags: Any, arguments: dict[str, Any]) -> 
     }
     if not isinstance(session := arguments["session"], DefaultSession | None):
         found["session"] = Session.parse(session).clock
+    if not isinstance(calendar := arguments["calendar"], str | None):
+        found["calendar"] = as_table(calendar)
     for name in found.keys() & {"width", "close_window"}:
         found[name] = width_text(parse_width(found[name], name))
     for name, path in {"sectors": sectors, "tags": tags}.items():

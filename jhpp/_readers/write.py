@@ -14,9 +14,9 @@ from jaxtyping import Float, Int
 
 from jhpp._data.events import Events, check_events, observations
 from jhpp._data.limits import MAX_SIZE
-from jhpp._data.observations import DEFAULT_LOT
+from jhpp._data.lots import DEFAULT_LOT, lot_of, snapped
 from jhpp._data.session import DAY, REGULAR_HOURS, Session
-from jhpp._readers.csv_escape import inert
+from jhpp._readers.parsers.csv_escape import inert
 from jhpp._readers.parsers.names import UNNAMED, is_name
 from jhpp._utils.errors import InputError
 from jhpp._utils.file_formats import replacing_packed, table_separator
@@ -52,10 +52,10 @@ def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
     check_events("events", events)
     if observations(events).is_binned:
         raise InputError("These events stand in for bars, and are no trades. Write events.bars.")
-    target, lot = as_path(path), events.lot or DEFAULT_LOT
+    target, lots = as_path(path), [lot_of(events.lot or DEFAULT_LOT, x) for x in events.groups]
     separator, symbols, dates = table_separator(target), _symbols(events), _dates(events)
-    _check_days(events, symbols, dates, lot)
-    days = (_rows(events, day, symbols[day], dates[day], lot) for day in range(len(events)))
+    _check_days(events, symbols, dates, lots)
+    days = (_rows(events, day, symbols[day], dates[day], lots[day]) for day in range(len(events)))
     try:
         with replacing_packed(target) as file:
             if separator is None:
@@ -91,7 +91,9 @@ def _dates(events: Events) -> list[datetime.date]:
     return dates
 
 
-def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], lot: float) -> None:
+def _check_days(
+    events: Events, symbols: list[str], dates: list[datetime.date], lots: list[float]
+) -> None:
     first: dict[tuple[str, datetime.date], int] = {}
     for day, (symbol, date, sizes) in enumerate(zip(symbols, dates, events.sizes, strict=True)):
         if first.setdefault((symbol, date), day) != day:
@@ -101,7 +103,7 @@ def _check_days(events: Events, symbols: list[str], dates: list[datetime.date], 
             )
         if not is_name(symbol):
             raise InputError(f"Day {day}: the symbol {symbol!r} cannot be printed. Rename it.")
-        if sizes is not None and int(sizes.max(initial=0)) * lot >= MAX_SIZE:
+        if sizes is not None and sizes.max(initial=0) * float(lots[day]) >= MAX_SIZE:
             raise InputError(f"Day {day}: a trade has 2**53 shares or more. Use smaller sizes.")
 
 
@@ -111,8 +113,9 @@ def _rows(events: Events, day: int, symbol: str, date: datetime.date, lot: float
         times, lots = np.zeros(1), np.zeros(1, np.int64)
     session = Session.parse(events.sessions[day] or REGULAR_HOURS)
     shares = lot * (np.ones(len(times), np.int64) if lots is None else lots)
-    if lot < 1:  # In floating point, 9 * 0.001 is not quite 0.009.
-        shares = shares.round(len(np.format_float_positional(lot)) - len("0."))
+    if shares.dtype.kind == "f":  # In floating point, 9 * 0.001 is not quite 0.009.
+        is_whole = not ((shares := snapped(shares)) % 1).any()
+        shares = shares.astype(np.int64) if is_whole else np.char.mod("%.14g", shares).astype(float)
     stamps = np.datetime64(date, "us") + _microseconds(times, session)
     return _Day(symbol, pa.array(stamps), pa.array(shares))
 
@@ -132,7 +135,7 @@ def _write_parquet(file: IO[bytes], days: Iterable[_Day]) -> None:
         return pa.table([symbols, day.stamps, prices, day.shares], _COLUMNS)
 
     content = pa.BufferOutputStream()
-    pq.write_table(pa.concat_tables(map(table, days)), content)
+    pq.write_table(pa.concat_tables(map(table, days), promote_options="permissive"), content)
     file.write(content.getvalue())
 
 

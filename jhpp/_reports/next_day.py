@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 from jhpp import plots
-from jhpp._api.fit import Fit, forecasters_of
+from jhpp._api.fit import Fit
+from jhpp._api.forecaster import cache_of
 from jhpp._data.binning import parse_width
 from jhpp._data.events import session_of
-from jhpp._forecast.effects import effect_rows, effects_of
+from jhpp._forecast.learning.effects import effect_rows, effects_of
 from jhpp._plots.effects import largest_effects
 from jhpp._reports.page import Page
 from jhpp._utils.errors import InputError
@@ -17,9 +18,9 @@ from jhpp._utils.text import name_of
 def add_next_day(page: Page, fit: Fit, paths: Sequence[tuple[str, ...]]) -> None:
     """Two sections, or the reason why this fit has no forecast."""
     page.heading("The next day")
-    bins, auctions = _bins(fit), bool(fit.events.auctions[:, 1].any())
+    bins = _bins(fit)
     try:
-        forecasts = [fit.forecast(bins, group=path, auctions=auctions) for path in paths]
+        forecasts = [fit.forecast(bins, group=path) for path in paths]
     except InputError as error:
         page.text(str(error))
         return
@@ -35,7 +36,7 @@ def add_next_day(page: Page, fit: Fit, paths: Sequence[tuple[str, ...]]) -> None
         "Friday. A half day's is for each bin that it has."
     )
     session = session_of(fit.events)
-    forecaster = forecasters_of(fit).learnt(parse_width(bins, "bins", session))[0]
+    forecaster = cache_of(fit).learnt(parse_width(bins, "bins", session))[0]
     drawings, profile = [], forecaster.profile
     for path in paths:
         effects = effects_of(forecaster, column := forecaster.stocks.paths.index(path))

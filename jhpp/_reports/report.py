@@ -8,8 +8,7 @@ from jhpp._api.fit import Fit, Group, posterior_of, result_of
 from jhpp._checking.checks import Checks, findings_of
 from jhpp._checking.coverage import REPLICATES
 from jhpp._checking.unusual import CHANCE
-from jhpp._data.events import Events, stock_table
-from jhpp._data.summary import reason_rows
+from jhpp._data.events import Events, is_traded, left_out_table, stock_table
 from jhpp._inference.summary import diagnostic_rows, settings_lines
 from jhpp._plots.checks import intervals
 from jhpp._plots.curves import busiest_stocks
@@ -43,14 +42,14 @@ def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed:
     add_next_day(page, fit, paths)
 
     page.heading("Does the model fit?")
-    if any(map(len, fit.events.times)):
+    if is_traded(fit.events).any():
         _checks(page, fit, later, seed)
     else:
         page.text("The days are all empty, so there is nothing to check.")
     page.heading("The data, and the rows that were left out")
     page.table(stock_table(fit.events))
     if fit.events.left_out:
-        page.table([("Left out", "Rows"), *reason_rows(fit.events.left_out)])
+        page.table(left_out_table(fit.events))
     else:
         page.text("No row was left out.")
     return page
@@ -69,7 +68,7 @@ def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:
         yield "intensity", caption, partial(plots.intensity, fit, group=path)
     if len(paths) == 1 and posterior.tree.parents:
         days = posterior.tree.days_under(posterior.node(None, paths[0]))
-        day = max(days, key=lambda day: (posterior.counts[day] > 0, day))
+        day = max(zip(is_traded(events)[days], days, strict=True))[1]
         yield "day-curve", "The last day, against its own fit.", partial(plots.curve, fit, day=day)
         yield "day-intensity", "That day's rate.", partial(plots.intensity, fit, day=day)
 

@@ -3,16 +3,22 @@
 import errno
 import hashlib
 import os
+import platform
 import stat
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import psutil
+
 from jhpp._utils.errors import InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_HOST = hashlib.sha256(platform.node().encode()).hexdigest()[:8]
+_SECONDS_TO_WRITE = 3600
 
 
 def as_path(path: Any, name: str = "path") -> Path:
@@ -43,15 +49,16 @@ def write_whole(path: Path, content: bytes | memoryview) -> None:
 
 
 @contextmanager
-def replacing(path: Path, size: int | None = None) -> Iterator[IO[bytes]]:
+def replacing(path: Path, size: int | None = None, like: Path | None = None) -> Iterator[IO[bytes]]:
     """A new file that takes the place of `path` once the block has ended without an error.
 
     It is written beside `path` and then renamed, so a failure or a kill leaves what was there. A
     pipe or a device cannot be replaced, and is written to. `size` serves the error's message.
+    The new file has the permissions of `like`, or else those of the old one.
     """
     try:
         is_stream = path.exists() and not path.is_file()
-        with path.open("wb") if is_stream else _beside(path.resolve()) as file:
+        with path.open("wb") if is_stream else _beside(path.resolve(), like) as file:
             yield file
     except OSError as error:
         fix = "Give a file in a folder that exists, and that you can write to"
@@ -64,14 +71,16 @@ def replacing(path: Path, size: int | None = None) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _beside(target: Path) -> Iterator[IO[bytes]]:
+def _beside(target: Path, like: Path | None) -> Iterator[IO[bytes]]:
     prefix = f".jhpp-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}-"
-    scratch = target.with_name(prefix + uuid.uuid4().hex)
+    scratch = target.with_name(f"{prefix}{uuid.uuid4().hex}-{_HOST}-{os.getpid()}")
     try:
-        for left_by_a_kill in target.parent.glob(f"{prefix}*"):
-            left_by_a_kill.unlink(missing_ok=True)
+        for other in target.parent.glob(f"{prefix}*"):
+            with suppress(OSError):
+                if _is_abandoned(other):
+                    other.unlink()
         with scratch.open("xb") as file:
-            _copy_permissions(target, scratch)  # Now, so that a private file is never readable.
+            _copy_permissions(like or target, scratch)  # So a private file is never readable.
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -79,6 +88,13 @@ def _beside(target: Path) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    """Return whether a kill left this file, rather than another run being at work on it."""
+    *_, host, process = scratch.name.split("-")
+    has_ended = host == _HOST and not psutil.pid_exists(int(process))
+    return has_ended or time.time() - scratch.stat().st_mtime > _SECONDS_TO_WRITE
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -46,3 +46,8 @@ def format_list(names: Iterable[object]) -> str:
 
 def shorten(text: str, width: int = 60) -> str:
     return text if len(text) <= width else f"{text[:width]}..."
+
+
+def amount(shares: float) -> str:
+    """Write a number of shares, with decimals only where it is a small amount such as of coins."""
+    return f"{shares:,.0f}" if abs(shares) >= 1000 or shares % 1 == 0 else f"{shares:.6g}"

@@ -1,7 +1,7 @@
 """Share work among the cores, or keep the linear algebra of many small matrices on one."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -18,10 +18,18 @@ def cores() -> int:
 
 def map_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in the items' order. It saves time only where the function releases the GIL."""
-    if (workers := min(len(items), cores())) <= 1:
-        return list(map(function, items))
+    return list(in_threads(function, items, cores()))
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], most: int
+) -> Generator[Result, None, None]:
+    """Yield the results in order, from at most this many threads. Closing it cancels the rest."""
+    if (workers := min(len(items), cores(), most)) <= 1:
+        yield from map(function, items)
+        return
     with ThreadPoolExecutor(workers, "jhpp") as pool:
-        return list(pool.map(function, items))
+        yield from pool.map(function, items)
 
 
 @contextmanager

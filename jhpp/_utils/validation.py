@@ -43,3 +43,11 @@ def day_index(day: Any, days: int) -> int:
     if not (is_integer(day) and -days <= day < days):
         raise InputError(f"day must be a day's index, from 0 to {days - 1}, not {day!r}.")
     return int(day) % days
+
+
+def fraction(name: str, value: Any, example: float, below_one: bool = False) -> float:
+    """Return the argument `name`, which must be above 0 and at most 1, or below 1 if asked."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value <= 1) or (below_one and value == 1):
+        raise InputError(f"{name} must be between 0 and 1, such as {example}, not {value!r}.")
+    return float(value)

@@ -12,6 +12,7 @@ from typing import Any
 import jhpp
 from jhpp._api.models import MODELS
 from jhpp._bursty.fitting.model import SAMPLERS as METHODS
+from jhpp._forecast.prediction.schedule import STYLES
 from jhpp._inference.precision import PRECISIONS
 from jhpp._inference.run_state import CHAIN_METHODS
 from jhpp._poisson.fitting.model import SAMPLERS
@@ -19,8 +20,8 @@ from jhpp._poisson.model.presets import PRESETS
 from jhpp._poisson.samplers.base import COMPONENT_STEPS
 from jhpp._readers.parsers.conventions import DATE_ORDERS, DECIMAL_MARKS
 from jhpp.run import _commands
-from jhpp.run._forecasts import FORMATS
 from jhpp.run._paper import PROTOCOL
+from jhpp.run._tables import FORMATS
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -45,6 +46,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(add(_commands.describe))
     fit = add(_commands.fit)
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    fit.add_argument(
+        "--forecast-only", action="store_true", help="fit no model; write DIR/forecaster.nc"
+    )
     _add_model(fit)
     _add_reading(fit)
     lengths = {"chains": 4, "warmup": "automatic", "draws": "automatic"}
@@ -75,14 +79,24 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 def _add_update(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="a folder that fit wrote")
-    add("files", nargs="+", metavar="FILE", help="the new days")
+    add("files", nargs="*", default=[], metavar="FILE", help="the new days")
     add("--keep", type=int, metavar="N", help="how many of the latest dates stay; default all")
     add("--replace", action="store_true", help="let corrected days take the place of fitted ones")
+    add("--drop", nargs="+", action="extend", metavar="DATE", help="take these dates out")
+    add(
+        "--accept",
+        nargs="+",
+        action="extend",
+        metavar="SYMBOL",
+        help="take in what the checks would hold back, or all",
+    )
+    add("--undo", action="store_true", help="go back to the state before the last change")
     add("--sectors", metavar="FILE", help="for new listings; default the fit's own file")
-    add("--tags", metavar="FILE", help="more tagged dates; default the fit's own file")
+    add("--tags", metavar="FILE", help="tagged dates; default the fit's own file")
     _add_symbols(parser, "read only these; default as for the fit")
     add("--quiet", dest="progress", action="store_false", help="show no progress")
     _add_gate(parser)
+    _add_layout(parser.add_argument_group("reading, where the new files differ from the fit's own"))
     _add_processes(parser.add_argument_group("large runs"))
 
 
@@ -98,9 +112,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
 
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "folder", type=Path, metavar="DIR", help="a folder that fit wrote, or trades or bars to fit"
-    )
+    add("folder", type=Path, metavar="DIR", help="a folder that fit wrote, or trades or bars")
     add("files", nargs="*", default=[], metavar="FILE", help="more trades or bars")
     _add_symbols(parser, "the default is all; SECTOR/NEW is a stock with no history")
     add("--out", type=Path, metavar="DIR|FILE", help="default the fit's folder, or out/forecast")
@@ -110,22 +122,20 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     add("--date", metavar="YYYY-MM-DD", help="default: the next session")
     add("--session", nargs=2, metavar=("OPEN", "CLOSE"), help="such as 09:30 13:00 for a half day")
     add("--tags", action="append", metavar="A,B|FILE", help="kinds of day, or a CSV file of dates")
-    add(
-        "--auctions",
-        action=argparse.BooleanOptionalAction,
-        help="default: on for files that have them",
-    )
+    add("--auctions", action=argparse.BooleanOptionalAction, help="default on, if there are any")
+    add("--gap", type=_gaps, metavar="GAP|A=GAP,...", help="the open over the last close, less 1")
     add = parser.add_argument_group("the order").add_argument
-    add("--quantity", type=int, metavar="SHARES", help="default 1%% of the forecast volume")
-    add("--orders", metavar="FILE", help="symbol,quantity, and optionally start,end,cap")
+    add("--quantity", type=_number, metavar="SHARES", help="an order of this size in each stock")
+    add("--filled", type=_number, metavar="SHARES", help="how much of it is done")
+    add("--orders", metavar="FILE", help="symbol,quantity, and optionally side,start,end,cap,...")
+    add("--style", choices=STYLES, help="default vwap")
+    add("--rate", type=float, metavar="SHARE", help="of the volume, for --style pov")
     add("--start", metavar="HH:MM", help="trade nothing earlier")
     add("--end", metavar="HH:MM", help="trade nothing later")
-    add("--cap", type=float, metavar="SHARE", help="of each bin's median volume, such as 0.1")
+    add("--cap", type=float, metavar="SHARE", help="of each bin's expected volume, such as 0.1")
     add("--auction-cap", type=float, metavar="SHARE", help="default --cap; 0 keeps out of them")
     _add_formats(parser.add_argument_group("reading, for files"))
-    add = parser.add_argument_group("fitting, for files").add_argument
-    add("--method", choices=["mode", "mcmc"], help="of the bursty model; default mode")
-    add("--quiet", dest="progress", action="store_false", help="show no progress")
+    parser.add_argument("--quiet", dest="progress", action="store_false", help="show no progress")
     _add_gate(parser)
     _add_processes(parser.add_argument_group("large runs"), with_devices=False)
 
@@ -142,7 +152,7 @@ def _add_symbols(parser: argparse.ArgumentParser, which: str) -> None:
 
 def _add_backtest(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--train", type=int, metavar="DAYS", help="the days behind each forecast; default 20")
+    add("--train", type=int, metavar="DAYS", help="the days behind each forecast; default all")
     add("--bins", default="15min", metavar="WIDTH", help="default 15min")
     add("--out", type=Path, required=True, metavar="FILE.csv", help="a row for each symbol and bin")
     add("--baseline", metavar="FILE.csv", help="your own forecasts, in the columns of --out")
@@ -191,18 +201,26 @@ def _add_formats(reading: Any) -> None:
     add("--bars", action="store_true", help="read volume by interval, and not trades")
     add = reading.add_argument
     add("--width", help="of bars, such as 15min; trades are then summed into such bars")
-    add("--stamped", choices=["start", "end"], help="which end of a bar its stamp marks")
     add(
         "--break", dest="breaks", nargs=2, action="append", metavar=("START", "END"), help="a pause"
     )
     add("--timezone", metavar="ZONE", help="the exchange's; default America/New_York for trades")
     add("--calendar", metavar="NAME", help="such as XNYS, for holidays, half days and breaks")
-    add("--stamp-timezone", metavar="ZONE", help="of stamps with no offset, such as UTC")
-    add("--cumulative", action="store_true", help="the sizes are running totals: take differences")
-    add("--lot", type=float, metavar="SHARES", help="default 100, or 1 for events; may be 0.001")
-    add("--odd-lots", choices=["drop", "round", "keep"], help="default drop; keep in forecasts")
+    add(
+        "--lot", type=_lot, metavar="SHARES|FILE", help="default 100, or 1 for events; may be 0.001"
+    )
+    add("--odd-lots", choices=["keep", "round", "drop"], help="default keep")
     add("--close-window", metavar="WIDTH", help="what follows the close this soon is its auction")
     add("--sectors", metavar="FILE", help="a CSV file with the columns symbol and sector")
+    _add_layout(reading)
+
+
+def _add_layout(reading: Any) -> None:
+    """The reading flags that may differ from one of a fit's files to the next."""
+    add = reading.add_argument
+    add("--stamped", choices=["start", "end"], help="which end of a bar its stamp marks")
+    add("--stamp-timezone", metavar="ZONE", help="of stamps with no offset, such as UTC")
+    add("--cumulative", action="store_true", help="the sizes are running totals: take differences")
     add("--columns", type=_columns, action="extend", metavar="ROLE=NAME,...", help="e.g. size=qty")
     add("--date-order", choices=DATE_ORDERS, help="for dates that read two ways")
     add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help=". or , for sizes such as 1.200")
@@ -246,6 +264,20 @@ def _add_processes(group: Any, with_devices: bool = True) -> None:
 def _names(text: str) -> list[str]:
     """Names with commas between them, quoted as in a CSV file if they hold one."""
     return [name.strip() for name in next(csv.reader([text.replace("\n", " ")]), [])]
+
+
+def _number(text: str) -> float:
+    return int(text) if text.isdecimal() else float(text)
+
+
+def _lot(text: str) -> float | Path:
+    return Path(text) if os.path.isfile(text) else float(text)
+
+
+def _gaps(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return float(text)
+    return {name: float(gap) for name, _, gap in (pair.rpartition("=") for pair in _names(text))}
 
 
 def _volumes(text: str) -> list[float] | Path:

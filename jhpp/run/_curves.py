@@ -15,7 +15,7 @@ from jhpp._data.events import observations
 from jhpp._data.session import HOUR, MINUTE, REGULAR_HOURS, Session, clock_text
 from jhpp._posterior.export import label
 from jhpp._posterior.posterior import KINDS, Posterior
-from jhpp._readers.csv_escape import inert
+from jhpp._readers.parsers.csv_escape import inert
 from jhpp._utils.files import write_whole
 
 _CURVES_AT_ONCE = 2**16

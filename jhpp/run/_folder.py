@@ -1,8 +1,15 @@
-"""A fit's folder: reading it, and writing it so that a kill or a second run does it no harm."""
+"""A fit's folder: reading it, and changing it so that a kill or a mistake does it no harm.
 
+It holds `fit.nc`, or else `forecaster.nc`. The state before the last change is beside that, as
+`fit.previous.nc`, and a state that was undone is `fit.undone.nc`.
+"""
+
+import filecmp
 import os
+import shutil
 import sys
 import tempfile
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,18 +17,29 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 import jhpp
-from jhpp._api.fit import forecasters_of
-from jhpp._utils.files import part_of
+from jhpp._api.fit import result_of
+from jhpp._api.forecaster import cache_of
+from jhpp._data.session import MINUTE
+from jhpp._utils.files import part_of, replace_file, replacing
 from jhpp._utils.interrupts import Interrupts
 from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
-from jhpp.run._cache import keep_compilations
 from jhpp.run._curves import write_curves
 
-LOCK = ".fit.lock"
+LOCK, CURVES = ".fit.lock", "curves.csv"
+KINDS = ("fit", "forecaster")
+USUAL_BINS = 15 * MINUTE
+
+Saved = jhpp.Fit | jhpp.Forecaster
 
 
 class NotConverged(Exception):
     """A command that was asked to fail on a bad verdict has one."""
+
+
+def check_verdict(saved: Saved, arguments: Namespace) -> None:
+    """A forecaster has no chains, and so always passes."""
+    if "require_converged" in arguments and isinstance(saved, jhpp.Fit) and not saved.converged:
+        raise NotConverged(result_of(saved).verdict.text)
 
 
 def make_folder(folder: Path, flag: str = "--out") -> None:
@@ -35,13 +53,19 @@ def make_folder(folder: Path, flag: str = "--out") -> None:
         ) from None
 
 
-def fit_file(folder: Path, world: ProcessGroup = SINGLE_PROCESS) -> Path:
-    """The file of this process, which must be there."""
-    if not (path := part_of(folder / "fit.nc", world.rank)).is_file():
-        raise jhpp.InputError(
-            f"{folder} holds no {path.name}. Give a folder that `jhpp fit` wrote."
-        )
-    return path
+def saved_files(folder: Path, rank: int = 0, form: str = "{}.nc") -> dict[str, Path]:
+    """Return a process's files whose names have this form, by kind, and the newest first."""
+    paths = {kind: part_of(folder / form.format(kind), rank) for kind in KINDS}
+    found = [(kind, path) for kind, path in paths.items() if path.is_file()]
+    return dict(sorted(found, key=lambda pair: -pair[1].stat().st_mtime_ns))
+
+
+def saved_file(folder: Path, world: ProcessGroup = SINGLE_PROCESS) -> Path:
+    """Return the file of this process, which must be there."""
+    if not (found := saved_files(folder, world.rank)):
+        name = part_of(folder / "fit.nc", world.rank).name
+        raise jhpp.InputError(f"{folder} holds no {name}. Give a folder that `jhpp fit` wrote.")
+    return next(iter(found.values()))
 
 
 @contextmanager
@@ -57,39 +81,92 @@ def locked(folder: Path, world: ProcessGroup) -> Iterator[None]:
                 lock.acquire()
         world.gather(rank)
     try:
+        _settle(folder, world.rank)
         yield
     finally:
         lock.release()
 
 
-def write_fit(
-    fitted: jhpp.Fit, folder: Path, world: ProcessGroup, widths: Sequence[int]
+def write_saved(
+    saved: Saved, folder: Path, world: ProcessGroup, widths: Sequence[int]
 ) -> list[Path]:
-    """Save it, with its forecasters for bins of these widths, and then its curves.
+    """Save it, with what it learns for bins of these widths, and then any curves.
 
-    The fit is saved whatever becomes of the forecasters, which a forecast can learn again.
+    It is saved whatever becomes of the learning, which a forecast can do again.
     """
-    written = [part_of(folder / "fit.nc", world.rank)]
+    path = part_of(folder / f"{KINDS[isinstance(saved, jhpp.Forecaster)]}.nc", world.rank)
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
         try:
-            keep_compilations()
             for width in widths if world.rank == 0 else ():
                 with suppress(jhpp.InputError):
-                    forecasters_of(fitted).learnt(width)
+                    cache_of(saved).learnt(width)
         finally:
-            _save(fitted, written[0])
-        if world.rank == 0:
-            written.append(folder / "curves.csv")
-            write_curves(fitted, written[1])
-    return written
+            _save(saved, path, world.rank)
+        return [path, *(mend_curves(saved, folder) if world.rank == 0 else ())]
 
 
-def _save(fitted: jhpp.Fit, path: Path) -> None:
-    """If the fit cannot be saved there, it goes to a temporary folder, which the error names."""
+def mend_curves(saved: Saved, folder: Path) -> list[Path]:
+    """Make the folder's curves those of this fit, and return their file. A forecaster has none."""
+    if isinstance(saved, jhpp.Forecaster):
+        (folder / CURVES).unlink(missing_ok=True)
+        return []
+    write_curves(saved, folder / CURVES)
+    return [folder / CURVES]
+
+
+def undo(folder: Path, world: ProcessGroup) -> Saved:
+    """Bring back the previous state, and return it. The present one is kept as well."""
+    with world.fail_together():
+        if not (earlier := saved_files(folder, world.rank, "{}.previous.nc")):
+            raise jhpp.InputError(f"{folder} has no earlier state. Only the last change is undone.")
+        kind, previous = next(iter(earlier.items()))
+        saved = jhpp.load(previous)
+    present = saved_files(folder, world.rank)
+    for own, path in present.items():
+        _copy(path, part_of(folder / f"{own}.undone.nc", world.rank))
+    replace_file(previous, part_of(folder / f"{kind}.nc", world.rank).resolve())
+    for own in present.keys() - {kind}:
+        present[own].unlink()
+    if world.rank == 0:
+        mend_curves(saved, folder)
+    return saved
+
+
+def _save(saved: Saved, path: Path, rank: int) -> None:
+    """If it cannot be saved there, it goes to a temporary folder, which the error names."""
+    folder, present = path.parent, saved_files(path.parent, rank)
     try:
-        fitted.save(path)
+        for kind, old in present.items():
+            _copy(old, part_of(folder / f".{kind}.outgoing.nc", rank))
+        saved.save(path)
+        for old in set(present.values()) - {path}:
+            old.unlink()
     except (OSError, jhpp.InputError) as error:
         with suppress(OSError):
-            fitted.save(spare := Path(tempfile.mkdtemp(prefix="jhpp-")) / path.name)
+            saved.save(spare := Path(tempfile.mkdtemp(prefix="jhpp-")) / path.name)
             raise jhpp.InputError(f"{error} The fit is safe in {spare}.") from None
         raise
+    finally:
+        _settle(folder, rank)
+
+
+def _settle(folder: Path, rank: int) -> None:
+    """Make the copy of an outgoing state the previous one, if a new state did take its place."""
+    for kind, copy in saved_files(folder, rank, ".{}.outgoing.nc").items():
+        path = part_of(folder / f"{kind}.nc", rank)
+        if path.is_file() and (path.samefile(copy) or filecmp.cmp(path, copy, shallow=False)):
+            copy.unlink()
+            continue
+        for older in saved_files(folder, rank, "{}.previous.nc").values():
+            older.unlink()
+        replace_file(copy, part_of(folder / f"{kind}.previous.nc", rank))
+
+
+def _copy(source: Path, target: Path) -> None:
+    """A second name for the same file takes no room, on the disks that allow one."""
+    target.unlink(missing_ok=True)
+    try:
+        target.hardlink_to(source.resolve())
+    except OSError:
+        with replacing(target, like=source) as file, source.open("rb") as old:
+            shutil.copyfileobj(old, file)

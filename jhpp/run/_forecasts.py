@@ -1,37 +1,39 @@
-"""Forecasts and backtests as text, as tables and as figures."""
+"""What `jhpp forecast` writes and prints: the forecasts, and the schedules of any orders."""
 
-import re
+import warnings
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import jhpp
-from jhpp._forecast.forecast import forecast_outline, forecast_rows, parts_of
-from jhpp._forecast.forecasts import refusal, schedules
+from jhpp._forecast.prediction.forecast import (
+    add_order,
+    forecast_outline,
+    forecast_rows,
+    participation,
+    parts_of,
+)
+from jhpp._forecast.prediction.forecasts import order_rows
+from jhpp._forecast.prediction.orders import Scheduled, plan_orders
 from jhpp._posterior.export import label
-from jhpp._readers.csv_escape import inert
-from jhpp._readers.lots import REASONS
-from jhpp._readers.orders import read_orders
-from jhpp._reports.backtest import backtest_report
+from jhpp._readers.extras.orders import Order, read_orders
+from jhpp._readers.rows.lots import REASONS
 from jhpp._reports.page import as_png
-from jhpp._utils.file_formats import table_separator, write_frame
 from jhpp._utils.files import write_whole
-from jhpp._utils.text import align
+from jhpp._utils.text import align, amount
+from jhpp.run._folder import Saved
+from jhpp.run._tables import schedules_table, write_table
 
-FORMATS = ("csv", "parquet", "json")
-
-_EXAMPLE_ORDER = 0.01
-_MAX_PRINTED = 3
-_OF_THE_DAY = ("so_far", "date", "session", "tags", "auctions")
-_OF_THE_ORDER = ("start", "end", "cap", "auction_cap")
+_MAX_PRINTED, _USUAL_RATE = 3, 0.1
+_OF_THE_DAY = ("so_far", "date", "session", "tags", "auctions", "gap")
+_OF_THE_ORDER = ("start", "end", "cap", "auction_cap", "style", "rate", "filled")
 
 
-def write_forecasts(fit: jhpp.Fit, arguments: Namespace, table: Path) -> None:
-    """Write every stock's forecast and schedule in a table, and print the first few.
+def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
+    """Write every stock's forecast and every order's schedule, and print the first few.
 
     Without a file of orders, those are drawn too.
 
@@ -39,105 +41,113 @@ def write_forecasts(fit: jhpp.Fit, arguments: Namespace, table: Path) -> None:
         InputError: Some orders cannot be done. The others have been written.
     """
     given = vars(arguments)
-    day, limits = ({x: given[x] for x in own if x in given} for own in (_OF_THE_DAY, _OF_THE_ORDER))
-    forecasts = fit.forecasts(arguments.bins, groups=_groups(fit, given), **day)
-    orders = given.get("orders") or {
-        x: given.get("quantity", _example(y)) for x, y in forecasts.items()
-    }
-    done, refused = schedules(forecasts, orders, limits)
-    if refused and not done and "orders" not in given:
-        raise jhpp.InputError(refusal(refused))
+    day, terms = ({x: given[x] for x in own if x in given} for own in (_OF_THE_DAY, _OF_THE_ORDER))
+    if terms and not given.keys() & {"quantity", "orders"}:
+        flag = next(iter(terms)).replace("_", "-")
+        raise jhpp.InputError(f"--{flag} is for an order. Give one with --quantity or --orders.")
+    if "filled" in terms and "orders" in given:
+        raise jhpp.InputError("With --orders, give each order's filled in a column of that name.")
+    orders = read_orders(given["orders"], given.get("encoding")) if "orders" in given else []
+    forecasts = source.forecasts(arguments.bins, groups=_groups(source, given, orders), **day)
+    if "quantity" in given:
+        orders = read_orders(dict.fromkeys(forecasts, given["quantity"]))
+    plan = plan_orders(forecasts, orders, terms)
+    if plan.refused and not plan.done and "orders" not in given:
+        raise jhpp.InputError(plan.refusal())
+    for note in plan.notes:
+        warnings.warn(note, jhpp.DataWarning, stacklevel=1)
+
+    none = np.zeros(0, np.int64)
+    net, gross = (
+        {x: found.get(x, np.resize(none, len(y))) for x, y in forecasts.items()}
+        for found in (plan.totals(signed=True), plan.totals(signed=False))
+    )
     rows = forecasts.to_frame().rename(columns={"symbol": "group"})
     rows["group"] = rows["group"].map({x: label(y.group) for x, y in forecasts.items()})
-    shares = [done.get(x, np.zeros(len(y), np.int64)) for x, y in forecasts.items()]
-    rows.insert(list(rows).index("high") + 1, "order", np.concatenate(shares))
-    _write_table(rows, table)
+    rates = [participation(forecasts[symbol], shares) for symbol, shares in gross.items()]
+    add_order(rows, np.concatenate(list(net.values())), np.concatenate(rates))
+    written, each = [table], schedules_table(table)
+    if given.keys() & {"quantity", "orders"}:
+        write_table(order_rows(forecasts, plan), each)
+        written.append(each)
+    else:
+        each.unlink(missing_ok=True)  # An earlier day's orders must not pass for this forecast's.
+    write_table(rows, table)
 
-    written, shown = [table], list(done)[:_MAX_PRINTED]
+    shown = list(dict.fromkeys(x.order.symbol for x in plan.done) or forecasts)[:_MAX_PRINTED]
     for symbol in shown:
         _print(
-            forecasts[symbol], done[symbol], is_example=not given.keys() & {"quantity", "orders"}
+            forecasts[symbol],
+            [x for x in plan.done if x.order.symbol == symbol],
+            net[symbol],
+            gross[symbol],
         )
     if len(forecasts) > len(shown):
-        print(f"The table also holds the other {len(forecasts) - len(shown):,}. --group picks one.")
-    if "auctions" not in given and fit.events.auctions[:, 1].any():
-        print("The order keeps out of the auctions. --auctions gives them their share.")
-    if odd := fit.events.left_out.get(REASONS["drop"]):
-        print(f"The volumes lack {odd:,} odd lots. Fit with --odd-lots round to count them.")
-    if shown and "orders" not in given:
+        print(
+            f"The table also holds the other {len(forecasts) - len(shown):,}. --symbols picks some."
+        )
+    if odd := source.events.left_out.get(REASONS["drop"]):
+        print(f"The volumes lack {odd:,} odd lots. Fit again without --odd-lots to count them.")
+    if "orders" not in given:
         written.append(table.with_name(f"{table.name.split('.')[0]}.png"))
-        drawings = (partial(jhpp.plots.fan, forecasts[x], order=done[x]) for x in shown)
-        write_whole(written[1], as_png(*drawings))
-    print(f"Wrote {' and '.join(map(str, written))}.")
-    if refused:
-        raise jhpp.InputError(f"{refusal(refused)} The rest were written.")
+        drawings = (
+            partial(jhpp.plots.fan, forecasts[x], order=net[x] if orders else None) for x in shown
+        )
+        write_whole(written[-1], as_png(*drawings))
+    print(f"Wrote {', '.join(map(str, written))}.")
+    if plan.refused:
+        raise jhpp.InputError(f"{plan.refusal()} The rest were written.")
 
 
-def forecast_table(arguments: Namespace, folder: Path) -> Path:
-    """`--out` is a folder, or the table itself if its name says which format that has."""
-    out, ending = getattr(arguments, "out", folder), getattr(arguments, "format", None)
-    if out.is_dir() or not {x.lower()[1:] for x in out.suffixes} & {*FORMATS, "tsv"}:
-        return out / f"forecast.{ending or 'csv'}"
-    if ending and f".{ending}" not in out.suffixes:
-        raise jhpp.InputError(f"--format is {ending}, and --out names {out.name}. Give only one.")
-    return out
-
-
-def _groups(fit: jhpp.Fit, given: dict[str, Any]) -> list[Any] | None:
-    """Those named. Or else all, with any listed stock that has an order but no history."""
-    groups = [as_group(fit, name) for name in given.get("symbols", [])]
-    if isinstance(given.get("so_far"), list) and len(groups or set(fit.events.groups)) > 1:
-        raise jhpp.InputError("--so-far holds one stock's bins. Name that stock with --group.")
-    if groups or "orders" not in given:
-        return groups or None
-    ordered = {symbol.rpartition("/")[2] for symbol, _ in read_orders(given["orders"])}
-    new = [path for path in fit.events.untraded if path[-1] in ordered]
-    return [*dict.fromkeys(fit.events.groups), *new]
-
-
-def _example(forecast: jhpp.Forecast) -> int:
-    lot = parts_of(forecast).lot
-    return lot * max(round(_EXAMPLE_ORDER * forecast.volume.sum() / lot), 1)
-
-
-def _write_table(rows: pd.DataFrame, path: Path) -> None:
-    """Parquet keeps the types. Text has dates and stamps as in ISO 8601, with their offsets."""
-    if path.suffix.lower() != ".json" and table_separator(path) is None:
-        return write_frame(path, rows)
-    for name in ("date", "timestamp", "fitted_to"):
-        rows[name] = rows[name].map({x: x.isoformat() for x in rows[name].dropna().unique()})
-    if path.suffix.lower() == ".json":
-        return write_whole(path, rows.to_json(orient="records", double_precision=12).encode())
-    return _write(rows.assign(group=rows["group"].map(inert)), path)
-
-
-def write_backtest(backtest: jhpp.Backtest, path: Path) -> list[Path]:
-    """The rows go in `path`, and beside it any auctions' rows, and the report."""
-    name = re.sub(r"(?<=.)(\.[ctp]sv)?\.\w+$", "", path.name)
-    ending = path.name.removeprefix(name)
-    tables = {path: backtest.to_frame()}
-    if len(auctions := backtest.to_frame(auctions=True)):
-        tables[path.with_name(f"{name}_auctions{ending}")] = auctions
-    for target, rows in tables.items():
-        _write(rows.assign(symbol=rows["symbol"].map(inert)), target)
-    backtest_report(backtest).write(page := path.with_name(f"{name}.html"))
-    return [*tables, page]
-
-
-def _print(forecast: jhpp.Forecast, order: np.ndarray, is_example: bool) -> None:
-    example = ", as an example. Set yours with --quantity" * is_example
-    print(f"{forecast_outline(forecast)}.", *forecast.notes, sep="\n")
-    print(f"The order is of {order.sum():,}{example}.")
-    slices = ["Order", *(f"{shares:,}" for shares in order)]
-    rows = [(*row, cell) for row, cell in zip(forecast_rows(forecast), slices, strict=True)]
-    print("", *align(rows), "", sep="\n")
-
-
-def as_group(fit: jhpp.Fit, name: str) -> str | tuple[str, ...]:
+def as_group(source: Saved, name: str) -> str | tuple[str, ...]:
     """A name as it is, if the fit knows it. Otherwise a slash parts a sector from its stock."""
-    known = {part for path in (*fit.events.groups, *fit.events.untraded) for part in path}
+    known = {part for path in {*source.events.groups, *source.events.untraded} for part in path}
     return name if name in known or "/" not in name else tuple(name.split("/"))
 
 
-def _write(rows: pd.DataFrame, path: Path) -> None:
-    write_frame(path, rows, float_format="%.12g", date_format="%Y-%m-%d %H:%M:%S")
+def _groups(source: Saved, given: dict[str, Any], orders: list[Order]) -> list[Any] | None:
+    """Those named. Or else all, with any listed stock that has an order but no history."""
+    groups = [as_group(source, name) for name in given.get("symbols", [])]
+    if isinstance(given.get("so_far"), list) and len(groups or set(source.events.groups)) > 1:
+        raise jhpp.InputError("--so-far holds one stock's bins. Name that stock with --symbols.")
+    if groups or not orders:
+        return groups or None
+    ordered = {order.symbol for order in orders}
+    new = [path for path in source.events.untraded if ordered & {path[-1], "/".join(path)}]
+    return [*dict.fromkeys(source.events.groups), *new]
+
+
+def _print(
+    forecast: jhpp.Forecast, orders: list[Scheduled], net: np.ndarray, gross: np.ndarray
+) -> None:
+    print(f"{forecast_outline(forecast)}.", *forecast.notes, sep="\n")
+    rows = forecast_rows(forecast)
+    if orders:
+        print(*(_outlook(forecast, order) for order in orders[:_MAX_PRINTED]), sep="\n")
+        pairs = zip(net.tolist(), participation(forecast, gross), strict=True)
+        cells = [("Order", "Participation"), *((amount(x), f"{rate:.1%}") for x, rate in pairs)]
+        rows = [(*row, *more) for row, more in zip(rows, cells, strict=True)]
+    print("", *align(rows), "", sep="\n")
+
+
+def _outlook(forecast: jhpp.Forecast, scheduled: Scheduled) -> str:
+    """Return an order's share of the volume in its window, and its chance of finishing there."""
+    (order, terms, shares), predictive = scheduled, parts_of(forecast).predictive
+    left = (terms.quantity - terms.filled) / terms.scale
+    allowed, rate = terms.limit / predictive.expected.clip(1e-300), terms.rate or _USUAL_RATE
+    if terms.caps and not terms.rate:
+        rates, limit = (
+            np.where(np.isinf(allowed), rate * terms.to_come, allowed),
+            f"Under {terms.caps}",
+        )
+    else:
+        rates, limit = (
+            np.minimum(rate * terms.to_come, allowed),
+            f"At {100 * rate:g}% of the volume",
+        )
+    chance = (predictive.simulated() @ rates >= left).mean()
+    return (
+        f"The order is to {order.side} {amount(left)}. Its participation is "
+        f"{shares.sum() / (predictive.expected @ terms.to_come):.1%} of the volume expected in its "
+        f"window. {limit}, its chance of finishing is {chance:.0%}."
+    )

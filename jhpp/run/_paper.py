@@ -8,7 +8,7 @@ import numpy as np
 
 import jhpp
 from jhpp._api.fit import result_of
-from jhpp._data.events import changed, observations
+from jhpp._data.events import changed, is_traded, observations
 from jhpp._poisson.model.presets import PRESETS
 from jhpp._reports.paper import paper, table_1
 from jhpp._utils.files import write_whole
@@ -32,17 +32,21 @@ _CAVEAT = (
 )
 
 
-def read_stocks(arguments: Namespace) -> list[jhpp.Events]:
+def read_stocks(arguments: Namespace, as_paper: bool) -> list[jhpp.Events]:
+    """Return each stock's days. The paper drops odd lots, and so by default does `as_paper`."""
     if not getattr(arguments, "files", None):
         likes = dict.fromkeys(getattr(arguments, "like", PRESETS))
         return [jhpp.simulate(like=like, seed=arguments.seed) for like in likes]
     if "like" in arguments:
         raise jhpp.InputError("Give files or --like, but not both.")
-    events = read(arguments)
+    is_trades = not vars(arguments).keys() & {"bars", "events"}
+    events = read(
+        Namespace(**{"odd_lots": "drop"} | vars(arguments)) if is_trades and as_paper else arguments
+    )
     stocks = [
         events.select([x == group for x in events.groups]) for group in dict.fromkeys(events.groups)
     ]
-    if empty := [name_of(x.groups[0]) for x in stocks if not any(map(len, x.times))]:
+    if empty := [name_of(x.groups[0]) for x in stocks if not is_traded(x).any()]:
         raise jhpp.InputError(f"No trade of {empty[0]} is left. Pick the others with --symbols.")
     return stocks
 
@@ -69,7 +73,7 @@ def run_protocol(stocks: list[jhpp.Events], arguments: Namespace, options: dict[
 
 def _few(events: jhpp.Events, seed: int) -> jhpp.Events:
     """A random part of a Poisson process is one too, with the same curves."""
-    first = int(np.flatnonzero([len(day) for day in events.times])[0])
+    first = int(np.flatnonzero(is_traded(events))[0])
     events, rng = events.select(slice(first, first + _QUICK_DAYS)), np.random.default_rng(seed)
     if observations(events).is_binned:
         return events

@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import jhpp
-from jhpp._data.binning import width_text
-from jhpp._data.cell_grid import own_bar_width
 from jhpp._data.session import ALL_DAY, REGULAR_HOURS
-from jhpp._readers.kind_checks import BarsNotTrades
+from jhpp._readers.schema.kind_checks import BarsNotTrades
 
 _OPTIONS = (
     *("session", "timezone", "calendar", "lot", "odd_lots", "sectors", "symbols", "groups"),
@@ -44,37 +42,18 @@ def read(arguments: Namespace) -> jhpp.Events:
     return jhpp.read_trades(arguments.files, **options)
 
 
-def read_as_bars(arguments: Namespace, width: str | int) -> jhpp.Events:
-    """Bars as they are, or else all the shares of the trades, summed into bars of this width."""
+def read_any(arguments: Namespace, width: str | None = None) -> jhpp.Events:
+    """Read trades, or bars if the files hold those. With a `width`, trades are summed into bars."""
     given = vars(arguments)
-    if "stamped" not in given and not given.keys() & {"events", "bars"}:
+    if not given.keys() & {"events", "bars", "stamped"}:
         with suppress(BarsNotTrades):
-            events = read(Namespace(**{"width": width, "odd_lots": "keep"} | given))
-            if given.get("odd_lots") != "drop":
-                print("The trades' odd lots are counted. --odd-lots drop leaves them out.")
-            return events
+            return read(Namespace(**{"width": width} | given))
     return read(arguments if "events" in given else Namespace(**given | {"bars": True}))
 
 
-def read_like(
-    files: list[str], fitted: jhpp.Events, symbols: list[str] | None = None
-) -> jhpp.Events:
-    """Read more days with the reader and the options of the fitted ones, but with no sectors."""
-    options = dict(fitted.read_with)
-    kind, summed = options.pop("reader", fitted.kind), options.pop("to_bars", None)
-    options |= {
-        x: getattr(fitted, x) for x in ("calendar", "timezone", "lot") if getattr(fitted, x)
-    }
-    if fitted.session and not (fitted.calendar and fitted.read_with):
-        options["session"] = fitted.session
-    if kind == "bars" and not summed and (width := own_bar_width(fitted)):
-        options.setdefault("width", width_text(width))
-    member = "groups" if kind == "events" else "symbols"
-    wanted = symbols or options.pop(member, None)
-    options |= {"sectors": None, "tags": None, member: wanted}
-    reader: Any = {"events": jhpp.read_events, "bars": jhpp.read_bars}.get(kind or "")
-    events = (reader or jhpp.read_trades)(files, **options)
-    return events.to_bars(summed) if summed else events
+def later_options(arguments: Namespace) -> dict[str, Any]:
+    """Return the reading flags of `update`, which take the place of the fit's own."""
+    return {x: y for x, y in _options(arguments).items() if x not in ("sectors", "tags", "seed")}
 
 
 def file_of(option: str, fitted: jhpp.Events) -> str | None:
@@ -122,6 +101,7 @@ def with_flags(message: str) -> str:
     )
     message = re.sub(r"([Rr])ead (it|them) with read_trades", r"\1ead \2 without --bars", message)
     message = re.sub(r"\b(cumulative|replace)=True", r"--\1", message)
+    message = message.replace('in accept=, or "all"', "after --accept, or give --accept all")
     message = re.sub(r'(?<= )(model|method)="(\w+)"(, or --model bursty)?', r"--\1 \2", message)
     message = re.sub(r"(?<= )lot=(?=\d)", "--lot ", message)
     message = re.sub(r'columns=\{"(\w+)": (?:"([^"]*)"|None)\}', column, message)

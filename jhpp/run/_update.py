@@ -1,85 +1,110 @@
-"""Which days `jhpp update` adds to a fit."""
+"""What `jhpp update` does to a folder."""
 
 from argparse import Namespace
-
-import numpy as np
+from collections.abc import Callable
+from functools import partial
 
 import jhpp
-from jhpp._data.events import rearranged
-from jhpp._data.merge import UNCLASSIFIED, day_name, in_one_tree
-from jhpp._data.tags import as_tags
-from jhpp._readers.sectors import read_sectors
-from jhpp._readers.tags import read_tags
-from jhpp._utils.text import format_list, plural
-from jhpp.run._reading import file_of, read_like
+from jhpp._api.fit import posterior_of, refitted, result_of, run_options
+from jhpp._api.forecaster import cache_of
+from jhpp._api.updating import Change, Updated, days_to_update, updated_days
+from jhpp._data.events import outline
+from jhpp._data.selection import checked_date
+from jhpp._inference.storage import gathered
+from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
+from jhpp.run import _folder
+from jhpp.run._new_days import (
+    is_changed,
+    read_new_days,
+    with_sectors,
+    with_tag_file,
+    without_known_days,
+)
+from jhpp.run._reading import file_of
 
-_JITTER = 1 / 390
+Reader = Callable[[jhpp.Events], jhpp.Events | None]
+"""A function from the days that the folder holds to the new ones."""
 
 
-def read_new_days(arguments: Namespace, fitted: jhpp.Events) -> jhpp.Events:
-    """The files, read as the fit's own were. A stock that the fit knows keeps its sector."""
-    events = read_like(arguments.files, fitted, getattr(arguments, "symbols", None))
-    sectors, tags = (getattr(arguments, x, None) or file_of(x, fitted) for x in ("sectors", "tags"))
-    encoding, depth = fitted.read_with.get("encoding"), len(fitted.groups[0])
-    listed = read_sectors(sectors, encoding) or {}
-    if listed and len(next(iter(listed.values()))) + len(events.groups[0]) != depth:
-        raise jhpp.InputError(
-            f"{sectors} has other levels than the fit's sectors. Fit again with it."
+def update_folder(arguments: Namespace, world: ProcessGroup) -> None:
+    """A forecaster is in the first process alone, and any others only read files for it."""
+    given, is_first = vars(arguments).keys(), world.rank == 0
+    if ("undo" in given) == bool(arguments.files or given & {"drop", "keep", "tags", "sectors"}):
+        raise jhpp.InputError("Give the files of the new days, or --drop, or else --undo alone.")
+    with world.fail_together():
+        path = _folder.saved_file(arguments.folder) if is_first else None
+    if world.size == 1 or not world.max(bool(path and path.name == "forecaster.nc")):
+        return _change(arguments, world, partial(read_new_days, arguments))
+    with world.fail_together():
+        last_day = jhpp.load(path).events.select([-1]) if path else None
+    (example,) = gathered(last_day, world)
+    with world.fail_together():
+        own = read_new_days(arguments, example)
+    parts = gathered(own, world)
+    with world.fail_together():
+        if is_first:
+            _change(arguments, SINGLE_PROCESS, lambda _: jhpp.concat(parts) if parts else None)
+    return None
+
+
+def _change(arguments: Namespace, world: ProcessGroup, read: Reader) -> None:
+    folder = arguments.folder
+    with world.fail_together():
+        _folder.saved_file(folder, world)
+        _folder.make_folder(folder, "DIR")
+    with _folder.locked(folder, world):
+        if "undo" in arguments:
+            print(f"{folder} is back to {outline(_folder.undo(folder, world).events)}.")
+            return
+        with world.fail_together():
+            saved = jhpp.load(_folder.saved_file(folder, world))
+        own = (
+            days_to_update(posterior_of(saved), world)
+            if isinstance(saved, jhpp.Fit)
+            else saved.events
         )
-    settled = {x[-1:] for x in set(fitted.groups) if UNCLASSIFIED not in x}
-    paths = {x: x if x[-1:] in settled else (*listed.get(x[0], ()), *x) for x in set(events.groups)}
-    known = {x[-1] for x in (*set(fitted.groups), *paths) if x}
-    return rearranged(
-        events,
-        groups=tuple(paths[group] for group in events.groups),
-        untraded=tuple((*above, name) for name, above in listed.items() if name not in known),
-        tags=as_tags(read_tags(tags, encoding, fitted.read_with.get("date_order"))),
-    )
+        (events, held_back), is_known = _days_after(arguments, own, world, read)
+        if world.max(is_changed(own, events)):
+            saved, widths = _relearnt(arguments, saved, events)
+            del own
+            written = _folder.write_saved(saved, folder, world, widths)
+            print(f"The {type(saved).__name__.lower()} now has {outline(saved.events)}.")
+            if isinstance(saved, jhpp.Fit):
+                print(result_of(saved).verdict.text)
+            print(f"Wrote {', '.join(map(str, written))}.")
+        else:
+            with world.fail_together():
+                if world.rank == 0:  # A kill may have come between the fit and its curves.
+                    _folder.mend_curves(saved, folder)
+            print(f"The fit in {folder} {'already has these days, and ' * is_known}is unchanged.")
+    with world.fail_together():
+        if held_back:
+            raise jhpp.InputError(held_back)
+    _folder.check_verdict(saved, arguments)
 
 
-def without_known_days(new: jhpp.Events, own: jhpp.Events, replace: bool) -> jhpp.Events | None:
-    """Any days that the fit lacks, or has with other volumes. So a rerun changes nothing."""
-    own, new = in_one_tree(own, new)
-    place = {key: day for day, key in enumerate(zip(own.groups, own.dates, strict=True))}
-    old = [place.get(key) for key in zip(new.groups, new.dates, strict=True)]
-    differs = [at is None or not _is_same(own, at, new, day) for day, at in enumerate(old)]
-    if not replace and (
-        changed := [day for day, at in enumerate(old) if differs[day] and at is not None]
-    ):
-        names = format_list(day_name(new.groups[day], new.dates[day]) for day in changed)
-        raise jhpp.InputError(
-            f"The fit already has {plural(len(changed), 'day')} with other volumes: {names}. To "
-            "correct them, give --replace."
-        )
-    return new.select(differs) if any(differs) else None
+def _days_after(
+    arguments: Namespace, own: jhpp.Events, world: ProcessGroup, read: Reader
+) -> tuple[Updated, bool]:
+    """Return the days after the update, and whether the files held only days that were known."""
+    keep, drop, accept = (getattr(arguments, name, None) for name in ("keep", "drop", "accept"))
+    with world.fail_together():
+        own, new = with_sectors(arguments, own, read(own))
+        own = with_tag_file(own, getattr(arguments, "tags", None) or file_of("tags", own))
+        dropped = {str(checked_date(date, "--drop")) for date in drop or ()}
+        new = new and without_known_days(new, own, "replace" in arguments, dropped)
+    change = Change(new, keep, "replace" in arguments, drop, accept)
+    return updated_days(own, change, world), bool(arguments.files) and new is None
 
 
-def with_notices(events: jhpp.Events, read: jhpp.Events) -> jhpp.Events:
-    """With the tags and the listed stocks that came with the files, even if no day was new."""
-    traded = {group[-1:] for group in set(events.groups)}
-    listed = {x[-1:]: x for x in (*events.untraded, *read.untraded) if x[-1:] not in traded}
-    return rearranged(
-        events, tags=as_tags([*events.tags, *read.tags]), untraded=tuple(listed.values())
-    )
-
-
-def is_changed(old: jhpp.Events, new: jhpp.Events) -> bool:
-    """A day that was merely carried over has the very same array."""
-    if (old.groups, old.tags, set(old.untraded)) != (new.groups, new.tags, set(new.untraded)):
-        return True
-    return any(one is not other for one, other in zip(old.times, new.times, strict=True))
-
-
-def _is_same(one: jhpp.Events, day: int, other: jhpp.Events, its: int) -> bool:
-    """Times are jittered by the resolution of a whole file, so they need only be near."""
-    if not np.array_equal(one.auctions[day], other.auctions[its]):
-        return False
-    if (bars := one.bars[day]) and (its_bars := other.bars[its]):
-        return np.array_equal(bars.volume, its_bars.volume)
-    times, its_times = one.times[day], other.times[its]
-    if len(times) != len(its_times) or np.abs(times - its_times).max(initial=0) > _JITTER:
-        return False
-    sizes, its_sizes = (
-        np.sort(x if x is not None else []) for x in (one.sizes[day], other.sizes[its])
-    )
-    return np.array_equal(sizes, its_sizes)
+def _relearnt(
+    arguments: Namespace, old: _folder.Saved, events: jhpp.Events
+) -> tuple[_folder.Saved, list[int]]:
+    """Return the fit or the forecaster of these days, and the widths that the old one had."""
+    if isinstance(old, jhpp.Forecaster):
+        return jhpp.Forecaster(events), cache_of(old).widths or [_folder.USUAL_BINS]
+    progress, devices = getattr(arguments, "progress", True), getattr(arguments, "devices", None)
+    fitted = refitted(old, events, None, None, run_options(progress, None, devices))
+    if result_of(fitted).interrupted:
+        raise KeyboardInterrupt
+    return fitted, sorted(map(int, result_of(old).learnt)) or [_folder.USUAL_BINS]

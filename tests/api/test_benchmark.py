@@ -9,7 +9,7 @@ from support import CASES, on_the_clock, three_days
 
 import jhpp
 from jhpp._benchmark import checks, suite, timing
-from jhpp._forecast import day, estimation
+from jhpp._jaxext.compiling import TunedJit
 from jhpp.run import main
 
 
@@ -79,17 +79,12 @@ def test_the_forecaster_keeps_off_the_default_device(bars_fit, monkeypatch):
     """The last CPU device stands in for an accelerator."""
     used = []
 
-    def watched(function):
-        def call(*arguments):
-            found = function(*arguments)
-            if not isinstance(first := jax.tree.leaves(found)[0], jax.core.Tracer):
-                used.extend(first.devices())
-            return found
+    def watched(kernel, *arguments, call=TunedJit.__call__):
+        found = call(kernel, *arguments)
+        used.extend(jax.tree.leaves(found)[0].devices())
+        return found
 
-        return call
-
-    monkeypatch.setattr(estimation, "_filtered", watched(estimation._filtered))
-    monkeypatch.setattr(day, "_filter_day", watched(day._filter_day))
+    monkeypatch.setattr(TunedJit, "__call__", watched)
     with jax.default_device(jax.devices()[-1]):
         jhpp.Fit(bars_fit._result).forecast("30min", group="A")
-    assert used == [jax.devices()[0]] * 2
+    assert set(used) == {jax.devices()[0]}

@@ -1,7 +1,6 @@
 """A month of trades under the plan that it gets by itself. Other tests force a toy one."""
 
 import numpy as np
-import pytest
 from support import assert_holds
 
 import jhpp
@@ -9,7 +8,6 @@ import jhpp
 X = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
-@pytest.mark.long
 def test_a_short_fit_makes_its_hmc_moves_and_follows_the_days():
     events = jhpp.simulate(like="pzza")
     observed = np.array([np.searchsorted(day, X) / len(day) for day in events.times])

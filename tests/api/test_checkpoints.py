@@ -16,7 +16,7 @@ import jhpp
 from jhpp._api.models import MODELS
 from jhpp._inference import checkpoint, driver, scheduler, storage
 from jhpp._poisson.fitting import lengths
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._posterior import diagnostics
 from jhpp.run import main
 
@@ -89,7 +89,7 @@ def test_every_checkpoint_leads_to_the_same_draws(sampler, written, tmp_path):
 @pytest.mark.long
 def test_a_doubling_fit_carries_on_too(monkeypatch, written, tmp_path):
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
-    monkeypatch.setattr(Plan, "min_warmup", 16)
+    monkeypatch.setattr(SamplerPlan, "min_warmup", 16)
     monkeypatch.setattr(lengths, "max_epochs", lambda *_: 256)
     monkeypatch.setattr(lengths, "_MAX_DRAWS", 24)
     options = {"chains": 2, "checkpoint": tmp_path / "run.nc", "progress": False}
@@ -137,7 +137,6 @@ def kill_again_and_again(tmp_path, deaths, extra=()):
     assert not any(tmp_path.glob(".jhpp-*"))
 
 
-@pytest.mark.long
 def test_a_process_that_is_killed_ends_with_the_same_draws(tmp_path):
     kill_again_and_again(tmp_path, [signal.SIGKILL, 2])
 

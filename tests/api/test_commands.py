@@ -1,5 +1,4 @@
 import csv
-import os
 import subprocess
 import sys
 
@@ -104,14 +103,3 @@ def test_the_module_shows_no_traceback(arguments, tmp_path):
     assert done.returncode == 2
     assert "error" in done.stderr
     assert "Traceback" not in done.stderr
-
-
-def test_compilations_are_kept_in_the_users_cache(tmp_path):
-    code = "import jax, jhpp.run._cache as cache; cache.keep_compilations();"
-    code += "print(jax.config.jax_compilation_cache_dir)"
-    inherited = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-    (tmp_path / "file").touch()
-    for home, expected in [(tmp_path, tmp_path / "jhpp"), (tmp_path / "file", None)]:
-        env = inherited | {"XDG_CACHE_HOME": str(home)}
-        printed = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
-        assert printed.strip() == str(expected)

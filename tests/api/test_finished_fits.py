@@ -1,14 +1,10 @@
 """A finished fit is not lost to anything that comes after it."""
 
 import errno
-import os
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
 
-import matplotlib
 import pytest
 from support import SMALL, three_days
 
@@ -18,15 +14,6 @@ from jhpp._posterior import diagnostics
 from jhpp.run import main
 
 SHORT = {"chains": 2, "warmup": 5, "draws": 10, "progress": False}
-
-
-def test_arviz_is_imported_without_a_cache_folder(tmp_path):
-    """No folder can be made under a file, even by the superuser."""
-    (tmp_path / "file").touch()
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "file"))
-    fonts = {"MPLCONFIGDIR": matplotlib.get_cachedir()}
-    code = "from jhpp._posterior.export import import_arviz; import_arviz().rhat"
-    subprocess.run([sys.executable, "-c", code], env=os.environ | homes | fonts, check=True)
 
 
 def test_diagnostics_that_fail_leave_the_draws(monkeypatch, tmp_path):

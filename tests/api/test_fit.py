@@ -1,4 +1,3 @@
-import io
 import subprocess
 import sys
 
@@ -9,7 +8,6 @@ from support import assert_same_draws, three_days
 
 import jhpp
 from jhpp._poisson.posterior.draws import Draws
-from jhpp._utils import progress
 
 
 def quick(events=None, **options):
@@ -81,27 +79,10 @@ def test_a_root_prior_with_no_root_is_not_ignored_silently():
         quick(day, prior=jhpp.Prior(gamma_root=3), hierarchical=False)
 
 
-def test_progress_in_a_log_is_a_few_whole_lines(capsys):
+def test_progress_goes_to_standard_error_and_can_be_turned_off(capsys):
     quick(draws=300)
     out, err = capsys.readouterr()
     assert not out
-    assert "\r" not in err
-    assert len(err.splitlines()) < 6
-    assert "610 of 610 epochs" in err.splitlines()[-1]
+    assert "610/610" in err.split("\r")[-1]
     quick(progress=False)
     assert capsys.readouterr() == ("", "")
-
-
-def test_progress_in_a_terminal_is_a_bar(monkeypatch):
-    terminal = io.StringIO()
-    terminal.isatty = lambda: True
-    monkeypatch.setattr(sys, "stderr", terminal)
-    quick()
-    assert "100%" in terminal.getvalue().split("\r")[-1]
-
-
-def test_a_notebook_is_watched_although_it_is_no_terminal(monkeypatch):
-    assert not progress._is_watched()
-    shell = type("Shell", (), {"kernel": object()})
-    monkeypatch.setitem(sys.modules, "IPython", type("IPython", (), {"get_ipython": shell}))
-    assert progress._is_watched()

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bare import result_of_batch, run_chains, start_chains
 from support import QUICK_KERNELS, SMALL, one_chain, quick_for, settings, three_days
 
 import jhpp
-from jhpp._inference.scheduler import run_chains
-from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.setup.capacity import Capacity
 
 

@@ -17,7 +17,7 @@ from support import (
 import jhpp
 from jhpp._inference import memory
 from jhpp._poisson.fitting import lengths, thinning
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import tile_trades
 from jhpp._posterior import diagnostics
 from jhpp.run._curves import write_curves
@@ -137,7 +137,7 @@ def test_a_fit_of_many_days_keeps_their_weights_in_some_draws(monkeypatch, tmp_p
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 def test_so_does_one_that_doubles(monkeypatch):
     monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
-    monkeypatch.setattr(Plan, "min_warmup", 8)
+    monkeypatch.setattr(SamplerPlan, "min_warmup", 8)
     monkeypatch.setattr(lengths, "max_epochs", lambda *_: 256)
     monkeypatch.setattr(lengths, "_MAX_DRAWS", 24)
     whole = jhpp.fit(three_days(), SMALL, chains=2)

@@ -70,7 +70,6 @@ def assert_two_equal_one(files, options, folder, rounding):
     return parts
 
 
-@pytest.mark.long
 def test_two_processes_equal_one(tmp_path):
     files = write_halves(three_days(), ["A"] * 3, 1, tmp_path)
     options = ["--chains", "2", "--warmup", "5", "--draws", "20", "--quiet"]
@@ -93,24 +92,30 @@ def test_two_processes_equal_one_on_batches_with_blocks(tmp_path):
             np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-@pytest.mark.long
-def test_two_processes_update_and_forecast_a_universe(tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--model bursty --method mode", ["fit.nc", "fit.1.nc"]),
+        ("--forecast-only", ["forecaster.nc"]),
+    ],
+)
+def test_two_processes_update_and_forecast_a_universe(tmp_path, flags, names):
     frame, out = bars_frame(days=5), tmp_path / "two"
     is_new = frame["timestamp"] >= "2024-01-08"
     old, new = ([tmp_path / f"{when}_{x}.csv" for x in "AB"] for when in ("old", "new"))
     for paths, rows in ((old, frame[~is_new]), (new, frame[is_new])):
         for path, (_, own) in zip(paths, rows.groupby("symbol"), strict=True):
             own.to_csv(path, index=False)
-    options = ["--bars", "--model", "bursty", "--method", "mode", "--quiet", "--out", out]
+    options = ["--bars", *flags.split(), "--quiet", "--out", out]
     for files, given, command in [(old, options, ["fit"]), (new, ["--keep", 4], ["update", out])]:
         codes, errors = run_two(files, given, command=command)
         assert codes == [0, 0], errors
-    alone = jhpp.fit(jhpp.read_bars(old), model="bursty", method="mode")
-    expected = alone.update(jhpp.read_bars(new), keep=4).forecasts()
-    for name in ("fit.nc", "fit.1.nc"):
-        for symbol, found in jhpp.load(out / name).forecasts().items():
-            assert found.date == expected[symbol].date
-            np.testing.assert_allclose(found.volume, expected[symbol].volume, 0.01)
+    alone = jhpp.Forecaster(jhpp.read_bars(old)).update(jhpp.read_bars(new), keep=4)
+    for name in names:
+        found = jhpp.load(out / name).forecasts()
+        for symbol, expected in alone.forecasts().items():
+            assert found[symbol].date == expected.date
+            np.testing.assert_allclose(found[symbol].volume, expected.volume, 0.01)
 
 
 @pytest.mark.long

@@ -1,12 +1,14 @@
 """A fit that is given no length finds one."""
 
+import re
+
 import pytest
 from support import SMALL, assert_holds, assert_same_draws, three_days
 
 import jhpp
 from jhpp._poisson.fitting import lengths
 from jhpp._poisson.setup.gridding import GridResolution
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._posterior import diagnostics
 
 
@@ -34,7 +36,7 @@ def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
         fit = jhpp.fit(events, SMALL, **options)
         settings = fit._result.run.settings
         assert 4 * settings.warmup > 1600
-        assert "effective draws so far, then 3,200 epochs" in capsys.readouterr().err
+        assert re.search(r"effective draws so far.*/3200", capsys.readouterr().err)
         return {"before the cap": fit.converged and 4 * settings.warmup < settings.cap}
 
     assert_holds(trial)
@@ -61,7 +63,7 @@ def test_a_given_length_turns_it_off(monkeypatch, recwarn, given, draws):
     assert not [warning for warning in recwarn if "cap" in str(warning.message)]
 
 
-@pytest.mark.parametrize("plan", [Plan(512), Plan(512, 0, GridResolution(96, 32))])
+@pytest.mark.parametrize("plan", [SamplerPlan(512), SamplerPlan(512, 0, GridResolution(96, 32))])
 @pytest.mark.parametrize("trades", [0, 10**4, 10**6, 10**9])
 @pytest.mark.parametrize("thin", [1, 3])
 def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
@@ -78,12 +80,12 @@ def test_the_lengths_double_and_their_draws_stay_few(plan, trades, thin):
 
 @pytest.mark.parametrize("trades", [2_228_087, 10**9])
 def test_a_fit_that_glides_may_always_double_once(trades):
-    found = lengths.doubling_lengths(trades, Plan(512, 0, GridResolution(96, 32)), 1)
+    found = lengths.doubling_lengths(trades, SamplerPlan(512, 0, GridResolution(96, 32)), 1)
     assert [length.epochs for length in found] == [800, 1600]
 
 
 def test_many_quiet_days_lower_the_cap():
-    few, many = (lengths.doubling_lengths(60_000, Plan(512), 1, days) for days in (20, 2190))
+    few, many = (lengths.doubling_lengths(60_000, SamplerPlan(512), 1, days) for days in (20, 2190))
     assert (few[-1].epochs, many[-1].epochs) == (12_800, 3200)
 
 

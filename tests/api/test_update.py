@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bare import start_chains
 from support import (
     CASES,
     SMALL,
@@ -21,9 +22,8 @@ import jhpp
 from jhpp._data.events import changed
 from jhpp._data.merge import merge_events
 from jhpp._data.tree import Tree
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.lengths import update_length
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.warm_start import warm_start
 
 
@@ -73,7 +73,7 @@ def test_an_update_is_shorter_than_its_fit_and_the_next_is_as_long(small_fit):
 def test_the_old_days_start_where_they_stood(name, first):
     old, chosen = days_of(market(), first), settings(sampler=name)
     before = start_chains(old, SMALL, chosen)[0].fetch_state()
-    setup = setup_of(merge_events(old, days_of(market(), slice(3, None))), plan=Plan(512))
+    setup = setup_of(merge_events(old, days_of(market(), slice(3, None))), plan=SamplerPlan(512))
     after = warm_start(np.random.default_rng(0), setup, Tree.of(old.groups), before)
     known = before.n_dishes
     np.testing.assert_allclose(after.dishes[:known], before.dishes[:known])

@@ -10,7 +10,6 @@ from jhpp._bursty.model import days as day_model
 from jhpp._bursty.model import prior
 from jhpp._data.bars import Bars
 from jhpp._data.local_data import LocalData
-from jhpp._data.pseudo_events import pseudo_events
 from jhpp._inference.run_state import Settings
 
 HOURS, SHORT = ("10:00", "12:00"), ("10:00", "11:00")
@@ -46,9 +45,8 @@ def bars_of(volumes, groups=None, sessions=None, first="2024-01-02"):
     days = [(np.linspace(0, 1, len(x) + 1), x, np.full(len(x), np.nan)) for x in volumes]
     bars, groups = [Bars(*day) for day in days], groups or [("X",)] * len(days)
     when = dates(len(days), first)
-    times = pseudo_events(bars, groups, when, 0)
     details = {"session": HOURS, "sessions": sessions, "kind": "bars", "lot": 1}
-    return jhpp.Events(times=times, bars=bars, groups=groups, dates=when, **details)
+    return jhpp.Events(times=[()] * len(bars), bars=bars, groups=groups, dates=when, **details)
 
 
 def volumes(seed=0, days=20, concentration=100):

@@ -29,10 +29,10 @@ def test_ties_are_held_exactly_nine_times_in_ten():
 
 
 def test_days_from_the_model_pass(market_fit, volume_fit):
-    def trial(seed, _):
+    def trial(seed, scale):
         found = {}
         for fit, stock in ((market_fit, "x"), (volume_fit, "X")):
-            again = bursty_fit(fit.simulate(seed=seed), seed=seed)
+            again = bursty_fit(fit.simulate(seed=seed), seed=seed, draws=200 * scale)
             checks = again.check(again.simulate(12, group=stock, seed=seed), seed=seed)
             assert ("passes all" in str(checks)) == checks.passed
             found |= {(stock, x): ok for x, ok in checks.to_frame()["passed"].items()}

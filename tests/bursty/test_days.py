@@ -8,13 +8,14 @@ from bursty_support import RNG
 from scipy import integrate, stats
 
 from jhpp._bursty.model import days
-from jhpp._bursty.model.layouts import Layout, depths
+from jhpp._bursty.model.layouts import DayCells, depths
 from jhpp._bursty.model.prior import N_NAMED, Scatter
+from jhpp._data.session import Session
 
 
 def layout(cells):
     edges = np.linspace(0, 1, cells + 1)
-    return Layout(edges, 1.0, edges)
+    return DayCells(edges, 1.0, edges, edges[:-1])
 
 
 def stock(cells, channels=1, draws=1, is_binned=False, **named):
@@ -102,5 +103,6 @@ def test_a_fitted_days_shares_have_the_posterior_that_weighting_gives():
 
 def test_a_half_day_keeps_the_open_and_the_close():
     grid = np.linspace(0, 1, 25)
-    kept = Layout(np.linspace(0, 1, 13), 0.5, grid).overlap.argmax(1)
+    half, whole = Session.parse(("10:00", "11:00")), Session.parse(("10:00", "12:00"))
+    kept = DayCells.of(np.linspace(0, 1, 13), half, whole, grid).overlap.argmax(1)
     assert kept.tolist() == [*range(9), 21, 22, 23]

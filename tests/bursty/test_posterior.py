@@ -6,6 +6,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
+from bare import run_chains
 from bursty_support import (
     EDGES,
     HOURS,
@@ -29,7 +30,6 @@ from jhpp._bursty.model.prior import Scatter
 from jhpp._data.events import changed
 from jhpp._inference.chain import chains_of
 from jhpp._inference.precision import PRECISIONS
-from jhpp._inference.scheduler import run_chains
 
 
 @dataclass(frozen=True)

@@ -165,9 +165,10 @@ def test_the_map_draw_is_the_highest(stock_fit):
 def test_the_held_parameters_have_their_conditional(stock_fit, pair):
     posterior = stock_fit._result.posterior
 
-    def trial(seed, _):
-        held = replace(posterior, seed=seed).map_draw
-        return moments_of_held_parameters(held, stock_fit.events, pair)
+    def trial(seed, scale):
+        helds = (replace(posterior, seed=seed * scale + x).map_draw for x in range(scale))
+        runs = [moments_of_held_parameters(held, stock_fit.events, pair) for held in helds]
+        return {name: sum(run[name] for run in runs) / scale**0.5 for name in runs[0]}
 
     assert_holds(trial)
 

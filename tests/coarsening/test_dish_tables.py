@@ -75,7 +75,7 @@ def test_each_batched_trade_is_assigned_to_dishes_near_its_time(batched_fit):
 
 
 def test_empty_days_groups_and_logs_have_tables_too():
-    fit = jhpp.fit(market(), chains=1, warmup=20, draws=10)
+    fit = jhpp.fit(market(), jhpp.Prior(gamma_root=30), chains=1, warmup=20, draws=10)
     assert fit.assignments(2).shape == (0, len(fit.dishes()))
     assert fit.coarsening == dict.fromkeys("xyzw", 1)
     assert not fit.dishes(group="x")["weight"].equals(fit.dishes(group="z")["weight"])

@@ -111,7 +111,7 @@ def test_bars_are_batched_by_the_same_rule():
     bars = jhpp.read_bars(bars_frame(days=20, symbols=["A"], noise=0.05))
     fit = jhpp.fit(bars, chains=2, warmup=200, draws=200, progress=False)
     assert fit.coarsening["A"] > 1
-    assert len(fit.assignments(0)) == len(bars.times[0])
+    assert len(fit.assignments(0)) == len(fit.events.times[0]) > 0
     done = np.array([day.volume.cumsum() / day.volume.sum() for day in bars.bars])[:, [5, 12, 19]]
     draws, error = fit.curve(np.array([6, 13, 20]) / 26), done.std(0, ddof=1) / 20**0.5
     assert (np.abs(draws.mean((0, 1)) - done.mean(0)) < 2.5 * error).all()

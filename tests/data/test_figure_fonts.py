@@ -1,4 +1,4 @@
-"""A name is drawn in whichever installed font has its characters."""
+"""A name is drawn in an installed font of its script."""
 
 import io
 
@@ -9,14 +9,14 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 import jhpp
-from jhpp._plots import axes, fonts
+from jhpp._plots import axes
 
 NAME = "茅台"
 
 
 @pytest.fixture
 def chinese_font(tmp_path, monkeypatch):
-    """A font of two characters, installed after matplotlib made its list."""
+    """A font of two characters, under the name of a usual one for Chinese."""
     pen = TTGlyphPen(None)
     pen.moveTo((0, 0))
     pen.lineTo((500, 800))
@@ -28,15 +28,13 @@ def chinese_font(tmp_path, monkeypatch):
     builder.setupGlyf(dict.fromkeys(glyphs, glyph))
     builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (1000, 0)))
     builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "Two Glyphs", "styleName": "Regular"})
+    builder.setupNameTable({"familyName": "Noto Sans CJK SC", "styleName": "Regular"})
     builder.setupOS2()
     builder.setupPost()
     builder.save(path := str(tmp_path / "two.ttf"))
     bundled = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", bundled)
-    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [path])
-    yield
-    fonts._fallbacks.cache_clear()
+    font_manager.fontManager.addfont(path)
 
 
 @pytest.mark.filterwarnings("error:Glyph")

@@ -54,7 +54,8 @@ def test_with_no_flags_the_window_after_each_days_close_is_the_auction():
     events = jhpp.read_trades(plain, calendar="XNYS", close_window="5min")
     assert (events.auctions.tolist(), without.auctions.any()) == ([[0, 40803], [0, 9100]], False)
     np.testing.assert_equal((events.times, events.sizes), (without.times, without.sizes))
-    assert (events.left_out["auction"], events.left_out["outside the session"]) == (6, 2)
+    assert (events.left_out["auction"], events.left_out["outside the session"]) == (4, 2)
+    assert events.left_out["repeat of another print"] == 2
     with pytest.warns(jhpp.DataWarning, match="No row is within 1s after the close"):
         jhpp.read_trades(plain[plain["size"] != 800], close_window="1s")
 
@@ -74,8 +75,7 @@ def test_the_bars_from_the_close_on_are_the_auction(stamped):
 def test_bars_of_trades_can_keep_every_share():
     kept, dropped = (jhpp.read_trades(TAQ, width="1h", odd_lots=x) for x in ("keep", "drop"))
     assert (kept.bars[0].volume.sum(), dropped.bars[0].volume.sum()) == (337, 300)
-    with pytest.raises(jhpp.InputError, match='width="5min"'):
-        jhpp.read_trades(TAQ, odd_lots="keep")
+    assert jhpp.read_trades(TAQ).to_bars("1h").bars[0].volume.sum() == 337
 
 
 @pytest.mark.parametrize("read", [jhpp.read_trades, jhpp.read_events])

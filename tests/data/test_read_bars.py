@@ -6,7 +6,7 @@ from support import U_SHAPE, bars_frame, on_the_clock, three_days
 import jhpp
 from jhpp import DataWarning, InputError, read_bars
 from jhpp._data.bars import Bars
-from jhpp._data.pseudo_events import events_a_day
+from jhpp._poisson.coarsening.pseudo_events import events_a_day, with_pseudo_events
 
 pytestmark = pytest.mark.filterwarnings("error::jhpp.DataWarning")
 
@@ -124,7 +124,10 @@ def test_bars_given_as_trades_name_their_reader():
 
 
 def test_the_events_follow_the_scatter_and_not_the_shares():
-    bars, larger = read_bars(FRAME), read_bars(FRAME.assign(volume=1000 * FRAME["volume"]))
+    frames = FRAME, FRAME.assign(volume=1000 * FRAME["volume"])
+    assert not len(read_bars(FRAME).times[0])
+    bars, larger = (with_pseudo_events(read_bars(frame)) for frame in frames)
+    assert len(bars.times[0]) >= 20
     np.testing.assert_allclose(bars.times[0], larger.times[0])
     counted = np.histogram(bars.times[0], bars.bars[0].edges)[0]
     assert np.abs(counted - len(bars.times[0]) * VOLUMES[0] / VOLUMES[0].sum()).max() <= 1
@@ -157,7 +160,7 @@ def test_a_trade_on_an_edge_stays_in_its_bar_and_prices_are_weighted():
     clocks = ["09:30:00", "12:44:59", "12:45:00", "16:00:00", "16:00:00"]
     rows = {"timestamp": [f"2024-01-02 {clock}" for clock in clocks], "price": [10, 20, 1, 1, 9]}
     events = jhpp.read_trades(
-        pd.DataFrame(rows | {"size": [100, 300, 500, 700, 1]}), width="195min"
+        pd.DataFrame(rows | {"size": [100, 300, 500, 700, 1]}), width="195min", odd_lots="drop"
     )
     assert (events.bars[0].volume.tolist(), events.bars[0].price.tolist()) == (
         [400, 1200],

@@ -13,6 +13,7 @@ FILES = Path(__file__).parent / "files"
 CASES = json.loads((FILES / "cases.json").read_text(encoding="utf-8"))
 
 FIXES = {"london_summer_naive_utc.csv": {"stamp_timezone": "UTC"}}
+REFUSED = {*FIXES, "chicago_time.csv"}
 WARNINGS = {
     "binance_monthly": "less than one lot",
     "binance_spot": "less than one lot",
@@ -39,8 +40,11 @@ def measured(events):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["what"])
 def test_each_file_gives_its_right_result(case):
     reader, path = getattr(jhpp, case["reader"]), FILES / case["file"]
-    events, warnings = read(reader, path, **case["options"])
-    if "right" not in case or case["file"] in FIXES:
+    if case["file"] in REFUSED:
+        with pytest.raises(jhpp.InputError, match=case["or_a_message_matching"]):
+            reader(path, **case["options"])
+    elif "right" not in case:
+        warnings = read(reader, path, **case["options"])[1]
         assert re.search(case["or_a_message_matching"], " ".join(warnings))
     if "right" in case:
         events, warnings = read(reader, path, **case["options"], **FIXES.get(case["file"], {}))

@@ -20,7 +20,8 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def assert_expected(events):
+def assert_expected(source):
+    events = read_trades(source, odd_lots="drop")  # As in the paper.
     assert events.groups == (("XYZ",),) * 2
     assert list(map(str, events.dates)) == list(EXPECTED)
     for times, sizes, day in zip(events.times, events.sizes, EXPECTED.values(), strict=True):
@@ -30,17 +31,17 @@ def assert_expected(events):
 
 @pytest.mark.parametrize("layout", sorted(x.name for x in LAYOUTS.iterdir() if x.is_dir()))
 def test_every_layout_as_a_folder_a_list_and_an_archive(layout, tmp_path):
-    assert_expected(read_trades(LAYOUTS / layout))
-    assert_expected(read_trades([x for x in (LAYOUTS / layout).rglob("*") if x.is_file()]))
-    assert_expected(read_trades(shutil.make_archive(tmp_path / "all", "zip", LAYOUTS / layout)))
+    assert_expected(LAYOUTS / layout)
+    assert_expected([x for x in (LAYOUTS / layout).rglob("*") if x.is_file()])
+    assert_expected(shutil.make_archive(tmp_path / "all", "zip", LAYOUTS / layout))
 
 
 @pytest.mark.parametrize("layout", ["databento", "plain", "polygon", "wrds_daily", "wrds_monthly"])
 def test_a_layout_as_pandas_loads_it_and_as_parquet(layout, tmp_path):
     frame = pd.read_csv(next((LAYOUTS / layout).iterdir()))
-    assert_expected(read_trades(frame))
+    assert_expected(frame)
     frame.to_parquet(tmp_path / "trades.parquet")
-    assert_expected(read_trades(tmp_path / "trades.parquet"))
+    assert_expected(tmp_path / "trades.parquet")
 
 
 FLAGGED = {
@@ -111,7 +112,7 @@ def test_what_vendors_put_beside_trades_is_skipped_but_refused_alone(tmp_path):
     book = folder / "XYZ_2022-03-11_14400000_72000000_orderbook_1.csv"
     book.write_text("400100,200,400000,100\n")
     (folder / "manifest.json").write_text("{}")
-    assert_expected(read_trades(folder))
+    assert_expected(folder)
     with pytest.raises(InputError, match=r"orderbook_1\.csv.*quotes"):
         read_trades(book)
 

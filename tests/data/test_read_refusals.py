@@ -115,7 +115,7 @@ def test_bad_frames(change, message):
         ({"timezone": None}, "IANA"),
         ({"lot": 0}, "lot must be"),
         ({"lot": 2.5}, "lot must be"),
-        ({"odd_lots": "keep"}, "odd_lots must be"),
+        ({"odd_lots": "all"}, "odd_lots must be"),
         ({"seed": "0"}, "seed must be"),
         ({"sectors": {"ABC": "tech"}}, "no sector for 'XYZ'"),
         ({"sectors": {"XYZ": 1}}, "Use names"),

@@ -8,7 +8,7 @@ import pytest
 from reading import read, saved, volumes
 
 from jhpp import InputError, read_bars, read_trades
-from jhpp._readers.layouts import LAYOUTS
+from jhpp._readers.schema.vendors import FORMATS
 
 pytestmark = pytest.mark.filterwarnings("error::jhpp.DataWarning")
 
@@ -90,6 +90,18 @@ VENDORS = {
         headed(timestamp=ISO, exchange="V", size=..., id=1, conditions="['@']", tape="C"),
     ),
     "Alpaca, with short names": ("X.csv", headed(t=ISO, x="V", p=1, s=..., c="['@']", z="C")),
+    "B3": (
+        "a.txt",
+        headed(
+            CodigoInstrumento="X",
+            AcaoAtualizacao=0,
+            QuantidadeNegociada=...,
+            HoraFechamento=text("%H%M%S000"),
+            CodigoIdentificadorNegocio=lambda stamps: range(len(stamps)),
+            DataNegocio=text("%F"),
+        ),
+    ),
+    "TradeStation": ("X.txt", headed(Date=text("%F"), Time=text("%H:%M"), Close=2, Up=..., Down=0)),
     "NYSE Daily TAQ": (
         "TRADE_%Y%m%d",
         headed(Time=text("%H%M%S000000000"), Symbol="X", Sale_Condition="@", Trade_Volume=...),
@@ -161,9 +173,9 @@ def test_any_zone_and_stamping_reads_back(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("vendor", LAYOUTS)
+@pytest.mark.parametrize("vendor", FORMATS)
 def test_every_vendors_layout_reads_back(tmp_path, vendor, seed):
-    (name, columns), layout = VENDORS[vendor], LAYOUTS[vendor]
+    (name, columns), layout = VENDORS[vendor], FORMATS[vendor]
     is_bars, rng = layout.kind == "bars", np.random.default_rng([seed, len(vendor)])
     stamps, sizes, options = market(rng, is_bars, at_end=layout.stamped == "end")
     for file, rows in pd.DataFrame(columns(stamps, sizes)).groupby(stamps.strftime(name)):

@@ -9,7 +9,7 @@ from reading import read
 from scipy import stats
 
 from jhpp._readers.read import read_trades
-from jhpp._utils.errors import DataWarning
+from jhpp._utils.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::jhpp._utils.errors.DataWarning")
 
@@ -67,7 +67,8 @@ def test_each_row_that_is_left_out_is_counted_once(trades_file):
     path = trades_file(
         *rows, "XYZ,2022-03-11 17:00:00,37,T,0", "XYZ,2022-03-11 16:00:01,37,6,0", header=header
     )
-    events = read_trades(path)
+    assert read_trades(path).sizes[0].sum() == 401.5
+    events = read_trades(path, odd_lots="drop")
     assert events.sizes[0].tolist() == [100] * 4
     assert events.left_out == {
         "outside the session": 1,
@@ -77,14 +78,14 @@ def test_each_row_that_is_left_out_is_counted_once(trades_file):
         "zero size": 1,
         "odd lot": 1,
     }
-    assert read_trades(pd.read_csv(path)).left_out == events.left_out
-    assert len(read_trades(path, columns={"cond": None, "corr": None}).times[0]) == 9
+    assert read_trades(pd.read_csv(path), odd_lots="drop").left_out == events.left_out
+    assert len(read_trades(path, columns={"cond": None, "corr": None}).times[0]) == 11
 
 
 def test_odd_lots_warn_only_above_a_tenth_of_the_volume():
-    assert read_trades(frame([1, 2, 3], [900, 50, 50])).left_out == {"odd lot": 2}
-    with pytest.warns(DataWarning, match=r'XYZ \(20.0%\).*odd_lots="round"'):
-        read_trades(frame([1, 2], [600, 150]))
+    assert read_trades(frame([1, 2, 3], [900, 50, 50]), odd_lots="drop").left_out == {"odd lot": 2}
+    with pytest.warns(DataWarning, match=r'XYZ \(20.0%\).*odd_lots="keep"'):
+        read_trades(frame([1, 2], [600, 150]), odd_lots="drop")
 
 
 @pytest.mark.parametrize("size", [30, 170, 0.5])
@@ -104,7 +105,9 @@ def test_jitter_is_uniform_over_the_resolution_of_the_values(step):
     trades["timestamp"] = trades.timestamp.dt.round("ms").dt.strftime("%Y-%m-%d %H:%M:%S.%f")
     steps = read_trades(trades).times[0] * LENGTH / step
     assert np.array_equal(np.rint(steps), np.rint(seconds / step))
-    assert stats.kstest(steps - np.rint(steps), stats.uniform(-0.5, 1).cdf).pvalue > 1e-3
+    moves, starts_a_bin = steps - np.rint(steps), np.rint(1000 * seconds) % 300_000 == 0
+    assert stats.kstest(moves[~starts_a_bin], stats.uniform(-0.5, 1).cdf).pvalue > 1e-3
+    assert (moves[starts_a_bin] >= 0).all()
 
 
 def test_a_thin_day_takes_the_resolution_of_its_stock():
@@ -141,21 +144,20 @@ def test_days_are_sorted_by_group_and_then_date(trades_file):
 
 def test_a_day_needs_a_row_in_the_session_but_may_be_empty():
     days = [frame([1], 1000), frame([1], 7, date="2022-03-14"), frame([-1], date="2022-03-15")]
-    assert [len(day) for day in read_trades(days).times] == [1, 0]
+    assert [len(day) for day in read_trades(days, odd_lots="drop").times] == [1, 0]
 
 
 @pytest.mark.parametrize(
     ("source", "message"),
     [
         (frame([*range(0, 12_600, 97), 15_420]), "stops well before 16:00 on 2022-03-11"),
-        (frame([1, *range(30_000, 30_030)]), "Most rows.*timezone="),
         (frame(range(0, LENGTH, 900)), "15 min apart.*bars"),
         (
             frame([*range(0, 7200, 31), *range(12_600, LENGTH, 31)]),
             "between 11:29 and 13:00.*break",
         ),
         (frame(random_seconds(30), np.arange(1, 31) * 100), "running totals"),
-        ([frame([1]), frame([1])], "XYZ on 2022-03-11 is in more than one source"),
+        ([frame([1]), frame([2])], "XYZ on 2022-03-11 is in more than one source"),
         (frame([1, 2], symbol=["XYZ", "xyz"]), "'XYZ' and 'xyz' look alike"),
         (frame([1]).assign(conditions="17"), "'conditions' were not read"),
     ],
@@ -164,3 +166,8 @@ def test_doubtful_data_is_read_with_a_warning(source, message):
     with pytest.warns(DataWarning, match=message) as caught:
         read_trades(source)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_rows_that_fit_other_hours_are_refused():
+    with pytest.raises(InputError, match=r"Most rows.*timezone="):
+        read_trades(frame([1, *range(30_000, 30_030)]))

@@ -1,7 +1,6 @@
 """Half days, breaks, clock changes, and markets that never close."""
 
 import datetime
-import sys
 
 import exchange_calendars
 import numpy as np
@@ -51,12 +50,6 @@ def test_a_session_narrows_a_calendar_and_cannot_widen_it_unnoticed():
     assert days(events) == {"2022-11-23": [0.5], "2022-11-25": [0.5]}
     with pytest.warns(DataWarning, match="beyond the hours of XNYS, so only 09:30 to 16:00"):
         read_trades(trades, calendar="XNYS", session=("04:00", "20:00"))
-
-
-def test_a_calendar_without_its_package_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "exchange_calendars", None)
-    with pytest.raises(InputError, match="pip install exchange_calendars"):
-        read_trades(at("2022-11-23 12:30"), calendar="XNYS")
 
 
 def test_a_break_takes_no_part_of_the_day(tmp_path):

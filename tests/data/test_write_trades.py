@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jhpp._data.events import Events
-from jhpp._readers.csv_escape import inert
+from jhpp._readers.parsers.csv_escape import inert
 from jhpp._readers.read import read_trades
 from jhpp._readers.write import write_trades
 from jhpp._utils.errors import InputError

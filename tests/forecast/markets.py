@@ -1,4 +1,4 @@
-"""A market with known effects, and forecasts of it that need no fit."""
+"""A market with known effects, and forecasts of it."""
 
 import numpy as np
 import pandas as pd
@@ -6,12 +6,7 @@ from scipy import signal
 from support import U_SHAPE
 
 import jhpp
-from jhpp._data.tree import Tree
-from jhpp._forecast.cache import ForecasterCache
-from jhpp._forecast.evaluation.comparison import compare
-from jhpp._forecast.evaluation.walk import Plan, walk
-from jhpp._forecast.kinds import TradingDays
-from jhpp._forecast.request import Request
+from jhpp._api.forecaster import cache_of
 
 EDGES, HALF_EDGES = np.linspace(0, 1, 27), np.linspace(0, 1, 15)
 HOURS, HALF_HOURS = ("09:30", "16:00"), ("09:30", "13:00")
@@ -51,7 +46,7 @@ def as_events(volume, closing=None, price=50.0, half_days=(), **details):
         bars.append((HALF_EDGES if is_half else EDGES, volume[at][kept], price[at][kept]))
         sessions.append(HALF_HOURS if is_half else HOURS)
     return jhpp.Events(
-        times=[[0.5]] * len(bars),
+        times=[()] * len(bars),
         bars=bars,
         groups=np.repeat(list("ABC"), volume.shape[1]).tolist(),
         dates=[*DATES[-volume.shape[1] :]] * 3,
@@ -61,45 +56,19 @@ def as_events(volume, closing=None, price=50.0, half_days=(), **details):
     )
 
 
-class Curve:
-    """Stands in for a posterior whose every curve has the same shares."""
+def forecaster_of(events, bins="15min"):
+    """`Forecaster.forecast`, by default of A and with no auctions."""
+    forecaster = jhpp.Forecaster(events)
 
-    part, counts = None, np.ones(1)
+    def forecast(group="A", auctions=False, **options):
+        return forecaster.forecast(bins, group=group, auctions=auctions, **options)
 
-    def __init__(self, events, shares=U_SHAPE):
-        self.events, self.tree = events, Tree.of(events.groups)
-        self._done = np.append(0, np.cumsum(shares))
-
-    def all_days(self):
-        return self.events
-
-    def thinned(self, _):
-        return self
-
-    def curves(self, x, nodes):
-        done = np.interp(x, np.linspace(0, 1, len(self._done)), self._done)
-        return np.broadcast_to(done, (2, 1, 1, len(nodes), len(x)))
-
-
-def forecaster_of(events, shares=U_SHAPE, bins="15min"):
-    """A function with the arguments of `Fit.forecast`."""
-    cache = ForecasterCache(Curve(events, shares))
-
-    def forecast(group="A", so_far=None, session=None, date=None, tags=None, auctions=False):
-        return Request(cache, True, bins, so_far, session, date, tags, auctions).of_one(group)
-
-    forecast.learnt = lambda: cache.learnt(QUARTER_HOUR)[0]
+    forecast.learnt = lambda: cache_of(forecaster).learnt(QUARTER_HOUR)[0]
     return forecast
 
 
-def u_shaped(window, history):
-    curve = Curve(window)
-    return lambda edges: np.diff(curve.curves(edges, history.stocks.nodes)[:, 0, 0])
-
-
-def backtest_of(events, train, profiler=u_shaped, folder=None):
-    plan = Plan(events, TradingDays(events), QUARTER_HOUR, train, 0)
-    return compare(plan, walk(plan, profiler, folder=folder))
+def backtest_of(events, train, folder=None):
+    return jhpp.backtest(events, train=train, progress=False, checkpoint=folder)
 
 
 def divergence(shares, forecast):

@@ -1,14 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from markets import DATES, FED_TAGS, as_events, backtest_of, u_shaped, with_special_days
+from markets import DATES, FED_TAGS, as_events, backtest_of, with_special_days
 from matplotlib.figure import Figure
 from scipy import stats
 from support import U_SHAPE, bars_frame
 
 import jhpp
-from jhpp._forecast.base import rolling_shares
-from jhpp._forecast.evaluation import baselines, scores, walk
+from jhpp._forecast.evaluation import baselines, checkpoint, scores, walk
 from jhpp._reports import page
 from jhpp.run import main
 
@@ -71,7 +70,7 @@ def test_the_command(rows, tmp_path, capsys, monkeypatch):
 
 
 def test_on_its_own_kind_of_data_it_covers_and_beats_the_rolling_mean():
-    """With the rolling profile, which takes no fit. The days hold a half day and an empty bin."""
+    """The days hold a half day and an empty bin."""
     frame = bars_frame(days=22, symbols="ABC", noise=0.3)
     frame["timestamp"] += pd.Timedelta("154D")
     frame.loc[400, "volume"] = 0
@@ -79,7 +78,7 @@ def test_on_its_own_kind_of_data_it_covers_and_beats_the_rolling_mean():
         frame.loc[at : at + 2, "volume"] *= U_SHAPE[-3:] / U_SHAPE[11:14]
     with pytest.warns(jhpp.DataWarning, match="no session"):
         bars = jhpp.read_bars(frame, calendar="XNYS")
-    tested = backtest_of(bars, 14, lambda _, x: rolling_shares(x))
+    tested = backtest_of(bars, 14)
     table, per_day = (
         tested.scores,
         tested.to_frame().groupby(["symbol", pd.Grouper(key="timestamp", freq="D")]),
@@ -88,7 +87,7 @@ def test_on_its_own_kind_of_data_it_covers_and_beats_the_rolling_mean():
     np.testing.assert_allclose(per_day["share"].sum(), 1)
     assert 0.85 < table.loc["coverage", "jhpp"] < 0.95
     assert table.loc["log_error_live", "to rolling mean"] < 0.85
-    assert table.loc["log_error_live", "to Kalman"] < 1.05
+    assert table.loc["log_error_live", "to Kalman"] < 1
 
 
 @pytest.mark.filterwarnings("ignore::jhpp.DataWarning")
@@ -96,12 +95,9 @@ def test_the_intervals_cover_when_most_bins_are_empty():
     rng, frame = np.random.default_rng(0), bars_frame(days=13)
     lots = rng.poisson(0.25, len(frame)) * rng.geometric(0.6, len(frame))
     bars = jhpp.read_bars(frame.assign(volume=100 * lots))
-    tested = backtest_of(bars, 3, lambda *_: even_shares)
+    tested = backtest_of(bars, 3)
     assert tested.scores.loc["coverage", "jhpp"] > 0.87
-
-
-def even_shares(edges):
-    return np.broadcast_to(np.diff(edges), (2, 3, len(edges) - 1))
+    assert tested.to_frame()["live_high"].median() < 100 * np.quantile(lots, 0.999)
 
 
 @pytest.fixture(scope="module")
@@ -161,26 +157,28 @@ def test_no_tag_auction_or_effect_leaks_from_the_future(special):
         assert is_same.tolist() == (before["timestamp"] < DATES[-4]).tolist()
 
 
-@pytest.mark.long
-def test_it_carries_on_after_a_kill(tmp_path):
-    events, fitted = as_events(*with_special_days(), tags=FED_TAGS), []
+def test_it_carries_on_after_a_kill_but_not_with_other_data_or_code(tmp_path, monkeypatch):
+    events, learnt, learn = as_events(*with_special_days(), tags=FED_TAGS), [], walk.learn
+    whole = backtest_of(events, 77).to_frame()
 
-    def profiler(window, history):
-        fitted.append(history.dates[-1])
-        if len(fitted) == 3:
+    def watched(history, *others):
+        learnt.append(history.dates[-1])
+        if len(learnt) == 3:
             raise KeyboardInterrupt
-        return u_shaped(window, history)
+        return learn(history, *others)
 
+    monkeypatch.setattr(walk, "learn", watched)
+    monkeypatch.setattr(walk, "_AT_ONCE", 1)
     with pytest.raises(KeyboardInterrupt):
-        backtest_of(events, 77, profiler, tmp_path)
+        backtest_of(events, 77, tmp_path)
     min(tmp_path.iterdir()).write_bytes(b"damaged")
-    resumed = backtest_of(events, 77, profiler, tmp_path)
-    assert fitted[3:] == [fitted[0], fitted[2]]
-    pd.testing.assert_frame_equal(resumed.to_frame(), backtest_of(events, 77).to_frame())
-    backtest_of(
-        as_events(*with_special_days(), tags=[*FED_TAGS, (DATES[-1], "x")]), 77, profiler, tmp_path
-    )
-    assert fitted[5:] == [fitted[2]]
+    pd.testing.assert_frame_equal(backtest_of(events, 77, tmp_path).to_frame(), whole)
+    assert learnt[3:] == [learnt[0], learnt[2]]
+    backtest_of(as_events(*with_special_days(), tags=[*FED_TAGS, (DATES[-1], "x")]), 77, tmp_path)
+    assert learnt[5:] == [learnt[2]]
+    monkeypatch.setattr(checkpoint, "_source_digest", lambda: "other code")
+    backtest_of(events, 77, tmp_path)
+    assert learnt[6:] == learnt[:3]
 
 
 def test_a_baseline_of_ones_own(rows, tmp_path, monkeypatch):
@@ -193,10 +191,10 @@ def test_a_baseline_of_ones_own(rows, tmp_path, monkeypatch):
     monkeypatch.setattr(walk, "learn", None)  # It must fail before the work is done.
     for bad, message in [
         (own[1:], "no forecast for B at 2024-01-08 15:45"),
-        (own.assign(ahead=-1), "not a number of 0 or more"),
+        (own.assign(ahead=-1), "is negative"),
         (pd.concat([own, own]), "comes twice"),
         (own.drop(columns="ahead"), "one or more of share"),
-        (own.assign(timestamp="soon"), "timestamp that is unclear"),
+        (own.assign(timestamp="soon"), "is not a date with a time"),
         (tmp_path / "none.csv", "Cannot read"),
     ]:
         with pytest.raises(jhpp.InputError, match=message):

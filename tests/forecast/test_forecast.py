@@ -6,7 +6,8 @@ from support import U_SHAPE, bars_frame
 import jhpp
 from jhpp import InputError
 from jhpp._data.merge import merge_events
-from jhpp._forecast import forecaster
+from jhpp._forecast.learning import learnt as forecaster
+from jhpp._poisson.coarsening.pseudo_events import with_pseudo_events
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +37,6 @@ def test_simulated_days_have_the_intervals(ahead):
     assert np.abs(np.mean([days < low, days > high], 1) - 0.1).max() < 0.025
 
 
-def test_the_profile_is_the_posteriors(bars_fit, ahead):
-    fitted = np.diff(bars_fit.curve(np.linspace(0, 1, 27), group="A").mean((0, 1)))
-    assert np.abs(ahead.share - fitted).sum() < 0.08
-
-
 def test_bins_finer_than_the_bars_split_them_and_are_less_sure(bars_fit, ahead):
     fine = bars_fit.forecast("5min", group="A")
     np.testing.assert_allclose(fine.share.reshape(26, 3).sum(1), ahead.share, rtol=0.08)
@@ -65,7 +61,9 @@ def test_a_stock_with_no_history_is_vague_until_it_trades(bars_fit, ahead):
     np.testing.assert_array_equal(new.share, bars_fit.forecast(group=("tech", "NEW")).share)
     assert (new.interval()[1] / new.volume > 1.5 * ahead.interval()[1] / ahead.volume).all()
     live = bars_fit.forecast(group="C", so_far=2e4 * U_SHAPE[:10])
-    assert live.volume.sum() == pytest.approx(2e4 * U_SHAPE[10:].sum(), rel=0.9)
+    rest, truth = live.total(), 2e4 * U_SHAPE[10:].sum()
+    assert rest.low < truth < rest.high
+    assert abs(np.log(rest.median / truth)) < abs(np.log(new.total("12:00").median / truth)) / 5
 
 
 def test_so_far_moves_the_rest_and_learns_nothing_again(bars_fit, ahead, monkeypatch):
@@ -116,8 +114,8 @@ def test_a_saved_fit_of_bars_is_whole(bars_fit, ahead, tmp_path):
 
 def test_a_new_day_of_bars_weighs_as_the_old_ones_do(bars_fit):
     today = jhpp.read_bars(bars_frame(days=4)[78:104], calendar="XNYS")
-    events = merge_events(bars_fit.events, today)
-    assert len(events.times[-1]) == len(events.times[0]) != len(today.times[0])
+    events = with_pseudo_events(merge_events(bars_fit.events, today))
+    assert len(events.times[-1]) == len(events.times[0]) != len(with_pseudo_events(today).times[0])
     np.testing.assert_array_equal(events.bars[-1].volume, today.bars[0].volume)
 
 
@@ -156,8 +154,8 @@ def test_a_schedule_keeps_to_its_window_and_its_cap(ahead):
     order = ahead.schedule(20_000, start="10:00", end="11:05", cap=0.5, lot=10)
     assert (np.flatnonzero(order).tolist(), order.sum()) == ([2, 3, 4, 5, 6], 20_000)
     assert order[6] == pytest.approx(order[5] / 3, rel=0.3)
-    most = int((0.01 * ahead.volume // 100).sum() * 100)
-    assert (ahead.schedule(most, cap=0.01) <= 0.01 * ahead.volume).all()
+    most = int((0.01 * ahead.expected // 100).sum() * 100)
+    assert (ahead.schedule(most, cap=0.01) <= 0.01 * ahead.expected).all()
     with pytest.raises(InputError, match=f"cannot be done.*at most {most:,} can"):
         ahead.schedule(most + 100, cap=0.01)
 

@@ -18,7 +18,7 @@ def _files(tmp_path, monkeypatch):
     bars = bars_frame(days=3)
     last = bars[25::26]
     closing = last.assign(timestamp=last["timestamp"] + pd.Timedelta("15min"), volume=150_001)
-    pd.concat([bars, closing]).to_csv("bars.csv", index=False)
+    pd.concat([bars, closing]).assign(open=lambda x: x["close"]).to_csv("bars.csv", index=False)
     trades = pd.concat([bars, closing]).rename(columns={"volume": "size", "close": "price"})
     seconds = pd.to_timedelta(np.random.default_rng(0).integers(1, 200, len(trades)), unit="s")
     trades.assign(timestamp=trades["timestamp"] + seconds).to_csv("trades.csv", index=False)
@@ -32,7 +32,6 @@ def test_one_command_goes_from_trades_or_bars_to_a_schedule(tmp_path, capsys):
         assert main(f"forecast {name}.csv --width 15min {flags} {name}".split()) == 0
         printed = capsys.readouterr().out
         assert "A on 2024-01-05 (friday, fomc)" in printed
-        assert ("odd lots are counted" in printed) == (name == "trades")
         assert (tmp_path / name / "forecast.png").read_bytes().startswith(b"\x89PNG")
         tables.append(pd.read_csv(f"{name}/forecast.csv"))
     pd.testing.assert_frame_equal(*tables)
@@ -47,7 +46,7 @@ def test_a_saved_fit_has_its_auctions_and_takes_more_tags(capsys):
     jhpp.fit(bars, model="bursty", method="mode", progress=False).save("fit.nc")
     command = "forecast . --group A --quantity 9000"
     assert main(command.split()) == 0
-    assert "--auctions gives them their share" in capsys.readouterr().out
+    assert "Close auction" in capsys.readouterr().out
     flags = "--auctions --auction-cap 0 --tags fomc.csv --tags earnings"
     assert main(f"{command} {flags}".split()) == 0
     printed = capsys.readouterr()

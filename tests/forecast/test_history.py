@@ -8,8 +8,9 @@ from markets import DATES, as_events, divergence, forecaster_of, volumes
 from support import U_SHAPE
 
 import jhpp
-from jhpp._forecast.history import cut_short
-from jhpp._forecast.pooling import Noise, Scales, pool
+from jhpp._forecast.past.missing import unrecorded
+from jhpp._forecast.stats.pooling import Noise, pool
+from jhpp._forecast.tuning import Scales
 
 TUESDAY = "2024-06-25"
 
@@ -39,7 +40,7 @@ def test_the_history_fades_faster_when_the_shape_has_changed(unbroken):
     volume, tilt = volumes()[0], np.exp(np.linspace(0.5, -0.5, 26))
     volume[:, :-20] *= tilt
     mean = (volume / volume.sum(-1, keepdims=True)).mean((0, 1))
-    changed = forecaster_of(as_events(volume), mean)
+    changed = forecaster_of(as_events(volume))
     assert divergence(U_SHAPE, changed(date=TUESDAY)) < U_SHAPE @ np.log(U_SHAPE / mean) / 8
     lives = [x.learnt().profile.shares.half_life[0] for x in (changed, unbroken)]
     assert lives[0] < 15 < 60 < lives[1]
@@ -96,7 +97,7 @@ def test_a_last_day_that_is_cut_short_is_no_afternoon_of_zeros(unbroken):
 def test_the_empty_afternoons_of_a_thin_stock_are_real():
     volume = 100.0 * np.random.default_rng(0).poisson(0.3, (200, 5, 26))
     assert (volume[..., -10:] == 0).all(-1).sum() > 20
-    assert not cut_short(volume, np.ones((200, 5), bool), 100).any()
+    assert not unrecorded(volume, np.ones((200, 5), bool), np.full(5, 100.0)).any()
 
 
 def test_a_stock_with_few_days_takes_its_sectors_effect():
@@ -114,7 +115,7 @@ def test_a_sparse_log_has_weekends_and_empty_nights():
     counts = [rng.poisson(weekend if date.weekday() > 4 else weekday) for date in dates]
     times = [np.repeat(np.arange(24) + 0.5, day) / 24 for day in counts]
     events = jhpp.Events(times=times, dates=dates, session=("00:00", "24:00"), kind="events")
-    forecast = forecaster_of(events, np.sum(counts, 0) / np.sum(counts), "1h")
+    forecast = forecaster_of(events, "1h")
     saturday, monday = forecast(None), forecast(None, date="2024-04-29")
     assert (str(saturday.date), saturday.kinds) == ("2024-04-27", ("weekend", "saturday"))
     assert (saturday.volume[8], monday.volume[8]) == (0, pytest.approx(27, rel=0.15))

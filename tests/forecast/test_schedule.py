@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jhpp._forecast.schedule import slices
+from jhpp._forecast.prediction.schedule import slices
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)

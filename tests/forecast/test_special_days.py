@@ -19,9 +19,10 @@ from matplotlib.figure import Figure
 from support import U_SHAPE
 
 import jhpp
-from jhpp._forecast.effects import effect_rows, effects_of, in_percent
-from jhpp._forecast.forecast import forecast_rows
-from jhpp._forecast.kinds import TradingDays
+from jhpp._forecast.learning.effects import effect_rows, effects_of, in_percent
+from jhpp._forecast.past.kinds import kinds_of_date
+from jhpp._forecast.past.trading_days import TradingDays
+from jhpp._forecast.prediction.forecast import forecast_rows
 
 EXPIRY, TUESDAY, FED_DAY = "2024-06-21", "2024-06-25", "2024-06-26"
 
@@ -40,10 +41,10 @@ def forecast():
     ("date", "calendar", "kinds"),
     [
         ("2024-01-19", None, "friday, monthly expiry"),
-        ("2024-01-12", None, "friday"),
+        ("2024-01-05", None, "friday"),
         ("2024-03-15", None, "friday, monthly expiry, quarterly expiry"),
-        ("2024-08-30", None, "friday, month end"),
-        ("2024-03-28", None, "thursday"),
+        ("2024-08-30", None, "friday, month end, before a holiday"),
+        ("2024-03-28", "London", "thursday"),
         ("2024-03-28", "XNYS", "thursday, month end, quarter end, before a holiday"),
         ("2019-04-18", "XNYS", "thursday, monthly expiry, before a holiday"),
         ("2024-01-16", "XNYS", "tuesday, after a holiday"),
@@ -51,8 +52,9 @@ def forecast():
     ],
 )
 def test_the_kinds_of_a_date(date, calendar, kinds):
-    days = TradingDays(as_events(volumes()[0][:, :1], calendar=calendar))
-    assert ", ".join(days.kinds(datetime.date.fromisoformat(date))) == kinds
+    details = {"timezone": "Europe/London"} if calendar == "London" else {"calendar": calendar}
+    days = TradingDays(as_events(volumes()[0][:, :1], **details))
+    assert ", ".join(kinds_of_date(days, datetime.date.fromisoformat(date))) == kinds
 
 
 def test_the_next_date_brings_its_kinds(forecast):
@@ -73,7 +75,7 @@ def test_special_days_do_not_bend_the_ordinary_curve():
     """Even where the posterior's curve is the mean of all the days, as a fit's would be."""
     volume, _ = with_special_days()
     mean = (volume / volume.sum(-1, keepdims=True)).mean((0, 1))
-    day = forecaster_of(as_events(volume, tags=FED_TAGS), mean)(date=TUESDAY)
+    day = forecaster_of(as_events(volume, tags=FED_TAGS))(date=TUESDAY)
     excess = [x[AFTER_TWO].sum() / U_SHAPE[AFTER_TWO].sum() - 1 for x in (day.share, mean)]
     assert abs(excess[0]) < excess[1] / 2
 
@@ -104,7 +106,7 @@ def test_days_that_are_all_alike_get_no_effects():
 def test_the_effects_have_intervals_that_hold_the_truth(forecast):
     effects = {effect.kind: effect for effect in effects_of(forecast.learnt(), 0)}
     _, low, high = in_percent(effects["earnings"].level)
-    assert 0.5 < low < 1.5 < high * 1.1
+    assert 0.5 < low < 1.5 < high
     _, low, high = in_percent(effects["tuesday"].level)
     assert -0.1 < low < 0 < high < 0.1
     rows = effect_rows(list(effects.values()))
@@ -159,7 +161,7 @@ def test_the_schedule_gives_the_auctions_their_share(forecast):
     assert not day.schedule(50_000, start="09:31", end="15:59")[[0, -1]].any()
     assert day.schedule(500, start="16:00")[-1] == 500
     capped = day.schedule(50_000, cap=0.5, auction_cap=0.01)
-    assert (capped.sum(), capped[-1]) == (50_000, 0.01 * day.volume[-1] // 100 * 100)
+    assert (capped.sum(), capped[-1]) == (50_000, 0.01 * day.expected[-1] // 100 * 100)
     with pytest.raises(jhpp.InputError, match=r"0\.01 of each bin's .* and a cap of 0 in the auc"):
         day.schedule(int(DAY), cap=0.01, auction_cap=0)
     with pytest.raises(jhpp.InputError, match="auctions=True"):

@@ -11,7 +11,7 @@ from universe import DATES, bars, write
 
 import jhpp
 from jhpp._data.events import rearranged
-from jhpp._forecast.forecast import parts_of
+from jhpp._forecast.prediction.forecast import parts_of
 from jhpp._inference.result import Result
 
 TODAY = bars(DATES[10:11]).groupby("symbol").head(18)

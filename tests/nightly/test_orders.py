@@ -1,9 +1,11 @@
 """Orders in, and tables for a machine out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from universe import DATES, run
+from universe import DATES, bars, run
 
 import jhpp
 
@@ -53,3 +55,60 @@ def test_wide_digits_are_numbers_and_a_blank_symbol_is_named(fit, tmp_path):
     with pytest.warns(jhpp.DataWarning, match="symbol is blank"):
         plan = fit.forecasts().schedule(tmp_path / "orders.csv")
     assert plan.groupby("symbol")["order"].sum().to_dict() == {"AAA": 2000, "BBB": 1500}
+
+
+def planned(desk, orders, *flags):
+    (desk / "orders.csv").write_text(orders)
+    status = run("forecast", desk, "--orders", desk / "orders.csv", *flags)
+    return status, *(pd.read_csv(desk / f"{name}.csv") for name in ("forecast", "schedules"))
+
+
+def test_each_order_has_its_own_side_fills_and_window(desk):
+    header = "order_id,symbol,side,quantity,filled,start time,style,rate\n"
+    status, table, each = planned(
+        desk, f"{header}x,AAA,Buy,9000,,,,\n,AAA,S,5000,2000,14:00,pov,20%\n"
+    )
+    totals = each.groupby(["order_id", "side"])["shares"].sum().to_dict()
+    assert (status, totals) == (0, {("x", "buy"): 9000, ("3", "sell"): 3000})
+    assert each.query("side == 'sell' and shares > 0")["timestamp"].min()[11:16] == "14:00"
+    assert table["order"].sum() == 6000
+    assert (table["participation"] * table["expected"]).sum() == pytest.approx(12_000)
+
+
+def test_an_instruction_that_is_not_understood_is_refused(desk, capsys):
+    (desk / "orders.csv").write_text("symbol,quantity,limit_price,trader\nAAA,900,10.5,Desk 1\n")
+    assert run("forecast", desk, "--orders", desk / "orders.csv") == 2
+    assert "'limit_price' looks like an instruction" in capsys.readouterr().err
+
+
+def test_a_symbol_is_no_path_and_an_old_order_is_not_todays(desk, capsys):
+    status, table, _ = planned(desk, f"symbol,quantity,date\nX/AAA,900,\nBBB,900,{DATES[9]}\n")
+    assert (status, table["order"].any()) == (2, False)
+    assert f"It is for {DATES[9]}" in capsys.readouterr().err
+
+
+def test_a_cap_holds_for_a_symbols_orders_together(desk, capsys):
+    size = int(0.04 * jhpp.load(desk / "forecaster.nc").forecast(group="AAA").expected.sum())
+    status, table, each = planned(desk, "symbol,quantity\n" + 4 * f"AAA,{size}\n", "--cap", 0.1)
+    assert (status, each["order_id"].unique().tolist()) == (2, [2, 3])
+    assert 0.07 < table["participation"].max() <= 0.1
+    error = capsys.readouterr().err
+    assert all(f"Order {line}, AAA" in error for line in (4, 5))
+
+
+def test_with_no_order_none_is_written(desk, capsys):
+    assert run("forecast", desk, "--quantity", 20_000, "--symbols", "AAA") == 0
+    assert re.search(r"participation is \d.*chance of finishing is \d+%", capsys.readouterr().out)
+    assert run("forecast", desk) == 0
+    assert not pd.read_csv(desk / "forecast.csv")["order"].any()
+    assert not (desk / "schedules.csv").exists()
+
+
+def test_only_the_time_that_is_left_is_planned(fit):
+    with pytest.warns(jhpp.DataWarning, match="unfinished"):
+        days = fit.forecasts(so_far=bars(DATES[10:11]).groupby("symbol").head(77))
+    third = days["AAA"].expected[0] / 3
+    plan = days.schedule({"AAA": int(0.09 * third)}, cap=0.1)
+    assert plan["timestamp"].dt.strftime("%H:%M").tolist() == ["15:55"]
+    with pytest.raises(jhpp.InputError, match="cannot be done"):
+        days["AAA"].schedule(int(0.12 * third), cap=0.1)

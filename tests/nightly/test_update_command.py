@@ -18,7 +18,8 @@ from universe import DATES, SECTORS, bars, run, write
 
 import jhpp
 from jhpp._bursty.setup import mode
-from jhpp._forecast import cache, saving
+from jhpp._forecast import cache
+from jhpp._forecast.learning import saving
 
 
 def update(out, frame, *options):
@@ -69,7 +70,6 @@ def test_a_corrected_day_needs_replace(out, capsys):
     assert days[("tech", "BBB"), DATES[9]].volume[22] == 7
 
 
-@pytest.mark.long
 def test_listings_and_delistings(out, capsys):
     assert update(out, bars(DATES[10:11], ["AAA", "BBB", "NEW"]), "--keep", 10) == 0
     assert "no sector" in capsys.readouterr().err
@@ -93,18 +93,19 @@ def test_a_full_disk_leaves_yesterdays_fit(out, monkeypatch, capsys):
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
 
 
-@pytest.mark.long
 def test_a_kill_while_saving_leaves_yesterdays_fit_and_no_lock(out):
     before = {path.name: path.read_bytes() for path in out.iterdir()}
-    code = "import os, runpy; os.fsync = lambda _: os.kill(os.getpid(), 9); "
+    code = "import os, runpy, jhpp._utils.files as f; old = f.replace_file; f.replace_file = "
+    code += "lambda x, to: os.kill(os.getpid(), 9) if to.name == 'fit.nc' else old(x, to); "
     code += "runpy.run_module('jhpp.run', run_name='__main__')"
     today = write(bars(DATES[10:11]), out.parent / "today.csv")
     line = [sys.executable, "-c", code, "update", out, today, "--keep", "10"]
     assert subprocess.run(line, env=child_environment(), check=False).returncode == -signal.SIGKILL
     assert {name: (out / name).read_bytes() for name in before} == before
-    assert len(list(out.iterdir())) == len(before) + 1
+    assert len(list(out.iterdir())) == len(before) + 2
     assert update(out, bars(DATES[10:11]), "--keep", 10) == 0
-    assert {path.name for path in out.iterdir()} == set(before)
+    assert {path.name for path in out.iterdir()} == {*before, "fit.previous.nc"}
+    assert (out / "fit.previous.nc").read_bytes() == before["fit.nc"]
     assert max(date for _, date in days_of(out)) == str(DATES[10])
 
 
@@ -172,6 +173,7 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     commands = [shlex.split(x, comments=True)[1:] for x in lines if "--coordinator" not in x]
     assert len(commands) >= 5
     assert [run(*command) for command in commands] == [0] * len(commands)
+    assert str(max(jhpp.load("out/forecaster.nc").events.dates)) == DATES[10]
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(block, names)

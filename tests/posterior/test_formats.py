@@ -4,10 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
+import chex
 import numpy as np
 import pytest
 import xarray as xr
-from support import bursty_days, bursty_facts_of, coarsened_facts_of, facts_of
+from support import bursty_days, bursty_facts_of, coarsened_facts_of, facts_of, odd_lots_frame
 
 import jhpp
 from jhpp._inference import storage
@@ -59,7 +60,7 @@ def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(version, 
     fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
     assert bursty_facts_of(fit) == pytest.approx(expected, 1e-9)
     fit.save(tmp_path / name)
-    assert names_in(tmp_path / name) == names_in(folder / name) | new_in_3("jhpp_settings")
+    assert names_in(tmp_path / name) == in_4(names_in(folder / name) | new_in_3("jhpp_settings"))
     before, after = fit.curve([0.5]), fit.resume(200, progress=False).curve([0.5])
     np.testing.assert_allclose(after[:, :-200], before)
     assert after[:, -200:].mean() == pytest.approx(before.mean(), abs=1.5 * before.std())
@@ -69,6 +70,15 @@ def test_a_bursty_fit_opens_with_the_same_values_and_names_and_resumes(version, 
 def new_in_3(attribute):
     """The settings that version 3 added."""
     return {(attribute, "coarsen"), (attribute, "chain_method")}
+
+
+def in_4(names):
+    """Version 4 adds a setting, and saves each grid of bars once."""
+    names = names | {(x[0], "lot_divisor") for x in names if x[1] == "chains"}
+    if (ends := ("/events", "bar_end", ("bar",), "f")) in names:
+        grids = ("/events", "bar_end", ("edge",), "f"), ("/events", "bar_grid", ("day",), "i")
+        return (names - {ends}).union(grids)
+    return names
 
 
 def names_in(path):
@@ -101,7 +111,7 @@ def test_a_fit_is_saved_under_the_released_names(name, tmp_path):
     assert second == first | ADDED_IN_VERSION_2 | DIVERGING
     for version, expected in [(1, first | ADDED_IN_VERSION_2), (2, second)]:
         jhpp.load(SAVED / f"format_{version}" / name).save(tmp_path / "again.nc")
-        assert names_in(tmp_path / "again.nc") == expected | ADDED_IN_VERSION_3
+        assert names_in(tmp_path / "again.nc") == in_4(expected | ADDED_IN_VERSION_3)
 
 
 def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
@@ -111,7 +121,8 @@ def test_a_checkpoint_is_saved_under_the_released_names(tmp_path):
     added = ADDED_IN_VERSION_2 | DIVERGING | {("jhpp_request", x) for x in NEW_SETTINGS}
     second, third = (names_in(SAVED / f"format_{x}" / "checkpoint.nc") for x in (2, 3))
     assert second == names_in(old) | added
-    assert names_in(path) == third == second | ADDED_IN_VERSION_3 | new_in_3("jhpp_request")
+    assert third == second | ADDED_IN_VERSION_3 | new_in_3("jhpp_request")
+    assert names_in(path) == in_4(third) == names_in(SAVED / "format_4" / "checkpoint.nc")
 
 
 @pytest.mark.parametrize("name", ["batches.nc", "blocks.nc"])
@@ -121,7 +132,7 @@ def test_a_coarsened_fit_opens_with_the_same_values_names_and_events(name, tmp_p
     fit, expected = jhpp.load(folder / name), json.loads((folder / "facts.json").read_text())[name]
     assert coarsened_facts_of(fit) == pytest.approx(expected, 1e-9)
     fit.save(tmp_path / name)
-    assert names_in(tmp_path / name) == names_in(folder / name)
+    assert names_in(tmp_path / name) == in_4(names_in(folder / name))
     np.testing.assert_allclose(fit.resume(2, progress=False).curve([0.5])[:, :-2], fit.curve([0.5]))
 
 
@@ -139,3 +150,21 @@ def test_a_format_2_fit_of_bursts_resumes_trade_by_trade_and_its_update_takes_ba
     updated = old.update(later, warmup=2, draws=2, progress=False)
     assert updated.coarsening["XYZ"] > 1
     assert updated.prior.min_sharpness > 0
+
+
+@pytest.mark.parametrize("name", ["fit.nc", "forecaster.nc"])
+def test_fractions_of_a_lot_and_prices_are_kept(name):
+    saved, read = jhpp.load(SAVED / "format_4" / "lots" / name), jhpp.read_trades(odd_lots_frame())
+    fields = ("sizes", "prices", "outside")
+    chex.assert_trees_all_equal(*([getattr(x, y) for y in fields] for x in (saved.events, read)))
+    assert saved.events.shares_left_out == read.shares_left_out != {}
+    np.testing.assert_allclose(saved.forecast().volume, jhpp.Forecaster(read).forecast().volume)
+
+
+def test_a_fit_of_odd_lots_resumes_and_gives_the_users_lots():
+    fit = jhpp.load(SAVED / "format_4" / "lots" / "fit.nc")
+    longer = fit.resume(200, progress=False)
+    np.testing.assert_allclose(longer.curve([0.5])[:, :8], fit.curve([0.5]))
+    totals = longer.intensity((np.arange(500) + 0.5) / 500, day=0).mean(-1)
+    assert np.median(totals) == pytest.approx(fit.events.sizes[0].sum(), rel=0.5)
+    assert np.median(np.concatenate(longer.simulate().sizes)) < 1

@@ -5,6 +5,7 @@ import itertools
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bare import result_of_batch, run_chains, start_chains
 from jax import lax
 from scipy import special, stats
 from support import (
@@ -22,9 +23,7 @@ from support import (
 )
 
 import jhpp
-from jhpp._inference.scheduler import run_chains
 from jhpp._jaxext import random
-from jhpp._poisson.fitting.bare import result_of_batch, start_chains
 from jhpp._poisson.kernels.gibbs import table_assignments
 from jhpp._poisson.kernels.gibbs.sticks import add_dishes
 from jhpp._poisson.kernels.state import Precision

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bare import start_chains
 from jax.flatten_util import ravel_pytree
 from jax.scipy import special as jspecial
 from jax.scipy import stats as jstats
@@ -14,7 +15,6 @@ from support import SMALL, one_chain, settings, trades_of
 
 import jhpp
 from jhpp._jaxext import random
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.kernels.gibbs.assignments import draw_scored_assignments
 from jhpp._poisson.kernels.gibbs.logits import build_logits, dish_densities
 from jhpp._poisson.kernels.gibbs.slices import draw_slices
@@ -27,7 +27,7 @@ from jhpp._poisson.kernels.hmc.logdensity import values_and_log_prior
 from jhpp._poisson.kernels.hmc.transforms import Position, from_unconstrained, to_unconstrained
 from jhpp._poisson.setup.capacity import Capacity
 from jhpp._poisson.setup.gridding import GridResolution
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import tile_trades
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -72,7 +72,7 @@ def test_a_trajectory_is_reversible_and_keeps_volume_under_any_force():
 def test_the_force_on_the_mesh_is_the_slope_on_the_free_trades():
     events = jhpp.simulate(like="pzza")
     events = jhpp.Events.from_arrays(events.times[:3], [q * q for q in events.sizes[:3]])
-    plan = Plan(512, 0, GridResolution(64, free=8, loose=4, tolerance=0.1))
+    plan = SamplerPlan(512, 0, GridResolution(64, free=8, loose=4, tolerance=0.1))
     [chain] = start_chains(events, SMALL, settings(sampler="accelerated"), plan=plan)
     trades, places, model = (
         chain.problem.target.trades,

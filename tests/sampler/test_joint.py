@@ -27,7 +27,7 @@ from support import (
 from jhpp._inference.run_state import join
 from jhpp._poisson.kernels import adaptation
 from jhpp._poisson.setup.capacity import default_capacity, with_capacity
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 
 NEVER_KEEP = 10**9
 every_step = pytest.mark.parametrize("step", ["slice", "hmc"])
@@ -39,7 +39,7 @@ def geweke_scores(sampler, step, groups, epochs, seed, scale, believed=PRIOR, fl
     epochs *= scale
     exact = [watched(*draw_joint(rng, groups, counts, True, floor)) for _ in range(epochs)]
     chosen = settings(sampler=sampler, component_step=step, seed=seed, **options)
-    plan, kept = WITH_HMC if sampler == "accelerated" else Plan(clusters=0), []
+    plan, kept = WITH_HMC if sampler == "accelerated" else SamplerPlan(clusters=0), []
     state, events = draw_joint(rng, groups, counts, sampler == "paper", floor)
     state, visited = with_capacity(state, default_capacity(counts.sum(), PRIOR, sampler)), []
     if plan is WITH_HMC:  # Steps so long that a wrong test of acceptance would matter.

@@ -134,10 +134,10 @@ def test_an_overflow_in_a_gliding_epoch_gives_the_same_chain(sampler):
 def test_a_second_call_does_not_compile():
     """Nor do other data, priors, seeds or lengths."""
     jhpp.fit(three_days(), chains=1, warmup=2, draws=2, progress=False)
-    before = advance.jitted("cpu")._cache_size()
+    before = len(advance._kernels)
     prior = jhpp.Prior(alpha=(2, (3, 30)), gamma_root=0.5)
     jhpp.fit(three_days(1, 20), prior, chains=3, warmup=5, draws=4, thin=2, seed=9, progress=False)
-    assert advance.jitted("cpu")._cache_size() == before > 0
+    assert len(advance._kernels) == before > 0
 
 
 @pytest.mark.long

@@ -5,12 +5,12 @@ import re
 import jax
 import numpy as np
 import pytest
+from bare import start_chains
 from support import BROAD, SMALL, assert_same_draws, market, one_chain, settings
 
 import jhpp
 from jhpp._inference.devices import cut_days
 from jhpp._inference.loop import Schedule
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.sharding import advance_split
 from jhpp._poisson.setup.capacity import Capacity
 
@@ -30,7 +30,6 @@ def test_three_devices_equal_one(sampler):
         assert 0.2 < whole._result.run.statistics["glide_acceptance"].mean() < 0.999
 
 
-@pytest.mark.long
 def test_shards_that_are_empty_or_that_overflow():
     events, prior = jhpp.simulate(days=2, trades=40), jhpp.Prior(gamma_root=8.0, gamma_day=11.0)
     devices = tuple(jax.devices())

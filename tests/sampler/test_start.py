@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from bare import start_chains
 from support import one_chain, setup_of
 
 import jhpp
 from jhpp._inference.run_state import Settings
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.setup.plan import MAX_DAYS, MIN_A_DAY, MIN_TRADES
 
 RATES = np.array([0.01, 0.01])

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bare import run_chains, start_chains
 from programs import dynamic_loops, float_scatter_sums, program_of
 from scipy import special, stats
 from support import (
@@ -27,10 +28,8 @@ import jhpp
 from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import Chain
-from jhpp._inference.scheduler import run_chains
 from jhpp._jaxext import random
 from jhpp._jaxext.vectorizing import MEMORY_BUDGET, vectorized
-from jhpp._poisson.fitting.bare import start_chains
 from jhpp._poisson.fitting.model import SAMPLERS, PoissonModel
 from jhpp._poisson.kernels.gibbs import moves
 from jhpp._poisson.kernels.gibbs.assignments import draw_assignments, log_densities
@@ -251,7 +250,7 @@ def test_ctrl_c_and_a_checkpoint(whole, tmp_path, monkeypatch):
 
 def test_progress_counts_every_chain(capsys):
     jhpp.fit(three_days(), SMALL, draws=12, **SHORT | {"progress": True})
-    assert "34 of 34 epochs" in capsys.readouterr().err
+    assert "34/34" in capsys.readouterr().err
 
 
 def test_an_update_keeps_the_path(whole):

@@ -1,6 +1,6 @@
 """Write the files of today's format version. Those of a released version are never rewritten.
 
-PYTHONPATH=tests python tests/saved/make.py
+PYTHONPATH=tests:experiments python tests/saved/make.py
 """
 
 import json
@@ -15,6 +15,7 @@ from support import (
     bursty_facts_of,
     coarsened_facts_of,
     facts_of,
+    odd_lots_frame,
     three_days,
 )
 
@@ -70,6 +71,12 @@ for name, coarsen in (("batches.nc", "auto"), ("blocks.nc", 1)):
     jhpp.fit(bursts, coarsen=coarsen, chains=1, warmup=10, draws=8).save(path)
     facts[name] = coarsened_facts_of(jhpp.load(path))
 (folder / "coarsened" / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
+
+(folder / "lots").mkdir()
+odd = jhpp.read_trades(odd_lots_frame())
+jhpp.fit(odd, coarsen=1, chains=1, warmup=10, draws=8).save(folder / "lots" / "fit.nc")
+(forecaster := jhpp.Forecaster(odd)).forecast()
+forecaster.save(folder / "lots" / "forecaster.nc")
 
 facts = {path.name: facts_of(jhpp.load(path)) for path in sorted(folder.glob("*.nc"))}
 (folder / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")

@@ -183,7 +183,7 @@ class BurstyModel(Model):
         events, settings = saved.events, saved.settings
         shared = events, Tree.of(events.groups), saved.part, settings.seed, None
         chains = (saved.groups[f"chain_{index}"] for index in range(settings.chains))
-        posterior = BurstyPosterior(*shared, *read_groups(saved.groups))
+        posterior = BurstyPosterior(*shared, *read_groups(saved.groups, saved.events))
         return posterior, tuple(map(saving.read_state, chains))
 
     @staticmethod

@@ -74,8 +74,8 @@ def _log_near_one(ratio: Values, excess: Values) -> Values:
 
 
 @jax.custom_jvp
-def softplus(x: Values) -> Values:
-    """log(1 + e^x)."""
+def series_softplus(x: Values) -> Values:
+    """Return log(1 + e^x), by a series near 0, as XLA does not vectorise log1p in float32."""
     return _log_near_one(1 + _odds(x), _odds(x)) + jnp.maximum(x - _LINEAR, 0)
 
 
@@ -84,7 +84,7 @@ def _odds(x: Values) -> Values:
     return jnp.exp(jnp.minimum(x, _LINEAR))
 
 
-softplus.defjvps(lambda tangent, _, x: tangent * (_odds(x) / (1 + _odds(x))))
+series_softplus.defjvps(lambda tangent, _, x: tangent * (_odds(x) / (1 + _odds(x))))
 
 
 @jax.custom_jvp

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jhpp._bursty.kernels.beta import log_beta_binomial, log_beta_density, softplus
+from jhpp._bursty.kernels.beta import log_beta_binomial, log_beta_density, series_softplus
 from jhpp._bursty.model.days import LOG_CONCENTRATIONS, MAX_LOGIT, MAX_SHORTFALL, MIN_LOG_HEIGHT
 from jhpp._bursty.model.prior import N_NAMED, Scatter
 from jhpp._jaxext.segments import take
@@ -229,7 +229,9 @@ def _of_block(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:
         narrow, wide = _of_counts(logit, concentrations, rows)
     else:
         narrow, wide = _of_volumes(logit, concentrations, own.others, rows)
-    return narrow + softplus(own.wide_logit + wide - narrow) - softplus(own.wide_logit)
+    return (
+        narrow + series_softplus(own.wide_logit + wide - narrow) - series_softplus(own.wide_logit)
+    )
 
 
 def _clip(x: Array, low: float, high: float) -> Array:
@@ -248,7 +250,7 @@ def _of_volumes(
     logit: Array, concentrations: list[Array], others: Array, rows: Rows
 ) -> list[Array]:
     """Betas, with atoms where a side is empty."""
-    log_p, log_q = -softplus(-logit), -softplus(logit)
+    log_p, log_q = -series_softplus(-logit), -series_softplus(logit)
     others = _clip(others, math.exp(-MAX_LOGIT), math.inf)
     p, q = (-jnp.exp(x) * jnp.expm1(others * x) for x in (log_p, log_q))
     is_shared = (rows.left > 0) & (rows.right > 0)

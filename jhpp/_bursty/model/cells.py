@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jhpp._bursty.model.layouts import Layout
+from jhpp._bursty.model.layouts import DayCells
 from jhpp._data.cell_grid import StackedCells, cell_edges, cell_width, days_in_cells
 from jhpp._data.events import observations, session_of
 from jhpp._data.local_data import LocalData
@@ -38,7 +38,7 @@ class Cells:
     """
 
     width: int
-    layouts: tuple[Layout, ...]
+    layouts: tuple[DayCells, ...]
     layout_of_day: Int[np.ndarray, " days"]
     amounts: Float[np.ndarray, "channels days cells"]
     is_binned: bool
@@ -55,14 +55,14 @@ class Cells:
         grid = grid if len(grid) > 2 else np.linspace(0, 1, 3)
         stacks = _of_all_processes(list(days_in_cells(events, data.own, width)), world)
 
-        layouts, numbers = [Layout(grid, 1.0, grid)], {(_key(grid), usual.length): 0}
+        layouts, numbers = [DayCells.of(grid, usual, usual, grid)], {(_key(grid), usual): 0}
         layout_of_day, most = np.zeros(len(events), int), max(len(x.edges) for x in stacks)
         padded = np.zeros((len(stacks[0].amounts), len(events), max(most, len(grid)) - 1))
         for days, edges, amounts in sorted(stacks, key=lambda stack: stack.days[0]):
-            length = session_of(events, int(days[0])).length
-            layout_of_day[days] = number = numbers.setdefault((_key(edges), length), len(layouts))
+            own = session_of(events, int(days[0]))
+            layout_of_day[days] = number = numbers.setdefault((_key(edges), own), len(layouts))
             if number == len(layouts):
-                layouts.append(Layout(edges, length / usual.length, grid))
+                layouts.append(DayCells.of(edges, own, usual, grid))
             padded[:, days, : len(edges) - 1] = np.diff(amounts, axis=0, prepend=0)
         is_binned = observations(events).is_binned
         if not is_binned and padded.sum(-1).max() > _MAX_AMOUNT:
@@ -82,7 +82,7 @@ class Cells:
     def totals(self) -> Float[np.ndarray, "channels days"]:
         return self.amounts.sum(-1)
 
-    def layout(self, day: int) -> Layout:
+    def layout(self, day: int) -> DayCells:
         return self.layouts[self.layout_of_day[day]]
 
     def of_day(self, day: int) -> Float[np.ndarray, "channels own_cells"]:

@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import special
 
-from jhpp._bursty.model.layouts import Layout, Splits
+from jhpp._bursty.model.layouts import DayCells, Splits
 from jhpp._bursty.model.prior import Scatter
 
 MAX_LOGIT = 20.0
@@ -174,7 +174,7 @@ def day_logits(
 
 
 def log_likelihood(
-    stock: StockDraws, layout: Layout, amounts: Float[np.ndarray, "channels own_cells"]
+    stock: StockDraws, layout: DayCells, amounts: Float[np.ndarray, "channels own_cells"]
 ) -> Float[np.ndarray, " draws"]:
     """Of one day's cells, given its totals."""
     splits, found = layout.splits, np.zeros(stock.scatter.shape[1])
@@ -197,7 +197,7 @@ def is_random(channel: int, left: Values, right: Values) -> Bool[np.ndarray, "..
 def draw_days(
     rng: np.random.Generator,
     stock: StockDraws,
-    layout: Layout,
+    layout: DayCells,
     totals: Float[np.ndarray, "channels #draws"],
 ) -> Float[np.ndarray, "channels draws own_cells"]:
     """A new day for each draw, with these totals."""
@@ -225,7 +225,7 @@ def draw_days(
 def draw_day_shares(
     key: Sequence[int],
     stock: StockDraws,
-    layout: Layout,
+    layout: DayCells,
     amounts: Float[np.ndarray, "channels own_cells"],
     cells: Int[np.ndarray, " wanted"],
 ) -> Float[np.ndarray, "channels draws own_cells"]:
@@ -256,7 +256,7 @@ def draw_day_shares(
     return shares
 
 
-def _logits(stock: StockDraws, layout: Layout) -> Float[np.ndarray, "channels draws splits"]:
+def _logits(stock: StockDraws, layout: DayCells) -> Float[np.ndarray, "channels draws splits"]:
     return mean_logits(masses(stock.log_curves, layout.grid), layout.splits)
 
 

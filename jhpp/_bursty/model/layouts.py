@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-_BEFORE_THE_CUT = 0.75
-"""A short day is an ordinary one with a piece cut out, after this share of its own length."""
+from jhpp._data import clock_map
+from jhpp._data.session import Session
 
 
 class Splits(NamedTuple):
@@ -55,18 +55,26 @@ class Splits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class DayCells:
     """The cells of some days.
 
     Attributes:
         edges: From 0 at those days' own open to 1 at their close.
         length: Their session, as a share of an ordinary one.
         grid: The edges of the ordinary day's cells, on which the curves are defined.
+        starts: Where in the ordinary day each of these cells starts.
     """
 
     edges: Float[np.ndarray, " own_edges"]
     length: float
     grid: Float[np.ndarray, " edges"]
+    starts: Float[np.ndarray, " own_cells"]
+
+    @classmethod
+    def of(cls, edges: np.ndarray, own: Session, ordinary: Session, grid: np.ndarray) -> DayCells:
+        """Return the cells with these edges, on a day with the session `own`."""
+        starts = clock_map.ordinary_starts(own, ordinary, edges)
+        return cls(edges, own.length / ordinary.length, grid, starts)
 
     @property
     def n_cells(self) -> int:
@@ -74,15 +82,9 @@ class Layout:
 
     @cached_property
     def overlap(self) -> Float[np.ndarray, "own_cells cells"]:
-        """How much of each ordinary cell lies in each of these. A long day is a stretched one."""
-        length = min(self.length, 1.0)
-        cut = max(int(np.abs(self.edges - _BEFORE_THE_CUT).argmin()), 1)
-        shift = (np.arange(self.n_cells) >= cut) * (1 - length)
-        start, stop = (
-            length * x[:, None] + shift[:, None] for x in (self.edges[:-1], self.edges[1:])
-        )
-        shared = np.minimum(stop, self.grid[1:]) - np.maximum(start, self.grid[:-1])
-        return np.where(shared > 1e-12, shared / np.diff(self.grid), 0)
+        """How much of each ordinary cell lies in each of these."""
+        widths = self.length * np.diff(self.edges)
+        return clock_map.overlap(self.starts, widths, self.grid).T.toarray()
 
     def shared_out(
         self, edges: Float[np.ndarray, " others"]

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from jhpp._bursty.model.cells import Cells
-from jhpp._bursty.model.layouts import Layout
+from jhpp._bursty.model.layouts import DayCells
 from jhpp._bursty.model.prior import Draws, Scatter
 from jhpp._bursty.setup.mode import Mode
 from jhpp._bursty.setup.whitening import Expansion
+from jhpp._data.events import Events, session_of
 from jhpp._posterior.export import dataset
 from jhpp._posterior.posterior import SAMPLE, Variables
 
@@ -62,7 +63,7 @@ def groups(draws: Draws, cells: Cells, mode: Mode) -> dict[str, xr.Dataset]:
     return {name: dataset(part, channels) for name, part in parts.items()}
 
 
-def read_groups(saved: Mapping[str, xr.Dataset]) -> tuple[Draws, Cells, Mode]:
+def read_groups(saved: Mapping[str, xr.Dataset], events: Events) -> tuple[Draws, Cells, Mode]:
     """The inverse of `groups`."""
     drawn, sums, mode = saved["parameters"], saved["cells"], saved["mode"]
     by_day = np.zeros((*drawn["scales"].shape[:2], 0))
@@ -70,10 +71,12 @@ def read_groups(saved: Mapping[str, xr.Dataset]) -> tuple[Draws, Cells, Mode]:
         (by_day,) = (array.values for array in saved["log_likelihood"].data_vars.values())
     fields = {field: drawn[name].values for name, (field, _) in PARAMETERS.items()}
     edges = np.split(sums["edges"].values, sums["edge_count"].values.cumsum()[:-1])
-    lengths = sums["length"].values.tolist()
+    a_day = {layout: day for day, layout in enumerate(sums["day_layout"].values.tolist())}
+    usual = session_of(events)
+    sessions = [usual, *(session_of(events, a_day[at]) for at in range(1, len(edges)))]
     cells = Cells(
         int(sums["width"]),
-        tuple(Layout(own, length, edges[0]) for own, length in zip(edges, lengths, strict=True)),
+        tuple(DayCells.of(*own, usual, edges[0]) for own in zip(edges, sessions, strict=True)),
         sums["day_layout"].values,
         sums["amount"].values,
         is_binned=str(sums["channel"].values[0]) == "volume",

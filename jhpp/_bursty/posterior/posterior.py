@@ -21,6 +21,7 @@ from jhpp._bursty.setup.mode import Mode
 from jhpp._data.bars import Bars
 from jhpp._data.events import Events, observations, rearranged, session_of
 from jhpp._data.local_data import LocalData
+from jhpp._data.whole_lots import exact
 from jhpp._posterior.posterior import KINDS, HeldOut, Posterior, SimulatedDays, Variables
 
 _EXPORTED_DAY_DRAWS, _MIN_DAY_DRAWS = 100_000, 5
@@ -63,19 +64,24 @@ class BurstyPosterior(Posterior):
         kept = max(_EXPORTED_DAY_DRAWS // (chains * len(self.events)), _MIN_DAY_DRAWS)
         return np.arange(0, draws, -(-draws // kept)) if draws > kept else None
 
+    @property
+    def watched_day(self) -> int:
+        return int((self.cells.totals[0] > 0).argmax())
+
     def all_days(self) -> Events:
         if self.part is None:
-            return self.events
-        cells, lot = self.cells, observations(self.events).shares_in_a_lot
+            return exact(self.events)
+        cells, observed = self.cells, observations(self.events)
         volumes = (
-            cells.of_day(day).sum(0) * (1 if cells.is_binned else lot)
+            cells.of_day(day).sum(0) * (1 if cells.is_binned else observed.lot_on(day))
             for day in range(len(self.events))
         )
         bars = (
             Bars(cells.layout(day).edges, x, np.full(len(x), np.nan))
             for day, x in enumerate(volumes)
         )
-        return rearranged(self.events, bars=tuple(bars), kind="bars", lot=lot)
+        lot = exact(self.events).lot or observed.lot_on(0)
+        return rearranged(exact(self.events), bars=tuple(bars), kind="bars", lot=lot)
 
     def thinned(self, count: int) -> Self:
         """The approximation's draws are in pairs, and none depends on another pair."""
@@ -148,7 +154,7 @@ class BurstyPosterior(Posterior):
         totals, (chains, draws) = self.cells.totals, self.shape
         by_kind = np.stack([totals.sum(0), totals[0]])
         if self.cells.is_binned:
-            by_kind /= observations(self.events).shares_in_a_lot
+            by_kind /= list(map(observations(self.events).lot_on, range(len(self.events))))
         if node >= self.tree.first_day:
             return by_kind[:, np.full(chains * draws, node - self.tree.first_day)]
         if mean_day:

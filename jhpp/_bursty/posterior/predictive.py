@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.model.days import draw_days
-from jhpp._bursty.model.layouts import Layout
+from jhpp._bursty.model.layouts import DayCells
 from jhpp._bursty.posterior.stocks import Stocks
 from jhpp._data.bars import Bars
 from jhpp._data.events import Events
@@ -18,7 +18,7 @@ from jhpp._utils.errors import InputError
 _MAX_NUMBERS = 10**8
 """Of trades and cells together, in one call."""
 
-Day = tuple[int, Layout, Float[np.ndarray, "channels _own_cells"]]
+Day = tuple[int, DayCells, Float[np.ndarray, "channels _own_cells"]]
 """A simulated day's node, its layout and its amounts."""
 
 
@@ -57,7 +57,7 @@ def _draw(
     stocks: Stocks,
     node: int,
     draw: int | np.integer,
-    layout: Layout,
+    layout: DayCells,
     like: Int[np.ndarray, " days"],
 ) -> list[Day]:
     own = stocks.of(node, np.full(len(like), draw))
@@ -80,7 +80,7 @@ def _as_events(
     """Within a cell, trades fall evenly at random."""
     if stocks.cells.is_binned:
         bars = [Bars(x.edges, amounts[0], np.full(x.n_cells, np.nan)) for _, x, amounts in days]
-        return SimulatedDays([], None, bars)
+        return SimulatedDays([np.empty(0)] * len(bars), None, bars)
     nodes = {node for node, _, _ in days} if events.has_sizes else ()
     histograms = {node: SizeHistogram.of(events, stocks.tree.days_under(node)) for node in nodes}
     times, sizes = [], []

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jhpp._forecast.evaluation import scores
-from jhpp._forecast.kinds import WEEKDAYS, WEEKEND
+from jhpp._forecast.past.kinds import WEEKDAYS, WEEKEND
 from jhpp._utils.errors import InputError
 from jhpp._utils.text import align, html_table, html_text
 from jhpp._utils.validation import flag, one_of

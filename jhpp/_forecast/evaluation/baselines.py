@@ -20,6 +20,8 @@ class BinForecast(NamedTuple):
         live, low, high: Its volume and a 90% interval, one bin ahead.
         pace: One bin ahead, its share of the volume that is still to come.
         ahead_low, ahead_high: A 90% interval of its volume, before the open.
+        tracking: The part of an order that the tracking schedule trades in it.
+        rest, rest_low, rest_high: As it starts, the median and a 90% interval of the volume left.
 
     What a method does not forecast is NaN.
     """
@@ -32,6 +34,15 @@ class BinForecast(NamedTuple):
     pace: Float[np.ndarray, " bins"]
     ahead_low: Float[np.ndarray, " bins"]
     ahead_high: Float[np.ndarray, " bins"]
+    tracking: Float[np.ndarray, " bins"]
+    rest: Float[np.ndarray, " bins"]
+    rest_low: Float[np.ndarray, " bins"]
+    rest_high: Float[np.ndarray, " bins"]
+
+    @property
+    def live_share(self) -> Float[np.ndarray, " bins"]:
+        """The part of an order that each bin trades, if it takes its `pace` of what is left."""
+        return self.pace * np.append(1, (1 - self.pace[:-1]).cumprod())
 
 
 def rolling_mean(
@@ -42,13 +53,13 @@ def rolling_mean(
     whole = past[np.isfinite(past).sum(1) == np.isfinite(past).sum(1).max()]
     share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[in_session]
     ahead = _column_means(past)[in_session]
-    return static(share / share.sum(), ahead, ahead)
+    return static(share / share.sum(), ahead, ahead)._replace(rest=ahead[::-1].cumsum()[::-1])
 
 
 def static(share: np.ndarray, ahead: np.ndarray, live: np.ndarray) -> BinForecast:
     """A forecast with no intervals, whose schedule is fixed before the open."""
     none, to_come = np.full(len(share), np.nan), share[::-1].cumsum()[::-1]
-    return BinForecast(share, ahead, live, none, none, share / to_come.clip(1e-300), none, none)
+    return BinForecast(share, ahead, live, none, none, share / to_come.clip(1e-300), *[none] * 6)
 
 
 def rescaled_mean(
@@ -57,7 +68,7 @@ def rescaled_mean(
     """The rolling mean, times the ratio of today's volume so far to what it expected by then."""
     plain, volume = rolling_mean(past, today), today[np.isfinite(today)]
     ratios = np.append(1, (volume.cumsum() / plain.ahead.cumsum())[:-1])
-    return plain._replace(live=plain.ahead * ratios)
+    return plain._replace(live=plain.ahead * ratios, rest=plain.rest * ratios)
 
 
 def geometric_mean(past: Float[np.ndarray, " days"]) -> float:
@@ -94,7 +105,7 @@ class Kalman:
         live, reach = np.array([x[0] for x in rests]), np.exp(special.ndtri(0.95) * variance**0.5)
         pace = live / [x.sum() for x in rests]
         forecast = static(rests[0] / rests[0].sum(), rests[0], live)
-        return forecast._replace(low=live / reach, high=live * reach, pace=pace)
+        return forecast._replace(low=live / reach, high=live * reach, pace=pace, rest=live / pace)
 
 
 def _filter(

@@ -1,7 +1,7 @@
 """A backtest's finished dates, each in a file that is named by all that its forecasts depend on.
 
-So a run with other data or settings never takes them for its own, and one with more days reuses
-those that it can.
+So a run with other data, settings or code never takes them for its own, and one with more days
+reuses those that it can.
 """
 
 import hashlib
@@ -9,13 +9,14 @@ import io
 import re
 import zipfile
 from contextlib import suppress
-from importlib import metadata
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jhpp._data.events import READING, Events
+from jhpp._forecast.past.kinds import EXPIRIES
 from jhpp._utils.errors import InputError
 from jhpp._utils.files import as_path, write_whole
 
@@ -38,12 +39,16 @@ def as_folder(path: Any) -> Path:
 def path_of(folder: Path, bars: Events, windows: dict[int, list[int]], settings: Any) -> Path:
     """The file of one date. `windows` maps each stock's day to the days that it learns from."""
     date = bars.dates[min(windows)]
-    tags = [tag for tag in bars.tags if date and tag.date <= date]
+    tags = [tag for tag in bars.tags if date and (tag.date <= date or tag.tag in EXPIRIES)]
     reading = [getattr(bars, name) for name in READING]
-    digest = hashlib.sha256(ascii((_version(), settings, reading, tags)).encode())
+    digest = hashlib.sha256(ascii((_source_digest(), settings, reading, tags)).encode())
     for day in (day for last, days in windows.items() for day in (*days, last)):
         digest.update(ascii((bars.groups[day], bars.dates[day], bars.sessions[day])).encode())
-        digest.update(np.concatenate([*(bars.bars[day] or ()), bars.auctions[day]]).tobytes())
+        digest.update(
+            np.concatenate(
+                [*(bars.bars[day] or ()), bars.auctions[day], bars.prices[day]]
+            ).tobytes()
+        )
     return folder / f"{date}-{digest.hexdigest()[:24]}.npz"
 
 
@@ -70,8 +75,8 @@ def remove(folder: Path) -> None:
         folder.rmdir()
 
 
-def _version() -> str:
-    try:
-        return metadata.version("jhpp")
-    except metadata.PackageNotFoundError:
-        return ""
+@cache
+def _source_digest() -> str:
+    """Return a digest of jhpp's own code, so that no run reuses the forecasts of other code."""
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

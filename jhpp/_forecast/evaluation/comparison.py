@@ -8,24 +8,25 @@ import numpy as np
 import pandas as pd
 
 from jhpp._data.binning import width_text
-from jhpp._data.events import session_of
+from jhpp._data.events import observations, session_of
 from jhpp._data.tree import Tree
-from jhpp._forecast.auctions import SIDES
 from jhpp._forecast.evaluation import baselines, scores
 from jhpp._forecast.evaluation.backtest import Backtest, BacktestParts, symbol_of
 from jhpp._forecast.evaluation.baselines import BinForecast
 from jhpp._forecast.evaluation.scores import METHODS, OURS
-from jhpp._forecast.evaluation.walk import AUCTION_FIELDS, DayForecast, Plan, days_of_stocks
-from jhpp._forecast.history import history_of
-from jhpp._forecast.kinds import kinds_of
-from jhpp._utils.errors import DataWarning
+from jhpp._forecast.evaluation.walk import AUCTION_FIELDS, BacktestPlan, DayForecast, days_of_stocks
+from jhpp._forecast.past.history import history_of
+from jhpp._forecast.past.kinds import kinds_of
+from jhpp._forecast.profile.auctions import SIDES
+from jhpp._readers.extras.baseline import FIX, read_baseline
+from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
 
 _WINDOW = 20
 """The days that the baselines look back, which is what desks use."""
 
 
-def bin_stamps(plan: Plan) -> dict[int, tuple[str, np.ndarray]]:
+def bin_stamps(plan: BacktestPlan) -> dict[int, tuple[str, np.ndarray]]:
     """Each test day's symbol, and the starts of its bins in local time."""
     bars, stamps = plan.bars, {}
     for days in days_of_stocks(bars, plan.train).values():
@@ -36,13 +37,46 @@ def bin_stamps(plan: Plan) -> dict[int, tuple[str, np.ndarray]]:
     return stamps
 
 
+def own_baseline(source: Any, plan: BacktestPlan) -> dict[int, BinForecast]:
+    """Return a user's forecast of each test day. `ahead` stands in for `share` and for `live`.
+
+    A file of one day, such as `forecast.csv`, is scored on the days that it has.
+    """
+    table, forecasts = read_baseline(source, plan.bars.timezone), {}
+    stamps, by_symbol = bin_stamps(plan), dict(iter(table.groupby(level=0)))
+    for day, (symbol, starts) in stamps.items():
+        own = by_symbol.get(symbol, by_symbol.get("/".join(plan.bars.groups[day]), table[:0]))
+        rows = own.droplevel(0).reindex(starts)
+        if (is_missing := rows.isna().any(axis=1).to_numpy()).all():
+            continue
+        if is_missing.any():
+            start = pd.Timestamp(starts[is_missing][0])
+            raise InputError(f"baseline has no forecast for {symbol} at {start}. {FIX}")
+        ahead = rows.get("ahead", pd.Series(np.nan, rows.index))
+        share, live = (rows.get(name, ahead).to_numpy() for name in ("share", "live"))
+        forecasts[day] = baselines.static(share / max(share.sum(), 1e-300), ahead.to_numpy(), live)
+    if not forecasts:
+        symbol, starts = next(iter(stamps.values()))
+        start = pd.Timestamp(starts[0])
+        raise InputError(f"baseline has no forecast for {symbol} at {start}, or any other. {FIX}")
+    if missing := len(stamps) - len(forecasts):
+        message = (
+            f"baseline lacks {missing:,} of the {len(stamps):,} days, so it is scored on the rest."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return forecasts
+
+
 def compare(
-    plan: Plan,
+    plan: BacktestPlan,
     ours: dict[int, DayForecast],
     own: dict[int, BinForecast] | None = None,
-    least: float = 0,
+    is_log: bool = False,
 ) -> Backtest:
-    """Score our forecasts, the baselines' and the user's `own`. No row's is under `least`."""
+    """Score our forecasts, the baselines' and the user's `own`.
+
+    In the rows, as in the scores, an empty bin counts as one lot, unless the days are a log's.
+    """
     bars, window, stamps = plan.bars, min(plan.train, _WINDOW), bin_stamps(plan)
     kinds, unfinished = _kinds_and_unfinished(plan)
     rows, auctions, by_day = [], [], []
@@ -50,26 +84,28 @@ def compare(
         for at, others in enumerate(_baselines(plan, days, window), plan.train):
             day = days[at]
             (symbol, starts), (_, volume, price) = stamps[day], bars.bars[day]  # type: ignore[misc]
-            listed = ours[day].bins, *others, *([own[day]] if own else [])
+            listed = ours[day].bins, *others, *([own[day]] if own and day in own else [])
             forecasts = dict(zip(METHODS, listed, strict=False))
-            rows.append(_rows(symbol, starts, volume, forecasts, least))
+            lot = observations(bars).lot_on(day)
+            rows.append(_rows(symbol, starts, volume, forecasts, 0 if is_log else lot))
             rows[-1]["date"] = bars.dates[day]
             usual = list(map(baselines.geometric_mean, bars.auctions[days[at - window : at]].T))
             auctions += _auction_rows(plan, day, symbol, ours[day], usual)
-            extra = _auction_scores(bars.auctions[day], ours[day], usual, bars.lot or 1)
+            extra = _auction_scores(bars.auctions[day], ours[day], usual, lot)
             labels = {"date": bars.dates[day], "symbol": bars.groups[day], "kinds": kinds[day]}
             with np.errstate(divide="ignore"):  # A user's share of 0 has an infinite loss.
                 by_day += [
                     labels
                     | {"method": method}
-                    | scores.scores_of(forecast, volume, price, bars.lot or 1)
+                    | scores.scores_of(forecast, volume, price, lot)
                     | extra.get(method, {})
                     for method, forecast in forecasts.items()
                     if day not in unfinished
                 ]
+    history = "all the days" if plan.grows else f"the {plan.train:,}"
     title = (
         f"{len(ours):,} days of stocks on {len({bars.dates[day] for day in ours}):,} dates, in "
-        f"bins of {width_text(plan.width)}, each forecast from the {plan.train:,} before it.\n"
+        f"bins of {width_text(plan.width)}, each forecast from {history} before it.\n"
         f"The baselines look back {window:,}. Under 1, a ratio favours jhpp. ± is one standard "
         "error over dates."
     )
@@ -78,10 +114,10 @@ def compare(
     return Backtest(BacktestParts(*frames, pd.DataFrame(by_day), title))
 
 
-def _kinds_and_unfinished(plan: Plan) -> tuple[list[tuple[str, ...]], set[int]]:
+def _kinds_and_unfinished(plan: BacktestPlan) -> tuple[list[tuple[str, ...]], set[int]]:
     """Each day's kinds, and the stocks' last days that are cut short, which are not scored."""
     bars, tree = plan.bars, Tree.of(plan.bars.groups)
-    history = history_of(bars, tree, plan.width)
+    history = history_of(bars, plan.width)
     dates, paths = history.dates or (), history.stocks.paths[: history.stocks.fitted]
     names, holds = kinds_of(plan.calendar, bars.tags, dates, paths, history.is_half_day)
     row_of = {date: row for row, date in enumerate(dates)}
@@ -94,13 +130,15 @@ def _kinds_and_unfinished(plan: Plan) -> tuple[list[tuple[str, ...]], set[int]]:
             f"{'/'.join(bars.groups[x])} {bars.dates[x]}" for x in sorted(unfinished)
         )
         message = (
-            f"These last days are cut short, so they are in the rows but in no score: {listed}."
+            f"These last days lack a stretch, so they are in the rows but in no score: {listed}."
         )
         warnings.warn(message, DataWarning, stacklevel=4)
     return kinds, unfinished
 
 
-def _baselines(plan: Plan, days: list[int], window: int) -> Iterator[tuple[BinForecast, ...]]:
+def _baselines(
+    plan: BacktestPlan, days: list[int], window: int
+) -> Iterator[tuple[BinForecast, ...]]:
     """The standard forecasts of each of a stock's test days, in the order of `METHODS`.
 
     They know bins by the clock, so a half day is the first bins of a whole one.
@@ -113,7 +151,7 @@ def _baselines(plan: Plan, days: list[int], window: int) -> Iterator[tuple[BinFo
     volume = np.full((len(days), len(every)), np.nan)
     for row, day in enumerate(days):
         volume[row, np.searchsorted(every, starts[row])] = bars.bars[day].volume  # type: ignore[union-attr]
-    volume[volume == 0] = bars.lot or 1
+    volume[volume == 0] = observations(bars).lot_on(days[0])
     methods = (
         baselines.rolling_mean,
         baselines.Kalman(volume[:window]).forecast,
@@ -135,6 +173,8 @@ def _rows(
     volumes |= {"ahead_low": ours.ahead_low, "ahead_high": ours.ahead_high}
     columns = {"symbol": symbol, "timestamp": starts, "volume": volume, "share": ours.share}
     columns |= {name: np.where(x == 0, least, x) for name, x in volumes.items()}
+    columns |= {"live_share": ours.live_share, "tracking_share": ours.tracking}
+    columns |= {name: getattr(ours, name) for name in ("rest", "rest_low", "rest_high")}
     for method, forecast in list(forecasts.items())[1:]:
         fields = ["live"] if method == "rescaled mean" else ["share", "ahead", "live"]
         columns |= {f"{method.lower().replace(' ', '_')}_{x}": getattr(forecast, x) for x in fields}
@@ -142,7 +182,7 @@ def _rows(
 
 
 def _auction_rows(
-    plan: Plan, day: int, symbol: str, ours: DayForecast, usual: list[float]
+    plan: BacktestPlan, day: int, symbol: str, ours: DayForecast, usual: list[float]
 ) -> list[list[Any]]:
     session, midnight = session_of(plan.bars, day), np.datetime64(plan.bars.dates[day], "ns")
     stamps = midnight + np.array([session.open, session.close], "timedelta64[ns]")

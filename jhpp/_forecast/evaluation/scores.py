@@ -5,6 +5,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jhpp._forecast.evaluation.baselines import BinForecast
+from jhpp._forecast.prediction import losses
 from jhpp._utils.text import Row
 
 OURS = "jhpp"
@@ -19,8 +20,11 @@ SCORES = {
     "log_error_live": ("Log error, one bin ahead", ".3f"),
     "coverage": ("90% intervals cover, one bin ahead", ".1%"),
     "coverage_ahead": ("90% intervals cover, before the open", ".1%"),
+    "log_error_rest": ("Log error of the volume left", ".3f"),
+    "coverage_rest": ("90% intervals cover the volume left", ".1%"),
     "vwap_ahead": ("VWAP error in bp, before the open", ".2f"),
     "vwap_live": ("VWAP error in bp, live", ".2f"),
+    "vwap_tracking": ("VWAP error in bp, tracking", ".2f"),
     "log_error_open": ("Opening auction's log error", ".3f"),
     "log_error_close": ("Closing auction's log error, before the open", ".3f"),
     "coverage_close": ("Its 90% interval covers", ".1%"),
@@ -34,33 +38,25 @@ def scores_of(
     price: Float[np.ndarray, " bins"],
     lot: float,
 ) -> dict[str, float]:
-    """One day's scores of the continuous session. An empty bin counts as one lot, forecast or not.
-
-    The slicing loss is the Kullback-Leibler divergence of the forecast shares from the realised.
-    """
-    volume, ahead, live = (
-        np.where(x == 0, lot, x) for x in (volume, forecast.ahead, forecast.live)
-    )
-    realised = volume / volume.sum()
+    """Return one day's scores of the continuous session. An empty bin counts as one lot."""
+    realised = np.where(volume == 0, lot, volume)
     known = np.flatnonzero(np.isfinite(price))
     if len(known):
         price = price[known[(np.searchsorted(known, np.arange(len(price)), "right") - 1).clip(0)]]
-    live_shares = forecast.pace * np.append(1, (1 - forecast.pace[:-1]).cumprod())
-
-    def coverage(low: np.ndarray, high: np.ndarray) -> float:
-        is_covered = (low <= volume) & (volume <= np.where(high == 0, lot, high))
-        return is_covered.mean() if np.isfinite(low).all() else np.nan
-
+    vwap, rest = realised @ price / realised.sum(), volume[::-1].cumsum()[::-1]
     return {
-        "slicing": realised @ np.log(realised / forecast.share),
-        "mape_ahead": np.abs(ahead / volume - 1).mean(),
-        "mape_live": np.abs(live / volume - 1).mean(),
-        "log_error_ahead": np.abs(np.log(ahead / volume)).mean(),
-        "log_error_live": np.abs(np.log(live / volume)).mean(),
-        "coverage": coverage(forecast.low, forecast.high),
-        "coverage_ahead": coverage(forecast.ahead_low, forecast.ahead_high),
-        "vwap_ahead": 1e4 * abs(forecast.share @ price / (realised @ price) - 1),
-        "vwap_live": 1e4 * abs(live_shares @ price / (realised @ price) - 1),
+        "slicing": losses.slicing_loss(volume, forecast.share, lot),
+        "mape_ahead": losses.mape(volume, forecast.ahead, lot),
+        "mape_live": losses.mape(volume, forecast.live, lot),
+        "log_error_ahead": losses.log_error(volume, forecast.ahead, lot),
+        "log_error_live": losses.log_error(volume, forecast.live, lot),
+        "coverage": losses.coverage(volume, forecast.low, forecast.high, lot),
+        "coverage_ahead": losses.coverage(volume, forecast.ahead_low, forecast.ahead_high, lot),
+        "log_error_rest": losses.log_error(rest, forecast.rest, lot),
+        "coverage_rest": losses.coverage(rest, forecast.rest_low, forecast.rest_high, lot),
+        "vwap_ahead": 1e4 * abs(forecast.share @ price / vwap - 1),
+        "vwap_live": 1e4 * abs(forecast.live_share @ price / vwap - 1),
+        "vwap_tracking": 1e4 * abs(forecast.tracking @ price / vwap - 1),
     }
 
 

@@ -2,48 +2,51 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from tqdm import tqdm
 
 from jhpp._data.events import Events, session_of
-from jhpp._data.tree import Tree
-from jhpp._forecast.base import SharesFn
-from jhpp._forecast.day import ForecastDay, outlook_of
 from jhpp._forecast.evaluation import checkpoint
 from jhpp._forecast.evaluation.baselines import BinForecast
-from jhpp._forecast.forecaster import learn
-from jhpp._forecast.history import History, history_of
-from jhpp._forecast.kinds import TradingDays
-from jhpp._forecast.layouts import Layout
-from jhpp._forecast.predictive import WithAuctions
+from jhpp._forecast.learning.learnt import learn
+from jhpp._forecast.past.day_bins import DayBins
+from jhpp._forecast.past.history import history_of
+from jhpp._forecast.past.kinds import kinds_of_date
+from jhpp._forecast.past.trading_days import TradingDays
+from jhpp._forecast.prediction.day import ForecastDay, outlook_of
+from jhpp._forecast.prediction.predictive import Variates, WithAuctions, draw_variates
+from jhpp._forecast.prediction.schedule import tracked_shares
 from jhpp._utils.errors import InputError
-from jhpp._utils.progress import progress_for
-
-Profiler = Callable[[Events, History], SharesFn]
-"""From a window of bars to its posterior's shares."""
+from jhpp._utils.threads import in_threads, one_blas_thread
 
 AUCTION_FIELDS = ("share", "ahead", "ahead_low", "ahead_high", "live", "live_low", "live_high")
 _INTERVAL = (0.05, 0.95)
+_SIMULATED_DAYS = 600
+_AT_ONCE = 2
+"""The dates that are forecast together. More would wait for Python's lock, and take memory."""
 
 
-class Plan(NamedTuple):
+class BacktestPlan(NamedTuple):
     """What a backtest is of.
 
     Attributes:
         bars: All the days, in bars that are `width` nanoseconds wide.
         calendar: Their trading days.
-        train: How many days each forecast is made from.
-        seed: That of each date's fit.
+        train: How many days come before a stock's first forecast.
+        grows: Whether later forecasts learn from all the days before them, and not only that many.
+        seed: That of the simulated days.
     """
 
     bars: Events
     calendar: TradingDays
     width: int
     train: int
+    grows: bool
     seed: int
 
 
@@ -70,71 +73,85 @@ def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int
 
 
 def walk(
-    plan: Plan, profiler: Profiler, progress: bool = False, folder: Path | None = None
+    plan: BacktestPlan, progress: bool = False, folder: Path | None = None
 ) -> dict[int, DayForecast]:
     """The forecasts of each day that has enough before it. `folder` keeps each finished date's."""
     tests = defaultdict[datetime.date, dict[int, list[int]]](dict)
     for days in days_of_stocks(plan.bars, plan.train).values():
         for at in range(plan.train, len(days)):
-            tests[plan.bars.dates[days[at]]][days[at]] = days[at - plan.train : at]  # type: ignore[index]
+            window = days[0 if plan.grows else at - plan.train : at]
+            tests[plan.bars.dates[days[at]]][days[at]] = window  # type: ignore[index]
+
+    def forecast(date: datetime.date) -> list[np.ndarray]:
+        settings = plan.width, plan.seed, plan.calendar.name, kinds[date]
+        path = folder and checkpoint.path_of(folder, plan.bars, tests[date], settings)
+        if not path or (arrays := checkpoint.read(path)) is None:
+            arrays = _one_date(plan, date, tests[date])
+            if path:
+                checkpoint.write(path, arrays)
+        return arrays
+
+    # This also extends the calendar to every date, which the threads must not do at once.
+    kinds = {x: kinds_of_date(plan.calendar, x) for x in set(plan.bars.dates) if x}
+    dates = sorted(tests)
     ours: dict[int, DayForecast] = {}
-    shown = progress_for(len(tests), progress, "compiling", "date")
-    try:
-        for done, (date, windows) in enumerate(sorted(tests.items()), 1):
-            path = folder and checkpoint.path_of(
-                folder, plan.bars, windows, (plan.width, plan.seed)
-            )
-            if not path or (arrays := checkpoint.read(path)) is None:
-                arrays = _one_date(plan, date, windows, profiler)
-                if path:
-                    checkpoint.write(path, arrays)
-            for day, bins, auctions in zip(windows, *arrays, strict=True):
+    with one_blas_thread(), closing(in_threads(forecast, dates, _AT_ONCE)) as results:
+        shown = tqdm(results, total=len(tests), unit="date", mininterval=1, disable=not progress)
+        for arrays, date in zip(shown, dates, strict=True):
+            for day, bins, auctions in zip(tests[date], *arrays, strict=True):
                 ours[day] = DayForecast(BinForecast._make(bins), auctions)
-            shown.show(done, f"forecast {date}")
-    finally:
-        shown.close()
     return ours
 
 
 def _one_date(
-    plan: Plan, date: datetime.date, windows: dict[int, list[int]], profiler: Profiler
+    plan: BacktestPlan, date: datetime.date, windows: dict[int, list[int]]
 ) -> list[np.ndarray]:
     """The stocks' `DayForecast`s, stacked. Before the open, each day sees only the windows."""
-    bars = plan.bars
-    window = bars.select([day for days in windows.values() for day in days])
-    history = history_of(window, Tree.of(window.groups), plan.width)
-    forecaster = learn(history, profiler(window, history), plan.calendar, bars.tags)
-    layout = Layout.of(session_of(bars, min(windows)), session_of(bars), plan.width)
+    bars, count = plan.bars, len(windows)
+    history = history_of(
+        bars.select([day for days in windows.values() for day in days]), plan.width
+    )
+    learnt = learn(history, plan.calendar, bars.tags)
+    layout = DayBins.of(session_of(bars, min(windows)), session_of(bars), plan.width)
     volume = np.full((len(history.stocks.nodes), layout.bins), np.nan)
-    volume[: len(windows)] = [bars.bars[day].volume for day in windows]  # type: ignore[union-attr]
-    outlook = outlook_of(forecaster, plan.calendar, layout, date, bars.tags)
-    today = ForecastDay(forecaster, outlook, volume)
-    columns = range(len(windows))
-    return [np.array([part(today, x, layout.bins) for x in columns]) for part in (_bins, _auctions)]
+    volume[:count] = [bars.bars[day].volume for day in windows]  # type: ignore[union-attr]
+    gap = np.full(len(volume), np.nan)
+    gap[:count] = np.log(bars.prices[list(windows), 0] / learnt.gaps.last_close[:count])
+    outlook = outlook_of(learnt, plan.calendar, layout, date, bars.tags)
+    before, live = ForecastDay(learnt, outlook), ForecastDay(learnt, outlook, volume, gap)
+    drawn = draw_variates(layout.bins, before.after(0, 0).dof, _SIMULATED_DAYS, plan.seed)
+    bins = [_bins(before, live, column, volume[column], drawn) for column in range(count)]
+    return [np.array(bins), np.array([_auctions(before, live, column) for column in range(count)])]
 
 
-def _bins(today: ForecastDay, column: int, count: int) -> BinForecast:
-    steps = []
-    for finished in range(count):
-        rest = today.after(finished, column)
+def _bins(
+    before: ForecastDay, live: ForecastDay, column: int, volume: np.ndarray, drawn: Variates
+) -> BinForecast:
+    steps, totals, targets = [], [], []
+    for finished in range(len(volume)):
+        rest = live.after(finished, column)
         steps.append([rest.median[0], *(rest.quantile(x)[0] for x in _INTERVAL), rest.share[0]])
-    opening = today.after(0, column)
-    ends = map(opening.quantile, _INTERVAL)
-    return BinForecast._make([opening.share, opening.median, *np.transpose(steps), *ends])
+        totals.append(rest.simulated(drawn)[0].sum(1))
+        targets.append(tracked_shares(volume[:finished].sum(), rest.expected + 1e-300)[0])
+    opening = before.after(0, column)
+    ahead = opening.share, opening.median, *np.transpose(steps), *map(opening.quantile, _INTERVAL)
+    tracking = np.diff(np.maximum.accumulate(targets), prepend=0)
+    return BinForecast._make([*ahead, tracking, *np.quantile(totals, [0.5, *_INTERVAL], 1)])
 
 
-def _auctions(today: ForecastDay, column: int, count: int) -> Float[np.ndarray, "2 fields"]:
+def _auctions(before: ForecastDay, live: ForecastDay, column: int) -> Float[np.ndarray, "2 fields"]:
     """Live, the closing auction has seen all the bins. An auction that no past day had is NaN."""
-    before, after = today.after(0, column), today.after(count, column)
-    ahead = today.auction(0, column, before), today.auction(1, column, before)
-    live = ahead[0], today.auction(1, column, after)
-    shares = WithAuctions(ahead[0], before, ahead[1]).share[[0, -1]]
+    count = before.outlook.layout.bins
+    opening, closed = before.after(0, column), live.after(count, column)
+    ahead = before.auction(0, column, opening), before.auction(1, column, opening)
+    later = ahead[0], live.auction(1, column, closed)
+    shares = WithAuctions(ahead[0], opening, ahead[1], count).share[[0, -1]]
     levels = np.array([0.5, *_INTERVAL])
     return np.array(
         [
             [share, *first.quantile(levels), *last.quantile(levels)]
             if first and last
             else [np.nan] * len(AUCTION_FIELDS)
-            for share, first, last in zip(shares, ahead, live, strict=True)
+            for share, first, last in zip(shares, ahead, later, strict=True)
         ]
     )

@@ -2,7 +2,7 @@
 
 from jhpp._inference.run_state import Run
 from jhpp._inference.stopping import RunLength
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 
 _MAX_DRAWS = 1200
 
@@ -14,7 +14,7 @@ _MIN_WORK_A_DAY = 140
 """A day of fewer trades still counts as this many, as its weights take their own time."""
 
 
-def max_epochs(trades: int, plan: Plan, days: int = 1) -> float:
+def max_epochs(trades: int, plan: SamplerPlan, days: int = 1) -> float:
     """The cap on a chain's epochs, which bounds the passes over trades.
 
     A fit with the HMC move may always double once, as it may spend its first length in shedding
@@ -25,7 +25,7 @@ def max_epochs(trades: int, plan: Plan, days: int = 1) -> float:
     return min(cap, 51_200)
 
 
-def doubling_lengths(trades: int, plan: Plan, thin: int, days: int = 1) -> list[RunLength]:
+def doubling_lengths(trades: int, plan: SamplerPlan, thin: int, days: int = 1) -> list[RunLength]:
     """The run lengths to try until the chains converge, each twice the last.
 
     The first quarter of each is warm-up. Long chains are thinned, to bound the memory. Where only

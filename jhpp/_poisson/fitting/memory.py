@@ -11,7 +11,7 @@ from jhpp._inference.run_state import Run, Settings
 from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 from jhpp._poisson.fitting.thinning import day_stride
 from jhpp._poisson.setup.capacity import Capacity
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import Load
 from jhpp._utils.threads import cores
 
@@ -27,7 +27,7 @@ def estimate(
     settings: Settings,
     draws: int,
     devices: Devices = (),
-    plan: Plan | None = None,
+    plan: SamplerPlan | None = None,
     start: Run | None = None,
     is_vectorized: bool = False,
 ) -> Estimate:

@@ -22,6 +22,7 @@ from jhpp._inference.stopping import RunLength
 from jhpp._poisson.coarsening.coarsening import AUTO, Coarsening, choose_k
 from jhpp._poisson.coarsening.default_prior import default_prior, is_default_for_trades
 from jhpp._poisson.coarsening.dispersion import Dispersion, measure_dispersion
+from jhpp._poisson.coarsening.pseudo_events import with_pseudo_events
 from jhpp._poisson.coarsening.summary import describe_coarsening
 from jhpp._poisson.fitting import lengths, saving, thinning
 from jhpp._poisson.fitting.limits import MAX_TRADES_IN_FLOAT32
@@ -40,7 +41,7 @@ from jhpp._poisson.samplers.paper import PaperSampler, PlainPaperSampler
 from jhpp._poisson.setup.capacity import Capacity, default_capacity, kept_capacity, with_capacity
 from jhpp._poisson.setup.inputs import Setup
 from jhpp._poisson.setup.kept_grid import grid_to_keep
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import Load
 from jhpp._poisson.setup.trades import Trades
 from jhpp._poisson.setup.warm_start import warm_start
@@ -145,6 +146,10 @@ class PoissonModel(Model):
         return thinning.append(run, condensed)
 
     @staticmethod
+    def with_times(events: Events) -> Events:
+        return with_pseudo_events(events)
+
+    @staticmethod
     def usual_warmup(method: Any) -> int:
         return _WARMUP
 
@@ -241,6 +246,7 @@ class PoissonModel(Model):
         is_alike = (
             self.prior == old.posterior.prior and then.is_batched == self.coarsening.is_batched
         )
+        is_alike &= self.settings.lot_divisor == old.settings.lot_divisor
         if not (is_alike and np.array_equal(then.k, self.coarsening.k[: len(before)])):
             return False
         is_alone = old.posterior.part is None and self.data.world.size == 1
@@ -264,7 +270,7 @@ class PoissonModel(Model):
         return Run(settings, posterior, {}, tuple(with_capacity(x, capacity) for x in states))
 
 
-def _precision(start: State, plan: Plan) -> Precision:
+def _precision(start: State, plan: SamplerPlan) -> Precision:
     """Turning to float64 later means compiling again, which the HMC move makes slow."""
     sharpest = np.exp(start.dishes[:, TIMES]).sum(1).max(initial=0)
     is_needed = plan.resolution is not None or 2 * sharpest > SHARPEST_IN_FLOAT32

@@ -22,7 +22,7 @@ def dishes(posterior: PoissonPosterior, node: int) -> pd.DataFrame:
         theta = theta._replace(tau=theta.tau * best.tau_scale(node))
     missing = np.full(len(theta.alpha), np.nan)
     columns["r"], columns["tau"] = (theta.r, theta.tau) if theta.has_sizes else (missing, missing)
-    columns["mean_size"], columns["peak"] = theta.mean_size, _peaks(theta)
+    columns["mean_size"], columns["peak"] = theta.mean_size * posterior.lots_a_unit, _peaks(theta)
     if events.session is not None and len(missing):
         day = node - first_day if node >= first_day else None
         columns["peak"] = events.to_clock(columns["peak"], day=day)

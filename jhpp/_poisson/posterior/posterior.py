@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 
 from jhpp._data.events import Events, observations
 from jhpp._poisson.coarsening.coarsening import Coarsening
+from jhpp._poisson.coarsening.pseudo_events import with_pseudo_events
 from jhpp._poisson.model.prior import Prior
 from jhpp._poisson.posterior import export, predictive, prior_draws, replicates
 from jhpp._poisson.posterior.base_average import Basis
@@ -180,7 +181,7 @@ class PoissonPosterior(EventPosterior):
         return found
 
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
-        stocks = [self.node(None, group) for group in later.groups]
+        later, stocks = with_pseudo_events(later), [self.node(None, x) for x in later.groups]
         if self.coarsening.changes_events:
             return HeldOutSums(rng, self.measures, self, later, stocks)
         return HeldOutTrades(rng, self.measures, self.spread_draws, later, stocks)
@@ -194,6 +195,7 @@ class PoissonPosterior(EventPosterior):
         mean_sizes = None
         if with_curves and self.events.has_sizes:
             mean_sizes = self._mix(beta_distributions, np.ones(1), [0]).mean_sizes[..., 0]
+            mean_sizes = mean_sizes * self.lots_a_unit
         return export.variables(self.measures, mean_sizes)
 
     def log_likelihoods(self) -> Variables:

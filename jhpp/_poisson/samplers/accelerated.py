@@ -37,7 +37,7 @@ class AcceleratedSampler(CollapsedSampler):
         given = state, slices, trades, trades.grid, hyper, step, config.steps
         state, slices, move = lax.cond(
             is_due,
-            lambda: marginal_hmc(random.branch(key, "glide"), *given),
+            lambda: marginal_hmc(random.branch(key, "marginal hmc"), *given),
             lambda: (state, slices, no_move()),
         )
         tuning = adaptation.adapt(

@@ -7,7 +7,7 @@ from jaxtyping import Int
 
 from jhpp._poisson.kernels.target import GammaPriors, HMCConfig, Hyperparameters
 from jhpp._poisson.model import prior as priors
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 
 
 def build_hyperparameters(
@@ -34,5 +34,5 @@ def _priors(values: Sequence[priors.Gamma | float], repeats: Sequence[int]) -> G
     return GammaPriors._make(np.repeat(column, repeats) for column in (*gammas.T, learnt))
 
 
-def build_hmc_config(plan: Plan) -> HMCConfig:
+def build_hmc_config(plan: SamplerPlan) -> HMCConfig:
     return HMCConfig._make(np.asarray(getattr(plan, name)) for name in HMCConfig._fields)

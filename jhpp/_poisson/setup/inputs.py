@@ -7,7 +7,7 @@ from jhpp._data.tree import Tree
 from jhpp._poisson.model.prior import Prior
 from jhpp._poisson.setup.clusters import ClusterScan
 from jhpp._poisson.setup.kept_grid import KeptGrid, with_kept_grid
-from jhpp._poisson.setup.plan import Plan, default_plan
+from jhpp._poisson.setup.plan import SamplerPlan, default_plan
 from jhpp._poisson.setup.trades import Trades
 
 
@@ -41,7 +41,7 @@ class Setup:
         return self._scans[first_day]
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> SamplerPlan:
         """How the chains start and move. The first use may scan the trades for clusters."""
         plan = default_plan(self.trades, lambda: self.scan_from(0), self.prior, self.sampler)
         return with_kept_grid(plan, self.trades, self.kept_grid)

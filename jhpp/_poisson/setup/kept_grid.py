@@ -3,7 +3,7 @@
 The grid only steers the move, so any size leaves the posterior as it is.
 """
 
-from jhpp._poisson.setup.plan import Plan
+from jhpp._poisson.setup.plan import SamplerPlan
 from jhpp._poisson.setup.tiling import tile_trades
 from jhpp._poisson.setup.trades import Trades
 
@@ -18,14 +18,14 @@ def _still_suits(kept: KeptGrid, trades: Trades) -> bool:
     return 1 / _MAX_DRIFT <= trades.total / kept["trades"] <= _MAX_DRIFT
 
 
-def with_kept_grid(plan: Plan, trades: Trades, kept: KeptGrid | None) -> Plan:
+def with_kept_grid(plan: SamplerPlan, trades: Trades, kept: KeptGrid | None) -> SamplerPlan:
     if plan.resolution is None or kept is None or not _still_suits(kept, trades):
         return plan
     sizes = {name: kept[name] for name in ("times", "free", "rows", "knots")}
     return plan._replace(resolution=plan.resolution._replace(**sizes))
 
 
-def grid_to_keep(plan: Plan, trades: Trades, kept: KeptGrid | None) -> KeptGrid | None:
+def grid_to_keep(plan: SamplerPlan, trades: Trades, kept: KeptGrid | None) -> KeptGrid | None:
     """That of a fit with this plan, which had itself kept `kept`."""
     if plan.resolution is None:
         return None

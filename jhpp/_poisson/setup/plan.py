@@ -30,7 +30,7 @@ _MAX_DAYS_BY_CLUSTERS = 2**17
 _MIN_STEP = 0.3
 
 
-class Plan(NamedTuple):
+class SamplerPlan(NamedTuple):
     """How the chains start, and how often a collapsed sweep includes the marginal HMC move.
 
     Attributes:
@@ -60,7 +60,7 @@ class Plan(NamedTuple):
 
 def default_plan(
     trades: Trades, scan: Callable[[], ClusterScan], prior: Prior, sampler: str
-) -> Plan:
+) -> SamplerPlan:
     """Use the HMC move if there is enough data. `scan` is called only then.
 
     The move's target has no floor on the dishes' sharpness, so a prior with one gets plain sweeps.
@@ -68,13 +68,13 @@ def default_plan(
     """
     days = len(trades.counts)
     if sampler != "accelerated" or prior.min_sharpness:
-        return Plan(0)
+        return SamplerPlan(0)
     if days <= MAX_DAYS and trades.total >= max(MIN_TRADES, MIN_A_DAY * days):
         return hmc_plan(trades, scan(), prior)
-    return Plan(_max_clusters(days))
+    return SamplerPlan(_max_clusters(days))
 
 
-def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> Plan:
+def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> SamplerPlan:
     """Size the grid, the active set and the trajectory from the data's clusters.
 
     The constants are from real stocks, whose dishes grow in number with their clusters. A weight of
@@ -86,7 +86,7 @@ def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> Plan:
     narrow = np.quantile(widths, 0.3) if len(widths) >= _MIN_CLUSTERS else np.inf
     times = 32 * round(np.clip(4 / max(narrow, 1e-9), *_TIMES) / 32)
     dishes = min(int(len(widths) * a_day ** (1 / 6)), max(int(_MAX_ACTIVE / months), 32) - 16)
-    return Plan(
+    return SamplerPlan(
         clusters=_max_clusters(days),
         windows=dishes * 2 // 7,
         resolution=GridResolution(times, free=32 * -(-(16 + dishes) // 32)),

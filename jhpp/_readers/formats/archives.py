@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
+import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-import pyarrow as pa
+from xopen import xopen
 
 from jhpp._data import limits
 from jhpp._utils.errors import InputError
@@ -23,12 +20,6 @@ BLOCK = 2**21
 """The bytes that are read at a time."""
 
 _MAX_LAYERS = 3
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-    rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
-}
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save it as CSV"),
     rb"ARROW1": ("an Arrow file", "Save it as Parquet"),
@@ -40,7 +31,6 @@ _OTHER_FORMATS = {
     rb"(?i:\s*<(!doctype|html|\?xml))": ("a web page or XML", "Download the data again as CSV"),
     rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the data with git lfs pull"),
 }
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 class DecompressionLimit:
@@ -87,7 +77,7 @@ class File:
     def on_disk(cls, path: Path, name: str) -> File:
         @contextmanager
         def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:
-            with path.open("rb") as stream:
+            with open(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb") as stream:
                 yield stream, stream.tell
 
         try:
@@ -116,14 +106,13 @@ class File:
             return stream.read(512)
 
     @contextmanager
-    def damage_as_error(self, *others: type[Exception]) -> Iterator[None]:
-        """Turn the errors of a truncated or corrupt file into an `InputError`."""
-        faults: tuple[type[Exception], ...] = (*_DAMAGE, *others)
+    def damage_as_error(self) -> Iterator[None]:
+        """Report a truncated or corrupt file. Each library has errors of its own for those."""
         try:
             yield
-        except InputError:
+        except (InputError, MemoryError):
             raise
-        except faults as error:
+        except Exception as error:
             raise InputError(
                 f"{self.name}: the data is truncated or damaged ({error}). "
                 "Download or save the file again."
@@ -136,13 +125,13 @@ def unpack(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[F
     for magic, (kind, fix) in _OTHER_FORMATS.items():
         if re.match(magic, start, re.DOTALL):
             raise _unsupported(file, kind, fix)
-    decompress = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, start)), None)
-    if not (decompress or start.startswith((b"PK\x03\x04", b"PK\x05\x06"))):
+    inner, is_zip = _decompressed(file), start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    if not is_zip and inner.start() == start:
         yield file
     elif file.layers == _MAX_LAYERS:
         raise _unsupported(file, f"packed more than {_MAX_LAYERS} times over", "Unpack it")
-    elif decompress:
-        yield from unpack(_decompressed(file, decompress), is_data)
+    elif not is_zip:
+        yield from unpack(inner, is_data)
     else:
         for member in _members(file, is_data):
             yield from unpack(member, is_data)
@@ -155,10 +144,12 @@ def _unsupported(file: File, kind: str, fix: str) -> InputError:
     )
 
 
-def _decompressed(file: File, decompress: Callable[[Any], Any]) -> File:
+def _decompressed(file: File) -> File:
+    """xopen goes by a stream's content if the stream has no name, and so ours have none."""
+
     @contextmanager
     def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:
-        with file.opener() as (packed, used), decompress(packed) as stream:
+        with file.opener() as (packed, used), xopen(packed, "rb", threads=0) as stream:
             yield stream, used
 
     return replace(file, opener=opener, layers=file.layers + 1)
@@ -166,7 +157,7 @@ def _decompressed(file: File, decompress: Callable[[Any], Any]) -> File:
 
 def _members(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[File]:
     with ExitStack() as stack:
-        with file.damage_as_error(ValueError, NotImplementedError):
+        with file.damage_as_error():
             archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(file.opener())[0]))
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             raise _unsupported(file, "a workbook or an office document", "Save it as CSV")
@@ -195,6 +186,7 @@ def _member(file: File, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Fi
                 f"{name}: it is encrypted, damaged or packed by an unusual method ({error}). "
                 "Unpack the archive, and give its files."
             ) from None
+        stream.name = ""  # type: ignore[misc]
         with stream:
             yield stream, lambda: None
 

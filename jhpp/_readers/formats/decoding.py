@@ -5,18 +5,16 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import charset_normalizer
+
 from jhpp._data import limits
 from jhpp._readers.formats.archives import File
 from jhpp._utils.errors import InputError
 
-_GUESS = "cp1252"
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_SAMPLE = 2**20
+_HEADER = 128
+"""Two separators come within this many bytes, and in UTF-16 or UTF-32 each has a zero byte."""
 _FIX = 'Save the file as CSV in UTF-8, or name its encoding, such as encoding="cp932".'
 
 
@@ -26,7 +24,7 @@ class Lines(NamedTuple):
     data: bytes
     first: int  # the number of the first
     length: int  # in lines
-    guessed: str | None = None  # the encoding, if it was not Unicode and had to be guessed
+    guessed: str | None = None  # the encoding, if it is not Unicode and was not given
 
     def after(self, lines: int) -> "Lines":
         rest = self.data.split(b"\n", lines)[-1]
@@ -42,38 +40,43 @@ def check_encoding(encoding: Any) -> str | None:
 
 
 def read_lines(file: File, encoding: str | None, size: int | None = None) -> Iterator[Lines]:
-    """Text that is not Unicode, and whose encoding is not given, is read as Windows-1252."""
-    blocks = file.blocks(size)
-    start = next(blocks, b"")
-    encoding = _marked(start) or encoding or _unmarked_utf16(start)
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    number, rest = 1, b""
-    for block in itertools.chain([start], blocks, [b""]):
+    """Yield a file's lines. Plain ASCII, which most files are throughout, needs no decoding."""
+    decoder, guessed, number, rest = None, None, 1, b""
+    for block in itertools.chain(file.blocks(size), [b""]):
+        if decoder is None and (encoding or not _is_plain(block)):
+            is_given, encoding = bool(encoding), encoding or _encoding_of(file)
+            guessed = encoding if encoding == "cp1252" and not is_given else None
+            decoder = codecs.getincrementaldecoder(encoding)()
         try:
-            data = rest + (decoder.decode(block, not block).encode() if decoder else block)
+            text = decoder.decode(block, not block).replace("\ufeff", "") if decoder else None
+            data = rest + (block if text is None else text.encode())
         except UnicodeError as error:
-            good = block[: getattr(error, "start", 0)].decode(str(encoding), "replace")
-            line = number + good.count("\n")
+            line = number + block[: getattr(error, "start", 0)].count(b"\n")
             raise InputError(f"{file.name}, line {line}: this is not {encoding}. {_FIX}") from None
         data, rest = _whole_lines(data, is_last=not block)
-        lines = Lines(data, number, data.count(b"\n"))
-        _check_lengths(lines, rest, file.name)
+        lines = Lines(data, number, data.count(b"\n"), guessed)
+        _check_lines(lines, rest, file.name)
         if data:
-            yield _as_utf8(lines, file.name)
+            yield lines
         number += lines.length
 
 
-def _marked(start: bytes) -> str | None:
-    """The encoding that a byte-order mark names, if there is one."""
-    return next((name for mark, name in _MARKS if start.startswith(mark)), None)
+def _is_plain(block: bytes) -> bool:
+    return block.isascii() and b"\0" not in block
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
-    """UTF-16 with no byte-order mark shows itself by a zero in every other byte."""
-    even, odd = start[0:256:2].count(0), start[1:256:2].count(0)
-    if 4 * max(even, odd) > len(start[:256]) and 8 * min(even, odd) < max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _encoding_of(file: File) -> str:
+    """Return the encoding of the file's first lines that are not plain ASCII."""
+    sample = next(block for block in file.blocks(_SAMPLE) if not _is_plain(block))
+    if not (is_wide := sample[:_HEADER].count(0) > 1):  # The last line may end in half a character.
+        sample = sample[: sample.rfind(b"\n") + 1 or None] if len(sample) == _SAMPLE else sample
+    # Symbols are not prose, so no text is refused for looking odd. Valid UTF-8 is always that.
+    found = charset_normalizer.from_bytes(
+        sample, cp_isolation=_WIDE if is_wide else _NARROW, threshold=100
+    )
+    if names := [name for match in found for name in match.could_be_from_charset]:
+        return "utf_8" if "utf_8" in names else names[0]
+    raise InputError(f"{file.name}: it is not text in Unicode or Windows-1252. {_FIX}")
 
 
 def _whole_lines(data: bytes, is_last: bool) -> tuple[bytes, bytes]:
@@ -89,7 +92,7 @@ def _whole_lines(data: bytes, is_last: bool) -> tuple[bytes, bytes]:
     return data, rest
 
 
-def _check_lengths(lines: Lines, rest: bytes, name: str) -> None:
+def _check_lines(lines: Lines, rest: bytes, name: str) -> None:
     data, start = lines.data, 0
     while end := data.rfind(b"\n", start, start + limits.LINE_BYTES + 1) + 1:
         start = end
@@ -99,27 +102,6 @@ def _check_lengths(lines: Lines, rest: bytes, name: str) -> None:
             f"{name}, line {line}: it is longer than the limit of {limits.LINE_BYTES >> 20} MiB. "
             "Give a file of text, with one row on each line."
         )
-
-
-def _as_utf8(lines: Lines, name: str) -> Lines:
-    if (zero := lines.data.find(b"\0")) >= 0:
-        line = lines.first + lines.data.count(b"\n", 0, zero)
+    if (zero := data.find(b"\0")) >= 0:
+        line = lines.first + data.count(b"\n", 0, zero)
         raise InputError(f"{name}, line {line}: it holds a zero byte, which text does not. {_FIX}")
-    if lines.data.isascii():
-        return lines
-    try:
-        lines.data.decode()
-    except UnicodeDecodeError:
-        data = b"\n".join(map(_recoded, lines.data.split(b"\n")))
-        lines = lines._replace(data=data, guessed=_GUESS)
-    return lines._replace(data=lines.data.replace(codecs.BOM_UTF8, b""))
-
-
-def _recoded(line: bytes) -> bytes:
-    """A line as UTF-8. Each is guessed apart, since programs append to a log in any encoding."""
-    for encoding in ("utf-8", _GUESS):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1").encode()

@@ -88,8 +88,7 @@ def read_frame(frame: Any, name: str) -> Table:
 
 def read_parquet(file: File) -> Table:
     """A Parquet file as a table, which reads only the columns that it is asked for."""
-    faults = (pa.ArrowException, ValueError)
-    with file.damage_as_error(*faults), file.opener() as (stream, _):
+    with file.damage_as_error(), file.opener() as (stream, _):
         parquet = pq.ParquetFile(stream)
         schema, facts = parquet.schema_arrow, parquet.metadata
         check_width(len(schema), file.name)
@@ -100,7 +99,7 @@ def read_parquet(file: File) -> Table:
     def batches(positions: Sequence[int], clock: int | None) -> Iterator[Batch]:
         names, start = [schema.names[at] for at in positions], 0
         text = [x for x in names if schema.field(x).type in (pa.string(), pa.large_string())]
-        with file.damage_as_error(*faults), file.opener() as (stream, _):
+        with file.damage_as_error(), file.opener() as (stream, _):
             parquet = pq.ParquetFile(stream, read_dictionary=text, pre_buffer=False)
             for rows in parquet.iter_batches(ROWS, columns=names, use_threads=False):
                 rows.validate(full=True)

@@ -6,8 +6,8 @@ import os
 import re
 import shutil
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ _NEVER_DATA = re.compile(
 _DOCUMENT = re.compile(r".*\.(md|rst|pdf|html?|docx?|png|jpe?g|py|ipynb|r|sh|toml|ya?ml|nc)$", re.I)
 
 
-@dataclass
+@dataclass(eq=False)
 class Sources:
     """The tables of a source.
 
@@ -47,6 +47,7 @@ class Sources:
     companions: str = "(?!)"
     apart: tuple[Any, ...] = ()
     skipped: list[str] = field(default_factory=list)
+    _copies: dict[Path, Path] = field(default_factory=dict)
 
     def tables(self, source: Any) -> Iterator[Table]:
         """One table for each frame, file or member of an archive, opened as it is needed."""
@@ -58,12 +59,20 @@ class Sources:
             if not isinstance(item, Path):
                 yield read_frame(item, f"Frame {position}" if len(items) > 1 else "The frame")
                 continue
-            with _rereadable(item) as path:
-                for file in unpack(File.on_disk(path, str(item)), self._is_data):
-                    if file.start().startswith(b"PAR1"):
-                        yield _with_partitions(read_parquet(file))
-                    else:
-                        yield _with_partitions(read_delimited(file, self.hints, self.encoding))
+            for file in unpack(File.on_disk(self._rereadable(item), str(item)), self._is_data):
+                if file.start().startswith(b"PAR1"):
+                    yield _with_partitions(read_parquet(file))
+                else:
+                    yield _with_partitions(read_delimited(file, self.hints, self.encoding))
+
+    def _rereadable(self, path: Path) -> Path:
+        """A pipe can be read only once, so it is copied to a file that lasts as this does."""
+        if path not in self._copies and os.path.exists(path) and path.is_fifo():
+            self._copies[path] = Path(folder := tempfile.mkdtemp(), "pipe")
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            with path.open("rb") as pipe, self._copies[path].open("wb") as file:
+                shutil.copyfileobj(pipe, file)
+        return self._copies.get(path, path)
 
     def _expand(self, source: Any) -> list[Any]:
         single = is_frame(source) or isinstance(source, str | bytes | Mapping | io.IOBase)
@@ -132,18 +141,6 @@ def _check_once(paths: list[Path]) -> None:
         if (real := os.path.realpath(path)) in seen:
             raise InputError(f"{path}: given twice, so its rows would count twice. Give it once.")
         seen.add(real)
-
-
-@contextmanager
-def _rereadable(path: Path) -> Iterator[Path]:
-    """A pipe can be read only once, so it is copied to a temporary file."""
-    if not (os.path.exists(path) and path.is_fifo()):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        with path.open("rb") as pipe, (copy := Path(folder, "pipe")).open("wb") as file:
-            shutil.copyfileobj(pipe, file)
-        yield copy
 
 
 def _with_partitions(table: Table) -> Table:

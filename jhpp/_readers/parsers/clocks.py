@@ -37,12 +37,14 @@ class WrittenTimes(NamedTuple):
         wall: On the clock that they were written in.
         offset: That clock's offset from UTC, where `has_offset`.
         named: Each zone that rows name in place of an offset, with those rows.
+        is_epoch: Whether they count from 1970, on UTC's clock unless `stamp_timezone` says not.
     """
 
     wall: Nanoseconds
     offset: Nanoseconds | int = 0
     has_offset: Rows | bool = False
     named: tuple[tuple[ZoneInfo, Rows], ...] = ()
+    is_epoch: bool = False
 
 
 def read_clocks(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:

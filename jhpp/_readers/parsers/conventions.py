@@ -26,11 +26,21 @@ class FormatInference:
         self._possible = list(options) if given is None else [given]
         self._unlikely: set[str] = set()
         self._used: set[str] = set()
+        self._is_settled = False
         self._ambiguities: dict[frozenset[str], InputError] = {}
 
     @property
     def possible(self) -> list[str]:
         return list(self._possible)
+
+    @property
+    def settled(self) -> str | None:
+        """After `finish`, the option that the file followed, if its rows ruled another out."""
+        return self._possible[0] if self._is_settled else None
+
+    def prefer(self, option: str | None) -> None:
+        """Take this option, if there is one, wherever the rows leave a choice."""
+        self._unlikely |= set(self._possible) - {option} if option else set()
 
     def discount(self, option: str) -> None:
         """Note evidence against an option. It is then chosen only if every option is discounted."""
@@ -44,6 +54,7 @@ class FormatInference:
         if not fitting:
             bad = [np.isnan(readings[option]) for option in self._possible]
             raise column.error(max(bad, key=lambda rows: int(rows.argmax())), unreadable)
+        self._is_settled |= len(fitting) < len(self._possible)
         self._possible = fitting
         for one, other in itertools.combinations(fitting, 2):
             pair, differ = frozenset((one, other)), readings[one] != readings[other]
@@ -59,6 +70,7 @@ class FormatInference:
             if ambiguity := self._ambiguities.get(frozenset((best, other))):
                 raise ambiguity
         stands = not any(frozenset((best, other)) in self._ambiguities for other in self._used)
+        self._is_settled |= bool(self._ambiguities)
         self._possible, self._used = [best], set()
         return stands
 

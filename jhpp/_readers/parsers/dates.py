@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from jaxtyping import Int
 
-from jhpp._data.session import DAY
+from jhpp._data.session import DAY, date_of
 from jhpp._readers.formats.table import Column, as_numpy, distinct
 from jhpp._readers.parsers.conventions import DATE_ORDERS, FormatInference
 from jhpp._readers.parsers.serials import is_serial, read_serials
@@ -63,6 +63,12 @@ def read_dates(column: Column, text: pa.Array, order: FormatInference) -> Days:
         'is ambiguous: its date reads two ways. Pass date_order="dmy" if the day is first, or '
         'date_order="mdy" if the month is, or date_order="ymd" if the year is.',
     ).astype(np.int64)
+
+
+def dates_meant(text: str) -> set[datetime.date]:
+    """Return each date that one cell may mean, such as two for 03/04/2024."""
+    days = (_parse(text, order) for order in DATE_ORDERS)
+    return {date_of(int(day)) for day in days if not math.isnan(day)}
 
 
 def in_range(moments: np.ndarray) -> np.ndarray:

@@ -12,8 +12,9 @@ NOT_A_TRADE = "not a trade"
 CANCELLED = "cancelled or erroneous"
 AUCTION = "auction"
 REPEAT = "repeat of another print"
-REASONS = (NOT_A_TRADE, CANCELLED, AUCTION, REPEAT)
-"""A row with several flags counts under the first."""
+CORRECTION = "correction"
+REASONS = (NOT_A_TRADE, CANCELLED, AUCTION, REPEAT, CORRECTION)
+"""A row with several flags counts under the first. A correction that has a size is a trade."""
 
 _FIRST_BAD_CORRECTION = 7
 _WHOLE = r"(\d{1,2}(\.0*)?)?"
@@ -28,11 +29,13 @@ class Flag(NamedTuple):
         what: What messages call a code.
         valid: The pattern of every code, in upper case.
         reason: From a valid code to the reason for leaving its row out, if there is one.
+        names_other_rows: Whether a row that cancels or corrects stands beside the trade itself.
     """
 
     what: str
     valid: str
     reason: Callable[[str], str | None]
+    names_other_rows: bool = False
 
     def read(self, column: Column, role: str) -> dict[str, Rows]:
         """For each reason to leave rows out, the rows that have it. An invalid code is refused."""
@@ -86,6 +89,8 @@ def row_type(code: str) -> str | None:
     """The reason to leave out a row whose type, in upper case, is a word such as BID."""
     if re.search("CANCEL|BUST", code):
         return CANCELLED
+    if re.search("CORRECT|AMEND", code):
+        return CORRECTION
     if "AUCTION" in code:
         return AUCTION
     return NOT_A_TRADE if _QUOTE.fullmatch(code) and not _TRADE.fullmatch(code) else None
@@ -103,7 +108,13 @@ def _metatrader_flags(code: str) -> str | None:
     return None if int(float(code)) & (8 | 16) else NOT_A_TRADE
 
 
-ROW_TYPE = Flag("a row's type", "(?s:.*)", row_type)
+ROW_TYPE = Flag("a row's type", "(?s:.*)", row_type, names_other_rows=True)
+B3_ACTION = Flag("0 or 2", "[02]", {"2": CANCELLED}.get, names_other_rows=True)
+ALPACA_UPDATE = Flag(
+    "one of Alpaca's updates",
+    "|CANCELL?ED|INCORRECT|CORRECTED",
+    lambda code: None if code in ("", "CORRECTED") else CANCELLED,
+)
 METATRADER_FLAGS = Flag("a MetaTrader tick's flags", r"\d{1,9}(\.0*)?", _metatrader_flags)
 TAQ_CORRECTION = Flag("a TAQ correction code", _WHOLE, _correction)
 TAQ_CONDITION = Flag(

@@ -6,8 +6,8 @@ import unicodedata
 import numpy as np
 from jaxtyping import Int
 
-from jhpp._readers.csv_escape import restore
 from jhpp._readers.formats.table import Column, as_numpy, distinct
+from jhpp._readers.parsers.csv_escape import restore
 
 UNNAMED = "STOCK"
 """The symbol of trades that have none."""

@@ -129,10 +129,10 @@ def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> Writt
         f"is not an epoch time from 1980 to 2100 in the same unit as the other rows. {_FIX}",
     )
     if numbers.dtype.kind == "f":  # A float holds an epoch to the microsecond and no finer.
-        return WrittenTimes(
-            np.rint(numbers * (10**6 / per_second)).astype(np.int64) * 1000, 0, True
-        )
-    return WrittenTimes(numbers.astype(np.int64) * (SECOND // per_second), 0, True)
+        wall = np.rint(numbers * (10**6 / per_second)).astype(np.int64) * 1000
+    else:
+        wall = numbers.astype(np.int64) * (SECOND // per_second)
+    return WrittenTimes(wall, 0, True, is_epoch=True)
 
 
 def _spelled(

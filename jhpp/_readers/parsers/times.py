@@ -39,6 +39,7 @@ class LocalTimes(NamedTuple):
         has_zone: Whether each gives its own zone, with no help from `stamp_timezone`.
         offsets: Each one's offset from UTC. It means something only where `is_exact`.
         is_exact: Whether the instant is known, and not only the time on the clock.
+        has_date_apart: Whether the date came from elsewhere than the time of day.
         is_ambiguous: Whether it was written in a repeated hour of another zone.
     """
 
@@ -47,6 +48,7 @@ class LocalTimes(NamedTuple):
     offsets: Nanoseconds | int = 0
     is_exact: Rows | bool = False
     is_ambiguous: Rows | bool = False
+    has_date_apart: bool = False
 
     def folds(self, zone: ZoneInfo | None) -> Int[np.ndarray, " rows"]:
         """1 in the second pass through the hour that repeats, `EITHER_PASS` if unknown, else 0."""
@@ -58,21 +60,23 @@ class LocalTimes(NamedTuple):
 def read_times(columns: Mapping[str, Column], conventions: Conventions, zones: Zones) -> LocalTimes:
     """Convert to the exchange's zone. If there is none, each stamp keeps its own clock."""
     role = next(role for role in TIME_ROLES if role in columns)
-    column = columns[role]
+    column, is_apart = columns[role], True
     if role in UNITS and (len(columns.keys() & UNITS) > 1 or not _holds_clocks(column)):
         written = WrittenTimes(read_units(columns) + DAY * _days(columns, conventions))
     elif role == "hhmmss" or (role != "date" and _holds_times_of_day(column, columns, conventions)):
         written = read_clocks(column, conventions, zones)
         written = written._replace(wall=written.wall + DAY * _days(columns, conventions))
     else:
-        written = read_stamps(column, conventions, zones)
+        written, is_apart = read_stamps(column, conventions, zones), False
         if role not in ("timestamp", "date") and "date" in columns:
             written = _on_their_dates(column, written, _days(columns, conventions))
     if _NAMED_UTC.search(column.name) and not zones.stamps and not written.named:
         written = written._replace(has_offset=True)
+    if written.is_epoch and zones.stamps and not _NAMED_UTC.search(column.name):
+        written = written._replace(has_offset=False)
     if zones.exchange is None:
         return LocalTimes(written.wall, written.has_offset)
-    return _converted(written, zones.exchange, zones.stamps)
+    return _converted(written, zones.exchange, zones.stamps)._replace(has_date_apart=is_apart)
 
 
 def _converted(written: WrittenTimes, zone: ZoneInfo, stamp_zone: ZoneInfo | None) -> LocalTimes:

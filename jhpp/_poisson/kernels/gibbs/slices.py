@@ -126,9 +126,9 @@ def assign_trades(
     """
     densities = dish_densities(state, trades)
     logits = build_logits(densities, slices.log_excess, slices.above_slice, state.is_precise)
-    assignments = draw_assignments(random.branch(key, "seats"), trades, logits)
+    assignments = draw_assignments(random.branch(key, "assignments"), trades, logits)
     owners = weigh_owners(slices, densities)
     assignments = assign_owners(
-        random.branch(key, "owners' seats"), trades, assignments, slices, owners
+        random.branch(key, "owners' assignments"), trades, assignments, slices, owners
     )
     return state._replace(assignments=assignments), densities.too_sharp()

@@ -91,7 +91,7 @@ def assign_to_tables(
     logits = build_logits(
         densities, weights.dishes, above_slice, state.is_precise, sliced=True, dish=dish
     )
-    assignments = draw_assignments(random.branch(key, "seats"), trades, logits, slices)
+    assignments = draw_assignments(random.branch(key, "assignments"), trades, logits, slices)
     ran_out = Overflow(
         overflow, hyper.shards.any((weights.rest > log_min_slice).any()), densities.too_sharp()
     )

@@ -141,7 +141,10 @@ def _evaluate(
     values, log_prior = values_and_log_prior(point.position, given)
     densities = dish_densities(block.state._replace(dishes=values.dishes.T), trades)
     logits = build_logits(densities, values.weights, given.above_slice, precise=True)
-    trades_key, owners_key = random.branch(key, "seats"), random.branch(key, "owners' seats")
+    trades_key, owners_key = (
+        random.branch(key, "assignments"),
+        random.branch(key, "owners' assignments"),
+    )
     assignments, scores = draw_scored_assignments(trades_key, trades, logits, block.trades)
 
     owners = weigh_owners(block.slices, densities)
@@ -161,7 +164,7 @@ def _accept_reject(
     end: IntegratorState,
 ) -> tuple[Candidate, MoveInfo]:
     """The Metropolis test. Both ends go through one loop, so that one pass is compiled."""
-    u = random.uniform(random.fold_in(random.branch(key, "luck"), 0))
+    u = random.uniform(random.fold_in(random.branch(key, "acceptance"), 0))
     is_stable = (
         jnp.abs(end.kinetic_energy(given.shards) - start.kinetic_energy(given.shards))
         < _MAX_KINETIC_CHANGE

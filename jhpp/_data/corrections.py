@@ -1,0 +1,84 @@
+"""Corrections to a history: days that are given again, whole or in part, and misdated splits."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from jhpp._data.bars import Bars, read_only
+from jhpp._data.events import Events, rearranged
+from jhpp._data.merge import day_name
+from jhpp._data.tags import Tag, as_tags, is_break
+from jhpp._utils.errors import DataWarning, InputError
+from jhpp._utils.text import format_list
+
+_WHOLE_DAY = "To put it in place of the whole day, drop that date in the same update."
+_SAME_SPLIT_DAYS = 366
+"""A stock does not split twice by the same ratio within this many days."""
+
+
+def old_selves(old: Events, new: Events) -> list[int | None]:
+    """Return the index of each new day among the old ones, or None. Both must be in one tree."""
+    dates = set(filter(None, new.dates))
+    keys = enumerate(zip(old.groups, old.dates, strict=True))
+    place = {key: day for day, key in keys if key[1] in dates}
+    return [place.get(key) for key in zip(new.groups, new.dates, strict=True)]
+
+
+def completed(old: Events, new: Events) -> Events:
+    """Return the new days, where those that correct only some bars of a day keep the others.
+
+    Raises:
+        InputError: A correction holds only some of a day's trades, which cannot be matched.
+    """
+    bars, times, names = list(new.bars), list(new.times), []
+    pairs = {name: getattr(new, name).copy() for name in ("auctions", "prices", "outside")}
+    for day, at in enumerate(old_selves(old, new)):
+        if at is None:
+            continue
+        name, before, own = day_name(new.groups[day], new.dates[day]), old.bars[at], bars[day]
+        if not (before and own):
+            _check_all_trades(old.times[at], times[day], name)
+        elif len(before.edges) == len(own.edges) and (is_kept := _not_given(before, own)).any():
+            values = (np.where(is_kept, x, y) for x, y in zip(before[1:], own[1:], strict=True))
+            bars[day] = read_only(Bars(own.edges, *values))
+            pairs["prices"][day], pairs["outside"][day] = old.prices[at], old.outside[at]
+            auctions = pairs["auctions"][day]
+            auctions[auctions == 0] = old.auctions[at, auctions == 0]
+            names.append(name)
+    if names:
+        message = (
+            f"The correction has only some of the bars of {format_list(names)}, so the others stay "
+            f"as they were. {_WHOLE_DAY}"
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return rearranged(new, bars=tuple(bars), **pairs)
+
+
+def corrected_tags(old: Sequence[Tag], new: Sequence[Tag]) -> tuple[Tag, ...]:
+    """Return both, but without an old split that the new tags give on another date."""
+    splits = [tag for tag in new if is_break(tag.tag) and tag.tag != "break"]
+
+    def is_redated(tag: Tag) -> bool:
+        return any(
+            x[1:] == tag[1:] and abs(x.date - tag.date).days < _SAME_SPLIT_DAYS for x in splits
+        )
+
+    return as_tags([*(tag for tag in old if not is_redated(tag)), *new])
+
+
+def _not_given(old: Bars, new: Bars) -> np.ndarray:
+    """Mark the old bars outside a correction's hours, or all its empty ones if it has few."""
+    had, has = old.volume > 0, new.volume > 0
+    if 2 * has.sum() < had.sum():
+        return had & ~has
+    return had & ~(np.maximum.accumulate(has) & np.maximum.accumulate(has[::-1])[::-1])
+
+
+def _check_all_trades(old: np.ndarray, new: np.ndarray, name: str) -> None:
+    within = np.count_nonzero((old >= new.min(initial=1)) & (old <= new.max(initial=0)))
+    if 4 * len(new) < len(old) or within < 0.8 * len(old) - 10:
+        raise InputError(
+            f"The correction of {name} has {len(new):,} of its {len(old):,} events, and would "
+            f"erase the others. Give all of that day's rows. {_WHOLE_DAY}"
+        )

@@ -1,0 +1,1 @@
+"""The Kalman filter that follows a day's volume about its profile."""

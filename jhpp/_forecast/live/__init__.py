@@ -1,0 +1,1 @@
+"""Today's volume so far, summed into a forecast's bins."""

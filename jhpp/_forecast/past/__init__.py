@@ -1,0 +1,1 @@
+"""The past days in bins, with their kinds and their breaks."""

@@ -1,0 +1,1 @@
+"""The pooled, robust and fading estimates that the other folders share."""

@@ -1,0 +1,103 @@
+"""The pseudo-events that stand in for bars in the paper's model, which needs event times.
+
+Trades cluster in time, so a bar of a million shares tells far less than a million independent
+events would. Each of a stock's days becomes the same small number of events: as many as would make
+its shares of volume scatter from day to day as they do. This is an approximation.
+"""
+
+import datetime
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jhpp._data.bars import Bars
+from jhpp._data.events import Events, rearranged
+from jhpp._data.tree import days_by_group
+
+DEFAULT_EVENTS = 100
+"""A day's events, where there are no two days to compare."""
+
+
+_MIN_EVENTS, _MAX_EVENTS = 20, 1000
+_CELLS = 26
+_STEPS_IN_A_BAR = 16
+_BARS_AT_A_TIME = 20_000
+
+
+def events_a_day(days: Sequence[Bars]) -> int | None:
+    """The n of a multinomial that scatters as these days do, or None for fewer than two.
+
+    Under a multinomial, the square root of a cell's share has a variance near 1 / 4n.
+    """
+    traded = [day for day in days if day.volume.any()]
+    if len(traded) < 2:
+        return None
+    cells = np.linspace(0, 1, min(_CELLS, min(len(day.volume) for day in traded)) + 1)
+    done = [np.interp(cells, day.edges, np.append(0, day.volume.cumsum())) for day in traded]
+    shares = np.diff(done).clip(min=0)
+    scatter = np.sqrt(shares / shares.sum(1, keepdims=True)).var(0, ddof=1).sum()
+    return int(np.clip((len(cells) - 2) / max(4 * scatter, 1e-9), _MIN_EVENTS, _MAX_EVENTS))
+
+
+def with_pseudo_events(events: Events) -> Events:
+    """Give pseudo-events to the days of bars that have none yet. Other days are unchanged.
+
+    A stock's new days get as many as its old ones have, so that they weigh the same.
+    """
+    days = [at for at, bars in enumerate(events.bars) if bars and not len(events.times[at])]
+    if not days:
+        return events
+    known = {x: len(day) for x, day in zip(events.groups, events.times, strict=True) if len(day)}
+    seed = events.read_with.get("bars_seed", events.read_with.get("seed", 0))
+    fields: Any = events.bars, events.groups, events.dates
+    bars, groups, dates = ([field[at] for at in days] for field in fields)
+    times = list(events.times)
+    for at, own in zip(days, _pseudo_events(bars, groups, dates, seed, known), strict=True):
+        own.flags.writeable = False
+        times[at] = own if len(own) else times[at]
+    return rearranged(events, times=tuple(times))
+
+
+def _pseudo_events(
+    bars: Sequence[Bars],
+    groups: Sequence[tuple[str, ...]],
+    dates: Sequence[datetime.date | None],
+    seed: int,
+    known: dict[tuple[str, ...], int],
+) -> list[Float[np.ndarray, " _events"]]:
+    """Each day's events. A stock whose number is neither known nor measurable takes the others'."""
+    days_of = {group: [bars[day] for day in days] for group, days in days_by_group(groups).items()}
+    counts = {group: events_a_day(days) for group, days in days_of.items()} | known
+    median_count = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
+    alike = defaultdict(list)
+    for index, day in enumerate(bars):
+        if day.volume.any():
+            alike[day.edges.tobytes()].append(index)
+    times = [np.empty(0)] * len(bars)
+    for indices in alike.values():
+        step = _BARS_AT_A_TIME // len(bars[indices[0]].volume) + 1
+        for chunk in (indices[at : at + step] for at in range(0, len(indices), step)):
+            grid, curves = _smooth_curves([bars[index] for index in chunk])
+            for index, done in zip(chunk, curves, strict=True):
+                identity = ascii((seed, groups[index][-1:], str(dates[index] or index))).encode()
+                offset = (int.from_bytes(hashlib.sha256(identity).digest()[:4]) + 0.5) / 2**32
+                count = counts[groups[index]] or median_count
+                times[index] = np.interp((np.arange(count) + offset) / count, done, grid)
+    return times
+
+
+def _smooth_curves(
+    days: Sequence[Bars],
+) -> tuple[Float[np.ndarray, " grid"], Float[np.ndarray, "days grid"]]:
+    """For days with the same edges, a fine grid, and the share of volume done by each point."""
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
+    edges = days[0].edges
+    steps = np.linspace(0, len(edges) - 1, _STEPS_IN_A_BAR * (len(edges) - 1) + 1)
+    grid = np.interp(steps, np.arange(len(edges)), edges)
+    done = [np.append(0, day.volume.cumsum()) / day.volume.sum() for day in days]
+    return grid, np.maximum.accumulate(PchipInterpolator(edges, done, axis=1)(grid), axis=1)

@@ -1,0 +1,1 @@
+"""From a stock's rows to its bars."""

@@ -1,0 +1,1 @@
+"""Signs that the days were not read as the user meant."""

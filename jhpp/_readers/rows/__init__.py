@@ -1,0 +1,1 @@
+"""From a table's batches to each stock's rows on each date."""

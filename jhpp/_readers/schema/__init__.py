@@ -1,0 +1,1 @@
+"""What a table holds, and which of its columns plays which role."""
