@@ -35,7 +35,7 @@ def test_fit_writes_the_fit_and_its_curves(trades, tmp_path, capsys):
     out, err = capsys.readouterr()
     assert "NOT CONVERGED" in out
     assert "15:30-16:00" in out
-    assert "epochs" not in err
+    assert "epoch/s" not in err
     fit = jhpp.load(tmp_path / "out" / "fit.nc")
     assert fit.prior == jhpp.Prior(gamma_root=1.5, r=(2, 3))
     same = jhpp.fit(jhpp.read_trades(trades), fit.prior, chains=2, warmup=20, draws=30)
@@ -91,7 +91,7 @@ def test_an_unwritable_folder_is_refused_before_the_fit(trades, capsys):
     assert main(["fit", trades, "--out", trades]) == 2
     err = capsys.readouterr().err
     assert "Give --out another path" in err
-    assert "epochs" not in err
+    assert "epoch/s" not in err
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,7 @@ def run(algorithm, seed, chains, epochs):
     return jax.lax.scan(lambda state, key: step(key, state), states, jax.numpy.stack(keys))
 
 
-def test_chains_under_vmap_and_scan_have_the_exact_posterior(algorithm, pytestconfig):
-    if pytestconfig.getoption("no_sampling"):
-        pytest.skip("It runs a chain.")
+def test_chains_under_vmap_and_scan_have_the_exact_posterior(algorithm):
 
     def trial(seed, scale):
         states, info = run(algorithm, seed, 4, 1200 * scale)
@@ -60,9 +58,7 @@ def test_a_step_keeps_the_shapes_and_types_where_64_bits_are_on(sampler, precisi
     chex.assert_trees_all_equal_shapes_and_dtypes(states, lowered.out_info[0])
 
 
-def test_a_step_is_pure_and_an_overflow_changes_nothing(pytestconfig):
-    if pytestconfig.getoption("no_sampling"):
-        pytest.skip("It runs a chain.")
+def test_a_step_is_pure_and_an_overflow_changes_nothing():
     algorithm = jhpp.kernel(three_days(), jhpp.Prior(gamma_root=3.0), capacity=6)
     state, outcomes = algorithm.init(jax.random.key(0)), set()
     for key in jax.random.split(jax.random.key(1), 60):

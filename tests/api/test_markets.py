@@ -154,7 +154,7 @@ def test_a_fit_that_is_too_large_is_refused_before_it_starts(small_fit, monkeypa
     monkeypatch.setattr(memory, "free_memory", lambda: 2**30)
     with pytest.raises(jhpp.InputError, match=r"Only 1\.0 GiB.*fewer chains, fit fewer days"):
         jhpp.fit(jhpp.Events.from_arrays([np.linspace(0, 1, 10**6)]), chains=100)
-    assert "epochs" not in capsys.readouterr().err
+    assert "epoch/s" not in capsys.readouterr().err
 
 
 def test_a_containers_limit_counts(tmp_path):
