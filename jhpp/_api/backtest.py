@@ -1,11 +1,11 @@
 """`backtest`: each past day, forecast from the days before it."""
 
-import os
 import warnings
 
 import numpy as np
 import pandas as pd
 
+from jhpp._api.forecaster import Path
 from jhpp._data.binning import Width, parse_width
 from jhpp._data.events import Events, check_events, check_whole_bars, session_of
 from jhpp._forecast.evaluation.backtest import Backtest
@@ -16,8 +16,6 @@ from jhpp._forecast.past.trading_days import TradingDays
 from jhpp._utils.errors import DataWarning
 from jhpp._utils.text import format_list, name_of
 from jhpp._utils.validation import check_int, flag
-
-Path = str | os.PathLike[str]
 
 _FIRST_DAYS = 20
 

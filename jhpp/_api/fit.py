@@ -472,7 +472,7 @@ def with_dishes(fit: Any) -> PoissonPosterior:
 def _as_events(drawn: SimulatedDays, posterior: Posterior, details: dict[str, Any]) -> Events:
     """The model's sizes are in its own whole lots, and those of the result are in the user's."""
     sizes: Any = drawn.sizes
-    if sizes is not None and (divisor := round(1 / posterior.lots_a_unit)) > 1:
+    if sizes is not None and (divisor := posterior.lot_divisor) > 1:
         sizes = [day / divisor for day in sizes]
     return Events(times=drawn.times, sizes=sizes, bars=drawn.bars, **details)
 

@@ -25,10 +25,10 @@ class Change(NamedTuple):
     """The arguments of `update` that say which days there will be. They are not yet checked."""
 
     new: Any
-    keep: Any = None
-    replace: Any = False
-    drop: Any = None
-    accept: Any = None
+    keep: Any
+    replace: Any
+    drop: Any
+    accept: Any
 
 
 class Updated(NamedTuple):

@@ -9,8 +9,7 @@ from jhpp._utils.errors import InputError
 def comparable(posterior: Posterior, later: Events) -> Events:
     """Return the later days that have events, in the lots that the model counts."""
     _check(posterior, later)
-    divisor = round(1 / posterior.lots_a_unit)
-    return in_whole_lots(later.select(is_traded(later)), divisor)
+    return in_whole_lots(later.select(is_traded(later)), posterior.lot_divisor)
 
 
 def _check(posterior: Posterior, later: Events) -> None:

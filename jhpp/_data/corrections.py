@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jhpp._data.bars import Bars, read_only
-from jhpp._data.events import Events, rearranged
-from jhpp._data.merge import day_name
+from jhpp._data.events import PAIRS, Events, rearranged
+from jhpp._data.merge import day_name, old_selves
 from jhpp._data.tags import Tag, as_tags, is_break
 from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
@@ -17,28 +17,20 @@ _SAME_SPLIT_DAYS = 366
 """A stock does not split twice by the same ratio within this many days."""
 
 
-def old_selves(old: Events, new: Events) -> list[int | None]:
-    """Return the index of each new day among the old ones, or None. Both must be in one tree."""
-    dates = set(filter(None, new.dates))
-    keys = enumerate(zip(old.groups, old.dates, strict=True))
-    place = {key: day for day, key in keys if key[1] in dates}
-    return [place.get(key) for key in zip(new.groups, new.dates, strict=True)]
-
-
 def completed(old: Events, new: Events) -> Events:
     """Return the new days, where those that correct only some bars of a day keep the others.
 
     Raises:
         InputError: A correction holds only some of a day's trades, which cannot be matched.
     """
-    bars, times, names = list(new.bars), list(new.times), []
-    pairs = {name: getattr(new, name).copy() for name in ("auctions", "prices", "outside")}
+    bars, names = list(new.bars), []
+    pairs = {name: getattr(new, name).copy() for name in PAIRS}
     for day, at in enumerate(old_selves(old, new)):
         if at is None:
             continue
         name, before, own = day_name(new.groups[day], new.dates[day]), old.bars[at], bars[day]
         if not (before and own):
-            _check_all_trades(old.times[at], times[day], name)
+            _check_all_trades(old.times[at], new.times[day], name)
         elif len(before.edges) == len(own.edges) and (is_kept := _not_given(before, own)).any():
             values = (np.where(is_kept, x, y) for x, y in zip(before[1:], own[1:], strict=True))
             bars[day] = read_only(Bars(own.edges, *values))

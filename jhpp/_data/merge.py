@@ -37,18 +37,16 @@ def concat(parts: Iterable[Events]) -> Events:
 def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "the fit") -> Events:
     """The old days and then the new. With `replace`, a new day takes the place of its old self."""
     reading, (old, new) = common_reading(old, new), in_one_tree(old, new)
-    places = {key: day for day, key in enumerate(zip(old.groups, old.dates, strict=True)) if key[1]}
     order = list(range(len(old)))
-    for day, (group, date) in enumerate(zip(new.groups, new.dates, strict=True), len(old)):
-        if (group, date) not in places:
-            order.append(day)
+    for day, at in enumerate(old_selves(old, new)):
+        if at is None:
+            order.append(len(old) + day)
         elif replace:
-            order[places[group, date]] = day
+            order[at] = len(old) + day
         else:
+            name = day_name(new.groups[day], new.dates[day])
             fix = " Give only the new days" + ", or replace=True" * (whose == "the fit")
-            raise InputError(
-                f"{day_name(group, date)} is already in {whose}, and would count twice.{fix}."
-            )
+            raise InputError(f"{name} is already in {whose}, and would count twice.{fix}.")
     listed = {path[-1]: path for path in (*old.untraded, *new.untraded)}
     traded = {path[-1:] for path in {*old.groups, *new.groups}}
     both = {name: getattr(old, name) + getattr(new, name) for name in BY_DAY}
@@ -63,6 +61,14 @@ def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "
         read_with=old.read_with or new.read_with,
         **reading,
     )
+
+
+def old_selves(old: Events, new: Events) -> list[int | None]:
+    """Return the index of each new day among the old ones, or None. Both must be in one tree."""
+    dates = set(filter(None, new.dates))
+    keys = enumerate(zip(old.groups, old.dates, strict=True))
+    place = {key: day for day, key in keys if key[1] in dates}
+    return [place.get(key) for key in zip(new.groups, new.dates, strict=True)]
 
 
 def _added(one: Mapping[str, Any], other: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -90,6 +90,11 @@ class Posterior(ABC):
         return observations(self.events).lot_on(0) / observations(exact(self.events)).lot_on(0)
 
     @property
+    def lot_divisor(self) -> int:
+        """How many of the model's whole lots make one of the user's."""
+        return round(1 / self.lots_a_unit)
+
+    @property
     def batch_sizes(self) -> Int[np.ndarray, " days"]:
         """How many of each day's consecutive trades the model took as one event."""
         return np.ones(len(self.events), int)

@@ -54,10 +54,8 @@ def describe(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     """Fit the model, write DIR/fit.nc and DIR/curves.csv, and print a summary."""
     prior = jhpp.Prior(**dict(arguments.prior)) if "prior" in arguments else None
-    world, has_no_fit = (
-        join_processes(**_given(arguments, *_PROCESSES)),
-        "forecast_only" in arguments,
-    )
+    world = join_processes(**_given(arguments, *_PROCESSES))
+    has_no_fit = "forecast_only" in arguments
     with world.fail_together():
         events = read_any(arguments) if has_no_fit else read(arguments)
         print(describe_briefly(events), end="\n\n", flush=True)

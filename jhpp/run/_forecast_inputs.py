@@ -49,11 +49,10 @@ def with_tags(saved: Saved, arguments: Namespace) -> tuple[Saved, Namespace]:
     for table in tables:
         events = with_tag_file(events, table, getattr(arguments, "encoding", None))
     if changes := set(events.tags) ^ set(saved.events.tags):
-        last = cache_of(saved).last_date or datetime.date.max
-        learnt = {} if any(tag.date <= last for tag in changes) else cache_of(saved).groups()
-        saved = restored(
-            rearranged(cache_of(saved).events, tags=events.tags), learnt, cache_of(saved).converged
-        )
+        cache = cache_of(saved)
+        last = cache.last_date or datetime.date.max
+        learnt = {} if any(tag.date <= last for tag in changes) else cache.groups()
+        saved = restored(rearranged(cache.events, tags=events.tags), learnt, cache.converged)
     return saved, Namespace(**vars(arguments) | {"tags": names})
 
 

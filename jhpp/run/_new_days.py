@@ -7,9 +7,9 @@ from types import MappingProxyType
 import numpy as np
 
 import jhpp
-from jhpp._data.corrections import corrected_tags, old_selves
+from jhpp._data.corrections import corrected_tags
 from jhpp._data.events import rearranged
-from jhpp._data.merge import UNCLASSIFIED, common_reading, day_name, in_one_tree
+from jhpp._data.merge import UNCLASSIFIED, common_reading, day_name, in_one_tree, old_selves
 from jhpp._data.tags import as_tags
 from jhpp._readers.extras.sectors import read_sectors
 from jhpp._readers.extras.tags import read_tags
