@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.scheduling_groups import xla_metadata_call
 from jax.stages import Compiled
 
 from jhpp._jaxext import kernel_files
@@ -28,12 +29,22 @@ SHORT_RUN: Tuning = (
 """For a kernel of many small loops: LLVM takes them all as one module, and optimises them less.
 Looking for what to hoist out of nested loops would be a fifth of the compiling, and saves nothing.
 """
-LONG_RUN: Tuning = (
-    _AVX_512,
-    ("xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"),
-)
+_NO_LIBRARY_SUMS = "xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
+LONG_RUN: Tuning = _AVX_512, _NO_LIBRARY_SUMS
 """The newer emitters, with the YNNPACK library only for matrix products: its sums are slower."""
+ONE_KERNEL: Tuning = (*SHORT_RUN, _NO_LIBRARY_SUMS)
+"""These are the options for a function under `as_one_kernel`, which can call no library."""
 _SETTINGS = sorted(jax.config.values)
+
+
+def as_one_kernel(function: Callable) -> Callable:
+    """Return the function, marked so that XLA compiles all of it into one routine for a CPU.
+
+    XLA otherwise schedules each operation of a loop's body on a pool of threads, which costs more
+    than the operation does when the arrays are small. The function must not sort or multiply
+    matrices, and it must be compiled with the options `ONE_KERNEL`.
+    """
+    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
 
 
 @cache

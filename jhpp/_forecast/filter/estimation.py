@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jhpp._forecast.filter import state_space
 from jhpp._forecast.filter.state_space import GAP_EFFECTS, OWN, Day, FilterState, Parameters
 from jhpp._forecast.tuning import TUNED
-from jhpp._jaxext.compiling import LONG_RUN, SHORT_RUN, tuned_jit
+from jhpp._jaxext.compiling import LONG_RUN, ONE_KERNEL, as_one_kernel, tuned_jit
 from jhpp._jaxext.host import on_cpu_in_float64
 
 _MAX_ITERATIONS, _MANY_STOCKS = 35, 100
@@ -45,13 +45,15 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
     shared = [gaps.sum() if name in GAP_EFFECTS else seen.sum() for name in Parameters._fields]
     cells = np.append(shared, [*[seen] * (1 + len(OWN)), gaps])
     steps = (1 + _INFORMATION * cells) ** -0.5
-    tuning = LONG_RUN if len(seen) > _MANY_STOCKS else SHORT_RUN
+    is_large = len(seen) > _MANY_STOCKS
+    tuning = LONG_RUN if is_large else ONE_KERNEL
+    cost_and_slope = tuned_jit(_cost_and_slope if is_large else _small_cost_and_slope, tuning)
     with on_cpu_in_float64():
         priors = np.array([TUNED.priors[x] for x in Parameters._fields])
         latest, priors = jax.device_put((latest, priors))
 
         def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = tuned_jit(_cost_and_slope, tuning)(steps * scaled, priors, latest)
+            value, gradient = cost_and_slope(steps * scaled, priors, latest)
             return float(value), steps * np.asarray(gradient)
 
         best = scipy.optimize.minimize(
@@ -87,3 +89,10 @@ def _cost_and_slope(
 ) -> tuple[Float[Array, ""], Float[Array, " free"]]:
     """Of minus the log posterior."""
     return jax.value_and_grad(lambda z: jnp.sum(z**2) / 2 - _filtered(z, priors, past)[2])(z)
+
+
+def _small_cost_and_slope(
+    z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
+) -> tuple[Float[Array, ""], Float[Array, " free"]]:
+    """Return the same as `_cost_and_slope`, in a quarter of the time if the stocks are few."""
+    return as_one_kernel(_cost_and_slope)(z, priors, past)
