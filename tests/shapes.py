@@ -3,6 +3,9 @@
 Only shapes and kinds of dtype are checked, of arguments and results, and inside tuples, sequences
 and named tuples. A general type checker would refuse a bad argument before jhpp could raise its own
 InputError, and would refuse the NumPy arrays that JAX's functions accept.
+
+jaxtyping's own import hook wraps every function, with arrays or not, and doubles the time that it
+takes to import jhpp and to read a file. The hook here wraps only those with arrays.
 """
 
 import ast
