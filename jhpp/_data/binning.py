@@ -4,6 +4,7 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,8 @@ def parse_width(width: Any, name: str, session: Session | None = None) -> int:
     is_text = isinstance(width, str) and re.fullmatch(r"\s*(\d+(\.\d+)?\s*[A-Za-z]+\s*)+", width)
     nanoseconds = 0
     if is_text or isinstance(width, datetime.timedelta | np.timedelta64):
-        try:
+        with suppress(ValueError, OverflowError):
             nanoseconds = pd.Timedelta(width.lower() if is_text else width).value
-        except (ValueError, OverflowError):
-            nanoseconds = 0
     if not SECOND <= nanoseconds <= DAY:
         count = ", or a number of bins" * (session is not None)
         raise InputError(

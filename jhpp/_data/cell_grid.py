@@ -20,10 +20,9 @@ def cell_width(events: Events) -> int:
     """In nanoseconds: five minutes, or for bars the next whole number of the finest."""
     observed, length = observations(events), session_of(events).length
     wanted = min(_CELL, max(length // _MIN_CELLS // SECOND, 1) * SECOND)
-    lengths = {hours: session_of(events, day).length for hours, day in one_day_each(events).items()}
-    bars = ((hours, observed.own_edges(day)) for day, hours in enumerate(events.sessions))
-    distinct = {(hours, edges.tobytes()) for hours, edges in bars if edges is not None}
-    widths = [np.diff(np.frombuffer(edges)).max() * lengths[hours] for hours, edges in distinct]
+    bars = ((x, observed.own_edges(day)) for x, days in days_by_session(events) for day in days)
+    distinct = {(session, edges.tobytes()) for session, edges in bars if edges is not None}
+    widths = [np.diff(np.frombuffer(edges)).max() * session.length for session, edges in distinct]
     finest = max(round(min(widths, default=wanted) / SECOND), 1) * SECOND
     return -(-wanted // finest) * finest
 
@@ -36,11 +35,6 @@ def own_bar_width(events: Events) -> int | None:
                 round(np.diff(bars.edges).max() * session_of(events, day).length / SECOND) * SECOND
             )
     return None
-
-
-def one_day_each(events: Events) -> dict[tuple[str, ...] | None, int]:
-    """A day that has each of the sessions."""
-    return {hours: day for day, hours in enumerate(events.sessions)}
 
 
 def day_in_cells(

@@ -49,8 +49,8 @@ class Page:
         self._title, self._images = html.escape(title), dict[str, bytes]()
         self._parts = [f"<h1>{self._title}</h1>"]
 
-    def heading(self, text: str, level: int = 2) -> None:
-        self._parts.append(f"<h{level}>{html.escape(text)}</h{level}>")
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{html.escape(text)}</h2>")
 
     def text(self, text: str, is_good: bool | None = None) -> None:
         style = "" if is_good is None else f' class="{"good" if is_good else "bad"}"'

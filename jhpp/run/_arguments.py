@@ -106,7 +106,8 @@ def _add_gate(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
-    _add_fitted(parser, "the default is the 12 busiest")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that fit wrote")
+    _add_symbols(parser, "the default is the 12 busiest")
     parser.add_argument("--held-out", nargs="+", metavar="FILE", help="later days, to score")
 
 
@@ -138,11 +139,6 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", dest="progress", action="store_false", help="show no progress")
     _add_gate(parser)
     _add_processes(parser.add_argument_group("large runs"), with_devices=False)
-
-
-def _add_fitted(parser: argparse.ArgumentParser, which: str) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that fit wrote")
-    _add_symbols(parser, which)
 
 
 def _add_symbols(parser: argparse.ArgumentParser, which: str) -> None:

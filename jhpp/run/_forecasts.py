@@ -57,9 +57,8 @@ def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
     for note in plan.notes:
         warnings.warn(note, jhpp.DataWarning, stacklevel=1)
 
-    none = np.zeros(0, np.int64)
     net, gross = (
-        {x: found.get(x, np.resize(none, len(y))) for x, y in forecasts.items()}
+        {x: found.get(x, np.zeros(len(y), np.int64)) for x, y in forecasts.items()}
         for found in (plan.totals(signed=True), plan.totals(signed=False))
     )
     rows = forecasts.to_frame().rename(columns={"symbol": "group"})
