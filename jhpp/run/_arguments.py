@@ -142,7 +142,7 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_symbols(parser: argparse.ArgumentParser, which: str) -> None:
-    names = ("--symbols", "--groups", "--group")
+    names = ("--symbols", "--groups")
     parser.add_argument(*names, type=_names, action="extend", metavar="A,B", help=which)
 
 

@@ -44,7 +44,7 @@ def test_one_command_goes_from_trades_or_bars_to_a_schedule(tmp_path, capsys):
 def test_a_saved_fit_has_its_auctions_and_takes_more_tags(capsys):
     bars = jhpp.read_bars("bars.csv", close_window="15min")
     jhpp.fit(bars, model="bursty", method="mode", progress=False).save("fit.nc")
-    command = "forecast . --group A --quantity 9000"
+    command = "forecast . --groups A --quantity 9000"
     assert main(command.split()) == 0
     assert "Close auction" in capsys.readouterr().out
     flags = "--auctions --auction-cap 0 --tags fomc.csv --tags earnings"

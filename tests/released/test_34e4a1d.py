@@ -220,7 +220,7 @@ def test_the_commands_of_a_fit(tmp_path, capsys):
     assert main(["fit", "trades.csv", "--out", "out", "--no-hierarchy", "--devices", "1"]) == 2
     assert "there are 3 days" in capsys.readouterr().err
     run(
-        "forecast out --group A --bins 30min --so-far 300 --date 2024-01-05 --session 09:30 16:00 "
+        "forecast out --groups A --bins 30min --so-far 300 --date 2024-01-05 --session 09:30 16:00 "
         "--quantity 0 --start 10:00 --end 15:30 --cap 1 --seed 1"
     )
     forecast = "group,start,end,share,share_low,share_high,volume,low,high,order"
