@@ -24,7 +24,7 @@ calibrate: .venv/.has-test
 CUDA := $(CURDIR)/.venv/cuda
 gpu-check: .venv/.has-cuda
 	JAX_PLATFORMS=cpu JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 PYTHONPATH="$(CUDA)" \
-	PATH="$(CUDA)/nvidia/cu13/bin:$$PATH" $(BIN)/python experiments/gpu_check.py $(CASES)
+	PATH="$(CUDA)/nvidia/cu13/bin:$$PATH" $(BIN)/python -m experiments.gpu.check $(CASES)
 
 .venv/.has-cuda: .venv/.has-test
 	rm -rf "$(CUDA)"

@@ -9,10 +9,13 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).parents[1] / "experiments"
-OPTIONAL = {"numba", "numpyro"}
+ROOT = Path(__file__).parents[1]
+SCRIPTS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in sorted(ROOT.glob("experiments/**/[!_]*.py"))
+}
 
-every_script = pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda x: x.stem)
+every_script = pytest.mark.parametrize("name", SCRIPTS)
 
 
 def missing_names(source):
@@ -34,8 +37,8 @@ def missing_names(source):
 
 
 @every_script
-def test_what_it_takes_from_jhpp_is_there(script):
-    assert not list(missing_names(script.read_text("utf-8")))
+def test_what_it_takes_from_jhpp_is_there(name):
+    assert not list(missing_names(SCRIPTS[name].read_text("utf-8")))
 
 
 def test_a_name_that_has_gone_is_noticed():
@@ -45,21 +48,25 @@ def test_a_name_that_has_gone_is_noticed():
 
 @every_script
 @pytest.mark.filterwarnings("default")  # This undoes the filters that a script sets.
-def test_it_imports(script, monkeypatch):
-    monkeypatch.syspath_prepend(FOLDER)
-    monkeypatch.delitem(sys.modules, script.stem, raising=False)  # A test's helper may share it.
+def test_it_imports(name):
     try:
-        module = importlib.import_module(script.stem)
+        module = importlib.import_module(name)
     except ModuleNotFoundError as error:
-        if error.name in OPTIONAL and not find_spec(error.name):
+        if error.name == "numba" and not find_spec(error.name):
             pytest.skip(f"It needs {error.name}, of the benchmark extra.")
         raise
-    assert Path(module.__file__) == script
+    assert Path(module.__file__) == SCRIPTS[name]
 
 
-def test_the_gpu_check_fails_past_each_limit(monkeypatch):
-    monkeypatch.syspath_prepend(FOLDER)
-    check = importlib.import_module("gpu_check")
+@every_script
+def test_a_script_that_runs_is_behind_a_published_figure(name):
+    published = [*ROOT.glob("docs/*.md"), ROOT / "Makefile"]
+    is_named = any(f"-m {name}" in path.read_text("utf-8") for path in published)
+    assert is_named == ('__name__ == "__main__"' in SCRIPTS[name].read_text("utf-8"))
+
+
+def test_the_gpu_check_fails_past_each_limit():
+    check = importlib.import_module("experiments.gpu.check")
     good = check.Cost(500, 30, 2**30, [])
     assert not check.failures({"aapl": good, "longer": good._replace(launches=600)})
     assert check.failures({"aapl": good, "longer": good._replace(launches=601)})

@@ -1,6 +1,6 @@
 """Write the files of today's format version. Those of a released version are never rewritten.
 
-PYTHONPATH=tests:experiments python tests/saved/make.py
+PYTHONPATH=tests python tests/saved/make.py
 """
 
 import json

@@ -17,10 +17,10 @@ from unittest.mock import patch
 import jax
 import numpy as np
 import pandas as pd
-from gpu_cost import Cost, cost
-from growth import simulate
 
 import jhpp
+from experiments.data import scaled_month
+from experiments.gpu.cost import Cost, cost
 from jhpp._api.fit import run_options
 from jhpp._api.models import MODELS
 from jhpp._bursty.kernels.target import log_density
@@ -114,11 +114,15 @@ def bursty_gradient(symbols: int, days: int) -> Cost:
 aapl, pzza = (partial(jhpp.simulate, like=name) for name in ("aapl", "pzza"))
 collapsed = partial(epoch, sampler="collapsed")
 CASES = {
-    "busier": Case("Ten times its trades", partial(collapsed, partial(simulate, "busier")), gib=8),
+    "busier": Case(
+        "Ten times its trades", partial(collapsed, partial(scaled_month, "busier")), gib=8
+    ),
     "aapl": Case("Collapsed, the `aapl` preset", partial(collapsed, aapl)),
     "batches": Case("Default, `aapl` in batches of 600", partial(epoch, aapl, coarsen=600)),
     "accelerated": Case("Default, `pzza`", partial(epoch, pzza, first=8, epochs=4)),
-    "longer": Case("Ten times its days", partial(collapsed, partial(simulate, "longer")), gib=8),
+    "longer": Case(
+        "Ten times its days", partial(collapsed, partial(scaled_month, "longer")), gib=8
+    ),
     "bursty": Case("Bursty, `pzza`", partial(epoch, pzza, "bursty", epochs=4)),
     "universe": Case("A bursty gradient", partial(bursty_gradient, 3000, 120), 500, gib=8),
     "float64": Case("Collapsed in float64", partial(collapsed, aapl, precision="float64")),

@@ -6,15 +6,15 @@ import time
 from pathlib import Path
 
 import numpy as np
-from nightly import command
 
 import jhpp
+from experiments.timing import command
 
 STOCKS, BINS = 12, 26
 
 
 def simulated_bars(stocks: int, days: int) -> jhpp.Events:
-    """As steady as large US stocks, with a closing auction."""
+    """Return bars that are as steady as those of large US stocks, with a closing auction."""
     rng, edges = np.random.default_rng(0), np.linspace(0, 1, BINS + 1)
     shape = np.log1p(3 * np.linspace(-1, 1, BINS) ** 2)
     logs = 12 + shape + rng.normal(0, 0.3, (stocks * days, 1))

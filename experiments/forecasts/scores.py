@@ -1,6 +1,6 @@
 """Backtest, and print the scores of some of the symbols or dates, on all days and on special ones.
 
-    python experiments/forecasts.py FILE... --train 120 --score BKNG,FICO --tags fomc.csv
+    python -m experiments.forecasts.scores FILE... --train 120 --score BKNG,FICO --tags fomc.csv
 
 It takes the reading flags of `jhpp backtest`. All the symbols are fitted, whichever are scored.
 """
@@ -20,7 +20,7 @@ SPECIAL = {"monthly expiry", "month end", "fomc"}
 
 
 def some_dates(events: jhpp.Events, every: int, **options) -> jhpp.Backtest:
-    """A backtest of only every so many dates, each on its own."""
+    """Return a backtest of one date in `every`."""
     dates, parts = sorted(set(events.dates)), []
     for at in range(options["train"], len(dates), every):
         window = events.select(
@@ -31,14 +31,14 @@ def some_dates(events: jhpp.Events, every: int, **options) -> jhpp.Backtest:
 
 
 def ratio(top: pd.Series, bottom: pd.Series, dates: pd.Series) -> str:
-    """Of two sums, with its standard error over dates."""
+    """Return the ratio of two sums, with its standard error over dates."""
     top, bottom = top.groupby(dates).sum(), bottom.groupby(dates).sum()
     value = top.sum() / bottom.sum()
     return f"{value:.3f} ± {(top - value * bottom).sem() / bottom.mean():.3f}"
 
 
 def against_the_same_weekday(events: jhpp.Events, rows: pd.DataFrame, bins: str) -> None:
-    """Errors before the day starts, as ratios to those of the mean of the last four weeks' days."""
+    """Print our errors before the day starts, over those of the last four same weekdays' mean."""
     bars = events.to_bars(bins)
     past = {
         (symbol_of(x), y): z.volume

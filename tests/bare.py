@@ -1,4 +1,4 @@
-"""Chains with no driver, for tests and benchmarks."""
+"""These functions run chains with no driver, for the tests and the benchmarks."""
 
 from collections.abc import Sequence
 

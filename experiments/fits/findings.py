@@ -1,4 +1,4 @@
-"""Put numbers on the paper's findings: python experiments/findings.py FIT.nc..."""
+"""Put numbers on the paper's findings: python -m experiments.fits.findings FIT.nc..."""
 
 import itertools
 import sys
@@ -14,7 +14,7 @@ NAMED = 6
 
 
 def overlap(draws: list[np.ndarray]) -> str:
-    """The median deviation of the logs, and the share of pairs whose 90% intervals meet."""
+    """Return the logs' median standard deviation, and the share of pairs whose intervals meet."""
     ends = [np.quantile(own, [0.05, 0.95]) for own in draws]
     meets = [a[0] <= b[1] and b[0] <= a[1] for a, b in itertools.combinations(ends, 2)]
     return f"{np.median([np.log(own).std() for own in draws]):.3f}, {np.mean(meets):.0%}"

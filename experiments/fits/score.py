@@ -1,4 +1,4 @@
-"""The held-out log score of each cell's share of its day, under the bursty and the paper's model.
+"""Compare the two models by their held-out log score of each cell's share of its day.
 
 Both are fitted to the even dates, and simulate days in place of the odd ones. A cell's share is put
 in one of up to 20 classes, at the quantiles of both models' simulations together. The score is the
@@ -10,9 +10,9 @@ import argparse
 import warnings
 
 import numpy as np
-from real_sets import HELP, alternate_days, kinds_of, read_set
 
 import jhpp
+from experiments.data import HELP, alternate_days, kinds_of, read_set
 from jhpp._api.fit import posterior_of
 from jhpp._checking import coverage, residuals
 from jhpp._data.cell_grid import cell_width

@@ -1,7 +1,6 @@
-"""The reader's speed and memory: python experiments/reading.py SPY.csv.gz
+"""Measure the reader's speed and memory: python -m experiments.speed.reading SPY.csv.gz
 
 The file has the columns symbol,timestamp,price,size. Each ratio is of calls made in turn.
-Without a file, it times invented files of many symbols.
 """
 
 import gzip
@@ -37,7 +36,7 @@ def ratio(title: str, top: Callable[[], Any], bottom: Callable[[], Any], rounds:
 
 
 def write_market(source: Path, target: Path) -> str:
-    """The same rows under ten symbols, one of which is the original's."""
+    """Write the same rows under ten symbols, and return the one that is the original's."""
     header, rows = gzip.decompress(source.read_bytes()).split(b"\n", 1)
     symbol = rows[: rows.index(b",")]
     with gzip.open(target, "wb", compresslevel=6) as file:
@@ -48,7 +47,7 @@ def write_market(source: Path, target: Path) -> str:
 
 
 def peak_growth(path: Path, symbols: str | None) -> tuple[int, float]:
-    """The trades kept, and the MiB that reading adds to the process's peak, on Linux."""
+    """Return the trades kept, and the MiB that reading adds to the process's peak, on Linux."""
 
     def status(name: str) -> int:
         return int(Path("/proc/self/status").read_text().split(name)[1].split()[0])
@@ -58,27 +57,6 @@ def peak_growth(path: Path, symbols: str | None) -> tuple[int, float]:
     return sum(map(len, events.times)), (status("VmHWM:") - before) / 1024
 
 
-def many_symbols(folder: Path) -> None:
-    """The time to read one day of many symbols, each with 3 trades or about 9 bars."""
-    rng = np.random.default_rng(0)
-    for reader, column in ((jhpp.read_trades, "size"), (jhpp.read_bars, "volume")):
-        for count in (25_000, 100_000):
-            clocks = rng.integers(34_200, 57_600, (count, 3))
-            is_row = np.ones(clocks.shape, bool)
-            if column == "volume":
-                clocks = np.tile(34_200 + 1800 * np.arange(13), (count, 1))
-                is_row = rng.random(clocks.shape) < 0.7
-            rows = {
-                "symbol": np.char.add("S", is_row.nonzero()[0].astype(str)),
-                "timestamp": np.datetime64("2024-03-13", "s") + clocks[is_row],
-                column: 100 * rng.integers(1, 9, is_row.sum()),
-            }
-            pyarrow.csv.write_csv(pyarrow.table(rows), path := folder / "symbols.csv")
-            began = time.perf_counter()
-            reader(path)
-            print(f"{reader.__name__}, {count:,} symbols: {time.perf_counter() - began:.1f} s")
-
-
 def main(source: Path, folder: Path) -> None:
     def read(path: Path, **options: Any) -> Callable[[], Any]:
         return lambda: jhpp.read_trades(path, **options)
@@ -86,7 +64,7 @@ def main(source: Path, folder: Path) -> None:
     ratio("Over pyarrow's bare read", read(source), lambda: pyarrow.csv.read_csv(source), 15)
     symbol = write_market(source, market := folder / "market.csv.gz")
     pyarrow.parquet.write_table(pyarrow.csv.read_csv(market), parquet := folder / "market.parquet")
-    ratio("Ten times the rows", read(market), read(source), 5)
+    ratio("Ten times the rows", read(market), read(source), 3)
     ratio("One symbol of ten, over its own file", read(market, symbols=symbol), read(source), 3)
     for path, symbols in [(source, None), (market, symbol), (parquet, symbol), (market, None)]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
@@ -96,7 +74,4 @@ def main(source: Path, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        if sys.argv[1:]:
-            main(Path(sys.argv[1]), Path(scratch))
-        else:
-            many_symbols(Path(scratch))
+        main(Path(sys.argv[1]), Path(scratch))

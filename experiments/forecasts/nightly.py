@@ -5,9 +5,6 @@ The first fit has no compilation cache, and each night has that of the commands 
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -16,9 +13,10 @@ from pathlib import Path
 import exchange_calendars
 import numpy as np
 import pandas as pd
-from real_sets import read_set
 
 import jhpp
+from experiments.data import read_set
+from experiments.timing import command
 from jhpp._forecast.live.nights import implausible_days
 
 
@@ -44,21 +42,6 @@ def write_universe(real: jhpp.Events, symbols: int, days: int, folder: Path) -> 
             paths[-1]
         )
     return paths
-
-
-def command(title: str, folder: Path, *arguments: object) -> None:
-    env = {x: y for x, y in os.environ.items() if x != "JAX_COMPILATION_CACHE_DIR"}
-    line, began = [sys.executable, "-m", "jhpp.run", *map(str, arguments)], time.perf_counter()
-    with (folder / "log.txt").open("w") as log:
-        child = subprocess.Popen(
-            line, env=env | {"XDG_CACHE_HOME": str(folder)}, stdout=log, stderr=log
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-    seconds, used = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
-    memory = f"{usage.ru_maxrss / 2**20:.2f} GiB"
-    print(f"{title}: {seconds:.1f} s, {used:.1f} of processor time, {memory}", flush=True)
-    if status:
-        sys.exit((folder / "log.txt").read_text()[-3000:])
 
 
 def speed(real: jhpp.Events, symbols: int, days: int, nights: int, folder: Path) -> None:

@@ -1,0 +1,1 @@
+"""These scripts measure whether fits converge, and whether they describe real days."""

@@ -1,0 +1,1 @@
+"""These scripts measure the accuracy and the speed of the forecasts."""
