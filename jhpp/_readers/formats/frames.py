@@ -159,9 +159,8 @@ def _first_row(table: pa.Table | pa.RecordBatch) -> tuple[str, ...]:
 
 def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
     columns = [(str(label), values) for label, values in frame.items()]
-    for level in range(frame.index.nlevels):
-        index = frame.index.get_level_values(level)
-        label = index.name or ("timestamp" if isinstance(index, pd.DatetimeIndex) else None)
+    for index in _levels(frame.index):
+        label = index.name or ("timestamp" if _is_time(index) else None)
         taken = {plain_name(other) for other, _ in columns}
         if label is not None and plain_name(str(label)) not in taken:
             columns.append((str(label), pd.Series(index)))

@@ -70,17 +70,17 @@ def read_clocks(column: Column, conventions: Conventions, zones: Zones) -> Writt
 
 def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTimes:
     """From the groups of a match of `CLOCK_PATTERN`."""
-    hour, all_day = _number(parts, "hour"), _is_in(parts, "half", "")
+    hour, all_day = _number(parts, "hour"), _equals(parts, "half", "")
     clock = _number(parts, "minute") * MINUTE + _number(parts, "second") * SECOND
     clock += as_numpy(pc.utf8_rpad(parts.field("fraction"), 9, "0").cast(pa.int64()))
     is_late = np.where(all_day, hour * HOUR + clock > DAY, hour > 12)
     column.refuse(is_late, f"has no such hour. {_FIX}")
-    clock += np.where(all_day, hour, hour % 12 + 12 * _is_in(parts, "half", "P")) * HOUR
+    clock += np.where(all_day, hour, hour % 12 + 12 * _equals(parts, "half", "P")) * HOUR
     offset = _number(parts, "zone_hour") * HOUR + _number(parts, "zone_minute") * MINUTE
-    offset = np.where(_is_in(parts, "sign", "-"), -offset, offset)
+    offset = np.where(_equals(parts, "sign", "-"), -offset, offset)
     is_unnamed = pc.equal(parts.field("zone"), "")
     names, which = distinct(pc.if_else(is_unnamed, parts.field("label"), parts.field("zone")))
-    has_offset, named = ~_is_in(parts, "sign", ""), []
+    has_offset, named = ~_equals(parts, "sign", ""), []
     for at, name in enumerate(names):
         if name.upper() in ("Z", "UTC", "GMT"):
             has_offset |= which == at
@@ -170,6 +170,5 @@ def _number(parts: pa.StructArray, name: str) -> Nanoseconds:
     return as_numpy(pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()))
 
 
-def _is_in(parts: pa.StructArray, name: str, *texts: str) -> Rows:
-    found = pc.utf8_upper(parts.field(name))
-    return as_numpy(pc.is_in(found, pa.array(texts, found.type)))
+def _equals(parts: pa.StructArray, name: str, text: str) -> Rows:
+    return as_numpy(pc.equal(pc.utf8_upper(parts.field(name)), text))

@@ -23,24 +23,20 @@ class FormatInference:
 
     def __init__(self, options: Iterable[str], given: str | None = None) -> None:
         self.is_given = given is not None
-        self._possible = list(options) if given is None else [given]
+        self.possible = list(options) if given is None else [given]
         self._unlikely: set[str] = set()
         self._used: set[str] = set()
         self._is_settled = False
         self._ambiguities: dict[frozenset[str], InputError] = {}
 
     @property
-    def possible(self) -> list[str]:
-        return list(self._possible)
-
-    @property
     def settled(self) -> str | None:
         """After `finish`, the option that the file followed, if its rows ruled another out."""
-        return self._possible[0] if self._is_settled else None
+        return self.possible[0] if self._is_settled else None
 
     def prefer(self, option: str | None) -> None:
         """Take this option, if there is one, wherever the rows leave a choice."""
-        self._unlikely |= set(self._possible) - {option} if option else set()
+        self._unlikely |= set(self.possible) - {option} if option else set()
 
     def discount(self, option: str) -> None:
         """Note evidence against an option. It is then chosen only if every option is discounted."""
@@ -50,12 +46,12 @@ class FormatInference:
         self, column: Column, readings: Mapping[str, Reading], unreadable: str, ambiguous: str
     ) -> Reading:
         """Pick among a batch's readings, one for each option. The two texts are for errors."""
-        fitting = [x for x in self._possible if not np.isnan(readings[x]).any()]
+        fitting = [x for x in self.possible if not np.isnan(readings[x]).any()]
         if not fitting:
-            bad = [np.isnan(readings[option]) for option in self._possible]
+            bad = [np.isnan(readings[option]) for option in self.possible]
             raise column.error(max(bad, key=lambda rows: int(rows.argmax())), unreadable)
-        self._is_settled |= len(fitting) < len(self._possible)
-        self._possible = fitting
+        self._is_settled |= len(fitting) < len(self.possible)
+        self.possible = fitting
         for one, other in itertools.combinations(fitting, 2):
             pair, differ = frozenset((one, other)), readings[one] != readings[other]
             if pair not in self._ambiguities and differ.any():
@@ -71,11 +67,11 @@ class FormatInference:
                 raise ambiguity
         stands = not any(frozenset((best, other)) in self._ambiguities for other in self._used)
         self._is_settled |= bool(self._ambiguities)
-        self._possible, self._used = [best], set()
+        self.possible, self._used = [best], set()
         return stands
 
     def _likely(self) -> list[str]:
-        return [x for x in self._possible if x not in self._unlikely] or self._possible
+        return [x for x in self.possible if x not in self._unlikely] or self.possible
 
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

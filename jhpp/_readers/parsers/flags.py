@@ -39,7 +39,7 @@ class Flag(NamedTuple):
 
     def read(self, column: Column, role: str) -> dict[str, Rows]:
         """For each reason to leave rows out, the rows that have it. An invalid code is refused."""
-        codes, which = distinct(column.as_text("Give the codes as text.").values)
+        codes, which = distinct(column.values)
         codes = [code.upper() for code in codes]
         column.refuse(
             np.array([not re.fullmatch(self.valid, code, re.ASCII) for code in codes])[which],

@@ -31,9 +31,7 @@ _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
 def read_stamps(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
     """Read typed stamps, epochs, serial numbers or text, going by the first row."""
     kind = column.values.type
-    if column.values.null_count:
-        missing = as_numpy(column.values.is_null())
-        raise column.error(missing, "is not a time. Fill it in or remove the row.")
+    column.refuse(as_numpy(column.values.is_null()), "is not a time. Fill it in or remove the row.")
     if pa.types.is_timestamp(kind):
         return _typed(column)
     if (column.is_text or column.is_number) and is_serial(str(column.values[0].as_py())):
@@ -148,8 +146,6 @@ def _spelled(
     dates = pc.binary_join_element_wise(
         *map(parts.field, ("date", "year")), pa.scalar(" ", text.type)
     )
-    days, clocks = (
-        read_dates(column, dates, conventions.date_order),
-        from_parts(column, parts, zones),
-    )
+    days = read_dates(column, dates, conventions.date_order)
+    clocks = from_parts(column, parts, zones)
     return clocks._replace(wall=days * DAY + clocks.wall)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jhpp._data.session import MINUTE, SECOND
+from jhpp._data.session import DAY, MINUTE, SECOND
 from jhpp._readers.parsers.flags import AUCTION, REPEAT
 from jhpp._readers.rows.grouping import DayRows, SourceRows, by_stock
 from jhpp._readers.rows.prints import FLAGGED, USUAL_WINDOW, Name
@@ -46,13 +46,10 @@ def take_auctions(source: SourceRows, options: ReadOptions) -> Auctions:
     for name, stock in by_stock(source.days).items():
         closings = []
         for day in stock:
-            if not (session := options.hours.on(day.day)) or options.kind == "events":
-                days.append(day)
-                continue
-            inside = 0
-            if options.kind == "trades" and session.close - session.open < 24 * 60 * MINUTE:
+            session, inside = options.hours.on(day.day), 0
+            if session and options.kind == "trades" and session.close - session.open < DAY:
                 inside = len(day.clocks) - int(day.clocks.searchsorted(session.close))
-            if not (inside or (name, day.day) in prints):
+            if not session or not (inside or (name, day.day) in prints):
                 days.append(day)
                 continue
             at_close = day.clocks[::-1][:inside], day.sizes[::-1][:inside], np.zeros(inside, int)

@@ -102,8 +102,6 @@ def check_options(
     close_window: Any = None,
 ) -> ReadOptions:
     """Check a reader's arguments, which are passed under their own names."""
-    if not isinstance(odd_lots, str) or odd_lots not in ("drop", "round", "keep"):
-        raise InputError(f'odd_lots must be "drop", "round" or "keep", not {odd_lots!r}.')
     if not is_integer(seed):
         raise InputError(f"seed must be a whole number, such as 0, not {seed!r}.")
     hours = _hours(session, timezone, calendar, needs_zone=kind != "events")
@@ -121,7 +119,7 @@ def check_options(
         overrides=overrides,
         wanted=_wanted(groups, "groups") or _wanted(symbols, "symbols"),
         lot=as_lot(lot),
-        odd_lots=odd_lots,
+        odd_lots=one_of("odd_lots", odd_lots, ("drop", "round", "keep")),
         date_order=None if date_order is None else one_of("date_order", date_order, DATE_ORDERS),
         decimal=None if decimal is None else one_of("decimal", decimal, DECIMAL_MARKS),
         encoding=check_encoding(encoding),

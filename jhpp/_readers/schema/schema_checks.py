@@ -24,7 +24,7 @@ class SchemaChecker:
     """Is shown each batch of one table, and gives its verdict at the end."""
 
     def __init__(self, table: Table, mapping: ColumnMapping, options: ReadOptions) -> None:
-        self._table, self._mapping, self._options = table, mapping, options
+        self._table, self._mapping = table, mapping
         self.spare = SpareColumns(table, mapping, options)
         self._size = mapping.positions.get("size")
         self._rows = 0
