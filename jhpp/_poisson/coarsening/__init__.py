@@ -1,1 +1,1 @@
-"""The events that the sampler takes in place of real trades, and the way back to those trades."""
+"""This package turns real trades into the events that the sampler fits, and records how."""

@@ -1,8 +1,8 @@
-"""One day's trades as the events that the sampler takes, with their block trades set aside.
+"""This module turns one day's trades into the sampler's events, and sets block trades aside.
 
-Nothing here is random, and a day's events depend only on that day and on k. So every seed, every
-process and every later update sees the same events. A saved fit relies on that: a change to these
-rules needs a new format version.
+Nothing here is random, and a day's events depend only on that day and on the batch length k. Every
+seed, process and later update therefore sees the same events. A saved fit rebuilds its events from
+its trades, so a change to these rules needs a new format version.
 """
 
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from jaxtyping import Float, Int
 Sizes = Int[np.ndarray, " trades"] | None
 
 _BATCH_CAP = 3.0
-"""A batch's mean size is held to this many times the day's, once that is itself held."""
+"""A batch's mean size is capped at this many times the mean of the day's capped batch means."""
 
 _TRADE_CAP, _SHARE_OF_DAY = 50.0, 0.01
-"""A single trade is a block if it is over this many times the mean, and this share of the day."""
+"""A single trade is a block if it exceeds both 50 times the day's mean capped size and 1% of the
+day's volume, which is estimated as the number of trades times their median size."""
 
 _LARGEST_EXTRA = 7
 """A batch's size is from 1 to 8, so that the batches of all stocks share one kernel."""
@@ -25,7 +26,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 class SampledDay(NamedTuple):
-    """The events that the sampler takes for one day, and the lots that it does not see.
+    """This holds one day's events for the sampler, and the block lots that it does not see.
 
     Attributes:
         times, sizes: Each event's time and size.
@@ -55,13 +56,14 @@ def batch_bounds(trades: int, k: int) -> Int[np.ndarray, " bounds"]:
 
 
 def batched(times: Float[np.ndarray, " trades"], sizes: Sizes, k: int, number: int) -> SampledDay:
-    """Make one event of each k consecutive trades.
+    """Make one event out of each batch of about k consecutive trades.
 
-    A batch takes the time of one of its trades. The day's `number` decides which, so that the days
-    of a stock lean neither early nor late.
+    A batch takes the time of one of its trades. The day's `number` decides which trade, so that
+    over a stock's days the times are biased neither early nor late.
 
-    A batch's size says how large its trades are beside the day's others. It is 1, plus its mean
-    lots past the first in units of the day's mean, rounded so that the errors do not add up.
+    A batch's size measures its trades against the day's other trades. It is 1 plus the batch's mean
+    extra lots (those past the first of each trade), in units of the day's mean. The running total
+    is rounded, so that rounding errors do not accumulate.
     """
     bounds = batch_bounds(len(times), k)
     first, lengths = bounds[:-1], np.diff(bounds)
@@ -80,7 +82,7 @@ def batched(times: Float[np.ndarray, " trades"], sizes: Sizes, k: int, number: i
 
 
 def without_blocks(times: Float[np.ndarray, " trades"], sizes: Sizes) -> SampledDay:
-    """Keep every trade as an event, and hold the size of each block trade to the day's cap."""
+    """Keep every trade as an event, and set aside any lots above the day's cap as blocks."""
     if sizes is None or not len(times):
         return SampledDay(times, sizes)
     lots = sizes.astype(float)
@@ -91,9 +93,9 @@ def without_blocks(times: Float[np.ndarray, " trades"], sizes: Sizes) -> Sampled
 
 
 def _cap(sizes: Float[np.ndarray, " events"], multiple: float) -> float:
-    """Return the size that is `multiple` times the mean of the sizes when they are held to it.
+    """Return the cap that equals `multiple` times the mean of the capped sizes.
 
-    A block does not raise this cap, however large it is.
+    Making a block larger does not raise this cap.
     """
     cap, held = multiple * sizes.mean(), 0
     while (now := int(np.sum(sizes > cap))) > held:

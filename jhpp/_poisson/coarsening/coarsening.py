@@ -1,4 +1,4 @@
-"""How a fit's trades became the sampler's events, with all that is needed to get back to them."""
+"""This module chooses the batch lengths, and records how trades became the sampler's events."""
 
 from __future__ import annotations
 
@@ -27,21 +27,24 @@ AUTO = "auto"
 _MAX_K = 10**9
 
 _BURSTS_A_BATCH = 1.5
-"""A batch holds at least this many times its stock's dispersion, so that no burst buys a dish."""
+"""A batch's number of trades is at least this many times its stock's dispersion, so that a single
+burst of trades does not get a dish of its own."""
 
 _BATCHES, _BATCHES_A_DAY = 3600, (160, 400)
-"""A stock has about this many batches at most, unless its mean day would then leave this range."""
+"""For speed, k is raised until a stock has at most about 3,600 batches. That limit is adjusted so
+that it allows the stock's mean day between 160 and 400 batches."""
 
 _MAX_DRIFT = 3.0
-"""An update keeps a stock's k, unless its days now call for one that differs by this factor."""
+"""An update keeps a stock's k, unless the k that its days call for differs by over this factor."""
 
 _ENOUGH_DAYS = 10
 _MIN_TRADES_TO_AVERAGE = 200
-"""Fewer trades than this sit at about a table each, so the root weighs their dishes fairly."""
+"""With fewer trades than this, nearly every trade has its own table. The root's weights are then
+fair to every dish, so a new day's curve need not be a mean of the fitted days' curves."""
 
 
 class Blocks(NamedTuple):
-    """The lots that the sampler did not see, in order of day: each block's day, time and lots."""
+    """This holds the day, time and lots of each block that the sampler did not see, by day."""
 
     day: Int[np.ndarray, " blocks"]
     time: Float[np.ndarray, " blocks"]
@@ -57,19 +60,22 @@ _NO_BLOCKS = Blocks(np.empty(0, int), np.empty(0), np.empty(0))
 
 @dataclass(frozen=True, eq=False)
 class Coarsening:
-    """Each array has an entry for every day, whichever process holds that day's trades.
+    """This records how trades became events, so that results can be given in trades and lots.
+
+    Each array has an entry for every day, whichever process holds that day's trades.
 
     Attributes:
         trades, lots: The day's real totals. For bars, both count pseudo-events.
         k: How many consecutive trades make one event.
         dispersion: How much the stock's five-minute counts scatter about a smooth curve.
-        size_dispersion, size_covariance: How much its mean sizes do, as `measure_sizes` gives them.
-        blocks: The lots that were set aside.
+        size_dispersion, size_covariance: How much the stock's mean sizes vary between cells, as
+            `measure_sizes` gives them.
+        blocks: The lots of very large trades or batches, which were set aside.
         is_batched: Whether the events are batches, whose sizes are relative to their day's.
             Otherwise each event is one trade, with its own lots up to the cap on blocks.
-        averages_days: Whether a new day's volume curve is a mean of the fitted days', as its trade
-            curve then is too if the events are batches. Otherwise it comes from the group's own
-            weights, as in the paper.
+        averages_days: Whether a new day's volume curve is a mean of the fitted days' curves. For
+            batches, the trade curve is then such a mean too. Otherwise the curves come from the
+            group's own weights, as in the paper.
     """
 
     trades: Int[np.ndarray, " days"]
@@ -84,7 +90,7 @@ class Coarsening:
 
     @classmethod
     def none(cls, trades: Int[np.ndarray, " days"]) -> Coarsening:
-        """Return the record of a fit that takes each trade as it is. Nothing reads its `lots`."""
+        """Return the record of a fit that takes each trade as it is. `lots` is a placeholder."""
         ones = np.ones(len(trades))
         return cls(
             trades, trades * ones, ones.astype(int), ones, ones, 0 * ones, _NO_BLOCKS, False, False
@@ -92,7 +98,7 @@ class Coarsening:
 
     @classmethod
     def of(cls, data: LocalData, dispersion: Dispersion, k: Int[np.ndarray, " days"]) -> Coarsening:
-        """Coarsen each process's own days by these k, and share what the others need of them."""
+        """Coarsen this process's days by these k, and share the totals and blocks with the rest."""
         events, world = data.events, data.world
         is_batched = bool((k > 1).any()) or observations(events).is_binned
         days = {day: _sampled(events, day, int(k[day]), is_batched) for day in data.own}
@@ -112,43 +118,44 @@ class Coarsening:
 
     @property
     def counts(self) -> Int[np.ndarray, " days"]:
-        """Each day's number of events, as the sampler sees them."""
+        """Return each day's number of events, as the sampler sees them."""
         return batch_counts(self.trades, self.k)
 
     @property
     def trades_an_event(self) -> Float[np.ndarray, " days"]:
-        """Each day's trades over its events, or 1 if it is empty."""
+        """Return each day's mean number of trades per event, or 1 for an empty day."""
         return np.maximum(self.trades, 1) / np.maximum(self.counts, 1)
 
     @property
     def block_lots(self) -> Float[np.ndarray, " days"]:
-        """Each day's lots in blocks."""
+        """Return the total lots in each day's blocks."""
         return np.bincount(self.blocks.day, self.blocks.lots, len(self.k)).astype(float)
 
     @property
     def extra_lots(self) -> Float[np.ndarray, " days"]:
-        """Each day's lots past the first of each trade, without those in blocks."""
+        """Return each day's total of lots past the first of each trade, excluding blocks."""
         return np.maximum(self.lots - self.trades - self.block_lots, 0)
 
     @property
     def changes_events(self) -> bool:
-        """Whether the sampler's events differ from the user's."""
+        """Return whether the sampler's events differ from the user's."""
         return self.is_batched or len(self.blocks.day) > 0
 
     def totals_for_new_days(
         self, totals: Float[np.ndarray, "*draws days"], past_days: int
     ) -> Float[np.ndarray, "*draws days"]:
-        """Return the trades that a new day expects if it is like each fitted day, given their Λ.
+        """Return the expected number of trades of a new day that is like each fitted day.
 
-        The prior of Λ adds half an event to each day, which would inflate a quiet stock. So once a
-        stock has enough `past_days`, each one's own count takes the place of its Λ.
+        `totals` holds the fitted days' draws of Λ. The prior of Λ adds half an event to each day,
+        which would inflate a quiet stock. Once a stock has enough `past_days`, each day's observed
+        number of trades is therefore used in place of its Λ.
         """
         if past_days < _ENOUGH_DAYS:
             return totals * self.trades_an_event
         return np.broadcast_to(self.trades.astype(float), totals.shape)
 
     def without_fitted_days(self) -> Coarsening:
-        """Return the record for draws from the prior, which know nothing of when blocks came."""
+        """Return the record for draws from the prior, with no blocks and no averaging of days."""
         return replace(self, blocks=_NO_BLOCKS, averages_days=False)
 
     def sampled_events(self, events: Events) -> Events:
@@ -175,9 +182,10 @@ def checked_coarsen(coarsen: Any) -> str | int:
 def choose_k(
     data: LocalData, dispersion: Dispersion, kept: Mapping[tuple[str, ...], int]
 ) -> Int[np.ndarray, " days"]:
-    """Return each day's k, which is its stock's. It is 1 for a stock that may be a Poisson process.
+    """Return each day's batch length k, which all the days of a stock share.
 
-    `kept` has the stocks' k in the fit that is being updated, if there is one.
+    A stock whose trades could be a Poisson process gets 1. `kept` holds each stock's k in the fit
+    that is being updated, if there is one.
     """
     stock = stock_numbers(data)
     days = np.maximum(stock_sums(data.counts > 0, stock), 1)

@@ -1,7 +1,8 @@
-"""How far each stock's trades scatter, within a day and between days, beside a Poisson process's.
+"""This module measures how much each stock's trading varies, within a day and between days.
 
-A stock's dispersion is the variance of its five-minute counts over their mean, once the day's curve
-is taken out. It is 1 for a Poisson process, and about the size of a typical burst otherwise.
+A stock's dispersion is the variance of its five-minute counts divided by their mean, once the day's
+curve is taken out. It is 1 for a Poisson process, and otherwise about the number of trades in a
+typical burst.
 """
 
 import math
@@ -18,33 +19,36 @@ from jhpp._data.events import observations
 from jhpp._data.local_data import LocalData
 
 _ORDER, _ORDER_IN_TEST = 3, 6
-"""A difference of this order between neighbouring cells leaves almost nothing of a smooth curve.
+"""Differences of this order between neighbouring cells remove almost all of a smooth curve.
 
-The test takes a higher one, as on a very busy day even a little would pass for bursts.
+The test for bursts uses the higher order, because on a very busy day even a small remainder of the
+curve would be mistaken for bursts.
 """
 
 _LARGEST_IN_TEST = 6.0
-"""The test holds each squared contrast to this, so that a few sharp turns in a curve pass it."""
+"""The test for bursts caps each squared difference at this value, so that a few sharp turns in a
+curve are not mistaken for bursts."""
 
 _VARIANCE_IN_TEST = 5.1
-"""The variance that each held square adds to their sum, with its neighbours' correlation."""
+"""Under a Poisson process, each capped square adds this much to the variance of the squares' sum,
+allowing for the correlation between neighbours."""
 
 _LEVEL, _PLAINLY_BURSTY = 1e-5, 1.15
 _TIMES = np.linspace(0, 1, 9)
 _USUAL_VARIANCE = 0.02
-"""A curve counts for less if its own noise is large beside this."""
+"""In `_scatter`, a curve gets less weight if its sampling variance is large compared with this."""
 
 _OUTLIER = 9.0
-"""A squared distance from a mean curve counts as at most this many times the median one."""
+"""A squared distance from a mean curve is capped at this many times the median one."""
 
 
 class Scatter(NamedTuple):
-    """How far some cumulative curves lie from their mean.
+    """This measures how far some cumulative curves lie from their mean.
 
     Attributes:
-        variance: Their variance over that which a single event would give, less what the noise in
-            each curve explains.
-        curves: How many curves with no noise would tell as much.
+        variance: The curves' variance less their sampling noise, in units of the variance of a
+            curve made of a single event.
+        curves: The effective sample size: how many noise-free curves would be as informative.
     """
 
     variance: float
@@ -52,13 +56,13 @@ class Scatter(NamedTuple):
 
 
 class Dispersion(NamedTuple):
-    """What was measured of the stocks. Each array has the stock's value on each of its days.
+    """This holds the stocks' measured scatter. Each array repeats a stock's value on its days.
 
     Attributes:
         of_counts: The stock's dispersion. For bars, it is in pseudo-events, and may be under 1.
-        is_bursty: Whether that is plainly more than chance would give a Poisson process.
-        between_days: How far the days' cumulative curves lie from their stocks' mean ones.
-        between_stocks: How far those lie from the mean of all the stocks.
+        is_bursty: Whether the dispersion is significantly above the 1 of a Poisson process.
+        between_days: How far the days' cumulative curves lie from their stocks' mean curves.
+        between_stocks: How far the stocks' mean curves lie from the mean of all the stocks.
     """
 
     of_counts: Float[np.ndarray, " days"]
@@ -68,7 +72,7 @@ class Dispersion(NamedTuple):
 
 
 def stock_numbers(data: LocalData) -> Int[np.ndarray, " days"]:
-    """Return the number of each day's stock."""
+    """Return the index of each day's stock."""
     return pd.factorize(pd.Series(data.events.groups))[0]
 
 
@@ -78,7 +82,7 @@ def stock_sums(values: np.ndarray, stock: Int[np.ndarray, " days"]) -> Float[np.
 
 
 def measure_dispersion(data: LocalData) -> Dispersion:
-    """Each process measures its own days, and all of them get the same result."""
+    """Measure every stock's scatter. Processes pool their own days, and get the same result."""
     events, stock, width = data.events, stock_numbers(data), _common_width(data)
     observed = observations(events)
     sums, done = np.zeros((len(events), 4)), np.zeros((len(events), len(_TIMES) - 2))
@@ -110,10 +114,11 @@ def measure_sizes(
 ) -> tuple[Float[np.ndarray, " days"], Float[np.ndarray, " days"]]:
     """Return, for each day, two measures of how its stock's mean extra lots vary between cells.
 
-    Extra lots are those past the first of each trade, and a cell's mean is taken over its day's.
-    The first measure is the variance that no two cells share, times a cell's trades. The second is
-    the covariance of neighbouring cells, which comes from spells of large or of small trades.
-    `blocks` has the times and the lots to leave out of each of this process's days.
+    Extra lots are those past the first of each trade, and a cell's mean is divided by its day's
+    mean. The first measure is the variance that is independent between cells, multiplied by a
+    cell's number of trades. The second is the covariance of neighbouring cells, which comes from
+    spells of large or of small trades. `blocks` holds the times and lots to leave out of each of
+    this process's days.
     """
     events, width = data.events, _common_width(data)
     sums = np.zeros((len(events), 4))
@@ -138,10 +143,11 @@ def _common_width(data: LocalData) -> int:
 
 
 def _squared_contrasts(cells: Float[np.ndarray, " cells"], order: int, least: float) -> np.ndarray:
-    """Each has a mean of 1 under a Poisson process, given the count in its window of cells.
+    """Return the squared differences of this order, scaled to mean 1 under a Poisson process.
 
-    The first and the last cell are left out, as they hold the rush at the open and the close. So
-    is a window that holds no more than `least`.
+    Each is scaled by the mean count in its window of cells. The first and last cells are left out,
+    because they hold the rush at the open and the close. A window is also left out if its total
+    count is no more than `least`.
     """
     if len(cells) < order + 3:
         return np.empty(0)
@@ -155,7 +161,7 @@ def _scatter(
     group: Int[np.ndarray, " curves"],
     noise: Float[np.ndarray, " curves"],
 ) -> Scatter:
-    """Measure the curves about the means of their groups. One that is alone there tells nothing."""
+    """Measure the curves' scatter about their groups' means, ignoring groups of one curve."""
     count = np.bincount(group)[group]
     if not (known := count > 1).any():
         return Scatter(0.0, 0.0)

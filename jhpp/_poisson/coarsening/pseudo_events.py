@@ -1,8 +1,9 @@
-"""The pseudo-events that stand in for bars in the paper's model, which needs event times.
+"""This module replaces bars with pseudo-events, because the paper's model needs event times.
 
-Trades cluster in time, so a bar of a million shares tells far less than a million independent
-events would. Each of a stock's days becomes the same small number of events: as many as would make
-its shares of volume scatter from day to day as they do. This is an approximation.
+Trades cluster in time, so a bar of a million shares carries far less information than a million
+independent events would. Each of a stock's days becomes the same small number of events. That
+number is chosen so that independent events would vary from day to day as much as the observed
+shares of volume do. This is an approximation.
 """
 
 import datetime
@@ -19,7 +20,7 @@ from jhpp._data.events import Events, rearranged
 from jhpp._data.tree import days_by_group
 
 DEFAULT_EVENTS = 100
-"""A day's events, where there are no two days to compare."""
+"""A day gets this many pseudo-events if no stock has two days to compare."""
 
 
 _MIN_EVENTS, _MAX_EVENTS = 20, 1000
@@ -29,9 +30,10 @@ _BARS_AT_A_TIME = 20_000
 
 
 def events_a_day(days: Sequence[Bars]) -> int | None:
-    """The n of a multinomial that scatters as these days do, or None for fewer than two.
+    """Return the n of a multinomial whose shares vary as much as these days' shares of volume.
 
-    Under a multinomial, the square root of a cell's share has a variance near 1 / 4n.
+    The result is None if fewer than two days have volume. Under a multinomial, the square root of a
+    cell's share has a variance near 1 / (4n).
     """
     traded = [day for day in days if day.volume.any()]
     if len(traded) < 2:
@@ -46,7 +48,7 @@ def events_a_day(days: Sequence[Bars]) -> int | None:
 def with_pseudo_events(events: Events) -> Events:
     """Give pseudo-events to the days of bars that have none yet. Other days are unchanged.
 
-    A stock's new days get as many as its old ones have, so that they weigh the same.
+    A stock's new days get as many pseudo-events as its old days, so that all have equal weight.
     """
     days = [at for at, bars in enumerate(events.bars) if bars and not len(events.times[at])]
     if not days:
@@ -69,7 +71,11 @@ def _pseudo_events(
     seed: int,
     known: dict[tuple[str, ...], int],
 ) -> list[Float[np.ndarray, " _events"]]:
-    """Each day's events. A stock whose number is neither known nor measurable takes the others'."""
+    """Return each day's pseudo-event times, which are evenly spaced in cumulative volume.
+
+    A stock whose number of events a day is neither `known` nor measurable gets the median of the
+    other stocks' numbers.
+    """
     days_of = {group: [bars[day] for day in days] for group, days in days_by_group(groups).items()}
     counts = {group: events_a_day(days) for group, days in days_of.items()} | known
     median_count = int(np.median([n for n in counts.values() if n] or DEFAULT_EVENTS))
@@ -93,7 +99,10 @@ def _pseudo_events(
 def _smooth_curves(
     days: Sequence[Bars],
 ) -> tuple[Float[np.ndarray, " grid"], Float[np.ndarray, "days grid"]]:
-    """For days with the same edges, a fine grid, and the share of volume done by each point."""
+    """Return a fine grid of times, and the share of each day's volume that is done by each time.
+
+    The days must all have the same bar edges.
+    """
     from scipy.interpolate import PchipInterpolator  # slow to import
 
     edges = days[0].edges

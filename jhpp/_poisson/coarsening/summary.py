@@ -1,4 +1,4 @@
-"""What a fit's summary says of the events that its sampler took."""
+"""This module writes the sentences of a fit's summary on pseudo-events, batches and blocks."""
 
 from typing import Any
 
