@@ -1,1 +1,1 @@
-"""The paper's model as the MCMC driver sees it: devices, memory, thinning and files."""
+"""This package connects the paper's model to the MCMC driver: devices, memory and saved files."""

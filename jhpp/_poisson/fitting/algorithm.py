@@ -1,4 +1,4 @@
-"""The vectorized epoch as a pair of pure functions, for a loop that is the user's own."""
+"""This module offers the sampler as pure `init` and `step` functions, for a user's own loop."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -22,17 +22,17 @@ from jhpp._poisson.setup.tiling import Load
 from jhpp._utils.errors import InputError
 
 _USUAL_CHAINS = 4
-"""The trades are cut into blocks as if this many chains shared the memory budget."""
+"""The blocks of tiles are sized as if this many chains shared the memory budget."""
 
 
 class KernelInfo(NamedTuple):
-    """How one epoch went.
+    """This reports how one epoch went.
 
     Attributes:
         n_dishes: How many dishes serve a trade.
         log_likelihood: The sum of the days' log likelihoods, as in a fit's `log_likelihood_sum`.
-        overflowed: Whether the epoch needed more slots than the state has. It then changes
-            nothing, and the chain is no longer exact, so start again with a larger capacity.
+        overflowed: Whether the epoch needed more slots than the state has. The state is then
+            unchanged and the chain is not exact, so start again with a larger capacity.
     """
 
     n_dishes: Int[Array, ""]
@@ -42,7 +42,7 @@ class KernelInfo(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Algorithm:
-    """A model whose states all have this capacity. Step sizes adapt until epoch `warmup`."""
+    """This runs vectorized epochs at a fixed capacity. Step sizes adapt until epoch `warmup`."""
 
     model: PoissonModel
     capacity: Capacity
@@ -50,7 +50,7 @@ class Algorithm:
 
     @cached_property
     def problem(self) -> TiledProblem:
-        """The sampler, with the data on the default device."""
+        """Return the sampler, with the data on the default device."""
         model, load = self.model, Load(_USUAL_CHAINS, max(self.capacity))
         with jax.ensure_compile_time_eval():  # The first call may come from inside a trace.
             precision = model.settings.precision
@@ -64,7 +64,7 @@ class Algorithm:
         if not isinstance(words, jax.core.Tracer):
             with jax.enable_x64(self.problem.has_64_bits):
                 return jax.device_put(self._first_state(words))
-        # The bytes cross whole, as a callback's thread may have JAX's 64-bit types turned off.
+        # The callback returns raw bytes, as its thread may have JAX's 64-bit types turned off.
         like = self._first_state(np.zeros(2, np.uint32))
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((*x.shape, x.itemsize), "u1"), like)
 
@@ -101,7 +101,7 @@ def _words_of(key: Any) -> UInt32[Array, "2"]:
 def _step(
     words: UInt32[Array, "2"], state: State, target: Target, warmup: Any, sampler: SliceSampler
 ) -> tuple[State, KernelInfo]:
-    target = jax.lax.optimization_barrier(target)  # XLA would fold the trades as constants.
+    target = jax.lax.optimization_barrier(target)  # Stop XLA constant-folding the trades.
     with vectorized():
         key = joined(*words)
         after, info = sampler.step(key, state, target, warmup)

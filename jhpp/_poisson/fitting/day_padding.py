@@ -1,6 +1,7 @@
-"""Empty days after the real ones, so that one more day needs no other kernel.
+"""This module appends empty days, so that a fit of one more day can reuse the compiled kernel.
 
-As in a shard, such a day has no trades and no parent, so it changes no draw of the others.
+Like the padding of a shard, an empty day has no trades and no parent, so it does not change any
+other day's draws.
 """
 
 from dataclasses import replace
@@ -18,9 +19,11 @@ _MONTH = 24
 
 
 def spare_days(days: int, are_cheap: bool, is_batched: bool = False) -> int:
-    """A few days get none unless they `are_cheap`: the HMC move pays in full for an empty one.
+    """Return how many empty days to append to this many real ones.
 
-    Batches are padded to a whole month, so that most stocks share one kernel.
+    Up to 8 days are padded only if empty days `are_cheap`, because the HMC move costs as much for
+    an empty day as for a real one. When they are cheap, a fit of batches is padded to a whole
+    month, so that most stocks share one kernel.
     """
     if is_batched and are_cheap and days <= _MONTH:
         return _MONTH - days
@@ -30,7 +33,7 @@ def spare_days(days: int, are_cheap: bool, is_batched: bool = False) -> int:
 
 
 def pad_days(x: Any, spare: int, fill: int = 0) -> Any:
-    """Lengthen the first axis."""
+    """Append `spare` entries of `fill` along the first axis."""
     return np.pad(x, [(0, spare)] + [(0, 0)] * (np.ndim(x) - 1), constant_values=fill)
 
 
@@ -48,6 +51,6 @@ def unpad_state(state: State, spare: int) -> State:
 
 
 def unpad_draws(draws: Draws, spare: int) -> Draws:
-    """Their first axes are the chain and the draw."""
+    """Remove the empty days from draws whose first two axes are the chain and the draw."""
     padded = {name: getattr(draws, name) for name in (*BY_DAY, *BY_NODE)}
     return draws._replace(**{name: x[:, :, : x.shape[2] - spare] for name, x in padded.items()})

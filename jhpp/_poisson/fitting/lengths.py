@@ -1,4 +1,4 @@
-"""How long the paper's samplers run when no length is given."""
+"""This module chooses how long the paper's model is sampled when the user gives no length."""
 
 from jhpp._inference.run_state import Run
 from jhpp._inference.stopping import RunLength
@@ -11,14 +11,14 @@ _MIN_FOR_AN_UPDATE = 60, 100
 
 
 _MIN_WORK_A_DAY = 140
-"""A day of fewer trades still counts as this many, as its weights take their own time."""
+"""A day costs as much as at least this many trades, because updating its weights takes time too."""
 
 
 def max_epochs(trades: int, plan: SamplerPlan, days: int = 1) -> float:
-    """The cap on a chain's epochs, which bounds the passes over trades.
+    """Return the cap on a chain's epochs, which limits the total work over all the trades.
 
-    A fit with the HMC move may always double once, as it may spend its first length in shedding
-    spare dishes.
+    The cap always lets an unthinned fit with the HMC move double its length once, because such a
+    fit may spend its first length in shedding spare dishes.
     """
     trades = max(trades, _MIN_WORK_A_DAY * days)
     cap = 1e9 / trades if plan.resolution is None else max(4.5e8 / trades, 8 * plan.min_warmup)
@@ -26,10 +26,10 @@ def max_epochs(trades: int, plan: SamplerPlan, days: int = 1) -> float:
 
 
 def doubling_lengths(trades: int, plan: SamplerPlan, thin: int, days: int = 1) -> list[RunLength]:
-    """The run lengths to try until the chains converge, each twice the last.
+    """Return the run lengths to try until the chains converge, each twice the last.
 
-    The first quarter of each is warm-up. Long chains are thinned, to bound the memory. Where only
-    some epochs have the HMC move, no more draws are kept than there are such epochs.
+    The first quarter of each run is warm-up. Long chains are thinned, to bound the memory. At most
+    one draw is kept in every `plan.every` epochs, which is the interval between HMC moves.
     """
     lengths, warmup = list[RunLength](), plan.min_warmup
     while not lengths or 4 * warmup * thin <= max_epochs(trades, plan, days):
@@ -40,7 +40,11 @@ def doubling_lengths(trades: int, plan: SamplerPlan, thin: int, days: int = 1) -
 
 
 def update_length(run: Run) -> RunLength:
-    """A part of the first fit's length, as the old days are settled. Later updates keep to it."""
+    """Return an update's length, which is a fraction of the first fit's.
+
+    A short run is enough because the old days start where the earlier chains ended. Later updates
+    keep the same length.
+    """
     settings, draws = run.settings, len(run.epochs)
     if settings.updates:
         return RunLength(settings.warmup, draws, settings.thin)

@@ -1,4 +1,7 @@
-"""States that the kernels cannot be trusted with. The host looks for them between chunks."""
+"""This module stops a fit whose state the kernels cannot compute reliably.
+
+The host runs these checks between chunks of epochs.
+"""
 
 from typing import Any, cast
 
@@ -13,12 +16,12 @@ from jhpp._utils.errors import InputError
 _SHARPEST = 1e11
 
 MAX_ROUNDING = 0.5
-"""The most noise that float32 may add to a dish's log density, by the bound of `rounding`.
+"""A float32 fit stops if the `rounding` bound on any dish's log density exceeds this.
 
-The tests find the right posterior for a dish whose bound is 0.7.
+The tests still find the right posterior for a dish whose bound is 0.7.
 """
 _LARGEST_LOG = 35.0
-"""A little under the most that the kernels allow a parameter's log in float32."""
+"""This is a little under the largest log of a dish's parameter that float32 kernels allow."""
 _STEP = 2.0**-23
 MAX_TRADES_IN_FLOAT32 = 750_000
 
@@ -44,10 +47,11 @@ def refuse_runaway(state: State) -> None:
 def rounding(
     dishes: Float[np.ndarray, "dishes parameters"], counts: Int[np.ndarray, " dishes"]
 ) -> Float[np.ndarray, " dishes"]:
-    """A rough bound on the deviation of float32's error in each dish's conditional log density.
+    """Return a rough bound on float32's error in each dish's conditional log density.
 
-    The first part is the size of the terms that are summed. The second is what the density changes
-    by when the dish's mean time moves by the rounding of log α and log β.
+    The bound is on the error's standard deviation, and has two parts. The first comes from the size
+    of the terms that are summed. The second is the change in the log density when the rounding of
+    log α and log β moves the dish's mean time.
     """
     logs, theta = Theta(*dishes.T), Theta(*np.exp(dishes.T))
     terms = 2 + np.abs(logs.alpha + logs.beta) / 2
@@ -58,7 +62,10 @@ def rounding(
 
 
 def refuse_rounding(state: State, counts: Int[np.ndarray, " dishes"]) -> None:
-    """For a float32 state, with each dish's number of trades."""
+    """Raise an `InputError` if float32 is too coarse for this state's dishes.
+
+    `counts` holds each dish's number of trades.
+    """
     epoch, n_dishes, dishes = map(np.asarray, (state.epoch, state.n_dishes, state.dishes))
     dishes, counts = dishes[:n_dishes].astype(float), counts[:n_dishes]
     if dishes.max(initial=0) > _LARGEST_LOG:

@@ -1,6 +1,7 @@
-"""What a fit of the paper's model needs of memory.
+"""This module estimates how much memory a fit of the paper's model needs.
 
-The bytes are from `experiments/growth.py`, which prints each estimate beside the measured peak.
+The byte counts come from `experiments/growth.py`, which prints each estimate beside the measured
+peak.
 """
 
 from jhpp._data.local_data import LocalData
@@ -31,7 +32,7 @@ def estimate(
     start: Run | None = None,
     is_vectorized: bool = False,
 ) -> Estimate:
-    """The bytes that a fit needs. Without `plan` and `start` it is a lower bound."""
+    """Return the bytes that a fit needs. Without `plan` and `start`, this is a lower bound."""
     slots, dishes, tables = _MIN_SLOTS, _MIN_DISHES, 0
     if start is not None:
         slots, tables = Capacity.of(start.states[0])

@@ -1,4 +1,4 @@
-"""The paper's model behind the `Model` interface."""
+"""This module implements the `Model` interface for the paper's model."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -54,7 +54,7 @@ _WARMUP, _USUAL_DISHES = 1000, 64
 
 
 class PoissonModel(Model):
-    """The hierarchical Poisson process, with the sampler that the settings and the data choose."""
+    """This is the hierarchical Poisson process. The settings and the data choose its sampler."""
 
     earlier: PoissonPosterior | None
     _is_update = False
@@ -65,7 +65,10 @@ class PoissonModel(Model):
 
     @cached_property
     def coarsening(self) -> Coarsening:
-        """A resumed fit keeps its coarsening, and an update keeps each k that still suits."""
+        """Return how trades become the sampler's events.
+
+        A resumed fit keeps its coarsening, and an update keeps each k that still suits the data.
+        """
         data, earlier, coarsen = self.data, self.earlier, self.settings.coarsen
         if earlier is not None and earlier.events is data.events and not self._is_update:
             return earlier.coarsening
@@ -78,7 +81,7 @@ class PoissonModel(Model):
 
     @cached_property
     def sampled(self) -> LocalData:
-        """The events that the sampler takes."""
+        """Return the events that the sampler fits."""
         events = self.coarsening.sampled_events(self.data.events)
         return self.data._replace(events=events, counts=self.coarsening.counts)
 
@@ -90,7 +93,11 @@ class PoissonModel(Model):
 
     @property
     def sampler(self) -> SliceSampler:
-        """On little data the accelerated sampler is the collapsed one, with a richer start."""
+        """Return the sampler that the settings name.
+
+        If the plan has no HMC move, as for batches or little data, "accelerated" means the
+        collapsed sampler, which may then be given a richer start.
+        """
         kind: type[SliceSampler] = CollapsedSampler
         if self.settings.sampler == "paper":
             kind = PaperSampler if self.tree.parents else PlainPaperSampler
@@ -99,7 +106,7 @@ class PoissonModel(Model):
         return kind(self.settings.component_step)
 
     def default_precision(self) -> str:
-        """A GPU has float64 too, and takes it for so many events that float32 might be refused."""
+        """Return the platform's default, or float64 on a GPU with too many events for float32."""
         is_large = self.sampled.trades > MAX_TRADES_IN_FLOAT32 and self.platform == "gpu"
         return "float64" if is_large else super().default_precision()
 
@@ -114,7 +121,7 @@ class PoissonModel(Model):
         return self._begin([sampler.init(rng, self.setup) for rng in rngs], capacity)
 
     def warm_start(self, old: Run) -> Run:
-        """The chains go on only if the old days come first. Otherwise they start afresh."""
+        """Continue the old chains if this fit only appends days to theirs, or else start afresh."""
         if not self._extends(old):
             return self.start()
         pairs = zip(self._generators(), old.states, strict=True)
@@ -173,16 +180,17 @@ class PoissonModel(Model):
         return prior, settings
 
     def default_prior(self, begun_with: Mapping[str, Any]) -> Prior:
-        """A checkpoint in format 1 or 2 keeps the prior that it was begun with."""
+        """Return the default prior. A checkpoint in format 1 or 2 keeps the one it began with."""
         if self.settings.coarsen is None and begun_with.get("prior"):
             return Prior(**begun_with["prior"])
         has_sizes = self.data.events.has_sizes
         return default_prior(self.coarsening, self.dispersion, self.tree, has_sizes)
 
     def prepare_update(self, begun_with: Mapping[str, Any]) -> None:
-        """An update is a new fit, so it coarsens even if the earlier one was saved before that.
+        """Turn on coarsening for an update of a fit whose saved format had none.
 
-        If it is the first to take batches, a default prior gives way to that for batches.
+        If this update is the first to use batches and the prior is the default for single trades,
+        replace that prior with the default for batches.
         """
         assert self.earlier is not None
         self._is_update = True
@@ -232,9 +240,10 @@ class PoissonModel(Model):
         yield run.posterior.log_likelihood
 
     def _load(self) -> Load:
-        """The slots are those that the data calls for, and not those that the chains have now.
+        """Return the numbers of chains and slots that size the vectorized path's blocks of tiles.
 
-        A resumed fit then has the blocks that it began with, and so adds in the same order.
+        The slots are the default for the data, whatever the chains have grown to. A resumed fit
+        then has the blocks that it began with, and so adds its sums in the same order.
         """
         grid, settings = self.setup.plan.resolution, self.settings
         dishes = _USUAL_DISHES if grid is None else max(grid.free, _USUAL_DISHES)
@@ -257,7 +266,7 @@ class PoissonModel(Model):
         return [chain_seeds(self.settings, index)[1] for index in range(self.settings.chains)]
 
     def _begin(self, states: Sequence[State], capacity: Capacity | None = None) -> Run:
-        """A run with no draws, whose states have spare slots."""
+        """Return a run with no draws, whose states are padded with spare slots."""
         data, settings = self.data, self.settings
         dishes = max(int(state.n_dishes) for state in states)
         events = self.sampled.trades
@@ -271,7 +280,11 @@ class PoissonModel(Model):
 
 
 def _precision(start: State, plan: SamplerPlan) -> Precision:
-    """Turning to float64 later means compiling again, which the HMC move makes slow."""
+    """Return the precision in which a chain first computes its trades' log weights.
+
+    Switching to float64 later means compiling again, which is slow with the HMC move. So a chain
+    starts in float64 if it has that move, or a dish that is nearly too sharp for float32.
+    """
     sharpest = np.exp(start.dishes[:, TIMES]).sum(1).max(initial=0)
     is_needed = plan.resolution is not None or 2 * sharpest > SHARPEST_IN_FLOAT32
     return Precision.DOUBLE if is_needed else Precision.SINGLE

@@ -1,4 +1,4 @@
-"""The paper's model on its devices, and what the host does when a chain runs out of slots."""
+"""This module puts the paper's model on its devices, and enlarges chains that run out of slots."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -31,17 +31,20 @@ from jhpp._poisson.setup.tiling import Load, spread, tile_trades
 
 _TINY = 128
 _FEW_TRADES, _FEW_SIZES = 2**15, 128
-"""Up to these, with their padding, compiling is much of a fit. Past them, the epochs are."""
+"""Up to these padded numbers of trades and distinct sizes, compiling takes much of a fit's time.
+Past them the epochs take most of it, so the kernel is compiled for a long run."""
 
 
 @dataclass(frozen=True)
 class TiledProblem(Problem):
-    """On the host, a state's assignments are in the order of the events. Here they are in tiles.
+    """This holds the sampler and its tiled trades on one device.
+
+    A state's assignments are in the order of the events on the host, and in tiles on the device.
 
     Attributes:
         places: Each trade's flat index in the tiles.
         spare_days: How many empty days follow the real ones.
-        precision: The kernel's. States and draws are float64 on the host either way.
+        precision: The kernel's precision. States and draws are float64 on the host either way.
     """
 
     places: Int[np.ndarray, " trades"] = field(kw_only=True)
@@ -80,7 +83,7 @@ class TiledProblem(Problem):
         return self.put(enlarged(self.fetch(chunk.state), overflow)) if any(overflow) else None
 
     def in_tiles(self, state: State) -> State:
-        """Return a state of the host in the shapes that the kernel takes on one device."""
+        """Convert a host state to the shapes that the kernel takes on one device."""
         shape = self.target.trades.log_t.shape
         tiled: Any = spread(np.asarray(state.assignments), self.places, shape)
         return day_padding.pad_state(state._replace(assignments=tiled), self.spare_days)
@@ -109,7 +112,10 @@ class TiledProblem(Problem):
 
 @dataclass(frozen=True)
 class SplitProblem(TiledProblem):
-    """The same on several devices. The host holds every day, and its own trades' assignments."""
+    """This is a `TiledProblem` whose days are split over several devices.
+
+    Each process's host state holds every day, but only its own trades' assignments.
+    """
 
     split: Split = field(kw_only=True)
 
@@ -168,8 +174,8 @@ def build_problem(
 ) -> TiledProblem:
     """Tile the trades, and put them on the devices with the prior.
 
-    A `load` lays the tiles out for the vectorized path. With `pads_days`, empty days let similar
-    data share the kernel. `block_shape` is for tests.
+    A `load` lays the tiles out for the vectorized path. With `pads_days`, empty days are appended
+    so that similar data shares a compiled kernel. Tests use `block_shape` to force a block's shape.
     """
     trades, tree, config = setup.trades, setup.tree, build_hmc_config(setup.plan)
     tiles, places = tile_trades(trades, block_shape, setup.plan.resolution, load)

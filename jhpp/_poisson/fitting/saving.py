@@ -1,4 +1,7 @@
-"""The paper's model in the saved file. The names here are the format, whatever the fields' are."""
+"""This module saves and reads the chains' states, and reads the posterior, of the paper's model.
+
+The saved names are part of the file format, so they must not change when a field is renamed.
+"""
 
 from typing import Any
 
@@ -24,12 +27,12 @@ _STATE = {
     "counts": ("counts", ("day", "slot")),
     "log_rates": ("log_rates", ("parameter",)),
 }
-"""Each saved name, with its field of `State` and its dimensions."""
+"""This maps each saved name to its field of `State` and its dimensions."""
 _TABLES = {"table_dish": "dish", "table_seated": "n_trades"}
 
 
 def state_group(state: State) -> xr.Dataset:
-    """One chain's state, as a group of the saved file."""
+    """Return one chain's state as a group of the saved file."""
     variables = {name: (dims, getattr(state, field)) for name, (field, dims) in _STATE.items()}
     found: Variables = dict(variables)
     for level, weights in enumerate(state.weights):
@@ -44,7 +47,7 @@ def state_group(state: State) -> xr.Dataset:
 
 
 def read_state(group: xr.Dataset) -> State:
-    """The inverse of `state_group`."""
+    """Read one chain's state from the group that `state_group` wrote."""
     saved: dict[Any, Any] = {name: array.values for name, array in group.data_vars.items()}
     levels, tables = range(group.attrs["levels"]), None
     if _TABLES.keys() <= saved.keys():
@@ -60,7 +63,7 @@ def read_state(group: xr.Dataset) -> State:
 
 
 def read_posterior(saved: SavedFit) -> PoissonPosterior:
-    """The posterior, from the groups that the ArviZ export wrote."""
+    """Read the posterior from the groups that the ArviZ export wrote."""
     events, settings, part = saved.events, saved.settings, saved.part
     trades = np.array(part.counts if part else [len(day) for day in events.times])
     tree, prior = Tree.of(events.groups, settings.hierarchical), Prior(**saved.prior or {})

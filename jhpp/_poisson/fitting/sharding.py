@@ -1,4 +1,4 @@
-"""A run of epochs as one compiled call on several devices, and which arrays are split for it."""
+"""This module runs epochs in one compiled call on several devices, and says what is split."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +24,10 @@ Change = Callable[[Any], Any]
 
 
 def map_state(state: States, tiles: Change, days: Change, common: Change) -> States:
-    """Change each array by what its first axis runs over: blocks of tiles, days, or neither."""
+    """Apply `tiles`, `days` or `common` to each array of a state, according to its first axis.
+
+    That axis runs over blocks of tiles, over days, or over neither.
+    """
     changes = jax.tree.map(lambda _: common, state)
     by_day = jax.tree.map(lambda _: days, state)
     changes = changes._replace(
@@ -61,7 +64,7 @@ def _run_split_epochs(
     sampler: Sampler,
     devices: Mesh,
 ) -> Chunk:
-    """`run_epochs` on every shard. Their draws come one shard's after another's."""
+    """Call `run_epochs` on every shard. The shards' draws are returned one after another."""
     split = PartitionSpec(None, AXIS) if isinstance(sampler, VectorizedSampler) else SPLIT
     state_specs = map_state(state, lambda _: split, lambda _: split, lambda _: COPIED)
     return jax.shard_map(

@@ -1,4 +1,4 @@
-"""Arrays over days and over tiles, cut into one shard a device and put together again."""
+"""This module cuts arrays over days or tiles into one shard per device, and joins them again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,14 +22,15 @@ from jhpp._utils.process_group import ProcessGroup
 
 @dataclass(frozen=True)
 class Split:
-    """How the days and their tiles are split. Every shard is padded to the same size.
+    """This describes how the days and their tiles are split into shards of one padded size.
 
     Attributes:
         devices: JAX's mesh, with one device for each shard.
         world: The processes that hold those devices.
         shards: Where each shard begins.
         own: The shards on this process's devices.
-        tiles: The first tile of each of those, among this process's tiles, and then their end.
+        tiles: The first tile of each of this process's shards, counted among this process's tiles,
+            and then the end of the last shard.
         shape: The shape of a shard's blocks.
     """
 
@@ -64,7 +65,7 @@ class Split:
 
     @property
     def most_days(self) -> int:
-        """The number of days that every shard is padded to."""
+        """Return the number of days that every shard is padded to."""
         return int(np.diff(self._first_days).max())
 
     @property
@@ -72,7 +73,7 @@ class Split:
         return np.asarray(self.shards.days)
 
     def copy(self, x: Any) -> Array:
-        """The whole of `x` on every device."""
+        """Put the whole of `x` on every device."""
         x, sharding = np.asarray(x), NamedSharding(self.devices, COPIED)
         with jax.enable_x64(True):
             return jax.make_array_from_callback(x.shape, sharding, x.__getitem__)
@@ -109,18 +110,18 @@ class Split:
         )
 
     def join_days(self, parts: Sequence[np.ndarray], axis: int = 0) -> np.ndarray:
-        """All the days of every process, from this process's shards."""
+        """Join this process's shards, gather the other processes', and return all the days."""
         lengths = zip(parts, np.diff(self._first_days)[self.own], strict=True)
         here = np.concatenate([part.take(range(n), axis) for part, n in lengths], axis)
         return np.concatenate(self.world.gather(here), axis)
 
     def join_tiles(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        """This process's tiles, end to end."""
+        """Join this process's shards of tiles into one flat array, without the shards' padding."""
         lengths = zip(parts, np.diff(self.tiles) * self.shape[2], strict=True)
         return np.concatenate([part.ravel()[:n] for part, n in lengths])
 
     def parts(self, x: Array) -> list[np.ndarray]:
-        """This process's shards of a split array."""
+        """Return this process's shards of a split array."""
         on = {shard.device: shard.data for shard in x.addressable_shards}
         return [np.asarray(on[device]) for device in self.devices.devices[self.own]]
 

@@ -1,7 +1,7 @@
-"""Which draws keep the days' weights.
+"""This module chooses which draws keep the days' weights.
 
-Every day has a weight for every dish, which for a market is megabytes a draw. So a fit of many
-days keeps the days' weights in only some of its draws. The groups keep theirs in all.
+Every day has a weight for every dish, which for a market takes megabytes per draw. A fit of many
+days therefore keeps the days' weights in only some draws. The groups' weights are kept in all.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,10 @@ _MAX_DAYS_IN_ALL_DRAWS = 2**21
 
 
 def day_stride(chains: int, draws: int, days: int) -> int:
-    """One draw in this many keeps the days' weights. A power of two, so that it can grow."""
+    """Return n such that one draw in n keeps the days' weights.
+
+    It is a power of two, so that it can grow as the run lengthens by dropping draws already kept.
+    """
     times_over = -(-chains * draws * days // _MAX_DAYS_IN_ALL_DRAWS)
     return 1 if days <= _FEW_DAYS else 1 << (times_over - 1).bit_length()
 
@@ -30,7 +33,7 @@ Condensed = tuple[Batch, DayWeights | None]
 
 
 def for_length(before: Run, after: Run, length: RunLength) -> Run:
-    """`after` has the draws of `before` that this length keeps. Thin the days' weights to match."""
+    """Thin the days' weights to match `after`, which has the draws that `length` keeps."""
     days, posterior = before.posterior.day_weights, after.posterior
     if days is None and _stride(after, length) == 1:
         return after
@@ -44,7 +47,10 @@ def for_length(before: Run, after: Run, length: RunLength) -> Run:
 
 
 def condense(run: Run, batch: Batch, epoch: int, length: RunLength) -> Condensed:
-    """Move the days' weights out of the last draws up to this epoch, if the run thins them."""
+    """Split the days' weights from a batch of draws, and thin them, if the run does so.
+
+    The batch holds the last draws up to `epoch`.
+    """
     if run.posterior.day_weights is None:
         return batch, None
     last = epoch - (epoch - length.warmup) % length.thin
@@ -54,7 +60,7 @@ def condense(run: Run, batch: Batch, epoch: int, length: RunLength) -> Condensed
 
 
 def append(run: Run, condensed: Sequence[Condensed]) -> Run:
-    """The run with these condensed batches of draws after its own."""
+    """Return the run with these condensed batches of draws after its own draws."""
     draws, statistics = join([run.batch, *(batch for batch, _ in condensed)], 1)
     draws, days = draws.trimmed(), run.posterior.day_weights
     if days is not None:
@@ -73,7 +79,7 @@ def _stride(run: Run, length: RunLength) -> int:
 
 
 def _without_days(run: Run, draws: Draws) -> Draws:
-    """Drop the days' weights, but for those up to the day that the convergence test reads."""
+    """Drop the weights of all days after the one that the convergence diagnostics watch."""
     nodes = run.posterior.tree.first_day + run.posterior.watched_day + 1
     return draws._replace(weights=draws.weights[:, :, :nodes].copy())
 
@@ -84,7 +90,10 @@ def _day_weights(
     weights: Float[np.ndarray, "chain draws node dish"],
     length: RunLength,
 ) -> DayWeights:
-    """The first draw is always among those kept, so that a fit that is cut short has one."""
+    """Return the days' weights in the draws that keep them.
+
+    The first draw always keeps them, so that a fit that is cut short has at least one such draw.
+    """
     draws = (epochs - length.warmup) // length.thin - 1
     is_due = (draws == 0) | (epochs // length.thin % _stride(run, length) == 0)
     kept = length.keeps(epochs) & is_due
