@@ -1,1 +1,1 @@
-"""Draws of the paper's model, and the curves and simulated days that they give."""
+"""This package holds the draws of the paper's model, and gives their curves and simulated days."""

@@ -1,4 +1,7 @@
-"""The average over the base measure H, which stands for the unrepresented rest of a stick."""
+"""This module averages a function of a dish's α and β over the base measure H.
+
+The average stands in for the rest of the stick, which is the weight on dishes that serve no trade.
+"""
 
 from collections.abc import Callable
 
@@ -18,7 +21,10 @@ def average_over_base(
     rates: Float[np.ndarray, "draws 2"],
     x: Float[np.ndarray, " x"],
 ) -> Float[np.ndarray, "draws x"]:
-    """E basis(α, β, x) under each draw's rates. All draws weigh one grid of (α, β)."""
+    """Return the expectation of basis(α, β, x) under H with each draw's rates.
+
+    All draws share one grid of (α, β), and differ only in their quadrature weights.
+    """
     rates, index = np.unique(rates, axis=0, return_inverse=True)
     (alpha, alpha_weights), (beta, beta_weights) = (_grid(shapes[j], rates[:, j]) for j in range(2))
     average = np.zeros((len(rates), len(x)))
@@ -30,9 +36,10 @@ def average_over_base(
 def _grid(
     shape: float, rates: Float[np.ndarray, " draws"]
 ) -> tuple[Float[np.ndarray, " nodes"], Float[np.ndarray, "draws nodes"]]:
-    """The trapezoid rule for gamma(shape, rate), in s where log value = s − exp(bend − s).
+    """Return the trapezoid rule's nodes for gamma(shape, rate), and its weights for each rate.
 
-    That is the log scale, with the long tail toward 0 drawn in.
+    The nodes are evenly spaced in s, where log value = s − exp(bend − s). That is the log scale,
+    with the long tail toward 0 compressed.
     """
     top = np.log(special.gammainccinv(shape + 1, _TAIL) / rates.min())
     log_low = (np.log(_TAIL) + special.gammaln(shape + 1)) / shape

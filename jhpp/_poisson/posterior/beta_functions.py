@@ -1,4 +1,4 @@
-"""Beta distribution functions and densities, for many dishes at many times."""
+"""This module computes beta distribution functions and densities for many dishes at many times."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,15 @@ from scipy import special
 from jhpp._poisson.model.densities import TIME_EPS
 
 _PANEL = 0.125
-"""The widest panel of the quadrature, on the logit scale."""
+"""No panel of the quadrature is wider than this, on the logit scale."""
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _SMOOTH = 140.0
-"""Up to this αβ / (α + β), a panel is at most 1.5 standard deviations wide: an error of 1e-10."""
+"""Quadrature is used only for a dish whose αβ / (α + β) is under this. A panel is then at most 1.5
+standard deviations wide, which gives an error of 1e-10."""
 _NODES_PER_BETAINC = 100
 _NUMBERS_AT_ONCE = 2**15
-"""Few enough to stay in the cache, and for BLAS to use one thread, which never waits."""
+"""This many numbers fit in the CPU's cache, and are few enough for BLAS to use a single thread,
+which never has to wait for others."""
 
 
 def beta_densities(
@@ -23,7 +25,7 @@ def beta_densities(
     beta: Float[np.ndarray, " dishes"],
     x: Float[np.ndarray, " x"],
 ) -> Float[np.ndarray, "dishes x"]:
-    """Each dish's density at each time."""
+    """Return each dish's beta density at each time."""
     x = np.clip(x, TIME_EPS, 1 - TIME_EPS)
     logs = np.log(x), np.log1p(-x)
     return np.concatenate(list(_heights(alpha, beta, *logs, -logs[0] - logs[1])))
@@ -34,7 +36,10 @@ def beta_distributions(
     beta: Float[np.ndarray, " dishes"],
     x: Float[np.ndarray, " x"],
 ) -> Float[np.ndarray, "dishes x"]:
-    """The incomplete beta function. On a dense grid, integrating the density is far faster."""
+    """Return each dish's regularised incomplete beta function at each time.
+
+    On a dense grid of times the density is integrated numerically, which is far faster than SciPy.
+    """
     inside, index = np.unique(x[(x > 0) & (x < 1)], return_inverse=True)
     logits = special.logit(inside)
     panels = np.ceil(np.diff(logits) / _PANEL).clip(min=1).astype(int)
@@ -57,7 +62,7 @@ def _masses(
     logits: Float[np.ndarray, " x"],
     panels: np.ndarray,
 ) -> Float[np.ndarray, "dishes x-1"]:
-    """The mass between each point and the next, by Gauss-Legendre panels in logit t."""
+    """Return the probability between consecutive points, by Gauss-Legendre panels in logit t."""
     firsts = panels.cumsum() - panels
     widths = np.repeat(np.diff(logits) / panels, panels)
     starts = np.repeat(logits[:-1], panels) + widths * (
@@ -79,7 +84,7 @@ def _heights(
     log_1mt: Float[np.ndarray, " x"],
     log_scale: Float[np.ndarray, " x"],
 ) -> Iterator[Float[np.ndarray, "_batch x"]]:
-    """scale · t^α (1 − t)^β / B(α, β), a batch of dishes at a time."""
+    """Yield exp(log_scale) · t^α (1 − t)^β / B(α, β), for a batch of dishes at a time."""
     coefficients = np.column_stack([alpha, beta, -special.betaln(alpha, beta), np.ones(len(alpha))])
     features = np.stack([log_t, log_1mt, np.ones(len(log_t)), log_scale])
     batch = max(_NUMBERS_AT_ONCE // max(len(log_t), 1), 1)

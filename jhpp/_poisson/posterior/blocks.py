@@ -1,8 +1,8 @@
-"""Where the lots of block trades lie in time, for a fitted day and for a new one.
+"""This module places the lots of block trades in time, for a fitted day and for a new one.
 
-Each block is a narrow beta density at its own time. A new day will not repeat a past day's block to
-the minute, so for a new day the density is broad, unless the stock's other days have blocks at that
-time too, as at the open or the close.
+In its own day, each block is a narrow beta density at its own time. A new day will not repeat a
+past day's block to the minute, so for a new day the density is broad. It stays narrow only if the
+stock's other days have blocks at that time too, as at the open or the close.
 """
 
 from collections.abc import Sequence
@@ -16,18 +16,19 @@ from jhpp._poisson.coarsening.coarsening import Coarsening
 from jhpp._poisson.posterior.base_average import Basis
 
 _SHARPNESS = np.array([60.0, 240.0, 960.0, 3840.0])
-"""The values of α + β − 2 that a block's density may have. Each halves the width of the last."""
+"""A block's density has one of these values of α + β − 2. Each halves the width of the last."""
 
 _HANDICAP, _DEVIATIONS = 0.6, 1.5
-"""A block takes the width in which the other days' blocks are densest. Their count is first lowered
-by this many of its standard deviations, and multiplied by the handicap for each halving."""
+"""A block takes the width within which the other days' blocks are densest. To favour broad widths,
+their count is first lowered by `_DEVIATIONS` standard deviations, and is multiplied by `_HANDICAP`
+for each halving of the width."""
 
 _PARTS = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
 class BlockTimes:
-    """The densities of a fit's blocks. `stock` has the number of each day's stock."""
+    """This gives the time densities of a fit's blocks. `stock` holds each day's stock index."""
 
     coarsening: Coarsening
     stock: Int[np.ndarray, " days"]
@@ -35,7 +36,7 @@ class BlockTimes:
     def lots(
         self, basis: Basis, x: Float[np.ndarray, " x"], days: Sequence[int], for_new_day: bool
     ) -> Float[np.ndarray, "days x"]:
-        """Return each of these days' block lots that are done by each time, or their density."""
+        """Return these days' cumulative block lots at each time, or their density, by `basis`."""
         blocks, found = self.coarsening.blocks, np.zeros((len(self.stock), len(x)))
         own = np.flatnonzero(np.isin(blocks.day, days))
         sharpness = self.sharpness[own] if for_new_day else _SHARPNESS[-1]
@@ -46,10 +47,10 @@ class BlockTimes:
     def draw(
         self, rng: np.random.Generator, like: int
     ) -> tuple[Float[np.ndarray, " blocks"], Float[np.ndarray, " blocks"]]:
-        """Return the times and lots of a new day's blocks, which are as large as the day `like`'s.
+        """Draw the times of a new day's blocks, and return them with the lots of day `like`'s.
 
-        A block that recurs stays near its time. The others move round the day together, so that
-        those which came in a cluster still do.
+        A block that recurs on other days stays near its time. The others all take one random shift,
+        which wraps round the day, so that blocks that came in a cluster stay together.
         """
         blocks = self.coarsening.blocks
         own = blocks.of_day(like)
@@ -61,9 +62,9 @@ class BlockTimes:
 
     @cached_property
     def sharpness(self) -> Float[np.ndarray, " blocks"]:
-        """The sharpness of each block's density in a new day."""
+        """Return the sharpness, α + β − 2, of each block's density in a new day."""
         blocks = self.coarsening.blocks
-        angle = np.arcsin(np.sqrt(blocks.time))  # A density's width in this is the same all day.
+        angle = np.arcsin(np.sqrt(blocks.time))  # Widths on this scale are the same all day.
         reach = 1 / np.sqrt(_SHARPNESS[:, None])
         of_stock, of_day = (
             _counts_within(angle + 4.0 * group, reach)
@@ -75,7 +76,7 @@ class BlockTimes:
 
     @cached_property
     def _loose_done(self) -> Float[np.ndarray, "stocks edges"]:
-        """The share of each stock's blocks that do not recur that has come by each of `_PARTS`."""
+        """Return the share of each stock's non-recurring blocks that come by each of `_PARTS`."""
         blocks, is_loose = self.coarsening.blocks, self.sharpness == _SHARPNESS[0]
         counts = np.ones((self.stock.max() + 1, len(_PARTS) - 1))
         part = np.searchsorted(_PARTS[1:-1], blocks.time[is_loose])
@@ -93,6 +94,6 @@ def _shapes(
 def _counts_within(
     places: Float[np.ndarray, " blocks"], reach: Float[np.ndarray, "widths 1"]
 ) -> Int[np.ndarray, "widths blocks"]:
-    """Return how many of the places are within each reach of each one."""
+    """Return, for each reach and each place, how many of the places lie within that reach."""
     low, high = (np.searchsorted(np.sort(places), places + sign * reach) for sign in (-1, 1))
     return high - low

@@ -1,10 +1,10 @@
-"""Real trades from a fit of batches.
+"""This module simulates real trades from a fit of batches.
 
-The dishes give a day's smooth curve. Around it, each short cell has a Poisson number of bursts, of
-exponential weights, which together give the stock's own dispersion. The lots past the first of each
-trade follow the dishes' sizes, with noise in each cell and spells of large or small trades. The
-blocks are added last. The scatter is estimated by moments and held fixed, so this layer is an
-approximation that the sampler knows nothing of.
+The dishes give a day's smooth curve. Around that curve, each short cell has a Poisson number of
+bursts with exponential weights, which together reproduce the stock's dispersion. The extra lots
+(those past the first of each trade) follow the dishes' sizes, with noise in each cell and with
+spells of large or small trades. Callers add the blocks last. The amount of scatter is estimated by
+moments and held fixed, so this layer is an approximation that the sampler does not see.
 """
 
 from typing import NamedTuple
@@ -20,10 +20,11 @@ from jhpp._posterior.sizes import SizeHistogram
 _LEAST_VARIANCE = 1e-6
 
 _SPELL = 0.15
-"""The share of a day over which the correlation of log sizes falls by a factor of e."""
+"""The correlation of log sizes falls by a factor of e over this share of a day."""
 
 _SEEN = 0.4
-"""The share of the spells' variance that neighbouring cells show, about their own day's mean."""
+"""The covariance of neighbouring cells, measured about their own day's mean, captures this share of
+the spells' variance."""
 
 _SPELL_EDGES = np.linspace(0, 1, 40)
 _SPELL_ROOT = np.linalg.cholesky(
@@ -32,7 +33,7 @@ _SPELL_ROOT = np.linalg.cholesky(
 
 
 class Cells(NamedTuple):
-    """Some days' trades in each cell, and their lots past the first of each trade."""
+    """This holds some days' trades in each cell, and the lots past the first of each trade."""
 
     trades: Float[np.ndarray, "days cells"]
     extra: Float[np.ndarray, "days cells"]
@@ -45,7 +46,10 @@ def expected_cells(
     trades: Int[np.ndarray, " days"],
     edges: Float[np.ndarray, " edges"],
 ) -> Cells:
-    """Return what days with these weights and totals expect, with the sizes of the days `like`."""
+    """Return the expected trades and extra lots in each cell, given each day's weights and total.
+
+    Each day has the mean trade size, excluding blocks, of the fitted day that `like` names.
+    """
     theta = mixture.theta
     in_cell = np.diff(beta_distributions(theta.alpha, theta.beta, edges)).clip(min=1e-200)
     extra = trades * measures.extra_lots[measures.tree.first_day + like]
@@ -63,9 +67,9 @@ def draw_cells(
     edges: Float[np.ndarray, " edges"],
     is_binned: bool,
 ) -> Cells:
-    """Return days with the expected totals, and with the bursts of the stocks of the days `like`.
+    """Draw days with the expected totals, and the burstiness of the stocks of the days `like`.
 
-    Bars are not counts, so all of their scatter is the intensity's.
+    Bars are not counts, so they get no counting noise, and bursts supply all of their scatter.
     """
     coarsening, totals = measures.coarsening, expected.trades.sum(1)
     variance = np.maximum(coarsening.dispersion[like, None] - (not is_binned), _LEAST_VARIANCE)
@@ -88,7 +92,7 @@ def as_trades(
     edges: Float[np.ndarray, " edges"],
     sizes: SizeHistogram | None,
 ) -> tuple[Float[np.ndarray, " trades"], Int[np.ndarray, " trades"] | None]:
-    """Return one day's times, which fall evenly at random within each cell, and its sizes."""
+    """Return one day's trade times, which are uniform within each cell, and their sizes."""
     counts = trades.astype(np.int64)
     times = rng.uniform(edges[:-1].repeat(counts), edges[1:].repeat(counts))
     return times, None if sizes is None else sizes.share_out(rng, counts, extra)
@@ -99,9 +103,9 @@ def _spells(
     covariances: Float[np.ndarray, " days"],
     edges: Float[np.ndarray, " edges"],
 ) -> Float[np.ndarray, "days cells"]:
-    """Return a factor on each cell's sizes, whose log is a Gaussian process that forgets its past.
+    """Draw a factor for each cell's sizes, whose log is an Ornstein-Uhlenbeck process.
 
-    It is drawn on a grid of its own, so that wide cells get its mean over them.
+    The process is drawn on a fixed grid, and each cell gets the factor's mean over its width.
     """
     steps = rng.normal(size=(len(covariances), len(_SPELL_EDGES) - 1)) @ _SPELL_ROOT
     factors = np.exp(steps * np.sqrt(np.log1p(covariances / _SEEN))[:, None])
@@ -114,7 +118,7 @@ def _gamma_shares(
     shapes: Float[np.ndarray, "days cells"],
     otherwise: Float[np.ndarray, "days cells"],
 ) -> Float[np.ndarray, "days cells"]:
-    """Return Dirichlet shares, or those of `otherwise` on a day whose variates all underflow."""
+    """Draw Dirichlet shares. A day whose variates all underflow gets the shares of `otherwise`."""
     drawn = rng.gamma(shapes)
     return _scaled(np.where(drawn.sum(1, keepdims=True) > 1e-200, drawn, otherwise), 1)
 

@@ -1,9 +1,9 @@
-"""Curves and intensities from the draws, in real trades and lots.
+"""This module computes curves and intensities from the draws, in real trades and lots.
 
-A fitted day's curves follow its own weights on the dishes, with its blocks put back. A group's
-weights count tables and not trades, so they overweigh a rare dish, and one with large trades would
-rule the volume curve. A group's volume curve is therefore a random mean of its fitted days', as
-`DayMeans` describes. So is its trade curve, if the events are batches.
+A fitted day's curves follow its own weights on the dishes, with its blocks added back. A group's
+weights count tables and not trades, so they overstate a rare dish, and a rare dish of large trades
+would dominate the volume curve. A group's volume curve is therefore a random mean of its fitted
+days' curves (see `DayMeans`). If the events are batches, its trade curve is such a mean too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,11 +23,11 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 class Mixed(NamedTuple):
-    """Each node's basis functions, mixed by the dishes' shares of its volume and of its trades.
+    """This holds each node's mixture of the dishes, weighted by volume and by trades.
 
     Attributes:
         shares: The distribution functions or the densities, for both `KINDS`.
-        mean_sizes: The node's lots for each trade.
+        mean_sizes: The node's mean trade size, in lots.
     """
 
     shares: Float[np.ndarray, "kind chain draw node x"]
@@ -35,11 +35,11 @@ class Mixed(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Some draws of a fit, and where a `Measures` holds them.
+    """This names some draws of a fit, and says where a `Measures` holds them.
 
     Attributes:
-        chains, draws: Their numbers in the whole fit, which fix their random means.
-        held_chains, held_draws: Their indices in the `Measures`.
+        chains, draws: The indices in the whole fit, which fix the weights of the random means.
+        held_chains, held_draws: The indices in the `Measures`.
     """
 
     chains: Int[np.ndarray, " chain"]
@@ -56,7 +56,10 @@ def mix(
     nodes: Sequence[int],
     means: DayMeans | None,
 ) -> Mixed:
-    """Mix the basis for these nodes. Without `means`, a group's curves follow its own weights."""
+    """Return these nodes' mixtures of `basis`, a beta density or distribution function.
+
+    Without `means`, a group's curves follow its own weights.
+    """
     first_day, draws = measures.tree.first_day, measures.draws
     groups = [node for node in nodes if node < first_day] if means else []
     needed = np.unique([*nodes, *(means.below(groups) if means else ())]).astype(int)
@@ -86,7 +89,7 @@ def mix(
 
 @dataclass(frozen=True)
 class _Mixer:
-    """Mixes a basis by some nodes' own weights. The rest of the stick is a last dish."""
+    """This mixes a basis by the nodes' own weights, with the rest of the stick as one more dish."""
 
     measures: Measures
     basis: Basis
@@ -105,7 +108,7 @@ class _Mixer:
         return average_over_base(floored, shapes, flat, self.x).reshape(*rates.shape[:2], -1)
 
     def blocks(self, nodes: Sequence[int] | np.ndarray, for_new_day: bool) -> np.ndarray:
-        """Return the basis of these nodes' block lots, for each trade. A group has none."""
+        """Return the basis of each node's block lots, per trade. It is 0 for a group."""
         measures, found = self.measures, np.zeros((len(nodes), len(self.x)))
         days = np.array(nodes, int) - measures.tree.first_day
         own = days[days >= 0]
@@ -116,9 +119,10 @@ class _Mixer:
     def blocks_of_groups(
         self, of_days: Float[np.ndarray, "nodes x"]
     ) -> tuple[Float[np.ndarray, "nodes 1"], Float[np.ndarray, "nodes x"]]:
-        """Return the share of each group's mean day that is not in blocks, and the blocks' basis.
+        """Return the share of each group's mean day outside blocks, and its blocks' basis.
 
-        A group's own weights know no blocks, so its curve takes these. A day's are 1 and 0.
+        A group's own weights leave out blocks, so its volume curve is corrected with these two
+        terms. For a day they are 1 and 0.
         """
         tree, coarsening = self.measures.tree, self.measures.coarsening
         outside, found = np.ones((len(self.nodes), 1)), np.zeros_like(of_days)
@@ -134,7 +138,7 @@ class _Mixer:
     def of(
         self, chain: int, draws: Int[np.ndarray, " draws"], rest: Float[np.ndarray, "draws x"]
     ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "draws nodes"]]:
-        """Return the mixed basis of trades and of lots, and the mean size with any blocks."""
+        """Return the mixed basis of trades and of lots, and the mean size including blocks."""
         measures, nodes, every = self.measures, self.nodes, self.measures.draws
         dishes = Theta(*np.maximum(every.dishes[chain, draws], 1e-300).swapaxes(0, 1))
         live = np.arange(every.dishes.shape[-1]) < every.n_dishes[chain, draws, None]

@@ -1,11 +1,12 @@
-"""A group's curve as a random mean of its fitted days' curves.
+"""This module computes a group's curve as a random mean of its fitted days' curves.
 
 This is the Bayesian bootstrap: in each draw, a group's children take random weights that sum to 1.
-The mean is then that of the days, which no one day can move by more than its share. Its spread is
-their mean's standard error, with the doubt about each day's own curve.
+The result is centred on the mean of the days, so no one day can move it by more than its share. Its
+spread combines the standard error of that mean with the uncertainty in each day's own curve.
 
-A few children say little of how far the next may differ. So the curve from the group's own weights
-joins them, and counts for less as they grow in number. A group with no trades has only that curve.
+A few children say little about how far the next one may differ. The curve from the group's own
+weights is therefore averaged in with them, and counts for less as they grow in number. A group with
+no trades has only that curve.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,23 +19,23 @@ from jaxtyping import Float, Int
 from jhpp._data.tree import Tree
 
 _OWN_WEIGHT = 4.0
-"""Beside n children, the group's own curve counts as this many of them, divided by n."""
+"""In a group of n children, the group's own curve has the weight of this many children over n."""
 
 _WIDER = 0.6
-"""The fitted curves of batched days are drawn toward each other, and so understate how days differ.
+"""The fitted curves of batched days are shrunk together, and so understate how days differ.
 
-Their Dirichlet weights take this shape in place of 1, which makes the spread 1.3 times as wide.
+Their Dirichlet shapes are multiplied by this, which makes the spread 1.3 times as wide.
 """
 
 _KEY = 1
 
 Weights = Mapping[int, Float[np.ndarray, "draws _children"]]
-"""For each of some groups, the weights of its own curve and then of its children's."""
+"""This maps each group to the weights of its own curve and then of its children's curves."""
 
 
 @dataclass(frozen=True)
 class DayMeans:
-    """The tree, each day's number of trades, whether those were batched, and the fit's seed."""
+    """This draws the random means. `trades` is each day's count, and `seed` is the fit's seed."""
 
     tree: Tree
     trades: Int[np.ndarray, " days"]
@@ -43,7 +44,7 @@ class DayMeans:
 
     @property
     def kinds(self) -> int:
-        """How many of the `KINDS` are averaged: volume alone, or trades too."""
+        """Return how many of the `KINDS` are averaged: 1 for volume alone, or 2 with trades."""
         return 2 if self.is_batched else 1
 
     def below(self, groups: Sequence[int]) -> list[int]:
@@ -53,7 +54,7 @@ class DayMeans:
     def draw_weights(
         self, groups: Sequence[int], chain: int, draws: Int[np.ndarray, " draws"]
     ) -> Weights:
-        """Return the weights in these draws. They are the same whichever others are asked for."""
+        """Return these draws' weights, which do not depend on which other draws are asked for."""
         found = {}
         for group in {node for node in self.below(groups) if node in self._children}:
             rng = np.random.default_rng([self.seed, _KEY, chain, group])
@@ -69,7 +70,7 @@ class DayMeans:
         curves: Float[np.ndarray, "kind draws nodes x"],
         mean_sizes: Float[np.ndarray, "draws nodes"],
     ) -> None:
-        """Replace each group's own curves and mean size by its means, from the stocks up."""
+        """Overwrite each group's curves and mean size with weighted means, from the stocks up."""
         for group in sorted(weights, reverse=True):
             children = self._children[group]
             places = np.searchsorted(nodes, [group, *children])
@@ -80,7 +81,7 @@ class DayMeans:
             mean_sizes[:, places[0]] = np.average(mean_sizes[:, places[1:]], 1, trades)
 
     def pooled(self, group: int) -> tuple[list[int], Float[np.ndarray, " nodes"]]:
-        """Return a group with its days, and the fixed weights that pool those days' trades."""
+        """Return the nodes of a group and its days, and fixed weights that pool their trades."""
         days = [day for day in self.tree.days_under(group) if self.trades[day]]
         if not days:
             return [group], np.ones(1)
@@ -98,12 +99,12 @@ class DayMeans:
 
     @cached_property
     def _totals(self) -> Float[np.ndarray, "2 nodes"]:
-        """Each node's number of days with trades, and its number of trades."""
+        """Return each node's number of days with trades, and its number of trades."""
         return np.stack([self.tree.sums(x) for x in (self.trades > 0, self.trades)])
 
     @cached_property
     def _children(self) -> dict[int, list[int]]:
-        """The children that have trades, for each group that has any."""
+        """Return the children that have trades, for each group that has any."""
         found: dict[int, list[int]] = {}
         for node, parent in enumerate(self.tree.parent_nodes.tolist(), 1):
             if self._totals[0, node]:

@@ -1,4 +1,7 @@
-"""The MAP draw's dishes, weights and assignments as frames. All use the same dish numbers."""
+"""This module gives the MAP draw's dishes, weights and assignments as data frames.
+
+All three frames number the dishes in the same way.
+"""
 
 import numpy as np
 import pandas as pd
@@ -39,7 +42,7 @@ def dish_weights(posterior: PoissonPosterior) -> pd.DataFrame:
 
 
 def assignments(posterior: PoissonPosterior, day: int) -> pd.DataFrame:
-    """Return a row for each of the day's trades. One in a batch has its batch's probabilities."""
+    """Return each of the day's trades' dish probabilities. A batch's trades all share theirs."""
     sampled, mixture = posterior.sampled_events, posterior.map_draw.mixture
     times, found = sampled.times[day], np.empty((0, len(mixture.dishes)))
     if len(times):
@@ -54,7 +57,7 @@ def _numbers(posterior: PoissonPosterior) -> pd.Index:
 
 
 def _peaks(theta: Theta) -> Float[np.ndarray, " dishes"]:
-    """Return where each density is highest. One that rises at both ends peaks at the steeper."""
+    """Return each density's peak time. A U-shaped density peaks at its steeper end."""
     has_mode = (theta.alpha > 1) & (theta.beta > 1)
     modes = (theta.alpha - 1) / np.where(has_mode, theta.alpha + theta.beta - 2, 1)
     return np.where(has_mode, modes, theta.alpha > theta.beta)

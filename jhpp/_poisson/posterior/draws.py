@@ -1,4 +1,4 @@
-"""The draws of the paper's model, as arrays."""
+"""This module holds the draws of the paper's model as arrays."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +16,11 @@ from jhpp._poisson.posterior.blocks import BlockTimes
 
 BY_DAY = ("n_tables", "totals", "log_likelihood")
 BY_NODE = ("weights", "rests", "concentrations")
-"""The fields of `Draws` whose third axis runs over days, and over nodes."""
+"""The third axis of these fields of `Draws` runs over days (`BY_DAY`) or nodes (`BY_NODE`)."""
 
 
 class Draws(NamedTuple):
-    """The kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
+    """This holds the kept draws. Nodes run from the root down, and slots past `n_dishes` hold 0.
 
     The leading axes are the chain and the draw. A single draw has neither.
 
@@ -28,13 +28,13 @@ class Draws(NamedTuple):
         n_dishes: How many dishes serve a trade.
         n_tables: Each day's number of tables.
         dishes: α and β, then r and τ when there are sizes.
-        weights: Each node's weight on each dish. Where there are `DayWeights`, the nodes end at the
-            first day that has trades.
+        weights: Each node's weight on each dish. If the fit has `DayWeights`, the nodes after the
+            first day that has trades are left out.
         rests: Each node's weight on the dishes that serve no trade.
         concentrations: Each node's γ.
         rates: The rates of the base measure H.
-        totals: Each day's Λ, which counts the sampler's events.
-        log_likelihood: Each day's, with the assignments summed out.
+        totals: Each day's Λ, the expected number of the sampler's events.
+        log_likelihood: Each day's log likelihood, with the assignments summed out.
     """
 
     n_dishes: Int[Any, "*draws"]
@@ -48,17 +48,17 @@ class Draws(NamedTuple):
     log_likelihood: Float[Any, "*draws day"]
 
     def trimmed(self) -> "Draws":
-        """Without the slots that no draw uses."""
+        """Return the draws without the dish slots that no draw uses."""
         slots = int(self.n_dishes.max(initial=0))
         return self._replace(dishes=self.dishes[..., :slots], weights=self.weights[..., :slots])
 
 
 class DayWeights(NamedTuple):
-    """Every node's weights in some of the draws, for a fit of too many days to keep them in all.
+    """This holds every node's weights in some draws, for a fit too large to keep them in all.
 
     Attributes:
         draws: The indices of those draws.
-        weights: As in `Draws`.
+        weights: Each node's weight on each dish, in those draws.
     """
 
     draws: Int[np.ndarray, " some"]
@@ -67,7 +67,7 @@ class DayWeights(NamedTuple):
 
 @dataclass(frozen=True)
 class Measures:
-    """The draws with what is needed to read them: all that a curve or a simulation takes."""
+    """This holds the draws, and everything else that a curve or a simulation needs."""
 
     draws: Draws
     prior: Prior
@@ -77,9 +77,9 @@ class Measures:
 
     @cached_property
     def extra_lots(self) -> Float[np.ndarray, " nodes"]:
-        """Each node's real lots past the first of a trade, without blocks, on average.
+        """Return each node's mean real lots past the first of a trade, excluding blocks.
 
-        A node with no trades takes its parent's.
+        A node with no trades takes its parent's mean.
         """
         tree, coarsening = self.tree, self.coarsening
         trades = tree.sums(coarsening.trades)
@@ -91,13 +91,13 @@ class Measures:
 
     @cached_property
     def block_lots(self) -> Float[np.ndarray, " nodes"]:
-        """Each day's lots in blocks, for each of its trades. It is 0 for a group."""
+        """Return each day's block lots per trade, and 0 for each group."""
         by_day = self.coarsening.block_lots / np.maximum(self.coarsening.trades, 1)
         return np.append(np.zeros(self.tree.first_day), by_day)
 
     @property
     def base_shapes(self) -> Float[np.ndarray, " parameters"]:
-        """The shapes of the base measure H."""
+        """Return the gamma shapes of the base measure H."""
         return np.array([shape for shape, _ in base_measure(self.prior, self.has_sizes)])
 
     @property

@@ -1,4 +1,7 @@
-"""The paper's model in the ArviZ export and the saved file. The names here are the format."""
+"""This module writes and reads the paper's model's arrays in the ArviZ export and saved file.
+
+The names here are part of the file format.
+"""
 
 from collections.abc import Mapping
 
@@ -15,13 +18,13 @@ from jhpp._posterior.posterior import SAMPLE, Variables
 
 _BY_DAY = (*SAMPLE, "day")
 _OF_DAYS = ("trades", "lots", "k", "dispersion", "size_dispersion", "size_covariance")
-"""The fields of `Coarsening` that are saved by day, under their own names."""
+"""These fields of `Coarsening` are saved by day, under their own names."""
 
 _FLAGS = ("is_batched", "averages_days")
 
 
 def variables(measures: Measures, mean_sizes: Float[np.ndarray, "chain draw"] | None) -> Variables:
-    """Return the quantities that do not depend on the dishes' labels. What is fixed is left out."""
+    """Return the quantities that do not depend on the dishes' labels, except any that are fixed."""
     draws, prior, first_day = measures.draws, measures.prior, measures.tree.first_day
     found: Variables = {} if mean_sizes is None else {"mean_size": (SAMPLE, mean_sizes)}
     found["n_dishes"] = SAMPLE, draws.n_dishes
@@ -40,10 +43,10 @@ def variables(measures: Measures, mean_sizes: Float[np.ndarray, "chain draw"] | 
 
 
 def log_likelihoods(measures: Measures) -> Variables:
-    """Return each day's log likelihood of its events, and that of their number alone.
+    """Return each day's log likelihood of its events, and the log likelihood of their count.
 
-    Both are given the day's own weights and Λ, so neither can be compared with another model's.
-    ArviZ will not choose between two arrays, and so it refuses such a comparison.
+    Both are conditional on the day's own weights and Λ, so neither can be compared with another
+    model's. Having two arrays makes ArviZ refuse such a comparison, as it will not choose one.
     """
     draws, coarsening = measures.draws, measures.coarsening
     counts = coarsening.counts
@@ -53,7 +56,7 @@ def log_likelihoods(measures: Measures) -> Variables:
 
 
 def groups(measures: Measures, has_all_nodes: bool) -> dict[str, xr.Dataset]:
-    """Return every node's measure as it was sampled, and the coarsening.
+    """Return the export's groups for every node's sampled measure, and for the coarsening.
 
     A dish's slot changes from draw to draw.
     """
@@ -80,14 +83,14 @@ def groups(measures: Measures, has_all_nodes: bool) -> dict[str, xr.Dataset]:
 
 
 def day_variables(draws: Draws) -> Variables:
-    """Return what the group `days` holds, given the draws that have every day's weights."""
+    """Return the variables of the `days` group, from the draws that have every day's weights."""
     return {"weight": ((*SAMPLE, "node", "dish"), draws.weights)}
 
 
 def read_groups(
     saved: Mapping[str, xr.Dataset], trades: Int[np.ndarray, " days"]
 ) -> tuple[Draws, Coarsening, DayWeights | None]:
-    """Read back what the export wrote. A file with no coarsening took each trade as it was."""
+    """Read back what the export wrote. A file with no coarsening is a fit of unchanged trades."""
     posterior, measures, by_day = saved["posterior"], saved["measures"], saved["log_likelihood"]
     dishes = [np.nan_to_num(measures[name].values) for name in measures["parameter"].values]
     draws = Draws(

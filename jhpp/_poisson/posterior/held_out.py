@@ -1,4 +1,4 @@
-"""The held-out score: the log density of later trades under the posterior mean of their stock."""
+"""This module scores later trades by their log density under their stock's posterior mean."""
 
 from collections.abc import Callable, Sequence
 
@@ -20,12 +20,12 @@ _EDGES = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 
 
 class HeldOutTrades:
-    """Later days, each scored under the posterior mean of its stock's measure.
+    """This scores each later day under the posterior mean of its stock's measure.
 
     Attributes:
         nodes: The stocks' nodes in the tree.
         parents: Each day's index into `nodes`.
-        spread_draws: Gives that many (chain, draw) pairs.
+        spread_draws: A function that returns a given number of evenly spread (chain, draw) pairs.
     """
 
     def __init__(
@@ -42,12 +42,12 @@ class HeldOutTrades:
         self.mean = _mean_mixture(rng, measures, spread_draws(_DRAWS), self.nodes)
 
     def score(self) -> float:
-        """The mean log density of a held-out trade."""
+        """Return the mean log density of a held-out trade."""
         days = zip(self.parents, self.events.times, self.events.sizes, strict=True)
         return float(np.concatenate([self.mean.log_density(*day) for day in days]).mean())
 
     def p_value(self, rng: np.random.Generator) -> float:
-        """How often new days from the model score lower, each on a random few of its trades."""
+        """Return how often simulated days score lower, using a random sample of days and trades."""
         events, tree = self.events, self.measures.tree
         days = rng.permutation(len(events))[:_MAX_DAYS].tolist()
         counts = np.array([min(len(events.times[day]), _MAX_TRADES) for day in days])
@@ -75,7 +75,7 @@ class HeldOutTrades:
 
 
 class HeldOutSums:
-    """Later days under a fit that did not see each real trade's size.
+    """This scores later days under a fit that did not see each real trade's size.
 
     A trade's time is scored under the posterior mean of its stock's trade curve. Its size is scored
     under the histogram of that stock's fitted trades, as in the bursty model.
@@ -110,7 +110,7 @@ class HeldOutSums:
         return float(score)
 
     def p_value(self, rng: np.random.Generator) -> float:
-        """Return how often the times of new days with the same totals score lower."""
+        """Return how often the trade times of simulated days with the same totals score lower."""
         days = np.sort(rng.permutation(len(self.later))[:_MAX_DAYS])
         drawn = self.posterior.predict(rng, self.later.select(days), _EDGES, _REPLICATES)
         cells = drawn[observations(self.later).kinds[0]]

@@ -1,4 +1,4 @@
-"""The paper's MAP draw, and its dishes' parameters with all else held there."""
+"""This module finds the paper's MAP draw, and samples a dish's parameters given the rest of it."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -21,12 +21,12 @@ _ROUNDS, _STEPS_A_ROUND, _STEPS_A_DRAW = 8, 15, 3
 
 
 class MapDraw:
-    """The draw of highest log likelihood plus log prior density of its occupied dishes.
+    """This is the draw of highest log likelihood plus log prior density of its occupied dishes.
 
     Attributes:
-        draw: Its chain, and its index among the draws that have every day's weights.
-        mixture: Its dishes, with every node's weights. A dish's number is its index here, and the
-            dishes are in order of the root's weights, heaviest first.
+        draw: The draw's chain, and its index among the draws that have every day's weights.
+        mixture: The draw's dishes, with every node's weights. A dish's number is its index here,
+            and the dishes are in order of the root's weights, heaviest first.
     """
 
     def __init__(self, measures: Measures, events: Events, seed: int) -> None:
@@ -51,8 +51,8 @@ class MapDraw:
     def tau_scale(self, node: int) -> float:
         """Return the factor on each dish's τ that gives sizes in the real lots of a node's stock.
 
-        It is 1 unless the events are batches. Then it gives the stock its real mean size, blocks
-        included.
+        The factor is 1 unless the events are batches. For batches, it gives the stock its real mean
+        size, blocks included.
         """
         tree, coarsening = self._measures.tree, self._measures.coarsening
         if not (coarsening.is_batched and self._measures.has_sizes and len(self.mixture.dishes)):
@@ -65,7 +65,7 @@ class MapDraw:
 
     @cached_property
     def assignments(self) -> Int[np.ndarray, " trades"]:
-        """Each event's dish. A fit keeps no assignments, so these are drawn given the rest."""
+        """Draw each event's dish given the MAP draw, because a fit's draws keep no assignments."""
         events, assignments = self._events, [np.empty(0, int)]
         for day, trades in enumerate(zip(events.times, events.sizes, strict=True)):
             for terms in self.mixture.log_terms(self._measures.tree.first_day + day, *trades):
@@ -74,7 +74,7 @@ class MapDraw:
         return np.concatenate(assignments)
 
     def times_parameters(self, dish: int) -> Pairs:
-        """Draws of α and β, given the dish's trades."""
+        """Draw a dish's α and β from their posterior, given the trades assigned to it."""
         t = np.concatenate(self._events.times)[self.assignments == dish].clip(
             TIME_EPS, 1 - TIME_EPS
         )
@@ -82,7 +82,7 @@ class MapDraw:
         return self._sample(dish, TIMES, lambda x: x @ sums - len(t) * special.betaln(*x.T))
 
     def sizes_parameters(self, dish: int) -> Pairs:
-        """Draws of r and τ, given the dish's trades."""
+        """Draw a dish's r and τ from their posterior, given the trades assigned to it."""
         sizes = np.concatenate(self._events.sizes)[self.assignments == dish]  # type: ignore[arg-type]
         values, counts = np.unique(sizes, return_counts=True)
         return self._sample(
@@ -117,7 +117,10 @@ def metropolis(
     log_density: Callable[[Pairs], Float[np.ndarray, " draws"]],
     start: Float[np.ndarray, "2"],
 ) -> Pairs:
-    """10,000 draws of many random walks. Their spread sets the step, until the draws begin."""
+    """Return 10,000 draws from many parallel random-walk Metropolis chains.
+
+    During warm-up the proposal's covariance follows the chains' spread, and it is then fixed.
+    """
     position = np.tile(start, (_WALKERS, 1))
     step: np.ndarray = np.eye(2)
     height, kept = log_density(position), []

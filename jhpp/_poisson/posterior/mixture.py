@@ -1,4 +1,4 @@
-"""A draw's measures as finite mixtures, and their densities at trades."""
+"""This module turns a draw's measures into finite mixtures, and gives their densities at trades."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,7 +16,10 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 class Mixture(NamedTuple):
-    """A finite mixture for each of some nodes: shared dishes, and weights that sum to 1."""
+    """This holds a finite mixture for each of some nodes. They share dishes, but not weights.
+
+    Each node's weights sum to 1.
+    """
 
     dishes: Float[np.ndarray, "dishes parameters"]
     weights: Float[np.ndarray, "nodes dishes"]
@@ -28,7 +31,7 @@ class Mixture(NamedTuple):
     def log_terms(
         self, node: int, times: Float[np.ndarray, " trades"], sizes: Sizes
     ) -> Iterator[Float[np.ndarray, "_batch dishes"]]:
-        """log of weight · density, for a batch of the trades at a time."""
+        """Yield log(weight · density) for each trade and dish, a batch of trades at a time."""
         log_weights = np.log(np.maximum(self.weights[node], 1e-300))
         batch = max(_NUMBERS_AT_ONCE // len(self.dishes), 1)
         for part in (slice(first, first + batch) for first in range(0, len(times), batch)):
@@ -38,7 +41,7 @@ class Mixture(NamedTuple):
     def log_density(
         self, node: int, times: Float[np.ndarray, " trades"], sizes: Sizes
     ) -> Float[np.ndarray, " trades"]:
-        """The log density of each trade under one node's mixture."""
+        """Return the log density of each trade under one node's mixture."""
         parts = [np.empty(0)]
         for terms in self.log_terms(node, times, sizes):
             top = terms.max(1, keepdims=True)
@@ -53,7 +56,10 @@ def mixture_of(
     nodes: Sequence[int],
     unseen: int,
 ) -> Mixture:
-    """The nodes' measures in one draw. Each stick's rest is spread over `unseen` dishes from H."""
+    """Return the nodes' measures in one draw as finite mixtures.
+
+    The rest of each stick is shared equally among `unseen` new dishes from the base measure H.
+    """
     draws, known = measures.draws, measures.draws.n_dishes[draw]
     dishes = [draws.dishes[draw][:, :known].T, measures.new_dishes(rng, unseen, draws.rates[draw])]
     rests = np.repeat(draws.rests[draw][list(nodes), None] / max(unseen, 1), unseen, 1)

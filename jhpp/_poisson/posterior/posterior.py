@@ -1,4 +1,4 @@
-"""The paper's model behind the `Posterior` interface."""
+"""This module implements the `Posterior` interface for the paper's model."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ from jhpp._utils.errors import InputError
 
 
 class Selection(NamedTuple):
-    """The posterior that some draws were selected from, and their numbers in it."""
+    """This records the posterior that some draws were selected from, and their indices in it."""
 
     whole: PoissonPosterior
     chains: Int[np.ndarray, " chain"]
@@ -47,12 +47,13 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class PoissonPosterior(EventPosterior):
-    """The draws, with their prior. All that it returns is in the user's real trades and lots.
+    """This is the posterior of the paper's model. Its results are in real trades and lots.
 
     Attributes:
-        coarsening: How those trades became the sampler's events.
-        day_weights: A fit of many days keeps their weights apart, and in only some draws.
-        selection: Set by `select`, so that a draw's curves do not depend on which others are kept.
+        coarsening: How the real trades became the sampler's events.
+        day_weights: The days' weights, if the fit has so many days that only some draws keep them.
+        selection: Where `select` took the draws from, so that a draw's curves do not depend on
+            which other draws are kept.
     """
 
     prior: Prior
@@ -69,7 +70,7 @@ class PoissonPosterior(EventPosterior):
 
     @cached_property
     def sampled_events(self) -> Events:
-        """The events that the sampler took."""
+        """Return the events that the sampler fitted."""
         return self.coarsening.sampled_events(self.events)
 
     @cached_property
@@ -133,7 +134,7 @@ class PoissonPosterior(EventPosterior):
     def predict(
         self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
     ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
-        """Each takes the γ and the sizes of one of its stock's past days."""
+        """Simulate new days by cell. Each takes the γ and sizes of a past day of its stock."""
         source, means = self._for_new_days
         stocks = [self.node(None, x) for x in like.groups]
         counts, measures = np.array(list(map(len, like.times))), source.measures
@@ -219,16 +220,19 @@ class PoissonPosterior(EventPosterior):
 
     @property
     def _for_new_days(self) -> tuple[Self, DayMeans | None]:
-        """The draws for simulating new days, and the means on which to centre them, if any.
+        """Return the draws for simulating new days, and any `DayMeans` to centre them on.
 
-        Batches of a day's own mean size need none, as their lots are scaled to a past day's.
+        A fit of batches needs no such means, because a new day's lots are scaled to a past day's.
         """
         if self.coarsening.is_batched or self._day_means is None:
             return self, None
         return self.for_days, self._day_means
 
     def _mix(self, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]) -> Mixed:
-        """Where few draws have the days' weights, a mean of days takes the nearest of those."""
+        """Return these nodes' mixtures of the basis in every draw.
+
+        If a draw lacks the days' weights, its mean of days uses the latest earlier draw with them.
+        """
         (whole, chains, draws), means = self._selection, self._day_means
         rows = Rows(chains, draws, *map(np.arange, self.shape))
         if whole.day_weights is None:
@@ -270,16 +274,20 @@ class PoissonPosterior(EventPosterior):
     def _refuse_bars(self) -> None:
         if observations(self.events).is_binned:
             raise InputError(
-                "A fit of bars knows no trades to simulate. Use fit.forecast(bins), or fit with "
+                "A fit of bars has no trades to simulate. Use fit.forecast(bins), or fit with "
                 'model="bursty", which simulates bars.'
             )
 
     def _totals(self, node: int, mean_day: bool) -> Float[np.ndarray, "chain draw"]:
-        """A day's Λ, in trades. A new day takes a past day's total, or their mean."""
+        """Return a node's expected total in each draw, in trades, or in lots for bars.
+
+        A fitted day has its own Λ. A new day takes a random past day's total, or with `mean_day`
+        the mean of the past days' totals.
+        """
         tree, observed, totals = self.tree, observations(self.events), self.draws.totals
         is_day = node >= tree.first_day
         days = np.array([node - tree.first_day] if is_day else tree.days_under(node))
-        if observed.is_binned:  # Λ counts pseudo-events, so the bars' own lots take its place.
+        if observed.is_binned:  # Λ counts pseudo-events, so use the bars' own lots instead.
             totals = np.broadcast_to(observed.totals("volume"), totals.shape)
         elif is_day:
             totals = totals * self.coarsening.trades_an_event

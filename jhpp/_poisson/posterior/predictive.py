@@ -1,4 +1,4 @@
-"""Days of real trades, simulated from one posterior draw."""
+"""This module simulates days of real trades from one posterior draw."""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -15,14 +15,14 @@ from jhpp._posterior.posterior import SimulatedDays
 from jhpp._posterior.sizes import SizeHistogram
 
 _PARTS_A_CELL = 5
-"""Bursts are drawn in cells this many times as narrow as those in which they were measured."""
+"""To draw bursts, each cell in which dispersion was measured is cut into this many parts."""
 
 _DAYS_AT_ONCE = 1024
 _UNSEEN = 4
 
 
 def replicate_days(rng: np.random.Generator, measures: Measures, events: Events) -> SimulatedDays:
-    """The fitted days again, each from its own measure and Λ, and with its own blocks."""
+    """Simulate the fitted days again, each from its own weights and Λ, and with its own blocks."""
     draw, first = _one_draw(rng, measures), measures.tree.first_day
     day_measures = np.column_stack([draw.weights, draw.rests])[first:]
     like, blocks = np.arange(len(day_measures)), measures.coarsening.blocks
@@ -40,9 +40,9 @@ def new_days(
     node: int,
     count: int,
 ) -> SimulatedDays:
-    """New days under a parent of days. Each takes the total, γ and blocks of one of its past days.
+    """Simulate new days of a stock. Each takes the total, γ and blocks of a random past day.
 
-    With `means`, they are centred on the mean of the fitted days' weights, and not on the parent's.
+    The days are centred on the stock's weights, or with `means` on the mean of its days' weights.
     """
     draw, tree = _one_draw(rng, measures), measures.tree
     like = rng.choice(past := tree.days_under(node), count)
@@ -73,7 +73,7 @@ def _days(
     like: Int[np.ndarray, " days"],
     totals: Float[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """Days with these weights and Λ, each with the stock and γ of the day that it is `like`."""
+    """Simulate days with these weights and Λ. Each has the stock and γ of its day in `like`."""
     counts = draw_counts(rng, totals)
     if measures.coarsening.is_batched:
         return _in_bursts(rng, measures, events, draw, day_measures, like, counts)
@@ -88,7 +88,11 @@ def _trade_by_trade(
     like: Int[np.ndarray, " days"],
     counts: Int[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """Trades that fall in the rests form a franchise of their own, with concentrations γ ν*."""
+    """Simulate days by drawing each trade's dish, and then its time and size.
+
+    Trades that fall in the rest of a stick get new dishes from a Chinese restaurant franchise of
+    their own. A node's concentration there is its γ times its parent's rest, ν*.
+    """
     tree, known = measures.tree, int(draw.n_dishes)
     by_day = [
         rng.choice(known + 1, n, p=p / p.sum()) for n, p in zip(counts, day_measures, strict=True)
@@ -116,7 +120,10 @@ def _in_bursts(
     like: Int[np.ndarray, " days"],
     counts: Int[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """Each trade's size follows its stock's histogram, scaled to the lots of its cell."""
+    """Simulate days from a fit of batches, by drawing bursts of trades in short cells.
+
+    Each trade's size follows its stock's histogram, scaled to match the lots of its cell.
+    """
     dishes = np.vstack([draw.dishes.T, measures.new_dishes(rng, _UNSEEN, draw.rates)])
     weights = np.hstack([day_measures[:, :-1], day_measures[:, -1:].repeat(_UNSEEN, 1) / _UNSEEN])
     cells = len(cell_edges(session_of(events), cell_width(events))) - 1
@@ -137,7 +144,7 @@ def _in_bursts(
 
 
 def _with_blocks(days: SimulatedDays, blocks: list[tuple[np.ndarray, np.ndarray]]) -> SimulatedDays:
-    """Add the lots of each day's blocks, given with their times, to the trades nearest to them."""
+    """Add each block's lots to the nearest trade in time. `blocks` has each day's (times, lots)."""
     for times, sizes, (block_times, lots) in zip(
         days.times, days.sizes or (), blocks, strict=False
     ):

@@ -1,4 +1,4 @@
-"""Draws from the prior in the form of the posterior's, for ArviZ's prior groups."""
+"""This module draws from the prior in the form of posterior draws, for ArviZ's prior groups."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from jhpp._poisson.model.franchise import log_dirichlet
 from jhpp._poisson.posterior.draws import Draws, Measures
 
 _REST, _MAX_DISHES = 1e-3, 512
-"""The root's stick is broken until about this much is left, or into this many dishes."""
+"""The root's stick is broken until about `_REST` is left, or into `_MAX_DISHES` dishes."""
 
 
 def draw_measures(rng: np.random.Generator, measures: Measures, count: int) -> Draws:
     """Return one chain of independent draws. No dish serves a trade, so there are no tables.
 
-    What is left of each stick stays as its rest, which every curve counts at its average over H.
-    The prior of Λ is too vague to draw from, so each day keeps its own number of events.
+    The unbroken part of each stick is kept as its rest, which curves count at its average over H.
+    The prior of Λ is too vague to draw from, so each day's Λ is its observed number of events.
     """
     prior, tree = measures.prior, measures.tree
     levels = zip(priors.concentration_priors(prior, len(tree.widths)), tree.widths, strict=True)

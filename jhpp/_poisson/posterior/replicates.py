@@ -1,4 +1,4 @@
-"""Days drawn from the posterior with given numbers of trades, as sums by cell.
+"""This module simulates days with given numbers of trades from the posterior, as sums by cell.
 
 Only counts by dish and cell are drawn, so the cost does not grow with the trades.
 """
@@ -17,7 +17,7 @@ from jhpp._poisson.posterior.draws import Measures
 from jhpp._poisson.posterior.mixture import Mixture, mixture_of
 
 Pair = tuple[Float[np.ndarray, "days cells"], Float[np.ndarray, "days cells"]]
-"""What a draw expects of some days, and one replicate of them."""
+"""This holds some days' expected amounts under one draw, and one simulated replicate of them."""
 
 UNSEEN = 4
 """In a replicate, this many dishes from H stand for the rest of the stick."""
@@ -32,7 +32,7 @@ def new_days(
 ) -> Mixture:
     """Return the weights of new days, each with the γ of the fitted day that it is `like`.
 
-    `centres` has some nodes, and the share of each in the measure on which each day is centred.
+    `centres` holds some nodes, and each node's share in the measure that each day is centred on.
     """
     nodes, shares = centres
     above = mixture_of(rng, measures, draw, nodes, UNSEEN)
@@ -44,7 +44,7 @@ def new_days(
 def centres_of(
     stocks: Sequence[int], means: DayMeans | None
 ) -> tuple[list[int], Float[np.ndarray, "days nodes"]]:
-    """Return `new_days`' centres for days of these stocks: their own nodes, or their days' mean."""
+    """Return the `centres` of `new_days`: each day's stock, or with `means` its days' mean."""
     pooled = {x: means.pooled(x) if means else ([x], np.ones(1)) for x in set(stocks)}
     nodes = sorted({node for own, _ in pooled.values() for node in own})
     shares = np.zeros((len(stocks), len(nodes)))
@@ -78,7 +78,7 @@ def of_trades(
     edges: Float[np.ndarray, " edges"],
     size_classes: Float[np.ndarray, " classes"],
 ) -> dict[str, Pair]:
-    """Return the same for a fit of single trades, and the trades by size too."""
+    """Return the trades and the volume by cell, and the trades by size, for single trades."""
     expected, by_dish = counts[:, None] * mixture.weights, rng.multinomial(counts, mixture.weights)
     theta = mixture.theta
     in_cell = _normalised(np.diff(beta_distributions(theta.alpha, theta.beta, edges)))
