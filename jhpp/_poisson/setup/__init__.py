@@ -1,1 +1,1 @@
-"""Host code that runs before sampling: the plan, the first states and the padded arrays."""
+"""This package prepares for sampling on the host: the plan, first states and padded arrays."""

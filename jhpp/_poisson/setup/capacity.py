@@ -1,4 +1,4 @@
-"""How many slots a chain's arrays have."""
+"""This module chooses and grows the number of slots for dishes and tables in a chain's arrays."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ MAX_SLOTS = 2**15
 
 
 class Capacity(NamedTuple):
-    """The slots for dishes, and for one day's tables, which is 0 if the state keeps none."""
+    """This counts the slots for dishes, and for one day's tables (0 if the state keeps none)."""
 
     dishes: int
     tables: int
@@ -29,27 +29,29 @@ class Capacity(NamedTuple):
 def default_capacity(
     trades: int, prior: Prior, sampler: str, at_start: int = 0, is_vectorized: bool = False
 ) -> Capacity:
-    """Ample for most data of this size: spare slots are cheap, and growing compiles again.
+    """Return a capacity that is ample for most data of this size.
 
-    The vectorized path pays for every slot, so it has fewer to spare.
+    Spare slots are cheap, while growing means compiling again. The vectorized path computes on
+    every slot, used or not, so it may get fewer.
     """
     dishes = _MIN_SLOTS if trades <= 128 else 128 if trades <= 4096 else 256
     if sampler == "accelerated" and trades > 4096:  # Dishes multiply where trades cluster.
         dishes = round_up(max(2 * at_start, at_start + 32), _MIN_SLOTS)
     if sampler == "collapsed" and trades > 4096 and (trades <= 2**17 or is_vectorized):
         dishes = 128
-    if prior.min_sharpness and trades > 128:  # Any stock's batches then share one kernel.
+    if prior.min_sharpness and trades > 128:  # All stocks' batches then share one kernel.
         dishes = 128
     if sampler != "paper":
         return Capacity(dishes, 0)
-    # A day's stick shrinks by a factor of e in γ_d tables, and its least slice is near e^-15.
+    # The rest of a day's stick shrinks by a factor of e for every γ_d tables, and tables are added
+    # until it is below the smallest slice, which is near e^-15.
     gamma = prior.gamma_day
     large = (gamma[0] + 2 * gamma[0] ** 0.5) / gamma[1] if isinstance(gamma, tuple) else gamma
     return Capacity(2 * dishes, max(4 * dishes, 256 if 20 * large <= 256 else 1024))
 
 
 def kept_capacity(before: Sequence[State], after: Sequence[State]) -> Capacity | None:
-    """For an update: the old chains' slots, whose kernel is compiled, unless they are too few."""
+    """Return the old chains' capacity, to reuse their kernel, or None if an update needs more."""
     slots, dishes = max(map(Capacity.of, before)), max(int(state.n_dishes) for state in after)
     return slots if 1.25 * dishes + 16 <= slots.dishes else None
 
@@ -62,7 +64,7 @@ def in_one_shape(states: Sequence[State]) -> list[State]:
 
 
 def enlarged(state: State, overflow: Overflow) -> State:
-    """The same state, with twice the slots of each kind that ran out, or with more precision."""
+    """Return the state with twice the slots of each kind that ran out, or with more precision."""
     have, short = Capacity.of(state), (overflow.dishes, overflow.tables)
     slots = (max(2 * n, _MIN_SLOTS) if more else n for n, more in zip(have, short, strict=True))
     if overflow.precision:
@@ -71,7 +73,7 @@ def enlarged(state: State, overflow: Overflow) -> State:
 
 
 def with_capacity(state: State, minimum: Capacity) -> State:
-    """The same state, padded to `minimum` slots, which are doubled until its own fit."""
+    """Pad the state to `minimum` slots, doubling that number until the state's own slots fit."""
     have = Capacity.of(state)
     dishes = _doubled(minimum.dishes, have.dishes, "dishes", "gamma_root") - have.dishes
     tables = state.tables
@@ -91,7 +93,7 @@ def _doubled(slots: int, needed: int, what: str, concentration: str) -> int:
         slots *= 2
     if slots > MAX_SLOTS:
         raise InputError(
-            f"The chain needs more than {MAX_SLOTS:,} {what}, which is past what jhpp holds. "
+            f"The chain needs more than {MAX_SLOTS:,} {what}, which is the limit in jhpp. "
             f"Give Prior({concentration}=) a smaller value or mean."
         )
     return slots

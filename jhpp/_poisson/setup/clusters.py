@@ -1,7 +1,7 @@
-"""Clusters of trades within a day, each of which starts with a dish of its own.
+"""This module finds clusters of trades within a day, so that each can start with its own dish.
 
-A dish that is drawn from H takes thousands of epochs to close in on one, while a dish that is not
-needed soon dies. So a chain does best to start with too many.
+A dish drawn from the base measure H takes thousands of epochs to close in on a cluster, while a
+dish that is not needed soon dies. A chain therefore does best to start with too many dishes.
 """
 
 import numpy as np
@@ -19,11 +19,12 @@ MONTH = 32
 """The constants of the start and of the plan were chosen on at most this many days."""
 
 _CENTRES = np.sin((np.arange(_BINS) + 0.5) / _BINS_A_RADIAN) ** 2
-"""The bins' times. They are even in arcsin √t, as a dish's width is."""
+"""These are the bins' mid-times. They are evenly spaced in arcsin √t, the scale on which a dish's
+width does not depend on its time."""
 
 
 class ClusterScan:
-    """The busiest days from `first_day` on, binned once for all the searches of a fit."""
+    """This bins the busiest days from `first_day` on, once for all of a fit's cluster searches."""
 
     def __init__(self, trades: Trades, first_day: int = 0) -> None:
         counts = np.where(np.arange(len(trades.counts)) < first_day, 0, trades.counts)
@@ -44,12 +45,12 @@ class ClusterScan:
     def find(
         self, rng: np.random.Generator, rates: Float[np.ndarray, "2"], limit: int
     ) -> Int[np.ndarray, " trades"]:
-        """Each trade's cluster, or −1, for the `limit` strongest clusters.
+        """Return each trade's cluster among the `limit` strongest, or −1 if it is in none.
 
-        A cluster stands out from both of its sides and from its stock's other days. The generator
-        picks the widths and how strong a cluster must be, so chains differ. More days give more
-        false alarms, so they ask for stronger clusters, and those that recur are one. `rates` are
-        the prior's for α and β.
+        A cluster is a window whose count stands out from both its sides and from its stock's other
+        days. The window widths and the threshold are random, so that chains differ. More days give
+        more false alarms, so past `MONTH` days the threshold rises, and clusters that recur at one
+        time of day are merged. `rates` holds the base measure's rates for α and β.
         """
         trades, world = self._trades, self._trades.world
         gains, centres, spans = list[float](), list[float](), list[int]()
@@ -90,7 +91,10 @@ class ClusterScan:
 def _first_alike(
     centres: Float[np.ndarray, " clusters"], widths: Float[np.ndarray, " clusters"]
 ) -> Int[np.ndarray, " clusters"]:
-    """For each window, the first that holds its centre and is within twice or half its width."""
+    """Return, for each window, the first window of a similar width that contains its centre.
+
+    Widths are similar if they differ by at most a factor of about 2.
+    """
     first = np.arange(len(centres))
     for at in range(len(centres)):
         is_alike = np.abs(centres - centres[at]) < widths / 2
@@ -104,7 +108,10 @@ def _bins(t: Float[np.ndarray, " trades"]) -> Int[np.ndarray, " trades"]:
 
 
 def _windows(counts: Shaped[np.ndarray, " bins"], width: int) -> Shaped[np.ndarray, "3 bins"]:
-    """The count in the window that starts at each bin, between those of its two sides."""
+    """Return the counts before, in and after the window that starts at each bin.
+
+    Each of the two sides is twice as wide as the window.
+    """
     edges = np.add.outer(width * np.array([-2, 0, 1, 3]), np.arange(_BINS))
     return np.diff(np.pad(counts.cumsum(), (1, 0))[edges.clip(0, _BINS)], axis=0)
 
@@ -115,9 +122,10 @@ def _gains(
     width: int,
     rates: Float[np.ndarray, "2"],
 ) -> Float[np.ndarray, " bins"]:
-    """Poisson's log likelihood ratio, less what the prior charges for a dish of this width.
+    """Return each window's Poisson log likelihood ratio, less the prior's cost for its dish.
 
-    Windows at the ends are left out: every day rushes there, and needs no dish of its own for it.
+    Windows at the open and the close score 0. Every day has a rush there, so it needs no dish of
+    its own for one.
     """
     n = np.where(n > _MIN_RATIO * expected, n, expected)
     cost = (rates[0] * _CENTRES + rates[1] * (1 - _CENTRES)) * (1.5 * _BINS_A_RADIAN / width) ** 2

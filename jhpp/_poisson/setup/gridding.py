@@ -1,4 +1,4 @@
-"""Choose the grid that steers the marginal HMC move, and place the trades on it."""
+"""This module builds the grid of times and sizes that approximates the HMC move's gradient."""
 
 from typing import NamedTuple
 
@@ -19,17 +19,17 @@ _KNOTS_A_DEVIATION = 2.0
 
 
 class GridResolution(NamedTuple):
-    """How fine a grid is, and so which dishes the marginal HMC move can take.
+    """This says how fine a grid is, which limits the dishes that the marginal HMC move can take.
 
     Attributes:
-        times: The number of columns.
+        times: The number of columns, each of which is a time. The rows are sizes.
         free: The capacity of the active set: the most dishes that one trajectory moves.
         loose: How many of each day's largest trades stay off the grid.
-        tolerance: The bound on the error of interpolation that the rows may leave.
-        narrowest_sizes: The rτ/(1 + τ) past which a dish stays out of the active set. Round lots
-            draw such narrow dishes.
+        tolerance: The largest total error that interpolating sizes from the rows may leave.
+        narrowest_sizes: The rτ/(1 + τ) past which a dish stays out of the active set. Trades in
+            round lots give rise to such narrow distributions of size.
         padding: The number of rows is a multiple of this, so that similar data shares a kernel.
-        rows, knots: If not 0, the numbers of these to have if at all possible.
+        rows, knots: The numbers of rows and of size knots to have if possible, or 0 for any.
     """
 
     times: int
@@ -52,7 +52,7 @@ def build_grid(
     resolution: GridResolution,
     world: ProcessGroup,
 ) -> Grid:
-    """The grid for trades that come day after day. `code` is each one's index into `sizes`."""
+    """Build the grid for trades in order of day. `code` is each trade's index into `sizes`."""
     day = np.repeat(np.arange(len(day_counts)), day_counts)
     by_size = np.lexsort([-code, day])
     rank = np.arange(len(t)) - (day_counts.cumsum() - day_counts)[day]
@@ -90,10 +90,11 @@ def _spare(count: int, wanted: int, multiple: int) -> int:
 def _time_knots(
     t: Float[np.ndarray, " trades"], count: int, world: ProcessGroup
 ) -> tuple[Float[np.ndarray, " times"], Float[np.ndarray, " trades"], float]:
-    """The columns' logits, each trade's fractional column, and the columns in a radian.
+    """Return the columns' logit times, each trade's fractional column, and columns per radian.
 
-    A dish's deviation in the angle arcsin √t is 1 / 2√(α + β) wherever it lies, but at the very
-    ends its log density follows logit t.
+    A dish's standard deviation in the angle arcsin √t is 1 / (2√(α + β)) wherever it lies, but at
+    the very ends of the day its log density follows logit t. The columns are therefore evenly
+    spaced in a blend of the two scales.
     """
     logits = special.logit(t)
     below, above = world.max([-logits.min(initial=-1), logits.max(initial=1)])
@@ -111,10 +112,10 @@ def _rows(
     tolerance: float,
     most: int,
 ) -> Float[np.ndarray, " rows"]:
-    """The sizes that get a row.
+    """Return the sizes that get a row of the grid.
 
-    They start a factor of about 3 apart. The size whose trades are worst served is then added,
-    such as the common 10 lots, until the bound on the error of all the trades is small.
+    The first rows are a factor of about 3 apart. The size that adds most to the interpolation
+    error, such as the common 10 lots, is then added until the total error is under `tolerance`.
     """
     top = sizes.max(initial=0, where=on_grid > 0)
     knots = np.unique([0, *np.geomspace(1, top, 2 + int(np.log(top))).round()] if top else [0.0])
@@ -129,9 +130,10 @@ def _rows(
 def _gaps(
     sizes: Float[np.ndarray, " sizes"], knots: Float[np.ndarray, " knots"]
 ) -> tuple[Int[np.ndarray, "sizes order"], Float[np.ndarray, "sizes order"]]:
-    """The knots around each size, and how far each is from it in log q.
+    """Return the indices of the knots around each size, and their distances from it in log q.
 
-    A single lot's knot takes no part: a small r sets it far from the rest.
+    The knot for one lot is left out, because a small r makes that size's probability very different
+    from its neighbours'.
     """
     order = min(SIZE_ORDER, len(knots) - 1)
     first = np.clip(np.searchsorted(knots, sizes) - order // 2, 1, len(knots) - order)
@@ -142,7 +144,7 @@ def _gaps(
 def _size_weights(
     sizes: Float[np.ndarray, " sizes"], knots: Float[np.ndarray, " knots"]
 ) -> Float[np.ndarray, "sizes knots"]:
-    """Lagrange's interpolation in log q."""
+    """Return the weights that interpolate each size from the knots, by Lagrange's rule in log q."""
     (near, gaps), weights = _gaps(sizes, knots), np.zeros((len(sizes), len(knots)))
     for i in range(near.shape[1]):
         others = np.delete(gaps, i, 1)

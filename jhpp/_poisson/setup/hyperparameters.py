@@ -1,4 +1,4 @@
-"""The prior and the plan, as the arrays that the kernels read."""
+"""This module converts the prior and the sampler's plan to the arrays that the kernels read."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ def build_hyperparameters(
     has_sizes: bool,
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> Hyperparameters:
-    """The prior as arrays, with an entry for each node of the tree that `parents` describes."""
+    """Return the prior as arrays, with an entry for each node of the tree in `parents`."""
     base = priors.base_measure(prior, has_sizes)
     levels = priors.concentration_priors(prior, 1 + len(parents))
     return Hyperparameters(

@@ -1,4 +1,8 @@
-"""A chain's first state. Each chain has a different one, so that agreement means something."""
+"""This module builds a chain's first state.
+
+Each chain starts from a different state, so that agreement between chains is evidence of
+convergence.
+"""
 
 from collections.abc import Sequence
 
@@ -27,7 +31,7 @@ Labels = Int[np.ndarray, " trades"]
 
 
 def state_from_prior(rng: np.random.Generator, setup: Setup) -> State:
-    """The paper's start: tables from the Chinese restaurant franchise, and dishes from H."""
+    """Start as the paper does: tables from the Chinese restaurant franchise, and dishes from H."""
     trades, tree = setup.trades, setup.tree
     concentrations, rates = _hyperparameters(rng, setup)
     shapes = [shape for shape, _ in priors.base_measure(setup.prior, trades.has_sizes)]
@@ -59,7 +63,7 @@ def state_from_data(rng: np.random.Generator, setup: Setup) -> State:
 def _hyperparameters(
     rng: np.random.Generator, setup: Setup
 ) -> tuple[list[Float[np.ndarray, " _nodes"]], Float[np.ndarray, " parameters"]]:
-    """Each level's concentrations, and the rates of H."""
+    """Return starting values for each level's concentrations, and for the rates of H."""
     prior, widths = setup.prior, setup.tree.widths
     levels = zip(priors.concentration_priors(prior, len(widths)), widths, strict=True)
     concentrations = [near_mean(rng, *level) for level in levels]
@@ -78,7 +82,10 @@ def state_from_assignments(
     rates: Float[np.ndarray, " parameters"],
     world: ProcessGroup = SINGLE_PROCESS,
 ) -> State:
-    """A state with no spare slots, around these assignments. Tables are numbered day after day."""
+    """Build a state with no spare slots from these assignments.
+
+    `table` numbers the tables consecutively across all days, in order of day.
+    """
     day = np.repeat(np.arange(len(day_counts)), day_counts)
     counts = np.zeros((len(day_counts), len(dishes)), np.int32)
     np.add.at(counts, (day, dish), 1)
@@ -109,7 +116,10 @@ def state_from_assignments(
 def near_mean(
     rng: np.random.Generator, value: priors.Gamma | float, size: int
 ) -> Float[np.ndarray, " size"]:
-    """Random starting values near a gamma prior's mean, as a vague prior's own draws are absurd."""
+    """Draw starting values near a gamma prior's mean, or repeat a fixed value.
+
+    A vague prior's own draws would be too extreme to start from.
+    """
     if isinstance(value, tuple):
         return min(priors.typical(value), _LARGEST_START) * rng.lognormal(0, 0.5, size)
     return np.full(size, value)
@@ -129,9 +139,10 @@ def random_pieces(rng: np.random.Generator, trades: Trades) -> Labels:
 
 
 def _add_windows(rng: np.random.Generator, trades: Trades, piece: Labels, typical: int) -> Labels:
-    """Move some trades to narrow windows of time, each with a piece of small and of large trades.
+    """Move some trades to narrow windows of time, each split into small and large trades.
 
-    A spare dish dies sooner than a missing one is born. Chains differ twofold in their windows.
+    A spare dish dies sooner than a missing one is born, so it is best to start with many. The
+    number of windows differs by up to a factor of 2 between chains.
     """
     t, x, world = trades.times, trades.extra_lots, trades.world
     windows = int(typical * 2 ** rng.uniform(-0.5, 0.5)) + 1
@@ -158,7 +169,7 @@ def dishes_of(
     rates: Float[np.ndarray, " _parameters"],
     min_sharpness: float,
 ) -> Float[np.ndarray, "dishes parameters"]:
-    """Dishes with about the moments of their trades, but no narrower than the prior would allow."""
+    """Return dishes with about their trades' moments, but no narrower than the prior allows."""
 
     def total(values: Float[np.ndarray, " trades"] | None) -> Float[np.ndarray, " dishes"]:
         return trades.world.sum(np.bincount(dish, values, dishes))
@@ -199,7 +210,7 @@ def _weights(
     tables: Int[np.ndarray, "days dishes"],
     concentrations: Sequence[Float[np.ndarray, " _nodes"]],
 ) -> tuple[Measure, ...]:
-    """Weights given the days' tables, and one table for each dish at the nodes above."""
+    """Draw every node's weights, given the days' tables and one table per dish at higher nodes."""
     customers = [counts]
     for parent, width in zip(tree.parents[::-1], tree.widths[-2::-1], strict=True):
         customers.insert(0, np.zeros((width, counts.shape[1]), np.int32))

@@ -1,6 +1,6 @@
-"""An update keeps the size of the HMC move's grid, and so the kernel that is already compiled.
+"""This module lets an update keep the size of the HMC move's grid, and so its compiled kernel.
 
-The grid only steers the move, so any size leaves the posterior as it is.
+The grid affects only the move's proposals, so its size does not change the posterior.
 """
 
 from jhpp._poisson.setup.plan import SamplerPlan
@@ -8,10 +8,10 @@ from jhpp._poisson.setup.tiling import tile_trades
 from jhpp._poisson.setup.trades import Trades
 
 KeptGrid = dict[str, int]
-"""Four fields of `GridResolution`, and the number of `trades` for which they were chosen."""
+"""This holds four fields of `GridResolution`, and the number of `trades` they were chosen for."""
 
 _MAX_DRIFT = 1.5
-"""Once the trades are more or fewer by this factor, the grid is sized afresh."""
+"""The grid is sized afresh once the number of trades has grown or shrunk by this factor."""
 
 
 def _still_suits(kept: KeptGrid, trades: Trades) -> bool:
@@ -26,7 +26,10 @@ def with_kept_grid(plan: SamplerPlan, trades: Trades, kept: KeptGrid | None) -> 
 
 
 def grid_to_keep(plan: SamplerPlan, trades: Trades, kept: KeptGrid | None) -> KeptGrid | None:
-    """That of a fit with this plan, which had itself kept `kept`."""
+    """Return the grid size for the next update to keep, or None if the plan has no grid.
+
+    `kept` is the size that this fit inherited from an earlier fit, if any.
+    """
     if plan.resolution is None:
         return None
     if kept is not None and _still_suits(kept, trades):

@@ -1,4 +1,4 @@
-"""What the accelerated sampler does with this data. Only the data and the prior decide it."""
+"""This module plans the accelerated sampler's start and moves, from the data and prior alone."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,13 +12,14 @@ from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.trades import Trades
 
 MIN_TRADES = 10_000
-"""With fewer, sweeps alone converge sooner than the HMC move compiles."""
+"""With fewer trades than this, Gibbs sweeps converge before the HMC move would have compiled."""
 
 MIN_A_DAY = 300
-"""With fewer, the grid has far more points than there are trades."""
+"""With fewer trades a day than this, the HMC move's grid has far more points than trades."""
 
 MAX_DAYS = 1024
-"""The HMC move takes all days at once, so with more its steps are too short to repay their cost."""
+"""The HMC move takes all days at once, so with more days than this its steps are too short to repay
+their cost."""
 
 _TIMES = (128, 768)
 _STEPS = (30, 300)
@@ -26,22 +27,22 @@ _MAX_ACTIVE = 512
 _MIN_CLUSTERS = 8
 _MAX_CLUSTERS = 512
 _MAX_DAYS_BY_CLUSTERS = 2**17
-"""Every day has a weight for every dish, so many days start with fewer clusters."""
+"""Days times starting clusters may not exceed this, as every day has a weight for every dish."""
 _MIN_STEP = 0.3
 
 
 class SamplerPlan(NamedTuple):
-    """How the chains start, and how often a collapsed sweep includes the marginal HMC move.
+    """This says how chains start, and how often a sweep includes the marginal HMC move.
 
     Attributes:
-        clusters: The most clusters of trades that the start gives a dish each.
-        windows: Into about how many narrow windows the start cuts the day.
+        clusters: The most clusters of trades that get a dish of their own at the start.
+        windows: The approximate number of narrow windows of time that the start cuts the day into.
         resolution: The HMC move's grid, or None for no such move.
-        every: The epochs from one move to the next.
-        steps: Its leapfrog steps.
-        first_hmc: The first epoch that may have one. The start itself is too far from any mode.
-        min_step: A lower bound on its step size. Rejections at this size come from the grid's
-            error, which no shorter step mends.
+        every: The number of epochs from one HMC move to the next.
+        steps: The number of leapfrog steps in the move.
+        first_hmc: The first epoch that may have the move. The start is too far from any mode.
+        min_step: A lower bound on the move's step size. Rejections at this size come from the
+            grid's error, which a shorter step would not reduce.
     """
 
     clusters: int
@@ -54,17 +55,17 @@ class SamplerPlan(NamedTuple):
 
     @property
     def min_warmup(self) -> int:
-        """The warm-up of the first length that a fit tries, in epochs."""
+        """Return the warm-up of the first length that a fit tries, in epochs."""
         return 400 if self.resolution is None else 200
 
 
 def default_plan(
     trades: Trades, scan: Callable[[], ClusterScan], prior: Prior, sampler: str
 ) -> SamplerPlan:
-    """Use the HMC move if there is enough data. `scan` is called only then.
+    """Return a plan, with the HMC move if there is enough data. `scan` is called only then.
 
-    The move's target has no floor on the dishes' sharpness, so a prior with one gets plain sweeps.
-    Those mix well there, as no dish can hold most of the day.
+    The move's target has no floor on the dishes' sharpness, so a prior with a floor gets plain
+    sweeps. Sweeps mix well under a floor, because no dish can then cover most of the day.
     """
     days = len(trades.counts)
     if sampler != "accelerated" or prior.min_sharpness:
@@ -77,9 +78,10 @@ def default_plan(
 def hmc_plan(trades: Trades, scan: ClusterScan, prior: Prior) -> SamplerPlan:
     """Size the grid, the active set and the trajectory from the data's clusters.
 
-    The constants are from real stocks, whose dishes grow in number with their clusters. A weight of
-    n trades needs about √n steps to cross its range. Past a month of days, the active set shrinks
-    to hold the cost, and the step may shrink as the fourth root of the days.
+    The constants were set on real stocks, whose dishes grow in number with their clusters. The
+    weight of a dish of n trades needs about √n leapfrog steps to cross its range. Past a month of
+    days, the active set shrinks to limit the cost, and the least step size falls as the fourth root
+    of the number of days.
     """
     days, widths = len(trades.counts), _cluster_widths(trades, scan, prior)
     a_day, months = trades.total / days, max(days / MONTH, 1)
@@ -102,7 +104,7 @@ def _max_clusters(days: int) -> int:
 def _cluster_widths(
     trades: Trades, scan: ClusterScan, prior: Prior
 ) -> Float[np.ndarray, " clusters"]:
-    """Each cluster's standard deviation in arcsin √t."""
+    """Return each cluster's standard deviation in arcsin √t."""
     rates = np.array([typical(rate) for _, rate in base_measure(prior, False)])
     cluster = scan.find(np.random.default_rng(0), rates, _max_clusters(len(trades.counts)))
     angles = np.arcsin(np.sqrt(trades.times[cluster >= 0]))

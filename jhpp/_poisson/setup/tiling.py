@@ -1,4 +1,8 @@
-"""Lay trades out in the padded tiles that the kernels take."""
+"""This module lays trades out in the padded tiles that the kernels take.
+
+A tile holds a few trades of one day and one size. A block, here, is a group of tiles that a kernel
+handles at once, and has nothing to do with block trades.
+"""
 
 from typing import NamedTuple
 
@@ -13,17 +17,18 @@ from jhpp._poisson.setup.gridding import GridResolution, build_grid
 from jhpp._poisson.setup.trades import Trades
 from jhpp._utils.process_group import ProcessGroup
 
-# What a tile of each width costs on a CPU, relative to one trade in a wide tile.
+# This is the cost on a CPU of a tile of each width, relative to one trade in a wide tile.
 _TILE_COSTS = {1: 6.0, 8: 11.5, 32: 35.0, 64: 64.0}
 _FEW_SIZES = 8
 """Batches have no more distinct sizes than this, which makes the step on r much cheaper."""
 
 _BYTES_A_TRADE, _BYTES_A_SLOT = 48, 16
-"""What one chain's vectorized pass holds for each trade of a block, and for each tile and slot."""
+"""One chain's vectorized pass holds this many bytes for each trade of a block, and for each pair of
+a tile and a slot."""
 
 
 class Load(NamedTuple):
-    """How many chains take the vectorized path together, and how many slots each has."""
+    """This says how many chains run together on the vectorized path, and the slots of each."""
 
     chains: int
     slots: int
@@ -34,7 +39,7 @@ class Load(NamedTuple):
 
 
 def fewest_blocks(tiles: int, most_a_block: int) -> tuple[int, int]:
-    """Return the number of blocks for the vectorized path, and their padded number of tiles."""
+    """Return the number of blocks for the vectorized path, and the padded tiles per block."""
     blocks = max(-(-int(tiles) // most_a_block), 1)
     return blocks, min(doubled_up(-(-int(tiles) // blocks), 128, 4096), most_a_block)
 
@@ -45,10 +50,10 @@ def tile_trades(
     resolution: GridResolution | None = None,
     load: Load | None = None,
 ) -> tuple[TiledTrades, Int[np.ndarray, " trades"]]:
-    """The tiles as NumPy arrays, and each trade's flat index. `shape` forces a block's shape.
+    """Return the tiles as NumPy arrays, and each trade's flat index in them.
 
-    The processes lay out their own trades, and agree on the sizes and a block's shape. A `load`
-    gives the few large blocks of the vectorized path.
+    Each process lays out its own trades, and all agree on the distinct sizes and a block's shape.
+    `shape` forces that shape, and a `load` gives the few large blocks of the vectorized path.
     """
     counts, world = trades.local_counts.astype(np.int32), trades.world
     t = np.clip(trades.times, TIME_EPS, 1 - TIME_EPS)
@@ -92,7 +97,7 @@ def spread(
     places: Int[np.ndarray, " trades"],
     shape: tuple[int, ...],
 ) -> Shaped[np.ndarray, "blocks tiles width"]:
-    """An array of tiles that holds each trade's value at its flat index, and 0 elsewhere."""
+    """Return an array of tiles with each trade's value at its flat index, and 0 elsewhere."""
     tiles = np.zeros(shape, values.dtype)
     tiles.ravel()[places] = values
     return tiles
@@ -113,7 +118,10 @@ def _padded(
 
 
 def _block_shape(lengths: Int[np.ndarray, " cells"], world: ProcessGroup) -> tuple[int, int]:
-    """Tiles a block, and trades a tile. Wide tiles are faster, until they are mostly padding."""
+    """Return the number of tiles per block, and of trades per tile.
+
+    Wide tiles are faster, until they are mostly padding.
+    """
     tiles = world.sum([(-(-lengths // width)).sum() for width in _TILE_COSTS])
     if tiles[0] <= 128:
         return 16, 2

@@ -1,4 +1,4 @@
-"""One process's trades, end to end. `Events` go no further into the paper's model than this."""
+"""This module lays one process's trades end to end. The samplers see these, and never `Events`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from jhpp._utils.process_group import ProcessGroup
 
 @dataclass(frozen=True)
 class Trades:
-    """The trades come day after day. The days of other processes are empty here.
+    """This holds one process's trades in order of day. Other processes' days are empty here.
 
     Attributes:
         times: Each trade's time, from 0 to 1.
@@ -24,7 +24,7 @@ class Trades:
         counts: Each day's number of trades, in whichever process holds the day.
         groups: Each day's stock.
         own: The days that this process holds.
-        world: The processes.
+        world: The group of processes that share the fit.
     """
 
     times: Float[np.ndarray, " trades"]
@@ -48,20 +48,20 @@ class Trades:
 
     @property
     def total(self) -> int:
-        """The trades of all the processes."""
+        """Return the number of trades in all the processes."""
         return int(self.counts.sum())
 
     @property
     def extra_lots(self) -> Float[np.ndarray, " trades"]:
-        """q − 1, which is 0 if there are no sizes."""
+        """Return each trade's lots past the first, q − 1, which is 0 if there are no sizes."""
         return np.zeros(len(self.times)) if self.lots is None else self.lots - 1.0
 
     def by_day(self, values: Shaped[np.ndarray, " trades"]) -> list[np.ndarray]:
-        """A value for each trade, split into views by day."""
+        """Split an array with a value for each trade into one view per day."""
         return np.split(values, self.local_counts.cumsum()[:-1])
 
     def from_day(self, first: int) -> Trades:
-        """The later days alone. There must be one process."""
+        """Return the trades from day `first` on. The fit must have only one process."""
         start, counts = self.counts[:first].sum(), self.counts[first:]
         lots = None if self.lots is None else self.lots[start:]
         days = counts, counts, self.groups[first:], range(len(counts))

@@ -1,6 +1,6 @@
-"""A chain's state with more days: the start of an update.
+"""This module extends a chain's state with new days, to start an update.
 
-Any start leaves the posterior exact. A good one only shortens the warm-up.
+The sampler targets the exact posterior from any start. A good start only shortens the warm-up.
 """
 
 from typing import Any
@@ -25,11 +25,14 @@ from jhpp._poisson.setup.inputs import Setup
 
 _TRADES_AT_ONCE = 4096
 _AT_FRESH_DISHES = 0.3
-"""The share of a new stock's trades that start at dishes of their own, which may then die."""
+"""This share of a new stock's trades starts at new dishes, which die if they are not needed."""
 
 
 def warm_start(rng: np.random.Generator, setup: Setup, old_tree: Tree, state: State) -> State:
-    """Old days stay as they are. New trades take old dishes, or new ones where they stand out."""
+    """Return the state extended with the new days. Old trades keep their assignments.
+
+    New trades take old dishes, except that clusters and some of a new stock's trades get new ones.
+    """
     trades, tree, known, days = setup.trades, setup.tree, int(state.n_dishes), len(state.counts)
     dishes, rates = np.exp(np.clip(state.dishes[:known], -700, None)), np.exp(state.log_rates)
     weights = np.concatenate([level.dishes[:, :known] for level in state.weights[:-1]])
@@ -75,7 +78,7 @@ def _assign(
     dishes: Float[np.ndarray, "dishes parameters"],
     log_weights: Float[np.ndarray, " dishes"],
 ) -> Labels:
-    """Each trade takes a dish, with weight ν_k f_k(x)."""
+    """Draw a dish k for each trade x, with probability proportional to ν_k f_k(x)."""
     assignments, theta = np.zeros(len(t), np.int64), Theta(*dishes.T)
     for first in range(0, len(t) if len(dishes) else 0, _TRADES_AT_ONCE):
         part = slice(first, first + _TRADES_AT_ONCE)
@@ -87,7 +90,10 @@ def _assign(
 def _tables_and_dishes(
     state: State, new_assignments: Labels, counts: Int[np.ndarray, " days"], old_days: int
 ) -> tuple[Int[np.ndarray, " all_trades"] | None, Int[np.ndarray, " all_trades"]]:
-    """Under the paper's sampler, old days keep their tables and new days get one for each dish."""
+    """Return each trade's table, or None if the state keeps no tables, and each trade's dish.
+
+    Under the paper's sampler, old days keep their tables and new days get one for each dish.
+    """
     assignments = np.concatenate([state.assignments, new_assignments])
     if state.tables is None:
         return None, assignments
@@ -101,7 +107,7 @@ def _tables_and_dishes(
 def _concentrations(
     rng: np.random.Generator, prior: Prior, old_tree: Tree, state: State, tree: Tree
 ) -> list[Float[np.ndarray, " _nodes"]]:
-    """Old nodes keep theirs, and a new day takes that of an old day of its stock."""
+    """Return each level's γ. Old nodes keep theirs, and new days copy old days of their stock."""
     levels = concentration_priors(prior, len(tree.widths))
     drawn = np.concatenate([near_mean(rng, *x) for x in zip(levels, tree.widths, strict=True)])
     before, days = np.exp(np.concatenate(state.log_concentrations)), len(state.counts)
@@ -119,7 +125,7 @@ def _concentrations(
 def _keep_weights(
     state: State, tree: Tree, kept: dict[tuple[str, ...], Float[np.ndarray, " old_dishes"]]
 ) -> tuple[Measure, ...]:
-    """Share out what these groups give to the old dishes as they did before."""
+    """Restore these groups' relative weights on the old dishes, keeping the total on those."""
     logs = np.concatenate([level.dishes for level in state.weights[:-1]])
     for path, before in kept.items():
         now = logs[tree.nodes[path], : len(before)]
