@@ -1,1 +1,1 @@
-"""What every model's posterior offers, with its convergence diagnostics and ArviZ export."""
+"""This package defines every model's posterior interface, diagnostics and ArviZ export."""

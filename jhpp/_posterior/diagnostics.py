@@ -1,4 +1,4 @@
-"""Whether the chains agree, judged on quantities that do not depend on the dishes' labels."""
+"""This module diagnoses convergence, on quantities that do not depend on the dishes' labels."""
 
 import warnings
 from typing import NamedTuple
@@ -19,17 +19,17 @@ _MAX_GROUPS = 16
 
 
 class ConvergenceStats(NamedTuple):
-    """The worst R-hat and the worst effective sample size among the curves."""
+    """This holds the worst R-hat and the worst effective sample size among the curves."""
 
     rhat: float
     ess: float
 
 
 def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
-    """Rank-normalised R-hat and bulk ESS, and never NaN.
+    """Return the rank-normalised R-hat and the bulk effective sample size, neither of them NaN.
 
-    Chains that all stay at one value agree. Chains that stay at different values do not, and
-    neither do chains too short to judge. A single chain is compared with itself, half to half.
+    Chains that all stay at one value get an R-hat of 1. Chains that stay at different values, or
+    are too short to judge, get an infinite one. A single chain's two halves are compared.
     """
     if draws.shape[1] < MIN_DRAWS:
         return np.inf, 0.0
@@ -49,7 +49,7 @@ def rhat_and_ess(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:
 
 
 def diagnose(posterior: Posterior) -> pd.DataFrame:
-    """A row for each quantity that is watched. `curve` marks those that decide the verdict."""
+    """Return a row for each monitored quantity. `curve` marks the rows that decide the verdict."""
     shares, others = _watched_curves(posterior), _other_parts(posterior)
     rows = {
         name: (
@@ -65,9 +65,9 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
 
 
 def _watched_curves(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The curves to diagnose: a new day's, the first non-empty day's, and the groups'.
+    """Return the curves to diagnose: a new day's, the first non-empty day's, and the groups'.
 
-    Of many groups only a few are watched, as the worst of thousands would fail by chance.
+    If there are many groups, only a few are used, as the worst of thousands would fail by chance.
     """
     day, tree, paths = posterior.watched_day, posterior.tree, posterior.tree.paths[1:]
     groups = np.unique(np.linspace(0, len(paths) - 1, min(len(paths), _MAX_GROUPS)).round())
@@ -96,6 +96,6 @@ def _other_parts(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def worst(table: pd.DataFrame) -> ConvergenceStats:
-    """The worst R-hat and effective sample size among the curves in `diagnose`'s table."""
+    """Return the worst R-hat and effective sample size among the curves in `diagnose`'s table."""
     rows = table[table["curve"]]
     return ConvergenceStats(rows["r_hat"].max(), rows["ess"].min())

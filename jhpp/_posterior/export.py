@@ -1,4 +1,4 @@
-"""The draws as labelled arrays, in ArviZ's groups."""
+"""This module exports the draws as labelled arrays, in ArviZ's groups."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,21 +12,21 @@ from jaxtyping import Float
 from jhpp._posterior.posterior import KINDS, SAMPLE, Posterior, Variables
 
 TIMES = (0.05, 0.25, 0.5, 0.75, 0.95)
-"""Where the curves are reported and diagnosed."""
+"""The curves are reported and diagnosed at these times, which are fractions of the session."""
 Times = Sequence[float] | Float[np.ndarray, " times"]
 
 _CURVES = {"trades": "trade_curve", "volume": "volume_curve"}
 
 
 def import_arviz() -> ModuleType:
-    """Import ArviZ, which is slow to import, without the notice of 1.0 that 0.23 gives."""
+    """Import ArviZ on demand, as it is slow to import, and hide version 0.23's notice about 1.0."""
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         import arviz
     return arviz
 
 
 def as_arviz(groups: dict[str, xr.Dataset]) -> Any:
-    """A `DataTree` for ArviZ 1.x, and an `InferenceData` for 0.x."""
+    """Return the groups as a `DataTree` for ArviZ 1.x, or as an `InferenceData` for 0.x."""
     arviz = import_arviz()
     tree = xr.DataTree.from_dict({name: group.copy(deep=True) for name, group in groups.items()})
     if not arviz.__version__.startswith("0."):
@@ -39,7 +39,10 @@ def as_arviz(groups: dict[str, xr.Dataset]) -> Any:
 def all_groups(
     posterior: Posterior, statistics: dict[str, np.ndarray], main: xr.Dataset, with_curves: bool
 ) -> dict[str, xr.Dataset]:
-    """Every group of the export. `main` is `posterior_group`'s, and `statistics` the sampler's."""
+    """Return every group of the export.
+
+    `main` comes from `posterior_group`, and `statistics` holds the sampler's statistics by draw.
+    """
     events, by_day, (observed, totals) = (
         posterior.events,
         posterior.log_likelihood,
@@ -67,7 +70,7 @@ def all_groups(
 
 
 def _days_group(posterior: Posterior, times: Times, with_curves: bool) -> xr.Dataset:
-    """The days' curves, in a fit where only some draws give them."""
+    """Return the `days` group, for a fit in which only some draws give the days' curves."""
     variables, tree = posterior.day_variables(), posterior.tree
     if with_curves:
         values = posterior.for_days.curves(np.array(times), range(tree.first_day, sum(tree.widths)))
@@ -83,7 +86,7 @@ def _curves(
 
 
 def _all_curves(posterior: Posterior, times: Times, with_days: bool) -> Variables:
-    """The root's and the groups' curves, and the days' if every draw gives them."""
+    """Return the root's and the groups' curves, and the days' curves if every draw gives them."""
     first_day, with_days = posterior.tree.first_day, with_days and posterior.day_draws is None
     nodes = sum(posterior.tree.widths) if with_days else first_day
     values = posterior.curves(np.array(times), range(nodes))
@@ -98,7 +101,7 @@ def _all_curves(posterior: Posterior, times: Times, with_days: bool) -> Variable
 def posterior_group(
     posterior: Posterior, times: Times = TIMES, with_curves: bool = True, with_days: bool = True
 ) -> xr.Dataset:
-    """ArviZ's `posterior` group: the curves at these times, and the model's own variables."""
+    """Return ArviZ's `posterior` group: the curves at these times, and the model's variables."""
     variables = _all_curves(posterior, times, with_days) if with_curves else {}
     variables |= posterior.variables(with_curves)
     coords: dict[str, Any] = {"time": list(times)}
@@ -108,12 +111,12 @@ def posterior_group(
 
 
 def label(path: tuple[str, ...]) -> str:
-    """A group's path as one string, such as `tech/AAPL`, that netCDF can hold."""
+    """Return a group's path as one string that netCDF can hold, such as `tech/AAPL`."""
     return "/".join(path).replace("\0", "\\0")
 
 
 def dataset(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset:
-    """One group of the export. A dimension with no labels is numbered from 0."""
+    """Build one group of the export. A dimension with no labels is numbered from 0."""
     found = xr.Dataset(variables, coords, {"inference_library": "jhpp"})
     unlabelled = {dim: np.arange(n) for dim, n in found.sizes.items() if dim not in found.coords}
     return found.assign_coords(unlabelled)

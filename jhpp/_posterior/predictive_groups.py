@@ -1,7 +1,8 @@
-"""ArviZ's predictive groups, with the observed data that they match. They suit any model.
+"""This module builds ArviZ's predictive groups, and the observed data to match, for any model.
 
-A predicted day is a new day of the fitted day's stock, so the day's own fit plays no part in it.
-The shares of all days and times lie on one dimension, `point`, as several of ArviZ's plots need.
+A predicted day is a new day of the fitted day's stock, and is not drawn from the fitted day's own
+curve. The shares of all days and times lie on one dimension, `point`, as several of ArviZ's plots
+need.
 """
 
 import math
@@ -19,7 +20,8 @@ from jhpp._utils.errors import InputError
 
 _SHARES = {"trades": "trade_share", "volume": "volume_share"}
 _MAX_DAY_DRAWS, _MIN_DRAWS = 2**20, 100
-"""A group has fewer draws than the posterior if it would otherwise hold more days than this."""
+"""A predictive group is thinned so that its draws times its days are at most `_MAX_DAY_DRAWS`, but
+it keeps about `_MIN_DRAWS` draws or more."""
 
 _PRIOR_DRAWS = 500
 _NOT_IN_THE_PRIOR = ("n_dishes", "n_tables", "total")
@@ -40,10 +42,10 @@ def observed_group(posterior: Posterior, times: Times) -> xr.Dataset:
 
 
 def predictive_group(posterior: Posterior, times: Times) -> xr.Dataset:
-    """Return a new day in place of each fitted one, for each draw or for an even spread of them.
+    """Return a new day in place of each fitted one, for all draws or for evenly spaced ones.
 
-    Its shares are those of a day with as many trades as the fitted one. Its total is that of a
-    random past day of its stock, as in a simulated day.
+    A new day's shares are simulated with as many trades as the fitted day had. Its total is copied
+    from a random past day of its stock, as in a simulated day.
     """
     events, (chains, draws), (edges, at) = posterior.events, posterior.shape, _edges(times)
     days, (name, totals) = _traded_days(posterior), posterior.observed
@@ -71,8 +73,8 @@ def prior_groups(posterior: Posterior, times: Times) -> dict[str, xr.Dataset]:
 def _traded_days(posterior: Posterior) -> list[int]:
     if not posterior.tree.parents:
         raise InputError(
-            "A fit with hierarchical=False has no new days to predict. Turn it on, or leave out "
-            "posterior_predictive and prior."
+            "A fit with hierarchical=False has no new days to predict. Fit the hierarchical "
+            "model, or leave out posterior_predictive and prior."
         )
     if not (days := np.flatnonzero(is_traded(posterior.events)).tolist()):
         raise InputError("The fitted days are all empty, so there is nothing to predict.")

@@ -1,6 +1,6 @@
-"""The sizes of single trades, for a model that gives only the lots of many trades together.
+"""This module supplies single trades' sizes, for a model that gives only their total lots.
 
-To simulate or score a trade, its size follows the histogram of its stock's fitted trades.
+When a trade is simulated or scored, its size follows the histogram of its stock's fitted trades.
 """
 
 from collections.abc import Sequence
@@ -13,20 +13,23 @@ from jhpp._data.events import Events
 
 
 class SizeHistogram(NamedTuple):
-    """The distinct sizes in order, and how many trades had each."""
+    """This holds the distinct sizes in order, and how many trades had each."""
 
     sizes: Int[np.ndarray, " distinct"]
     counts: Int[np.ndarray, " distinct"]
 
     @classmethod
     def of(cls, events: Events, days: Sequence[int]) -> "SizeHistogram":
-        """Of these days. If they hold no trades in this process, it is that of all the days."""
+        """Count these days' sizes, or all days' sizes if this process has no trades on these."""
         days = [day for day in days if len(events.times[day])] or range(len(events))
         pooled = np.concatenate([np.ones(1, int), *(np.asarray(events.sizes[x]) for x in days)])
         return cls(*np.unique(pooled, return_counts=True))
 
     def log_probability(self, sizes: Int[np.ndarray, " trades"]) -> Float[np.ndarray, " trades"]:
-        """Witten and Bell's smoothing, toward a law with a heavy tail: 1 / (size (size + 1))."""
+        """Return the log probability of each size, with Witten-Bell smoothing.
+
+        The histogram is smoothed toward the heavy-tailed distribution 1 / (size (size + 1)).
+        """
         at = np.searchsorted(self.sizes, sizes).clip(max=len(self.sizes) - 1)
         seen, distinct = np.where(self.sizes[at] == sizes, self.counts[at], 0), len(self.sizes)
         return np.log((seen + distinct / sizes / (sizes + 1.0)) / (self.counts.sum() + distinct))
@@ -44,9 +47,10 @@ class SizeHistogram(NamedTuple):
         trades: Int[np.ndarray, " cells"],
         extra: Float[np.ndarray, " cells"],
     ) -> Int[np.ndarray, " trades"]:
-        """Each trade's size, cell after cell. They add up to each cell's own lots.
+        """Draw each trade's size, cell after cell, so that the sizes add up to each cell's lots.
 
-        Sizes are drawn from the histogram, and their extra lots are then scaled to the cell's.
+        Sizes are drawn from the histogram, and their lots past the first are then scaled to sum to
+        the cell's `extra`.
         """
         cell = np.repeat(np.arange(len(trades)), trades)
         weights = rng.choice(self.sizes - 1.0, len(cell), p=self.counts / self.counts.sum())
