@@ -51,7 +51,7 @@ class Findings:
     """
 
     def __init__(
-        self, posterior: Posterior, later: Events | None, seed: int, converged: bool = True
+        self, posterior: Posterior, later: Events | None, seed: int, converged: bool
     ) -> None:
         if not is_traded(posterior.events).any():
             raise InputError("The fitted days are all empty, so there is nothing to check.")

@@ -70,8 +70,8 @@ def own_baseline(source: Any, plan: BacktestPlan) -> dict[int, BinForecast]:
 def compare(
     plan: BacktestPlan,
     ours: dict[int, DayForecast],
-    own: dict[int, BinForecast] | None = None,
-    is_log: bool = False,
+    own: dict[int, BinForecast] | None,
+    is_log: bool,
 ) -> Backtest:
     """Score our forecasts, the baselines' and the user's `own`.
 

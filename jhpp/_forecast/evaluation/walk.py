@@ -72,9 +72,7 @@ def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int
     return days
 
 
-def walk(
-    plan: BacktestPlan, progress: bool = False, folder: Path | None = None
-) -> dict[int, DayForecast]:
+def walk(plan: BacktestPlan, progress: bool, folder: Path | None) -> dict[int, DayForecast]:
     """The forecasts of each day that has enough before it. `folder` keeps each finished date's."""
     tests = defaultdict[datetime.date, dict[int, list[int]]](dict)
     for days in days_of_stocks(plan.bars, plan.train).values():

@@ -27,7 +27,7 @@ def running_totals(volume: Volumes, odds: float) -> str | None:
     return None
 
 
-def other_unit(ratio: float, limit: float = FAR_OFF) -> str | None:
+def other_unit(ratio: float, limit: float) -> str | None:
     """`ratio` is the volume over what is usual for the same hours."""
     if 1 / limit < ratio < limit:
         return None

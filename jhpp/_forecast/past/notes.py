@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jhpp._data.events import Events, session_of
-from jhpp._data.session import SECOND, Session, clock_text
+from jhpp._data.session import SECOND, clock_text
 from jhpp._forecast.past.breaks import Break
 from jhpp._forecast.past.history import History
 from jhpp._utils.text import name_of
@@ -56,7 +56,7 @@ def _of_a_short_day(events: Events, history: History, row: int, stock: int) -> N
         for d, group in enumerate(events.groups)
         if group == path and (not date or events.dates[d] == date)
     )
-    session: Session = session_of(events, day)
+    session = session_of(events, day)
     layout = history.layouts[history.layout[row, stock]]
     missing = np.flatnonzero(np.isnan(history.volume[row, stock, : layout.bins]))
     ends = session.to_clocks(layout.edges[[missing[0] + 1, missing[-1]]])

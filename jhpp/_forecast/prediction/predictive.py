@@ -42,9 +42,9 @@ def draw_variates(bins: int, dof: float, days: int, seed: int) -> Variates:
 
 
 @lru_cache(maxsize=4)
-def kept_variates(bins: int, dof: float, days: int, seed: int = 0) -> Variates:
+def kept_variates(bins: int, dof: float, days: int) -> Variates:
     """Return the variates of about this many days, or of fewer where the bins are very many."""
-    return draw_variates(bins, dof, int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, days)), seed)
+    return draw_variates(bins, dof, int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, days)), 0)
 
 
 class PredictiveDistribution(NamedTuple):

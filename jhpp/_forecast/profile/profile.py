@@ -106,7 +106,7 @@ def learn_profile(base: Base, history: History, days: Kinds) -> tuple[Profile, R
     level = np.where(known.any(0), ordinary.sum(0, where=known) / known.sum(0).clip(1), everyone)
     profile = Profile(
         kinds=names,
-        days_seen=stocks.to_columns((regressors[...] * history.is_whole[..., None] != 0).sum(0)),
+        days_seen=stocks.to_columns((regressors * history.is_whole[..., None] != 0).sum(0)),
         base=base,
         grid=grid,
         shares=shares,
