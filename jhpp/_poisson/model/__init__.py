@@ -1,1 +1,1 @@
-"""The model itself: its prior, its log density, and simulation from it."""
+"""This package defines the model's prior and log density, and simulates days from it."""

@@ -1,13 +1,16 @@
-"""The parts of a dish's density that the kernels share, from the logs of its parameters.
+"""This module computes the parts of a dish's density that the kernels share.
 
-They are the fast forms of `log_density.py`, and stay finite where a parameter underflows.
+The functions are fast forms of those in `log_density.py`. They take the logs of the parameters, and
+so stay finite where a parameter underflows.
 
 With mean m = α / (α + β) and precision s = α + β, a dish's log density at time t is
 
     (α − 1) log t + (β − 1) log(1 − t) − log B(α, β)  =  peak − s · KL(m, t) − log t(1 − t)
 
-where KL is the divergence between two coins. The terms on the left are of size s, and cancel near
-the mean. Those on the right are small there, so float32 takes that form.
+where KL(m, t) is the Kullback-Leibler divergence of Bernoulli(m) from Bernoulli(t), and the peak is
+given by `log_beta_peak`. The terms on the left are of order s and nearly cancel close to the mean,
+which float32 cannot do accurately. The terms on the right are small there, so a float32 fit uses
+the right-hand form close to the mean.
 """
 
 import math
@@ -26,22 +29,26 @@ from jhpp._jaxext.special import (
 from jhpp._jaxext.words import has_64_bits
 
 TIME_EPS = 2.0**-53
-"""Times are held this far inside (0, 1): the gap between 1 and the float64 before it."""
+"""Times are kept at least this far from 0 and 1. It is the gap from 1 to the float64 below it."""
 
 _NEAR = 0.5
-"""Up to this gap between two logits, the series below are good to float32's rounding."""
+"""The series below are accurate to float32's rounding while two logits differ by less than this."""
 _EXP_SERIES = [1 / math.factorial(term) for term in range(2, 9)]
 _LOG_SERIES = [(-1) ** term / (term + 1) for term in range(5)]
 
 
 class TimeTerms(NamedTuple):
-    """What a dish's log density of times is made of. The later fields are for float32 alone.
+    """This holds the terms of a dish's log density of times.
+
+    A float64 fit uses only the first three fields, and leaves the others as None.
 
     Attributes:
-        offset: A constant term, to which a caller may add. In float64 it is −log B(α, β).
+        offset: A constant term, to which a caller may add a log weight. It starts as −log B(α, β)
+            in float64, and as 0 in float32.
         alpha_minus_1, beta_minus_1: The coefficients of log t and of log(1 − t).
         normaliser: −log B(α, β).
-        logit_mean, mean, complement, precision, peak: logit m, m, 1 − m, s and the peak.
+        logit_mean, mean, complement, precision, peak: logit m, m, 1 − m, s and the peak, as the
+            module's docstring defines them.
     """
 
     offset: Any
@@ -63,7 +70,7 @@ def _with_sum(
 
 
 def log_beta_peak(logs: Float[Array, "3 *shape"]) -> Float[Array, "*shape"]:
-    """α log m + β log(1 − m) − log B(α, β), from the logs of α, β and their sum."""
+    """Return the peak, α log m + β log(1 − m) − log B(α, β), from the logs of α, β and α + β."""
     terms = log_gamma_peak(logs)
     return terms[0] + terms[1] - terms[2]
 
@@ -71,7 +78,7 @@ def log_beta_peak(logs: Float[Array, "3 *shape"]) -> Float[Array, "*shape"]:
 def log_beta_function(
     log_alpha: Float[Array, "*#shape"], log_beta: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
-    """log B(α, β), the normaliser of a dish's times."""
+    """Return log B(α, β), the log of the normalising constant of a dish's density of times."""
     logs, logit = _with_sum(log_alpha, log_beta), log_alpha - log_beta
     if has_64_bits():
         terms = gammaln_from_log(logs)
@@ -83,7 +90,7 @@ def log_beta_function(
 def time_terms(
     log_alpha: Float[Array, " dishes"], log_beta: Float[Array, " dishes"]
 ) -> Float[Array, "terms dishes"]:
-    """The rows of `TimeTerms` that this precision needs."""
+    """Return one row for each field of `TimeTerms` that the fit's floating-point type needs."""
     normaliser = -log_beta_function(log_alpha, log_beta)
     alpha, beta = jnp.exp(jnp.stack([log_alpha, log_beta]))
     if has_64_bits():
@@ -97,7 +104,7 @@ def time_terms(
 def log_time_density(
     terms: TimeTerms, log_t: Float[Array, "..."], log_1mt: Float[Array, "..."]
 ) -> Float[Array, "..."]:
-    """The terms and the times broadcast."""
+    """Return the log density of time t, plus any added offset. The terms and times broadcast."""
     if terms.peak is None:
         return terms.offset + terms.alpha_minus_1 * log_t + terms.beta_minus_1 * log_1mt
     far = terms.normaliser + terms.alpha_minus_1 * log_t + terms.beta_minus_1 * log_1mt
@@ -107,7 +114,11 @@ def log_time_density(
 
 
 def _near_divergence(p: Array, q: Array, gap: Array) -> Array:
-    """log(p e^(q · gap) + q e^(−p · gap)), whose first-order terms cancel and are left out."""
+    """Return KL(m, t) for t close to m, where p = m, q = 1 − m and gap = logit t − logit m.
+
+    It equals log(p e^(q · gap) + q e^(−p · gap)). The first-order terms of the exponentials' series
+    cancel, so they are left out.
+    """
     sums = q * polynomial(_EXP_SERIES, q * gap) + p * polynomial(_EXP_SERIES, -p * gap)
     excess = p * q * gap * gap * sums
     return excess * polynomial(_LOG_SERIES, excess)
@@ -116,7 +127,10 @@ def _near_divergence(p: Array, q: Array, gap: Array) -> Array:
 def divergence(
     one: Float[Array, "*#shape"], other: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
-    """KL(m, t) = m log(m / t) + (1 − m) log((1 − m) / (1 − t)), from logit m and logit t."""
+    """Return KL(m, t) = m log(m / t) + (1 − m) log((1 − m) / (1 − t)).
+
+    `one` is logit m, and `other` is logit t.
+    """
     log_p, log_q = -softplus(-one), -softplus(one)
     p, q, gap = jnp.exp(log_p), jnp.exp(log_q), other - one
     far = p * (log_p + softplus(-other)) + q * (log_q + softplus(other))
@@ -128,7 +142,7 @@ def divergence(
 def log_binomial(
     log_r: Float[Array, "*#shape"], x: Float[Array, "*#shape"], whole: bool = True
 ) -> Float[Array, "*shape"]:
-    """log of Γ(r + x) / (x! Γ(r)). Unless `whole`, it may lack a term that has no r."""
+    """Return the log of Γ(r + x) / (x! Γ(r)). If `whole` is False, the x! may be left out."""
     if has_64_bits():
         return log_rising(log_r, x) - (log_rising(jnp.zeros(()), x) if whole else 0)
     log_x = jnp.log(jnp.maximum(x, 1))
@@ -138,5 +152,8 @@ def log_binomial(
 def log_negbin(
     x: Float[Array, "*#shape"], log_r: Float[Array, "*#shape"], log_tau: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
-    """log of Γ(r + x) / (x! Γ(r)) · τ^x / (1 + τ)^(r + x), where τ is the odds."""
+    """Return the negative binomial's log probability of x, where τ is the odds.
+
+    The probability is Γ(r + x) / (x! Γ(r)) · τ^x / (1 + τ)^(r + x).
+    """
     return log_binomial(log_r, x) - x * softplus(-log_tau) - jnp.exp(log_r) * softplus(log_tau)

@@ -1,4 +1,4 @@
-"""Exact draws of the Chinese restaurant franchise, and of Dirichlet weights, on the host."""
+"""This module draws the Chinese restaurant franchise and Dirichlet weights exactly, with NumPy."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,10 @@ from jaxtyping import Float, Int
 def seat_customers(
     rng: np.random.Generator, customers: int, concentration: float
 ) -> Int[np.ndarray, " customers"]:
-    """One restaurant's tables, a table at a time rather than a customer at a time.
+    """Draw each customer's table in a Chinese restaurant process with concentration γ.
 
-    The first customer left opens a table, and each other joins with one Beta(1, γ) probability.
+    The tables are filled one at a time. The first unseated customer opens a table, a probability is
+    drawn from Beta(1, γ), and each other unseated customer joins the table with that probability.
     """
     sizes: list[int] = []
     while customers:
@@ -27,7 +28,10 @@ def seat_franchise(
     parents: Sequence[Int[np.ndarray, " _nodes"]],
     concentrations: Sequence[Float[np.ndarray, " _nodes"]],
 ) -> tuple[Int[np.ndarray, " trades"], Int[np.ndarray, " trades"]]:
-    """Each trade's table and dish, day after day. A node's customers are its children's tables."""
+    """Draw each trade's table and dish from the franchise, with the trades in order of day.
+
+    A day's customers are its trades, and any other node's customers are its children's tables.
+    """
     nodes = np.repeat(np.arange(len(counts)), counts)
     assignments, seat = [], np.arange(len(nodes))
     for level in reversed(range(len(concentrations))):
@@ -49,7 +53,7 @@ def seat_franchise(
 def log_dirichlet(
     rng: np.random.Generator, shapes: Float[np.ndarray, "*nodes slots"]
 ) -> Float[np.ndarray, "*nodes slots"]:
-    """Log weights, which stay finite where the shapes are too small for a plain draw."""
+    """Draw the logs of Dirichlet weights, which stay finite even if the weights would underflow."""
     penalty = rng.exponential(size=shapes.shape) / np.maximum(shapes, 1e-30)
     logs = np.log(rng.gamma(shapes + 1)) - penalty
     logs -= logs.max(-1, keepdims=True)

@@ -1,7 +1,7 @@
-"""The model's log density, written plainly with SciPy.
+"""This module writes out the model's log density plainly, with SciPy.
 
-This is the reference: the jitted kernels compute parts of it faster, and are tested against it.
-Host code that needs a density calls it directly.
+It is the reference implementation. The jitted kernels compute parts of the density faster, and are
+tested against it. NumPy code that needs a density calls it directly.
 """
 
 from collections.abc import Sequence
@@ -21,15 +21,15 @@ Values = Float[np.ndarray, "..."]
 
 
 class Parameters(NamedTuple):
-    """Everything that is unknown, with the trades' assignments and the tables summed out.
+    """This holds the model's unknowns, with the trades' assignments and the tables summed out.
 
     Attributes:
-        dishes: Each dish that serves a trade.
-        weights: For each level of the tree from the root down, each node's weight on each dish.
-            What they lack of 1 is the rest of the stick.
-        concentrations: Each node's γ, level by level.
+        dishes: The parameters of each dish (mixture component) that serves at least one trade.
+        weights: For each level of the tree from the root down, each node's weight on each dish. A
+            node's weights sum to less than 1, and the remainder belongs to all the unlisted dishes.
+        concentrations: Each node's concentration γ, level by level.
         rates: The rates of the base measure H.
-        totals: Each day's Λ.
+        totals: Each day's expected number of trades, Λ.
     """
 
     dishes: Theta
@@ -40,7 +40,7 @@ class Parameters(NamedTuple):
 
 
 def log_time_density(dishes: Theta, t: Float[np.ndarray, " trades"]) -> Values:
-    """log beta(t; α, β), with a row for each trade and a column for each dish."""
+    """Return log beta(t; α, β), with a row for each trade and a column for each dish."""
     t = t.clip(TIME_EPS, 1 - TIME_EPS)
     logs = np.column_stack([np.log(t), np.log1p(-t)])
     exponents = np.stack([dishes.alpha - 1, dishes.beta - 1])
@@ -48,7 +48,10 @@ def log_time_density(dishes: Theta, t: Float[np.ndarray, " trades"]) -> Values:
 
 
 def log_size_pmf(dishes: Theta, q: Int[np.ndarray, " trades"]) -> Values:
-    """log negbin(q − 1; r, τ), shaped likewise. The beta function stays exact when r is huge."""
+    """Return log negbin(q − 1; r, τ), with a row for each trade and a column for each dish.
+
+    The binomial coefficient is computed with the beta function, which stays exact when r is huge.
+    """
     values, which = np.unique(q - 1, return_inverse=True)
     x, (r, tau) = values[:, None], (dishes.r, dishes.tau)
     positive = np.maximum(x, 1)
@@ -59,12 +62,12 @@ def log_size_pmf(dishes: Theta, q: Int[np.ndarray, " trades"]) -> Values:
 def log_trade_density(
     dishes: Theta, t: Float[np.ndarray, " trades"], q: Int[np.ndarray, " trades"] | None
 ) -> Float[np.ndarray, "trades dishes"]:
-    """log f_k(t, q): each dish's density at each trade."""
+    """Return log f_k(t, q), the log density of each trade's time and size under each dish k."""
     return log_time_density(dishes, t) + (0 if q is None else log_size_pmf(dishes, q))
 
 
 def log_base_density(dishes: Theta, prior: Prior, rates: Theta) -> Values:
-    """log H(θ_k) for each dish."""
+    """Return the log density of each dish's parameters under the base measure H."""
     base = base_measure(prior, dishes.has_sizes)
     share = share_above_floor(dishes.alpha, dishes.beta, prior.min_sharpness)
     gammas = dishes._replace(alpha=dishes.alpha * share, beta=dishes.beta * share)
@@ -74,7 +77,7 @@ def log_base_density(dishes: Theta, prior: Prior, rates: Theta) -> Values:
 
 
 def log_likelihood(parameters: Parameters, events: Events) -> Float[np.ndarray, " days"]:
-    """Each day's Poisson process, with every trade at one of the listed dishes."""
+    """Return each day's Poisson log likelihood, given that only the listed dishes serve trades."""
     days = zip(parameters.weights[-1], parameters.totals, events.times, events.sizes, strict=True)
     return np.array(
         [
@@ -86,7 +89,10 @@ def log_likelihood(parameters: Parameters, events: Events) -> Float[np.ndarray, 
 
 
 def log_prior(parameters: Parameters, prior: Prior, tree: Tree) -> float:
-    """The hierarchical Dirichlet process at the listed dishes, and the gamma priors."""
+    """Return the log prior density of the parameters.
+
+    It combines the hierarchical Dirichlet process, at the listed dishes, with the gamma priors.
+    """
     dishes, weights, concentrations, rates, totals = parameters
     weights = [np.column_stack([level, 1 - level.sum(1)]) for level in weights]
     (*root, root_rest), [gamma] = weights[0][0], concentrations[0]
@@ -106,7 +112,7 @@ def log_prior(parameters: Parameters, prior: Prior, tree: Tree) -> float:
 
 
 def log_density(parameters: Parameters, prior: Prior, events: Events, tree: Tree) -> float:
-    """The log joint density of the parameters and the events."""
+    """Return the log joint density of the parameters and the events."""
     return log_prior(parameters, prior, tree) + float(log_likelihood(parameters, events).sum())
 
 

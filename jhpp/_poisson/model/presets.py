@@ -1,4 +1,4 @@
-"""Simulated months that match the three rows of the paper's Table 1."""
+"""This module simulates months of trades that match the three stocks in the paper's Table 1."""
 
 from typing import NamedTuple
 
@@ -13,15 +13,15 @@ from jhpp._posterior.posterior import SimulatedDays
 
 
 class Preset(NamedTuple):
-    """A row of the paper's Table 1, and the shape of the stock's day.
+    """This holds one stock's row of the paper's Table 1, and the shape of that stock's day.
 
     Attributes:
         trades: The month's number of trades.
-        spread: The standard deviation of a day's.
-        fewest, most: Those of the quietest and of the busiest day.
+        spread: The standard deviation of a day's number of trades.
+        fewest, most: The numbers of trades on the quietest day and on the busiest day.
         single_lot: The share of trades that are of one lot.
-        weights: The root's weights on `_DISHES`, up to a factor.
-        concentration: Each day's γ.
+        weights: The root's weights on `_DISHES`, which need not sum to 1.
+        concentration: Each day's concentration γ.
     """
 
     trades: int
@@ -34,14 +34,17 @@ class Preset(NamedTuple):
 
 
 class Month(NamedTuple):
-    """Simulated days, and the truth behind them. The root's weights come before the days'."""
+    """This holds simulated days, and the true dishes and weights that they were drawn from.
+
+    The first row of `weights` is the root's, and each later row is a day's.
+    """
 
     days: SimulatedDays
     dishes: Float[np.ndarray, "dishes 4"]
     weights: Float[np.ndarray, "nodes dishes"]
 
 
-# α, β, r, and τ before it is scaled to the preset's share of single lots.
+# The columns are α, β, r and τ. Each preset rescales τ to match its share of one-lot trades.
 _DISHES = np.array(
     [
         (0.9, 45.0, 0.30, 3.0),  # the open
@@ -61,13 +64,13 @@ PRESETS = {
     "pzza": Preset(12_659, 233, 303, 1_127, 0.9366, (2, 9, 12, 13, 18, 25, 18, 3), 30),
 }
 
-# January 2013 without its two holidays: the paper's 21 days.
+# The paper's 21 days are the weekdays of January 2013, without its two holidays.
 _JANUARY = np.arange("2013-01-02", "2013-02-01", dtype="datetime64[D]")
 DATES = _JANUARY[np.is_busday(_JANUARY, holidays=["2013-01-21"])]
 
 
 def simulate_month(rng: np.random.Generator, preset: Preset) -> Month:
-    """21 days whose numbers of trades match the preset's."""
+    """Simulate 21 days whose numbers of trades match the preset's statistics."""
     counts = rng.permutation(_day_counts(preset))
     root = np.array(preset.weights) / sum(preset.weights)
     days = np.exp(log_dirichlet(rng, np.tile(preset.concentration * root, (len(counts), 1))))
@@ -78,7 +81,10 @@ def simulate_month(rng: np.random.Generator, preset: Preset) -> Month:
 
 
 def _day_counts(preset: Preset) -> Int[np.ndarray, " days"]:
-    """Days at the quantiles of the beta distribution that gives the row's total and spread."""
+    """Return the days' numbers of trades, with the preset's total, standard deviation and range.
+
+    They are evenly spaced quantiles of a beta distribution whose shapes are solved for.
+    """
 
     def counts(log_shapes: Float[np.ndarray, "2"]) -> Float[np.ndarray, " days"]:
         quantiles = special.betaincinv(*np.exp(log_shapes), np.linspace(0, 1, len(DATES)))

@@ -1,4 +1,4 @@
-"""Days drawn from the model."""
+"""This module simulates days of trades from the model."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ _BYTES_A_TRADE = 75
 def draw_counts(
     rng: np.random.Generator, totals: Float[np.ndarray, " days"]
 ) -> Int[np.ndarray, " days"]:
-    """N_d ~ Poisson(Λ_d)."""
+    """Draw each day's number of trades, N_d ~ Poisson(Λ_d), where `totals` holds Λ."""
     check_totals(totals)
     return rng.poisson(totals)
 
@@ -43,7 +43,7 @@ def draw_dishes(
     rates: Float[np.ndarray, " parameters"],
     min_sharpness: float,
 ) -> Float[np.ndarray, "count parameters"]:
-    """θ ~ H."""
+    """Draw the parameters θ of `count` dishes from the base measure H."""
     alpha, beta, *sizes = np.maximum(rng.gamma(shapes, 1 / rates, (count, len(shapes))), 1e-300).T
     return np.column_stack([*with_floor(alpha, beta, min_sharpness), *sizes])
 
@@ -53,7 +53,7 @@ def draw_trades(
     trade_dishes: Float[np.ndarray, "trades parameters"],
     counts: Int[np.ndarray, " days"],
 ) -> SimulatedDays:
-    """t ~ beta(α, β) and q − 1 ~ negbin(r, τ), given the parameters of each trade's dish."""
+    """Draw each trade's time t ~ beta(α, β) and size q − 1 ~ negbin(r, τ) from its dish."""
     ends = np.cumsum(counts)[:-1]
     dishes = Theta(*trade_dishes.T)
     times = np.split(rng.beta(dishes.alpha, dishes.beta), ends)
@@ -72,7 +72,7 @@ def from_prior(
     counts: Int[np.ndarray, " days"],
     marked: bool,
 ) -> SimulatedDays:
-    """Days of these lengths, with everything else drawn from the prior."""
+    """Simulate days with `counts` trades each, drawing everything else from the prior."""
     levels = priors.concentration_priors(prior, len(tree.widths))
     concentrations = [priors.draw(rng, *level) for level in zip(levels, tree.widths, strict=True)]
     _, dish = seat_franchise(rng, counts, tree.parents, concentrations)

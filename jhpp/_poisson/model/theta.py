@@ -1,17 +1,18 @@
-"""A dish's parameters, by name."""
+"""This module names the parameters of a dish, which is one component of the mixture."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 TIMES, SIZES = slice(0, 2), slice(2, 4)
-"""Where the parameters of the times and of the sizes lie, on an axis that runs over all four."""
+"""These slices pick (α, β) and (r, τ) from an axis that runs over all four parameters."""
 
 
 class Theta(NamedTuple):
-    """One value for each parameter of beta(t; α, β) · negbin(q − 1; r, τ), such as its logarithm.
+    """This holds one value for each parameter of a dish, beta(t; α, β) · negbin(q − 1; r, τ).
 
-    `Theta(*array)` names the rows of an array. Events without sizes have no r and τ.
+    The values may be the parameters themselves or something else about them, such as their logs.
+    `Theta(*array)` names the rows of an array. If the events have no sizes, r and τ are None.
     """
 
     alpha: Any
@@ -25,7 +26,7 @@ class Theta(NamedTuple):
 
     @property
     def mean_size(self) -> Any:
-        """1 + rτ lots, where the values are the parameters themselves."""
+        """Return the mean size in lots, 1 + rτ. The fields must be parameters, not their logs."""
         return 1 + self.r * self.tau if self.has_sizes else np.ones(np.shape(self.alpha))
 
 

@@ -1,1 +1,1 @@
-"""The three samplers, each a composition of the steps in `kernels`."""
+"""This package composes the steps in `kernels` into three samplers."""

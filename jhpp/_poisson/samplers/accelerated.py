@@ -1,4 +1,4 @@
-"""The accelerated sampler: the collapsed one, with the marginal HMC move in some epochs."""
+"""The accelerated sampler is the collapsed sampler with a marginal HMC move in some epochs."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,10 @@ _TARGET_ACCEPTANCE = 0.6
 
 @dataclass(frozen=True)
 class AcceleratedSampler(CollapsedSampler):
-    """Runs the move between the slices and the assignments. The trades must have a grid."""
+    """This sampler runs the marginal HMC move after the slices and before the assignments.
+
+    The trades must have a grid.
+    """
 
     def move_given_slices(
         self,

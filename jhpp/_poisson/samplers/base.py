@@ -1,6 +1,7 @@
-"""What the three samplers share: all of an epoch but the way that trades choose their dishes.
+"""This module defines the epoch that the three samplers share.
 
-An epoch ends with the concentrations and the weights, so the state that it leaves is a whole draw.
+Each sampler supplies the step in which trades choose their dishes. An epoch ends by drawing the
+concentrations and the weights, so the state that it leaves is a complete posterior draw.
 """
 
 from abc import abstractmethod
@@ -30,14 +31,14 @@ COMPONENT_STEPS = ("slice", "hmc")
 
 
 class Info(NamedTuple):
-    """How an epoch went.
+    """This records the diagnostics of one epoch.
 
     Attributes:
-        overflow: What it ran out of, if anything.
-        n_slots: The most dishes that it held at once, the new empty ones included.
+        overflow: Whether the epoch ran out of slots or of precision.
+        n_slots: The most dishes that the epoch held at once, including the new, empty ones.
         share_moved: The share of trades that changed their dish.
-        components: How the step on the dishes' parameters went.
-        marginal_hmc: How that move went. All zeros if the epoch had none.
+        components: The diagnostics of the step on the dishes' parameters.
+        marginal_hmc: The diagnostics of the marginal HMC move, or zeros if the move did not run.
     """
 
     overflow: Overflow
@@ -51,7 +52,7 @@ class Info(NamedTuple):
         return self.overflow.anything()
 
     def statistics(self) -> dict[str, Array]:
-        """The epoch's entries in ArviZ's `sample_stats`. Their names are public."""
+        """Return the epoch's entries in ArviZ's `sample_stats`. Their names are public."""
         return {
             "n_slots": self.n_slots,
             "share_moved": self.share_moved,
@@ -63,16 +64,16 @@ class Info(NamedTuple):
 
 
 def no_move() -> MoveInfo:
-    """The record of a move that did not run."""
+    """Return the diagnostics to record for a move that did not run."""
     return MoveInfo(jnp.zeros(()), jnp.asarray(False))
 
 
 @dataclass(frozen=True)
 class SliceSampler(Sampler[State, Target]):
-    """A Gibbs sweep in which slice variables truncate the Dirichlet processes.
+    """This sampler runs Gibbs sweeps in which slice variables truncate the Dirichlet processes.
 
     Attributes:
-        component_step: How the dishes' parameters move: one of `COMPONENT_STEPS`.
+        component_step: The move that updates the dishes' parameters, one of `COMPONENT_STEPS`.
     """
 
     component_step: str
@@ -85,14 +86,14 @@ class SliceSampler(Sampler[State, Target]):
 
     @abstractmethod
     def dish_of_trade(self, state: State, trades: TiledTrades) -> Assignments:
-        """The dish that each trade's assignment stands for."""
+        """Return each trade's dish, whether its assignment is a dish or a table."""
 
     @abstractmethod
     def relabel(self, state: State, moved_to: Int[Array, " dishes"]) -> State:
-        """Follow the dishes to their new slots."""
+        """Update the state's references to dishes, after dish k has moved to slot `moved_to[k]`."""
 
     def tables_by_dish(self, state: State) -> Int[Array, "days dishes"] | None:
-        """Each day's number of tables at each dish, or None if that is to be drawn."""
+        """Return each day's number of tables at each dish, or None if they must be drawn."""
         return None
 
     def step(

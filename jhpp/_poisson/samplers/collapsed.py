@@ -1,4 +1,4 @@
-"""The collapsed sampler: trades choose dishes directly, and each day has a single slice."""
+"""In the collapsed sampler, trades choose dishes directly, and each day has one slice variable."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from jhpp._poisson.setup.inputs import Setup
 
 @dataclass(frozen=True)
 class CollapsedSampler(SliceSampler):
-    """Its state has no tables, and a trade's assignment is its dish."""
+    """This sampler keeps no tables in its state, so a trade's assignment is its dish."""
 
     def init(self, rng: np.random.Generator, setup: Setup) -> State:
         return state_from_data(rng, setup)
@@ -41,7 +41,7 @@ class CollapsedSampler(SliceSampler):
         target: Target,
         adapting: Bool[Array, ""],
     ) -> tuple[State, Slices, MoveInfo]:
-        """A hook for a move that needs the mixture to be finite. This sampler has none."""
+        """Do nothing. A subclass may add a move here, while the slices make the mixture finite."""
         return state, slices, no_move()
 
     def dish_of_trade(self, state: State, trades: TiledTrades) -> Assignments:

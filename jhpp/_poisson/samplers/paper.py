@@ -1,4 +1,7 @@
-"""The paper's sampler, corrected: trades choose tables, and tables choose dishes."""
+"""In the paper's sampler, trades choose tables and tables choose dishes.
+
+It corrects the printed algorithm, in the ways that docs/model.md lists.
+"""
 
 from dataclasses import dataclass
 
@@ -20,7 +23,7 @@ from jhpp._poisson.setup.inputs import Setup
 
 @dataclass(frozen=True)
 class PaperSampler(SliceSampler):
-    """Its state keeps every table, and a trade's assignment is its table."""
+    """This sampler keeps every table in its state, so a trade's assignment is its table."""
 
     def init(self, rng: np.random.Generator, setup: Setup) -> State:
         return state_from_prior(rng, setup)
@@ -48,7 +51,10 @@ class PaperSampler(SliceSampler):
 
 @dataclass(frozen=True)
 class PlainPaperSampler(CollapsedSampler):
-    """For `hierarchical=False`, where a table is a dish. Only the start is then the paper's own."""
+    """This is the paper's sampler for `hierarchical=False`, where each table is a dish.
+
+    It differs from the collapsed sampler only in starting from the prior, as the paper does.
+    """
 
     def init(self, rng: np.random.Generator, setup: Setup) -> State:
         return state_from_prior(rng, setup)

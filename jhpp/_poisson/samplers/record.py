@@ -1,4 +1,4 @@
-"""What is kept of a state. Nothing here grows with the number of trades."""
+"""This module turns a state into a stored draw, whose size does not grow with the trades."""
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,10 @@ _NEGLIGIBLE = -80.0
 def draw_totals(
     key: random.Key, trades: TiledTrades, hyper: Hyperparameters
 ) -> Float[Array, " days"]:
-    """log Λ_d, where Λ_d ~ gamma(a + N_d, b + 1). Nothing else depends on it."""
+    """Draw the log of each day's expected number of trades, Λ_d ~ gamma(a + N_d, b + 1).
+
+    No other step depends on Λ, so it is drawn only when a draw is kept.
+    """
     shape, rate = hyper.total
     keys = trades.shards.key_grid(key, len(trades.day_counts))
     return random.loggamma(keys, shape + trades.day_counts) - jnp.log1p(rate)
@@ -27,7 +30,10 @@ def draw_totals(
 def log_likelihoods(
     state: State, trades: TiledTrades, log_totals: Float[Array, " days"]
 ) -> Float[Array, " days"]:
-    """Each day's N log Λ − Λ + Σ log f(t, q), where f is its mixture of the occupied dishes."""
+    """Return each day's log likelihood, N log Λ − Λ + Σ log f(t, q).
+
+    Here f is the day's mixture of the occupied dishes, with its weights scaled to sum to 1.
+    """
     weights = jnp.where(state.live, state.weights[-1].dishes, random.LOG_ZERO)
     weights -= jax.nn.logsumexp(weights, 1, keepdims=True)
     matters = state.live & (weights > _NEGLIGIBLE)
@@ -37,7 +43,7 @@ def log_likelihoods(
 
 
 def record(key: random.Key, state: State, target: Target) -> Draws:
-    """One draw. Arrays over nodes run from the root down, and masked slots hold 0."""
+    """Return the state as a draw. Its nodes run from the root down, and masked slots hold 0."""
     totals_key = random.fold_in(random.branch(key, "totals"), state.epoch)
     log_totals = draw_totals(totals_key, target.trades, target.hyper)
     weights = jnp.exp(jnp.concatenate([level.dishes for level in state.weights]))
