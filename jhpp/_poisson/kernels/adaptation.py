@@ -1,4 +1,4 @@
-"""Step sizes, which dual averaging adapts early in warm-up and then leaves alone."""
+"""This module tunes the HMC step sizes by dual averaging early in warm-up, and then fixes them."""
 
 from functools import partial
 
@@ -9,22 +9,22 @@ from jaxtyping import Array, Bool, Float, Int
 from jhpp._jaxext.dual_averaging import Adaptation
 
 COMPONENTS = slice(0, 2)
-"""The indices of the component step's two step sizes. The third is the marginal HMC move's."""
+"""The step on the dishes' parameters has the first two step sizes, and marginal HMC the third."""
 MARGINAL_HMC = 2
 
 _MAX_ADAPTING = 200
-"""Adaptation ends by this epoch, so that a longer warm-up runs the same chain."""
+"""Adaptation ends by this epoch, so that lengthening a warm-up beyond it leaves the chain as is."""
 _SHRINKAGE = 0.2
 _MAX_STEPS = (1e3, 1e3, 1.0)
 
 
 def is_adapting(epoch: Int[Array, ""], warmup: Int[Array, ""]) -> Bool[Array, ""]:
-    """Whether the step sizes still adapt in this epoch."""
+    """Return whether the step sizes are still being adapted in this epoch."""
     return epoch < jnp.minimum(warmup, _MAX_ADAPTING)
 
 
 def step_sizes(tuning: Adaptation, adapting: Bool[Array, ""]) -> Float[Array, "3"]:
-    """The latest step sizes while they adapt, and afterwards their averages."""
+    """Return the latest step sizes during adaptation, and their averages once it has ended."""
     steps = jnp.exp(jnp.where(adapting, tuning.log_step_size, tuning.log_step_size_avg))
     return jnp.minimum(steps, jnp.array(_MAX_STEPS))
 
@@ -36,7 +36,7 @@ def adapt(
     target: float,
     adapting: Bool[Array, ""],
 ) -> Adaptation:
-    """Move some of the step sizes toward the target rate of acceptance."""
+    """Adapt the step sizes at `which` toward the target acceptance rate, if `adapting`."""
     from blackjax.adaptation.step_size import dual_averaging_adaptation  # slow to import
 
     _, update, _ = dual_averaging_adaptation(target, gamma=_SHRINKAGE)

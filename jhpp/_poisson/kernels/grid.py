@@ -1,9 +1,9 @@
-"""A grid of times and sizes, which approximates the trades along an HMC trajectory.
+"""This module defines the grid of times and sizes that stands in for the trades during HMC.
 
-A day's log density is smooth, so its sum over the trades is nearly a weighted sum over the grid,
-with the weights of polynomial interpolation. Large sizes are too few to repay a row of the grid, so
-each day's largest trades stay off it. Only the gradient uses the grid: moves are accepted on the
-trades themselves.
+A day's log density is smooth, so its sum over the trades is close to a weighted sum over the grid's
+points, with weights from polynomial interpolation. Very large sizes are too rare to be worth a row
+each, so each day's largest trades are kept off the grid and evaluated one by one. Only the gradient
+uses the grid. A move is accepted or rejected on the trades themselves.
 """
 
 from dataclasses import dataclass, field
@@ -21,14 +21,17 @@ class Grid:
     """The grid's columns are times, and its rows are sizes.
 
     Attributes:
-        column: Each trade's fractional column. It is negative for off-grid trades and padding.
+        column: Each trade's time, as a fractional column index. It is negative for off-grid trades
+            and for padding.
         loose: The flat indices of each day's off-grid trades, padded with −1.
         log_t, log_1mt: log t and log(1 − t) of each column.
-        knots: Sizes q − 1. The first are the rows, and the others reach up to the off-grid trades.
+        knots: The sizes q − 1 from which other sizes are interpolated. The first knots are the
+            grid's rows, and the later ones extend up to the sizes of the off-grid trades.
         to_rows: For each distinct size, the weights that interpolate it from the rows.
-        to_knots: The same from all the knots.
-        limits: The log(α + β) and the log rτ/(1 + τ) past which a dish is too narrow for the grid.
-        free: The capacity of the active set: the most dishes that one trajectory moves.
+        to_knots: For each distinct size, the weights that interpolate it from all the knots.
+        limits: The values of log(α + β) and of log rτ/(1 + τ) above which a dish is too narrow, in
+            time or in size, for the grid to resolve.
+        free: The capacity of the active set, which is the most dishes that one trajectory moves.
     """
 
     column: Float[Array, "blocks tiles width"]

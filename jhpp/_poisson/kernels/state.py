@@ -1,4 +1,7 @@
-"""What an epoch reads and writes. Occupied slots come first, and the others are masked."""
+"""This module defines the state that an epoch updates.
+
+In each padded array the occupied slots come first, and the others are masked.
+"""
 
 import enum
 from typing import Any, NamedTuple
@@ -12,11 +15,11 @@ from jhpp._poisson.model.theta import Theta
 
 
 class Measure(NamedTuple):
-    """The log weights of one level's nodes: ν at the root, and π at the days.
+    """This holds the log weights of one level's nodes, which are ν at the root and π at the days.
 
     Attributes:
         dishes: Each node's log weight on each dish.
-        rest: The log of what is left of its stick, for all the dishes that have no slot.
+        rest: The log of each node's total weight on all the dishes that have no slot.
     """
 
     dishes: Float[Array, "*batches nodes dishes"]
@@ -24,11 +27,11 @@ class Measure(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Each day's tables. Only the paper's sampler keeps them from one epoch to the next.
+    """This holds each day's tables. Only the paper's sampler keeps them between epochs.
 
     Attributes:
         dish: The dish that each table serves.
-        n_trades: The trades at each table, which is 0 for an empty slot.
+        n_trades: The number of trades at each table, which is 0 for an empty slot.
     """
 
     dish: Int[Array, "days tables"]
@@ -37,28 +40,28 @@ class Tables(NamedTuple):
 
 @jax.tree_util.register_static
 class Precision(enum.Enum):
-    """The type of the trades' log weights. It is compiled in, so a change compiles again."""
+    """This is the floating-point type of the trades' log weights. Changing it recompiles."""
 
     SINGLE = "float32"
     DOUBLE = "float64"
 
 
 class State(NamedTuple):
-    """One chain between two epochs. The tuples run over the tree's levels, from the root down.
+    """This is one chain's state between epochs. Its tuples run over the levels, root first.
 
     Attributes:
         epoch: How many epochs have run.
-        assignments: Each trade's dish, or its table when there are `tables`. They are in tiles
-            on a device, and in the order of the events on the host.
-        tables: None unless the sampler is the paper's.
+        assignments: Each trade's dish, or its table when there are `tables`. The trades are laid
+            out in tiles on a device, and in the order of the events on the host.
+        tables: Each day's tables under the paper's sampler, and otherwise None.
         n_tables: Each day's number of tables.
         n_dishes: How many of the dishes' slots are in use.
-        dishes: log α and log β, then log r and log τ when there are sizes.
-        counts: The trades that each dish serves on each day.
+        dishes: Each dish's log α and log β, followed by log r and log τ when there are sizes.
+        counts: The number of trades that each dish serves on each day.
         weights: Each node's log weights.
-        log_concentrations: Each node's log γ.
+        log_concentrations: The log of each node's concentration γ.
         log_rates: The log rates of the base measure H.
-        tuning: The adaptation of three step sizes.
+        tuning: The dual-averaging state of the three HMC step sizes.
         precision: The floating-point type of the assignments' logits.
     """
 
@@ -81,25 +84,27 @@ class State(NamedTuple):
 
     @property
     def is_precise(self) -> bool:
-        """Whether the assignments' logits are in float64."""
+        """Return whether the assignments' logits are computed in float64."""
         return self.precision is Precision.DOUBLE
 
     @property
     def live(self) -> Bool[Array, " dishes"]:
-        """Which of the dishes' slots are in use."""
+        """Return a mask of the dishes' slots that are in use."""
         return jnp.arange(len(self.dishes)) < self.n_dishes
 
 
 States = Any
-"""One `State`, or on the vectorized path one whose arrays have a first axis over the chains."""
+"""This is one `State`. On the vectorized path, its arrays have a first axis over the chains."""
 
 
 class Overflow(NamedTuple):
-    """What an epoch ran out of. If anything, it is discarded, and run again with more.
+    """These flags say whether an epoch ran out of slots or of precision.
+
+    If any flag is set, the epoch is discarded and run again with more of what it lacked.
 
     Attributes:
-        dishes, tables: It needed more slots for these.
-        precision: A dish became too narrow for float32.
+        dishes, tables: Whether the epoch needed more slots for dishes, or for tables.
+        precision: Whether a dish became too narrow for float32 logits.
     """
 
     dishes: Bool[Array, "*chains"]
@@ -107,12 +112,12 @@ class Overflow(NamedTuple):
     precision: Bool[Array, "*chains"]
 
     def anything(self) -> Bool[Array, "*chains"]:
-        """Whether the epoch ran out of anything."""
+        """Return whether any of the flags is set."""
         return self.dishes | self.tables | self.precision
 
 
 class MoveInfo(NamedTuple):
-    """The acceptance probability of a move, or of each of several, and whether it diverged."""
+    """This records the acceptance probability of one or more moves, and whether each diverged."""
 
     acceptance: Float[Array, "..."]
     is_divergent: Bool[Array, "..."]

@@ -1,4 +1,4 @@
-"""The arrays that define the posterior, and that every epoch reads but none changes."""
+"""This module holds the arrays that define the posterior. Epochs read them and never write them."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from jhpp._poisson.kernels.tiles import TiledTrades
 
 
 class GammaPriors(NamedTuple):
-    """Gamma priors, one an element. What is not `learnt` stays at its value in the state."""
+    """This holds a gamma prior for each element of an array.
+
+    An element whose `learnt` flag is False is fixed, and keeps the value that it has in the state.
+    """
 
     shape: Float[Array, " n"]
     rate: Float[Array, " n"]
@@ -17,13 +20,13 @@ class GammaPriors(NamedTuple):
 
 
 class HMCConfig(NamedTuple):
-    """When the marginal HMC move runs, and for how long.
+    """These settings say in which epochs the marginal HMC move runs, and for how many steps.
 
     Attributes:
-        every: The epochs from one move to the next.
-        steps: Its leapfrog steps.
-        first_hmc: The first epoch that may have one.
-        min_step: A lower bound on its adapted step size.
+        every: The number of epochs from one move to the next.
+        steps: The number of leapfrog steps in a move.
+        first_hmc: The first epoch in which the move may run.
+        min_step: A lower bound on the move's adapted step size.
     """
 
     every: Int[Array, ""]
@@ -33,15 +36,15 @@ class HMCConfig(NamedTuple):
 
 
 class Hyperparameters(NamedTuple):
-    """The tree and the prior as arrays, so that other values need no other compilation.
+    """This holds the tree and the prior as arrays, so that new values need no recompilation.
 
     Attributes:
         parents: For each level below the root, each node's parent.
-        base_shapes: The shapes of the base measure H.
-        rates: The priors of its rates.
-        concentrations: The prior of each node's γ, from the root down.
-        min_sharpness: What H adds to each dish's α + β.
-        total: The shape and rate of the prior of each day's Λ.
+        base_shapes: The shapes of the gamma distributions in the base measure H.
+        rates: The priors of the base measure's rates.
+        concentrations: The prior of each node's concentration γ, from the root down.
+        min_sharpness: The amount that H adds to each dish's α + β, which is a floor on that sum.
+        total: The shape and rate of the prior of Λ, a day's expected number of trades.
         shards: How the days are split over devices.
     """
 
@@ -54,12 +57,12 @@ class Hyperparameters(NamedTuple):
     shards: Shards = UNSHARDED
 
     def shards_of(self, level: int) -> Shards:
-        """How a level of the tree is split over devices. Only the last, the days', is."""
+        """Return how a level of the tree is split over devices. Only the days' level is split."""
         return self.shards if level == len(self.parents) else UNSHARDED
 
 
 class Target(NamedTuple):
-    """All that a step reads besides the state: the data, the prior and the HMC move's settings."""
+    """This holds all that a step reads besides the state: data, prior and HMC settings."""
 
     trades: TiledTrades
     hyper: Hyperparameters

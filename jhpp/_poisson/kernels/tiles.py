@@ -1,8 +1,9 @@
-"""The trades as the sampler holds them.
+"""This module defines the tiled layout in which the sampler holds the trades.
 
-A tile is a few trades of one day and one size, so that they share every coefficient of the pass
-and fill a vector register. A block is a cache's worth of tiles, or on the vectorized path as many
-as the memory budget allows. Days are padded to whole tiles, never to the longest day.
+A tile holds a few trades of one day and one size. They share every coefficient of their log
+weights, and together they fill a vector register. A block, here, is a run of tiles that is
+processed at once: as many as fit in a CPU's cache, or on the vectorized path as many as the memory
+budget allows. Each day is padded to whole tiles, never to the length of the longest day.
 """
 
 from __future__ import annotations
@@ -23,12 +24,12 @@ from jhpp._poisson.kernels.grid import Grid
 
 
 class PickedTrades(NamedTuple):
-    """A few trades of each day, out of their tiles.
+    """This holds a few selected trades of each day, copied out of their tiles.
 
     Attributes:
-        log_t, log_1mt: log t and log(1 − t).
-        size: An index into the distinct sizes.
-        live: False for padding.
+        log_t, log_1mt: Each trade's log t and log(1 − t).
+        size: Each trade's index into the distinct sizes.
+        live: Whether each entry is a real trade, and not padding.
     """
 
     log_t: Float[Array, "days loose"]
@@ -40,7 +41,7 @@ class PickedTrades(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TiledTrades:
-    """Tiles in order of day, then size. Empty tiles come last.
+    """This holds the trades in tiles, which are sorted by day and then size, with empty ones last.
 
     Attributes:
         log_t, log_1mt: Each trade's log t and log(1 − t).
@@ -49,7 +50,7 @@ class TiledTrades:
         size: Each tile's index into `sizes`.
         sizes: The distinct values of q − 1 in order, padded with zeros.
         day_counts: Each day's number of trades.
-        grid: For the marginal HMC move, or None if there is none.
+        grid: The grid for the marginal HMC move, or None if the fit does not use that move.
         shards: How the days are split over devices.
     """
 
@@ -64,7 +65,10 @@ class TiledTrades:
     shards: Shards = UNSHARDED
 
     def places(self, block: Integer[Array, ""] | None = None) -> Integer[Array, "... tiles width"]:
-        """Each trade's flat index among all shards' trades. For one block, its lowest 32 bits."""
+        """Return each trade's flat index among the trades of all the shards.
+
+        If `block` is given, return the indices of that block only, cut to their lowest 32 bits.
+        """
         shape, first = self.log_t.shape, self.shards.first_place
         if block is None:
             return first + jnp.arange(self.log_t.size).reshape(shape)
@@ -72,7 +76,7 @@ class TiledTrades:
         return jnp.asarray(first).astype(jnp.uint32) + block * within.size + within
 
     def live(self, block: Integer[Array, ""] | None = None) -> Bool[Array, "... tiles width"]:
-        """Which entries hold a trade and not padding, for one block or for all."""
+        """Return a mask of the entries that hold a trade, for one block or for all the blocks."""
         filled = self.filled if block is None else self.filled[block]
         return jnp.arange(self.log_t.shape[-1]) < filled[..., None]
 
@@ -81,7 +85,10 @@ class TiledTrades:
         places: Int[Array, "days loose"],
         among: Bool[Array, "blocks tiles width"] | None = None,
     ) -> PickedTrades:
-        """The trades at these flat indices. One is not live if negative, or if not `among`."""
+        """Return the trades at the flat indices `places`.
+
+        A trade is marked as not live if its index is negative, or if the mask `among` excludes it.
+        """
         is_here, tile = places >= 0, places // self.log_t.shape[-1]
         found = self.log_t.ravel()[places], self.log_1mt.ravel()[places], self.size.ravel()[tile]
         log_t, log_1mt, size = (jnp.where(is_here, x, 0) for x in found)
@@ -89,7 +96,7 @@ class TiledTrades:
         return PickedTrades(log_t, log_1mt, size, live)
 
     def over_blocks(self, step: Callable[[Array, Carry], Carry], start: Carry) -> Carry:
-        """Loop over the blocks that hold trades. The vectorized path mostly has only one."""
+        """Run `step` on each block of trades. The vectorized path usually has only one block."""
         if not is_vectorized():
             return fori((self.filled[:, 0] > 0).sum(), step, start)
         blocks = len(self.filled)
@@ -101,7 +108,7 @@ class TiledTrades:
         block: Integer[Array, ""],
         by_tile: Shaped[Array, "tiles *shape"],
     ) -> Shaped[Array, "days *shape"]:
-        """Add each of a block's tiles to its day's sum. An empty tile must add 0."""
+        """Add each tile's value in one block to its day's sum. An empty tile's value must be 0."""
         if not is_vectorized():
             return sums.at[self.day[block]].add(by_tile)
         day = jnp.where(self.filled[block] > 0, self.day[block], len(sums))

@@ -1,1 +1,1 @@
-"""The steps of a Gibbs sweep, one conditional distribution to a file."""
+"""This package holds the steps of a Gibbs sweep, with a file for each conditional distribution."""

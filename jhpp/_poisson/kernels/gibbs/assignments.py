@@ -1,8 +1,9 @@
-"""Each trade's assignment: one categorical draw a trade, and nearly all of an epoch's work.
+"""This module makes one categorical draw for each trade, which is nearly all of an epoch's work.
 
-Trades fill the vector lanes, and a day's slots are taken `GROUP` at a time. One fused loop adds a
-group's weights to each trade's total, and draws whether one of its slots replaces the choice so
-far. So no array of trades × slots is stored, and the loop ends at the day's last eligible slot.
+The trades fill the vector lanes, and a day's slots are taken in groups of `GROUP`. One fused loop
+adds a group's weights to each trade's running total, and draws whether one of the group's slots
+replaces the trade's choice so far. No array of trades × slots is ever stored, and the loop ends at
+the last eligible slot of any day in the block.
 """
 
 import functools
@@ -26,17 +27,21 @@ Block = Float[Array, "tiles width"]
 Assignments = Int[Array, "blocks tiles width"]
 
 _TOTALS = 2.0 ** (EXP2_RANGE[0] + 45), 2.0 ** (EXP2_RANGE[1] - 1)
-"""A total in this range has lost nothing by `exp2`'s own."""
+"""A total weight in this range is unaffected by the way that `exp2` clamps its argument."""
 _CHOICES = 2 * GROUP
-"""A total's lowest bits hold a choice: 0 to keep the one so far, or a slot's number from 1."""
+"""A total's lowest bits store one of this many codes for the choice within a group.
+
+The code 0 keeps the choice so far, and any other is a slot's position in the group, from 1.
+"""
 
 
 class Weighed(NamedTuple):
-    """The result of the pass over one block of trades.
+    """This holds each trade's choice and total weight, after the pass over one block of trades.
 
     Attributes:
-        entry: The entry of its day's `LogitTables` that each trade drew.
+        entry: The entry that each trade drew from its day's row of `LogitTables`.
         total: The sum of each trade's weights over the slots, divided by 2^`unit`.
+        unit: The base-2 log of each trade's scale, which keeps `total` within float32's range.
     """
 
     entry: UInt32[Array, "tiles width"]
@@ -47,18 +52,18 @@ class Weighed(NamedTuple):
         return log(self.total.astype(float)) + self.unit.astype(float) * math.log(2)
 
     def in_unit(self, unit: Block) -> "Weighed":
-        """Return the same result in a larger unit."""
+        """Return this result with its totals rescaled to `unit`, which is at least the old unit."""
         return Weighed(self.entry, self.total * exp2((self.unit - unit).astype(jnp.float32)), unit)
 
 
 class _BlockLogits:
-    """The base-2 log weights of one block's trades."""
+    """This computes the base-2 log weights of one block's trades."""
 
     def __init__(
         self, trades: TiledTrades, logits: LogitTables, block: Array, slices: Block | None
     ) -> None:
         self.logits, dtype = logits, logits.times.dtype
-        # Each row that was sliced off inside the loop over groups would cost a GPU a kernel there.
+        # Split the rows here, since in the loop over groups a GPU would launch a kernel for each.
         self.terms = tuple(logits.times) if is_vectorized() else logits.times
         self.day, self.size = (x[block].astype(jnp.uint32) for x in (trades.day, trades.size))
         self.times = trades.log_t[block].astype(dtype), trades.log_1mt[block].astype(dtype)
@@ -66,7 +71,10 @@ class _BlockLogits:
         self.length = jnp.max(logits.length[self.day], where=trades.filled[block] > 0, initial=0)
 
     def gather(self, index: Array, count: int) -> tuple[TimeTerms, Float[Array, "tiles count"]]:
-        """The terms and the slice bounds of each tile's entries, in the run `index` of `count`."""
+        """Return the terms and slice bounds of `count` consecutive entries of each tile's day.
+
+        The first of those entries is number `index * count`.
+        """
         logits = self.logits
         row = self.day * (logits.slot.shape[1] // count) + index
 
@@ -97,11 +105,12 @@ def _weigh(
     live: Bool[Array, "tiles width"],
     slices: Block | None = None,
 ) -> Weighed:
-    """Sum each trade's weights, and draw one of them if there are `keys`.
+    """Sum each trade's weights over the slots, and also draw a slot if `keys` is given.
 
-    The weights nearly always lie in float32's range as they are, which spares a pass to find the
-    largest. If those of a `live` trade do not, the block is weighed again in units of the largest.
-    The vectorized path never goes again, as it keeps each trade in units of its largest so far.
+    The unscaled weights nearly always lie in float32's range, so a CPU does not first search for
+    the largest. If a `live` trade's total is out of range, the block is computed again with each
+    trade's weights divided by its largest. The vectorized path needs no second attempt, because it
+    always divides each trade's weights by its largest so far.
     """
     logs = _BlockLogits(trades, logits, block, slices)
 
@@ -112,7 +121,7 @@ def _weigh(
             so_far = so_far.in_unit(functools.reduce(jnp.maximum, entries, so_far.unit))
 
         def total_and_choice() -> Integer[Array, "tiles width"]:
-            """In one word, as XLA fuses a single result."""
+            """Pack the total and the choice in one word, since XLA fuses only a single result."""
             exponents = (logs.of_entry(*gathered, j) - so_far.unit for j in range(GROUP))
             weights = (exp2(x.astype(jnp.float32)) for x in exponents)
             *sums, total = itertools.accumulate(weights, initial=so_far.total)
@@ -124,10 +133,10 @@ def _weigh(
 
         if is_vectorized():
             word = total_and_choice()
-        else:  # The test always holds. It keeps XLA from fusing the gathers into a CPU's loop.
+        else:  # The condition is always true. It stops XLA fusing the gathers into a CPU's loop.
             word = lax.cond(logs.length > 0, total_and_choice, lambda: jnp.zeros(live.shape, "i4"))
         choice = (word & (_CHOICES - 1)).astype(jnp.uint32)
-        # A product and a maximum, as a choice here would compile to a branch that is mispredicted.
+        # This uses a product and a maximum, since `where` would compile to a mispredicted branch.
         entry = jnp.maximum(so_far.entry, (choice > 0) * (group * GROUP + choice - 1))
         return Weighed(entry, lax.bitcast_convert_type(word & -_CHOICES, jnp.float32), so_far.unit)
 
@@ -167,7 +176,10 @@ def draw_assignments(
     logits: LogitTables,
     slices: Float[Array, "blocks tiles width"] | None = None,
 ) -> Assignments:
-    """Draw each trade's slot from its day's logits, among those above its slice if it has one."""
+    """Draw each trade's slot from its day's logits.
+
+    If `slices` is given, a trade chooses only among the slots whose weights reach its slice.
+    """
     keys = _group_keys(key, logits)
 
     def add_block(block: Array, drawn: Array) -> Array:
@@ -184,7 +196,10 @@ def draw_scored_assignments(
     logits: LogitTables,
     is_active: Bool[Array, "blocks tiles width"],
 ) -> tuple[Assignments, Float[Array, "blocks tiles"]]:
-    """For the active trades, `draw_assignments` and each tile's share of `log_densities`."""
+    """Draw the active trades' slots, and sum their log densities by tile, in a single pass.
+
+    The slots are drawn as in `draw_assignments`, and the densities are as in `log_densities`.
+    """
     keys = _group_keys(key, logits)
 
     def add_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -198,7 +213,10 @@ def draw_scored_assignments(
 
 
 def log_densities(trades: TiledTrades, logits: LogitTables) -> Float[Array, " days"]:
-    """Each day's Σ log Σ_j weight: the log density of its trades, assignments summed out."""
+    """Return the log density of each day's trades, with their assignments summed out.
+
+    It is the sum, over the trades, of the log of each trade's total weight on all the slots.
+    """
 
     def add_block(block: Array, sums: Array) -> Array:
         live = trades.live(block)

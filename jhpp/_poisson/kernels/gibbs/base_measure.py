@@ -1,4 +1,4 @@
-"""The base measure H: new dishes from it, and its rates from the dishes."""
+"""This module draws new dishes from the base measure H, and draws H's rates given the dishes."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -32,7 +32,7 @@ def _log_sharpness(log_theta: Float[Array, "dishes parameters"]) -> Float[Array,
 def draw_from_base(
     key: random.Key, count: int, state: State, hyper: Hyperparameters
 ) -> Float[Array, "count parameters"]:
-    """log θ of this many dishes, where θ ~ H."""
+    """Draw the parameters θ of `count` dishes from H, and return their logs."""
     keys = random.key_grid(key, count, len(state.log_rates))
     gammas = random.loggamma(keys, hyper.base_shapes) - state.log_rates
     before = _log_sharpness(gammas)
@@ -42,9 +42,10 @@ def draw_from_base(
 def draw_rates(
     key: random.Key, state: State, hyper: Hyperparameters
 ) -> Float[Array, " parameters"]:
-    """log rate, where rate ~ gamma(a + K · shape, b + Σ θ_k) over the K occupied dishes.
+    """Draw the log of each learned rate of H, from rate ~ gamma(a + K · shape, b + Σ θ_k).
 
-    The sum is of the gamma variates themselves, without H's floor.
+    The sum runs over the K occupied dishes, after H's floor has been taken out of α and β. A rate
+    that is not learned keeps its value.
     """
     prior = hyper.rates
     share = log_share_above_floor(_log_sharpness(state.dishes), hyper.min_sharpness)

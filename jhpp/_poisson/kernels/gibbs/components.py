@@ -1,4 +1,4 @@
-"""The parameters θ of every dish, given its sufficient statistics."""
+"""This module updates the parameters θ of every dish, given its sufficient statistics."""
 
 from collections.abc import Callable
 from functools import partial
@@ -28,7 +28,7 @@ _SHARPNESS, _ALL_BUT_R, _R = 1, slice(0, 3), slice(3, 4)
 
 
 class ComponentInfo(NamedTuple):
-    """How the step on the dishes' parameters went.
+    """This records the diagnostics of the step on the dishes' parameters.
 
     Attributes:
         acceptance: The mean acceptance rate over the occupied dishes.
@@ -51,7 +51,11 @@ def _move_batch(
     dishes: Float[Array, "dishes parameters"],
     statistics: Statistics,
 ) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
-    """Move the coordinates that need no histogram, and then r with the mean size fixed."""
+    """Update a batch of dishes in two moves.
+
+    The first moves every coordinate but log r, and needs no histogram of sizes. The second moves
+    log r with the mean size held fixed.
+    """
     x, times = conditionals.to_mean_precision(dishes.T), statistics.times
     x = x.at[_SHARPNESS].add(log_share_above_floor(x[_SHARPNESS], base.min_sharpness))
     scales = conditionals.scales_of_times(times, base)
@@ -94,9 +98,10 @@ def _move_batch(
 def _move_dishes(
     key: random.Key, move_batch: Callable, state: State, statistics: Statistics
 ) -> tuple[Float[Array, "dishes parameters"], MoveInfo]:
-    """Take the live dishes in batches by their largest size, since most histograms end early.
+    """Update the live dishes in batches, sorted by the largest size that each dish serves.
 
-    The vectorized path takes every slot as one batch.
+    Most dishes have no large trades, so most batches can skip the end of the histogram of sizes.
+    The vectorized path takes all the slots as one batch.
     """
     slots, columns = len(state.dishes), state.live.astype(jnp.int32)
     if (sizes := statistics.sizes) is not None:
@@ -131,12 +136,12 @@ def draw_components(
 ) -> tuple[State, ComponentInfo]:
     """Update each dish's θ given its trades, by a `component_step` of "slice" or "hmc".
 
-    A masked slot that fills out a batch has no trades, so its target is the prior.
+    A masked slot that pads a batch has no trades, so its target distribution is the prior.
     """
     move: Move = hmc_move if component_step == "hmc" else slice_move
     if component_step == "hmc":
         steps = adaptation.step_sizes(state.tuning, adapting)[adaptation.COMPONENTS]
-    else:  # Now and then the windows are far wider, for dishes that are far from their mode.
+    else:  # An occasional much wider slice window helps a dish that is far from its mode.
         stretch = 1 / random.uniform(random.key_grid(random.branch(key, "stretch"), 2))
         steps = jnp.minimum(stretch, _MAX_STRETCH)
 

@@ -1,4 +1,4 @@
-"""The concentration γ of every node."""
+"""This module draws the concentration γ of every node."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -16,10 +16,12 @@ def draw_concentrations(
     prior: GammaPriors,
     nodes: Int[Array, " nodes"],
 ) -> Float[Array, " nodes"]:
-    """Escobar and West's step, which has the weights summed out: draw them again before use.
+    """Draw each node's log γ by Escobar and West's step, given its n customers and m tables.
 
-    η ~ Beta(γ + 1, n), s ~ Bernoulli(n / (n + γ)), and γ ~ gamma(shape + m − s, rate − log η).
-    A node with no customers gets its prior. `nodes` are their numbers in the whole tree.
+    The step draws η ~ Beta(γ + 1, n), s ~ Bernoulli(n / (n + γ)), and then γ ~ gamma(shape + m − s,
+    rate − log η). It has the weights summed out, so they must be drawn again before they are used.
+    A node with no customers draws γ from its prior. `nodes` holds the nodes' indices in the whole
+    tree, which key their random numbers.
     """
     keys = random.fold_in(key, jnp.arange(4)[:, None], nodes)
     concentrations, n = jnp.exp(log_concentrations), customers.astype(float)

@@ -1,7 +1,7 @@
-"""The logits of a trade's assignment, as terms for each day and slot.
+"""This module builds the terms of the trades' assignment logits, for each day and slot.
 
-A slot's log weight is its own offset, plus its dish's log density of the trade's time and of its
-size. A slot is a dish, or under the paper's sampler a table.
+A trade's logit for a slot is the slot's offset, plus the log density of the trade's time and size
+under the slot's dish. A slot is a dish, except under the paper's sampler, where it is a table.
 """
 
 from typing import NamedTuple
@@ -18,39 +18,45 @@ from jhpp._poisson.model.densities import TimeTerms, log_negbin, time_terms
 from jhpp._poisson.model.theta import Theta
 
 GROUP = 16
-"""Slots that the pass over trades weighs at a time: a power of two."""
+"""The pass over the trades handles this many slots at a time. It must be a power of two."""
 
 SHARPEST_IN_FLOAT32 = 2.0**14
-"""Past this α + β, float32 would round the linear form of a log weight by more than about 0.001."""
+"""Above this α + β, a logit formed as (α − 1) log t + (β − 1) log(1 − t) needs float64.
+
+Float32 would round it by more than about 0.001.
+"""
 
 
 class Densities(NamedTuple):
-    """Each dish's log density.
+    """This holds the terms of each dish's log density of a trade's time and size.
 
     Attributes:
-        times: The rows of `TimeTerms`.
-        size_logpmf: The log probability of each distinct size.
+        times: One row for each field of `TimeTerms`.
+        size_logpmf: Each dish's log probability of each distinct size.
     """
 
     times: Float[Array, "terms dishes"]
     size_logpmf: Float[Array, "dishes sizes"]
 
     def too_sharp(self) -> Bool[Array, ""]:
-        """Whether some dish is too narrow for these terms to be rounded to float32."""
+        """Return whether any dish is too narrow for these terms to be rounded to float32."""
         terms = TimeTerms(*self.times)
         is_sharp = (terms.alpha_minus_1 + terms.beta_minus_1).max() > SHARPEST_IN_FLOAT32
         return is_sharp & (terms.peak is None)
 
 
 class LogitTables(NamedTuple):
-    """All that the pass over trades looks up. Each day's eligible slots are packed at its front.
+    """This holds the lookup tables for the pass over the trades.
+
+    Each day has a row of entries, and the slots that its trades may choose are packed at the front.
 
     Attributes:
-        times: Each entry's rows of `TimeTerms`. Past the eligible ones, the offset is `LOG_ZERO`.
-        slice_bound: Its slot's log weight. A trade whose slice is above that may not take it.
+        times: Each entry's `TimeTerms`. The offset is `LOG_ZERO` after the eligible entries.
+        slice_bound: The log weight of each entry's slot. A trade whose log slice is above this
+            value may not choose the entry.
         dish, slot: The dish and the slot that each entry holds.
         length: Each day's number of eligible slots.
-        size_logpmf: As in `Densities`.
+        size_logpmf: Each dish's log probability of each distinct size.
     """
 
     times: Float[Array, "terms days entries"]
@@ -62,7 +68,7 @@ class LogitTables(NamedTuple):
 
 
 def dish_densities(state: State, trades: TiledTrades) -> Densities:
-    """The terms of each dish's log density, at the sizes that these trades have."""
+    """Return the terms of each dish's log density, at the distinct sizes of these trades."""
     logs = Theta(*jnp.where(state.live[:, None], state.dishes, 0).T)
     size_logpmf = jnp.zeros((len(state.dishes), 1))
     if logs.has_sizes:
@@ -76,7 +82,7 @@ def _size_logpmf(
     log_r: Float[Array, " dishes"],
     log_tau: Float[Array, " dishes"],
 ) -> Float[Array, "dishes sizes"]:
-    """Each live dish's log probability of each size. The others' rows mean nothing."""
+    """Return each live dish's log probability of each size. The other rows are meaningless."""
     if is_vectorized():
         return log_negbin(sizes, log_r[:, None], log_tau[:, None])
     slots = len(log_r)
@@ -94,7 +100,10 @@ def _size_logpmf(
 def pack(
     keep: Bool[Array, "days slots"],
 ) -> tuple[Int[Array, "days slots"], Int[Array, "days slots"]]:
-    """Move each row's kept slots to the front: where each one goes, and what each place holds."""
+    """Return the indices that move each row's kept slots to its front.
+
+    The first array gives each slot's new position, and the second gives the slot at each position.
+    """
     days, slots = jnp.indices(keep.shape, jnp.int32, sparse=True)
     place = jnp.where(keep, jnp.cumsum(keep, 1, dtype=jnp.int32) - 1, keep.shape[1])
     return place, jnp.zeros(keep.shape, jnp.int32).at[days, place].set(slots, mode="drop")
@@ -108,13 +117,14 @@ def build_logits(
     sliced: bool = False,
     dish: Int[Array, "days slots"] | None = None,
 ) -> LogitTables:
-    """The logits of the slots that are `above_slice`, rounded to float32 unless `precise`.
+    """Build the logits of the slots that are `above_slice`, rounded to float32 unless `precise`.
 
-    A slot's weight multiplies its density. If `sliced`, the weight instead bounds the slices of the
-    trades that may take it. A slot is its own dish unless `dish` says otherwise.
+    Normally a slot's weight multiplies its density. If `sliced` is True, the weight is instead an
+    upper bound on the slices of the trades that may choose the slot. `dish` gives each slot's dish,
+    and by default slot k is dish k.
 
-    The slots are packed last to first. The last have the least weight, and a float32 sum keeps
-    small terms only when they come before the large ones.
+    The slots are packed in reverse order. The last slots have the least weight, and a float32 sum
+    keeps small terms only when they come before the large ones.
     """
 
     def rounded(x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Slice and HMC steps on many independent targets at once."""
+"""This module takes slice and HMC steps on many independent target distributions at once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,20 +19,26 @@ _LEAPFROG_STEPS = 4
 Positions = Float[Array, "coordinates targets"]
 Point = Float[Array, "coordinates *targets"]
 LogDensity = Callable[[Point, Any], Array]
-"""Of a point and its data, for one target or for all. The data's first axis is the targets."""
+"""This is a log density as a function of a point and its data, for one target or for all.
+
+The first axis of the data runs over the targets.
+"""
 Move = Callable[[random.Keys, Positions, LogDensity, Any, Positions], tuple[Positions, MoveInfo]]
 
 
 Bracket = tuple[Array, Array, int, Callable[[Array], Array]]
-"""What blackjax's slice step asks of a procedure that finds an interval: its two ends, the number
-of expansions, and a further test of a point."""
+"""This is what blackjax's slice step expects from a function that finds an interval.
+
+It holds the interval's two ends, the number of expansions, and a further test of a point.
+"""
 
 
 def _window(key: PRNGKeyArray, in_slice: Callable, width: Array, cells: int) -> Bracket:
-    """Place a window at random around 0, and cut it down by Neal's stepping out.
+    """Place a window at random around 0, and find an interval within it by Neal's stepping out.
 
-    The window has this many cells, whose inner edges are all tested at once. The interval ends at
-    the nearest edge on each side that is outside the slice. With one cell, it is the whole window.
+    The window is divided into `cells` equal cells, whose inner edges are all tested at once. On
+    each side, the interval ends at the nearest edge that is outside the slice. With one cell, the
+    interval is the whole window.
     """
     edges = (jnp.arange(cells + 1) / cells - jax.random.uniform(key)) * width
     left, right, inner = edges[0], edges[-1], edges[1:-1]
@@ -48,8 +54,9 @@ def slice_move(
 ) -> tuple[Positions, MoveInfo]:
     """Take one of blackjax's slice steps along each coordinate.
 
-    Every target waits while any is still shrinking its interval. So the vectorized path starts from
-    a tight one, and leaves a target where it is after a few failures, which is still exact.
+    All the targets must wait while any one is still shrinking its interval. The vectorized path
+    therefore starts from a tight interval, and leaves a target where it is after a few rejected
+    points. The step still preserves the target distribution exactly.
     """
     from blackjax.mcmc import slice as slices  # slow to import
 
@@ -65,7 +72,8 @@ def slice_move(
                 True,
             )
 
-        # A CPU finds the first density by a step along no axis, and so compiles it only once.
+        # A CPU gets the starting density from a dummy step along axis −1, which moves nothing,
+        # so that the density is compiled only once.
         first, axes = slices.SliceState(x, jnp.full((), -jnp.inf, x.dtype)), jnp.arange(-1, len(x))
         if is_vectorized():
             first, axes = slices.init(x, own_density), axes[1:]
@@ -81,7 +89,10 @@ def slice_move(
 def hmc_move(
     keys: random.Keys, start: Positions, log_density: LogDensity, data: Any, scales: Positions
 ) -> tuple[Positions, MoveInfo]:
-    """One HMC step. Its length is jittered, at times to little, for a start far from its mode."""
+    """Take one HMC transition for each target, with a random step size.
+
+    The step size is occasionally very small, which lets a start that is far from its mode move.
+    """
     from blackjax.mcmc import hmc  # slow to import
 
     def move(key: PRNGKeyArray, x: Array, data: Any, scales: Array) -> tuple[Array, MoveInfo]:

@@ -1,7 +1,7 @@
-"""The collapsed sampler's assignments: trades choose dishes, and each day has a single slice.
+"""This module draws the collapsed sampler's slice variables and assigns trades to dishes.
 
-Every trade's slice variable is integrated out but the day's smallest, u*. The trade that holds u*
-is called the day's owner, and is assigned by a rule of its own.
+The trades' slice variables are all integrated out except for each day's smallest, u*. The trade
+that holds u* is called the day's owner, and it is assigned by a rule of its own.
 """
 
 from typing import NamedTuple
@@ -24,14 +24,14 @@ from jhpp._poisson.model.densities import TimeTerms, log_time_density
 
 
 class Slices(NamedTuple):
-    """Each day's smallest slice, and the dishes that it leaves eligible.
+    """This holds each day's smallest slice u*, and the dishes that its trades may choose.
 
     Attributes:
-        log_min_slice: log u*.
+        log_min_slice: Each day's log u*.
         owners: The flat index in the tiles of the trade that holds u*, or −1 on an empty day.
-        owning: That trade's time and size.
-        above_slice: Whether π_k > u*.
-        log_excess: log(π_k − u*), where that is so.
+        owning: The time and size of each day's owner.
+        above_slice: Whether each dish's weight π_k on each day is above u*.
+        log_excess: log(π_k − u*). It is meaningful only where `above_slice` is True.
     """
 
     log_min_slice: Float[Array, " days"]
@@ -44,9 +44,10 @@ class Slices(NamedTuple):
 def draw_least_slices(
     key: random.Key, state: State, shards: Shards = UNSHARDED
 ) -> tuple[Float[Array, " days"], Int[Array, " days"]]:
-    """log u* for each day and the dish that it falls in, where u_k = π_k · Beta(1, n_k).
+    """Draw each day's log u*, and return it with the dish of the trade that holds it.
 
-    A day with no trades gets +∞, and so asks for no new dishes.
+    The smallest slice among dish k's n_k trades is π_k · Beta(1, n_k), and u* is the least of
+    these. A day with no trades gets +∞, and so asks for no new dishes.
     """
     keys = shards.key_grid(key, *state.counts.shape)
     fraction = -expm1(-random.exponential(keys) / jnp.maximum(state.counts, 1))
@@ -61,7 +62,10 @@ def draw_owners(
     dish: Int[Array, " days"],
     counts: Int[Array, " days"],
 ) -> Int[Array, " days"]:
-    """The flat index of one trade a day, uniform among the `counts` at its `dish`, or else −1."""
+    """Draw each day's owner uniformly from the `counts` trades that are assigned to `dish`.
+
+    Return the owner's flat index in the tiles, or −1 for a day with no trades.
+    """
     width = assignments.shape[-1]
     is_at = (trades.live() & (assignments == dish[trades.day, None])).reshape(-1, width)
     passed = jnp.cumsum(is_at.sum(1, dtype=jnp.int32))
@@ -76,7 +80,10 @@ def draw_owners(
 def draw_slices(
     key: random.Key, state: State, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Slices, Bool[Array, ""]]:
-    """Draw each day's u* and owner, and add dishes down to u*. The flag is set if slots ran out."""
+    """Draw each day's u* and owner, and add dishes until each day's rest is below its u*.
+
+    The returned flag is True if the new dishes needed more slots than there are.
+    """
     log_min_slice, min_slice_dish = draw_least_slices(
         random.branch(key, "slices"), state, hyper.shards
     )
@@ -95,7 +102,7 @@ def draw_slices(
 
 
 def weigh_owners(slices: Slices, densities: Densities) -> Float[Array, "days dishes"]:
-    """log f_k(x) of each day's owner, for the dishes above u*."""
+    """Return log f_k(x) for each day's owner x, or `LOG_ZERO` for a dish that is not above u*."""
     owner = slices.owning
     logs = log_time_density(TimeTerms(*densities.times), owner.log_t, owner.log_1mt)
     return jnp.where(
@@ -110,7 +117,7 @@ def assign_owners(
     slices: Slices,
     logs: Float[Array, "days dishes"],
 ) -> Assignments:
-    """The trade that owns u* picks among the dishes above it, with weight f_k(x) alone."""
+    """Draw each owner's dish among those above u*, with probability proportional to f_k(x)."""
     place = jnp.where(slices.owners >= 0, slices.owners, assignments.size)
     gumbel = -log(random.exponential(trades.shards.key_grid(key, *logs.shape)))
     chosen = (logs + gumbel).argmax(1).astype(jnp.int32)
@@ -120,9 +127,10 @@ def assign_owners(
 def assign_trades(
     key: random.Key, state: State, trades: TiledTrades, slices: Slices
 ) -> tuple[State, Bool[Array, ""]]:
-    """Draw each trade's dish, with weight max(π_k − u*, 0) · f_k(x).
+    """Draw each trade's dish, with probability proportional to max(π_k − u*, 0) · f_k(x).
 
-    The flag is set if a dish is too narrow for float32.
+    Owners are drawn by `assign_owners` instead. The returned flag is True if a dish is too narrow
+    for float32 logits.
     """
     densities = dish_densities(state, trades)
     logits = build_logits(densities, slices.log_excess, slices.above_slice, state.is_precise)

@@ -1,4 +1,4 @@
-"""The sufficient statistics of the assignments, and the removal of dishes that serve no one."""
+"""This module computes each dish's sufficient statistics, and removes dishes with no trades."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,14 +18,15 @@ from jhpp._poisson.model.densities import divergence
 
 
 class Times(NamedTuple):
-    """What a beta density needs of some trades' times.
+    """This holds the sufficient statistics of some trades' times, for a beta density.
 
-    Σ log t and Σ log(1 − t) would say as much, but float32 would round a narrow spread out of them.
+    Σ log t and Σ log(1 − t) are equivalent, but a narrow spread would be lost when float32 rounds
+    those sums.
 
     Attributes:
         n: The number of trades.
-        centre: Their mean of logit t.
-        spread: Their mean `divergence` from the centre.
+        centre: The trades' mean of logit t.
+        spread: The trades' mean `divergence` from the centre.
     """
 
     n: Float[Array, "..."]
@@ -34,7 +35,7 @@ class Times(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """For each dish: its times, and how many trades it has of each size."""
+    """This holds the statistics of each dish's times, and its number of trades of each size."""
 
     times: Times
     sizes: Int[Array, "*dishes sizes"] | None
@@ -58,7 +59,11 @@ def _tally(
     slots: int,
     terms: Callable[[Array, Array], tuple[Array, Array]],
 ) -> Float[Array, "3 days slots"]:
-    """Each day's and slot's number of trades, and its sums of two terms of a block's trades."""
+    """Return, for each day and slot, the number of trades and the sums of two terms over them.
+
+    `terms` returns both terms for one block, given its index and its trades' flat (day, slot)
+    cells.
+    """
 
     def add_in_order(block: Array, sums: list[Array]) -> list[Array]:
         cell = trades.day[block, :, None] * slots + assignments[block]
@@ -88,7 +93,10 @@ def tally_times(
     slots: int,
     by_day: bool = False,
 ) -> tuple[Int[Array, "days slots"], Times]:
-    """Each day's trades in each slot, and the slots' times: of all days together, or `by_day`."""
+    """Return each day's number of trades in each slot, and the statistics of each slot's times.
+
+    The statistics pool all the days, unless `by_day` is True.
+    """
 
     def means(sums: Array) -> tuple[Array, Array, Array]:
         n, first, second = sums if by_day else trades.shards.sum(sums.sum(1))
@@ -111,9 +119,10 @@ def tally_times(
 def tally_sizes(
     trades: TiledTrades, dishes: Int[Array, "blocks tiles width"], n: Int[Array, " slots"]
 ) -> Int[Array, "slots sizes"]:
-    """The histogram of each dish's sizes, given its number of trades.
+    """Return the histogram of each dish's sizes, given its number of trades `n`.
 
-    Many blocks hold only the smallest size. They are skipped, and that size takes what is left.
+    Many blocks hold only trades of the smallest size. That size's count is therefore found by
+    subtraction from `n`, and a CPU skips those blocks.
     """
     slots, columns = len(n), len(trades.sizes)
 
@@ -128,7 +137,8 @@ def tally_sizes(
     def add_by_tile(block: Array, counts: Array) -> Array:
         [by_tile] = _by_tile(trades, dishes, slots, block)
         size = jnp.where(trades.size[block] > 0, trades.size[block], columns)
-        return counts.at[size].add(by_tile, mode="drop")  # Integers have one sum in any order.
+        # A scatter is reproducible here, since a sum of integers does not depend on their order.
+        return counts.at[size].add(by_tile, mode="drop")
 
     has_larger = trades.size.max(1) > 0
     if is_vectorized():
@@ -142,10 +152,10 @@ def tally_sizes(
 def drop_empty_dishes(
     state: State, trades: TiledTrades, dish_of_trade: Int[Array, "blocks tiles width"]
 ) -> tuple[State, Statistics, Int[Array, " dishes"]]:
-    """Tally the trades by `dish_of_trade`, and sort the dishes by count, so the empty ones go.
+    """Compute the dishes' statistics, and sort the dishes by count so that the empty ones drop out.
 
-    Also returns each dish's new slot. The rests are not given the dropped weights, because
-    `refresh_tree` draws them again before anything reads them.
+    Return the new state, the statistics and each dish's new slot. The dropped weights are not added
+    to the rests, because `refresh_tree` draws the rests again before anything reads them.
     """
     slots = len(state.dishes)
     counts, times = tally_times(trades, dish_of_trade, slots)

@@ -1,4 +1,4 @@
-"""New dishes, broken off the rest of the stick until the slices cannot reach what is left."""
+"""This module adds dishes by stick-breaking, until the rest of the stick is below every slice."""
 
 import math
 from collections.abc import Callable
@@ -21,11 +21,15 @@ from jhpp._poisson.kernels.target import Hyperparameters
 _BATCH, _LEAST_AT_ONCE = 16, 128
 
 LARGEST_CONCENTRATION = 1e5
-"""The root's stick takes γ dishes to shrink by a factor of e, so past this an epoch never ends."""
+"""This is the largest root concentration γ that a chain may have.
+
+The root's rest shrinks by a factor of e for every γ new dishes, so with a larger γ an epoch would
+in practice never end.
+"""
 
 
 def stick_diverges(state: State) -> Bool[Array, ""]:
-    """Whether the root's concentration is so large that stick-breaking would not end."""
+    """Return whether the root's concentration is too large for stick-breaking to finish."""
     return (state.log_concentrations[0][0] > math.log(LARGEST_CONCENTRATION)) & (state.n_dishes > 0)
 
 
@@ -35,7 +39,7 @@ def break_stick(
     log_concentrations: Float[Array, " nodes"],
     is_new: Bool[Array, "nodes slots"] | bool = True,
 ) -> Measure:
-    """Each new slot in turn takes a Beta(1, γ) share of the rest. Weights are logs."""
+    """Give each new slot in turn a Beta(1, γ) share of the rest. All the weights are logs."""
     kept = -random.exponential(keys) * jnp.exp(-log_concentrations)[:, None]
     kept = jnp.maximum(kept, random.LOG_ZERO)
     after = rest[:, None] + jnp.cumsum(jnp.where(is_new, kept, 0), 1)
@@ -46,11 +50,11 @@ def break_stick(
 def _split_rests(
     keys: random.Keys, state: State, hyper: Hyperparameters, level: int
 ) -> list[Measure]:
-    """Return some batches of new dishes' weights, from the root down to `level`.
+    """Draw the weights of some batches of new dishes, at each level from the root to `level`.
 
     Each array has a first axis over the batches, and each rest is what remains after its batch. The
-    root breaks its stick. Each other node splits its rest by Dirichlet(γ ν_new, γ ν*), with its
-    parent's new weights and its parent's rest after them.
+    root breaks its stick. Every other node splits its rest by Dirichlet(γ ν_new, γ ν*), where ν_new
+    is its parent's weights on the new dishes and ν* is its parent's rest after them.
     """
 
     def shares_of_rest(key: random.Key, above: Measure | None, below: int) -> Measure:
@@ -71,7 +75,7 @@ def _split_rests(
 
 
 def _each(function: Callable, keys: random.Keys, *others: Any) -> Any:
-    """Map a function over the batches. A lone one skips `vmap`, which would slow its loops."""
+    """Map a function over the batches. A single batch skips `vmap`, which would slow its loops."""
     if keys.shape[0] > 1:
         return jax.vmap(function)(keys, *others)
     found = function(*jax.tree.map(lambda x: x[0], (keys, *others)))
@@ -88,11 +92,13 @@ def add_dishes(
 ) -> tuple[State, Bool[Array, ""]]:
     """Add dishes until every node of `level` has a rest below its smallest slice.
 
-    A new dish that is below every slice cannot be chosen, and takes no slot unless `keep_all`. The
-    weights below `level` are left without the new dishes. The flag is set if slots ran out.
+    A new dish whose weight is below every slice cannot be chosen, so it gets no slot unless
+    `keep_all` is True. The levels below `level` are not given weights on the new dishes. The
+    returned flag is True if the slots ran out.
 
-    A CPU adds one batch at a time until it is done. The vectorized path draws twice as many dishes
-    as there are slots, masks the batches that were not needed, and sets the flag if more were.
+    A CPU adds one batch of dishes at a time until it has enough. The vectorized path draws at least
+    twice as many dishes as there are slots, masks the batches that it did not need, and also sets
+    the flag if it needed more.
     """
     capacity, shards = len(state.dishes), hyper.shards_of(level)
 

@@ -1,4 +1,4 @@
-"""The paper's assignment step, corrected: trades choose tables, and then tables choose dishes."""
+"""In the paper's corrected assignment step, trades choose tables and tables choose dishes."""
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jhpp._poisson.kernels.tiles import TiledTrades
 
 
 def draw_table_weights(key: random.Key, state: State, tables: Tables, shards: Shards) -> Measure:
-    """π_d ~ Dirichlet(n_d, γ_d)."""
+    """Draw each day's weights on its tables and its rest, π_d ~ Dirichlet(n_d, γ_d)."""
     log_counts = log(jnp.maximum(tables.n_trades, 1).astype(float))
     shapes = Measure(log_counts, state.log_concentrations[-1])
     return draw_measure(key, shapes, tables.n_trades > 0, shards)
@@ -32,7 +32,10 @@ def draw_slices(
     assignments: Assignments,
     log_weights: Float[Array, "days slots"],
 ) -> tuple[Float[Array, "blocks tiles width"], Float[Array, " days"]]:
-    """log u for each trade, where u ~ uniform(0, π of its table), and each day's smallest."""
+    """Draw each trade's slice u ~ uniform(0, π of its table).
+
+    Return each trade's log u, and each day's smallest log u.
+    """
     own = log_weights[trades.day[..., None], assignments]
     slices = own - random.exponential(random.fold_in(key, trades.places()))
     slices = jnp.where(trades.live(), slices, jnp.inf)
@@ -53,7 +56,11 @@ def add_tables(
 def serve_new_tables(
     key: random.Key, state: State, hyper: Hyperparameters, new: Bool[Array, "days tables"]
 ) -> tuple[State, Int[Array, "days tables"], Bool[Array, ""]]:
-    """A dish from ν for each new table. All days share the extension of ν that this needs."""
+    """Draw each new table's dish from the weights ν of its day's parent.
+
+    Dishes are added to ν as needed, and all the days share them. The returned flag is True if the
+    dishes' slots ran out.
+    """
     level, parent = len(hyper.parents) - 1, hyper.parents[-1]
     depth = random.uniform(hyper.shards.key_grid(random.branch(key, "depths"), *new.shape))
     log_min_slice = least_by_parent(state, hyper, jnp.where(new, log(depth), jnp.inf))
@@ -68,7 +75,7 @@ def serve_new_tables(
 def least_by_parent(
     state: State, hyper: Hyperparameters, values: Float[Array, "days tables"]
 ) -> Float[Array, " parents"]:
-    """The smallest value among the tables of each parent's days."""
+    """Return, for each parent, the smallest of `values` over all the tables of its days."""
     smallest = jax.ops.segment_min(values.min(1), hyper.parents[-1], len(state.weights[-2].rest))
     return hyper.shards.min(smallest)
 
@@ -76,7 +83,11 @@ def least_by_parent(
 def assign_to_tables(
     key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Int[Array, "days tables"], Overflow]:
-    """The paper's T step: a trade picks among the tables with π above its slice, by f(x)."""
+    """Run the paper's T step, in which each trade chooses a table.
+
+    A trade x chooses among the tables whose weight π is above its slice, with probability
+    proportional to f(x) under the table's dish.
+    """
     weights = draw_table_weights(random.branch(key, "weights"), state, tables, hyper.shards)
     slices, log_min_slice = draw_slices(
         random.branch(key, "slices"), trades, state.assignments, weights.dishes
@@ -101,7 +112,7 @@ def assign_to_tables(
 def drop_empty_tables(
     trades: TiledTrades, assignments: Assignments, dish: Int[Array, "days tables"]
 ) -> tuple[Assignments, Tables, Times]:
-    """The assignments and tables that remain, and each table's times."""
+    """Remove the empty tables. Return the new assignments, the tables and their time statistics."""
     counts, times = tally_times(trades, assignments, dish.shape[1], by_day=True)
     occupied = counts > 0
     place, source = pack(occupied)
@@ -119,7 +130,10 @@ def serve_tables(
     trades: TiledTrades,
     hyper: Hyperparameters,
 ) -> tuple[State, Tables, Bool[Array, ""]]:
-    """The paper's K step: a table draws w ~ uniform(0, ν of its dish), then a dish above w."""
+    """Run the paper's K step, in which each table chooses a dish.
+
+    A table draws a slice w ~ uniform(0, ν of its dish), and then a dish whose weight ν is above w.
+    """
     level, parent = len(hyper.parents) - 1, hyper.parents[-1]
     own = state.weights[level].dishes[parent[:, None], tables.dish]
     slices = own - random.exponential(
@@ -138,7 +152,7 @@ def serve_tables(
 def assign_through_tables(
     key: random.Key, state: State, tables: Tables, trades: TiledTrades, hyper: Hyperparameters
 ) -> tuple[State, Overflow]:
-    """Trades choose tables, the empty tables go, and the others choose dishes."""
+    """Assign the trades to tables, remove the empty tables, and assign the others to dishes."""
     state, dish, ran_out = assign_to_tables(key, state, tables, trades, hyper)
     assignments, tables, times = drop_empty_tables(trades, state.assignments, dish)
     state, tables, overflow = serve_tables(

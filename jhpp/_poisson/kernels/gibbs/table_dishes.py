@@ -1,4 +1,4 @@
-"""Each table's choice of dish, from its sufficient statistics."""
+"""This module draws each table's dish, given the sufficient statistics of the table's trades."""
 
 import jax.numpy as jnp
 from jax import lax
@@ -26,7 +26,7 @@ def _log_probabilities_of_sizes(
     size_logpmf: Float[Array, "sizes dishes"],
     tables: int,
 ) -> Float[Array, "tables dishes"]:
-    """For one day, the log probability of each table's sizes under each dish."""
+    """Return, for one day, the log probability of each table's sizes under each dish."""
     width = assignments.shape[-1]
     batch = max(min(_TRADES_AT_ONCE // width, assignments.shape[1]), 1)
     days = jnp.where(trades.filled > 0, trades.day, len(trades.day_counts)).ravel()
@@ -48,7 +48,7 @@ def _all_log_probabilities_of_sizes(
     size_logpmf: Float[Array, "sizes dishes"],
     tables: int,
 ) -> Float[Array, "days tables dishes"]:
-    """Return the same for every day at once, from each table's histogram of sizes."""
+    """Return `_log_probabilities_of_sizes` for all the days, from each table's size histogram."""
     day, size = trades.day[..., None], trades.size[..., None]
     table = jnp.where(trades.live(), assignments, tables)
     counts = jnp.zeros((len(trades.day_counts), tables, len(size_logpmf)), jnp.int32)
@@ -64,13 +64,16 @@ def draw_table_dishes(
     slice_bounds: Float[Array, "days dishes"],
     slices: Float[Array, "days tables"],
 ) -> Int[Array, "days tables"]:
-    """Each table picks among the dishes with ν above its slice, with weight Π f_k(x)."""
+    """Draw each table's dish among those whose weight ν is above the table's slice.
+
+    Dish k's probability is proportional to the product of f_k(x) over the table's trades.
+    """
     days, tables = slices.shape
     size_logpmf, first_day = dish_densities(state, trades).size_logpmf.T, trades.shards.first_day
     assignments, dishes = state.assignments, to_mean_precision(state.dishes.T[TIMES])
 
     def choose(day: Array, table: Array, logp_sizes: Array) -> Array:
-        """The days and the tables broadcast against each other."""
+        """Draw the dishes of some tables. The indices `day` and `table` broadcast."""
         own = Times._make(x[day, table, None] for x in times)
         logs = logp_sizes + log_likelihood_of_times(dishes[0], dishes[1], own)
         slots = jnp.arange(slice_bounds.shape[1])

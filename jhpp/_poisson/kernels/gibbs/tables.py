@@ -1,4 +1,4 @@
-"""Up the tree: how many tables serve each dish at each node."""
+"""This module draws how many tables serve each dish at each node, from the days up to the root."""
 
 import jax
 import jax.numpy as jnp
@@ -26,10 +26,12 @@ def draw_table_counts(
     log_mass: Float[Array, "nodes dishes"],
     shards: Shards = UNSHARDED,
 ) -> Int[Array, "nodes dishes"]:
-    """m ~ CRT(n, a): customer i, counted from 0, opens a table with probability a / (a + i).
+    """Draw the number of tables m that n customers open, m ~ CRT(n, a), where a = e^`log_mass`.
 
-    The later customers are cut into runs, over each of which a + i grows by the same factor. The
-    runs are taken a batch at a time, so the cost follows the tables and not the customers.
+    In this Chinese restaurant table distribution, customer i, counted from 0, opens a table with
+    probability a / (a + i). The customers after the first are cut into runs, over each of which a +
+    i grows by the same factor. The runs are handled a batch at a time, so the cost grows with the
+    number of tables and not with the number of customers.
     """
     counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_MIN_MASS)
     keys = shards.key_grid(key, *customers.shape).ravel()
@@ -45,7 +47,8 @@ def draw_table_counts(
         run, a = place - ends[cell] + runs[cell], mass[cell]
         edges = 1 + (1 + a) * jnp.expm1(growth[cell] * jnp.stack([run, run + 1]))
         start, stop = jnp.minimum(jnp.ceil(edges), counts[cell].clip(min=1))
-        stop = jnp.where(run + 1 == runs[cell], counts[cell], stop)  # whatever the rounding
+        # The last run must end at the last customer, however its edge was rounded.
+        stop = jnp.where(run + 1 == runs[cell], counts[cell], stop)
         return tables.at[cell].add(_count_openers(random.fold_in(keys[cell], run), a, start, stop))
 
     first = (counts > 0).astype(jnp.int32)
@@ -58,7 +61,11 @@ def _count_openers(
     start: Float[Array, " runs"],
     stop: Float[Array, " runs"],
 ) -> Int[Array, " runs"]:
-    """The tables that a run opens: geometric skips at its first probability, then thinning."""
+    """Draw the number of tables that each run of customers, from `start` up to `stop`, opens.
+
+    Candidates are found by geometric skips at the run's first, and largest, probability. They are
+    then thinned to their own probabilities.
+    """
     mean_gap = 1 / jnp.log1p(a / start)
 
     def skip(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -78,9 +85,10 @@ def draw_table_counts_at_once(
     most_customers: int,
     shards: Shards = UNSHARDED,
 ) -> Int[Array, "nodes dishes"]:
-    """Draw what `draw_table_counts` does, by tossing every customer's coin at once.
+    """Draw from the distribution of `draw_table_counts`, by one Bernoulli trial per customer.
 
-    The customers sit in runs of one node and dish. There is room for `most_customers` in all.
+    All the trials are made at once. The customers are laid out in runs of one node and one dish,
+    and the array has room for `most_customers` in all.
     """
     counts, mass = customers.ravel(), jnp.exp(log_mass).ravel().clip(min=_MIN_MASS)
     keys = shards.key_grid(key, *customers.shape).ravel()
@@ -92,7 +100,8 @@ def draw_table_counts_at_once(
     i = (place - ends[cell] + runs[cell]) * _CUSTOMERS_A_RUN + jnp.arange(_CUSTOMERS_A_RUN)
     a, luck = mass[cell], random.uniform(random.fold_in(keys[cell], i))
     opened = (((luck * (a + i) < a) | (i == 0)) & (i < counts[cell])).sum(1, dtype=jnp.int32)
-    cell = jnp.where(opened > 0, cell[:, 0], counts.size)  # Most runs then add to nothing.
+    # Most runs open no table. They get an index out of bounds, so that the scatter skips them.
+    cell = jnp.where(opened > 0, cell[:, 0], counts.size)
     return jnp.zeros(counts.size, "i4").at[cell].add(opened, mode="drop").reshape(customers.shape)
 
 
@@ -102,10 +111,11 @@ def draw_tables(
     hyper: Hyperparameters,
     day_tables: Int[Array, "days dishes"] | None = None,
 ) -> tuple[list[Int[Array, "_nodes dishes"]], list[Int[Array, "_nodes dishes"]]]:
-    """Each level's customers and tables: m_gk ~ CRT(n_gk, γ_g ν_parent,k).
+    """Draw the tables m_gk ~ CRT(n_gk, γ_g ν_parent,k) of each node g and dish k.
 
-    A node's customers are its children's tables, and the root has one table for each dish.
-    The days' tables are drawn too, unless they are given.
+    Return each level's numbers of customers n and of tables m. A node's customers are its
+    children's tables, and the root has one table for each dish. The days' tables are drawn too,
+    unless `day_tables` gives them.
     """
     customers: list[Array] = [state.counts]
     tables: list[Array] = []

@@ -1,4 +1,4 @@
-"""Down the tree: every node's weights."""
+"""This module draws every node's weights, from the root down to the days."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ def draw_measure(
     live: Bool[Array, "#nodes slots"],
     shards: Shards = UNSHARDED,
 ) -> Measure:
-    """Dirichlet weights over each node's live slots and its rest."""
+    """Draw each node's log Dirichlet weights on its live slots and its rest."""
     shapes = jnp.column_stack([log_shapes.rest, log_shapes.dishes])
     live = jnp.pad(live, [(0, 0), (1, 0)], constant_values=True)
     weights = random.log_dirichlet(shards.key_grid(key, *shapes.shape), shapes, live)
@@ -31,7 +31,7 @@ def draw_measure(
 def inherited(
     above: Measure, parent: Int[Array, " nodes"], log_concentrations: Float[Array, " nodes"]
 ) -> Measure:
-    """log γ_g ν_parent: the Dirichlet shapes of nodes that have no customers."""
+    """Return log γ_g ν_parent, the log Dirichlet shapes of each node g before it has customers."""
     return Measure(
         log_concentrations[:, None] + above.dishes[parent], log_concentrations + above.rest[parent]
     )
@@ -43,7 +43,11 @@ def draw_weights(
     hyper: Hyperparameters,
     customers: Sequence[Int[Array, "_nodes dishes"]],
 ) -> tuple[Measure, ...]:
-    """ν ~ Dirichlet(n, γ_0) at the root, and Dirichlet(n + γ ν_parent, γ ν*_parent) below it."""
+    """Draw each node's weights, given its numbers of customers n.
+
+    The root's are Dirichlet(n, γ_0). Any other node's are Dirichlet(n + γ ν_parent, γ ν*_parent),
+    where ν*_parent is its parent's rest.
+    """
     weights: list[Measure] = []
     for level, (n, log_concentration) in enumerate(
         zip(customers, state.log_concentrations, strict=True)

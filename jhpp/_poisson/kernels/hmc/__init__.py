@@ -1,1 +1,1 @@
-"""The marginal HMC move, on weights and dishes with the assignments summed out."""
+"""The marginal HMC move updates the weights and the dishes, with the assignments summed out."""

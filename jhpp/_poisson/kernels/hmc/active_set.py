@@ -1,8 +1,9 @@
-"""The active set: the dishes that a trajectory moves, the heaviest that the grid can resolve.
+"""This module draws the active set, which is the set of dishes that one HMC trajectory moves.
 
-Both tests, of weight and of breadth, are randomised. So a dish passes with a probability that is
-smooth in what the trajectory changes. That probability is a factor of the move's target, which lets
-the choice depend on the state.
+The active dishes are the heaviest of those that are broad enough for the grid to resolve. The tests
+of weight and of breadth are both randomised, so a dish's probability of passing is a smooth
+function of the quantities that the trajectory changes. That probability is a factor of the move's
+target density, so the move stays exact although the choice depends on the state.
 """
 
 from typing import NamedTuple
@@ -22,11 +23,11 @@ _STEEPNESS = 5.0
 
 
 class ActiveSet(NamedTuple):
-    """The dishes that one trajectory moves.
+    """This lists the dishes that one trajectory moves.
 
     Attributes:
-        slots: Their slots, padded with one past the last slot.
-        n_dishes: How many there are.
+        slots: The active dishes' slots, padded with the index one past the last slot.
+        n_dishes: The number of active dishes.
         threshold: The highest noisy rank among the dishes that were left out.
     """
 
@@ -38,10 +39,10 @@ class ActiveSet(NamedTuple):
 def log_prob_broad(
     log_theta: Float[Array, "parameters dishes"], limits: Float[Array, "2"]
 ) -> Float[Array, " dishes"]:
-    """The log probability that each dish passes as broad enough for the grid.
+    """Return the log probability that each dish passes the test of being broad enough for the grid.
 
-    It is a logistic step in log(α + β), and one in log rτ/(1 + τ), which is about 1 / variance of
-    log q.
+    The probability is the product of two logistic functions, which fall around `limits`. One is of
+    log(α + β). The other is of log rτ/(1 + τ), where rτ/(1 + τ) is about 1 / variance of log q.
     """
     logs = Theta(*log_theta)
     narrowness = [logs.alpha + softplus(logs.beta - logs.alpha)]
@@ -62,9 +63,10 @@ def log_prob_ranked(
     threshold: Float[Array, ""],
     shards: Shards,
 ) -> Float[Array, " dishes"]:
-    """The log probability that each dish's rank, plus logistic noise, exceeds `threshold`.
+    """Return the log probability that each dish's rank, plus logistic noise, exceeds `threshold`.
 
-    The rank is twice the log of its weight above the slices, in trades, summed over the days.
+    A dish's rank is a score, not an ordinal. It is twice the log of the dish's weight above the
+    slices, counted in trades and summed over the days.
     """
     return -softplus(threshold - _rank(log_excess, above_slice, shards))
 
@@ -77,7 +79,7 @@ def draw_active_set(
     grid: Grid,
     shards: Shards = UNSHARDED,
 ) -> ActiveSet:
-    """Of the dishes that pass as broad, take those of highest noisy rank."""
+    """Test each dish for breadth, and take those that pass and have the highest noisy ranks."""
     u, noise = random.uniform(random.key_grid(key, 2, len(dishes)))
     is_broad = jnp.log(u) < log_prob_broad(dishes.T, grid.limits)
     ranks = _rank(log_excess, above_slice, shards) + jnp.log(noise / (1 - noise))

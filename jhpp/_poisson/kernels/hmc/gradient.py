@@ -1,8 +1,9 @@
-"""A cheap surrogate for the gradient of the marginal log density, taken on the grid.
+"""This module approximates the gradient of the marginal log density cheaply, on the grid.
 
-By Fisher's identity it is the gradient with the assignments known, at their expected statistics. On
-the grid those are three matrix products, whatever the number of trades. An error here costs only
-acceptance, so all is float32 but for the dishes' own terms.
+By Fisher's identity, that gradient equals the gradient with the assignments known, evaluated at
+their expected sufficient statistics. On the grid, those statistics take three matrix products,
+whatever the number of trades. An error here only lowers the acceptance rate, so everything is
+computed in float32 except the terms of the dishes' own parameters.
 """
 
 from functools import partial
@@ -27,12 +28,12 @@ _dot = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
 class Coefficients(NamedTuple):
-    """Coefficients of a trade's log weight, or the expected statistics that they multiply.
+    """This holds the coefficients of a trade's log weight, or the expected statistics for them.
 
     Attributes:
         days: The log weight of each dish on each day.
-        times: Those of 1, log t and log(1 − t).
-        sizes: Those of 1, q − 1, and each knot's interpolation weight.
+        times: The coefficients of 1, log t and log(1 − t).
+        sizes: The coefficients of 1, q − 1 and each knot's interpolation weight.
     """
 
     days: Float[Array, "days dishes"]
@@ -85,7 +86,7 @@ def _expected_off_grid(terms: Coefficients, gridded: GriddedData) -> Coefficient
 def surrogate_grad(
     point: Position, given: Conditioning, gridded: GriddedData, knots: Float[Array, " knots"]
 ) -> Position:
-    """The approximate gradient of the log density at `point`. It is 0 for what does not move."""
+    """Return the approximate gradient of the log density, with 0 for fixed coordinates."""
     given = given._replace(slices=_to_float32(given.slices), threshold=_to_float32(given.threshold))
     given = given._replace(parents=jax.tree.map(_to_float32, given.parents))
     point = point._replace(weights=_to_float32(point.weights), parents=_to_float32(point.parents))

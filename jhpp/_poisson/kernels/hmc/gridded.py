@@ -1,4 +1,4 @@
-"""The trades of the active dishes as a trajectory sees them: spread on the grid, or off it."""
+"""This module spreads the active dishes' trades on the grid, and gathers those that stay off it."""
 
 import math
 from typing import NamedTuple
@@ -12,20 +12,24 @@ from jhpp._poisson.kernels.grid import SIZE_ORDER, TIME_ORDER, Grid
 from jhpp._poisson.kernels.tiles import PickedTrades, TiledTrades
 
 _UNIT_OF_A_DAY = 2.0**-29
-"""In fixed point, a point of the grid can then hold four times its day's trades."""
+"""The fixed-point unit is this fraction of a day's number of trades.
+
+An int32 at one point of the grid can then hold four times that number.
+"""
 
 
 class GriddedData(NamedTuple):
-    """What the coefficients of a log weight multiply, and how many trades each point stands for.
+    """This holds the features that `Coefficients` multiply, and each point's count of trades.
 
     Attributes:
-        times: 1, log t and log(1 − t) of each column.
-        rows: 1, q − 1 and the knots' interpolation weights, of each row.
+        times: The features of each column, which are 1, log t and log(1 − t).
+        rows: The features of each row, which are 1, q − 1 and the knots' interpolation weights.
         counts: The interpolation weights of each day's trades, summed at each point of the grid.
-        off_grid: Both kinds of feature, for each off-grid trade. The first two of a day are the
-            trade that holds its smallest slice: once to add its own term, once to remove an
-            ordinary one.
-        off_grid_counts: 1 for each of those, −1 for the removal, and 0 for padding.
+        off_grid: The time and size features of each off-grid trade. A day's first two entries are
+            both its owner, the trade that holds its smallest slice. The first adds the owner's
+            special term, and the second removes the term that it would have as an ordinary trade.
+        off_grid_counts: The count of each off-grid entry. It is 1 for a trade, −1 for the entry
+            that removes the owner's ordinary term, and 0 for padding.
     """
 
     times: Float[Array, "times 3"]
@@ -41,7 +45,7 @@ def grid_trades(
     is_active: Bool[Array, "blocks tiles width"],
     owners: PickedTrades,
 ) -> GriddedData:
-    """Spread the active trades on the grid. `owners` hold the days' smallest slices."""
+    """Spread the active trades on the grid. `owners` are the trades with the smallest slices."""
     picked = zip(owners, owners, trades.pick(grid.loose, is_active), strict=True)
     log_t, log_1mt, size, live = map(jnp.hstack, picked)
     one, rows = jnp.ones(live.shape), grid.to_rows.shape[1]
@@ -57,7 +61,7 @@ def grid_trades(
 
 
 def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:
-    """The weights that interpolate at `x` from 0, 1, ..., `TIME_ORDER` − 1."""
+    """Return the Lagrange weights that interpolate at `x` from 0, 1, ..., `TIME_ORDER` − 1."""
     knots = range(TIME_ORDER)
     return jnp.stack([math.prod((x - j) / (i - j) for j in knots if j != i) for i in knots], -1)
 
@@ -65,9 +69,9 @@ def _lagrange(x: Float[Array, "*shape"]) -> Float[Array, "*shape order"]:
 def _spread(
     trades: TiledTrades, grid: Grid, is_active: Bool[Array, "blocks tiles width"]
 ) -> Float[Array, "days rows times"]:
-    """Each trade adds a small patch of weights, which sum to 1.
+    """Return the grid's counts, to which each active trade adds a patch of weights that sum to 1.
 
-    The vectorized path adds them in fixed point, so that their order does not change the sum.
+    The vectorized path adds the weights in fixed point, so that their order cannot change the sum.
     """
     days, rows, times = len(trades.day_counts), grid.to_rows.shape[1], len(grid.log_t)
     window = min(SIZE_ORDER, rows)

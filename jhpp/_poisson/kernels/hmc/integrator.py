@@ -1,8 +1,8 @@
-"""Hamiltonian dynamics whose scales follow the position.
+"""This module integrates Hamiltonian dynamics whose scales σ change with the position.
 
-Each coordinate obeys dx = σ v dt and dv = σ ∂ log p dt, with v standard normal. No σ depends on
-its own coordinate, so the flow keeps both volume and log p − |v|²/2. A dish can then grow a
-hundredfold within a trajectory, which a fixed mass matrix would not survive.
+Each coordinate obeys dx = σ v dt and dv = σ ∂ log p dt, with v standard normal. No σ depends on its
+own coordinate, so the flow preserves both volume and log p − |v|²/2. A dish's weight can then grow
+a hundredfold within one trajectory, which would be unstable with a fixed mass matrix.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from jhpp._poisson.kernels.hmc.transforms import Position, scales
 
 
 class IntegratorState(NamedTuple):
-    """A point in phase space. The momentum is standard normal under the target."""
+    """This is a point in phase space. The momentum is standard normal under the target."""
 
     position: Position
     momentum: Position
@@ -38,10 +38,12 @@ def leapfrog(
     steps: Int[Array, ""],
     shards: Shards = UNSHARDED,
 ) -> IntegratorState:
-    """Take `steps` steps of size `step`: a reversible map that keeps volume, for any gradient.
+    """Take `steps` leapfrog steps of size `step`.
 
-    A drift moves the weights, then the odd rows of the dishes, then the even rows. Each takes its
-    scale from the midpoint of those before it, so it is a shear and reads the same backwards.
+    The map is reversible and preserves volume, even if the gradient is only approximate. Each
+    position update moves the weights, then the dishes' sharpness and tail, then their centre and
+    odds. Each of these groups takes its scale at the midpoint of the moves of the groups before it,
+    so the update is a shear and is symmetric in time.
     """
 
     def trades(weights: Array) -> Array:

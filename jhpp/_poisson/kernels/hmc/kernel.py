@@ -1,4 +1,7 @@
-"""One HMC transition of the active dishes and their weights, with the assignments summed out."""
+"""This module runs one HMC transition of the active dishes and their weights.
+
+The assignments are summed out along the trajectory, and drawn again at its end.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -27,15 +30,16 @@ from jhpp._poisson.kernels.tiles import TiledTrades
 _DIVERGENCE_THRESHOLD = 1000.0
 """A trajectory that loses this much log density is reported as divergent, as in Stan."""
 _MAX_KINETIC_CHANGE = 1e4
-"""A trajectory that changes its kinetic energy by this much has diverged, in either direction."""
+"""A trajectory whose kinetic energy rises or falls by this much is rejected as divergent."""
 
 
 class ActiveBlock(NamedTuple):
-    """The part of the chain that one trajectory moves.
+    """This holds the part of the chain's state that one trajectory moves.
 
     Attributes:
-        state, slices: Those of the active dishes alone, renumbered from 0. The assignments are not.
-        trades: Whether each trade is assigned to one of them.
+        state, slices: The state and the slices of the active dishes alone, renumbered from 0. The
+            state's assignments keep the original numbers.
+        trades: Whether each trade is assigned to an active dish.
     """
 
     state: State
@@ -44,12 +48,12 @@ class ActiveBlock(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """One end of a trajectory.
+    """This holds one end of a trajectory, as the Metropolis test evaluates it.
 
     Attributes:
         values: The logs of the weights above the slices, of θ and of the parents' weights.
-        assignments: Drawn given those values.
-        scores: Each tile's part of the log density, which is exact, on the trades themselves.
+        assignments: The trades' dishes, drawn given those values.
+        scores: Each tile's part of the log density, computed exactly on the trades, not the grid.
         others: The other terms of the log density, less the kinetic energy.
     """
 
@@ -95,7 +99,7 @@ def _condition(
     grid: Grid,
     hyper: Hyperparameters,
 ) -> tuple[Conditioning, IntegratorState]:
-    """What the trajectory conditions on, and its first position and momentum."""
+    """Return what stays fixed along the trajectory, and its first position and momentum."""
     (state, slices, _), parents = block, None
     parent_position = jnp.zeros((0, len(state.dishes)))
     if hyper.parents:
@@ -163,7 +167,10 @@ def _accept_reject(
     start: IntegratorState,
     end: IntegratorState,
 ) -> tuple[Candidate, MoveInfo]:
-    """The Metropolis test. Both ends go through one loop, so that one pass is compiled."""
+    """Run the Metropolis test, and return the end of the trajectory that it keeps.
+
+    One loop evaluates both ends, so that the pass over the trades is compiled only once.
+    """
     u = random.uniform(random.fold_in(random.branch(key, "acceptance"), 0))
     is_stable = (
         jnp.abs(end.kinetic_energy(given.shards) - start.kinetic_energy(given.shards))
@@ -200,10 +207,10 @@ def marginal_hmc(
     step: Float[Array, ""],
     steps: Int[Array, ""],
 ) -> tuple[State, Slices, MoveInfo]:
-    """Draw an active set, run one trajectory of about this step size, and accept or reject it.
+    """Draw an active set, run one trajectory with a jittered step size, and accept or reject it.
 
-    The days' weights are written back to the slices only, where they no longer sum to 1.
-    `refresh_tree` draws the state's again before anything reads them.
+    The days' new weights need not sum to 1, and are written only to the returned slices. The copy
+    in the state is left stale, because `refresh_tree` draws it again before anything reads it.
     """
     shapes, shards = jnp.exp(state.log_concentrations[-1]) + trades.day_counts, hyper.shards
     totals = random.loggamma(shards.key_grid(random.branch(key, "totals"), len(shapes)), shapes)

@@ -1,14 +1,16 @@
-"""The density of the weights and the dishes, given the slices, with assignments summed out.
+"""This module gives the target density of the marginal HMC move.
 
-A day's weights are counted in trades: g = π · T, where T ~ gamma(γ + N). They are then independent
-gammas a priori. A dish is open on a day if g is above the day's slice u, by an excess e. The
-density is the parents' own, times
+It is the density of the weights and the dishes, given the slices, with the assignments summed out.
+A day's weights are counted in trades, as g = π · T, where T ~ gamma(γ + N). Under the prior, the g
+are then independent gamma variates. A dish is open on a day if g is above the day's slice u, and
+its excess is e = g − u. The target is the density of the parents' weights ν, times
 
     ∏ H(θ_k) p_k · ∏ g^(γν − 1) e^(−g) / Γ(γν) · ∏_trades Σ_k e_k f_k(x) · ∏_owners Σ_k f_k(x)
 
-where k runs over the active dishes, p_k is the probability of being active, and the sums run over
-what is open. An owner is the trade that holds its day's slice, and is left out of the product over
-trades. The other dishes keep their parameters, weights and trades.
+where k runs over the active dishes, p_k is dish k's probability of being active, and the sums run
+over the dishes that are open on the trade's day. An owner is the trade that holds its day's slice,
+and is left out of the product over trades. The inactive dishes keep their parameters, weights and
+trades.
 """
 
 from typing import NamedTuple
@@ -25,17 +27,18 @@ from jhpp._poisson.kernels.hmc.transforms import Position, constrain, from_uncon
 
 
 class Conditioning(NamedTuple):
-    """What stays fixed along a trajectory. Its dishes are the active ones.
+    """This holds what stays fixed along a trajectory. Its axes of dishes cover the active ones.
 
     Attributes:
         above_slice: Whether a dish is open on a day.
-        live: Whether it is open on any day.
-        slices: Each day's u, in trades.
-        counts: Each day's trades at each dish. They cancel most of Σ g, for float32's sake.
+        live: Whether a dish is open on any day.
+        slices: Each day's slice u, counted in trades.
+        counts: Each day's number of trades at each dish. Adding this constant to the log density
+            cancels most of the term −Σ g, so that float32 can resolve what is left.
         threshold: The rank that an active dish had to exceed.
-        parents: None if the days have no parents.
-        shapes, log_rates: Those of the base measure H.
-        limits: How narrow a dish the grid resolves, as in `Grid`.
+        parents: The fixed quantities of the days' parents, or None if the days have no parents.
+        shapes, log_rates: The shapes and the log rates of the base measure H.
+        limits: The limits on how narrow a dish the grid can resolve, as in `Grid`.
         shards: How the days are split over devices.
     """
 
@@ -52,7 +55,7 @@ class Conditioning(NamedTuple):
 
     @property
     def moving(self) -> Position:
-        """A mask of the coordinates that move."""
+        """Return a mask of the coordinates that move."""
         dishes = self.live[None]
         return Position(
             self.above_slice, dishes, dishes[:0] if self.parents is None else self.parents.moving
@@ -60,9 +63,10 @@ class Conditioning(NamedTuple):
 
 
 def values_and_log_prior(point: Position, given: Conditioning) -> tuple[Position, Float[Array, ""]]:
-    """The logs of e, θ and ν that the coordinates stand for, and their density without trades.
+    """Return the logs of e, θ and ν at `point`, and its log density without the trades' terms.
 
-    The density is this shard's part. The whole, and its slope in θ and ν, are sums over shards.
+    The log density is only this shard's part. The whole density, and its gradient in θ and ν, are
+    sums over the shards.
     """
     log_excess, log_slopes = constrain(point.weights)
     weights = given.slices + jnp.exp(log_excess)

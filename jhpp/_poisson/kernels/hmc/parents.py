@@ -1,10 +1,12 @@
-"""The weights ν of the days' parents, as the marginal HMC move changes them.
+"""This module lets the marginal HMC move change the weights ν of the days' parents.
 
-A day's weights in trades are independent, with g_k ~ gamma(γν_k). So ν and the days' weights pin
-each other, and a dish can only grow or shrink far when they move together.
+Counted in trades, a day's weights are independent, with g_k ~ gamma(γν_k). The parent's ν and the
+days' weights therefore constrain each other tightly, and a dish can grow or shrink far only when
+they move together.
 
-A parent keeps the total weight of its moving dishes, and shares it out as h / Σh. The sum is given
-a gamma(c) density, where c is about its days' total γν, so that h acts like a count.
+A parent's total weight on its moving dishes stays fixed, and is divided among them in the shares h
+/ Σh. The auxiliary sum Σh has a gamma(c) density, where c is about the total of γν over the
+parent's days and moving dishes, so that h behaves like a count.
 """
 
 from typing import NamedTuple
@@ -23,21 +25,24 @@ from jhpp._poisson.kernels.state import State
 from jhpp._poisson.kernels.target import Hyperparameters
 
 _VANISHING = -40.0
-"""A log weight below this may have underflowed, so it is treated as censored."""
+"""A log weight below this may have underflowed, so it is treated as censored at this value."""
 
 
 class Parents(NamedTuple):
-    """What stays fixed of the parents. A dish moves at one if it is open on any of its days.
+    """This holds the parents' quantities that stay fixed along a trajectory.
+
+    A parent's weight on a dish moves if the dish is open on any of that parent's days.
 
     Attributes:
         of_day: Each day's parent.
         moving: Whether each dish's weight moves at each parent.
-        masses: The Dirichlet shapes of a parent's weights, which are 0 at the root.
+        masses: The Dirichlet shapes of the prior of each parent's weights, which are 0 at the root.
         log_totals: The log of each parent's weight on its moving dishes.
         c: The shape of the gamma density of Σh.
         days: Each parent's number of days.
-        log_concentration: Each day's log γ.
-        closed: Each day's log g, which is fixed where the dish is below the day's slice.
+        log_concentration: The log of each day's concentration γ.
+        closed: Each day's log g at the start. It is used where the dish is below the day's slice,
+            since g does not move there.
     """
 
     of_day: Int[Array, " days"]
@@ -57,7 +62,10 @@ def condition_parents(
     above_slice: Bool[Array, "days dishes"],
     log_weights: Float[Array, "days dishes"],
 ) -> tuple[Parents, Float[Array, "nodes dishes"]]:
-    """What stays fixed, and the coordinates of what moves. `log_weights` are the days' log g."""
+    """Draw Σh, and return the parents' fixed quantities and the coordinates of their weights.
+
+    `log_weights` holds the days' log g.
+    """
     of_day, nu = hyper.parents[-1], state.weights[-2].dishes
     log_concentrations = state.log_concentrations[-1][:, None]
 
@@ -90,9 +98,10 @@ def weights_and_log_density(
     log_weights: Float[Array, "days dishes"],
     shards: Shards = UNSHARDED,
 ) -> tuple[Float[Array, "nodes dishes"], Float[Array, ""]]:
-    """log ν, and the log of its density times ∏ g^(γν) / Γ(γν).
+    """Return log ν, and the log of the product of its density and the days' ∏ g^(γν) / Γ(γν).
 
-    `log_weights` gives log g where a dish is `above_slice`, and `parents.closed` elsewhere.
+    The value of log g comes from `log_weights` where a dish is `above_slice`, and from
+    `parents.closed` elsewhere.
     """
     moving = parents.moving
     log_h, log_slopes = constrain(position / jnp.sqrt(parents.days))
@@ -107,5 +116,5 @@ def weights_and_log_density(
     logp_days -= gammaln_from_log(log_masses) + log_masses * (
         ~above_slice & (parents.closed <= _VANISHING)
     )
-    counted = moving.at[parents.of_day].get(mode="fill", fill_value=False)  # padding has no parent
+    counted = moving.at[parents.of_day].get(mode="fill", fill_value=False)  # Padding has no parent.
     return log_nu, shards.share_of(logp_parents) + logp_days.sum(where=counted)

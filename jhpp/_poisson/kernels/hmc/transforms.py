@@ -1,12 +1,13 @@
-"""Coordinates in which no scale depends on the coordinate that it belongs to.
+"""This module defines the coordinates in which the marginal HMC move runs.
 
-A trajectory may then take its scales from where it is, and keep its volume. A quantity that acts
-like a count has an even scale in its square root when it is large, and in its logarithm when it
-is small. `constrain` joins the two.
+No coordinate's scale depends on that same coordinate. A trajectory may therefore recompute its
+scales as it moves, and still preserve volume. A quantity that behaves like a count has a roughly
+constant scale in its square root when it is large, and in its logarithm when it is small.
+`constrain` passes smoothly from one to the other.
 
 | Coordinate | Quantity |
 |---|---|
-| A weight's | The weight above the slice, in trades, through `unconstrain` |
+| weight | The weight above the slice, in trades, through `unconstrain` |
 | centre | log α/β |
 | sharpness | log αβ/(α + β) |
 | odds | τ, in units of 1 / its prior's rate, through `unconstrain` |
@@ -29,12 +30,12 @@ _WEIGHT_SCALE = 0.5
 
 
 class Position(NamedTuple):
-    """A value for each coordinate of a trajectory: its position, momentum, scale or mask.
+    """This holds a position, momentum, scale or mask for each coordinate of a trajectory.
 
     Attributes:
-        weights: For the days' weights.
-        dishes: For the dishes' parameters.
-        parents: For the weights of the days' parents.
+        weights: The values for the days' weights.
+        dishes: The values for the dishes' parameters.
+        parents: The values for the weights of the days' parents.
     """
 
     weights: Shaped[Array, "days dishes"] | Shaped[Array, ""]
@@ -43,14 +44,14 @@ class Position(NamedTuple):
 
 
 def constrain(y: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
-    """log v, where v = softplus(y)², and the log Jacobian, log(d log v / dy)."""
+    """Return log v, where v = softplus(y)², and the log Jacobian, log(d log v / dy)."""
     root = simd_softplus(y)
     log_root = jnp.where(y < _LOGARITHMIC, y, log(jnp.maximum(root, 1e-20)))
     return 2 * log_root, math.log(2) + y - root - log_root
 
 
 def unconstrain(log_v: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """The inverse of `constrain`."""
+    """Return the coordinate y for which `constrain` gives `log_v`."""
     root = jnp.exp(log_v / 2)
     return jnp.where(log_v / 2 < _LOGARITHMIC, log_v / 2, root + jnp.log(-jnp.expm1(-root)))
 
@@ -58,7 +59,7 @@ def unconstrain(log_v: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 def to_unconstrained(
     log_theta: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
 ) -> Float[Array, "parameters dishes"]:
-    """The coordinates of the module's table, from log θ."""
+    """Convert log θ to the centre, sharpness, odds and tail that the module's docstring defines."""
     logs = Theta(*log_theta)
     times = [logs.alpha - logs.beta, logs.alpha - softplus(logs.alpha - logs.beta)]
     if not logs.has_sizes:
@@ -70,7 +71,7 @@ def to_unconstrained(
 def from_unconstrained(
     x: Float[Array, "parameters dishes"], log_rates: Float[Array, " parameters"]
 ) -> tuple[Float[Array, "parameters dishes"], Float[Array, " dishes"]]:
-    """log θ, and the log Jacobian."""
+    """Convert the coordinates back to log θ, and also return the log Jacobian of that map."""
     centre, sharpness = x[TIMES]
     log_alpha = sharpness + softplus(centre)
     times = [log_alpha, log_alpha - centre]
@@ -87,9 +88,11 @@ def scales(
     x: Float[Array, "parameters dishes"],
     shapes: Float[Array, " parameters"],
 ) -> Position:
-    """About 1 / √information, if the assignments were known, for dishes with this many trades.
+    """Return each coordinate's scale, given the number of `trades` that each dish serves.
 
-    The odd rows depend on no row of `x`, and the even rows only on the odd ones.
+    A scale is about 1 / √(Fisher information), as if the assignments were known. The scales of the
+    sharpness and the tail depend on no row of `x`. The scales of the centre and the odds depend
+    only on the sharpness and the tail.
     """
     x, shapes = x.astype(jnp.float32), shapes.astype(jnp.float32)
     n, prior = trades + 2, 2 + shapes[TIMES].sum()
