@@ -1,1 +1,4 @@
-"""What JAX lacks or is slow at: keyed random numbers, special functions, loops and shards."""
+"""This package supplies what JAX lacks or does slowly.
+
+That includes keyed random numbers, special functions, loops, sharding and a cache of kernels.
+"""

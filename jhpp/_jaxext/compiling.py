@@ -1,4 +1,7 @@
-"""Compile our kernels with options and a cache of their own, and change no setting of JAX's."""
+"""This module compiles jhpp's kernels with their own options and cache.
+
+It leaves JAX's global settings as they are.
+"""
 
 import gc
 import threading
@@ -19,19 +22,27 @@ Tuning = tuple[tuple[str, Any], ...]
 
 _AVX_512 = "xla_cpu_prefer_vector_width", 512
 QUICK_START: Tuning = _AVX_512, ("xla_cpu_use_fusion_emitters", False)
-"""The older emitters compile in half the time, but vectorise no loop that overwrites its input."""
+"""These options use XLA's older code emitters, which compile in half the time.
+
+Those emitters cannot vectorise a loop that overwrites its input.
+"""
 SHORT_RUN: Tuning = (
     *QUICK_START,
     ("xla_cpu_parallel_codegen_split_count", 1),
     ("xla_backend_optimization_level", 1),
     ("xla_disable_hlo_passes", "while-loop-invariant-code-motion"),
 )
-"""For a kernel of many small loops: LLVM takes them all as one module, and optimises them less.
-Looking for what to hoist out of nested loops would be a fifth of the compiling, and saves nothing.
+"""These options shorten the compilation of a kernel that has many small loops.
+
+LLVM compiles all the loops as one module, and optimises them less. XLA does not look for code to
+hoist out of nested loops, which would take a fifth of the compile time and save no run time.
 """
 _NO_LIBRARY_SUMS = "xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
 LONG_RUN: Tuning = _AVX_512, _NO_LIBRARY_SUMS
-"""The newer emitters, with the YNNPACK library only for matrix products: its sums are slower."""
+"""These options use XLA's newer code emitters, for runs that repay a longer compilation.
+
+They use the YNNPACK library only for matrix products, because its sums are slower than XLA's.
+"""
 ONE_KERNEL: Tuning = (*SHORT_RUN, _NO_LIBRARY_SUMS)
 """These are the options for a function under `as_one_kernel`, which can call no library."""
 _SETTINGS = sorted(jax.config.values)
@@ -49,9 +60,10 @@ def as_one_kernel(function: Callable) -> Callable:
 
 @cache
 def _known_options(tuning: Tuning, platform: str) -> dict[str, Any]:
-    """XLA renames and drops its options, and refuses one that it does not know.
+    """Return the options in `tuning` that the installed XLA accepts.
 
-    They were all chosen on CPUs, so a GPU or a TPU gets none.
+    XLA renames and drops options between versions, and refuses one that it does not know. The
+    options were all chosen on CPUs, so a GPU or a TPU gets none.
     """
     known = {}
     for name, value in tuning if platform == "cpu" else ():
@@ -65,10 +77,11 @@ def _known_options(tuning: Tuning, platform: str) -> dict[str, Any]:
 
 
 class TunedJit:
-    """`jax.jit` with XLA's options, which JAX allows only on the outermost call.
+    """This is `jax.jit` with XLA compiler options and a disk cache.
 
-    Give the static arguments by name, and the others by position. The function's name and those
-    arguments' `repr` must tell it from any other, as they name its file.
+    JAX allows compiler options only on the outermost jitted call. Give the static arguments by
+    name, and the others by position. The function's name and the `repr` of the static arguments
+    name the kernel's cache file, so together they must identify the computation.
     """
 
     def __init__(self, function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> None:
@@ -100,7 +113,7 @@ class TunedJit:
             layout = tuple(shardings) if len(devices) > 1 else devices
             call = tree, types, tuple(static.items()), chosen, layout
             if call not in self._kernels:
-                with self._compiling:  # Threads that want one kernel wait for the first of them.
+                with self._compiling:  # One thread compiles, while the others wait for its kernel.
                     if call not in self._kernels:
                         self._kernels[call] = self._kernel(repr(call), devices, arguments, static)
             return self._kernels[call](*arguments)
@@ -127,7 +140,7 @@ def _devices_of(shardings: list[Any]) -> tuple[Any, ...]:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Tracing makes many lasting objects, and Python would spend a quarter of it scanning them."""
+    """Pause garbage collection, which would otherwise take a quarter of the time of tracing."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -139,5 +152,5 @@ def _collector_paused() -> Iterator[None]:
 
 @cache
 def tuned_jit(function: Callable, tuning: Tuning = QUICK_START, **options: Any) -> TunedJit:
-    """The same `TunedJit` for the same arguments, so that its kernels are kept."""
+    """Return a `TunedJit`, reusing it for equal arguments so that its kernels are kept."""
     return TunedJit(function, tuning, **options)

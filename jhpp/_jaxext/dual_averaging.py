@@ -1,4 +1,4 @@
-"""The state of the dual averaging by which both models tune their step sizes."""
+"""This module holds the state of dual averaging, by which both models tune their step sizes."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,10 @@ from jaxtyping import Float
 
 
 class Adaptation(NamedTuple):
-    """Of one step size or of several. It has the fields of blackjax's, which is slow to import."""
+    """This is the dual-averaging state of one step size or of several.
+
+    It copies the fields of blackjax's state, because blackjax is slow to import.
+    """
 
     log_step_size: Float[Any, "*moves"]
     log_step_size_avg: Float[Any, "*moves"]

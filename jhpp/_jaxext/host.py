@@ -1,4 +1,4 @@
-"""Run JAX on this machine's CPU, whatever accelerator it has."""
+"""This module runs JAX on the machine's CPU, even if there is an accelerator."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +17,6 @@ def cpu_device() -> Any:
 
 @contextmanager
 def on_cpu_in_float64() -> Iterator[None]:
-    """Make the CPU the default device, with 64-bit types. A TPU has none of those."""
+    """Make the CPU the default device and enable 64-bit types, which a TPU does not have."""
     with jax.default_device(cpu_device()), jax.enable_x64(True):
         yield

@@ -1,9 +1,10 @@
-"""Compiled kernels in the user's cache folder, so that a new process neither traces nor compiles.
+"""This module caches compiled kernels on disk, so a new process neither traces nor compiles them.
 
-JAX's own cache is one setting for the whole process, and is looked up only after tracing. A file
-here is named by all that decides the kernel: the call, our source, the libraries and the hardware.
-jhpp never turns JAX's cache on, and uses this one whether or not the user has.
-The cache is only ever a saving. Whatever goes wrong with it, the kernel is compiled as usual.
+JAX's own cache is a setting for the whole process, and is looked up only after tracing. jhpp never
+turns it on, and uses this cache whether or not the user has. The files are in the user's cache
+folder. Each is named by a hash of everything that determines the kernel: the call, jhpp's source,
+the libraries and the hardware. If anything goes wrong with the cache, the kernel is compiled as
+usual.
 """
 
 import hashlib
@@ -27,19 +28,22 @@ from jax.stages import Compiled
 from jhpp._utils.files import write_whole
 
 _MAX_BYTES = 2**29
-"""Past this, the kernels that were used longest ago are removed."""
+"""When the cache exceeds this many bytes, the least recently used kernels are removed."""
 _LIBRARIES = ("jax", "jaxlib", "blackjax", "optax", "numpy", "scipy")
 _SOURCE = [
     (path.name, path.stat().st_size, path.stat().st_mtime_ns)
     for path in sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
 ]
-"""Taken at import, as the files may be edited or upgraded under a running process."""
+"""This lists jhpp's source files as they were at import, since they may change during a run."""
 _events = Counter[str]()
 jax.monitoring.register_event_listener(lambda event, **_: _events.update([event]))
 
 
 def _cache_folder() -> Path | None:
-    """None if it cannot be made, or if others could put a file there: a kernel is code."""
+    """Return the cache folder, or None if it cannot be made or if other users can write to it.
+
+    A kernel is executable code, so it must not be loaded from a folder that others control.
+    """
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jhpp"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -51,12 +55,12 @@ def _cache_folder() -> Path | None:
 
 
 def hits_in_jaxs_cache() -> int:
-    """Count the kernels that JAX has loaded from its own cache. XLA cannot save those again."""
+    """Count the kernels that JAX has loaded from its own cache. XLA cannot serialise those."""
     return _events["/jax/compilation_cache/cache_hits"]
 
 
 def path_of(call: str, devices: Sequence[Any]) -> Path | None:
-    """The file for the kernel that `call` describes, or None if there is no cache."""
+    """Return the path of the kernel that `call` describes, or None if there is no cache."""
     is_on = _SOURCE and jax.config.values["jax_enable_compilation_cache"]
     if not is_on or (folder := _cache_folder()) is None:
         return None
@@ -67,7 +71,10 @@ def path_of(call: str, devices: Sequence[Any]) -> Path | None:
 
 
 def load(path: Path, devices: Sequence[Any]) -> Compiled | None:
-    """None if the file is missing or damaged. zlib's checksum covers every byte."""
+    """Load a kernel, or return None if its file is missing or damaged.
+
+    zlib's checksum covers every byte of the file.
+    """
     with suppress(Exception):
         code, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
         with suppress(OSError):
@@ -90,7 +97,10 @@ def store(path: Path, kernel: Compiled) -> None:
 
 @cache
 def _machine() -> list[str]:
-    """A home folder may be shared by machines whose processors have different instructions."""
+    """Return a description of the processor and of the versions of Python and the libraries.
+
+    Machines whose processors have different instruction sets may share one home folder.
+    """
     processor = [platform.node()]
     with suppress(OSError):
         lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()

@@ -1,7 +1,7 @@
-"""Random numbers that are keyed one by one, so that the shape of an array changes none of them.
+"""This module gives each random number its own key, so that array shapes do not affect draws.
 
-A key is a 64-bit word, and `fold_in` is the SplitMix64 generator read at any position. Keying every
-element with `jax.random.fold_in` would do the same at several times the cost. The keys are
+A key is a 64-bit word, and `fold_in` reads the SplitMix64 generator at any position. Keying every
+element with `jax.random.fold_in` would have the same effect at several times the cost. The keys are
 the same with and without JAX's 64-bit types, so the variates differ only by rounding.
 """
 
@@ -23,14 +23,17 @@ Key = UInt64[Array, ""] | Pairs
 Keys = UInt64[Array, "*shape"] | Pairs
 
 LOG_ZERO = -1e30
-"""The log weight of a masked slot. Unlike −∞, it can be subtracted from itself."""
+"""This is the log weight of a masked slot. Unlike −∞, it can be subtracted from itself."""
 
 _GAMMA_ATTEMPTS = 15
-"""A vectorized gamma variate makes this many attempts at once. Each fails with a chance under
-0.049, so all fail with a chance under 2⁻⁶⁵, which is finer than a 64-bit key resolves."""
+"""On the vectorized path, the rejection sampler for a gamma variate makes this many attempts.
+
+Each fails with probability under 0.049, so all fail with probability under 2⁻⁶⁵, which is finer
+than a 64-bit key can resolve.
+"""
 
 _LEAST_BITS = 2**9
-"""JAX makes a float32 uniform from the upper 23 of 32 bits. These give its smallest above 0."""
+"""These 32 bits give the smallest float32 uniform above 0, since JAX uses only the upper 23."""
 
 
 @jax.jit
@@ -42,29 +45,33 @@ def _mix(key: Any, index: Any) -> Any:
 
 
 def fold_in(key: Keys, *indices: ArrayLike) -> Any:
-    """The keys that arrays of indices pick out under `key`. They broadcast."""
+    """Derive new keys from `key` and each array of indices in turn. The arguments broadcast."""
     for index in indices:
         key = _mix(key, as_words(index))
     return key
 
 
 def branch(key: Any, name: str) -> Key:
-    """The key of a named step. It is not mixed, so it gives no variate until `fold_in`.
+    """Return the key of a named step.
 
-    The name is hashed into the key, so the steps that share a key must have different names.
+    The name is hashed into the key, so steps that share a key must have different names. The result
+    is not yet mixed, so it must pass through `fold_in` before it is used to draw a variate.
     """
     word = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     return key * constant(word | 1) + constant(word >> 1)
 
 
 def key_grid(key: Key, *shape: int, first: ArrayLike = 0) -> Keys:
-    """A key for each place in an array, such as (node, slot). Its rows count from `first`."""
+    """Return a key for each element of an array of this shape, with rows numbered from `first`."""
     rows, *others = jnp.indices(shape, sparse=True)
     return fold_in(key, rows if isinstance(first, int) and not first else first + rows, *others)
 
 
 def uniform(keys: Keys) -> Float[Array, "*shape"]:
-    """Strictly between 0 and 1. It is put together in two parts, which a CPU can vectorise."""
+    """Draw a uniform variate strictly between 0 and 1 for each key.
+
+    Each is built from two integers of at most 32 bits, whose conversion a CPU can vectorise.
+    """
     if isinstance(keys, Pairs):
         fraction = (keys.high.astype(float) + (keys.low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
         return jnp.minimum(fraction, 1 - 2.0**-24)
@@ -73,10 +80,11 @@ def uniform(keys: Keys) -> Float[Array, "*shape"]:
 
 
 def uniform_at(key: UInt32[Array, "2"], places: Integer[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """A float32 above 0 and up to 1 for each place, from a key's two `halves`.
+    """Draw a float32 uniform in (0, 1] for each index in `places`, from a key's two `halves`.
 
-    This is for the pass over trades, where 64-bit arithmetic would halve a vector's lanes. It is a
-    keyed permutation of 32-bit words: three rounds, with the constants of Wellons's `triple32`.
+    This serves the pass over the trades, where 64-bit arithmetic would halve the number of vector
+    lanes. The hash is a keyed permutation of 32-bit words, in three rounds with the constants of
+    Wellons's `triple32`.
     """
     word = places.astype(jnp.uint32) + key[0]
     word = (word ^ (word >> 17)) * jnp.uint32(0xED5AD4BB) + key[1]
@@ -94,24 +102,24 @@ def normal(keys: Keys) -> Float[Array, "*shape"]:
 
 
 def _attempt_gamma(keys: Keys, d: Array, turn: Any) -> tuple[Array, Array]:
-    """Return Marsaglia and Tsang's proposal for a gamma variate over d, and whether it fails."""
+    """Return Marsaglia and Tsang's gamma proposal, divided by d, and whether it is rejected."""
     if is_vectorized():
         radius, depth, angle = (exponential(fold_in(keys, 3 * turn + part)) for part in range(3))
-    else:  # A CPU hashes all three in one loop.
+    else:  # A CPU hashes the keys of all three variates in one loop.
         parts = jnp.arange(3).reshape(-1, *[1] * d.ndim)
         radius, depth, angle = exponential(fold_in(keys, 3 * turn + parts))
     x = jnp.sqrt(2 * radius) * cos_pi(jnp.exp(-angle))
     root = 1 + x * lax.rsqrt(9 * d)
     cube = jnp.maximum(root, 1e-10) ** 3
     bound = x * x / 2 + d * (1 - cube + log(cube))
-    if d.dtype == jnp.float32:  # There the terms cancel, so a large shape takes their series.
+    if d.dtype == jnp.float32:  # The terms nearly cancel for a large shape, so use their series.
         y = x * lax.rsqrt(9 * d)
         bound = jnp.where(jnp.abs(y) < 0.03, -d * y**4 * (3 / 4 - y * (3 / 5 - y / 2)), bound)
     return cube, (root <= 0) | (depth < -bound)
 
 
 def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
-    """log gamma(shape + 1), from the first attempt that succeeds."""
+    """Draw the log of a gamma(shape + 1) variate, by taking the first proposal that is accepted."""
     d = jnp.broadcast_to(shape + 2 / 3, keys.shape)
     if is_vectorized():
         turns = jnp.arange(_GAMMA_ATTEMPTS).reshape(-1, *[1] * d.ndim)
@@ -129,7 +137,7 @@ def _loggamma_plus_one(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Arra
 
 @jax.jit
 def loggamma(keys: Keys, shape: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
-    """The log of a gamma(shape, 1) variate, as gamma(shape + 1) · uniform^(1 / shape)."""
+    """Draw the log of a gamma(shape, 1) variate, as gamma(shape + 1) · uniform^(1 / shape)."""
     penalty = jnp.minimum(exponential(fold_in(keys, -1)) / shape, -LOG_ZERO)
     return _loggamma_plus_one(keys, shape) - penalty
 
@@ -140,9 +148,10 @@ def log_dirichlet(
     log_shapes: Float[Array, "nodes slots"],
     live: Bool[Array, "#nodes slots"],
 ) -> Float[Array, "nodes slots"]:
-    """Log weights over the live slots of each row.
+    """Draw log Dirichlet weights over the live slots of each row, given the logs of the shapes.
 
-    When all of a row's shapes underflow, one slot takes everything, with odds given by the shapes.
+    When all of a row's shapes underflow, one slot gets all the weight. That slot is chosen with
+    probability proportional to its shape.
     """
     log_shapes = jnp.where(live, log_shapes, LOG_ZERO)
     log_penalty = log(exponential(fold_in(keys, -1))) - log_shapes
@@ -163,9 +172,9 @@ def _key_array(key: UInt32[Array, "2"], shape: tuple[int, ...]) -> Keys:
 
 
 def _random_bits(key: UInt32[Array, "2"], bits: int, shape: tuple[int, ...]) -> Any:
-    """Take a word's upper bits, so that a uniform is the same in both precisions.
+    """Return random bits from each word's upper end, so that a uniform agrees in both precisions.
 
-    No float32 uniform is 0, as its log would let a slice step accept any point at all.
+    A float32 uniform is never 0, since a log of −∞ would let a slice step accept any point.
     """
     words = _key_array(key, shape)
     return words if bits == 64 else jnp.maximum(halves(words)[0], _LEAST_BITS).astype(f"uint{bits}")
@@ -183,5 +192,5 @@ _GENERATOR = define_prng_impl(
 
 
 def as_jax_keys(keys: Keys) -> Shaped[PRNGKeyArray, "*shape"]:
-    """The same generator, for blackjax."""
+    """Wrap these keys as JAX keys for blackjax. They still use this module's generator."""
     return jax.random.wrap_key_data(stacked_halves(keys), impl=_GENERATOR)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Searches and sums over segments of an array, in forms that suit a GPU when `vectorized`.
+"""This module searches and sums segments of an array, in forms that suit a GPU if `vectorized`.
 
 A GPU adds a scatter's terms in whatever order its threads arrive, so a sum of floats would round
 differently in each run. These sums have a fixed order instead. They go through a tree with `_FAN`
@@ -43,7 +43,11 @@ def _range_sums(
     start: Integer[Array, " ranges"],
     stop: Integer[Array, " ranges"],
 ) -> Shaped[Array, "ranges *shape"]:
-    """Sum each range's two ragged ends here, and the whole groups between them one level up."""
+    """Return the sum of the rows in each range from `start` up to `stop`.
+
+    The partial groups at a range's two ends are summed here. The whole groups of `_FAN` rows
+    between them are summed by a recursive call, one level up the tree.
+    """
 
     def from_to(first: Array, end: Array) -> Array:
         index = first[:, None] + jnp.arange(min(_FAN, len(rows)), dtype=first.dtype)
@@ -80,8 +84,8 @@ def masked_sums(
 ) -> list[Shaped[Array, "rows segments"]]:
     """Return how many of each row's entries are in each segment, and then their sums of the terms.
 
-    There is a mask for every entry and segment, which is far too large to store. XLA fuses it into
-    the sums only in one form on a CPU, and only in another on a GPU.
+    The mask over all the entries and segments is far too large to store, so XLA must fuse it into
+    the sums. A CPU does so only for one form of the code, and a GPU only for another.
     """
     forms: dict[str, Any] = {"cpu": _in_one_reduction, "default": _in_a_reduction_each}
     forms = {name: partial(form, segments) for name, form in forms.items()}
@@ -93,7 +97,8 @@ def _masked(segments: int, segment: Array, terms: Array) -> Array:
 
 
 def _in_one_reduction(segments: int, segment: Array, *terms: Array) -> list[Array]:
-    shape = len(segment), -1, min(segment.shape[1], _FAN)  # A longer axis would be stored.
+    # The last axis is kept short, since XLA would store the mask for a longer one.
+    shape = len(segment), -1, min(segment.shape[1], _FAN)
     segment, *values = (x.reshape(shape) for x in lax.optimization_barrier((segment, *terms)))
     masked = [_masked(segments, segment, x) for x in (jnp.int32(1), *values)]
     zeros = [np.zeros((), x.dtype) for x in masked]
@@ -101,7 +106,7 @@ def _in_one_reduction(segments: int, segment: Array, *terms: Array) -> list[Arra
 
 
 def _in_a_reduction_each(segments: int, segment: Array, *terms: Array) -> list[Array]:
-    """Each barrier gives its sum a mask of its own, and has its terms worked out only once."""
+    """Sum each term separately. Barriers give each sum its own mask, and compute its terms once."""
     return [
         _masked(segments, *lax.optimization_barrier((segment, x))).sum(1, dtype=x.dtype)
         for x in (jnp.int32(1), *terms)
@@ -109,7 +114,7 @@ def _in_a_reduction_each(segments: int, segment: Array, *terms: Array) -> list[A
 
 
 def take(array: Float[Array, "..."], index: Integer[Array, " taken"], axis: int = 0) -> Array:
-    """Index one axis. If `vectorized`, the gradient of that is summed in a fixed order."""
+    """Index `array` along one axis. If `vectorized`, the gradient is summed in a fixed order."""
     if is_vectorized():
         rows = jnp.moveaxis(array, axis, 0)
         return jnp.moveaxis(_take_rows(len(rows), rows, index), 0, axis)

@@ -1,8 +1,9 @@
-"""The days, split over devices inside `shard_map`.
+"""This module lets a step run inside `shard_map`, with the days split over devices.
 
-A shard holds a run of days: their trades, counts, weights and concentrations. Every shard holds
-the dishes and the nodes above the days, and draws them alike from the same keys. Only sums over
-days pass between shards. Shards with fewer days are padded with empty ones that have no parent.
+A shard holds consecutive days, with their trades, counts, weights and concentrations. Every shard
+also holds the dishes and the nodes above the days, and draws the same values for them from the same
+keys. Only sums and other reductions over the days pass between shards. A shard with fewer days is
+padded with empty days that have no parent.
 """
 
 from collections.abc import Callable
@@ -19,10 +20,10 @@ AXIS = "days"
 
 
 class Shards(NamedTuple):
-    """Where each shard begins, so that a day's and a trade's keys are those of an unsplit run.
+    """This records where each shard begins, so days and trades get the keys of an unsplit run.
 
     Attributes:
-        days: Each shard's first day, and then the number of days.
+        days: The index of each shard's first day, followed by the total number of days.
         places: The flat index of each shard's first trade in the tiles of an unsplit run.
     """
 
@@ -31,29 +32,29 @@ class Shards(NamedTuple):
 
     @property
     def first_day(self) -> Int[Array, ""] | int:
-        """The index, among all the days, of this shard's first."""
+        """Return the index of this shard's first day among all the days."""
         return 0 if self.days is None else self.days[lax.axis_index(AXIS)]
 
     @property
     def first_place(self) -> Int[Array, ""] | int:
-        """The flat index, in the tiles of an unsplit run, of this shard's first trade."""
+        """Return the flat index of this shard's first trade, in the tiles of an unsplit run."""
         return 0 if self.places is None else self.places[lax.axis_index(AXIS)]
 
     @property
     def n_shards(self) -> int:
-        """The number of shards."""
+        """Return the number of shards."""
         return 1 if self.days is None else len(self.days) - 1
 
     def all_days(self, here: Int[Array, ""] | int) -> Int[Array, ""] | int:
-        """The number of days in all the shards, or `here` if there is no split."""
+        """Return the number of days in all the shards, or `here` if the days are not split."""
         return here if self.days is None else self.days[-1]
 
     def key_grid(self, key: random.Key, days: int, *shape: int) -> random.Keys:
-        """`random.key_grid` for an array whose rows are this shard's days."""
+        """Return `random.key_grid` for an array whose rows are this shard's days."""
         return random.key_grid(key, days, *shape, first=self.first_day)
 
     def sum(self, value: Carry) -> Carry:
-        """The sum over the shards. `min` and `any` likewise reduce across them, not within."""
+        """Sum `value` across the shards. Like `min` and `any`, this reduces no axis of `value`."""
         return self._across(lax.psum, value)
 
     def min(self, value: Carry) -> Carry:
@@ -63,7 +64,7 @@ class Shards(NamedTuple):
         return value if self.days is None else self.sum(value.astype(jnp.int32)) > 0
 
     def share_of(self, value: Float[Array, ""]) -> Float[Array, ""]:
-        """A shard's part of a term that all of them hold, so that `sum` counts it once."""
+        """Return one shard's share of a term that they all hold, so that `sum` counts it once."""
         return value if self.days is None else value / self.n_shards
 
     def _across(self, combine: Callable, value: Carry) -> Carry:
@@ -71,4 +72,4 @@ class Shards(NamedTuple):
 
 
 UNSHARDED = Shards()
-"""All the days on one device."""
+"""This stands for a run that has all its days on one device."""

@@ -1,7 +1,7 @@
-"""Logarithms and gamma functions made of plain arithmetic, so that a CPU can vectorise them.
+"""This module builds logarithms and gamma functions from arithmetic that a CPU can vectorise.
 
-XLA calls a scalar routine for each float64 logarithm on a CPU, and the sampler's steps over
-dishes are mostly logarithms. These agree with SciPy to rounding.
+On a CPU, XLA calls a scalar routine for each float64 logarithm, and the sampler's steps over the
+dishes consist mostly of logarithms. The functions here agree with SciPy's to rounding error.
 """
 
 import math
@@ -21,18 +21,21 @@ _SINE_SERIES = [(-1) ** term / math.factorial(2 * term + 1) for term in range(11
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _DIGAMMA_SERIES = [(2 * term + 1) * value for term, value in enumerate(_STIRLING_SERIES)]
 _EXPM1_SERIES = [1 / math.factorial(term) for term in range(1, 13)]
-_NEAR_ZERO = 0.25  # that series is good to 1e-17 up to here
-_SHIFT = 8  # Stirling's series is good to 1e-14 from here up
+_NEAR_ZERO = 0.25  # `_EXPM1_SERIES` is accurate to 1e-17 while |x| is at most this.
+_SHIFT = 8  # Stirling's series is accurate to 1e-14 for an argument of at least this.
 _EXP2_SERIES = [1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647276]
-"""The minimax polynomial for 2^x between −½ and ½. Its relative error is 1e-7."""
+"""This is the minimax polynomial for 2^x between −½ and ½. Its relative error is 1e-7."""
 _TO_EXPONENT = 1.5 * 2**23 + 127
-"""Adding this to a whole float32 leaves it in the lowest bits, with the bias of an exponent."""
+"""Adding this to an integer-valued float32 puts the integer, plus 127, in the lowest bits.
+
+127 is the bias of a float32's exponent.
+"""
 _WIDE = 256
 EXP2_RANGE = (-125.0, 100.0)
 
 
 def largest_log() -> float:
-    """The gamma functions here hold up to e to this power, in the precision being traced."""
+    """Return the largest log x for which this module's gamma functions hold, in this precision."""
     return 90.0 if has_64_bits() else 40.0
 
 
@@ -44,7 +47,7 @@ def polynomial(coefficients: list[float], x: Float[Array, "*shape"]) -> Float[Ar
 
 
 def _split(x: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
-    """x = mantissa · 2^exponent, with the mantissa between √½ and √2."""
+    """Return the mantissa, between √½ and √2, and the exponent of x = mantissa · 2^exponent."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
@@ -66,7 +69,7 @@ def _log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def simd_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """log x, for x that is finite and above 0."""
+    """Return log x, where x must be finite and above 0."""
     if x.dtype == jnp.float32:
         return jnp.log(x)
     return lax.platform_dependent(x, cpu=_log, default=jnp.log)
@@ -75,7 +78,7 @@ def simd_log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def simd_log1p(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """log(1 + x), for x that is finite and above −1."""
+    """Return log(1 + x), where x must be finite and above −1."""
     if x.dtype == jnp.float32:
         return jnp.log1p(x)
     return lax.platform_dependent(x, cpu=_log1p, default=jnp.log1p)
@@ -86,12 +89,12 @@ simd_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
 def log(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """`simd_log`, unless the array is too small to repay the time that it takes to compile."""
+    """Return log x by `simd_log`, or by `jnp.log` if x is too small an array to repay compiling."""
     return simd_log(x) if x.size >= _WIDE else jnp.log(x)
 
 
 def expm1(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """e^x − 1. Like `log`, it is vectorised for a large array, by a series near 0."""
+    """Return e^x − 1. For a large array, a series near 0 lets a CPU vectorise it."""
     if x.size < _WIDE:
         return jnp.expm1(x)
     near = x.clip(-_NEAR_ZERO, _NEAR_ZERO)
@@ -99,7 +102,7 @@ def expm1(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def cos_pi(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """cos πx, for x from 0 to 1. Like `log`, it is vectorised for a large array."""
+    """Return cos πx, for x from 0 to 1. For a large array, a series lets a CPU vectorise it."""
     if x.size < _WIDE:
         return jnp.cos(math.pi * x)
     angle = math.pi * (0.5 - x)
@@ -114,21 +117,21 @@ def _exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 @jax.jit
 def exp2(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """2^x in float32, with x held within `EXP2_RANGE` so that a sum of them stays finite."""
-    x = jnp.where(x < EXP2_RANGE[0], EXP2_RANGE[0], x)  # One instruction, which `clip` is not.
+    """Return 2^x in float32, with x clamped to `EXP2_RANGE` so that sums stay finite."""
+    x = jnp.where(x < EXP2_RANGE[0], EXP2_RANGE[0], x)  # Unlike `clip`, this is one instruction.
     x = jnp.where(x > EXP2_RANGE[1], EXP2_RANGE[1], x)
     return lax.platform_dependent(x, cpu=_exp2, default=jnp.exp2)
 
 
 def softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """log(1 + e^x)."""
+    """Return log(1 + e^x)."""
     positive = x > 0
     return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
 
 
 @jax.custom_jvp
 def simd_softplus(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """`softplus` for large arrays."""
+    """Return log(1 + e^x), in a form that a CPU can vectorise for a large array."""
     return jnp.maximum(x, 0) + simd_log1p(jnp.exp(-jnp.abs(x)))
 
 
@@ -143,7 +146,7 @@ def _stirling_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 @jax.custom_jvp
 @jax.jit
 def gammaln_from_log(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """log Γ(x) from log x, so that x may underflow. For log x up to `largest_log()`."""
+    """Return log Γ(x), given log x up to `largest_log()`. It is accurate even if x underflows."""
     x = jnp.exp(log_x)
     if x.dtype == jnp.float32:
         return x * (log_x - 1) - log_gamma_peak(log_x)
@@ -153,7 +156,10 @@ def gammaln_from_log(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def _gammaln_slope(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """x ψ(x). Unlike the product in `gammaln_from_log`, this stays finite in float32."""
+    """Return x ψ(x), the derivative of log Γ(x) with respect to log x.
+
+    This form stays finite in float32, where the product in `gammaln_from_log` would overflow.
+    """
     x = jnp.exp(log_x)
     inverse = 1 / (x + _SHIFT)
     tail = inverse * (0.5 + inverse * polynomial(_DIGAMMA_SERIES, inverse * inverse))
@@ -165,9 +171,10 @@ gammaln_from_log.defjvps(lambda tangent, _, log_x: tangent * _gammaln_slope(log_
 
 @jax.jit
 def log_gamma_peak(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """x log x − x − log Γ(x): the peak of the log density of the log of a gamma(x) variate.
+    """Return x log x − x − log Γ(x), the maximum log density of the log of a gamma(x) variate.
 
-    It is about ½ log(x / 2π), so float32 takes a form in which no large terms cancel.
+    For large x it is about ½ log(x / 2π), far less than its terms, so float32 uses a form in which
+    no large terms cancel.
     """
     x = jnp.exp(log_x)
     if x.dtype != jnp.float32:
@@ -181,9 +188,10 @@ def log_gamma_peak(log_x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 def log_rising(
     log_r: Float[Array, "*#shape"], x: Float[Array, "*#shape"]
 ) -> Float[Array, "*shape"]:
-    """log Γ(r + x) − log Γ(r) for whole x, in float64, with no cancellation when r is huge.
+    """Return log Γ(r + x) − log Γ(r) for integer x, in float64, accurately even if r is huge.
 
-    The first factors are multiplied out, and the others come from Stirling's series.
+    This is the log of the rising factorial r (r + 1) ... (r + x − 1). Its first few factors are
+    multiplied out, and the others come from Stirling's series.
     """
     r = jnp.exp(log_r)
     first = reduce(mul, (jnp.where(x > step, r + step, 1.0) for step in range(1, _SHIFT)))

@@ -1,8 +1,9 @@
-"""Whether the code that is being traced is shaped for an accelerator.
+"""This module holds the switch that selects the vectorized path, which suits an accelerator.
 
 A CPU is quickest when it takes a cache's worth of data at a time, and stops as soon as it can. A
-GPU pays for each kernel that it launches, and for each loop whose end the host must ask it about.
-So under `vectorized`, a step takes all its trades, days and dishes at once, with masks.
+GPU pays for each kernel that it launches, and for each loop whose stopping test must be sent to the
+host. Under `vectorized`, a step therefore takes all its trades, days and dishes at once, and masks
+those that it does not need.
 """
 
 from contextlib import AbstractContextManager
@@ -11,7 +12,7 @@ from typing import Any
 import jax
 
 MEMORY_BUDGET = 8 * 2**30
-"""About how many bytes of temporary arrays a vectorized pass over the data may hold on a device.
+"""A vectorized pass over the data may hold about this many bytes of temporary arrays per device.
 
 Larger data is cut into the fewest blocks that keep within this.
 """

@@ -1,4 +1,7 @@
-"""Unsigned 64-bit words, which are pairs of 32-bit ones while JAX's 64-bit types are off."""
+"""This module provides unsigned 64-bit integers, or words, whether or not JAX has 64-bit types.
+
+While JAX's 64-bit types are off, each word is a pair of 32-bit integers.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +15,17 @@ from jaxtyping import Array, UInt32
 
 
 def has_64_bits() -> bool:
-    """Whether the code that is being traced may use 64-bit types. Its `float` is then float64."""
+    """Return whether the code being traced may use 64-bit types, so that `float` is float64."""
     return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Pairs:
-    """An array of words, with the arithmetic modulo 2⁶⁴ that the random numbers need."""
+    """This is an array of 64-bit words, held as two 32-bit halves, with arithmetic modulo 2⁶⁴.
+
+    It has only the operations that the random number generator needs.
+    """
 
     high: UInt32[Array, "*shape"]
     low: UInt32[Array, "*shape"]
@@ -50,24 +56,24 @@ class Pairs:
         return Pairs(self.high ^ other.high, self.low ^ other.low)
 
     def __rshift__(self, bits: int) -> Pairs:
-        """For 1 to 31 bits."""
+        """Shift right by `bits`, which must be from 1 to 31."""
         return Pairs(self.high >> bits, self.low >> bits | self.high << 32 - bits)
 
 
 def _overflow(x: UInt32[Array, "*#shape"], y: UInt32[Array, "*#shape"]) -> UInt32[Array, "*shape"]:
-    """The upper 32 bits of x · y, by long multiplication of their 16-bit digits."""
+    """Return the upper 32 bits of x · y, by long multiplication of their 16-bit digits."""
     (x1, x0), (y1, y0) = ((jnp.right_shift(z, 16), jnp.bitwise_and(z, 0xFFFF)) for z in (x, y))
     first = x1 * y0 + (x0 * y0 >> 16)
     return x1 * y1 + (first >> 16) + (x0 * y1 + (first & 0xFFFF) >> 16)
 
 
 def constant(value: int) -> Any:
-    """One word, from 0 to 2⁶⁴ − 1."""
+    """Return the word for an integer from 0 to 2⁶⁴ − 1."""
     return np.array(value, np.uint64) if has_64_bits() else Pairs.of(value)
 
 
 def as_words(integers: Any) -> Any:
-    """Negative integers wrap around."""
+    """Convert integers to words. Negative integers wrap around modulo 2⁶⁴."""
     integers = jnp.asarray(integers)
     if has_64_bits():
         return integers.astype(jnp.uint64)
@@ -75,12 +81,12 @@ def as_words(integers: Any) -> Any:
 
 
 def halves(words: Any) -> tuple[UInt32[Array, "*shape"], UInt32[Array, "*shape"]]:
-    """The upper and the lower 32 bits."""
+    """Return the upper and the lower 32 bits of each word."""
     if isinstance(words, Pairs):
         return words.high, words.low
     return (words >> 32).astype(jnp.uint32), words.astype(jnp.uint32)
 
 
 def joined(high: UInt32[Array, "*shape"], low: UInt32[Array, "*shape"]) -> Any:
-    """The inverse of `halves`."""
+    """Return the words that have these upper and lower 32 bits. This inverts `halves`."""
     return as_words(high) << 32 | as_words(low) if has_64_bits() else Pairs(high, low)
