@@ -1,1 +1,1 @@
-"""The MCMC driver, for any model: chains, stopping, checkpoints, Ctrl-C and devices."""
+"""This package runs any model's MCMC: chains, stopping, checkpoints, Ctrl-C and devices."""

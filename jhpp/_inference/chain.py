@@ -1,4 +1,4 @@
-"""One chain, or all of them as one program, run a chunk at a time."""
+"""This module runs one chain, or all the chains as one program, a chunk of epochs at a time."""
 
 import threading
 import time
@@ -20,22 +20,24 @@ _compiling = threading.Lock()
 
 
 def chain_seeds(settings: Settings, chain: int) -> tuple[np.uint64, np.random.Generator]:
-    """A chain's key, and the generator of its first state. Neither depends on other chains."""
+    """Return a chain's key and its first state's generator. Neither depends on other chains."""
     path = (chain, 1 + settings.updates) if settings.updates else (chain,)
     of_key, of_start = np.random.SeedSequence(settings.seed, spawn_key=path).spawn(2)
     return of_key.generate_state(1, np.uint64)[0], np.random.default_rng(of_start)
 
 
 class Chain:
-    """One MCMC chain. Each epoch has its own key, so pausing it anywhere changes no draw.
+    """This runs one MCMC chain. Each epoch has its own random key, so a pause changes no draw.
 
-    Under a `VectorizedProblem`, `index` is a range of chains and `state` is a tuple of theirs.
+    Under a `VectorizedProblem` it runs several chains: `index` is then their range, and the `state`
+    argument is a tuple of their states.
 
     Attributes:
-        width: How many chains this stands for.
-        state: On the problem's devices.
-        warmup, thin: Which of the epochs to come are kept.
-        stride: About how many epochs it runs in half a second.
+        width: The number of chains that this object runs.
+        state: The current state, on the problem's devices.
+        warmup, thin: The warm-up length and the thinning, which decide which future epochs are
+            kept.
+        stride: The number of epochs that the chain runs in about half a second.
     """
 
     def __init__(
@@ -72,7 +74,7 @@ class Chain:
         return self
 
     def take_batch(self) -> Batch | None:
-        """The draws since the last call, if there are any."""
+        """Remove and return the draws made since the last call, or None if there are none."""
         batches, self._batches = self._batches, []
         return join(batches, 1) if batches else None
 

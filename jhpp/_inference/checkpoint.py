@@ -1,4 +1,4 @@
-"""Checkpoints: an unfinished fit in a file, from which the same call resumes to the same draws."""
+"""A checkpoint saves an unfinished fit, so that the same call can resume it to the same draws."""
 
 import hashlib
 import json
@@ -22,13 +22,14 @@ from jhpp._utils.process_group import ProcessGroup
 
 _MIN_SECONDS = 2.0
 _WORK_FOR_EACH_WRITE = 10
-"""So that writing takes about a tenth of the time at most."""
+"""The chains run at least this many times as long as the last write took before the next one, so
+writing takes about a tenth of the time at most."""
 
 _DIGESTS = {"data": "other data", "start": "another call of fit, resume or update"}
 
 
 class Checkpoint:
-    """The interface of a checkpoint. This base class saves nothing."""
+    """This base class defines the interface of a checkpoint, and saves nothing."""
 
     def read(self) -> Run | None:
         return None
@@ -41,10 +42,14 @@ class Checkpoint:
 
 
 class CheckpointFile(Checkpoint):
-    """`request` holds all that decides the draws. A file with another request is never written.
+    """This checkpoint is kept in a file, along with the request that it belongs to.
 
-    Several processes each have a file, and a kill may fall between their writes. So each first
-    writes a second file, and renames it once all have. Some epoch is then always in all of them.
+    The `request` holds everything that decides the draws. A file that holds a different request is
+    never overwritten.
+
+    With several processes, each has its own file, and the job may be killed between their writes.
+    Each process therefore writes a second file first, and renames it only once all have written
+    theirs. There is then always an epoch that every process has saved.
     """
 
     def __init__(
@@ -99,7 +104,7 @@ class CheckpointFile(Checkpoint):
             request = storage.read_request(path)
             if request and request | {"data": self._request["data"]} == self._request:
                 run = storage.read(path, {self._request["model"]: self._model}).run
-                # The digest is taken again, as formats before 4 took that of bars in another way.
+                # The digest is recomputed, as file formats before 4 hashed bars differently.
                 request["data"] = digest_of_events(run.posterior.events, self._model)
                 if request == self._request:
                     return run
@@ -126,7 +131,10 @@ def begun_with(path: Any, world: ProcessGroup) -> dict[str, Any]:
 
 
 def _position(run: Run) -> list[int]:
-    """Orders checkpoints. The epoch alone cannot: a fit that doubles saves one epoch twice."""
+    """Return a key that orders checkpoints in time.
+
+    The epoch alone is not enough, as a fit that doubles its length saves the same epoch twice.
+    """
     return [run.epoch, run.settings.warmup]
 
 

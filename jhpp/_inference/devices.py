@@ -1,4 +1,4 @@
-"""Which devices a fit runs on, and which days each of them holds."""
+"""This module chooses the devices that a fit runs on, and the days that each device holds."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,14 +12,14 @@ from jhpp._utils.process_group import SINGLE_PROCESS, ProcessGroup
 from jhpp._utils.validation import is_integer
 
 Devices = tuple[Any, ...]
-"""In order of process. With none, JAX's default device is used."""
+"""A fit's devices are sorted by process. An empty tuple means JAX's default device."""
 
 _DAY_IN_TRADES = 1000
-"""About what a day's weights cost in an epoch, however few trades it has."""
+"""In each epoch, a day's weights cost about as much as this many trades, however few it has."""
 
 
 def choose_devices(wanted: Any) -> tuple[Devices, ProcessGroup]:
-    """The devices that the argument `devices` stands for, and the processes that own them."""
+    """Return the devices that the `devices` argument names, and the processes that own them."""
     if wanted is None and jax.process_count() == 1:
         return (), SINGLE_PROCESS
     if wanted is None or (is_integer(wanted) and wanted > 0):
@@ -35,12 +35,14 @@ def choose_devices(wanted: Any) -> tuple[Devices, ProcessGroup]:
     if owners == {jax.process_index()}:
         return devices, SINGLE_PROCESS
     if len(owners) < jax.process_count():
-        raise InputError("devices must be this process's own, or include some of every process.")
+        raise InputError(
+            "devices must all be this process's own, or must include a device of every process."
+        )
     return devices, ProcessGroup(jax.process_index(), jax.process_count())
 
 
 def own_devices(devices: Devices) -> list[Any]:
-    """Return those of a fit's devices that this process holds. With none, that is JAX's default."""
+    """Return the fit's devices that this process holds, or JAX's default if the fit names none."""
     if devices:
         return [device for device in devices if device.process_index == jax.process_index()]
     default = jax.config.values["jax_default_device"]
@@ -65,6 +67,6 @@ def _first_of_each_process(count: int | None) -> list[Any]:
 
 
 def cut_days(counts: Int[np.ndarray, " days"], shards: int) -> Int[np.ndarray, " shards"]:
-    """Split the days into consecutive shards of about equal cost, and give their first days."""
+    """Split the days into consecutive shards of about equal cost, and return their first days."""
     costs = counts + float(_DAY_IN_TRADES)
     return np.searchsorted(costs.cumsum() - costs / 2, costs.sum() * np.arange(shards) / shards)

@@ -20,7 +20,7 @@ from jhpp._utils.interrupts import Interrupts
 
 
 class _Progress(NamedTuple):
-    """A run and its newer draws. It is replaced whole, so Ctrl-C never sees half an update."""
+    """This holds a run and its newer draws. It is replaced whole, so Ctrl-C cannot corrupt it."""
 
     run: Run
     point: SyncPoint | None = None
@@ -33,7 +33,7 @@ class _Progress(NamedTuple):
         return _Progress(self.run, point._replace(batch=None), condensed)
 
     def collected(self, model: Model, problem: Problem) -> "_Progress":
-        """With the later draws and the chains' states moved into the run."""
+        """Return the progress with the newer draws and the chains' states moved into the run."""
         if self.point is None:
             return self
         states = problem.fetch_all(self.point.states)
@@ -48,7 +48,7 @@ def drive(
     checkpoint: Checkpoint,
     progress: bool,
 ) -> Result:
-    """Run to the first length, or to each in turn until the chains agree or the lengths end."""
+    """Run to the first length, or if `until_converged`, to each in turn until one is enough."""
     chains = chains_of(model.problem(start), start.settings, start.states, model.is_vectorized)
     problem, world = chains[0].problem, model.data.world
     lengths = [x for x in lengths if x.warmup >= start.settings.warmup and x.epochs >= start.epoch]
@@ -84,7 +84,7 @@ def drive(
 
 
 def _write(checkpoint: Checkpoint, run: Run, has_ended: bool) -> None:
-    """A failure stops a run that is under way, but does not cost one that has ended its draws."""
+    """Write a checkpoint. If the run has ended, a failure only warns, so that no draws are lost."""
     try:
         checkpoint.write(run)
     except (OSError, InputError) as error:

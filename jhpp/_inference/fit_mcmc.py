@@ -1,4 +1,4 @@
-"""A fit of any model: from its start, from where it stopped, or with more days."""
+"""This module starts a fit of any model, resumes one, or updates one with more days."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -26,7 +26,7 @@ from jhpp._utils.process_group import ProcessGroup
 
 
 class Options(NamedTuple):
-    """How a fit is run. None of it changes the draws, but for the rounding of sums over devices."""
+    """These options say how a fit runs. They change the draws only by rounding across devices."""
 
     devices: Devices
     world: ProcessGroup
@@ -37,7 +37,9 @@ class Options(NamedTuple):
 def _refuse_disagreement(request: dict[str, Any], world: ProcessGroup) -> None:
     first, *others = world.gather_json(request)
     if names := [name for name in first if any(other[name] != first[name] for other in others)]:
-        raise InputError(f"The processes differ in {', '.join(names)}. Give them all the same.")
+        raise InputError(
+            f"The processes differ in {', '.join(names)}. Give every process the same arguments."
+        )
 
 
 def sample(
@@ -48,7 +50,7 @@ def sample(
     draws: int | None,
     options: Options,
 ) -> Result:
-    """A new fit. Without `draws`, the chains double their length until they converge."""
+    """Run a new fit. Without `draws`, the chains double their length until they converge."""
     given = new_model(model, events, prior, settings, options)
     return _run(given, given.start, None, draws, options)
 
@@ -56,7 +58,7 @@ def sample(
 def new_model(
     model: type[Model], events: Events, prior: Any, settings: Settings, options: Options
 ) -> Model:
-    """Return the model of a new fit, with its defaults for a precision or a prior that is None."""
+    """Return the model of a new fit, with its default for a precision or a prior that is None."""
     _refuse_disagreement(saved_settings(settings), options.world)
     settings = replace(settings, lot_divisor=int(options.world.max(lot_divisor(events))))
     data = LocalData.of(model.with_times(events), options.world)
@@ -69,7 +71,7 @@ def new_model(
 
 
 def resume(result: Result, more: int, options: Options) -> Result:
-    """Add this many draws to each chain."""
+    """Continue a fit, adding `more` draws to each chain."""
     run, old = result.run, result.posterior
     data = LocalData.again(old.events, old.part, options.world)
     model = result.model(data, old.prior, run.settings, options.devices, old)
@@ -79,9 +81,10 @@ def resume(result: Result, more: int, options: Options) -> Result:
 def update(
     result: Result, events: Events, warmup: int | None, draws: int | None, options: Options
 ) -> Result:
-    """Fit this process's days as they now are, starting from an earlier fit.
+    """Fit this process's current days, starting from an earlier fit.
 
-    If that had converged and no length is given, this one goes on until it has too.
+    If the earlier fit had converged and no length is given, the new one runs until it converges
+    too.
     """
     run, data = result.run, LocalData.of(result.model.with_times(events), options.world)
     divisor = max(run.settings.lot_divisor, int(options.world.max(lot_divisor(events))))
@@ -113,16 +116,19 @@ def _run(
     options: Options,
     lengths: Sequence[RunLength] = (),
 ) -> Result:
-    """`begin` gives the start, unless the checkpoint has one. `origin` is the run before this.
+    """Run the chains from the checkpoint if there is one, and otherwise from `begin()`.
 
-    Without `draws`, the run tries these `lengths`, or else the model's.
+    `origin` is the run that this one resumes or updates, if any. Without `draws`, the run tries
+    each of `lengths` in turn, or the model's own lengths if none are given.
     """
     if lengths:
         lengths = [RunLength(*x) for x in options.world.gather_json(lengths)[0]]
         model.settings = replace(model.settings, thin=lengths[0].thin)
     settings = model.settings
     if len(options.devices) > 1 and not model.tree.parents:
-        raise InputError("hierarchical=False has one day, which takes one device. Give devices=1.")
+        raise InputError(
+            "hierarchical=False fits one day, and a day can use only one device. Give devices=1."
+        )
     request = saved_settings(settings) | {"draws": draws, "prior": saved_prior(model.prior)}
     request["warmup"] = draws and settings.warmup
     _refuse_disagreement(request | {"checkpoint": options.checkpoint is not None}, options.world)

@@ -1,4 +1,4 @@
-"""Many epochs of any sampler, as one compiled call."""
+"""This module runs many epochs of any sampler in one compiled call."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from jhpp._jaxext.compiling import SHORT_RUN, tuned_jit
 from jhpp._jaxext.loops import set_row
 
 _MAX_NUMBERS = 2**22
-"""A call returns fewer draws if one of their arrays would otherwise hold more than this."""
+"""A call returns fewer draws if one of their arrays would otherwise exceed this many numbers."""
 
 
 class Schedule(NamedTuple):
@@ -25,10 +25,10 @@ class Schedule(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """What one call gives: the last good state, the last epoch's info, and `kept` draws.
+    """One compiled call returns its last valid state, its last epoch's info, and `kept` draws.
 
     Attributes:
-        records: The draws and their statistics. Rows past `kept` mean nothing.
+        records: The draws and their sampler statistics. Only the first `kept` rows are filled.
     """
 
     state: Any
@@ -38,7 +38,7 @@ class Chunk(NamedTuple):
 
 
 def run_epochs(key: Any, state: Any, target: Any, schedule: Schedule, sampler: Sampler) -> Chunk:
-    """Run until the schedule's end, until the draws are full, or until the chain needs the host."""
+    """Run until the schedule ends, the buffer of draws is full, or the host must step in."""
 
     @jax.jit
     def record(state: Any, info: EpochInfo) -> tuple[Any, dict[str, Array]]:

@@ -1,4 +1,4 @@
-"""What a fit will need of memory, so that one that cannot fit is refused before it starts."""
+"""This module checks a fit's memory needs, so that too large a fit is refused before it starts."""
 
 import math
 from contextlib import suppress
@@ -14,9 +14,10 @@ from jhpp._utils.process_group import ProcessGroup
 _GIB = 2**30
 _COMPILER = 0.6 * _GIB
 _NEVER_REFUSED = 2 * _COMPILER
-"""A smaller estimate is mostly the compiler's, which a second fit does not need."""
+"""An estimate of up to this many bytes is never refused for lack of host memory, as it is mostly
+the compiler's memory, which a second fit does not need."""
 COPIES_OF_DRAWS = 2.5
-"""Joining the draws, and later saving them, each copy them."""
+"""The draws need this multiple of their size, as joining them and saving them both make copies."""
 
 _CGROUP_FILES = {
     "": ("memory.max", "memory.stat", "anon"),
@@ -25,7 +26,10 @@ _CGROUP_FILES = {
 
 
 class Estimate(NamedTuple):
-    """The bytes that one process needs beyond its events. The first two fields are on devices."""
+    """This estimates the bytes that one process needs, beyond its events.
+
+    `trades` and `weights` are held on the devices, and the rest on the host.
+    """
 
     trades: float
     weights: float
@@ -33,7 +37,7 @@ class Estimate(NamedTuple):
     compiler: float = _COMPILER
 
     def parts(self) -> tuple[str, str]:
-        """What the first two are for."""
+        """Return the words that describe `trades` and `weights` in an error message."""
         return "the trades", "the days' weights"
 
     def __str__(self) -> str:
@@ -49,7 +53,7 @@ class Estimate(NamedTuple):
 
 
 def check(needed: Estimate, is_lower_bound: bool, devices: Devices, world: ProcessGroup) -> None:
-    """Refuse a fit that needs more than the host or a device has left."""
+    """Refuse a fit that needs more memory than the host or a device has left."""
     about = "at least" if is_lower_bound else "about"
     with world.fail_together():
         if sum(needed) > max(free := free_memory(), _NEVER_REFUSED):
@@ -66,13 +70,13 @@ def check(needed: Estimate, is_lower_bound: bool, devices: Devices, world: Proce
 
 
 def _left_on(device: Any) -> float:
-    """Return what JAX may take of a device's memory, less what its arrays hold already."""
+    """Return the bytes that JAX may use on a device, less those that its arrays already hold."""
     counts = device.memory_stats() or {}
     return (counts.get("bytes_limit") or math.inf) - counts.get("bytes_in_use", 0)
 
 
 def free_memory() -> float:
-    """The least of what the machine, this process's limit and its container's have left."""
+    """Return the free bytes under the tightest limit: the machine's, process's or container's."""
     process = psutil.Process()
     left = [psutil.virtual_memory().available + psutil.swap_memory().free, *_left_in_containers()]
     with suppress(AttributeError):  # not every system has such a limit
@@ -82,7 +86,10 @@ def free_memory() -> float:
 
 
 def _left_in_containers(root: Path = Path("/")) -> list[int]:
-    """For each Linux control group that holds this process, its limit less what it cannot free."""
+    """Return the bytes left in each Linux control group that holds this process.
+
+    A group has left its limit, less the memory in use that it cannot reclaim.
+    """
     left = []
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
@@ -93,7 +100,7 @@ def _left_in_containers(root: Path = Path("/")) -> list[int]:
             for folder in (
                 root / "sys/fs/cgroup" / controller / x for x in (group, *group.parents)
             ):
-                with suppress(OSError, ValueError, KeyError):  # no limit reads "max"
+                with suppress(OSError, ValueError, KeyError):  # an absent limit is "max"
                     counts = dict(map(str.split, (folder / statistics).read_text().splitlines()))
                     left.append(int((folder / limit).read_text()) - int(counts[used]))
     return left

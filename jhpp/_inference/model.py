@@ -1,4 +1,4 @@
-"""The interface of a model, as the MCMC driver sees it."""
+"""This module defines the interface through which the MCMC driver uses a model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,7 +25,7 @@ _UPDATE_DOUBLINGS = 4
 
 
 class SavedFit(NamedTuple):
-    """A file's groups, with the parts that all models share already read."""
+    """This holds a saved file's groups, with the parts that all models share already read."""
 
     groups: Mapping[str, xr.Dataset]
     events: Events
@@ -35,10 +35,10 @@ class SavedFit(NamedTuple):
 
 
 class Model(ABC):
-    """A model given its data. A new one implements this, `Sampler` and `Posterior`.
+    """This is a model bound to its data. A new model implements it, `Sampler` and `Posterior`.
 
-    Nothing costly happens until a method needs it. `earlier` is the posterior of the fit that this
-    one resumes or updates, if there is one.
+    Nothing costly is computed until a method needs it. `earlier` is the posterior of the fit that
+    this one resumes or updates, if there is one.
     """
 
     def __init__(
@@ -60,17 +60,20 @@ class Model(ABC):
 
     @cached_property
     def platform(self) -> str:
-        """The kind of device that the fit runs on: "cpu", "gpu" or "tpu"."""
+        """Return the kind of device that the fit runs on: "cpu", "gpu" or "tpu"."""
         return platform_of(self.devices, self.data.world)
 
     @property
     def is_vectorized(self) -> bool:
-        """Whether the chains run as one program, in the shapes that suit an accelerator."""
+        """Return whether the chains run as one program, in the shapes that suit an accelerator."""
         method = self.settings.chain_method
         return self.platform != "cpu" if method is None else method == "vectorized"
 
     def default_precision(self) -> str:
-        """A TPU has no float64, and most GPUs run it at a thirtieth of the speed or less."""
+        """Return "float64" on a CPU, and "float32" on any other device.
+
+        A TPU has no float64, and most GPUs run it at a thirtieth of the speed of float32 or less.
+        """
         return "float64" if self.platform == "cpu" else "float32"
 
     @abstractmethod
@@ -79,37 +82,37 @@ class Model(ABC):
 
     @abstractmethod
     def start(self) -> Run:
-        """A run with each chain's first state, and no draws."""
+        """Return a run that holds each chain's first state, and no draws."""
 
     @abstractmethod
     def warm_start(self, old: Run) -> Run:
-        """Like `start`, but from a run on days that are mostly these."""
+        """Return a run as `start` does, but begun from an older run on mostly the same days."""
 
     @abstractmethod
     def lengths(self) -> list[RunLength]:
-        """The lengths at which a fit that stops by itself looks at its chains."""
+        """Return the run lengths at which a fit that stops by itself checks for convergence."""
 
     @abstractmethod
     def problem(self, start: Run) -> Problem:
-        """The sampler and its arrays, on the devices."""
+        """Return the sampler with the arrays that it reads, placed on the devices."""
 
     @abstractmethod
     def update_length(self, old: Run) -> RunLength:
-        """The length of a run that follows this one with other days, where it is not given."""
+        """Return the default length of a run that updates `old` with other days."""
 
     def update_lengths(self, old: Run) -> list[RunLength]:
-        """The lengths to try if `old` had converged, until this run has too."""
+        """Return the lengths that an update of a converged run tries, until it converges too."""
         first = self.update_length(old)
         return [
             first._replace(draws=first.draws << times) for times in range(_UPDATE_DOUBLINGS + 1)
         ]
 
     def shapes_to_keep(self) -> dict[str, int] | None:
-        """The `Settings.shapes` of an update of this fit."""
+        """Return the array sizes that an update of this fit should reuse as `Settings.shapes`."""
         return None
 
     def for_length(self, run: Run, length: RunLength) -> Run:
-        """What a run of this length would have kept of the draws so far."""
+        """Return the run with this length's warm-up and thinning, and only the draws they keep."""
         kept = length.keeps(run.epochs)
         if not kept.all():
             run = run.with_batch(jax.tree.map(lambda x: x[:, kept], run.batch))
@@ -120,18 +123,18 @@ class Model(ABC):
         return batch
 
     def append(self, run: Run, condensed: Sequence[Any]) -> Run:
-        """The run, with later draws after its own."""
+        """Return the run with the later draws appended to its own."""
         return run.with_batch(join([run.batch, *condensed], 1))
 
     @staticmethod
     def assess(table: pd.DataFrame, run: Run) -> Verdict:
-        """Whether a run with these diagnostics has converged."""
+        """Return the verdict on whether a run with this table of diagnostics has converged."""
         return assess_convergence(table, run)
 
     @staticmethod
     @abstractmethod
     def usual_warmup(method: Any) -> int:
-        """The warm-up of a fit that is given only its number of draws."""
+        """Return the number of warm-up epochs for a fit that is given only its number of draws."""
 
     @staticmethod
     @abstractmethod
@@ -139,32 +142,35 @@ class Model(ABC):
         """Check the user's prior and settings, and fill in the model's defaults."""
 
     def default_prior(self, begun_with: Mapping[str, Any]) -> Any:
-        """The prior where `choose` left none. `begun_with` is a checkpoint's request, or empty."""
+        """Return the prior to use where `choose` left it as None.
+
+        `begun_with` is the request stored in the checkpoint, and is empty if there is none.
+        """
         return None
 
     def prepare_update(self, begun_with: Mapping[str, Any]) -> None:  # noqa: B027
-        """Change the earlier fit's prior and settings, where the new days call for others."""
+        """Adjust the prior and settings taken from the earlier fit, where the new days need it."""
 
     @staticmethod
     @abstractmethod
     def describe(run: Run) -> list[str]:
-        """Sentences that name the model, the data and the way of fitting."""
+        """Return sentences that name the model, the data and the method of fitting."""
 
     @staticmethod
     @abstractmethod
     def state_group(state: Any) -> xr.Dataset:
-        """A chain's state, as a group of the saved file."""
+        """Return a chain's state as a group of the saved file."""
 
     @staticmethod
     @abstractmethod
     def read(saved: SavedFit) -> tuple[Posterior, tuple[Any, ...]]:
-        """The posterior and the chains' states that a file holds."""
+        """Return the posterior and the chains' states that a saved file holds."""
 
     @staticmethod
     @abstractmethod
     def fingerprint(run: Run) -> Iterable[Any]:
-        """Arrays that tell this run from any other, for the checkpoint of one that follows it."""
+        """Return arrays that identify this run, for the checkpoint of a run that follows it."""
 
 
 Models = Mapping[str, type[Model]]
-"""By the name that `fit` takes, and that a saved file holds."""
+"""This maps a model's name, as `fit` takes it and a saved file holds it, to its class."""

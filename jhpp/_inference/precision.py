@@ -1,4 +1,4 @@
-"""The floating-point type that a fit runs in."""
+"""This module converts arrays to and from the floating-point type that a fit runs in."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ PRECISIONS = ("float64", "float32")
 
 
 def in_32_bits(arrays: Any) -> Any:
-    """The same tree of NumPy arrays, with each 64-bit type narrowed."""
+    """Return the tree as NumPy arrays, with each 64-bit type narrowed to 32 bits."""
 
     def narrow(x: Any) -> np.ndarray:
         x = np.asarray(x)
@@ -19,5 +19,5 @@ def in_32_bits(arrays: Any) -> Any:
 
 
 def in_float64(arrays: Any) -> Any:
-    """The same tree of NumPy arrays, with each float32 widened."""
+    """Return the tree of NumPy arrays with each float32 array widened to float64."""
     return jax.tree.map(lambda x: x.astype(np.float64) if x.dtype == np.float32 else x, arrays)

@@ -1,4 +1,4 @@
-"""A sampler and its target on their devices, which every chain of a fit shares."""
+"""A problem is a sampler and its target on their devices. All the chains of a fit share one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from jhpp._utils.process_group import ProcessGroup
 
 @dataclass(frozen=True)
 class Problem:
-    """This one runs on a single device. A model extends it to split its days, or to grow a state.
+    """This base class runs on one device. A model extends it to shard its days or enlarge a state.
 
     Attributes:
-        world: None if chains may run side by side. Otherwise a chain takes all the devices of
-            these processes, and the chains take turns.
+        world: The processes whose devices each chain needs all of, so that the chains take turns.
+            It is None if the chains may run side by side.
     """
 
     sampler: Sampler
@@ -29,35 +29,35 @@ class Problem:
 
     @property
     def has_64_bits(self) -> bool:
-        """Whether the kernel runs with JAX's 64-bit types enabled."""
+        """Return whether the kernel runs with JAX's 64-bit types enabled."""
         return True
 
     def put(self, state: Any) -> Any:
-        """A state from the host, as the kernel takes it."""
+        """Copy a state from the host to the devices, in the form that the kernel takes."""
         return on_device(state, self.device)
 
     def fetch(self, state: Any) -> Any:
-        """The inverse of `put`."""
+        """Copy a state back to the host, undoing `put`."""
         return jax.device_get(state)
 
     def fetch_all(self, states: Sequence[Any]) -> tuple[Any, ...]:
-        """Return each chain's state on the host, given those of the running programs."""
+        """Return each chain's state on the host, given the state of each running program."""
         return tuple(map(self.fetch, states))
 
     def in_one_shape(self, states: Sequence[Any]) -> Sequence[Any]:
-        """Return these states of the host, padded so that they stack."""
+        """Return these host states padded to one shape, so that they can be stacked."""
         return states
 
     def advance(self, key: Any, state: Any, schedule: Schedule) -> Chunk:
         return advance(key, state, self.target, schedule, sampler=self.sampler)
 
     def batch(self, chunk: Chunk) -> Batch:
-        """The chunk's draws on the host, as those of one chain."""
+        """Return the chunk's kept draws on the host, as a batch of one chain."""
         kept = int(chunk.kept)
         return Batch(*jax.tree.map(lambda x: np.asarray(x)[None, :kept], chunk.records))
 
     def recover(self, chunk: Chunk) -> Any:
-        """After a chunk: a repaired state if its last epoch was discarded, and otherwise None.
+        """Return a repaired state if the chunk's last epoch was discarded, and otherwise None.
 
         Raises:
             InputError: The chain cannot go on.
@@ -66,6 +66,6 @@ class Problem:
 
 
 def on_device(arrays: Any, device: Any) -> Any:
-    """Copy arrays to a device, or to the default one, and keep their 64 bits."""
+    """Copy arrays to a device, or to the default device, without narrowing their 64-bit types."""
     with jax.enable_x64(True):
         return jax.device_put(arrays, device)

@@ -1,4 +1,4 @@
-"""A finished run, with what is worked out from it once: its export, diagnostics and verdict."""
+"""A result is a finished run with its export, diagnostics and verdict, each computed once."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -17,11 +17,11 @@ from jhpp._posterior.posterior import Posterior
 
 
 class Result:
-    """A run of a model.
+    """This holds a run of a model, and caches what is computed from it.
 
     Attributes:
-        interrupted: Whether Ctrl-C cut it short.
-        learnt: The groups of a saved file that hold what its forecasts had learnt, by name.
+        interrupted: Whether Ctrl-C cut the run short.
+        learnt: The groups of the saved file that hold the forecaster's learned parameters, by name.
     """
 
     def __init__(
@@ -39,12 +39,15 @@ class Result:
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
-        """R-hat and the effective sample size of each quantity that is watched."""
+        """Return a table of the R-hat and effective sample size of each monitored quantity."""
         return diagnose(self.posterior)
 
     @cached_property
     def failure(self) -> str | None:
-        """Why there are no diagnostics, if they fail. No such failure may cost the draws."""
+        """Return the error that the diagnostics raised, or None if they succeeded.
+
+        Every error is caught, so that a failure of the diagnostics never loses the draws.
+        """
         try:
             _ = self.diagnostics
         except Exception as error:
@@ -62,7 +65,7 @@ class Result:
         return self.model.assess(self.diagnostics, self.run)
 
     def groups(self, with_curves: bool = True) -> dict[str, xr.Dataset]:
-        """ArviZ's groups. A checkpoint leaves out the curves, which are slow to compute."""
+        """Return ArviZ's groups. A checkpoint leaves out the curves, which are slow to compute."""
         main = (
             self._posterior_group
             if with_curves

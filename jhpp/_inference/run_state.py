@@ -1,4 +1,4 @@
-"""A run of MCMC: its settings, its posterior, and where its chains stand."""
+"""This module holds the state of an MCMC run: its settings, posterior and chains' last states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,17 +15,19 @@ CHAIN_METHODS = ("vectorized", "parallel")
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `fit` that decide the draws.
+    """These are the arguments of `fit` that decide the draws.
 
     Attributes:
         sampler, component_step, method, precision: Names that the model defines and checks.
-        cap: The most epochs of a fit that stops by itself.
-        updates: How often days were added. Each update counts its epochs from 0, with other keys.
-        shapes: Sizes of arrays that an update takes from the fit before, to share its kernel.
-        coarsen: `"auto"`, or the trades in a batch. It is None for a model that takes no batches,
-            and for a fit that was begun in format 1 or 2, which takes each trade as it is.
-        chain_method: One of `CHAIN_METHODS`, or None to follow the devices of each run.
-        lot_divisor: How many of the model's whole lots make one of the user's.
+        cap: The largest number of epochs that a chain may run, if the fit stops by itself.
+        updates: The number of times that the fit has been updated. Each update counts its epochs
+            from 0, and uses new random keys.
+        shapes: The array sizes that an update takes from the earlier fit, to reuse its compiled
+            kernel.
+        coarsen: `"auto"`, or the number of trades in a batch. It is None for a model that takes no
+            batches, and for a fit begun in file format 1 or 2, which models each trade singly.
+        chain_method: One of `CHAIN_METHODS`, or None to choose by the devices of each run.
+        lot_divisor: The number of the model's whole lots that make one of the user's lots.
     """
 
     chains: int
@@ -58,11 +60,11 @@ class Settings:
 
 
 class Batch(NamedTuple):
-    """Some kept epochs. Every array's first two axes are the chain and the draw.
+    """A batch holds some kept epochs. Every array's first two axes are the chain and the draw.
 
     Attributes:
         draws: The model's named tuple of arrays.
-        statistics: How each of those epochs went, under ArviZ's names for `sample_stats`.
+        statistics: Each epoch's sampler statistics, under ArviZ's names for `sample_stats`.
     """
 
     draws: Any
@@ -72,7 +74,7 @@ class Batch(NamedTuple):
 def join(batches: Sequence[Batch], axis: int) -> Batch:
     """Put chains side by side (axis 0) or draws end to end (axis 1).
 
-    A statistic that some of the draws lack, as those of an older file may, is left out.
+    A statistic is left out if some of the draws lack it, as draws from an older file may.
     """
     known = [batch.statistics for batch in batches if batch.draws[0].size] or [{}]
     names = [name for name in known[0] if all(name in other for other in known)]
@@ -84,7 +86,7 @@ def join(batches: Sequence[Batch], axis: int) -> Batch:
 
 
 def concatenate(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
-    """Join arrays over (chain, draw, ...), whose other axes are padded with zeros to match."""
+    """Join arrays shaped (chain, draw, ...), padding their other axes with zeros to match."""
     shape = np.max([array.shape[2:] for array in arrays], 0)
     pads = ([(0, 0), (0, 0), *((0, n) for n in shape - x.shape[2:])] for x in arrays)
     padded = [np.pad(x, pad) if np.any(pad) else x for x, pad in zip(arrays, pads, strict=True)]
@@ -93,11 +95,11 @@ def concatenate(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Run:
-    """All that a saved fit holds.
+    """A run is everything that a saved fit holds.
 
     Attributes:
-        statistics: As in `Batch`, for each of the posterior's draws.
-        states: Each chain's last state, as NumPy arrays. Each has an `epoch`.
+        statistics: The sampler statistics of each of the posterior's draws, as in `Batch`.
+        states: Each chain's last state, as NumPy arrays. Each state has an `epoch`.
     """
 
     settings: Settings
@@ -107,12 +109,12 @@ class Run:
 
     @property
     def epoch(self) -> int:
-        """How many epochs each chain has run."""
+        """Return the number of epochs that each chain has run."""
         return int(self.states[0].epoch)
 
     @property
     def epochs(self) -> Int[np.ndarray, " draws"]:
-        """The epoch of each draw."""
+        """Return the epoch at which each draw was kept."""
         draws = self.posterior.shape[1]
         return self.settings.warmup + self.settings.thin * np.arange(1, draws + 1)
 
@@ -129,6 +131,6 @@ class Run:
         return Batch(self.posterior.draws, self.statistics)
 
     def with_batch(self, batch: Batch) -> "Run":
-        """The same run, with these draws in place of its own."""
+        """Return a copy of the run with the batch's draws in place of its own."""
         posterior = replace(self.posterior, draws=batch.draws)
         return replace(self, posterior=posterior, statistics=batch.statistics)

@@ -1,4 +1,4 @@
-"""The interface of a sampler. The loop and the driver do not know which one they run."""
+"""This module defines the interface through which the loop and the driver run any sampler."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Generic, Protocol, TypeVar
@@ -14,44 +14,44 @@ Target = TypeVar("Target")
 
 
 class EpochInfo(Protocol):
-    """A named tuple that says how an epoch went."""
+    """An epoch's info is a named tuple that says how the epoch went."""
 
     @property
     def is_discarded(self) -> Bool[Array, ""]:
-        """Whether the epoch must be run again, after `Problem.recover` has repaired the state."""
+        """Return whether the epoch must be rerun, once `Problem.recover` has repaired the state."""
 
     def statistics(self) -> dict[str, Array]:
-        """Scalars under ArviZ's names for `sample_stats`, such as `diverging`."""
+        """Return scalar statistics under ArviZ's names for `sample_stats`, such as `diverging`."""
 
 
 class Sampler(ABC, Generic[State, Target]):
-    """A Markov chain on a `State`, which has an `epoch`, for the arrays in a `Target`.
+    """A sampler is a Markov chain on a `State`, which reads its fixed arrays from a `Target`.
 
-    A sampler is a frozen dataclass of choices that are compiled in. All methods but `init` are pure
-    and are traced.
+    The state must have an `epoch` field. The sampler itself is a frozen dataclass of choices that
+    are fixed at compile time. Every method except `init` is pure, and is traced by JAX.
     """
 
     max_draws = 32
-    """The most draws that one compiled call returns to the host."""
+    """One compiled call returns at most this many draws to the host."""
 
     @abstractmethod
     def init(self, rng: np.random.Generator, setup: Any) -> State:
-        """A chain's first state, as NumPy arrays. `setup` is the model's own."""
+        """Return a chain's first state as NumPy arrays. Each model defines its own `setup`."""
 
     @abstractmethod
     def step(
         self, key: random.Key, state: State, target: Target, warmup: Int[Array, ""]
     ) -> tuple[State, EpochInfo]:
-        """One epoch of the chain that has this key. It may adapt only before epoch `warmup`."""
+        """Run one epoch of the chain with this key. Adaptation must stop by epoch `warmup`."""
 
     @abstractmethod
     def record(self, key: random.Key, state: State, target: Target) -> Any:
-        """One draw: the model's named tuple, without the axes of the chain and the draw."""
+        """Return one draw as the model's named tuple, without the chain and draw axes."""
 
     @abstractmethod
     def blank_info(self) -> EpochInfo:
-        """An info with the shapes and types of `step`'s, which discards nothing."""
+        """Return a placeholder for `step`'s info, with the same shapes, that discards nothing."""
 
     def can_step(self, state: State) -> Bool[Array, ""]:
-        """False stops the loop, so that `Problem.recover` can say what is wrong."""
+        """Return False to stop the loop, so that `Problem.recover` can report what is wrong."""
         return jnp.asarray(True)

@@ -1,4 +1,4 @@
-"""Events as a group of the saved file."""
+"""This module writes and reads the events as a group of the saved file."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -15,9 +15,9 @@ from jhpp._data.events import Events, rearranged
 from jhpp._data.session import Session
 
 _DETAILS = ("groups", "untraded", "session", "timezone", "calendar", "lot", "kind")
-"""The fields that are saved under their own names, which are public."""
+"""These fields of `Events` are public, so they are saved under their own names."""
 _PAIRS = {"auction": "auctions", "price": "prices", "outside": "outside"}
-"""The saved name of each field that has two numbers for a day. One that is blank is not saved."""
+"""This maps a saved name to a field with two numbers per day. An all-blank field is not saved."""
 
 
 def events_group(events: Events) -> xr.Dataset:
@@ -44,7 +44,10 @@ def events_group(events: Events) -> xr.Dataset:
 
 
 def read_events_group(group: xr.Dataset) -> Events:
-    """A universe has very many days, so they are checked all at once, and no array is copied."""
+    """Rebuild the events from their saved group.
+
+    A large universe has very many days, so they are checked all at once, and no array is copied.
+    """
     details, counts = json.loads(group.attrs["details"]), group["count"].values
     groups, dates = details.pop("groups"), details.pop("dates")
     sessions = details.pop("sessions", [None] * len(counts))  # Format 1 may have none.
@@ -70,7 +73,7 @@ def read_events_group(group: xr.Dataset) -> Events:
 
 
 def _bar_variables(days: tuple[Bars | None, ...]) -> dict[str, Any]:
-    """Each distinct grid of edges is saved once, and a day has the place where its own begins."""
+    """Return the bars' variables. Each distinct grid of edges is saved once, and days index it."""
     bars = [day for day in days if day]
     grids = {day.edges.tobytes(): day.edges[1:] for day in bars}
     begins = dict(zip(grids, accumulate(map(len, grids.values()), initial=0), strict=False))
@@ -85,7 +88,7 @@ def _bar_variables(days: tuple[Bars | None, ...]) -> dict[str, Any]:
 
 
 def _read_bars(group: xr.Dataset) -> tuple[Bars | None, ...]:
-    """Days whose edges are the same share one array of them."""
+    """Rebuild each day's bars. Days with the same edges share one array of them."""
 
     @cache
     def edges(ends: bytes) -> np.ndarray:
@@ -104,7 +107,7 @@ def _read_bars(group: xr.Dataset) -> tuple[Bars | None, ...]:
 
 
 def _sizes_by_day(sizes: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A day with no fraction of a lot has integers, as it had before it was saved."""
+    """Split the sizes by day, restoring the integer type of each day that has only whole lots."""
     days = _by_day(sizes, counts)
     if sizes.dtype.kind == "f":
         days = tuple(day if (day % 1).any() else day.astype(np.int64) for day in days)

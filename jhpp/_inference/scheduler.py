@@ -1,4 +1,4 @@
-"""Run chains side by side, through common epochs at which a fit can be saved or stopped."""
+"""This module runs chains side by side, through common epochs at which a fit can save or stop."""
 
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -14,14 +14,14 @@ from jhpp._utils.process_group import ProcessGroup
 from jhpp._utils.threads import cores
 
 _LEAD = 2
-"""How many sync points a chain may be ahead of the slowest, so that no core waits."""
+"""A chain may run this many sync points ahead of the slowest chain, so that no core waits."""
 
 Stage = tuple[Any, Batch | None]
-"""One chain's state at a sync point, and its draws since the last."""
+"""A stage is one chain's state at a sync point, with its draws since the previous one."""
 
 
 class SyncPoint(NamedTuple):
-    """Every chain at one epoch, still on its devices, and the draws since the last point."""
+    """This holds all the chains' states at one epoch, on their devices, and their new draws."""
 
     epoch: int
     states: tuple[Any, ...]
@@ -31,7 +31,10 @@ class SyncPoint(NamedTuple):
 def sync_points(
     chains: Sequence[Chain], stop: int, progress: bool, opening: str
 ) -> Generator[SyncPoint, None, None]:
-    """Take every chain to epoch `stop`. Wall time spaces the points, which changes no draw."""
+    """Run every chain to epoch `stop`, and yield the sync points on the way.
+
+    The points are spaced by elapsed time, which changes no draw.
+    """
     first, problem = chains[0].epoch, chains[0].problem
     if problem.world is not None:
         rounds = _one_by_one(chains, stop, problem.world)
@@ -58,7 +61,10 @@ def _stage(chain: Chain, epoch: int) -> Stage:
 def _one_by_one(
     chains: Sequence[Chain], stop: int, world: ProcessGroup
 ) -> Generator[tuple[int, list[Stage]], None, None]:
-    """A split chain takes all the devices, and every process must call them in the same order."""
+    """Advance the chains in turn.
+
+    A sharded chain uses all the devices, and every process must run the chains in the same order.
+    """
     while chains[0].epoch < stop:
         epoch = min(stop, chains[0].epoch + int(world.max(chains[0].stride)))
         yield epoch, [_stage(chain, epoch) for chain in chains]

@@ -1,7 +1,7 @@
-"""The lengths at which a fit that stops by itself looks at its chains.
+"""A fit that stops by itself checks for convergence only at certain run lengths.
 
-Looking only when the length has doubled keeps a lucky moment from ending the fit. The cap counts
-work and not seconds, so that a seed gives the same draws on a busy machine.
+Checking only when the length has doubled keeps a lucky moment from ending the fit. The cap on the
+length counts work and not seconds, so that a seed gives the same draws on a busy machine.
 """
 
 from typing import NamedTuple
@@ -20,5 +20,5 @@ class RunLength(NamedTuple):
         return self.warmup + self.draws * self.thin
 
     def keeps(self, epochs: Int[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
-        """Whether a run of this length keeps each of these epochs."""
+        """Return whether a run of this length keeps each of these epochs as a draw."""
         return (epochs > self.warmup) & ((epochs - self.warmup) % self.thin == 0)

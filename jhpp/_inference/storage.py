@@ -1,8 +1,8 @@
-"""The saved fit: one netCDF file with ArviZ's groups, the events, and where each chain stands.
+"""A saved fit is one netCDF file with ArviZ's groups, the events and each chain's last state.
 
-A checkpoint is the same file without the curves, and with the request that it answers. A
-forecaster's file has only the events and what was learnt from them.
-A change to any name or meaning here needs a new `FORMAT_VERSION`, and a migration.
+A checkpoint is the same file without the curves, and with the request: the arguments of the call
+that wrote it. A forecaster's file has only the events and the parameters learned from them. A
+change to any name or meaning here needs a new `FORMAT_VERSION`, and a migration.
 """
 
 import io
@@ -29,10 +29,10 @@ from jhpp._utils.files import as_path, as_target, write_whole
 from jhpp._utils.process_group import ProcessGroup
 
 FORMAT_VERSION = 4
-"""Version 2 adds the bursty model and `diverging`, and version 3 the paper's model's coarsening.
+"""Version 2 adds the bursty model and `diverging`, and version 3 coarsening in the paper's model.
 
-Version 4 adds fractions of a lot, the days' prices, and the file of a forecaster with no fit. The
-settings that each adds are in `_IMPLIED_BY_OLDER_VERSIONS`.
+Version 4 adds fractions of a lot, the days' prices, and the file of a forecaster with no fit.
+`_IMPLIED_BY_OLDER_VERSIONS` gives the values of the settings that an older file lacks.
 """
 
 TUNING = {
@@ -42,7 +42,7 @@ TUNING = {
     "tuning_avg_error": "avg_error",
     "tuning_mu": "mu",
 }
-"""The saved names of a chain's `Adaptation`, with its fields."""
+"""This maps each saved name to a field of a chain's step-size `Adaptation`."""
 _SETTINGS = {
     "chains": "chains",
     "warmup": "warmup",
@@ -61,11 +61,11 @@ _SETTINGS = {
     "chain_method": "chain_method",
     "lot_divisor": "lot_divisor",
 }
-"""Each saved name, and the field of `Settings` that it stands for."""
+"""This maps each saved name to a field of `Settings`."""
 _LEARNT = "forecaster_"
 _FORECASTER = {"jhpp_holds": "forecaster"}
 _PART = ("process", "processes", "first_day", "end_day", "counts")
-"""The saved names of the fields of `ProcessSlice`, in order."""
+"""These are the saved names of the fields of `ProcessSlice`, in order."""
 _IMPLIED_BY_OLDER_VERSIONS = {
     "model": "poisson",
     "method": "mcmc",
@@ -84,7 +84,7 @@ def write(
     request: dict[str, Any] | None = None,
     learnt: Mapping[str, xr.Dataset] | None = None,
 ) -> None:
-    """Save a fit, or with its `request` a checkpoint, which for speed is not compressed."""
+    """Save a fit, or with a `request` a checkpoint, which is left uncompressed for speed."""
     target, posterior, is_fit = check_netcdf_name(as_target(path)), result.posterior, not request
     groups = result.groups(with_curves=is_fit) | {"events": events_group(exact(posterior.events))}
     groups |= {f"chain_{i}": result.model.state_group(x) for i, x in enumerate(result.run.states)}
@@ -103,7 +103,7 @@ def write_forecaster(events: Events, path: Any, learnt: Mapping[str, xr.Dataset]
 
 
 def read_forecaster(path: Any) -> tuple[Events, dict[str, xr.Dataset]] | None:
-    """Return a forecaster's events and what it had learnt, or None if the file is a fit's."""
+    """Return a forecaster's events and learned parameters, or None if the file holds a fit."""
     with _opened(path) as tree:
         if not _FORECASTER.items() <= tree.attrs.items():
             return None
@@ -125,7 +125,7 @@ def _as_netcdf(
     attributes: dict[str, str],
     packed: bool,
 ) -> memoryview:
-    """The file is made in memory, as HDF5 does not survive a full disk."""
+    """Return a netCDF file's bytes, built in memory as HDF5 cannot recover from a full disk."""
     groups = groups | {_LEARNT + name: group for name, group in learnt.items()}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"jhpp_format_version": FORMAT_VERSION, **attributes}
@@ -147,7 +147,7 @@ def saved_settings(settings: Settings) -> dict[str, Any]:
 
 
 def saved_prior(prior: Any) -> dict[str, Any] | None:
-    """A prior's fields are public, so their names are fixed."""
+    """Return the prior as a dictionary. Its field names are public, so they are saved as is."""
     return prior and asdict(prior)
 
 
@@ -175,7 +175,7 @@ def read(path: Any, models: Models) -> Result:
 
 
 def read_request(path: Any) -> dict[str, Any] | None:
-    """The call that a checkpoint belongs to, or None for a saved fit."""
+    """Return the request that a checkpoint was written for, or None if the file is a saved fit."""
     with _opened(path) as tree:
         request = json.loads(tree.attrs.get("jhpp_request", "null"))
     if request and request["prior"]:
@@ -185,10 +185,10 @@ def read_request(path: Any) -> dict[str, Any] | None:
 
 @contextmanager
 def _opened(path: Any) -> Iterator[xr.DataTree]:
-    """The file's tree. Whatever goes wrong in reading it is reported as damage.
+    """Open a saved file as a tree of groups, and report a failure to parse it as damage.
 
-    Python opens the file, since HDF5 would lock it, which fails on some network disks. No lock is
-    needed, as a file is only ever replaced whole.
+    Python opens the file, since HDF5 would lock it, and locking fails on some network disks. No
+    lock is needed, as a file is only ever replaced whole.
     """
     source = as_path(path)
     if not source.is_file():
@@ -208,7 +208,7 @@ def _opened(path: Any) -> Iterator[xr.DataTree]:
 
 
 def _encoding(array: xr.DataArray, packed: bool) -> dict[str, Any]:
-    """Arrays of numbers carry a checksum, so that a changed byte is noticed."""
+    """Return an array's netCDF encoding. Numeric arrays get a checksum, to reveal corruption."""
     if not (array.ndim and array.size and array.dtype.kind in "if"):
         return {}
     packing = {"zlib": True, "complevel": 1, "shuffle": True}

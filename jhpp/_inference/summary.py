@@ -1,4 +1,4 @@
-"""What `print(fit)` and a notebook show."""
+"""This module writes the summary that `print(fit)` and a notebook show."""
 
 import textwrap
 
@@ -12,14 +12,17 @@ _WIDTH = 88
 
 
 def as_text(result: Result) -> str:
-    """The data and the settings, the verdict, and a table of the first and the worst curves."""
+    """Return the summary as text: the data, the settings, the verdict and a table of diagnostics.
+
+    Of the monitored curves, the table shows only the first and the worst.
+    """
     lines = [*settings_lines(result), "", result.verdict.text]
     table = [] if result.failure else align(diagnostic_rows(result.diagnostics))
     return "\n".join([*(textwrap.fill(line, _WIDTH) for line in lines), "", *table])
 
 
 def as_html(result: Result) -> str:
-    """The same, for a notebook."""
+    """Return the summary as HTML, for a notebook."""
     verdict = result.verdict
     colour = "#20794d" if verdict.converged else "#b3341f"
     table = "" if result.failure else html_table(diagnostic_rows(result.diagnostics))
@@ -31,7 +34,7 @@ def as_html(result: Result) -> str:
 
 
 def settings_lines(result: Result) -> list[str]:
-    """Sentences that say what was fitted, and how."""
+    """Return sentences that say what was fitted, and how."""
     lines, posterior = result.model.describe(result.run), result.posterior
     if (kept := posterior.for_node(posterior.tree.first_day).shape[1]) < posterior.shape[1]:
         lines.append(f"The fitted days' own curves keep {kept:,} of the draws.")

@@ -1,7 +1,8 @@
-"""All the chains of a fit as one program, which is how they keep an accelerator busy.
+"""This module runs all the chains of a fit as one program, to keep an accelerator busy.
 
-Their states are stacked along a first axis, and share one count of the epochs. A branch on that
-count is then still a branch under `vmap`, so an epoch pays only for what is due in it.
+The chains' states are stacked along a first axis, but share one epoch counter. A branch on that
+counter then stays a true branch under `vmap`, so an epoch pays only for the moves that are due in
+it.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ from jhpp._jaxext.vectorizing import vectorized
 
 
 class StackedInfo(NamedTuple):
-    """Each chain's info. If one chain's epoch is discarded, all of them run it again."""
+    """This stacks the chains' infos. If one chain's epoch is discarded, every chain reruns it."""
 
     each: Any
 
@@ -36,7 +37,7 @@ class StackedInfo(NamedTuple):
 
 @dataclass(frozen=True)
 class VectorizedSampler(Sampler):
-    """A sampler's steps in their vectorized shapes, mapped over this many chains."""
+    """This maps the vectorized form of the sampler `each` over `chains` chains."""
 
     each: Sampler
     chains: int
@@ -74,7 +75,7 @@ def _over_chains(function: Any, keys: Any, state: Any) -> Any:
 
 @dataclass(frozen=True)
 class VectorizedProblem(Problem):
-    """Its state on the host is a tuple of the chains' states, and its key is an array of theirs.
+    """This runs all the chains at once, from a tuple of their host states and an array of keys.
 
     Attributes:
         each: The model's problem, with the vectorized sampler in place of its own.

@@ -1,4 +1,4 @@
-"""Whether a run has converged, in words, with what to do if it has not."""
+"""This module says in words whether a run has converged, and what to do if it has not."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,11 @@ from jhpp._posterior.diagnostics import MAX_RHAT, worst
 
 
 class Verdict(NamedTuple):
-    """`is_enough` says that a longer run is not needed. A single chain may be only that."""
+    """A verdict says whether a run has converged, and explains why in `text`.
+
+    `is_enough` means that a longer run is not needed. A single chain can be long enough, but never
+    counts as converged.
+    """
 
     converged: bool
     text: str
@@ -18,7 +22,7 @@ class Verdict(NamedTuple):
 
 
 def assess_convergence(table: pd.DataFrame, run: Run, max_rhat: float = MAX_RHAT) -> Verdict:
-    """`table` is `diagnostics.diagnose`'s. Only its curves decide the verdict."""
+    """Return the verdict from the table of `diagnostics.diagnose`. Only its curves' rows decide."""
     (chains, draws), settings = run.posterior.shape, run.settings
     (rhat, ess), others = worst(table), table[~table["curve"]]
     measured = (
