@@ -1,1 +1,1 @@
-"""The bursty model: shared curves over sectors and stocks, and days that scatter at every scale."""
+"""In the bursty model, sectors and stocks share curves, and days scatter at every time scale."""

@@ -1,1 +1,1 @@
-"""The `Model`: run lengths, memory, devices, and the chains in the saved file."""
+"""This package implements `Model`: run lengths, memory, devices, and saving the chains."""

@@ -1,4 +1,4 @@
-"""How long the bursty model runs when no length is given, and the memory that it needs."""
+"""This module gives the bursty model's default run lengths, and estimates its memory."""
 
 import numpy as np
 
@@ -11,18 +11,19 @@ from jhpp._inference.stopping import RunLength
 _DRAWS, _FEWER_DRAWS, _MANY_ROWS = 1000, 600, 50_000
 _MAX_DOUBLINGS, _MAX_ROW_EPOCHS = 4, 1e9
 _MIN_NORMAL_DRAWS, _MAX_NORMAL_NUMBERS = 26, 2**21
-"""A chain of the normal approximation has fewer draws if they would hold more numbers than this."""
+"""A chain of the normal approximation has fewer draws if they would hold more numbers than the
+second value, but never fewer draws than the first."""
 
 
 def mcmc_lengths(rows: int, thin: int) -> list[RunLength]:
-    """The lengths to try until the chains converge. Each is twice as long, and twice as thin."""
+    """Return the lengths to try until convergence. Each doubles the warm-up and the thinning."""
     draws = _DRAWS if rows < _MANY_ROWS else _FEWER_DRAWS
     lengths = [RunLength(ADAPTING * thin << n, draws, thin << n) for n in range(_MAX_DOUBLINGS + 1)]
     return lengths[:2] + [x for x in lengths[2:] if x.epochs * rows <= _MAX_ROW_EPOCHS * thin]
 
 
 def normal_length(size: int, thin: int) -> RunLength:
-    """`size` is that of a position."""
+    """Return the normal approximation's run length, where `size` is about a position's length."""
     return RunLength(
         0, min(max(_MAX_NORMAL_NUMBERS // size // 2 * 2, _MIN_NORMAL_DRAWS), _DRAWS), thin
     )
@@ -36,7 +37,7 @@ class CellsEstimate(Estimate):
 def estimate(
     cells: Cells, tree: Tree, chains: int, running: int, draws: int, is_mcmc: bool
 ) -> Estimate:
-    """The bytes that a fit needs, where `running` of its chains take a step at once."""
+    """Estimate the bytes that a fit needs, where `running` of its chains take a step at once."""
     (channels, days, _), n_cells = cells.amounts.shape, len(cells.grid) - 1
     splits = min(cells.amounts.size, 7 * int(np.count_nonzero(cells.amounts)))
     curves = channels * tree.first_day * n_cells

@@ -1,4 +1,4 @@
-"""The bursty model behind the `Model` interface."""
+"""This module implements the `Model` interface for the bursty model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -38,16 +38,18 @@ from jhpp._utils.threads import cores
 from jhpp._utils.validation import one_of
 
 SAMPLERS = {"mcmc": HMCSampler(), "mode": NormalSampler()}
-"""By `method`."""
+"""This maps each value of `method` to its sampler."""
 _SAMPLERS_32 = {"mcmc": HMCSampler32(), "mode": NormalSampler32()}
 _MAX_ROUNDING = 0.1
-"""Noise of this deviation in the log density alone rejects one trajectory in twenty."""
+"""This limits the standard deviation of the log density's rounding error. Noise of this size alone
+makes HMC reject one trajectory in twenty."""
 _MAX_RHAT, _SAFE_RHAT = 1.01, 1.007
-"""A first length that ends between the two is doubled, as other times of day might not pass."""
+"""If the worst R-hat at the first run length is between these values, the length is still doubled,
+as R-hat at times of day that are not monitored might exceed the limit."""
 
 
 class BurstyModel(Model):
-    """Gaussian curves over the tree of groups, and days that are Pólya trees around them."""
+    """This model has Gaussian curves over the tree of groups, and Pólya-tree days around them."""
 
     @cached_property
     def cells(self) -> Cells:
@@ -83,7 +85,7 @@ class BurstyModel(Model):
         memory.check(needed, start is None, self.devices, self.data.world)
 
     def start(self, old: BurstyPosterior | None = None) -> Run:
-        """The chains start around the mode. The search for it starts from any `old` one."""
+        """Find the mode, searching from any `old` fit's mode, and start the chains around it."""
         data, settings, inputs = self.data, self.settings, self.inputs
         stock = self.tree.parents[-1]
         guess = first_guess(self.cells, stock, inputs.density)

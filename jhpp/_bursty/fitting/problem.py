@@ -1,4 +1,4 @@
-"""The bursty model's sampler and arrays, on their devices."""
+"""This module places the bursty model's sampler and arrays on their devices."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +17,7 @@ from jhpp._jaxext.compiling import tuned_jit
 
 @dataclass(frozen=True)
 class PaddedProblem(Problem):
-    """The kernel pads the `days`."""
+    """This problem's kernel pads the day axis, so each draw is trimmed to the first `days` days."""
 
     placement: Placement = field(kw_only=True)
     days: int = field(kw_only=True)
@@ -37,7 +37,7 @@ class PaddedProblem(Problem):
 
 @dataclass(frozen=True)
 class PaddedProblem32(PaddedProblem):
-    """The same with JAX's 64-bit types turned off."""
+    """This is a `PaddedProblem` that runs with JAX's 64-bit types turned off."""
 
     @property
     def has_64_bits(self) -> bool:
@@ -51,7 +51,7 @@ class PaddedProblem32(PaddedProblem):
 def build_problem(
     sampler: Sampler, target: Target, days: int, placement: Placement
 ) -> PaddedProblem:
-    """`target` is on the host."""
+    """Copy `target` from the host to the devices, and return the problem that samples it."""
     placed = Target._make([*map(placement.split, target[:2]), *placement.copied(target[2:])])
     world = placement.world if placement.is_split else None
     kind = PaddedProblem if placement.has_64_bits else PaddedProblem32

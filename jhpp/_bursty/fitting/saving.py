@@ -1,4 +1,4 @@
-"""A chain of the bursty model in the saved file. The names here are the format."""
+"""This module saves and reads a chain's state. The names here are part of the file format."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _STATE = {
     "rounding": ("rounding", ()),
     "checksum": ("checksum", ()),
 }
-"""Each saved name, with its field and its dimensions."""
+"""This maps each saved name to its field of `State` and its dimensions."""
 _DRAW = PARAMETERS | {"log_likelihood": ("log_likelihood", ("padded_day",))}
 _TUNING: dict[str, Any] = {name: (field, ()) for name, field in TUNING.items()}
 

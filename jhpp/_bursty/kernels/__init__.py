@@ -1,1 +1,1 @@
-"""The log density on padded arrays, and the samplers of it. All are pure and traced."""
+"""This package holds the log density on padded arrays, and its samplers, as pure JAX functions."""

@@ -1,8 +1,12 @@
-"""Beta and beta-binomial log densities that a CPU can vectorise, and that float32 can hold.
+"""These beta and beta-binomial log densities vectorise on a CPU, and stay accurate in float32.
 
-Sums of log Γ cancel badly when counts are large. So each is written as Burnside's formula,
-log Γ(x + 1) = y log y − y + ½ log 2π + δ(y) with y = x + ½, and the large terms are gathered into
-logarithms of ratios near 1, as in a G-test. The slopes reuse those logarithms.
+Sums of log Γ lose precision by cancellation when counts are large. Each log Γ is therefore written
+with Burnside's formula,
+
+    log Γ(x + 1) = y log y − y + ½ log 2π + δ(y), with y = x + ½,
+
+and the large terms are gathered into logarithms of ratios near 1, as in a G-test. The derivatives
+reuse those logarithms.
 """
 
 import math
@@ -23,13 +27,14 @@ Values = Float[Array, "..."]
 
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
 _LINEAR = 40.0
-"""Past this, softplus is the identity."""
+"""Above this value, softplus(x) is taken to equal x."""
 _DEGREE = {4: 7, 8: 18}
-"""Of the remainders' polynomials, by the bytes of a float. They are good to 1e-6 and to 1e-10."""
+"""This maps a float's size in bytes to the degree of the polynomials that approximate the remainder
+δ. They are accurate to 1e-6 in float32, and to 1e-10 in float64."""
 
 
 class _Argument(NamedTuple):
-    """What is needed of one argument x of log Γ, which is moved up to x + shift."""
+    """These are the terms for one argument x of log Γ, which is expanded in y = x + shift."""
 
     shifted: Values
     over_x: Values
@@ -40,9 +45,9 @@ class _Argument(NamedTuple):
 
 @cache
 def _series(shift: float, degree: int) -> tuple[list[float], list[float]]:
-    """Coefficients in 1 / y: of y times the remainder, and of y² times the remainder's slope.
+    """Return polynomial coefficients in 1 / y for y δ(y) and for y² δ′(y).
 
-    With a shift of ½ the remainder is Burnside's, and with 1 it is Stirling's.
+    The remainder δ is that of Burnside's formula if `shift` is ½, and of Stirling's if it is 1.
     """
 
     def scaled(inverse: np.ndarray) -> np.ndarray:
@@ -67,7 +72,7 @@ def _argument(x: Values, shift: float) -> _Argument:
 
 
 def _log_near_one(ratio: Values, excess: Values) -> Values:
-    """log ratio, given also ratio − 1, which is the more accurate near 1."""
+    """Return log(ratio). Near 1, use a series in `excess` = ratio − 1, which is more accurate."""
     near, least = (0.1, 1e-35) if ratio.dtype == jnp.float32 else (0.005, 1e-300)
     series = excess * polynomial([(-1) ** k / (k + 1) for k in range(7)], excess)
     return jnp.where(jnp.abs(excess) < near, series, simd_log(jnp.maximum(ratio, least)))
@@ -75,12 +80,12 @@ def _log_near_one(ratio: Values, excess: Values) -> Values:
 
 @jax.custom_jvp
 def series_softplus(x: Values) -> Values:
-    """Return log(1 + e^x), by a series near 0, as XLA does not vectorise log1p in float32."""
+    """Return log(1 + e^x), by a series for small e^x, as XLA does not vectorise float32 log1p."""
     return _log_near_one(1 + _odds(x), _odds(x)) + jnp.maximum(x - _LINEAR, 0)
 
 
 def _odds(x: Values) -> Values:
-    """The slope reads x only through this, so XLA does not work x out again for it."""
+    """Return e^x, capped. The derivative reads x only through this, so XLA need not recompute x."""
     return jnp.exp(jnp.minimum(x, _LINEAR))
 
 
@@ -89,7 +94,7 @@ series_softplus.defjvps(lambda tangent, _, x: tangent * (_odds(x) / (1 + _odds(x
 
 @jax.custom_jvp
 def log_beta_binomial(a: Values, b: Values, p: Values, q: Values, n: Values) -> Values:
-    """log B(a + np, b + nq) − log B(a, b) − n (p log p + q log q), where p + q = 1."""
+    """Return log B(a + np, b + nq) − log B(a, b) − n (p log p + q log q), where p + q = 1."""
     return _beta_binomial(a, b, p, q, n)[0]
 
 
@@ -117,7 +122,7 @@ def _beta_binomial(a: Values, b: Values, p: Values, q: Values, n: Values) -> tup
 
 @jax.custom_jvp
 def log_beta_density(a: Values, b: Values, p: Values, q: Values) -> Values:
-    """(a + ½) log p + (b + ½) log q − log B(a, b), where p + q = 1."""
+    """Return (a + ½) log p + (b + ½) log q − log B(a, b), where p + q = 1."""
     return _beta_density(a, b, p, q)[0]
 
 
@@ -133,7 +138,7 @@ def _beta_density(a: Values, b: Values, p: Values, q: Values) -> tuple[Values, .
 
 
 def _with_slopes(function: Callable, primals: tuple, tangents: tuple) -> tuple[Values, Values]:
-    """Only a and b are parameters. The other arguments are data."""
+    """Return the value and its tangent in a and b only, as the other arguments are data."""
     value, by_a, by_b = function(*primals)
     return value, by_a * tangents[0] + by_b * tangents[1]
 

@@ -1,9 +1,9 @@
-"""The days' log likelihood on padded arrays: the fast form of `model/days.py`.
+"""This module computes the log likelihood on padded arrays. It is the fast form of `model/days.py`.
 
-A *row* is one split of one day, or of several days on which it came out alike. A *tile* is a few
-rows of one channel, stock and split, which share their parameters. A *block* is a cache's worth of
-tiles, or on the vectorized path as many as the memory budget allows. The cost follows the rows, and
-not the trades.
+A *row* is one split of one day, or of several days on which that split had the same data. A *tile*
+is a few rows of one channel, stock and split, which share their parameters, and a *lane* is a row's
+position in its tile. A *block* is as many tiles as fit in the CPU's cache or, on the vectorized
+path, in the memory budget. The cost grows with the number of rows, not of trades.
 """
 
 import math
@@ -23,20 +23,22 @@ from jhpp._jaxext.segments import take
 from jhpp._jaxext.special import simd_log
 
 BLOCKS_A_BATCH = 8
-"""From twice this many blocks on, they are a multiple of it, and are taken a batch at a time."""
+"""Blocks are processed in batches of this many, if there are at least two batches. The number of
+blocks is then padded to a multiple of it."""
 
 
 class Rows(NamedTuple):
-    """Tiles run along the last axis, which is the one that is split over devices.
+    """This holds the data of every row. The last axis indexes tiles, and is sharded over devices.
 
     Attributes:
-        left, right: The two sides' shares.
-        whole: What is being split. For bars, it is relative to a usual day's volume.
-        offset: For extra lots, the logit of the trades' split. Bars have none, nor `by_size`.
-        by_amount, by_size: What the `Scatter` of those names multiply.
-        lean, inverse_share: The `trend_covariates`.
-        weight: How many days the row stands for. It is 0 for padding.
-        split: Each tile's place in an array over (channel, stock, split).
+        left, right: The observed shares of the two sides.
+        whole: The amount being split. For bars, it is relative to a usual day's volume.
+        offset: For extra lots, the logit of the trades' observed split. It is None for bars.
+        by_amount, by_size: The covariates that the `Scatter` fields of these names multiply. For
+            bars, `by_size` is None.
+        lean, inverse_share: The two results of `trend_covariates`.
+        weight: The number of days that the row stands for. It is 0 for padding.
+        split: Each tile's flat index into an array over (channel, stock, split).
     """
 
     left: Float[Any, "*blocks lanes tiles"]
@@ -52,11 +54,11 @@ class Rows(NamedTuple):
 
 
 class DayIndex(NamedTuple):
-    """Which rows make up each day's log likelihood.
+    """This lists the rows that make up each day's log likelihood.
 
     Attributes:
-        row: For each split of each day, its flat place in the rows. Padding is past their end.
-        constant: Each day's terms that depend on no parameter.
+        row: The flat index into the rows of each split of each day. Padding is out of bounds.
+        constant: The sum of each day's terms that depend on no parameter.
     """
 
     row: Int[Any, "days entries"]
@@ -64,11 +66,14 @@ class DayIndex(NamedTuple):
 
 
 class SplitTable(NamedTuple):
-    """The splits of every layout, end to end. `design` maps a `Scatter` to a log concentration.
+    """This lists the splits of every layout, one layout after another.
 
-    The others are those of `Splits`, with `left` and `right` times the cells' widths. Only the
-    vectorized path has `tiles`. For each place in an array over (channel, stock, split), it lists
-    the flat indices of the tiles that read it. Padding is past their end.
+    Attributes:
+        left, right: The fields of `Splits` with these names, times the cells' widths.
+        design: The matrix that maps a `Scatter` vector to each split's log concentration.
+        parent, side: The fields of `Splits` with these names. `parent` indexes this table.
+        tiles: For each entry of an array over (channel, stock, split), the flat indices of the
+            tiles that read it. Padding is out of bounds. Only the vectorized path has this field.
     """
 
     left: Float[Any, "cells splits"]
@@ -80,12 +85,16 @@ class SplitTable(NamedTuple):
 
     @property
     def is_vectorized(self) -> bool:
-        """Whether the rows are laid out for the vectorized path."""
+        """Return whether the rows are laid out for the vectorized path."""
         return self.tiles is not None
 
 
 class _TileParameters(NamedTuple):
-    """`expected` is the curve's share of the parent split. `named` is the start of a `Scatter`."""
+    """These are the parameters that the rows of a tile share.
+
+    `expected` is the share of the parent split's amount that the curve gives this split. `named`
+    holds the fields of `Scatter` before `by_depth`.
+    """
 
     logit: Array
     narrow: Array
@@ -94,7 +103,11 @@ class _TileParameters(NamedTuple):
 
 
 class _RowParameters(NamedTuple):
-    """The log concentrations are `narrow` and `wide`. Only bars have `others`."""
+    """These are each row's parameters.
+
+    `narrow` and `wide` are the components' log concentrations. Only bars have `others`, which is
+    the effective number of trades in the split beyond the first.
+    """
 
     logit: Array
     narrow: Array
@@ -106,7 +119,10 @@ class _RowParameters(NamedTuple):
 def mean_logits(
     log_curves: Float[Array, "channels stocks cells"], table: SplitTable
 ) -> Float[Array, "channels stocks splits"]:
-    """The stocks' own splits. Those of the extra lots are relative to those of the trades."""
+    """Return the logit of the share that each stock's curve puts on the left of each split.
+
+    The extra lots' logits are relative to the trades' logits.
+    """
     logs = log_curves.at[1:].add(log_curves[:1])
     heights = jnp.exp(
         (logs - lax.stop_gradient(logs.max(-1, keepdims=True))).clip(min=MIN_LOG_HEIGHT)
@@ -122,7 +138,7 @@ def log_likelihood(
     rows: Rows,
     is_binned: bool,
 ) -> Float[Array, ""]:
-    """Of all the days, less terms that depend on no parameter."""
+    """Return the log likelihood of all the days, without the terms that depend on no parameter."""
     tiles = _by_tile(logits, scatter, table, rows)
     batches = max(len(rows.left) // (1 if table.is_vectorized else BLOCKS_A_BATCH), 1)
     tiles, rows = jax.tree.map(lambda x: x.reshape(batches, -1, *x.shape[1:]), (tiles, rows))
@@ -137,7 +153,7 @@ def day_log_likelihoods(
     is_binned: bool,
     days: DayIndex,
 ) -> Float[Array, " days"]:
-    """The same for each day, with those terms."""
+    """Return each day's log likelihood, including the terms that depend on no parameter."""
     blocks = _by_row(_by_tile(logits, scatter, table, rows), rows, is_binned), rows
     by_row = lax.map(lambda block: _of_block(*block), blocks).ravel()
     return days.constant + by_row.at[days.row].get(mode="fill", fill_value=0).sum(1)
@@ -197,12 +213,12 @@ def _weighted(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
 def _summed(function: Callable, parameters: Any, rows: Rows) -> Float[Array, ""]:
-    """The sum of all that the function gives, along the arguments' first axis."""
+    """Map `function` over the arguments' first axis, and sum all its results."""
     return _summed_forward(function, parameters, rows)[0]
 
 
 def _summed_forward(function: Callable, parameters: Any, rows: Rows) -> tuple[Array, Any]:
-    """Each part's slopes are taken while it is in the cache.
+    """Return the sum and its gradient, differentiating each part while it is still in the cache.
 
     A block's rows are summed outside its loop, as XLA does not vectorise what it fuses into a sum.
     """
@@ -235,12 +251,12 @@ def _of_block(own: _RowParameters, rows: Rows) -> Float[Array, "lanes tiles"]:
 
 
 def _clip(x: Array, low: float, high: float) -> Array:
-    """`jnp.clip`, with a simpler slope."""
+    """Clip as `jnp.clip` does, but with a simpler derivative."""
     return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
 def _of_counts(logit: Array, concentrations: list[Array], rows: Rows) -> list[Array]:
-    """Beta-binomials."""
+    """Return the beta-binomial log likelihood of the counts, for each concentration."""
     odds = jnp.exp(logit)
     q = 1 / (1 + odds)
     return [log_beta_binomial(c * odds * q, c * q, *rows[:3]) for c in concentrations]
@@ -249,7 +265,7 @@ def _of_counts(logit: Array, concentrations: list[Array], rows: Rows) -> list[Ar
 def _of_volumes(
     logit: Array, concentrations: list[Array], others: Array, rows: Rows
 ) -> list[Array]:
-    """Betas, with atoms where a side is empty."""
+    """Return the beta log density of the shares for each concentration, with atoms at 0 and 1."""
     log_p, log_q = -series_softplus(-logit), -series_softplus(logit)
     others = _clip(others, math.exp(-MAX_LOGIT), math.inf)
     p, q = (-jnp.exp(x) * jnp.expm1(others * x) for x in (log_p, log_q))

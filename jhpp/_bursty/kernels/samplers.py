@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo on the whitened density, and the normal approximation at its mode."""
+"""This module samples the whitened density by HMC, or by a normal approximation at its mode."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -24,21 +24,25 @@ from jhpp._jaxext import random
 from jhpp._jaxext.dual_averaging import Adaptation
 
 ADAPTING = 100
-"""The step size adapts for at most this many epochs, so a longer warm-up is the same chain."""
+"""The step size adapts for at most this many epochs, so a longer warm-up gives the same chain."""
 
 _TRAJECTORY = 1.7
-"""A little over a quarter turn of a standard normal, after which a draw is nearly independent."""
+"""This is the base integration time of a trajectory. It is a little over a quarter of the period on
+a standard normal, after which a draw is nearly independent of the last."""
 _MAX_STEPS = 100
 _TARGET_ACCEPTANCE = 0.8
 _START_SPREAD = 1.2
-"""Chains start wider apart than the posterior is, so that their agreement means something."""
+"""Chains start this many whitened standard deviations from the mode. That is wider than the
+posterior, so that their agreement is evidence of convergence."""
 
 
 class Target(NamedTuple):
-    """`mode` is a position. `rough` is `density` in float32.
+    """This holds the fixed arrays that the samplers read.
 
-    The whitening is built again when a saved chain goes on, and another release or machine may
-    round it differently. Its `checksum` tells the chain that its densities are then out of date.
+    `mode` is a whitened position, and `rough` is `density` in float32.
+
+    The whitening is rebuilt when a saved chain is resumed, and another release or machine may round
+    it differently. A change in its `checksum` tells the chain to recompute its cached densities.
     """
 
     density: Density
@@ -50,13 +54,13 @@ class Target(NamedTuple):
 
 
 class State(NamedTuple):
-    """One chain between two epochs.
+    """This is the state of one chain between two epochs.
 
     Attributes:
-        rough_log_density, slope: Those of the float32 density, at `position`.
-        rounding: The float64 log density less that one, up to a constant.
+        rough_log_density, slope: The float32 log density at `position`, and its gradient.
+        rounding: The float64 log density minus the float32 one, up to a constant.
         draw: The parameters at `position`, and each day's log likelihood.
-        checksum: That of the target for which those densities were found.
+        checksum: The checksum of the target under which these densities were computed.
     """
 
     epoch: Int[Any, ""]
@@ -70,14 +74,14 @@ class State(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What a chain's first state needs: the mode, and a draw of zeros with the right shapes."""
+    """A chain's first state is made from the mode, and a draw of zeros with the right shapes."""
 
     mode: Float[np.ndarray, " position"]
     blank: Draws
 
 
 class Info(NamedTuple):
-    """How a trajectory went, under ArviZ's names."""
+    """These are the statistics of one trajectory, under ArviZ's names."""
 
     acceptance_rate: Float[Array, ""]
     diverging: Bool[Array, ""]
@@ -94,7 +98,7 @@ class Info(NamedTuple):
 
 
 class NoInfo(NamedTuple):
-    """Draws that are not a chain's have nothing to report."""
+    """The normal approximation is not a Markov chain, so it has no statistics to report."""
 
     @property
     def is_discarded(self) -> Bool[Array, ""]:
@@ -107,7 +111,7 @@ class NoInfo(NamedTuple):
 @dataclass(frozen=True)
 class _WhitenedSampler(Sampler[State, Target]):
     def init(self, rng: np.random.Generator, setup: Start) -> State:
-        """The log densities are left for the first epoch to fill in."""
+        """Return a first state near the mode. The first epoch fills in its log densities."""
         size, unknown = len(setup.mode), np.float64(-np.inf)
         position = setup.mode + _START_SPREAD * rng.normal(size=size)
         log_step = np.log(min(1.2 * size**-0.25, 0.5))
@@ -121,11 +125,11 @@ class _WhitenedSampler(Sampler[State, Target]):
 
 @dataclass(frozen=True)
 class HMCSampler(_WhitenedSampler):
-    """blackjax's HMC with a unit mass matrix, and a trajectory of random length.
+    """This runs blackjax's HMC with a unit mass matrix, and trajectories of random length.
 
     HMC runs on the float32 density, which is several times quicker. A second Metropolis test then
-    accepts its result by the ratio of the float64 density to that one. This is delayed acceptance,
-    and it leaves the float64 density invariant however poor the other is.
+    accepts or rejects the result, by the ratio of the float64 density to the float32 one. This is
+    delayed acceptance, which leaves the float64 density invariant however poor the float32 one is.
     """
 
     def step(
@@ -136,7 +140,8 @@ class HMCSampler(_WhitenedSampler):
 
         ((of_step, of_length, of_test), of_trajectory) = self.randomness(key, state.epoch)
         tuning = state.tuning
-        is_first = state.checksum != target.checksum  # A step of no length finds the densities.
+        # If the cached densities are missing or stale, a step of size 0 recomputes them.
+        is_first = state.checksum != target.checksum
         old = jnp.where(is_first, -jnp.inf, jnp.stack([state.rough_log_density, state.rounding]))
         state = state._replace(rough_log_density=old[0], rounding=old[1], checksum=target.checksum)
         adapting = state.epoch < jnp.minimum(warmup, ADAPTING)
@@ -168,13 +173,13 @@ class HMCSampler(_WhitenedSampler):
         return state._replace(epoch=state.epoch + 1, tuning=tuning), found
 
     def randomness(self, key: Any, epoch: Array) -> tuple[Float[Array, "3"], PRNGKeyArray]:
-        """An epoch's uniform variates, and the key of its trajectory."""
+        """Return an epoch's three uniform variates, and the random key of its trajectory."""
         key = random.fold_in(key, epoch)
         uniforms = random.uniform(random.key_grid(random.branch(key, "own"), 3))
         return uniforms, random.as_jax_keys(random.fold_in(random.branch(key, "trajectory"), 0))
 
     def second_test(self, uniform: Array, log_ratio: Array) -> Bool[Array, ""]:
-        """Whether the result of HMC on the float32 density is kept."""
+        """Return whether the second Metropolis test accepts the result of the float32 HMC step."""
         return jnp.log(uniform) < log_ratio
 
     def blank_info(self) -> Info:
@@ -184,10 +189,10 @@ class HMCSampler(_WhitenedSampler):
 
 @dataclass(frozen=True)
 class NormalSampler(_WhitenedSampler):
-    """An approximation: standard normals around the mode, in whitened coordinates.
+    """This approximates the posterior by a standard normal at the mode, in whitened coordinates.
 
-    They come in opposite pairs, so that their mean has next to no Monte Carlo error. It never
-    looks at the days, so its draws hold no log likelihood.
+    The draws come in antithetic pairs, so that their mean has almost no Monte Carlo error. The
+    sampler never reads the days, so its draws hold no log likelihood.
     """
 
     def step(
@@ -207,7 +212,7 @@ class NormalSampler(_WhitenedSampler):
 
 
 def evaluate(position: Float[Array, " position"], target: Target) -> tuple[Float[Array, ""], Draws]:
-    """The log density in the widest float that is enabled, and the draw at this position."""
+    """Return the log density in the widest float type enabled, and the draw at this position."""
     density = target.density
     parameters, log_prior = from_position(position, density, in_precision(target.whitening, float))
     logits = stock_logits(parameters, density)

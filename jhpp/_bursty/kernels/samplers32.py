@@ -1,6 +1,6 @@
-"""The same samplers for a kernel without JAX's 64-bit types, whose target is the float32 density.
+"""These samplers run without JAX's 64-bit types, so their target is the float32 density.
 
-These use JAX's generator. A chain's key comes as two halves.
+They use JAX's own random number generator, and take a chain's 64-bit key as two 32-bit halves.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class HMCSampler32(HMCSampler):
         return jax.random.uniform(own, (3,)), of_trajectory
 
     def second_test(self, uniform: Array, log_ratio: Array) -> Bool[Array, ""]:
-        """There is no better density to test by."""
+        """Always accept, as there is no float64 density to test against."""
         return jnp.asarray(True)
 
 

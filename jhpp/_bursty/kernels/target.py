@@ -1,9 +1,10 @@
-"""The log posterior density, in coordinates in which it is nearly a standard normal.
+"""This module gives the log posterior in whitened coordinates, where it is nearly standard normal.
 
 If each stock's likelihood were Gaussian, every node's curve given its parent's would be Gaussian
-too. A position holds each node's standardised residual from that conditional, which follows the
-scales as they move. So there is no funnel, and the cost is linear in the stocks. This is only a
-change of variables: with its Jacobian the density is exact, however poor the approximation.
+too. A *position* is a point in the whitened coordinates. It holds each node's standardised residual
+from that conditional distribution, which changes with the scales. The posterior therefore has no
+funnel, and the cost is linear in the number of stocks. This is only a change of variables: with its
+Jacobian the density is exact, however poor the Gaussian approximation.
 """
 
 import math
@@ -25,13 +26,16 @@ Arrays = TypeVar("Arrays")
 
 
 class LevelWhitening(NamedTuple):
-    """One level's nodes, each in the eigenvectors of its likelihood relative to its prior.
+    """This whitens one level's nodes, each in the eigenvectors of its likelihood's precision.
+
+    That precision is measured in units of the prior's standard deviations.
 
     Attributes:
-        deviation: The prior's, for each coefficient, at the scales where this was built.
+        deviation: Each coefficient's prior standard deviation, at the scales used to build this.
+        rotation: Each node's eigenvectors, as columns.
         squared: The square of each entry of `rotation`.
-        information: The likelihood's precision in each eigenvector, where the prior's is 1.
-        pull: The likelihood's linear term in each eigenvector.
+        information: The likelihood's precision along each eigenvector, where the prior's is 1.
+        pull: The log likelihood's linear term along each eigenvector.
     """
 
     deviation: Float[Any, "channels 1 coefficients"]
@@ -42,7 +46,7 @@ class LevelWhitening(NamedTuple):
 
 
 class Affine(NamedTuple):
-    """Vectors as `mean + root @ u`, where u is about standard normal."""
+    """This maps a roughly standard normal vector u to the parameters `mean + root @ u`."""
 
     mean: Float[Any, "channels rows parameters"]
     root: Float[Any, "channels rows parameters parameters"]
@@ -58,21 +62,21 @@ class Whitening(NamedTuple):
 
     @property
     def shapes(self) -> Parameters:
-        """Of the parts of a position."""
+        """Return the shapes of the three parts of a position."""
         channels, _, coefficients = self.levels[0].pull.shape
         curves = channels, sum(level.pull.shape[1] for level in self.levels), coefficients
         return Parameters(curves, self.scales.mean.shape, self.scatter.mean.shape)
 
     @property
     def size(self) -> int:
-        """The length of a position."""
+        """Return the length of a position vector."""
         return sum(map(math.prod, self.shapes))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Density:
-    """The data and the prior. `parents` has each node's parent, for each level below the root."""
+    """This holds the data and the prior. `parents` gives each node's parent, level by level."""
 
     rows: Rows
     table: SplitTable
@@ -82,14 +86,14 @@ class Density:
 
     @property
     def data(self) -> tuple[SplitTable, Rows, bool]:
-        """The last arguments of the likelihood."""
+        """Return the data arguments of `log_likelihood`, in order."""
         return self.table, self.rows, self.is_binned
 
 
 def from_position(
     position: Float[Array, " position"], density: Density, whitening: Whitening
 ) -> tuple[Parameters, Float[Array, ""]]:
-    """The parameters, and their log prior density plus the log Jacobian, less a constant."""
+    """Return a position's parameters, and their log prior plus log Jacobian up to a constant."""
     hyper, shapes = density.hyper, whitening.shapes
     parts = jnp.split(position, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     u = Parameters._make(map(jnp.reshape, parts, shapes))
@@ -116,12 +120,12 @@ def from_position(
 
 
 def _total(terms: Array) -> Float[Array, ""]:
-    """Long sums are finished in the widest float that is enabled."""
+    """Sum all the terms, finishing in the widest float type that is enabled."""
     return terms.sum(-1).sum(dtype=float)
 
 
 def _from_rows(matrices: Array, vectors: Array) -> Array:
-    """Each vector times its matrix, from the left."""
+    """Return `vector @ matrix` for each channel and node."""
     return jnp.einsum("cni,cnij->cnj", jnp.broadcast_to(vectors, matrices.shape[:-1]), matrices)
 
 
@@ -135,7 +139,7 @@ def stock_logits(
 def log_density(
     position: Float[Array, " position"], density: Density, whitening: Whitening
 ) -> Float[Array, ""]:
-    """It is worked out in the precision of `density` and `whitening`."""
+    """Return the log posterior density at a position, in the precision of the other arguments."""
     position = position.astype(density.table.left.dtype)
     parameters, log_prior = from_position(position, density, whitening)
     logits = stock_logits(parameters, density)
@@ -143,7 +147,7 @@ def log_density(
 
 
 def in_precision(arrays: Arrays, dtype: Any) -> Arrays:
-    """The same tree, with all its floats of this type."""
+    """Return the tree with all its floating-point arrays cast to `dtype`."""
     return jax.tree.map(
         lambda x: x.astype(dtype) if x.dtype.kind == "f" and x.dtype != dtype else x, arrays
     )

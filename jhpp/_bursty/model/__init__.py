@@ -1,1 +1,1 @@
-"""The model itself, in NumPy: its cells, its prior, and the distribution of a day."""
+"""This package defines the model in NumPy: its cells, its prior, and the distribution of a day."""

@@ -1,4 +1,4 @@
-"""The days summed into cells, which is all that the bursty model sees of them."""
+"""This module sums each day into cells. The bursty model sees only those sums."""
 
 from __future__ import annotations
 
@@ -17,24 +17,25 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.process_group import ProcessGroup
 
 _LEAST_SHARE = 1e-20
-"""A bar with less of its day is a rounding error, and counts as empty."""
+"""A cell with less than this share of its day's total is rounding error, and counts as empty."""
 _MAX_AMOUNT = 1e12
-"""Past this many lots in a day, float64 would round its log likelihood by over 0.001."""
+"""With more lots than this in a day, float64 would round its log likelihood by over 0.001."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Every day's amounts by cell.
+    """This holds every day's amount in each cell.
 
-    A *channel* is one kind of amount. Events have their counts, and with sizes a second channel of
-    extra lots: those past the first of each trade. Bars have one channel, their volume.
+    A *channel* is one kind of amount. Events have a channel of counts. If they have sizes, they
+    have a second channel of *extra lots*, which are the lots beyond the first of each trade. Bars
+    have one channel, their volume.
 
     Attributes:
-        width: Of a cell, in nanoseconds.
-        layouts: The ordinary day's comes first.
-        layout_of_day: Each day's index into them.
-        amounts: Padded with zeros past a day's own cells.
-        is_binned: Whether the amounts are the volumes of bars, and so not counts.
+        width: The width of a cell, in nanoseconds.
+        layouts: The distinct layouts of cells. The ordinary day's layout comes first.
+        layout_of_day: Each day's index into `layouts`.
+        amounts: The sum in each cell, padded with zeros after a day's last cell.
+        is_binned: Whether the amounts are the volumes of bars, rather than counts.
     """
 
     width: int
@@ -45,9 +46,9 @@ class Cells:
 
     @classmethod
     def of(cls, data: LocalData, like: Cells | None = None) -> Cells:
-        """Each process sums its own days, and all of them get every day's sums.
+        """Sum the days into cells. Each process sums its own days, then receives all the others.
 
-        With `like`, the cells are as wide as those, and lie on the same ordinary day.
+        If `like` is given, the new cells take its width and its ordinary day's grid.
         """
         events, world, usual = data.events, data.world, session_of(data.events)
         width = like.width if like else int(world.union([cell_width(events)])[0])
@@ -75,7 +76,7 @@ class Cells:
 
     @property
     def grid(self) -> Float[np.ndarray, " edges"]:
-        """The edges of the ordinary day's cells."""
+        """Return the edges of the ordinary day's cells."""
         return self.layouts[0].edges
 
     @cached_property
@@ -91,14 +92,14 @@ class Cells:
     def typical_totals(
         self, stock: Int[np.ndarray, " days"]
     ) -> Float[np.ndarray, "channels stocks"]:
-        """Each stock's median total, over its days that are not empty. It is 1 if none is."""
+        """Return each stock's median daily total over its non-empty days, or 1 if it has none."""
         traded = pd.DataFrame(self.totals.T[self.totals[0] > 0])
         medians = traded.groupby(stock[self.totals[0] > 0]).median()
         return medians.reindex(range(stock.max() + 1), fill_value=1.0).to_numpy().T
 
 
 def _of_all_processes(own: list[StackedCells], world: ProcessGroup) -> list[StackedCells]:
-    """Each process's stacks cross as one flat array, after their shapes."""
+    """Gather every process's stacks. Each process sends their shapes, and then one flat array."""
     if world.size == 1:
         return own
     shapes = np.concatenate(world.gather([stack.amounts.shape for stack in own]))

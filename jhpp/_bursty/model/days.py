@@ -1,11 +1,13 @@
-"""The distribution of a day around its stock's curve, written plainly with NumPy.
+"""This module gives the distribution of a day around its stock's curve, in plain NumPy.
 
-A day's total is halved again and again down a binary tree, as in a Pólya tree. Each split is a
-mixture of two beta distributions, a narrow and a wide one, that have the same mean: the curve's own
-split, leaning a little the way that the split above it did. The lean averages to nothing, so a
-day's expected shares are the curve's.
+A day's total is split in two again and again down a binary tree, as in a Pólya tree. The share that
+goes left at each split is a mixture of a narrow and a wide beta distribution with the same mean.
+That mean is the curve's own share, plus a *lean*: a small shift in the direction in which the
+parent split departed from the curve. The lean averages to zero, so a day's expected shares are the
+curve's.
 
-This is the reference for the jitted likelihood, and it simulates days and gives their posterior.
+The jitted likelihood is tested against this code, which also simulates new days and draws a fitted
+day's own shares from their posterior.
 """
 
 from __future__ import annotations
@@ -23,23 +25,25 @@ from jhpp._bursty.model.prior import Scatter
 
 MAX_LOGIT = 20.0
 LOG_CONCENTRATIONS = (-8.0, 18.0)
-"""A split's logit and log concentration are held within these, where float32 cannot overflow."""
+"""A split's logit and log concentration are clipped to these bounds, so float32 cannot overflow."""
 MIN_LOG_HEIGHT = -40.0
-"""A cell's log intensity counts as no further than this below the day's highest."""
+"""This is the floor on a cell's log intensity, relative to the highest cell of the day."""
 MAX_SHORTFALL = 3.0
-"""A side with under a third of its expected share makes its split lean no further."""
+"""The ratio of a side's expected share to its observed share is capped at this value, which bounds
+the lean of the split of that side."""
 _MIN_FOR_A_TREND = 30
-"""A split of fewer events than this shows only chance, and its children do not follow it."""
+"""A split of this many events or fewer shows only noise, so its children do not lean with it."""
 
 Values = Float[np.ndarray, "..."]
 
 
 class StockDraws(NamedTuple):
-    """Some draws of the parameters of one stock, or of a stock for each draw.
+    """This holds draws of one stock's parameters. The stock may also differ from draw to draw.
 
     Attributes:
-        log_curves: The log intensity on the ordinary day's cells, and any log extra lots a trade.
-        typical: The stock's `Cells.typical_totals`.
+        log_curves: The log intensity on the ordinary day's cells and, with sizes, the log of the
+            mean extra lots per trade.
+        typical: The stock's median daily totals, from `Cells.typical_totals`.
     """
 
     log_curves: Float[np.ndarray, "channels draws cells"]
@@ -49,10 +53,13 @@ class StockDraws(NamedTuple):
 
 
 class SplitLaw(NamedTuple):
-    """The distribution of the left side's share. The first axis is the narrow and the wide part.
+    """This is the distribution of the left side's share: a mixture of two beta distributions.
+
+    The first axis of `a`, `b` and `log_weights` indexes the narrow and the wide component.
 
     Attributes:
-        log_one_sided: For bars, the log chances that all is on the left, and all on the right.
+        log_one_sided: For bars, the log probabilities that all the volume falls on the left, and
+            that all of it falls on the right.
     """
 
     a: Values
@@ -61,12 +68,15 @@ class SplitLaw(NamedTuple):
     log_one_sided: Values | None = None
 
     def log_terms(self, left: Values, right: Values) -> Values:
-        """The log of each part's weight times its probability of these counts, less a constant."""
+        """Return each component's log joint probability with these counts, up to a constant."""
         fit = special.betaln(self.a + left, self.b + right) - special.betaln(self.a, self.b)
         return self.log_weights + fit
 
     def log_probability(self, left: Values, right: Values) -> Values:
-        """Of counts, given their sum. Of volumes, it is the density of the left side's share."""
+        """Return the log probability of two counts given their sum.
+
+        For bars, return the log density of the left side's share, which has atoms at 0 and 1.
+        """
         if self.log_one_sided is None:
             return special.logsumexp(self.log_terms(left, right), 0) + log_binomial(left, right)
         is_shared = (left > 0) & (right > 0)
@@ -77,7 +87,7 @@ class SplitLaw(NamedTuple):
         return np.where(is_shared, shared, np.where(left > 0, *self.log_one_sided))
 
     def given(self, left: Values, right: Values) -> SplitLaw:
-        """The posterior of the share, once these counts are seen."""
+        """Return the conjugate posterior of the share, given these counts."""
         log_weights = special.log_softmax(self.log_terms(left, right), 0)
         return SplitLaw(self.a + left, self.b + right, log_weights)
 
@@ -95,14 +105,17 @@ def log_binomial(left: Values, right: Values) -> Values:
 
 
 def masses(log_curves: Values, grid: Float[np.ndarray, " edges"]) -> Values:
-    """Each cell's share of each channel. The channels are on the first axis."""
+    """Return each cell's expected share of each channel. The channels are on the first axis."""
     logs = np.cumsum(log_curves, 0, float)
     heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=MIN_LOG_HEIGHT)) * np.diff(grid)
     return heights / heights.sum(-1, keepdims=True)
 
 
 def mean_logits(shares: Values, splits: Splits) -> Values:
-    """The curve's own splits. Those of the extra lots are relative to those of the trades."""
+    """Return the logit of the share that the curve puts on the left of each split.
+
+    The extra lots' logits are relative to the trades' logits.
+    """
     left, right = (np.maximum(shares @ side.T, 1e-300) for side in (splits.left, splits.right))
     return np.diff(np.log(left / right), axis=0, prepend=0)
 
@@ -110,7 +123,7 @@ def mean_logits(shares: Values, splits: Splits) -> Values:
 def covariates(
     channel: int, amounts: Values, width: Values, typical: Values, is_binned: bool
 ) -> tuple[Values, Values]:
-    """What `Scatter.by_amount` and `Scatter.by_size` multiply, given what is being split."""
+    """Return the covariates that `Scatter.by_amount` and `Scatter.by_size` multiply."""
     if is_binned:
         relative = np.where(amounts[0] > 0, amounts[0] / (typical[0] * width), 1)
         return np.log(relative), np.zeros_like(relative)
@@ -123,7 +136,7 @@ def covariates(
 def split_law(
     stock: StockDraws, channel: int, splits: Splits, logits: Values, amounts: Values
 ) -> SplitLaw:
-    """The law of some splits, shaped (draws, splits), whose amounts in each channel are known."""
+    """Return the distribution of some splits, shaped (draws, splits), given each one's totals."""
     own = Scatter.of(stock.scatter[channel][:, None].astype(float))
     by_amount, by_size = covariates(
         channel, amounts, splits.width, stock.typical[..., None], stock.is_binned
@@ -144,16 +157,18 @@ def split_law(
 
 
 def trade_logits(left: Values, right: Values) -> Values:
-    """The logit of the trades' own split, on which that of their extra lots is centred."""
+    """Return the logit of the trades' observed split, on which the extra lots' split is centred."""
     return np.log(np.maximum(left, 1) / np.maximum(right, 1))
 
 
 def trend_covariates(
     splits: Splits, wholes: Values, is_binned: bool, which: Any = slice(None)
 ) -> tuple[Values, Values]:
-    """For some splits: a signed weight, and the parent's amount over their own.
+    """Return the two covariates of the lean, for the splits in `which`.
 
-    `wholes` are the amounts of the first channel in all the splits.
+    The first is a weight, signed by the side of the parent that the split divides. The second is
+    the parent's amount divided by the split's own. `wholes` holds the first channel's total in
+    every split.
     """
     own, above = wholes[..., which], wholes[..., splits.parent[which]]
     weight = 1 if is_binned else 1 - _MIN_FOR_A_TREND / np.maximum(above, _MIN_FOR_A_TREND)
@@ -164,7 +179,7 @@ def trend_covariates(
 def day_logits(
     stock: StockDraws, splits: Splits, logits: Values, wholes: Values, which: Any = slice(None)
 ) -> Float[np.ndarray, "channels draws some"]:
-    """The curve's logits of some splits, with the first channel's leaning as their parents did."""
+    """Return the curve's logits at the splits in `which`, plus the first channel's lean."""
     lean, inverse_share = trend_covariates(splits, wholes, stock.is_binned, which)
     expected = special.expit(splits.side[which] * logits[0][:, splits.parent[which]])
     surplus = 1 - np.minimum(expected * inverse_share, MAX_SHORTFALL)
@@ -176,7 +191,7 @@ def day_logits(
 def log_likelihood(
     stock: StockDraws, layout: DayCells, amounts: Float[np.ndarray, "channels own_cells"]
 ) -> Float[np.ndarray, " draws"]:
-    """Of one day's cells, given its totals."""
+    """Return the log likelihood of one day's cells given its totals, for each draw."""
     splits, found = layout.splits, np.zeros(stock.scatter.shape[1])
     left, right = splits.sides(amounts)
     logits = day_logits(stock, splits, _logits(stock, layout), left[0] + right[0])
@@ -189,7 +204,10 @@ def log_likelihood(
 
 
 def is_random(channel: int, left: Values, right: Values) -> Bool[np.ndarray, "..."]:
-    """False where there is nothing to split, or where extra lots must follow the only trades."""
+    """Return whether each split's outcome is random.
+
+    It is not if there is nothing to split, nor for extra lots if all the trades are on one side.
+    """
     has_amount = left[channel] + right[channel] > 0
     return has_amount & (left[0] > 0) & (right[0] > 0) if channel else has_amount
 
@@ -200,7 +218,7 @@ def draw_days(
     layout: DayCells,
     totals: Float[np.ndarray, "channels #draws"],
 ) -> Float[np.ndarray, "channels draws own_cells"]:
-    """A new day for each draw, with these totals."""
+    """Simulate a new day with these totals for each draw."""
     logits, splits = _logits(stock, layout), layout.splits
     amounts = np.zeros((*logits.shape[:2], layout.n_cells))
     amounts[..., 0] = totals  # Until it is split, an amount stays in its first cell.
@@ -229,11 +247,12 @@ def draw_day_shares(
     amounts: Float[np.ndarray, "channels own_cells"],
     cells: Int[np.ndarray, " wanted"],
 ) -> Float[np.ndarray, "channels draws own_cells"]:
-    """A fitted day's own shares, bursts included, from their conjugate posterior.
+    """Draw a fitted day's own shares, bursts included, from their conjugate posterior.
 
-    Only the splits above `cells` are drawn, so only those cells and the running totals at their
-    edges are right. Each split has its own generator under `key`, whichever cells are wanted.
-    Bars are their own shares, so this is for them only if the day is empty.
+    Only the splits that contain `cells` are drawn, so the result is valid only for those cells and
+    for the running totals at their edges. Each split has its own generator under `key`, so its
+    draws do not depend on which cells are wanted. The shares of bars are observed directly, so a
+    day of bars needs this function only if it is empty.
     """
     splits, logits = layout.splits, _logits(stock, layout)
     shares = np.zeros((*logits.shape[:2], layout.n_cells))
@@ -261,6 +280,6 @@ def _logits(stock: StockDraws, layout: DayCells) -> Float[np.ndarray, "channels 
 
 
 def _generations(splits: Splits) -> Iterator[slice]:
-    """Runs of splits that do not overlap, so that each run can be drawn at once."""
+    """Return runs of consecutive splits that do not overlap, so that each can be drawn at once."""
     firsts = np.flatnonzero(splits.start[1:] < splits.stop[:-1]) + 1
     return itertools.starmap(slice, itertools.pairwise([0, *firsts.tolist(), len(splits.start)]))

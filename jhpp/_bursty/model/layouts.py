@@ -1,4 +1,4 @@
-"""A day's cells, the binary tree over them, and where they lie in an ordinary day."""
+"""A layout is a day's cells, the binary tree over them, and their place in an ordinary day."""
 
 from __future__ import annotations
 
@@ -15,17 +15,18 @@ from jhpp._data.session import Session
 
 
 class Splits(NamedTuple):
-    """The forks of a balanced binary tree over a day's cells, parents before their children.
+    """Splits are the inner nodes of a balanced binary tree over a day's cells, parents first.
 
     A split divides the cells from `start` to `stop` at `middle`.
 
     Attributes:
-        left, right: How much of each cell of the ordinary day lies on that side.
+        left, right: The fraction of each of the ordinary day's cells that lies on that side.
         width: The length of both sides together, as a share of an ordinary day.
-        depth: The depth at which the ordinary day's own splits are about as wide.
-        at_open, at_close: Whether it touches that end of the day. The whole day counts for neither.
-        parent, side: The split above it, and 1 if it divides that one's left side or −1 if its
-            right. The first split is its own parent, with a side of 0.
+        depth: The depth at which the ordinary day's splits are about as wide as this split.
+        at_open, at_close: Whether the split touches that end of the day. Both are False for the
+            split of the whole day.
+        parent: The index of the split above. The first split is its own parent.
+        side: 1 for a split of its parent's left side, −1 for the right, and 0 for the first split.
     """
 
     start: Int[np.ndarray, " splits"]
@@ -44,9 +45,9 @@ class Splits(NamedTuple):
         return Splits._make(x[which] for x in self)
 
     def sides(self, amounts: Float[np.ndarray, "*rest own_cells"]) -> tuple[np.ndarray, np.ndarray]:
-        """The amounts to the left and to the right of each split.
+        """Return the amounts on the left and on the right of each split.
 
-        They are sums, and not differences of running totals, so that an empty side is exactly 0.
+        They are direct sums, not differences of running totals, so that an empty side is exactly 0.
         """
         cell = np.arange(amounts.shape[-1])[:, None]
         is_left = (self.start <= cell) & (cell < self.middle)
@@ -56,13 +57,13 @@ class Splits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DayCells:
-    """The cells of some days.
+    """This is the layout of cells that is shared by days with the same session and cell edges.
 
     Attributes:
-        edges: From 0 at those days' own open to 1 at their close.
-        length: Their session, as a share of an ordinary one.
+        edges: The cells' edges, from 0 at these days' own open to 1 at their close.
+        length: The length of these days' session, as a share of an ordinary session.
         grid: The edges of the ordinary day's cells, on which the curves are defined.
-        starts: Where in the ordinary day each of these cells starts.
+        starts: The time in the ordinary day at which each of these cells starts.
     """
 
     edges: Float[np.ndarray, " own_edges"]
@@ -82,14 +83,14 @@ class DayCells:
 
     @cached_property
     def overlap(self) -> Float[np.ndarray, "own_cells cells"]:
-        """How much of each ordinary cell lies in each of these."""
+        """Return the fraction of each ordinary cell that lies in each of this layout's cells."""
         widths = self.length * np.diff(self.edges)
         return clock_map.overlap(self.starts, widths, self.grid).T.toarray()
 
     def shared_out(
         self, edges: Float[np.ndarray, " others"]
     ) -> Float[np.ndarray, "own_cells bins"]:
-        """How much of each of these cells lies in each of some other bins of the same day."""
+        """Return the fraction of each cell that lies in each of the day's bins between `edges`."""
         done = (edges - self.edges[:-1, None]) / np.diff(self.edges)[:, None]
         return np.diff(done.clip(0, 1).round(6))
 
@@ -112,5 +113,5 @@ class DayCells:
 
 
 def depths(grid: Float[np.ndarray, " edges"]) -> int:
-    """How many depths of split have a concentration of their own."""
+    """Return the number of depths of split that have their own concentration parameter."""
     return max(round(math.log2((len(grid) - 1) / 2)), 0) + 1

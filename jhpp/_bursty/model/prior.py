@@ -1,8 +1,9 @@
-"""The bursty model's parameters and their prior, all of which is Gaussian.
+"""This module defines the bursty model's parameters and their prior, which is entirely Gaussian.
 
-A node's log intensity is its parent's plus a random function: beta-shaped bumps of every width, and
-a step in each cell. `basis` diagonalises that function's covariance, so a curve is held as one
-coefficient for each eigenvector. The size channel's curve is the log of a trade's mean extra lots.
+A node's log intensity is its parent's plus a random function, which is a sum of beta-shaped bumps
+of every width and an independent step in each cell. The `Basis` diagonalises that function's
+covariance, so a curve is stored as one coefficient per eigenvector. The size channel's curve is the
+log of the mean extra lots per trade.
 """
 
 import itertools
@@ -22,16 +23,20 @@ from jhpp._data.tree import Tree
 
 _MAX_ORDER = 4096
 _PIVOT = 3
-"""The eigenvector whose variance `smoothness` leaves alone."""
+"""This is the index of the eigenvector whose variance does not depend on `smoothness`."""
 
 
 class Parameters(NamedTuple):
-    """Nodes are the root and the groups, in the order of `Tree`. The stocks are the last of them.
+    """These are the model's parameters.
+
+    The nodes are the root and the groups, in the order of `Tree`, so the stocks come last.
 
     Attributes:
-        curves: Each node's coefficients in the `basis`.
-        scales: How far each level's nodes stray from their parents. `Scales` names the last axis.
-        scatter: How far each stock's days stray from its curve. `Scatter` names the last axis.
+        curves: Each node's coefficients in the `Basis`.
+        scales: The parameters of how far each level's nodes differ from their parents. `Scales`
+            names the last axis.
+        scatter: The parameters of how far each stock's days differ from its curve. `Scatter` names
+            the last axis.
     """
 
     curves: Any
@@ -40,12 +45,14 @@ class Parameters(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """The spectrum of a level's random function.
+    """The scales set the variance of a level's random function along each eigenvector.
 
     Attributes:
-        log_amplitude: Of its bumps.
-        smoothness: How quickly their variance falls as they narrow. At 1 all are equally tall.
-        log_step: Of the deviation of a cell's own step, such as a spike at 10:00 every day.
+        log_amplitude: The log of the bumps' typical height.
+        smoothness: The rate at which the bumps' variance falls as they narrow. At 1, bumps of all
+            widths are equally tall.
+        log_step: The log standard deviation of a cell's own step, such as a spike at 10:00 every
+            day.
     """
 
     log_amplitude: Any
@@ -54,18 +61,25 @@ class Scales(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """What decides a split's concentration, and so how far one day's split strays from the mean.
+    """The scatter parameters set how far a day's splits stray from the curve's.
+
+    Most act on a split's beta concentration. A higher concentration means less scatter.
 
     Attributes:
-        wide_logit: Of the chance that a split is a wide one, as at a block or a halt.
-        log_widening: A wide split's concentration is smaller by this.
-        at_open, at_close: Added to the log concentration of the splits at that end of the day.
-        by_amount: Its slope in the log of what is being split, relative to the stock's usual.
-        by_size: For extra lots, its slope in the log of their number for each trade.
-        trend: How far a split leans the way that its parent did, as on a day that slows all day.
-        log_trades: For bars, of the trades that a usual day's volume is worth. It sets how often
-            a small volume falls all on one side.
-        log_max_trades: For bars, of the most that any volume is worth, which allows for halts.
+        wide_logit: The logit of the probability that a split is wide, as at a block trade or a
+            halt.
+        log_widening: The amount by which a wide split's log concentration is lower.
+        at_open, at_close: The terms added to the log concentration of splits at that end of the
+            day.
+        by_amount: The slope of the log concentration in the log of the amount being split, relative
+            to the stock's usual amount.
+        by_size: For extra lots, the slope of the log concentration in their log number per trade.
+        trend: The strength with which a split leans the way its parent did, as on a day that slows
+            all day.
+        log_trades: For bars, the log of the effective number of trades in a usual day's volume. It
+            sets how often a small volume falls entirely on one side.
+        log_max_trades: For bars, the log of the limit on that effective number in any volume,
+            however large. The limit allows for halts.
         by_depth: The log concentration at each depth, on the last axis.
     """
 
@@ -82,7 +96,7 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, vector: Any) -> "Scatter":
-        """Name the last axis of an array."""
+        """Split the last axis of an array into the named fields."""
         return cls._make([*(vector[..., at] for at in range(N_NAMED)), vector[..., N_NAMED:]])
 
 
@@ -102,20 +116,25 @@ _SCATTER = Scatter(
     log_max_trades=(3.5, 1.0),
     by_depth=(3.5, 2.0),
 )
-"""Each is a normal prior's mean and deviation. That of `by_depth` is for all depths together."""
+"""Each pair is a normal prior's mean and standard deviation. The pair for `by_depth` is the prior
+of a level that all depths share."""
 _DEPTH_TREND, _DEPTH_OWN = 0.5, 0.35
-"""The deviations of the log concentration's trend over depths, and of each depth's own term."""
+"""These are the prior standard deviations of the log concentration's slope over depths, and of each
+depth's own term."""
 
 
 class Basis(NamedTuple):
-    """Eigenvectors over the cells, with the constant left out, and their bumps' log variances."""
+    """This holds the eigenvectors of the bumps' covariance over the cells, and the log eigenvalues.
+
+    The constant vector is left out, as adding a constant to a log intensity changes no share.
+    """
 
     vectors: Any
     log_variances: Any
 
 
 class Hyperparameters(NamedTuple):
-    """The prior as arrays. `scatter_root` is a square root of the scatter's prior precision."""
+    """This is the prior as arrays. `scatter_root` is a square root of the scatter's precision."""
 
     basis: Basis
     scales_mean: Any
@@ -127,7 +146,11 @@ class Hyperparameters(NamedTuple):
 def hyperparameters(
     grid: Float[np.ndarray, " edges"], breaks: Sequence[float], levels: int
 ) -> Hyperparameters:
-    """`breaks` are the times at which trading pauses, and `levels` counts those above the days."""
+    """Return the prior on this grid of cells.
+
+    `breaks` are the times at which trading pauses, and `levels` is the number of levels of the tree
+    above the days.
+    """
     mean, deviation = np.array([_ROOT_SCALES, *[_GROUP_SCALES] * (levels - 1)]).transpose(2, 0, 1)
     named, (level, spread) = np.array(_SCATTER[:N_NAMED]), _SCATTER.by_depth
     trend = _DEPTH_TREND * (np.arange(depths(grid)) - (depths(grid) - 1) / 2)
@@ -151,7 +174,7 @@ def hyperparameters_of(
 
 
 def variances(basis: Basis, scales: Any, exp: Callable = np.exp) -> Any:
-    """The prior variance of each coefficient's difference from its parent's, on a new last axis."""
+    """Return the prior variance of each coefficient around its parent's, along the last axis."""
     own = Scales(*(scales[..., at, None] for at in range(len(Scales._fields))))
     pivot = basis.log_variances[min(_PIVOT, len(basis.log_variances) - 1)]
     bumps = 2 * own.log_amplitude + pivot + own.smoothness * (basis.log_variances - pivot)
@@ -176,7 +199,7 @@ def draw_parameters(
 
 @lru_cache(maxsize=8)
 def _basis(grid: tuple[float, ...], breaks: tuple[float, ...]) -> Basis:
-    """Each stretch between breaks has bumps of its own too, as it has its own open and close."""
+    """Return the basis. A stretch between breaks has its own open and close, so its own bumps."""
     centres, ends = np.convolve(grid, [0.5, 0.5], "valid"), [0.0, *breaks, 1.0]
     covariance = _bumps(centres)
     for start, stop in itertools.pairwise(ends) if breaks else ():
@@ -190,9 +213,9 @@ def _basis(grid: tuple[float, ...], breaks: tuple[float, ...]) -> Basis:
 
 
 def _bumps(t: Float[np.ndarray, " cells"]) -> Float[np.ndarray, "cells cells"]:
-    """The covariance of Bernstein's beta shapes of orders 1, 2, 4, ..., with unit normal heights.
+    """Return the covariance of Bernstein polynomials of orders 1, 2, 4, ... with N(0, 1) weights.
 
-    The shapes are narrowest at the ends, so a curve may rise sharply at the open and the close.
+    These bumps are narrowest at the ends, so a curve may rise sharply at the open and the close.
     """
     covariance, order = np.zeros((len(t), len(t))), 1
     while order <= min(len(t) ** 2, _MAX_ORDER):
@@ -205,15 +228,15 @@ def _bumps(t: Float[np.ndarray, " cells"]) -> Float[np.ndarray, "cells cells"]:
 
 
 def with_fixed_signs(vectors: Float[np.ndarray, "*rest rows columns"]) -> np.ndarray:
-    """An eigenvector's sign is the library's choice. This one is the same on every machine."""
+    """Give each eigenvector a sign that is the same on every machine, whatever LAPACK chose."""
     weights = np.sqrt(np.arange(2.0, 2 + vectors.shape[-2]))
     return vectors * np.where(np.cos(weights * 100) @ vectors < 0, -1, 1)[..., None, :]
 
 
 class Draws(NamedTuple):
-    """Draws of the `Parameters`, with the curves on the cells and not in the basis.
+    """This holds draws of the `Parameters`, with the curves on the cells rather than in the basis.
 
-    The normal approximation leaves `log_likelihood` with no days.
+    Under the normal approximation, the day axis of `log_likelihood` is empty.
     """
 
     log_curves: Float[Any, "*draws channels nodes cells"]

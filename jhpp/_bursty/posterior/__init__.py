@@ -1,1 +1,1 @@
-"""The draws, and the curves, simulated days and scores that they give."""
+"""This package turns the posterior draws into curves, simulated days and scores."""

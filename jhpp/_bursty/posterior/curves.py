@@ -1,4 +1,4 @@
-"""A node's shares of its volume and its trades. Within a cell, the intensity is constant."""
+"""This module gives a node's shares of volume and trades. Intensity is constant within a cell."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _DAYS_KEY = 1
 
 
 class Shares(NamedTuple):
-    """Each cell's share of the volume and of the trades. A fixed day has a single draw."""
+    """This holds each cell's share of volume and of trades. A day of bars has a single draw."""
 
     edges: Float[np.ndarray, " edges"]
     by_cell: Float[np.ndarray, "kind #draws cells"]
@@ -32,7 +32,10 @@ def cell_of(edges: Float[np.ndarray, " edges"], x: np.ndarray) -> Int[np.ndarray
 
 
 def group_shares(stocks: Stocks, node: int) -> Shares:
-    """What a new day is expected to follow. Its extra lots weigh as they did on the mean day."""
+    """Return the shares that a new day of this node is expected to follow.
+
+    The volume curve weights the extra lots by their mean share of the volume on the node's days.
+    """
     cells, extra = stocks.cells, 0.0
     if len(cells.totals) > 1:
         totals = cells.totals[:, stocks.tree.days_under(node)]
@@ -41,7 +44,7 @@ def group_shares(stocks: Stocks, node: int) -> Shares:
 
 
 def day_shares(stocks: Stocks, seed: int, day: int, x: Float[np.ndarray, " x"]) -> Shares:
-    """A fitted day's own shares, bursts included. They are right only at the times `x`."""
+    """Return a fitted day's own shares, bursts included. They are valid only at the times `x`."""
     cells = stocks.cells
     layout, amounts, totals = cells.layout(day), cells.of_day(day), cells.totals[:, day]
     if cells.is_binned and totals[0]:
@@ -54,5 +57,5 @@ def day_shares(stocks: Stocks, seed: int, day: int, x: Float[np.ndarray, " x"]) 
 def _by_kind(
     shares: Float[np.ndarray, "channels draws cells"], extra: float
 ) -> Float[np.ndarray, "kind draws cells"]:
-    """`extra` is the share of the volume that is in extra lots."""
+    """Return the shares of volume and of trades. `extra` is the extra lots' share of volume."""
     return np.stack([(1 - extra) * shares[0] + extra * shares[-1], shares[0]])

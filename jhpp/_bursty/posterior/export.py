@@ -1,4 +1,4 @@
-"""The bursty model in the ArviZ export and the saved file. The names here are the format."""
+"""This module writes the bursty model's ArviZ groups. Their names are part of the file format."""
 
 from collections.abc import Mapping
 
@@ -19,7 +19,7 @@ PARAMETERS = {
     "scales": ("scales", ("channel", "level", "scale")),
     "scatter": ("scatter", ("channel", "stock", "term")),
 }
-"""Each saved name, with its field of `Draws` and its dimensions."""
+"""This maps each saved name to its field of `Draws` and its dimensions."""
 _EXPANSION = {
     "log_curves": ("log_curves", ("channel", "stock", "cell")),
     "scales": ("scales", ("channel", "level", "scale")),
@@ -31,7 +31,7 @@ _EXPANSION = {
 
 
 def variables(draws: Draws, cells: Cells) -> Variables:
-    """What a reader would look at: how far days scatter, as a mean over the stocks."""
+    """Return summaries of how far days scatter, averaged over the stocks."""
     found, scatter = Variables(), Scatter.of(draws.scatter)
     for channel, name in enumerate(_channel_names(cells)):
         logs = scatter.by_depth[:, :, channel].mean(2, dtype=float)
@@ -42,7 +42,7 @@ def variables(draws: Draws, cells: Cells) -> Variables:
 
 
 def groups(draws: Draws, cells: Cells, mode: Mode) -> dict[str, xr.Dataset]:
-    """Every parameter's draws, the days' sums, and the mode."""
+    """Return the groups that hold every parameter's draws, the days' sums, and the mode."""
     channels = {"channel": _channel_names(cells)}
     drawn: Variables = {
         x: ((*SAMPLE, *dims), getattr(draws, y)) for x, (y, dims) in PARAMETERS.items()
@@ -64,7 +64,7 @@ def groups(draws: Draws, cells: Cells, mode: Mode) -> dict[str, xr.Dataset]:
 
 
 def read_groups(saved: Mapping[str, xr.Dataset], events: Events) -> tuple[Draws, Cells, Mode]:
-    """The inverse of `groups`."""
+    """Rebuild the draws, the cells and the mode from what `groups` saved."""
     drawn, sums, mode = saved["parameters"], saved["cells"], saved["mode"]
     by_day = np.zeros((*drawn["scales"].shape[:2], 0))
     if "log_likelihood" in saved:

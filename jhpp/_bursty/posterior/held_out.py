@@ -1,4 +1,4 @@
-"""The held-out score: the log density of later events under their stock's mean curve."""
+"""The held-out score is the log density of later events under their stock's mean curve."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ _DRAWS, _REPLICATES, _MAX_DAYS = 400, 199, 16
 
 
 class HeldOutCells:
-    """Later days, and the node of each one's stock. A day of bars counts as one event."""
+    """This scores later days, given their stocks' nodes. A day of bars counts as one event."""
 
     def __init__(self, stocks: Stocks, fitted: Events, later: Events, nodes: Sequence[int]) -> None:
         self.stocks, self.fitted, self.later, self.nodes = stocks, fitted, later, nodes
@@ -26,7 +26,7 @@ class HeldOutCells:
         self.means = {node: masses(x, self.cells.grid)[0].mean(0) for node, x in curves.items()}
 
     def score(self) -> float:
-        """Of an event's time, and of its size if it has one."""
+        """Return the mean log density of an event's time, plus that of its size if it has one."""
         cells, later = self.cells, self.later
         by_day = [self._of_times(day, cells.of_day(day)[0]) for day in range(len(later))]
         score = np.average(by_day, weights=None if cells.is_binned else cells.totals[0])
@@ -38,7 +38,7 @@ class HeldOutCells:
         return float(score)
 
     def p_value(self, rng: np.random.Generator) -> float:
-        """How often the times of new days with the same totals score lower."""
+        """Return how often the times of simulated days with the same totals score as low."""
         observed, scores = np.zeros(()), np.zeros(_REPLICATES)
         for day in rng.permutation(len(self.later))[:_MAX_DAYS].tolist():
             again = like_day(rng, self.stocks, self.nodes[day], self.cells, day, _REPLICATES)

@@ -1,4 +1,4 @@
-"""The bursty model behind the `Posterior` interface."""
+"""This module implements the `Posterior` interface for the bursty model."""
 
 from __future__ import annotations
 
@@ -25,19 +25,21 @@ from jhpp._data.whole_lots import exact
 from jhpp._posterior.posterior import KINDS, HeldOut, Posterior, SimulatedDays, Variables
 
 _EXPORTED_DAY_DRAWS, _MIN_DAY_DRAWS = 100_000, 5
-"""The export holds about this many draws of days' curves in all, and at least this many a chain."""
+"""The export holds about the first number of draws of days' curves in all, and thins each chain to
+no fewer than about the second."""
 _MOST_EXPORTED_DAYS = 5000
-"""Past this many days, neither the export nor a table of curves has the days' own."""
+"""With more days than this, the export and the table of curves leave out the fitted days' curves.
+"""
 _SUMMARISED_CELL_DRAWS, _SUMMARY_DRAWS = 3e6, (40, 1000)
 _TOTALS_KEY = 2
 
 
 @dataclass(frozen=True)
 class BurstyPosterior(Posterior):
-    """The groups' curves and scatter. A fitted day's own curve is drawn from them on demand.
+    """This holds draws of the groups' curves and scatter. A fitted day's curve is drawn on demand.
 
     Attributes:
-        mode: It fixes the coordinates of the chains' states.
+        mode: The posterior mode, which defines the whitened coordinates of the chains' states.
     """
 
     draws: Draws
@@ -84,7 +86,11 @@ class BurstyPosterior(Posterior):
         return rearranged(exact(self.events), bars=tuple(bars), kind="bars", lot=lot)
 
     def thinned(self, count: int) -> Self:
-        """The approximation's draws are in pairs, and none depends on another pair."""
+        """Return about `count` draws in all.
+
+        The normal approximation's draws are independent antithetic pairs, so the first pairs are
+        kept.
+        """
         if not self.is_approximate:
             return super().thinned(count)
         return self.select(slice(None), slice(2 * max(count // self.shape[0] // 2, 1)))
@@ -150,7 +156,11 @@ class BurstyPosterior(Posterior):
         return day_shares(self.stocks, self.seed, node - self.tree.first_day, x)
 
     def _totals(self, node: int, mean_day: bool) -> Float[np.ndarray, "kind draws"]:
-        """A day's lots and trades. A new day takes those of a past day, or their mean."""
+        """Return a day's total lots and trades in each draw.
+
+        A new day takes the totals of a random past day, or with `mean_day` the mean of the past
+        days.
+        """
         totals, (chains, draws) = self.cells.totals, self.shape
         by_kind = np.stack([totals.sum(0), totals[0]])
         if self.cells.is_binned:

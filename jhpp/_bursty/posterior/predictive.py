@@ -1,4 +1,4 @@
-"""Days simulated from the posterior: as sums by cell, or as trades and bars."""
+"""This module simulates days from the posterior, as sums by cell or as trades and bars."""
 
 from collections.abc import Sequence
 
@@ -16,22 +16,22 @@ from jhpp._posterior.sizes import SizeHistogram
 from jhpp._utils.errors import InputError
 
 _MAX_NUMBERS = 10**8
-"""Of trades and cells together, in one call."""
+"""One call may simulate at most this many trades and cells together."""
 
 Day = tuple[int, DayCells, Float[np.ndarray, "channels _own_cells"]]
-"""A simulated day's node, its layout and its amounts."""
+"""A simulated day consists of its node, its layout and its amounts."""
 
 
 def like_day(
     rng: np.random.Generator, stocks: Stocks, node: int, cells: Cells, day: int, count: int
 ) -> Float[np.ndarray, "channels count own_cells"]:
-    """New days of a node with the session and the totals of one of these days, each from a draw."""
+    """Simulate `count` days of a node, with the session and totals of `day`, one per draw."""
     own = stocks.of(node, stocks.spread(count))
     return draw_days(rng, own, cells.layout(day), cells.totals[:, day, None])
 
 
 def fitted_days(rng: np.random.Generator, stocks: Stocks, events: Events) -> SimulatedDays:
-    """Each fitted day again, with its own totals and new bursts, all from one draw."""
+    """Simulate each fitted day again, with its totals and new bursts, from one posterior draw."""
     cells, draw, drawn = stocks.cells, rng.integers(stocks.count), dict[int, Day]()
     _check_size(cells, cells.totals[0].mean(), len(events))
     kinds = np.column_stack([stocks.tree.parents[-1], cells.layout_of_day])
@@ -45,7 +45,7 @@ def fitted_days(rng: np.random.Generator, stocks: Stocks, events: Events) -> Sim
 def new_days(
     rng: np.random.Generator, stocks: Stocks, events: Events, node: int, count: int
 ) -> SimulatedDays:
-    """Ordinary days from one draw. Each has the totals of one of the stock's past days."""
+    """Simulate ordinary days from one posterior draw, each with the totals of a random past day."""
     cells, past = stocks.cells, stocks.ordinary_days(node)
     _check_size(cells, cells.totals[0, past].mean(), count)
     draw, like = rng.integers(stocks.count), rng.choice(past, count)
@@ -77,7 +77,7 @@ def _check_size(cells: Cells, mean_total: float, days: int) -> None:
 def _as_events(
     rng: np.random.Generator, stocks: Stocks, events: Events, days: Sequence[Day]
 ) -> SimulatedDays:
-    """Within a cell, trades fall evenly at random."""
+    """Turn simulated cell sums into bars, or into trades at uniform random times in each cell."""
     if stocks.cells.is_binned:
         bars = [Bars(x.edges, amounts[0], np.full(x.n_cells, np.nan)) for _, x, amounts in days]
         return SimulatedDays([np.empty(0)] * len(bars), None, bars)

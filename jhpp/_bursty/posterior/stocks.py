@@ -1,4 +1,4 @@
-"""The draws of a fit, by stock and by day, as `model/days.py` takes them."""
+"""This module selects a fit's draws by stock and by day, in the form that `model/days.py` takes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from jhpp._data.tree import Tree
 
 @dataclass(frozen=True)
 class Stocks:
-    """Here a draw has one index, which runs through the first chain and then the next."""
+    """This gives each draw a single index, which runs through the first chain and then the next."""
 
     draws: Draws
     cells: Cells
@@ -23,7 +23,7 @@ class Stocks:
 
     @property
     def count(self) -> int:
-        """The number of draws in all."""
+        """Return the number of draws over all chains."""
         return self.draws.scales.shape[0] * self.draws.scales.shape[1]
 
     @cached_property
@@ -32,21 +32,21 @@ class Stocks:
 
     @property
     def first_stock(self) -> int:
-        """Where the stocks begin among the nodes."""
+        """Return the index of the first stock among the nodes."""
         return self.tree.first_day - self.tree.widths[-2]
 
     def node_of_day(self, day: int) -> int:
         return self.first_stock + int(self.tree.parents[-1][day])
 
     def spread(self, count: int) -> Int[np.ndarray, " count"]:
-        """Draws spread evenly over all. With too few, some repeat."""
+        """Return the indices of `count` evenly spaced draws. If there are too few, some repeat."""
         return ((np.arange(count) + 0.5) * self.count / count).astype(int)
 
     def log_curves(self, node: int, which: Any = None) -> Float[np.ndarray, "channels draws cells"]:
         return self._picked(self.draws.log_curves, node, which)
 
     def of(self, node: int, which: Any = None) -> StockDraws:
-        """Some draws of a stock. A sector or the root takes the scatter of its stocks in turn."""
+        """Return a node's draws. A sector or the root uses each of its stocks' scatter in turn."""
         stock: Any = np.array([node - self.first_stock])
         if node < self.first_stock:
             below = np.unique(self.tree.parents[-1][self.tree.days_under(node)])
@@ -56,7 +56,7 @@ class Stocks:
         return StockDraws(log_curves, scatter, self.typical[:, stock], self.cells.is_binned)
 
     def ordinary_days(self, node: int) -> Int[np.ndarray, " days"]:
-        """The days below a node that have a whole session, or all of them if none has."""
+        """Return the days under a node that have a full session, or all its days if none has."""
         days = np.array(self.tree.days_under(node))
         lengths = np.array([layout.length for layout in self.cells.layouts])
         is_whole = lengths[self.cells.layout_of_day[days]] == 1

@@ -1,1 +1,1 @@
-"""Host code before sampling: the padded rows, the mode, and the whitening around it."""
+"""This host code runs before sampling. It pads the data, finds the mode, and whitens around it."""

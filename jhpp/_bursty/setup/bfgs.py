@@ -1,6 +1,7 @@
-"""Many small searches for a maximum at once, by BFGS, from slopes alone.
+"""This module runs many small BFGS maximisations at once, using only gradients.
 
-Each takes steps of its own, and one call for the slopes serves them all. No library batches that.
+Each search takes its own steps, but one call of the gradient serves them all. No library batches
+searches in this way.
 """
 
 from collections.abc import Callable
@@ -17,9 +18,10 @@ _MAX_STEPS, _LONGEST_STEP = 40, 1.0
 def maximise(
     slope_at: Callable[[Vectors], Vectors], start: Vectors, covariance: Matrices, close: float
 ) -> tuple[Vectors, Vectors, Matrices]:
-    """Where the searches end, their slopes there, and their estimates of the `covariance`.
+    """Return the points where the searches end, their gradients, and the updated `covariance`.
 
-    That is the inverse of minus the Hessian. They end once no step is `close` deviations long.
+    `covariance` estimates the inverse of minus the Hessian. The searches end once every next step
+    is shorter than `close` standard deviations.
     """
     at, slope = start, slope_at(start)
     reach = np.full((*start.shape[:-1], 1), _LONGEST_STEP)
@@ -39,7 +41,7 @@ def maximise(
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each matrix times its vector, as `np.matvec` from NumPy 2.2."""
+    """Multiply each matrix by its vector, as `np.matvec` does from NumPy 2.2."""
     return (matrices @ vectors[..., None])[..., 0]
 
 
@@ -48,7 +50,11 @@ def _dot(one: Vectors, other: Vectors) -> Float[np.ndarray, "*searches 1"]:
 
 
 def _updated(covariance: Matrices, step: Vectors, fall: Vectors) -> Matrices:
-    """Where the slope did not fall along the step, the stretch is convex: step further."""
+    """Apply the BFGS update, given the fall in the gradient over the step.
+
+    Where the gradient did not fall, the function is locally convex, so the covariance is widened
+    along the step to make the next step longer.
+    """
     curvature = _dot(step, fall)[..., None]
     is_concave = curvature > 1e-12
     scale = 1 / np.where(is_concave, curvature, 1)

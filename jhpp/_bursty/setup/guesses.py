@@ -1,4 +1,4 @@
-"""Where the search for the mode starts."""
+"""This module chooses the starting point of the search for the mode."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,13 +11,13 @@ from jhpp._bursty.model.cells import Cells
 from jhpp._bursty.setup.whitening import Expansion
 
 _INFORMATION_A_CELL = 0.02
-"""Roughly, about each term of the scatter."""
+"""Each non-empty cell gives roughly this much Fisher information about each scatter parameter."""
 
 Path = tuple[str, ...]
 
 
 class Guess(NamedTuple):
-    """`is_new` marks the stocks that no earlier fit had, which may be far from their mode."""
+    """This is a starting point. `is_new` marks stocks with no earlier fit, which may be far off."""
 
     expansion: Expansion
     is_new: Bool[np.ndarray, " stocks"]
@@ -26,7 +26,7 @@ class Guess(NamedTuple):
 def carried_over(
     first: Guess, stocks: Sequence[Path], old: Expansion, old_stocks: Sequence[Path]
 ) -> Guess:
-    """A guess, with what an earlier fit found for its stocks, if its cells are alike."""
+    """Return the guess with an earlier fit's values for its stocks, if the cells' shapes match."""
     guess, is_new = first
     if guess.log_curves.shape[::2] != old.log_curves.shape[::2]:
         return first
@@ -42,7 +42,7 @@ def carried_over(
 
 
 def first_guess(cells: Cells, stock: Int[np.ndarray, " days"], density: Density) -> Guess:
-    """Rough curves and the prior's means, with a likelihood that says little."""
+    """Guess rough curves and the prior's means, with a weakly informative likelihood."""
     log_curves, hyper = _rough_curves(cells, stock), density.hyper
     scales = np.tile(hyper.scales_mean, (len(log_curves), 1, 1))
     scatter = np.tile(hyper.scatter_mean, (*log_curves.shape[:2], 1))
@@ -56,7 +56,7 @@ def first_guess(cells: Cells, stock: Int[np.ndarray, " days"], density: Density)
 def _rough_curves(
     cells: Cells, stock: Int[np.ndarray, " days"]
 ) -> Float[np.ndarray, "channels stocks cells"]:
-    """The mean of each stock's shares, drawn a little toward the market's. Sizes start flat."""
+    """Return each stock's log mean shares, shrunk toward the market's. Size curves start flat."""
     widths = np.diff(cells.grid)
     sums = np.zeros((stock.max() + 1, len(widths)))
     weights = (cells.totals[0] > 0) * 1.0 if cells.is_binned else np.minimum(cells.totals[0], 50)

@@ -1,4 +1,4 @@
-"""The days and the prior as the kernels take them, still on the host."""
+"""This module puts the days and the prior in the form that the kernels take, still on the host."""
 
 import zlib
 from dataclasses import replace
@@ -20,7 +20,7 @@ from jhpp._data.tree import Tree
 
 
 class Inputs(NamedTuple):
-    """`rough` is `density` in float32."""
+    """These are the kernels' inputs. `rough` is `density` in float32."""
 
     density: Density
     rough: Density
@@ -36,9 +36,10 @@ class Inputs(NamedTuple):
         is_exact: bool,
         chains_at_once: int = 0,
     ) -> "Inputs":
-        """Unless `is_exact`, the rows serve only to find the mode.
+        """Build the inputs from the days' cells.
 
-        With `chains_at_once`, they are laid out for the vectorized path.
+        Unless `is_exact`, the rows are float32 and serve only to find the mode. If `chains_at_once`
+        is not 0, they are laid out for the vectorized path with that many chains.
         """
         *parents, stock = tree.parents
         hyper = hyperparameters_of(cells.grid, session, tree)

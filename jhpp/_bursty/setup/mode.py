@@ -1,12 +1,13 @@
-"""The posterior's mode, by optax's L-BFGS in coordinates that are whitened again as it goes.
+"""This module finds the posterior mode by optax's L-BFGS, rebuilding the whitening in each round.
 
-The joint mode of a hierarchy has its scales at 0. But the whitened density carries a Jacobian,
-which is Laplace's approximation to integrating the curves out. So its mode is near the marginal
-one.
+The joint mode of a hierarchical model has its scales at 0. The whitened density, however, includes
+a Jacobian, which amounts to Laplace's approximation to integrating the curves out. Its mode is
+therefore near the marginal mode.
 
-That Jacobian does not follow the scatter. With very few days, a curve could then chase its days
-while their scatter shrank to nothing. So there the search is the EM algorithm: the curves climb
-alone, and the scatter follows its mean slope over the doubt about the curves.
+That Jacobian does not vary with the scatter. With very few days, a curve could then overfit its
+days while their scatter shrank to nothing. In that case the search uses the EM algorithm: L-BFGS
+moves only the curves, and the scatter follows its gradient averaged over the curves' approximate
+posterior.
 """
 
 from collections.abc import Callable
@@ -37,34 +38,41 @@ from jhpp._utils.threads import map_in_threads
 
 _MAX_ROUNDS, _STEPS_A_ROUND = 12, 30
 _TOLERANCE, _TYPICAL_TOLERANCE = 0.01, 0.005
-"""A round ends once no slope is as large as the first, or once their root mean square is under the
-second and the mode `is_found`. The unit is about a posterior deviation."""
+"""A round ends once every entry of the gradient is under the first value. A long round also ends
+once their root mean square is under the second, and each is under `_FOUND`. The coordinates are in
+units of about one posterior standard deviation."""
 _FOUND = 0.3
 _STEPS_WHEN_FAR = 10
-"""A round that has gone far is cut short, as the next one's coordinates will suit it better."""
+"""After this many steps, a round that has moved far is cut short, as the next round's whitening
+will suit the new position better."""
 _SETTLED, _FURTHEST = 0.03, 2.0
-"""The search ends once a round's moves have a smaller root mean square, and a smaller maximum."""
+"""The search ends once a round's moves, in whitened coordinates, have a root mean square under the
+first value and a maximum under the second."""
 _SLIGHT = 0.05
-"""Scales that move by less are near, though among thousands of stocks that is many deviations."""
+"""Scales that move by less than this are exempt from `_FURTHEST`, although with thousands of stocks
+such a move is many posterior standard deviations."""
 _NEAR, _CAREFUL_ROUNDS = 0.25, 3
-"""A skewed posterior keeps its mode off the origin, so after those rounds this is near enough."""
+"""A skewed posterior keeps its mode away from the whitened origin, so after `_CAREFUL_ROUNDS`
+rounds, the limit `_SETTLED` is relaxed to `_NEAR`."""
 _LONGEST_STEP = 5.0
 _SLACK = 3.0
-"""New scales may lower the log density by this much, as they change the whitening's Jacobian."""
+"""New scales are accepted unless they lower the log density by this much or more. A small fall is
+allowed because they change the whitening's Jacobian."""
 _FEW_DAYS, _EM_ROUNDS, _EM_PAIRS = 3, 6, 8
-"""With fewer days for the median stock, EM takes this many rounds, of this many pairs of draws."""
+"""EM is used if the median stock has fewer than `_FEW_DAYS` non-empty days. It takes at least
+`_EM_ROUNDS` rounds, each of which averages over `_EM_PAIRS` antithetic pairs of draws."""
 
 _PROBES, _PROBE_STEP = 24, 0.02
 _ROUNDING = 0.1
-"""A fall of the float32 log density by less than this may be rounding."""
+"""A change in the float32 log density of less than this may be rounding error."""
 
 
 class Mode(NamedTuple):
-    """Where the search ended.
+    """This records where the search for the mode ended.
 
     Attributes:
-        position: The mode, in the coordinates that `expansion` gives.
-        largest_slope: Of the log density there.
+        position: The mode, in the whitened coordinates that are built from `expansion`.
+        largest_slope: The largest absolute entry of the log density's gradient at `position`.
     """
 
     expansion: Expansion
@@ -77,7 +85,7 @@ class Mode(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """The log density at a position, and its slopes in the position, the logits and the scatter."""
+    """This holds the log density, and its gradients in the position, the logits and the scatter."""
 
     value: Any
     slope: Any
@@ -87,10 +95,10 @@ class _Point(NamedTuple):
 
 
 class _Objective:
-    """The float32 density in one whitening. Each use of it calls the same compiled function."""
+    """This is the float32 log density in one whitening. Every use calls one compiled function."""
 
     def __init__(self, parts: list[Density], whitening: Whitening, placement: Placement) -> None:
-        """The `parts` share out the rows, and are already on the devices."""
+        """Take the density as `parts` that divide the rows, and are already on the devices."""
         self.parts, self.whitening, self.size = parts, placement.copied(whitening), whitening.size
         self.placement, self.scales_root = placement, whitening.scales.root
         channels, stocks, _ = whitening.shapes.scatter
@@ -101,17 +109,20 @@ class _Objective:
         return self._call(position, np.zeros(self.shapes[0]), np.zeros(self.shapes[1]), False)
 
     def doubt(self, position: np.ndarray) -> Float[np.ndarray, "channels stocks parameters"]:
-        """Return what the doubt about the curves at this position adds to the scatter's slope."""
+        """Return how the scatter's gradient changes when averaged over the curves' uncertainty."""
         noise = np.random.default_rng(0).normal(size=(_EM_PAIRS, self.size)) * self.of_curves
         mean = np.mean([self.at(position + x).by_scatter for x in (*noise, *-noise)], 0)
         return np.nan_to_num(mean - self.at(position).by_scatter, posinf=0, neginf=0)
 
     def slopes(self, logits: np.ndarray, scatter: np.ndarray) -> _Point:
-        """Only `by_logit` and `by_scatter` mean anything."""
+        """Evaluate at these logits and scatter. Only `by_logit` and `by_scatter` are meaningful."""
         return self._call(np.zeros(self.size), logits, scatter, True)
 
     def is_near(self, position: Float[np.ndarray, " position"], typical: float) -> bool:
-        """Whether the whitening suits this position too."""
+        """Return whether the position is near enough to the origin for the whitening to suit it.
+
+        `typical` is the limit on the position's root mean square.
+        """
         shapes, root = self.whitening.shapes, self.scales_root
         curves, scales, scatter = np.split(position, np.cumsum(np.prod(shapes[:2], 1)))
         scales = scales.reshape(shapes.scales)
@@ -139,9 +150,11 @@ class _Objective:
 def _evaluate(
     position: Array, logits: Array, scatter: Array, factors: Array, part: Density, white: Whitening
 ) -> _Point:
-    """`logits` and `scatter` are added to the position's own.
+    """Return one part's log density and gradients.
 
-    The `factors` are one on the position's own, which is 0 to replace them, and one on the prior.
+    `logits` and `scatter` are added to the values that the position implies. The first of `factors`
+    multiplies those implied values, so 0 replaces them. The second is this part's share of the log
+    prior.
     """
     keep, share_of_prior = factors
 
@@ -163,7 +176,10 @@ def find_mode(
     guess: Guess,
     placement: Placement,
 ) -> Mode:
-    """`rough` is `density` in float32. The search starts at `guess`, and no seed changes it."""
+    """Search for the mode from `guess`. The result does not depend on the fit's seed.
+
+    `rough` is `density` in float32.
+    """
     table, hyper, parents = density.table, density.hyper, density.parents
     parts = placement.in_parts(rough)
     is_em = bool(np.median(np.bincount(stock, cells.totals[0] > 0)) < _FEW_DAYS)
@@ -173,19 +189,23 @@ def find_mode(
         return _Objective(parts, whitening, placement)
 
     def rescaled(old: Expansion, is_guess: bool) -> tuple[Expansion, _Objective]:
-        """Where the likelihood is far from Gaussian, its stand-in may send the scales astray."""
+        """Refine the scales, but keep the old ones if the log density falls too far.
+
+        Where the likelihood is far from Gaussian, its Gaussian approximation may give bad scales.
+        """
         new = old._replace(scales=refine_scales(old, table, hyper, parents))
-        if is_guess:  # Its stand-in has no slope to go astray by.
+        if is_guess:  # A first guess has no likelihood gradient that could mislead the scales.
             return new, whitened(new)
         objectives = whitened(old), whitened(new)
         before, after = (x.at(np.zeros(x.size)).value for x in objectives)
         return (new, objectives[1]) if after > before - _SLACK else (old, objectives[0])
 
     with jax.enable_x64(placement.has_64_bits):
-        doubt = None if is_em else np.zeros(())  # A guess from so few days shows no scatter.
+        # With very few days, the guessed curves fit too closely to estimate the scatter from.
+        doubt = None if is_em else np.zeros(())
         expansion = _expand(whitened(guess.expansion), cells, hyper, guess.expansion, doubt)
         is_new = guess.is_new
-        # A new stock is too far from its mode for Newton's step.
+        # A new stock is too far from its mode for a Newton step, so its gradient is set to 0.
         expansion = expansion._replace(slope=np.where(is_new[:, None], 0, expansion.slope))
         for turn in range(_MAX_ROUNDS):
             if is_em and turn < _EM_ROUNDS // 2:  # The scales wait until the scatter is known.
@@ -207,10 +227,10 @@ def find_mode(
 
 
 def rounding_error(mode: Mode, rough: Density, whitening: Whitening, placement: Placement) -> float:
-    """The deviation of the noise in the log density, where even its sums are in float32.
+    """Return the standard deviation of the log density's rounding error, if even sums use float32.
 
-    Over a short step, the slopes at its ends give the change almost exactly. So what is left over
-    is rounding, and no float64 is needed to find it.
+    Over a short step, the gradients at its two ends predict the change in the log density almost
+    exactly. The remainder is rounding error, so no float64 is needed to measure it.
     """
     rng, size = np.random.default_rng(0), len(mode.position)
     steps = _PROBE_STEP * rng.normal(size=(_PROBES, size))
@@ -232,11 +252,12 @@ def _expand(
     last: Expansion,
     doubt: np.ndarray | None,
 ) -> Expansion:
-    """The derivatives at `last`'s curves, and at the scatter that suits those best.
+    """Expand the log likelihood to second order at `last`'s curves, and the best scatter for them.
 
-    The logits' second derivatives are secants, about a deviation long. A split shares terms only
-    with its parent and children, so every other generation of splits can be moved at once.
-    `doubt` is added to the scatter's slope. If it is None, the scatter stays as it is.
+    The second derivatives in the logits are central differences of the gradient, over about one
+    posterior standard deviation. A split shares terms only with its parent and children, so
+    alternate generations of splits can be perturbed at once. `doubt` is added to the scatter's
+    gradient. If it is None, the scatter is left as it is.
     """
     shares = masses(last.log_curves, cells.grid)
     logits = np.concatenate([mean_logits(shares, x.splits) for x in cells.layouts], -1)
@@ -259,7 +280,7 @@ def _expand(
 
 
 def _is_odd(splits: Splits) -> Bool[np.ndarray, " splits"]:
-    """Whether each split has an odd number of ancestors."""
+    """Return whether each split has an odd number of ancestors."""
     found = np.zeros(len(splits.parent), bool)
     for split in range(1, len(found)):
         found[split] = ~found[splits.parent[split]]
@@ -277,7 +298,7 @@ def _lbfgs() -> tuple[Callable, Callable]:
 def _climb(
     objective: _Objective, moves: Bool[np.ndarray, " position"]
 ) -> tuple[Float[np.ndarray, " position"], _Point]:
-    """From the origin, by L-BFGS in the coordinates that move. A downhill step is halved."""
+    """Maximise over the coordinates in `moves` by L-BFGS from 0, halving any downhill step."""
 
     def at(position: np.ndarray) -> _Point:
         point = objective.at(position)

@@ -1,4 +1,4 @@
-"""Where the arrays live. Devices share out the rows, and each holds all the rest."""
+"""This module places arrays on devices. The rows are sharded, and all else is replicated."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +22,7 @@ Arrays = TypeVar("Arrays")
 
 @dataclass(frozen=True)
 class Placement:
-    """The devices of a fit, and their processes. Each process must give the same arrays."""
+    """This holds a fit's devices and processes. Every process must pass it the same arrays."""
 
     devices: Devices
     world: ProcessGroup
@@ -34,7 +34,7 @@ class Placement:
 
     @property
     def jit_options(self) -> dict[str, Any]:
-        """With these, every device gets all of a compiled function's results."""
+        """Return the `jit` options that replicate a compiled function's results on every device."""
         return (
             {"out_shardings": NamedSharding(self._mesh, PartitionSpec())} if self.is_split else {}
         )
@@ -47,9 +47,10 @@ class Placement:
         return replace(self.copied(replace(density, rows=None)), rows=rows)  # type: ignore[arg-type]
 
     def in_parts(self, density: Density) -> list[Density]:
-        """As `split`. On one device, many rows are cut into parts for the cores to share.
+        """Place the density as `split` does, and return it as a list of parts.
 
-        The parts depend only on the rows, so the number of cores changes no result.
+        On one device, a large set of rows is cut into parts for the cores to share. The parts
+        depend only on the rows, so the number of cores changes no result.
         """
         is_whole = self.is_split or density.table.is_vectorized
         if is_whole or len(density.rows.left) % (PARTS * BLOCKS_A_BATCH):
@@ -61,7 +62,7 @@ class Placement:
         return [self.split(replace(density, rows=Rows(*part))) for part in parts]
 
     def agreed(self, arrays: Arrays) -> Arrays:
-        """The first process's arrays, as another kind of processor may round them differently."""
+        """Return the first process's arrays, as other processors may round them differently."""
         return jax.tree.map(lambda x: self.world.gather(x)[0], arrays)
 
     @cached_property

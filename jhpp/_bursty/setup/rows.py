@@ -21,22 +21,27 @@ from jhpp._jaxext.padding import round_up
 from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 
 PARTS = 4
-"""The search for the mode cuts many rows into this many equal parts."""
+"""The search for the mode cuts a large set of rows into this many equal parts, to run on threads.
+"""
 
 _LANES = (1, 2, 4, 8, 12, 16, 20)
 _USUAL_LANES, _USUAL_MAY_COST = 8, 1.25
-"""These lanes are taken even at this much more cost, so that shapes last for several days."""
+"""The usual number of lanes is chosen unless it costs over this multiple of the cheapest choice, so
+that the arrays keep their shapes as days are added."""
 _TILE_IN_ROWS = 1.5
-"""About what a tile costs beyond its rows."""
+"""A tile's overhead costs about as much as this many rows."""
 _ROWS_A_BLOCK, _ENTRIES_AT_ONCE = 4096, 2**20
 _FEW_ROWS = 1024
-"""Rows are padded to a multiple of this, so that similar data shares a compiled kernel."""
+"""Rows are padded to about a multiple of this, so that similar data shares a compiled kernel."""
 _BYTES_A_ROW = 64
-"""What one chain's vectorized gradient holds for each row of a block."""
+"""One chain's vectorized gradient needs this many bytes for each row of a block."""
 
 
 class _Entries(NamedTuple):
-    """Every split of every day that is random. The first eight fields are those of `Rows`."""
+    """An entry is one split of one day whose outcome is random.
+
+    The first eight fields are the same as in `Rows`.
+    """
 
     left: np.ndarray
     right: np.ndarray
@@ -52,7 +57,7 @@ class _Entries(NamedTuple):
 
 
 class _Tiles(NamedTuple):
-    """Some stocks' rows by lane and tile, each tile's split, and where each of their entries is."""
+    """This holds some stocks' rows in tiles, each tile's split, and each entry's tile and lane."""
 
     columns: dict[str, np.ndarray]
     split: np.ndarray
@@ -81,10 +86,11 @@ def lay_out_rows(
     is_exact: bool = True,
     chains_at_once: int = 0,
 ) -> tuple[Rows, DayIndex]:
-    """The rows, and which days they are of. `shards` divides the tiles of a block.
+    """Return the padded rows, and the index of each day's rows.
 
-    Unless `is_exact`, the rows are float32, and the index has no days. With `chains_at_once`, the
-    blocks are the few large ones of the vectorized path.
+    The number of tiles in a block is a multiple of `shards`. Unless `is_exact`, the rows are
+    float32 and the index has no days. If `chains_at_once` is not 0, the rows form the few large
+    blocks of the vectorized path.
     """
     typical, batches, lanes = cells.typical_totals(stock), list[_Tiles](), 0
     batch = np.cumsum(np.bincount(stock)) * cells.amounts[:, 0].size // _ENTRIES_AT_ONCE
@@ -133,12 +139,12 @@ def tiles_by_place(rows: Rows, places: int) -> Int[np.ndarray, "places most"]:
 
 
 def _tiled(entries: _Entries, is_binned: bool, lanes: int, is_exact: bool) -> _Tiles:
-    """With `lanes` at 0, this chooses them."""
+    """Pack the entries into tiles of `lanes` rows. If `lanes` is 0, choose it by its cost."""
     names = [x for x in _Entries._fields[:8] if not (is_binned and x in ("offset", "by_size"))]
     keys = [entries.split] if is_binned else [*entries[7::-1], entries.split]
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
-    if not is_binned:  # Small counts repeat from day to day.
+    if not is_binned:  # Small counts repeat from day to day, so equal entries share a row.
         is_first[1:] = np.any([np.diff(key[order]) != 0 for key in keys], 0)
     kept, row = order[is_first], is_first.cumsum() - 1
 
@@ -160,7 +166,7 @@ def _tiled(entries: _Entries, is_binned: bool, lanes: int, is_exact: bool) -> _T
 
 
 def _day_index(places: np.ndarray, day: np.ndarray, constant: np.ndarray, cells: Cells) -> DayIndex:
-    """From each entry's flat place in the rows. The days are padded too."""
+    """Build the `DayIndex` from each entry's flat index into the rows, padding the day axis too."""
     channels, days, own_cells = cells.amounts.shape
     counts = np.bincount(day, minlength=round_up(days, 32))
     row = np.full((len(counts), channels * own_cells), np.iinfo(np.int32).max, np.int32)

@@ -1,8 +1,9 @@
-"""The scales at their mode under the Gaussian stand-in for the data, with no pass over the days.
+"""This module finds the scales' mode under the Gaussian approximation to the likelihood.
 
-The whitened density integrates the curves out only to first order in the scales. Its error holds
-the scales close to where the whitening was built, the more so the more stocks there are. Here the
-curves are integrated out anew at each step. The slopes are those of a whitening built at that step.
+It needs no pass over the days. The whitened density integrates the curves out only to first order
+in the scales. That error holds the scales near the values at which the whitening was built, and
+more strongly with more stocks. Here the curves are integrated out afresh at each step, so the
+gradient is that of a whitening built at that step.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from jhpp._bursty.setup.whitening import Expansion, log_variance_slopes, stock_l
 from jhpp._utils.threads import cores, map_in_threads, one_blas_thread
 
 _CLOSE = 0.1
-"""The search ends once its next step is under this many posterior deviations long."""
+"""The search ends once its next step is under this many posterior standard deviations long."""
 
 AllScales = Float[np.ndarray, "channels levels 3"]
 
@@ -30,7 +31,7 @@ def refine_scales(
     hyper: Hyperparameters,
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> AllScales:
-    """The search starts at the expansion's own."""
+    """Return the scales at their approximate marginal mode, starting from `expansion.scales`."""
     likelihoods, shape = stock_likelihoods(expansion, table, hyper.basis), expansion.scales.shape
 
     def slope_at(flat: np.ndarray) -> np.ndarray:
@@ -48,9 +49,10 @@ def _derivatives(
     hyper: Hyperparameters,
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> tuple[AllScales, Float[np.ndarray, "channels levels 3 3"]]:
-    """The log posterior's slope and Fisher's information, with each node's parent at its mode.
+    """Return the log posterior's gradient and Fisher information in the scales.
 
-    Within a level, the unit of each coefficient is its prior deviation.
+    Each node's parent is taken at its mode. Within a level, each coefficient is in units of its
+    prior standard deviation.
     """
     (precision, linear), levels = likelihoods, list[tuple[np.ndarray, np.ndarray]]()
     deviations, eye = np.sqrt(variances(hyper.basis, scales)), np.eye(linear.shape[-1])

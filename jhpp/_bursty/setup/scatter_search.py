@@ -1,8 +1,8 @@
-"""Each stock's scatter at its own mode, given the curves, and the curvature there.
+"""This module finds the mode of each stock's scatter given the curves, and the curvature there.
 
-The scatter's terms trade off along curved ridges. A search of all the parameters together must take
-the short steps that its worst stock needs. Given the curves the stocks are independent, so here
-each takes steps of its own, and one pass over the days serves them all.
+The scatter parameters trade off along curved ridges. A joint search over all stocks must take the
+short steps that its worst stock needs. Given the curves, the stocks are independent, so here each
+takes its own steps, and one pass over the days serves them all.
 """
 
 from collections.abc import Callable
@@ -17,11 +17,12 @@ Vectors = Float[np.ndarray, "channels stocks parameters"]
 Matrices = Float[np.ndarray, "channels stocks parameters parameters"]
 
 _CLOSE = 0.5
-"""The search ends once no stock's next step is this many posterior deviations long."""
+"""The search ends once every stock's next step is under this many posterior standard deviations."""
 _DIFFERENCE = 0.3
-"""The step of a finite difference, in posterior deviations."""
+"""This is the step of a finite difference, in posterior standard deviations."""
 _LEAST_CURVATURE = 0.1
-"""As a share of the search's own estimate, so that a flat stretch cannot send a stock far off."""
+"""The measured curvature is raised to at least this fraction of the BFGS estimate, so that a flat
+region cannot send a stock far away."""
 
 
 def refine_scatter(
@@ -30,7 +31,10 @@ def refine_scatter(
     information: Matrices,
     hyper: Hyperparameters,
 ) -> tuple[Vectors, Matrices]:
-    """From a guess at both, by BFGS. `slope_at` and the information are the likelihood's."""
+    """Return the scatter's mode and information, by BFGS from a guess at both.
+
+    `slope_at` and the information are the likelihood's alone, without the prior.
+    """
     prior = hyper.scatter_root @ hyper.scatter_root.T
 
     def slope_of_posterior(at: Vectors) -> Vectors:
@@ -39,7 +43,7 @@ def refine_scatter(
     covariance = np.linalg.inv(information + prior)
     scatter, slope, covariance = maximise(slope_of_posterior, scatter, covariance, _CLOSE)
 
-    # The terms are nearly collinear, so the differences are taken along the estimate's own axes.
+    # The parameters are nearly collinear, so the differences follow the covariance's eigenvectors.
     values, vectors = np.linalg.eigh(covariance)
     axes = vectors * np.sqrt(values.clip(min=1e-12))[..., None, :]
     moved = (scatter + _DIFFERENCE * axis for axis in np.moveaxis(axes, -1, 0))
@@ -51,6 +55,6 @@ def refine_scatter(
 
 
 def _at_least(matrices: Matrices, least: float) -> Matrices:
-    """Symmetric matrices, with their eigenvalues raised to this."""
+    """Return the symmetric matrices with their eigenvalues raised to at least `least`."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * values.clip(min=least)[..., None, :]) @ vectors.mT

@@ -1,4 +1,4 @@
-"""Build the change of variables of `kernels/target.py`, from a Gaussian stand-in for the data."""
+"""Build the change of variables of `kernels/target.py`, from a Gaussian approximate likelihood."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,16 +20,17 @@ from jhpp._bursty.model.prior import (
 from jhpp._utils.threads import one_blas_thread
 
 _MAX_DEVIATIONS = Scales(log_amplitude=0.55, smoothness=np.inf, log_step=0.35)
-"""A log scale's density ends in a steep wall, which longer steps would overshoot."""
+"""These cap the standard deviations that whiten the scales. A log scale's density ends in a steep
+wall, which longer HMC steps would overshoot."""
 
 
 class Expansion(NamedTuple):
-    """The log likelihood to second order, around one value of the parameters.
+    """This is the log likelihood expanded to second order around one value of the parameters.
 
-    Nothing here depends on the basis, so a saved one builds the same whitening on any machine.
+    Nothing here depends on the basis, so a saved expansion gives the same whitening on any machine.
 
     Attributes:
-        log_curves: The stocks', on the cells.
+        log_curves: The stocks' log curves, on the cells.
         slope, information: The first derivative in each split's logit, and minus the second.
         scatter_information: Minus the Hessian in each stock's scatter.
     """
@@ -49,7 +50,10 @@ def build_whitening(
     hyper: Hyperparameters,
     parents: Sequence[Int[np.ndarray, " _nodes"]],
 ) -> Whitening:
-    """Pass Gaussian messages up the tree: a node's likelihood is what its children say of it."""
+    """Build the whitening by passing Gaussian messages up the tree.
+
+    A group's likelihood is the product of its children's, with their curves integrated out.
+    """
     precision, linear = stock_likelihoods(expansion, table, hyper.basis)
     deviations = np.sqrt(variances(hyper.basis, expansion.scales))
     levels: list[LevelWhitening] = []
@@ -71,13 +75,14 @@ def build_whitening(
         Affine(expansion.scales, _covariance_root(_scales_precision(expansion, hyper, levels))),
         Affine(expansion.scatter, _covariance_root(of_scatter)),
     )
-    return in_precision(whitening, np.float32)  # Any change of variables is exact, rounded or not.
+    # Rounding loses no exactness, as a rounded change of variables is still a valid one.
+    return in_precision(whitening, np.float32)
 
 
 def stock_likelihoods(
     expansion: Expansion, table: SplitTable, basis: Basis
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each stock's precision and linear term, in its coefficients."""
+    """Return the precision and linear term of each stock's Gaussian likelihood, in the basis."""
     logs = expansion.log_curves.cumsum(0)
     heights = np.exp((logs - logs.max(-1, keepdims=True)).clip(min=MIN_LOG_HEIGHT))[..., None, :]
     left, right = (heights * side.T for side in (table.left, table.right))
@@ -85,7 +90,8 @@ def stock_likelihoods(
     jacobian = (left / on_left - right / on_right) @ basis.vectors
     linear = (expansion.slope[..., None, :] @ jacobian)[..., 0, :]
 
-    # A split also leans on its parent's logit, which so seems to have more information than it has.
+    # A split's lean depends on its parent's logit, so the parent's measured information includes
+    # some of its children's. That part is removed, and the lean is added to the Jacobian instead.
     parent_left = (on_left / (on_left + on_right))[0, :, table.parent, 0].T
     other_side = np.abs(table.side) * np.where(table.side > 0, 1 - parent_left, parent_left)
     lean = -2 * Scatter.of(expansion.scatter[0]).trend[:, None] * other_side
@@ -101,7 +107,7 @@ def stock_likelihoods(
 def log_variance_slopes(
     basis: Basis, scales: Float[np.ndarray, "channels levels 3"]
 ) -> Float[np.ndarray, "channels levels 3 coefficients"]:
-    """The derivative of each coefficient's log prior variance in each of its level's scales."""
+    """Return the derivative of each coefficient's log prior variance in its level's scales."""
     shifts = 1e-4 * np.eye(3)[:, None, None]
     up, down = (np.log(variances(basis, scales + x)) for x in (shifts, -shifts))
     return np.moveaxis((up - down) / 2e-4, 0, 2)
@@ -110,7 +116,10 @@ def log_variance_slopes(
 def _scales_precision(
     expansion: Expansion, hyper: Hyperparameters, levels: Sequence[LevelWhitening]
 ) -> Float[np.ndarray, "channels levels 3 3"]:
-    """Fisher's information about variances, where each eigenvector is seen with some noise."""
+    """Return the scales' approximate precision: their Fisher information plus the prior's.
+
+    Each node's component along each eigenvector is treated as observed with Gaussian noise.
+    """
     slopes, found = log_variance_slopes(hyper.basis, expansion.scales), []
     for depth, level in enumerate(levels):
         seen = (level.information / (1 + level.information))[..., None, :]
