@@ -1,1 +1,1 @@
-"""Forecasts of the next day's volume by bin, order schedules, and backtests."""
+"""This package forecasts the next day's volume by bin, schedules orders, and runs backtests."""

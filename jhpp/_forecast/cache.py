@@ -1,4 +1,4 @@
-"""What all the forecasts of some events share: the calendar, and what is learnt at each width."""
+"""All the forecasts from one `Events` share a calendar and what is learned at each bin width."""
 
 import datetime
 from collections.abc import Mapping
@@ -26,10 +26,11 @@ _MAX_CELLS = 40_000_000
 
 
 class ForecasterCache:
-    """Each width is read from the `saved` groups, or learnt, when it is first wanted.
+    """This holds what is learned at each bin width, and computes or loads it on first use.
 
-    A *column* is a stock with a history, or after those a new stock under the root or a sector.
-    `converged` is the verdict of the fit that the events came from, if they came from one.
+    A *column* is an index into the forecaster's arrays. The stocks with a history come first, and
+    then one new stock for the root and for each sector. `saved` holds the groups of a saved file.
+    `converged` is the verdict of the fit that the events came from, if there was one.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class ForecasterCache:
 
     @cached_property
     def last_dates(self) -> dict[tuple[str, ...], datetime.date]:
-        """Each stock's last date, if the days have dates."""
+        """Return each stock's last date. Days without dates are left out."""
         found: dict[tuple[str, ...], datetime.date] = {}
         for group, date in zip(self.events.groups, self.events.dates, strict=True):
             if date and date >= found.get(group, date):
@@ -63,16 +64,16 @@ class ForecasterCache:
 
     @cached_property
     def bar_width(self) -> int | None:
-        """The width of the last day's bars in nanoseconds, or None for events."""
+        """Return the width of the last day's bars in nanoseconds, or None if there are no bars."""
         return own_bar_width(self.events)
 
     @property
     def widths(self) -> list[int]:
-        """The widths that have been learnt, here or before they were saved."""
+        """Return the bin widths, in nanoseconds, that were learned here or were saved."""
         return sorted({*self._learnt, *map(int, self._saved)})
 
     def learnt(self, width: int) -> saving.WithNotes:
-        """Return what is learnt for bins `width` nanoseconds wide, and the notes on its stocks."""
+        """Return what is learned for bins `width` nanoseconds wide, and the notes on the stocks."""
         if width not in self._learnt:
             group = self._saved.get(str(width))
             found = None if group is None else saving.from_group(group)
@@ -80,11 +81,11 @@ class ForecasterCache:
         return self._learnt[width]
 
     def groups(self) -> dict[str, xr.Dataset]:
-        """Return all that has been learnt, as the constructor takes it."""
+        """Return everything that has been learned, in the form of the constructor's `saved`."""
         return self._saved | {str(x): saving.as_group(y) for x, y in self._learnt.items()}
 
     def column(self, group: Any) -> tuple[int, tuple[str, ...]]:
-        """Return a user's group as a column, and its full name."""
+        """Return the column and the full name of the group that a user names."""
         tree, untraded = self.tree, self.events.untraded
         node, stocks = tree.node(group, untraded), tree.widths[-2]
         path, first = tree.paths[node], tree.first_day - stocks
@@ -97,7 +98,10 @@ class ForecasterCache:
     def before_the_open(
         self, width: int, hours: Session, date: datetime.date | None, tags: list[str]
     ) -> ForecastDay:
-        """The last one is kept, since a loop over the stocks asks for it again and again."""
+        """Return the forecast of all the stocks before the open.
+
+        The latest result is cached, since a loop over the stocks asks for it repeatedly.
+        """
         key, kept = (width, hours, date, tags), self._before
         if kept is None or kept[0] != key:
             learnt, layout = (
@@ -114,7 +118,7 @@ class ForecasterCache:
         volume: Float[np.ndarray, "columns bins"],
         gap: Float[np.ndarray, " columns"],
     ) -> ForecastDay:
-        """Return that day once it has seen these volumes and gaps. The last one is kept too."""
+        """Return `before` updated with these volumes and opening gaps, and cache the result."""
         if np.isnan(volume).all() and np.isnan(gap).all():
             return before
         key, kept = (before, volume.tobytes(), gap.tobytes()), self._live

@@ -1,4 +1,4 @@
-"""From the arguments of `Forecaster.forecast` and `forecasts` to each stock's `Forecast`."""
+"""This module turns the arguments of `Forecaster.forecast` and `forecasts` into `Forecast`s."""
 
 import datetime
 import numbers
@@ -44,7 +44,7 @@ Path = tuple[str, ...]
 
 
 class Request:
-    """One day to forecast, with its arguments checked."""
+    """A request holds the checked arguments for one day, and makes each stock's forecast of it."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class Request:
         column, path = self._cache.column(group)
         stocks = self._seen.stocks
         if stocks and not stocks.keys() & {None, column} and not len(self._seen.others.volume):
-            raise InputError("so_far names stocks, but not the one in group. Add that one.")
+            raise InputError("so_far names stocks, but not the one in group. Add its volume.")
         return self._forecasts([(column, path)], is_alone=True)[0]
 
     def of_many(self, groups: Any) -> list[Forecast]:
@@ -92,7 +92,10 @@ class Request:
     ) -> list[Forecast]:
         cache, first, unseen = self._cache, int(self._has_opening), self._seen.others
         if None in self._seen.stocks and len(wanted) > 1:
-            raise InputError("so_far holds one stock's bins. Name that stock, or name each one's.")
+            raise InputError(
+                "so_far holds one stock's bins, but several stocks are forecast. Name that stock, "
+                "or give so_far by symbol."
+            )
         stocks = {wanted[0][0] if x is None else x: y for x, y in self._seen.stocks.items()}
         before = cache.before_the_open(self._width, self._hours, self._date, self._tags)
         gaps, has_no_prices = self._gaps(before, stocks, wanted)
@@ -206,10 +209,13 @@ class Request:
         return gaps, {column for column in named if np.isnan(past.usual[column])}
 
     def _cautions(self) -> Iterator[str]:
-        """What makes the whole fit a poor basis for this day."""
+        """Yield a warning for each reason why the whole fit is a poor basis for this day."""
         date, last = self._date, self._cache.last_date
         if not self._cache.converged:
-            yield "The fit has not converged, so its curves are in doubt. Forecasts use none."
+            yield (
+                "The fit has not converged, so its curves are in doubt. Forecasts use none of "
+                "those curves."
+            )
         if not (date and last):
             return
         if date <= last:
@@ -230,7 +236,7 @@ class Request:
         return None
 
     def _sessions_after(self, date: datetime.date, count: int) -> datetime.date:
-        """Without a calendar, a holiday looks like a session."""
+        """Return the date `count` sessions later. Without a calendar, a holiday counts as one."""
         for _ in range(count):
             date = self._cache.calendar.after(date)
         return date
@@ -276,7 +282,7 @@ class Request:
 
 
 def _unseen(forecaster: Learnt, added: list[str]) -> list[str]:
-    """A sentence for each added tag that no past day had, since it may be misspelt."""
+    """Return a warning for each added tag that no past day had, since it may be misspelt."""
     known = forecaster.profile.kinds[:-1]
     return [
         f"No fitted day has the tag {name!r}, so it changes nothing. The kinds of day are "

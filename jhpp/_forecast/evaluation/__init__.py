@@ -1,1 +1,1 @@
-"""Backtests: past days forecast by jhpp and by the standard baselines, and their scores."""
+"""This package runs backtests: it scores jhpp's and the baselines' forecasts of past days."""

@@ -1,4 +1,4 @@
-"""The standard forecasts. NaN marks a bin that a day did not have."""
+"""These are the standard forecasts that jhpp is compared with. NaN marks a bin that a day lacks."""
 
 import math
 from typing import NamedTuple
@@ -13,15 +13,16 @@ _BOUNDS = (-9, 4)
 
 
 class BinForecast(NamedTuple):
-    """One method's forecasts of one stock's day.
+    """This holds one method's forecasts of one stock's day.
 
     Attributes:
         share, ahead: Each bin's share and volume, before the open.
-        live, low, high: Its volume and a 90% interval, one bin ahead.
-        pace: One bin ahead, its share of the volume that is still to come.
-        ahead_low, ahead_high: A 90% interval of its volume, before the open.
-        tracking: The part of an order that the tracking schedule trades in it.
-        rest, rest_low, rest_high: As it starts, the median and a 90% interval of the volume left.
+        live, low, high: Each bin's volume and its 90% interval, forecast one bin ahead.
+        pace: Each bin's share of the volume that is still to come, forecast one bin ahead.
+        ahead_low, ahead_high: A 90% interval for each bin's volume, before the open.
+        tracking: The share of an order that the tracking schedule trades in each bin.
+        rest, rest_low, rest_high: The median and a 90% interval of the volume left as each bin
+            starts.
 
     What a method does not forecast is NaN.
     """
@@ -41,14 +42,14 @@ class BinForecast(NamedTuple):
 
     @property
     def live_share(self) -> Float[np.ndarray, " bins"]:
-        """The part of an order that each bin trades, if it takes its `pace` of what is left."""
+        """Return the share of an order that each bin trades, if it takes its `pace` of the rest."""
         return self.pace * np.append(1, (1 - self.pace[:-1]).cumprod())
 
 
 def rolling_mean(
     past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
 ) -> BinForecast:
-    """The industry's standard: the mean of the past days, bin by bin. It has no interval."""
+    """Forecast each bin by its mean over the past days, which is the industry's standard."""
     in_session = np.isfinite(today)
     whole = past[np.isfinite(past).sum(1) == np.isfinite(past).sum(1).max()]
     share = _column_means(whole / np.nansum(whole, 1, keepdims=True))[in_session]
@@ -57,7 +58,7 @@ def rolling_mean(
 
 
 def static(share: np.ndarray, ahead: np.ndarray, live: np.ndarray) -> BinForecast:
-    """A forecast with no intervals, whose schedule is fixed before the open."""
+    """Return a forecast that has no intervals, and whose schedule is fixed before the open."""
     none, to_come = np.full(len(share), np.nan), share[::-1].cumsum()[::-1]
     return BinForecast(share, ahead, live, none, none, share / to_come.clip(1e-300), *[none] * 6)
 
@@ -65,22 +66,23 @@ def static(share: np.ndarray, ahead: np.ndarray, live: np.ndarray) -> BinForecas
 def rescaled_mean(
     past: Float[np.ndarray, "days all"], today: Float[np.ndarray, " all"]
 ) -> BinForecast:
-    """The rolling mean, times the ratio of today's volume so far to what it expected by then."""
+    """Forecast by the rolling mean, times the ratio of today's volume so far to its forecast."""
     plain, volume = rolling_mean(past, today), today[np.isfinite(today)]
     ratios = np.append(1, (volume.cumsum() / plain.ahead.cumsum())[:-1])
     return plain._replace(live=plain.ahead * ratios, rest=plain.rest * ratios)
 
 
 def geometric_mean(past: Float[np.ndarray, " days"]) -> float:
-    """The standard forecast of an auction, from the past ones that had any volume."""
+    """Return an auction's standard forecast: the geometric mean of its past nonzero volumes."""
     return float(np.exp(np.log(past[past > 0]).mean())) if past.any() else np.nan
 
 
 class Kalman:
-    """Chen, Feng and Palomar (2016): log volume is a daily level, a profile, an AR(1) and noise.
+    """This is the Kalman filter of Chen, Feng and Palomar (2016).
 
-    The profile is the rolling mean of the logs. The five parameters are fitted once, by maximum
-    likelihood on the first days.
+    Log volume is the sum of a daily level, a profile, an AR(1) term and noise. The profile is the
+    rolling mean of the logs. The five parameters are fitted once, by maximum likelihood on the
+    first days.
     """
 
     def __init__(self, first_days: Float[np.ndarray, "days bins"]) -> None:
@@ -111,7 +113,7 @@ class Kalman:
 def _filter(
     days: list[list[float]], parameters: np.ndarray
 ) -> tuple[float, list[tuple[float, ...]]]:
-    """Twice the negative log likelihood, and the last day's levels, transients and variances."""
+    """Return −2 × the log likelihood, and the last day's levels, transients and variances."""
     level_ar, transient_ar = np.tanh(parameters[:2]).tolist()
     level_noise, transient_noise, noise = np.exp(parameters[2:]).tolist()
     cost = level = transient = covariance = 0.0
@@ -144,6 +146,6 @@ def _filter(
 
 
 def _column_means(days: Float[np.ndarray, "days bins"]) -> Float[np.ndarray, " bins"]:
-    """A bin that no day had takes the mean of the others."""
+    """Return each bin's mean over the days. A bin that no day had gets the overall mean."""
     counts = np.isfinite(days).sum(0)
     return np.where(counts > 0, np.nansum(days, 0) / np.maximum(counts, 1), np.nanmean(days))

@@ -1,7 +1,7 @@
-"""A backtest's finished dates, each in a file that is named by all that its forecasts depend on.
+"""This module saves each finished date of a backtest in a file of its own.
 
-So a run with other data, settings or code never takes them for its own, and one with more days
-reuses those that it can.
+The file's name is a hash of everything that its forecasts depend on. A run with other data,
+settings or code therefore never reuses the file, while a run with more days reuses all that it can.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ _NAME = re.compile(r"\d{4}-\d\d-\d\d-[0-9a-f]{24}\.npz")
 
 
 def as_folder(path: Any) -> Path:
-    """The folder, which is made if need be."""
+    """Return the checkpoint's folder, and create it if it does not exist."""
     folder = as_path(path, "checkpoint")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -37,7 +37,7 @@ def as_folder(path: Any) -> Path:
 
 
 def path_of(folder: Path, bars: Events, windows: dict[int, list[int]], settings: Any) -> Path:
-    """The file of one date. `windows` maps each stock's day to the days that it learns from."""
+    """Return one date's file. `windows` maps each stock's day to the days that it learns from."""
     date = bars.dates[min(windows)]
     tags = [tag for tag in bars.tags if date and (tag.date <= date or tag.tag in EXPIRIES)]
     reading = [getattr(bars, name) for name in READING]
@@ -53,7 +53,7 @@ def path_of(folder: Path, bars: Events, windows: dict[int, list[int]], settings:
 
 
 def read(path: Path) -> list[np.ndarray] | None:
-    """The arrays, or None if the file is absent or damaged, so that its date is forecast again."""
+    """Return the arrays, or None if the file is absent or damaged, so that its date is redone."""
     try:
         with path.open("rb") as file, np.load(file) as arrays:
             return list(arrays.values())

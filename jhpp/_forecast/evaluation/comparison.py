@@ -1,4 +1,4 @@
-"""Our forecasts beside the baselines' and what happened: a backtest's rows and daily scores."""
+"""This module compares each method's forecasts with what traded, in rows and daily scores."""
 
 import warnings
 from collections.abc import Iterator
@@ -23,11 +23,11 @@ from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
 
 _WINDOW = 20
-"""The days that the baselines look back, which is what desks use."""
+"""The baselines look back this many days, as is usual on trading desks."""
 
 
 def bin_stamps(plan: BacktestPlan) -> dict[int, tuple[str, np.ndarray]]:
-    """Each test day's symbol, and the starts of its bins in local time."""
+    """Return each test day's symbol, and the starts of its bins in local time."""
     bars, stamps = plan.bars, {}
     for days in days_of_stocks(bars, plan.train).values():
         for day in days[plan.train :]:
@@ -38,9 +38,10 @@ def bin_stamps(plan: BacktestPlan) -> dict[int, tuple[str, np.ndarray]]:
 
 
 def own_baseline(source: Any, plan: BacktestPlan) -> dict[int, BinForecast]:
-    """Return a user's forecast of each test day. `ahead` stands in for `share` and for `live`.
+    """Return a user's forecast of each test day. `share` and `live` default to `ahead`.
 
-    A file of one day, such as `forecast.csv`, is scored on the days that it has.
+    A file that lacks some days, such as a one-day `forecast.csv`, is scored on the days that it
+    has.
     """
     table, forecasts = read_baseline(source, plan.bars.timezone), {}
     stamps, by_symbol = bin_stamps(plan), dict(iter(table.groupby(level=0)))
@@ -73,9 +74,10 @@ def compare(
     own: dict[int, BinForecast] | None,
     is_log: bool,
 ) -> Backtest:
-    """Score our forecasts, the baselines' and the user's `own`.
+    """Score jhpp's forecasts, the baselines' and the user's `own`.
 
-    In the rows, as in the scores, an empty bin counts as one lot, unless the days are a log's.
+    An empty bin is scored as one lot. In the rows, jhpp's forecasts of 0 are also shown as one lot,
+    unless the days come from an event log.
     """
     bars, window, stamps = plan.bars, min(plan.train, _WINDOW), bin_stamps(plan)
     kinds, unfinished = _kinds_and_unfinished(plan)
@@ -115,7 +117,7 @@ def compare(
 
 
 def _kinds_and_unfinished(plan: BacktestPlan) -> tuple[list[tuple[str, ...]], set[int]]:
-    """Each day's kinds, and the stocks' last days that are cut short, which are not scored."""
+    """Return each day's kinds, and the stocks' incomplete last days, which are not scored."""
     bars, tree = plan.bars, Tree.of(plan.bars.groups)
     history = history_of(bars, plan.width)
     dates, paths = history.dates or (), history.stocks.paths[: history.stocks.fitted]
@@ -139,9 +141,10 @@ def _kinds_and_unfinished(plan: BacktestPlan) -> tuple[list[tuple[str, ...]], se
 def _baselines(
     plan: BacktestPlan, days: list[int], window: int
 ) -> Iterator[tuple[BinForecast, ...]]:
-    """The standard forecasts of each of a stock's test days, in the order of `METHODS`.
+    """Yield the baselines' forecasts of each of a stock's test days, in the order of `METHODS`.
 
-    They know bins by the clock, so a half day is the first bins of a whole one.
+    The baselines match bins by clock time, so they treat a half day as the first bins of a whole
+    day.
     """
     if len(days) <= plan.train:
         return
@@ -193,7 +196,10 @@ def _auction_rows(
 def _auction_scores(
     volumes: np.ndarray, ours: DayForecast, usual: list[float], lot: float
 ) -> dict[str, dict[str, float]]:
-    """Ours, and the geometric mean's as the rolling mean's. An empty auction has no log error."""
+    """Return the auction scores of jhpp, and of the geometric mean under the name "rolling mean".
+
+    An empty auction has no log error.
+    """
     _, ahead, low, high = ours.auctions.T[:4]
     logs = np.log(np.where(volumes > 0, volumes, np.nan))
     errors = np.abs(np.log(np.vstack([np.where(ahead == 0, lot, ahead), usual])) - logs)

@@ -1,4 +1,4 @@
-"""How far a day's forecasts were from what happened, and the table of all the days'."""
+"""This module scores each day's forecasts, and summarises the scores of all the days in a table."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from jhpp._utils.text import Row
 
 OURS = "jhpp"
 METHODS = (OURS, "rolling mean", "Kalman", "rescaled mean", "baseline")
-"""The last is the user's own, if there is one."""
+"""The last method is the user's own baseline, if there is one."""
 
 SCORES = {
     "slicing": ("Slicing loss, before the open", ".4f"),
@@ -29,7 +29,7 @@ SCORES = {
     "log_error_close": ("Closing auction's log error, before the open", ".3f"),
     "coverage_close": ("Its 90% interval covers", ".1%"),
 }
-"""Each score's label and format."""
+"""This maps each score to its label and its number format."""
 
 
 def scores_of(
@@ -61,9 +61,9 @@ def scores_of(
 
 
 def summary(by_day: pd.DataFrame) -> pd.DataFrame:
-    """Each method's mean, and ours as a ratio to each other's, with standard errors over dates.
+    """Return each method's mean scores and the ratios of jhpp's to them, with standard errors.
 
-    The stocks of one date move together, so a date is one observation.
+    The stocks of one date move together, so each date counts as one observation.
     """
     names = [score for score in SCORES if score in by_day]
     table = by_day.pivot(index=["date", "symbol"], columns="method", values=names)
@@ -83,7 +83,7 @@ def summary(by_day: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, dates: np.ndarray) -> tuple[float, float]:
-    """The ratio of two sums over the days that have both, and its error by the delta method."""
+    """Return the ratio of two sums over the days with both, and its delta-method standard error."""
     both = ~np.isnan(top + bottom)
     if not bottom[both].sum() > 0:
         return np.nan, np.nan
@@ -96,14 +96,14 @@ def _ratio(top: np.ndarray, bottom: np.ndarray, dates: np.ndarray) -> tuple[floa
 
 
 def cell(row: pd.Series, column: str, style: str) -> str:
-    """A mean or a ratio in a row of `summary`, with its standard error."""
+    """Format a mean or a ratio from a row of `summary`, with its standard error."""
     value, error = row.get(column, np.nan), row.get(f"{column} error", np.nan)
     spread = f" ± {error:{style}}" if np.isfinite(error) else ""
     return "-" if np.isnan(value) else f"{value:{style}}{spread}"
 
 
 def as_rows(table: pd.DataFrame) -> list[Row]:
-    """Our scores in `summary`, and their ratios to the other methods', as text under a header."""
+    """Format jhpp's scores in a `summary`, and their ratios to the others', as a table."""
     others = [method for method in METHODS[1:] if method in table]
     return [("", OURS, *(f"to {method}" for method in others))] + [
         (

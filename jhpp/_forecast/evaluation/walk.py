@@ -28,18 +28,19 @@ AUCTION_FIELDS = ("share", "ahead", "ahead_low", "ahead_high", "live", "live_low
 _INTERVAL = (0.05, 0.95)
 _SIMULATED_DAYS = 600
 _AT_ONCE = 2
-"""The dates that are forecast together. More would wait for Python's lock, and take memory."""
+"""This many dates are forecast at once. More would only wait for the GIL, and take memory."""
 
 
 class BacktestPlan(NamedTuple):
-    """What a backtest is of.
+    """A plan holds a backtest's data and settings.
 
     Attributes:
         bars: All the days, in bars that are `width` nanoseconds wide.
-        calendar: Their trading days.
+        calendar: The market's trading days.
         train: How many days come before a stock's first forecast.
-        grows: Whether later forecasts learn from all the days before them, and not only that many.
-        seed: That of the simulated days.
+        grows: Whether each forecast learns from all the days before it, and not only the last
+            `train`.
+        seed: The seed of the simulated days.
     """
 
     bars: Events
@@ -51,14 +52,14 @@ class BacktestPlan(NamedTuple):
 
 
 class DayForecast(NamedTuple):
-    """Our forecasts of one stock's day: its bins, and the `AUCTION_FIELDS` of each auction."""
+    """This holds jhpp's forecasts of a day: its bins, and each auction's `AUCTION_FIELDS`."""
 
     bins: BinForecast
     auctions: Float[np.ndarray, "2 fields"]
 
 
 def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int]]:
-    """Each stock's days in order of date. Some stock must have more than `train`."""
+    """Return each stock's days in order of date. Some stock must have more than `train` days."""
     if None in events.dates or len({*zip(events.groups, events.dates, strict=True)}) < len(events):
         raise InputError("A backtest needs a date for each day, and each stock's day only once.")
     days = defaultdict(list)
@@ -73,7 +74,7 @@ def days_of_stocks(events: Events, train: int) -> dict[tuple[str, ...], list[int
 
 
 def walk(plan: BacktestPlan, progress: bool, folder: Path | None) -> dict[int, DayForecast]:
-    """The forecasts of each day that has enough before it. `folder` keeps each finished date's."""
+    """Forecast each day that has enough days before it, saving each finished date in `folder`."""
     tests = defaultdict[datetime.date, dict[int, list[int]]](dict)
     for days in days_of_stocks(plan.bars, plan.train).values():
         for at in range(plan.train, len(days)):
@@ -89,7 +90,7 @@ def walk(plan: BacktestPlan, progress: bool, folder: Path | None) -> dict[int, D
                 checkpoint.write(path, arrays)
         return arrays
 
-    # This also extends the calendar to every date, which the threads must not do at once.
+    # This also extends the calendar to every date, which is not safe to do from several threads.
     kinds = {x: kinds_of_date(plan.calendar, x) for x in set(plan.bars.dates) if x}
     dates = sorted(tests)
     ours: dict[int, DayForecast] = {}
@@ -104,7 +105,10 @@ def walk(plan: BacktestPlan, progress: bool, folder: Path | None) -> dict[int, D
 def _one_date(
     plan: BacktestPlan, date: datetime.date, windows: dict[int, list[int]]
 ) -> list[np.ndarray]:
-    """The stocks' `DayForecast`s, stacked. Before the open, each day sees only the windows."""
+    """Return the fields of one date's `DayForecast`s, stacked over the stocks.
+
+    `windows` maps each stock's day to the earlier days that its forecast learns from.
+    """
     bars, count = plan.bars, len(windows)
     history = history_of(
         bars.select([day for days in windows.values() for day in days]), plan.width
@@ -138,7 +142,10 @@ def _bins(
 
 
 def _auctions(before: ForecastDay, live: ForecastDay, column: int) -> Float[np.ndarray, "2 fields"]:
-    """Live, the closing auction has seen all the bins. An auction that no past day had is NaN."""
+    """Return each auction's `AUCTION_FIELDS`, or NaN if no past day had that auction.
+
+    The live forecast of the closing auction has seen all the day's bins.
+    """
     count = before.outlook.layout.bins
     opening, closed = before.after(0, column), live.after(count, column)
     ahead = before.auction(0, column, opening), before.auction(1, column, opening)

@@ -1,1 +1,1 @@
-"""The Kalman filter that follows a day's volume about its profile."""
+"""This package has the Kalman filter that tracks how a day's volume departs from its profile."""

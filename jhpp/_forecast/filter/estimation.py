@@ -1,4 +1,4 @@
-"""The filter's parameters, at their posterior mode given all the stocks' past days."""
+"""This module finds the posterior mode of the filter's parameters, given all the past days."""
 
 from typing import NamedTuple
 
@@ -15,17 +15,20 @@ from jhpp._jaxext.compiling import LONG_RUN, ONE_KERNEL, as_one_kernel, tuned_ji
 from jhpp._jaxext.host import on_cpu_in_float64
 
 _MAX_ITERATIONS, _MANY_STOCKS = 35, 100
-"""By then the log posterior is within about 1 of its peak. Many stocks repay a slower compiler."""
+"""After this many iterations, the log posterior is within about 1 of its maximum. With more than
+`_MANY_STOCKS` stocks, it pays to compile for longer."""
 _MAX_DAYS, _LEAST_DAYS, _MAX_CELLS = 64, 16, 1_000_000
-"""The parameters see only the latest days, and fewer of those where the stocks are many."""
+"""The parameters are fitted to the latest days only, and to fewer days if the stocks are many."""
 _INFORMATION = 0.01
-"""Roughly what one bin tells of a standardised parameter. It only preconditions the search."""
+"""This is roughly one bin's Fisher information about a standardised parameter. It only
+preconditions the search."""
 _BINS_A_GAP = 2
-"""One opening gap tells about as much of its effects as this many bins do of the others."""
+"""One opening gap says about as much about the gap's effects as this many bins say about the other
+parameters."""
 
 
 class Past(NamedTuple):
-    """The past days, as the filter is fitted to them.
+    """This holds the past days in the form to which the filter is fitted.
 
     Attributes:
         variance: The prior variance of each stock's mean residual.
@@ -37,7 +40,7 @@ class Past(NamedTuple):
 
 
 def estimate(past: Past) -> tuple[Parameters, FilterState]:
-    """The parameters by L-BFGS, and the filter's state at the next open."""
+    """Return the parameters that L-BFGS finds, and the filter's state at the next open."""
     count = int(np.clip(_MAX_CELLS // past.days.seen[0].size, _LEAST_DAYS, _MAX_DAYS))
     latest = past._replace(days=jax.tree.map(lambda part: part[-count:], past.days))
     seen = np.sum(latest.days.seen, (0, 1))
@@ -71,7 +74,7 @@ def estimate(past: Past) -> tuple[Parameters, FilterState]:
 def _filtered(
     z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
 ) -> tuple[Parameters, FilterState, Float[Array, ""]]:
-    """The parameters that `z` standardises, the state at the next open, and the log likelihood."""
+    """Return the parameters for standardised `z`, the next open's state, and the log likelihood."""
     shared = dict(
         zip(Parameters._fields, priors[:, 0] + priors[:, 1] * z[: len(priors)], strict=True)
     )
@@ -87,7 +90,7 @@ def _filtered(
 def _cost_and_slope(
     z: Float[Array, " free"], priors: Float[Array, "parameters 2"], past: Past
 ) -> tuple[Float[Array, ""], Float[Array, " free"]]:
-    """Of minus the log posterior."""
+    """Return minus the log posterior, and its gradient."""
     return jax.value_and_grad(lambda z: jnp.sum(z**2) / 2 - _filtered(z, priors, past)[2])(z)
 
 

@@ -1,4 +1,4 @@
-"""The opening gap as the filter reads it. A large one, up or down, is a sign of a busy day."""
+"""This module makes the opening gap a feature. A large gap, up or down, predicts a busy day."""
 
 from typing import NamedTuple
 
@@ -10,16 +10,16 @@ from jhpp._forecast.tuning import TUNED
 
 _PRIOR_DAYS = 3
 _USUAL_MEAN, _USUAL_VARIANCE = 0.6, 0.18
-"""Those of the feature, for gaps whose sizes are exponential."""
+"""These are the feature's mean and variance when the gaps' sizes are exponentially distributed."""
 
 
 class Gaps(NamedTuple):
-    """What each column's past gaps were like. The feature is log(1 + |gap| / its usual size).
+    """This summarises each column's past gaps. The feature is log(1 + |gap| / its usual size).
 
     Attributes:
-        usual: The mean size of the log of the opening price over the close before. It is NaN for a
-            stock with no opening prices.
-        mean, variance: Those of the feature.
+        usual: The mean absolute log ratio of the opening price to the previous close. It is NaN for
+            a stock with no opening prices.
+        mean, variance: The feature's mean and variance.
         last_close: The latest closing price, or NaN.
     """
 
@@ -44,9 +44,9 @@ class Gaps(NamedTuple):
         return cls._make(np.pad(x, (0, groups), constant_values=np.nan) for x in parts)
 
     def features(self, gaps: Float[np.ndarray, "*days some"]) -> Float[np.ndarray, "*days some 2"]:
-        """Return the first columns' centred features, and the variance of each that is unknown.
+        """Return the first columns' centred features, and their variances where a gap is unknown.
 
-        `gaps` are the logs of the prices' ratios, or NaN. A stock with no prices gets 0 for both.
+        `gaps` holds the log ratios of the prices, or NaN. A stock with no prices gets 0 for both.
         """
         usual, mean, variance, _ = (part[: gaps.shape[-1]] for part in self)
         centred = np.log1p(_sizes(gaps) / usual) - mean
@@ -61,5 +61,5 @@ def past_gaps(history: History) -> Float[np.ndarray, "days stocks"]:
 
 
 def _sizes(gaps: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-    """A gap as large as a split's is no measure of the news, and counts as unknown."""
+    """Return the absolute gaps. One as large as a split's does not measure news, so it is NaN."""
     return np.where(np.abs(gaps) < np.log(TUNED.split_price_factor), np.abs(gaps), np.nan)

@@ -1,4 +1,4 @@
-"""Days as the filter reads them: log volumes less the profile's, and each bin's covariates."""
+"""This module prepares the filter's inputs: log volumes less the profile's, and covariates."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,11 +20,11 @@ _UNITS = 26
 _MAX_DAYS = 256
 """The filter starts this many days back. Older days still shape the profile."""
 _PADDED_DAYS = (8, 24, 64, 128, _MAX_DAYS)
-"""The days are padded to one of these numbers, so that one more seldom means compiling again."""
+"""The number of days is padded to one of these, so that a new day seldom forces a recompilation."""
 
 
 class Floors(NamedTuple):
-    """How each column's empty bins are read.
+    """This says how the filter treats each column's empty bins.
 
     Attributes:
         least: The volume that an empty bin is taken to have had.
@@ -47,7 +47,7 @@ class Floors(NamedTuple):
         doubt: Float[np.ndarray, "rows bins"],
         columns: Int[np.ndarray, " rows"] | slice,
     ) -> Bins:
-        """The filter's covariates of some days, each shaped (bins, rows)."""
+        """Return the filter's covariates for some days, each shaped (bins, rows)."""
         edges, length, _ = layout
         widths = length * np.diff(edges)
         rate = log_median - np.log(widths)
@@ -71,7 +71,7 @@ def past_days(
     gaps: Gaps,
     breaks: Sequence[Break],
 ) -> tuple[Day, Float[np.ndarray, " stocks"]]:
-    """The fitted stocks' days, and the residual under which each one's empty bin is a halt."""
+    """Return the fitted stocks' days, and the residuals below which an empty bin is a halt."""
     offsets, (of_level, of_bins) = profile.offsets(regressors), profile.doubt(regressors)
     volume = history.volume.swapaxes(1, 2)
     residual, bins = np.full(volume.shape, np.nan), np.zeros((len(Bins._fields), *volume.shape))
@@ -92,7 +92,7 @@ def past_days(
 
 
 def with_new_stocks(days: Day, profile: Profile, stocks: Columns) -> Past:
-    """The latest days, padded, and with a column that is never seen for each group's new stock."""
+    """Return the latest days, padded, with an unobserved column for each group's new stock."""
     count, groups = len(days.seen[-_MAX_DAYS:]), len(stocks.nodes) - stocks.fitted
     rows = next(size for size in _PADDED_DAYS if size >= count) - count
 

@@ -1,4 +1,4 @@
-"""How log volume moves about its profile, and a filter that follows it.
+"""This is the state-space model of log volume about its profile, and the filter for it.
 
     log volume in a bin = profile + the stock's mean + the day's level + two transients + noise
 
@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float
 
 
 class Parameters(NamedTuple):
-    """The filter's parameters, all unconstrained. Those in `OWN` have a value for each stock.
+    """These are the filter's unconstrained parameters. Those in `OWN` have a value for each stock.
 
     Attributes:
         level_variance, transient_variance: The log variances of the level and the slow transient.
@@ -31,7 +31,8 @@ class Parameters(NamedTuple):
         transient_overnight: The logit of the share of the slow transient that outlasts a night.
         noise_by_rate: The slope of the noise's log variance in `Bins.rate`.
         noise_first, noise_last: What the open and the close add to that log variance.
-        loading_first, loading_last: What they add to the loadings of the level and the transients.
+        loading_first, loading_last: What the open and the close add to the loadings of the level
+            and the transients.
         market: The weight of the other stocks' mean innovation in a stock's update.
         innovation_limit: The log of the bound on a standardised innovation's effect.
         tails: log(degrees of freedom − 2).
@@ -75,15 +76,18 @@ GAP_EFFECTS = ("gap_level", "gap_slow", "gap_fast")
 
 
 class Bins(NamedTuple):
-    """A day's bins, for each stock. Days of fewer bins are padded with bins of no length.
+    """These are the covariates of each stock's bins. Short days are padded with bins of no length.
 
     Attributes:
-        length: In 26ths of an ordinary session, which are quarter hours in New York.
+        length: The bin's length in 26ths of an ordinary session, which are quarter hours in New
+            York.
         rate: The log of the profile's rate of trading, less its mean.
-        first, last: How much of the first and the last 26th of the day the bin is.
-        extra_noise: A variance that is added for the doubt about a special day's shape, and for
-            empty bins. Those are all alike, and would otherwise make the noise seem to be none.
-        activity: From 0 for a bin that is empty however busy the day, to 1 for most.
+        first, last: The share of the bin that lies in the first, and in the last, 26th of the day.
+        extra_noise: A variance that is added for the uncertainty in a special day's shape, and for
+            empty bins. Empty bins are all equal, and would otherwise drive the estimated noise to
+            0.
+        activity: How far the bin responds to the state. It is near 0 for a bin that is empty
+            however busy the day, and 1 for most bins.
     """
 
     length: Float[Array, "*bins stocks"]
@@ -95,11 +99,12 @@ class Bins(NamedTuple):
 
 
 class Day(NamedTuple):
-    """What the filter reads of a day.
+    """This holds the filter's inputs for one day, or for a run of days.
 
     Attributes:
         bins: The covariates of each bin. In a run of days, the bins' axes are (day, bin).
-        doubt: The variance that a break adds to the mean, and the kind of day to the level.
+        doubt: The variances that a break adds to the mean, and that the kind of day adds to the
+            level.
         gap: The opening gap's centred feature, or 0, and its variance where it is unknown.
         residual: Each bin's log volume, less the profile's.
         seen: False for padding, missing and unfinished bins, and halts.
@@ -113,18 +118,18 @@ class Day(NamedTuple):
 
 
 class FilterState(NamedTuple):
-    """The normal distribution of each stock's mean, level, slow transient and fast transient."""
+    """This is the normal distribution of each stock's mean, level, and slow and fast transients."""
 
     mean: Float[Array, "*steps stocks 4"]
     covariance: Float[Array, "*steps stocks 4 4"]
 
 
 class SystemMatrices(NamedTuple):
-    """The state-space model in each bin. Its matrices are diagonal.
+    """These are the state-space model's matrices in each bin. All are diagonal.
 
     Attributes:
         transition: The factor on each part of the state, from this bin to the next.
-        process_noise: The variance that is then added to it.
+        process_noise: The variance that is then added to each part.
         loadings: The weight of each part in the bin's log volume.
         noise: The variance of the observation noise.
         skew: The skew of the innovation.
@@ -138,7 +143,7 @@ class SystemMatrices(NamedTuple):
 
 
 class _Moments(NamedTuple):
-    """A `FilterState` with the stocks on the last axis, along which the filter is vectorised."""
+    """This is a `FilterState` with the stocks on the last axis, for vectorisation."""
 
     mean: Float[Array, "*steps 4 stocks"]
     covariance: Float[Array, "*steps 4 4 stocks"]
@@ -148,13 +153,13 @@ class _Moments(NamedTuple):
 
 
 def system(p: Parameters, bins: Bins) -> SystemMatrices:
-    """The matrices that the parameters give to these bins."""
+    """Return the model's matrices for these parameters and bins."""
     *by_part, noise, skew = _system(p, bins)
     return SystemMatrices._make([*(x.mT for x in by_part), noise, skew])
 
 
 def _system(p: Parameters, bins: Bins) -> tuple[Array, Array, Array, Array, Array]:
-    """The fields of `SystemMatrices`, with the stocks on the last axis."""
+    """Return the fields of `SystemMatrices`, with the stocks on the last axis."""
     log_noise = p.noise_variance + p.noise_by_rate * bins.rate
     log_noise += p.noise_first * bins.first + p.noise_last * bins.last
     fading = [jnp.exp(-bins.length * jnp.exp(-x)) for x in (p.transient_memory, p.fast_memory)]
@@ -173,12 +178,12 @@ def _system(p: Parameters, bins: Bins) -> tuple[Array, Array, Array, Array, Arra
 def unskewed(
     innovation: Float[Array, "*shape"], skew: Float[Array, "*shape"]
 ) -> Float[Array, "*shape"]:
-    """A sinh-arcsinh map that keeps 0, which so stays the median."""
+    """Remove an innovation's skew by a sinh-arcsinh map that fixes 0, which stays the median."""
     return innovation * jnp.cosh(skew) - (jnp.sqrt(1 + innovation**2) - 1) * jnp.sinh(skew)
 
 
 def through_day(p: Parameters, state: FilterState, day: Day) -> FilterState:
-    """The state as each bin starts, and then at the close."""
+    """Filter one day, and return the state at the start of each bin and at the close."""
     closing, (states, _) = _through_day(
         p, _Moments(state.mean.T, jnp.moveaxis(state.covariance, 0, -1)), day
     )
@@ -188,9 +193,9 @@ def through_day(p: Parameters, state: FilterState, day: Day) -> FilterState:
 def through_days(
     p: Parameters, variance: Float[Array | np.ndarray, " stocks"], days: Day
 ) -> tuple[FilterState, Float[Array, ""]]:
-    """The state at the open after the last day, and the log likelihood of all the days.
+    """Return the state at the open after the last day, and the log likelihood of all the days.
 
-    The state starts from its stationary distribution, with this variance of each stock's mean.
+    The state starts from its stationary distribution, with this `variance` for each stock's mean.
     """
 
     @jax.checkpoint  # A gradient then keeps the steps of one day at a time.
@@ -207,7 +212,7 @@ def through_days(
 def _through_day(
     p: Parameters, state: _Moments, day: Day
 ) -> tuple[_Moments, tuple[_Moments, Float[Array, " bins"]]]:
-    """The state at the close; and for each bin, the state as it starts and its log likelihood."""
+    """Return the state at the close, and each bin's starting state and log likelihood."""
 
     @jax.checkpoint
     def step(before: _Moments, row: tuple[Bins, Array, Array]) -> tuple[_Moments, tuple]:
@@ -229,7 +234,7 @@ def _gap_effects(p: Parameters) -> Float[Array, "4 stocks"]:
 
 
 def _overnight(p: Parameters, state: _Moments) -> _Moments:
-    """The state at the next open, from that at the close."""
+    """Return the state at the next open, given the state at the close."""
     level, transient = jax.nn.sigmoid(p.level_memory), jax.nn.sigmoid(p.transient_overnight)
     transition = jnp.stack([1, level, transient, 0])[:, None]  # type: ignore[list-item]
     process_noise = _variances(p) * (1 - transition**2) + jnp.exp(p.mean_drift) * _MEAN
@@ -237,7 +242,7 @@ def _overnight(p: Parameters, state: _Moments) -> _Moments:
 
 
 def _variances(p: Parameters) -> Float[Array, "4 stocks"]:
-    """Of the parts of the state, in the long run. A stock's mean has none."""
+    """Return the stationary variance of each part of the state, with 0 for the stock's mean."""
     level, slow = jnp.exp(p.level_variance), jnp.exp(p.transient_variance)
     return jnp.stack([0 * level, level, slow, slow * jnp.exp(p.fast_variance)])
 

@@ -1,1 +1,1 @@
-"""Everything that is learnt from the past days, and how it is saved."""
+"""This package learns a forecaster from the past days, and saves what it has learned."""

@@ -1,4 +1,4 @@
-"""What each kind of day does to a stock's volume, for people to read."""
+"""This module reports how each kind of day changes a stock's volume."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,14 @@ _NINETY = special.ndtri(0.95)
 
 
 class Effect(NamedTuple):
-    """The logs of the factors that one kind of day puts on a stock's median volumes.
+    """This holds the log factors by which one kind of day multiplies a stock's median volumes.
 
     Attributes:
-        kind: Its name.
+        kind: The name of the kind of day.
         days: How many such days the stock had.
-        level: On the typical bin.
-        bins: On each bin of an ordinary session, the level's factor included.
-        auctions: On each auction that the past days had, by its side.
+        level: The effect on a typical bin.
+        bins: The effect on each bin of an ordinary session, including `level`.
+        auctions: The effect on each auction that the past days had, under `"open"` or `"close"`.
     """
 
     kind: str
@@ -33,7 +33,7 @@ class Effect(NamedTuple):
 
 
 def effects_of(learnt: Learnt, column: int) -> list[Effect]:
-    """The kinds that some past day had. Half days are always there, since they have a prior."""
+    """Return the effect of each kind that a past day had, and of a half day, which has a prior."""
     profile, found = learnt.profile, []
     for index, kind in enumerate(profile.kinds[:-1]):
         at = column, index
@@ -51,13 +51,13 @@ def effects_of(learnt: Learnt, column: int) -> list[Effect]:
 
 
 def in_percent(effect: Estimate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The change in volume, and the ends of its 90% interval, where 0.1 is 10% more."""
+    """Return the relative change in volume and the ends of its 90% interval. 0.1 means 10% more."""
     reach = _NINETY * np.sqrt(effect.variance)
     return np.expm1(effect.mean), np.expm1(effect.mean - reach), np.expm1(effect.mean + reach)
 
 
 def effect_rows(effects: list[Effect]) -> list[Row]:
-    """A header, and each kind's changes with their 90% intervals."""
+    """Return a table with a header, and each kind's changes in volume with their 90% intervals."""
 
     def cell(effect: Estimate) -> str:
         return "{:+.0%} ({:+.0%} to {:+.0%})".format(*map(float, in_percent(effect)))

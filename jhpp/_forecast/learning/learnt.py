@@ -1,4 +1,4 @@
-"""All that the past days say of the next one, as plain arrays."""
+"""This module learns everything that the past days say about the next one, as plain arrays."""
 
 import datetime
 from collections.abc import Sequence
@@ -25,21 +25,22 @@ from jhpp._utils.threads import one_blas_thread
 
 
 class Learnt(NamedTuple):
-    """What was learnt of all the stocks, at one width of bin. It holds only the last past day.
+    """This is all that is learned at one bin width. It keeps only the last past day's bins.
 
     Attributes:
-        stocks: The columns.
-        last_date: That of the last past day, if the days have dates.
+        stocks: The stocks and groups that the columns stand for.
+        last_date: The date of the last past day, if the days have dates.
         profile: The shape and the level of each kind of day.
-        auctions: The opening and the closing one, or None where no past day had it.
+        auctions: The models of the opening and the closing auction, or None where no past day had
+            one.
         floors: How empty bins are read.
         halt_below: The residual under which an empty bin counts as a halt.
         largest: Each column's largest past volume in a bin.
-        gaps: What the opening gaps were like.
+        gaps: The statistics of the past opening gaps.
         to_mean: The factor from the sum of a day's typical bins to its expected volume.
         last_volume: Each stock's bins on the last date, or NaN.
         parameters: The filter's parameters.
-        opening: Its state at the next open.
+        opening: The filter's state at the next open.
         widening: The factor on each column's predictive scale.
         breaks: The lasting jumps that the past days were rescaled for.
     """
@@ -103,10 +104,11 @@ def learn(history: History, calendar: TradingDays, tags: Sequence[Tag]) -> Learn
 
 
 def _to_mean(history: History, past: Day, floors: Floors) -> Float[np.ndarray, " stocks"]:
-    """Return each stock's past volume, over the sum of its profile's bins at each day's own level.
+    """Return each stock's ratio of its past volume to its profile's total at each day's level.
 
-    A bin's mean is above its median, and more so the narrower it is. This factor is measured on the
-    days' totals, so the expected volume of a day does not depend on the width of its bins.
+    A bin's mean exceeds its median, and by more if the bin is narrow. This factor corrects for
+    that. It is measured on daily totals, so a day's expected volume does not depend on the bin
+    width.
     """
     seen, residual, activity = map(np.asarray, (past.seen, past.residual, past.bins.activity))
     volume, activity = np.where(seen, history.volume.swapaxes(1, 2), 0), activity * seen

@@ -1,7 +1,7 @@
-"""What a forecaster learnt, as a group of the saved file.
+"""This module writes what a forecaster has learned as a group of the saved file, and reads it.
 
-It can always be learnt again from the events. So a group from another `_METHOD` is left unread, and
-the names here need not be kept from one release to the next.
+Everything in the group can be learned again from the events. A group from another `_METHOD` is
+therefore ignored, and the names here need not be kept from one release to the next.
 """
 
 import datetime
@@ -40,7 +40,7 @@ WithNotes = tuple[Learnt, tuple[Note, ...]]
 
 
 def as_group(learnt: WithNotes) -> xr.Dataset:
-    """The arrays are variables, and all else is JSON in an attribute."""
+    """Return a dataset with the arrays as variables, and all else as JSON in an attribute."""
     arrays: dict[str, Any] = {}
 
     def encoded(value: Any, name: str) -> Any:
@@ -61,7 +61,7 @@ def as_group(learnt: WithNotes) -> xr.Dataset:
 
 
 def from_group(group: xr.Dataset) -> WithNotes | None:
-    """The inverse of `as_group`, or None if another version of the method wrote it."""
+    """Decode what `as_group` wrote, or return None if another version of the method wrote it."""
 
     def decoded(value: Any) -> Any:
         match value:

@@ -1,1 +1,1 @@
-"""Today's volume so far, summed into a forecast's bins."""
+"""This package sums today's volume into bins, and checks that new data are plausible."""

@@ -1,7 +1,7 @@
-"""Stamped bars, summed into the finished bins of a forecast.
+"""This module sums a live feed's timestamped bars into the finished bins of a forecast.
 
-One symbol's bad rows must never change another's plan. So the feed's date and time are those that
-most symbols agree on, and a symbol whose rows are implausible is left out alone.
+One symbol's bad rows must never change another's schedule. The feed's date and time are therefore
+those that most symbols agree on, and implausible rows exclude only their own symbol.
 """
 
 import datetime
@@ -19,23 +19,24 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list, plural
 
 _STAMPS_TO_BE_SURE = 3
-"""This many stamps, all further apart than a bin, are wide bars and not gaps."""
+"""This many evenly spaced timestamps show the bars' true width. Fewer may be narrow bars with
+gaps."""
 _FAR, _STRAY_ROWS = 30 * MINUTE, 2
-"""Up to this many last rows are strays if they are this far past all others."""
+"""Up to `_STRAY_ROWS` last rows of a symbol are strays if they are `_FAR` later than all others."""
 _ODDS = 700
 """Six bars of one stock are in rising order by chance about once in this many feeds."""
 
 
 class Aligned(NamedTuple):
-    """A feed in bins.
+    """This holds a feed that has been summed into bins.
 
     Attributes:
-        volume: Each symbol's bins. One is NaN if it is later than all of the symbol's bars, as its
-            feed may only be behind.
-        now: The clock that each symbol has reached, and then that of the feed as a whole.
-        gaps: For each symbol with bars missing or left out, by its index, a sentence on them.
+        volume: Each symbol's volume in each bin. A bin after all of the symbol's bars is NaN, as
+            its feed may merely be late.
+        now: The clock time that each symbol has reached, followed by the time of the whole feed.
+        gaps: A note for each symbol with bars missing or left out, by the symbol's index.
         faults: For each symbol whose rows are implausible, the reason.
-        notes: Sentences on the whole feed.
+        notes: Notes on the whole feed.
     """
 
     volume: Float[np.ndarray, "symbols bins"]
@@ -46,9 +47,9 @@ class Aligned(NamedTuple):
 
 
 def date_of_feed(feed: Feed, session: Session) -> datetime.date | None:
-    """Return the latest trading date that half of the feed's symbols have, or None if it has none.
+    """Return the latest trading date that half of the feed's symbols have, or None without dates.
 
-    A lone row late in a day does not make that day the feed's.
+    A lone row late in a day does not make that day the feed's date.
     """
     if not (feed.has_dates and len(feed.stamps)):
         return None
@@ -64,7 +65,11 @@ def date_of_feed(feed: Feed, session: Session) -> datetime.date | None:
 def align(
     feed: Feed, date: datetime.date | None, hours: Session, width: int, usual: int
 ) -> Aligned:
-    """Sum a feed into bins `width` wide. Its bars are `usual` wide, if its stamps do not tell."""
+    """Sum a feed into bins `width` nanoseconds wide.
+
+    The feed's bars are taken to be `usual` nanoseconds wide if its timestamps do not show their
+    width.
+    """
     if feed.has_dates and date:
         clocks = feed.stamps - (date - date_of(0)).days * DAY
     else:
@@ -72,8 +77,8 @@ def align(
     is_today = (clocks >= min(hours.open, 0)) & (clocks <= min(hours.open, 0) + DAY)
     if len(clocks) and not is_today.any():
         raise InputError(
-            f"so_far is of {date_of_feed(feed, hours)}, and the forecast of {date}. Give that "
-            "day's bars, or leave date out."
+            f"so_far is of {date_of_feed(feed, hours)}, and the forecast of {date}. Give the "
+            "bars of the day that is forecast, or leave date out."
         )
     is_held = is_today & hours.holds(clocks)
     step = _step(clocks[is_held], feed.which[is_held], hours, feed.at_end, width, usual)
@@ -90,7 +95,7 @@ def align(
         notes.append(f"so_far has {plural(repeats, 'repeated stamp')}. The largest volume counts.")
     which, clocks, bar, volume = (x[rows[is_last]] for x in (feed.which, clocks, bar, feed.volume))
 
-    # A row that is off the grid is a live one, so its bar has not finished.
+    # A row whose timestamp is off the grid is a partial update, so its bar has not finished.
     reach = np.where(clocks == bars[bar, 0], bars[bar, 1], clocks)
     is_followed = np.flatnonzero((np.diff(which) == 0) & (np.diff(bar) == 0))
     reach[is_followed] = clocks[is_followed + 1]
@@ -120,7 +125,7 @@ def align(
 def _step(
     clocks: np.ndarray, which: np.ndarray, hours: Session, at_end: bool, width: int, usual: int
 ) -> int:
-    """Return the width of a feed's bars, as the readers infer it from the fullest symbols."""
+    """Return the width of a feed's bars, inferred from the symbols with the most rows."""
     fullest = np.argsort(-np.bincount(which), kind="stable")[:9]
     is_regular = (clocks % MINUTE == 0) | (2 * np.count_nonzero(clocks % MINUTE) > len(clocks))
     days = [(np.unique(clocks[is_regular & (which == symbol)]), hours) for symbol in fullest]
@@ -147,7 +152,7 @@ def _clocks(
     start: int,
     step: int,
 ) -> tuple[np.ndarray, Bool[np.ndarray, " rows"], dict[int, str]]:
-    """Return `Aligned.now`, the stray rows, and the symbols whose clock is another's.
+    """Return `Aligned.now`, the stray rows, and a fault for each symbol in another time zone.
 
     `reach` is the time up to which each row reports, in order of symbol and time.
     """
@@ -175,7 +180,11 @@ def _clocks(
 
 
 def _running_totals(by_bar: Float[np.ndarray, "symbols bars"]) -> dict[int, str]:
-    """Among many symbols a few rise by chance. But where most of them rise, few bars are needed."""
+    """Return a fault for each symbol whose volumes seem to be running totals.
+
+    Among many symbols a few rise by chance, so more bars are needed as evidence. If most of the
+    symbols rise, fewer are needed.
+    """
     is_filled, highest = by_bar > 0, np.maximum.accumulate(by_bar, 1)
     rows, falls = is_filled.sum(1), (is_filled & (by_bar < highest)).sum(1)
     rising, judged = (

@@ -1,4 +1,4 @@
-"""The night's checks, applied to the part of a day that a live feed has reported."""
+"""This module applies the checks of a nightly update to the bins that a live feed has reported."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,8 @@ from jhpp._forecast.prediction.day import ForecastDay
 from jhpp._forecast.tuning import TUNED
 
 _DEVIATIONS = 4.5
-"""A few bins of a thin stock may be far off by chance, so they must be this many deviations off."""
+"""A few bins of a thinly traded stock may be far off by chance, so a feed is refused only if it is
+also this many standard deviations from the forecast."""
 
 
 def implausible_feeds(
@@ -20,7 +21,7 @@ def implausible_feeds(
     gaps: Float[np.ndarray, " columns"],
     first: int,
 ) -> dict[int, str]:
-    """Return the reason to leave out each column's stamped rows, for those that have one.
+    """Return the reason to leave out each column whose timestamped rows are implausible.
 
     `first` is the index of the first continuous bin, which follows any opening auction.
     """

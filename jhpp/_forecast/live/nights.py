@@ -1,4 +1,4 @@
-"""Checks on new days against each stock's own history, before an update takes them in."""
+"""This module checks new days against each stock's history, before an update takes them in."""
 
 import datetime
 from collections import Counter, defaultdict
@@ -18,17 +18,19 @@ from jhpp._forecast.past.trading_days import TradingDays
 from jhpp._utils.text import format_list, plural
 
 _LEAST_DATES, _LEAST_DAYS, _LATEST_DAYS = 5, 3, 20
-"""The history must have this many dates, and a stock this many days. Its latest ones are used."""
+"""The checks need this many dates in the history, and this many days of a stock. They use only the
+stock's `_LATEST_DAYS` latest days."""
 _LONGEST_GAP = 16
-"""No exchange closes for more days than this. A history with longer gaps may have others."""
+"""No exchange closes for more days than this. A longer gap is allowed if the history has long
+ones."""
 _ON_NEWS, _NEWS = 3.0, np.log(1.1)
-"""A day whose price moved this much may be this many times further from its usual volume."""
+"""A day whose log price moved by `_NEWS` may be `_ON_NEWS` times further from its usual volume."""
 _FEW_BARS, _ODDS = 0.15, 1e6
 _SHIFT, _OUTSIDE = 25 * MINUTE, 0.04
 
 
 class _Day(NamedTuple):
-    """One day's volume in its own bars, or in five-minute ones, with its closing price."""
+    """This is one day's volume, in its own bars or in five-minute ones, and its closing price."""
 
     date: datetime.date
     edges: Float[np.ndarray, " bars+1"]
@@ -38,12 +40,14 @@ class _Day(NamedTuple):
 
 
 def implausible_days(history: Events, new: Events) -> dict[int, str]:
-    """Return the reason to hold back each new day that has one. Both must be in one tree."""
+    """Return the reason to hold back each implausible new day. Both `Events` must share a tree."""
     dates = sorted(filter(None, set(history.dates)))
     if len(dates) < _LEAST_DATES or None in new.dates or None in history.dates:
         return {}
     found = dict(_stray_dates(dates, new))
-    if history.read_with.get("reader", history.kind) == "events":  # A log may be quiet on any day.
+    if (
+        history.read_with.get("reader", history.kind) == "events"
+    ):  # An event log may have quiet days.
         return found
     past, latest = defaultdict(list), set(dates[-2 * _LATEST_DAYS :])
     wanted = set(new.groups)
@@ -84,7 +88,7 @@ def implausible_days(history: Events, new: Events) -> dict[int, str]:
 
 
 def absences(history: Events, new: Events) -> Iterator[str]:
-    """Yield sentences on the sessions that were skipped, and on stocks that stopped arriving."""
+    """Yield warnings about any skipped sessions, and about any stocks that stopped arriving."""
     old, fresh = set(filter(None, history.dates)), set(filter(None, new.dates))
     if not (old and fresh) or (last := max(old)) >= max(fresh):
         return
@@ -103,7 +107,7 @@ def absences(history: Events, new: Events) -> Iterator[str]:
 
 
 def _stray_dates(dates: list[datetime.date], new: Events) -> Iterator[tuple[int, str]]:
-    """A new date must be near the history, or near a date that most of the new stocks have."""
+    """Yield each new day that is far from the history and from the dates of most new stocks."""
     longest = max(_LONGEST_GAP, *(2 * (b - a).days for a, b in pairwise(dates[-_LATEST_DAYS:])))
     counts, stocks = Counter(filter(None, new.dates)), len(set(new.groups))
     common = sorted(date for date, count in counts.items() if 2 * count > stocks)
@@ -127,7 +131,7 @@ def _day(events: Events, day: int) -> _Day:
 
 
 def _of_its_rows(new: Events, day: int, today: _Day, before: list[_Day]) -> str | None:
-    """Return a reason that does not depend on the level of the volume."""
+    """Return a reason to hold back a day that does not depend on its total volume, or None."""
     volume, sizes = today.volume, new.sizes[day]
     filled = np.flatnonzero(volume)
     if not len(filled):
@@ -156,9 +160,10 @@ def _of_its_rows(new: Events, day: int, today: _Day, before: list[_Day]) -> str 
 
 
 def _ratio(today: _Day, before: list[_Day]) -> tuple[float, float]:
-    """Return the day's volume over the usual for its hours, and how far that may be from 1.
+    """Return the ratio of the day's volume to the usual for its hours, and the limit on the ratio.
 
-    The usual volume is the median day's, or the last day's or a split's if that is nearer.
+    The usual volume is the nearest of three: the median day's, the last day's, and the median day's
+    after a split that matches the move in the price.
     """
     filled, totals = np.flatnonzero(today.volume), np.array([x.volume.sum() for x in before])
     span = today.edges[filled[-1] + 1] - today.edges[filled[0]]

@@ -1,4 +1,4 @@
-"""The argument `so_far`, as the finished bins of each column."""
+"""This module turns the argument `so_far` into each column's volumes in the finished bins."""
 
 import datetime
 from collections.abc import Mapping
@@ -21,15 +21,15 @@ _PROMPT = 5 * MINUTE
 
 
 class Finished(NamedTuple):
-    """What has been seen of one stock's day.
+    """This holds what has been seen of one stock's day.
 
     Attributes:
         volume: The shares in each finished bin, or NaN where they are not known.
-        now: The clock that its feed has reached.
-        is_stamped: Whether the volumes came with stamps.
-        note: A sentence on its missing bars.
-        fault: The reason why its rows are implausible.
-        opening_price: That of its first bar, or NaN.
+        now: The clock time that the stock's feed has reached.
+        is_stamped: Whether the volumes came with timestamps.
+        note: A note on any missing bars.
+        fault: The reason why the rows are implausible, if they are.
+        opening_price: The opening price of the first bar, or NaN.
     """
 
     volume: Float[np.ndarray, " _finished"]
@@ -41,12 +41,12 @@ class Finished(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """What has been seen of the day.
+    """This holds what has been seen of the day, for all the stocks.
 
     Attributes:
-        stocks: By column. The column None is whichever stock is asked for.
-        others: What the feed's stamps say of the stocks that have no rows in it.
-        notes: Sentences on all of `so_far`.
+        stocks: Each stock's day, by column. The key None stands for whichever stock is asked for.
+        others: The day of any stock with no rows in the feed: its finished bins are all unknown.
+        notes: Notes on the whole of `so_far`.
     """
 
     stocks: dict[int | None, Finished]
@@ -55,7 +55,10 @@ class Seen(NamedTuple):
 
 
 class SoFar:
-    """Today's volume so far. A list gives each bin's, and rows with stamps are summed into bins."""
+    """This holds today's volume so far.
+
+    A list gives one volume per bin from the open, and timestamped rows are summed into bins.
+    """
 
     def __init__(self, source: Any, cache: ForecasterCache) -> None:
         self._cache, self._feeds = cache, list[Feed]()
@@ -71,14 +74,17 @@ class SoFar:
 
     @cached_property
     def date(self) -> datetime.date | None:
-        """The trading date of the stamps, if they have one."""
+        """Return the trading date of the timestamps, or None if they have no dates."""
         dates = (date_of_feed(feed, session_of(self._cache.events)) for feed in self._feeds)
         return max(filter(None, dates), default=None)
 
     def seen(
         self, date: datetime.date | None, hours: Session, width: int, bins: int, has_opening: bool
     ) -> Seen:
-        """Of a day with this many `bins`, auctions included. A feed has no auction's volume."""
+        """Return the finished bins of a day that has this many `bins`, auctions included.
+
+        A feed does not give the opening auction's volume, so that bin is NaN.
+        """
         found = {x: Finished(_as_volumes(y, bins), hours.open) for x, y in self._plain.items()}
         ends, notes, latest = hours.bins(width)[:, 1], list[str](), hours.open
 
@@ -110,7 +116,7 @@ class SoFar:
         return Seen(stocks, others, list(dict.fromkeys(notes)))
 
     def _add_each(self, sources: dict[Any, Any]) -> None:
-        """The stamped ones make one feed, so that they share one clock."""
+        """Add a source for each stock. Timestamped ones are merged to share one clock."""
         feeds = {name: read_feed(x, self._cache.events) for name, x in sources.items()}
         self._plain = {name: sources[name] for name, feed in feeds.items() if feed is None}
         for has_dates in (False, True):

@@ -1,1 +1,1 @@
-"""The past days in bins, with their kinds and their breaks."""
+"""This package puts the past days into bins, and finds their kinds and their breaks."""

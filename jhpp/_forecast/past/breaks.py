@@ -1,4 +1,4 @@
-"""Lasting jumps in a stock's volume, such as a split makes. The days before one are rescaled."""
+"""A break is a lasting jump in volume, as at a split. Earlier days are rescaled for it."""
 
 import datetime
 from bisect import bisect_left
@@ -14,18 +14,20 @@ from jhpp._forecast.past.kinds import members_of
 from jhpp._forecast.tuning import TUNED
 
 _WINDOW, _LEAST_BEFORE = 20, 5
-"""How many days on each side of a jump measure it, and the fewest that must come before it."""
+"""A jump is measured on up to `_WINDOW` days on each side. To be detected, it must have at least
+`_LEAST_BEFORE` days before it."""
 _SIZES = np.outer([-1, 1], np.geomspace(np.log(1.8), np.log(1000), 60)).ravel()
 _MAX_BREAKS = 4
 
 
 class Break(NamedTuple):
-    """One lasting jump.
+    """A break is one lasting jump in a stock's volume.
 
     Attributes:
-        row, stock: The first day after it, and whose it is.
+        row, stock: The history's first row after the jump, and the stock's index.
         size: The log of the factor on the volume.
-        cause: `"stated"` by a tag, or noticed in the `"volume"`, or in that and the `"price"`.
+        cause: `"stated"` if a tag gave it, `"volume"` if the volume showed it, or `"price"` if both
+            the volume and the price did.
     """
 
     row: int
@@ -37,7 +39,7 @@ class Break(NamedTuple):
 def find_breaks(
     levels: Float[np.ndarray, "days stocks"], history: History, tags: Sequence[Tag]
 ) -> list[Break]:
-    """The breaks that the tags state, and those that the log levels show. NaN is an unknown one."""
+    """Return the breaks that the tags state or the log `levels` show. An unknown level is NaN."""
     levels, found = levels.copy(), []
     stated = _stated(history, tags)
     for (row, stock), ratio in sorted(stated.items(), key=lambda item: (not item[1], item[0])):
@@ -60,7 +62,7 @@ def find_breaks(
 
 
 def rescaled(history: History, breaks: Sequence[Break]) -> History:
-    """The history in the units that hold after its last break."""
+    """Return the history with each stock's volumes rescaled to match those after its last break."""
     if not breaks:
         return history
     factor = np.ones((*history.layout.shape, 1))
@@ -75,7 +77,7 @@ def coming_breaks(
     until: datetime.date | None,
     paths: Sequence[tuple[str, ...]],
 ) -> list[tuple[list[int], Tag]]:
-    """The tags that state a break between the history and a day to forecast, and whose each is."""
+    """Return the tags of breaks after one date and up to another, each with its paths' indices."""
     if after is None or until is None:
         return []
     coming = [tag for tag in tags if after < tag.date <= until and is_break(tag.tag)]
@@ -84,7 +86,7 @@ def coming_breaks(
 
 
 def _stated(history: History, tags: Sequence[Tag]) -> dict[tuple[int, int], float | None]:
-    """From the row and the stock of each stated break to its ratio, if that is stated too."""
+    """Map the row and the stock of each tagged break to its ratio, or to None if it has none."""
     dates, stated = history.dates or (), dict[tuple[int, int], float | None]()
     paths = history.stocks.paths[: history.stocks.fitted]
     for stocks, tag in coming_breaks(tags, dates[0], dates[-1], paths) if dates else ():
@@ -104,10 +106,10 @@ def _measured(levels: Float[np.ndarray, " days"], row: int) -> float:
 def _likeliest(
     levels: Float[np.ndarray, " days"], gaps: Float[np.ndarray, " days"]
 ) -> tuple[int, float, str] | None:
-    """The day, the size and the cause of the likeliest break, if it is likelier than none.
+    """Return the day, size and cause of the likeliest break, or None if no break is likelier.
 
-    A burst of news starts as a break does, but it fades. So one day is evidence only if the price
-    moved too.
+    A burst of news starts as a break does, but then fades. A jump on the last day therefore counts
+    only if the price jumped too.
     """
     if len(levels) <= _LEAST_BEFORE:
         return None

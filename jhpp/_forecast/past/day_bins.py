@@ -1,4 +1,4 @@
-"""The bins of a day, and how those of a day with other hours lie over an ordinary one's."""
+"""This module describes a day's bins, and maps a day with other hours onto an ordinary day."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ _HALF_DAY_LENGTH = 0.8
 
 
 class DayBins(NamedTuple):
-    """A day's bins.
+    """This holds one day's bins and their place in an ordinary day.
 
     Attributes:
-        edges: Where they start and end, from 0 at the open to 1 at the close.
+        edges: The edges of the bins, from 0 at the open to 1 at the close.
         length: The session's length, as a share of an ordinary one's.
         starts: Where in an ordinary day each bin starts.
     """
@@ -31,7 +31,7 @@ class DayBins(NamedTuple):
 
     @classmethod
     def of(cls, session: Session, ordinary: Session, width: int) -> "DayBins":
-        """A session in bins that are `width` nanoseconds wide."""
+        """Divide a session into bins that are `width` nanoseconds wide."""
         return cls.between(edges_of(session, session.bins(width)), session, ordinary)
 
     @classmethod
@@ -52,25 +52,25 @@ class DayBins(NamedTuple):
         return self.length < _HALF_DAY_LENGTH
 
     def overlap(self, cells: Edges) -> "scipy.sparse.csr_array":
-        """The share of each cell of an ordinary day that each bin holds, shaped (cells, bins)."""
+        """Return the share of each ordinary day's cell that each bin holds, as (cells, bins)."""
         return clock_map.overlap(self.starts, self.length * np.diff(self.edges), cells)
 
     def summed(
         self, amounts: Float[np.ndarray, "rows cells"], cells: Edges
     ) -> Float[np.ndarray, "rows bins"]:
-        """Amounts in the cells of an ordinary day, added up in these bins."""
+        """Sum amounts from the cells of an ordinary day into these bins."""
         return amounts @ self.overlap(cells)
 
     def averaged(
         self, values: Float[np.ndarray, "rows cells"], cells: Edges
     ) -> Float[np.ndarray, "rows bins"]:
-        """Values in the cells of an ordinary day, as their mean over each of these bins."""
+        """Average values from the cells of an ordinary day over each of these bins."""
         overlap, widths = self.overlap(cells), np.diff(cells)
         return (values * widths) @ overlap / (widths @ overlap)
 
     def spread(
         self, values: Float[np.ndarray, "rows bins"], cells: Edges
     ) -> Float[np.ndarray, "rows cells"]:
-        """Values in these bins, laid over the cells of an ordinary day. What is cut out has 0."""
+        """Map values from these bins onto an ordinary day's cells. A cell in no bin gets 0."""
         overlap = self.overlap(cells)
         return values @ overlap.T / overlap.sum(1).clip(min=1e-9)

@@ -1,4 +1,4 @@
-"""The fitted days in bins, side by side for all the stocks."""
+"""This module puts the fitted days of all the stocks into arrays of bins, with a row per date."""
 
 import datetime
 from collections import Counter
@@ -16,7 +16,7 @@ from jhpp._forecast.past.missing import unrecorded
 
 
 class Columns(NamedTuple):
-    """The tree above the days. A *column* is a fitted stock, or else a new one under a group.
+    """This lists the forecaster's columns: each is a fitted stock, or a new stock under a group.
 
     Attributes:
         paths: Each column's names. The fitted stocks come first, then the root and the sectors.
@@ -41,13 +41,13 @@ class Columns(NamedTuple):
 
     @property
     def fitted(self) -> int:
-        """How many stocks were fitted."""
+        """Return the number of fitted stocks."""
         return self.branches.shape[1]
 
     def to_columns(
         self, values: Float[np.ndarray, "stocks *rest"]
     ) -> Float[np.ndarray, "columns *rest"]:
-        """The stocks' values, and then the mean of those under each group."""
+        """Return the stocks' values, followed by the mean of the stocks under each group."""
         members = np.zeros((len(self.nodes) - self.fitted, self.fitted))
         members[self.branches, np.arange(self.fitted)] = 1
         means = np.tensordot(members / members.sum(1, keepdims=True), values, 1)
@@ -55,15 +55,15 @@ class Columns(NamedTuple):
 
 
 class History(NamedTuple):
-    """The past days, with a row for each date.
+    """A history holds the past days, with a row for each date.
 
     Attributes:
-        stocks: Whose days they are.
+        stocks: The stocks and the groups above them.
         dates: Each row's date, or None if the days have none.
-        layouts: The ways that days are binned. The first is the usual one of an ordinary day.
+        layouts: The distinct sets of bins. The first is the usual one for an ordinary session.
         wanted: The edges of the bins that were asked for, on an ordinary day. Bars may be wider.
-        layout: Which of them each day has, or -1 if the stock has no day in that row.
-        volume: The shares in each bin. NaN pads short days, and stands for what is missing.
+        layout: Each day's index into `layouts`, or -1 if the stock has no day in that row.
+        volume: The shares traded in each bin. NaN pads short days, and marks missing bins.
         is_whole: False for a missing day, and for one with a stretch that was not recorded.
         auctions: The shares of the opening and the closing auction, or 0.
         prices: The first and the last price, or NaN.
@@ -88,20 +88,20 @@ class History(NamedTuple):
         return np.array([*(own.is_half_day for own in self.layouts), False])[self.layout]
 
     def least(self) -> Float[np.ndarray, " stocks"]:
-        """The volume that stands for an empty bin: half of a lot, or of any smaller bin."""
+        """Return the volume used for an empty bin: half a lot, or half the smallest bin if less."""
         return (
             np.minimum(self.volume.min((0, 2), initial=np.inf, where=self.volume > 0), self.lot) / 2
         )
 
     def by_layout(self) -> Iterator[tuple[DayBins, np.ndarray, np.ndarray]]:
-        """Each layout, with the rows and the stocks of the days that have it."""
+        """Yield each layout, with the rows and the stocks of the days that have it."""
         for index, layout in enumerate(self.layouts):
             rows, stocks = np.nonzero(self.layout == index)
             yield layout, rows, stocks
 
 
 def history_of(events: Events, width: int) -> History:
-    """The days in bins that are `width` nanoseconds wide. Wider bars stay as they are."""
+    """Return the days in bins that are `width` nanoseconds wide. Wider bars stay as they are."""
     tree, ordinary, observed = Tree.of(events.groups), session_of(events), observations(events)
     stocks, columns = Columns.of(tree), tree.parents[-1]
     stacks = [
@@ -147,7 +147,7 @@ def _first_known(price: Float[np.ndarray, "*days bins"]) -> Float[np.ndarray, "*
 
 
 def _rows(events: Events, columns: list[int]) -> tuple[list[int], Any]:
-    """Each day's row, and each row's date. Without dates, each stock's last day is the latest."""
+    """Return each day's row and each row's date. Without dates, all stocks end on the last row."""
     if None not in events.dates and len({*zip(columns, events.dates, strict=True)}) == len(events):
         row_of = {date: row for row, date in enumerate(sorted(filter(None, set(events.dates))))}
         return [row_of[date] for date in events.dates if date], tuple(row_of)

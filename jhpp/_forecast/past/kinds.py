@@ -1,4 +1,4 @@
-"""Kinds of day: those that the date and the calendar give, and the user's tags."""
+"""This module finds each day's kinds, such as an expiry, from its date and the user's tags."""
 
 import datetime
 from collections import defaultdict
@@ -18,7 +18,8 @@ EXPIRIES = ("monthly expiry", "quarterly expiry")
 PERIOD_ENDS = ("month end", "quarter end")
 HOLIDAYS = ("before a holiday", "after a holiday")
 BUILT_IN = (WEEKEND, *EXPIRIES, *PERIOD_ENDS, *WEEKDAYS, *HOLIDAYS, HALF_DAY)
-"""A quarterly expiry is a monthly one too, and a quarter's end is a month's. Their effects add."""
+"""A quarterly expiry is also a monthly expiry, and a quarter end is also a month end. The two
+effects add."""
 
 _THURSDAY = FRIDAY - 1
 _EXPIRY_RULES = {
@@ -31,15 +32,15 @@ _EXPIRY_RULES = {
     "Asia/Tokyo": (2, FRIDAY),
     "Asia/Seoul": (2, _THURSDAY),
 }
-"""By an exchange's zone, which week and weekday of the month its index options expire on.
+"""This maps an exchange's time zone to the week and weekday on which its index options expire.
 
-They are the rules of Cboe, CME, the Montreal Exchange, ICE, Eurex, Euronext, MEFF, Osaka and KRX.
+These are the rules of Cboe, CME, the Montreal Exchange, ICE, Eurex, Euronext, MEFF, Osaka and KRX.
 Hong Kong's rule is in `_is_expiry`. Other markets' expiries need tags.
 """
 
 
 def kinds_of_date(calendar: TradingDays, date: datetime.date) -> list[str]:
-    """Return what the date says of a day. A half day is known by its hours instead."""
+    """Return the kinds of day that follow from a date. Half days are found from their hours."""
     is_weekend = date.weekday() > FRIDAY
     found = [WEEKDAYS[date.weekday()], *[WEEKEND] * is_weekend]
     following, levels = calendar.after(date), 1 + (date.month % 3 == 0)
@@ -53,8 +54,8 @@ def kinds_of_date(calendar: TradingDays, date: datetime.date) -> list[str]:
 
 
 def _is_expiry(calendar: TradingDays, date: datetime.date, following: datetime.date) -> bool:
-    """An expiry that falls on a holiday moves back to the session before."""
-    if calendar.zone == "Asia/Hong_Kong":  # HKEX's is the session before the month's last.
+    """Return whether options expire on a date. An expiry on a holiday moves back one session."""
+    if calendar.zone == "Asia/Hong_Kong":  # HKEX expires one session before the month's last.
         return following.month == date.month != calendar.after(following).month
     zone = "America/New_York" if calendar.has_new_yorks_hours else calendar.zone
     is_default_zone = zone == "America/New_York" and not (
@@ -68,17 +69,17 @@ def _is_expiry(calendar: TradingDays, date: datetime.date, following: datetime.d
 
 
 def _has_holiday(calendar: TradingDays, first: datetime.date, last: datetime.date) -> bool:
-    """Return whether a date between two sessions is on a weekday that usually has one."""
+    """Return whether the market is closed between two sessions on a weekday that usually trades."""
     closed = (first + count * ONE_DAY for count in range(1, (last - first).days))
     return any(calendar.is_open(x - weeks * 7 * ONE_DAY) for x in closed for weeks in (1, 2))
 
 
 class Kinds(NamedTuple):
-    """Which days are of which kind.
+    """This records which days are of which kinds.
 
     Attributes:
-        names: The kinds.
-        holds: Whether each stock's day is of each.
+        names: The names of the kinds.
+        holds: Whether each stock's day is of each kind.
     """
 
     names: tuple[str, ...]
@@ -92,9 +93,9 @@ def kinds_of(
     paths: Sequence[tuple[str, ...]],
     is_half_day: Bool[np.ndarray, "days stocks"],
 ) -> Kinds:
-    """The built-in kinds, and those tags that are on one of the dates and name one of the paths.
+    """Return the days' built-in kinds, and the tags that match one of the dates and paths.
 
-    Tags of expiries, on whatever dates, take the place of the exchange's rule for them.
+    If a stock has expiry tags on any date, they replace the exchange's rule for its expiries.
     """
     rows = {date: row for row, date in enumerate(dates) if date}
     members = members_of(paths)
@@ -114,7 +115,7 @@ def kinds_of(
 
 
 def members_of(paths: Sequence[tuple[str, ...]]) -> dict[str | None, list[int]]:
-    """From a tag's symbol, which may be any name in a path or None, to the paths that it means."""
+    """Map each symbol that a tag may have (any name in a path, or None) to its paths' indices."""
     members = defaultdict[str | None, list[int]](list)
     for index, path in enumerate(paths):
         for name in {None, *path}:

@@ -1,11 +1,11 @@
-"""Stretches of a day that were not recorded, which must not be taken for empty ones."""
+"""This module finds the stretches of a day that were not recorded, as opposed to empty."""
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 _IMPROBABLE = 9.0
-"""Minus the log probability from which a run of empty bins at an end of the day is missing data.
-A run within the day needs twice this, as a day has many places for one."""
+"""A run of empty bins at an end of the day is missing data if minus its log probability exceeds
+this. A run within the day needs twice as much, as a day has many places for one."""
 _LEAST_LOTS_MISSED, _LEAST_SHARE_MISSED = 10, 0.05
 
 
@@ -15,11 +15,11 @@ def unrecorded(
     lot: Float[np.ndarray, " stocks"],
     is_log: bool = False,
 ) -> Bool[np.ndarray, "days stocks bins"]:
-    """Return the bins of the chosen days that are missing, as after a late open or a cut file.
+    """Return which bins of the chosen days are missing, as after a late open or in a cut file.
 
-    They are a run of empty bins that the stock's other days make improbable, and the bin on each
-    side of it, which may be unfinished or hold an opening cross. A log may be quiet on any morning,
-    so there only a run up to the close counts.
+    A run of empty bins is missing if the stock's other days make it improbable. So is the bin on
+    each side of it, which may be unfinished or hold an opening cross. An event log may be quiet on
+    any morning, so with `is_log` only a run that reaches the close counts.
     """
     is_empty, found = (volume == 0) & chosen[..., None], np.zeros(volume.shape, bool)
     rows, stocks = np.nonzero(is_empty.any(-1))

@@ -1,4 +1,4 @@
-"""What a user should know of a stock's history, in sentences."""
+"""This module writes the notes that tell a user about breaks and gaps in a stock's history."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _RECENT_DAYS = 20
 
 
 class Note(NamedTuple):
-    """A sentence about one stock, and whether it may be a surprise that deserves a warning."""
+    """A note is a sentence about one stock. If it `is_surprising`, it is also a warning."""
 
     stock: int
     text: str
@@ -22,7 +22,7 @@ class Note(NamedTuple):
 
 
 def notes_of(events: Events, history: History, breaks: tuple[Break, ...]) -> list[Note]:
-    """The breaks, and the stocks whose last day lacks a stretch."""
+    """Return a note on each break, and on each stock whose last day has a missing stretch."""
     notes = [_of_a_break(history, found) for found in breaks]
     last_rows = len(history.layout) - 1 - (history.layout >= 0)[::-1].argmax(0)
     for stock, row in enumerate(last_rows):

@@ -1,4 +1,4 @@
-"""The dates on which a market trades, and its hours on each."""
+"""This module finds the dates on which a market trades, and its hours on each."""
 
 import datetime
 from collections import Counter
@@ -21,17 +21,19 @@ _LONGEST_CLOSURE = 60
 _WEEKS = 8
 """The market's week is judged by this many of the latest weeks, as an exchange may change it."""
 _AFTER_AN_EARLY_CLOSE = 0.15
-"""A market that trades this share of its volume after New York's early close is another one."""
+"""A market does not follow New York's calendar if, on New York's half days, more than this share of
+its volume trades well after the early close."""
 
 
 class TradingDays:
-    """The sessions of a calendar, or else the ordinary hours on the days of the history's week.
+    """This gives a market's sessions, from its calendar if it has one.
 
     Events that name no calendar get New York's if they have its hours and no date contradicts it.
+    Otherwise, the market has its ordinary hours on each weekday on which the history trades.
 
     Attributes:
-        name: The calendar's, or None.
-        is_guessed: Whether that calendar is New York's, and the user did not name it.
+        name: The calendar's name, or None.
+        is_guessed: Whether New York's calendar was assumed, as the user named none.
     """
 
     def __init__(self, events: Events) -> None:
@@ -75,7 +77,7 @@ class TradingDays:
         )
 
     def is_open(self, date: datetime.date) -> bool:
-        """Past the end of a calendar, the history's own week decides."""
+        """Return whether a date has a session. Outside any calendar, its weekday decides."""
         if self._hours and (day := _number(date)) in self._hours.cover(day, day):
             return self._hours.on(day) is not None
         return date.weekday() in self._week
@@ -86,9 +88,10 @@ class TradingDays:
         return next(filter(self.is_open, later), date + step)
 
     def with_half_days(self, events: Events) -> Events:
-        """Return the events with each half day of a guessed calendar ended at its close.
+        """Return the events with each half day of a guessed calendar cut at its early close.
 
-        The reader kept those days' later rows, as a guess must lose none. Forecasts leave them out.
+        The reader keeps the later rows of those days, since a guess must not lose data. Forecasts
+        leave them out.
         """
         short = self._half_days(events) if self.is_guessed else {}
         if not short:
@@ -143,11 +146,11 @@ class TradingDays:
 
 
 def _week(dates: list[datetime.date]) -> set[int]:
-    """Return the weekdays on which the market trades, going by its latest dates.
+    """Return the weekdays on which the market trades, judged by its latest dates.
 
-    A weekend day must have traded in most weeks. A weekday must have been missed in every week, and
-    in at least two, as one may be a holiday. Where Sunday trades and Saturday does not, so does no
-    Friday that has not been seen.
+    Saturday or Sunday counts if it traded in most weeks. A day from Monday to Friday counts unless
+    it was missed in every week, and in at least two, as one miss may be a holiday. If Sunday trades
+    and Saturday does not, Friday counts only if it has been seen.
     """
     dates = [date for date in dates if (dates[-1] - date).days < 7 * _WEEKS]
     span = (dates[-1] - dates[0]).days + 1 if dates else 0
@@ -161,7 +164,7 @@ def _week(dates: list[datetime.date]) -> set[int]:
 
 
 def _without_a_skipped_hour(hours: Session, date: datetime.date, zone: str | None) -> Session:
-    """When the clocks go forward during a session, the hour that they skip is a break in it."""
+    """Return the session with a pause in place of any hour that the clocks skip on this date."""
     if zone is None:
         return hours
     midnight = datetime.datetime.combine(date, datetime.time(), parse_zone(zone))
@@ -184,7 +187,7 @@ def _number(date: datetime.date) -> int:
 
 
 def _calendar(source: Any, within: Session | None, zone: str | None) -> CalendarHours:
-    """A calendar that is known by its name is built only once."""
+    """Return a calendar's hours. A calendar that is given by name is built only once."""
     build = _named_calendar if isinstance(source, str) else _named_calendar.__wrapped__
     return build(source, within, zone)
 

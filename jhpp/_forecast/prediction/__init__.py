@@ -1,1 +1,1 @@
-"""The distribution of the next day's volume, and the schedules that follow it."""
+"""This package gives the distribution of the next day's volume, and schedules that follow it."""

@@ -1,4 +1,4 @@
-"""The next day of all the stocks, and how its finished bins change the rest."""
+"""This module forecasts the next day of all the stocks, and updates it as bins finish."""
 
 import datetime
 import math
@@ -28,13 +28,13 @@ _MOST_DOUBT = 0.25
 
 
 class Outlook(NamedTuple):
-    """What is known of a day before it opens.
+    """An outlook holds what is known of a day before it opens.
 
     Attributes:
-        layout: Its bins.
+        layout: The day's bins.
         kinds: The names of each column's kinds of day.
         regressors: Each column's values of the profile's regressors.
-        jump: The mean and variance of the log factor that stated breaks put on its volume.
+        jump: The mean and variance of the log factor by which tagged breaks multiply the volume.
     """
 
     layout: DayBins
@@ -51,7 +51,7 @@ def outlook_of(
     tags: Sequence[Tag],
     added: Sequence[str] = (),
 ) -> Outlook:
-    """A day's kinds and breaks, from its date, the events' tags, and names added to all."""
+    """Return a day's kinds and breaks, from its date, the `tags`, and the tags `added` to all."""
     profile, paths = learnt.profile, learnt.stocks.paths
     found = kinds_of(calendar, tags, [date], paths, np.full((1, len(paths)), layout.is_half_day))
     holds = dict(zip(found.names, found.holds[0].T, strict=True))
@@ -70,7 +70,7 @@ def outlook_of(
 
 
 class Later(NamedTuple):
-    """Those fields of `PredictiveDistribution`, for all the columns at once."""
+    """This holds the fields of these names in `PredictiveDistribution`, for all the columns."""
 
     share: Float[np.ndarray, "bins columns"]
     log_median: Float[np.ndarray, "bins columns"]
@@ -81,7 +81,7 @@ class Later(NamedTuple):
 
 
 class ForecastDay:
-    """The next day of every column.
+    """This is the forecast of the next day for every column.
 
     `volume` is NaN for each bin that has not finished. `gap` is the log of the opening price over
     the last close, and is NaN where that is not known.
@@ -120,7 +120,7 @@ class ForecastDay:
             self._states, self._system = jax.device_get(filtered)
 
     def after(self, finished: int, column: int) -> PredictiveDistribution:
-        """The distribution of one column's later bins, given only its `finished` first ones."""
+        """Return the distribution of a column's later bins, given the first `finished` bins."""
         later, learnt = self.later(finished), self.learnt
         rest, p = (slice(finished, None), column), learnt.parameters
         return PredictiveDistribution(
@@ -139,7 +139,7 @@ class ForecastDay:
         )
 
     def later(self, finished: int) -> Later:
-        """Return what `after` gives of the later bins, for all the columns at once."""
+        """Return the forecasts of the bins after the first `finished`, for all the columns."""
         if finished not in self._later:
             self._later[finished] = self._all_after(finished)
         return self._later[finished]
@@ -157,7 +157,7 @@ class ForecastDay:
         variance = (of_state + own.loadings**2 * process_noise).sum(-1) + own.noise
         was_halted = self._is_halt[:, finished - 1] & (finished > 0)
         halted = was_halted * TUNED.halt_goes_on ** np.arange(1.0, len(left) + 1)[:, None]
-        # Shares heed today's news only. The profile already holds what yesterday says of them.
+        # The shares respond only to today's bins, as the profile already has yesterday's effect.
         opening = self.learnt.opening.mean * self._system.transition[:finished].prod(0)
         news = (loadings * (mean - opening)).sum(-1)
         share = self._share.T[finished:] * np.exp(news - news.max(0, initial=0)) * (1 - halted)
@@ -180,7 +180,11 @@ class ForecastDay:
         loadings: np.ndarray,
         covariance: np.ndarray,
     ) -> Float[np.ndarray, " columns"]:
-        """Doubt about the level raises the mean, but not so far that a vague one loosens a cap."""
+        """Return the expected volume of the bins that are left.
+
+        Uncertainty about the level raises the mean. That variance is limited, so that a vague
+        forecast does not loosen an order's cap.
+        """
         mean_loadings = loadings.sum(0) / max(len(loadings), 1)
         doubt = np.einsum("ci,cij,cj->c", mean_loadings, covariance, mean_loadings)
         return self.learnt.to_mean * typical.sum(0) * np.exp(doubt.clip(max=_MOST_DOUBT) / 2)
@@ -188,7 +192,7 @@ class ForecastDay:
     def auction(
         self, side: int, column: int, rest: PredictiveDistribution
     ) -> AuctionForecast | None:
-        """One of a column's auctions, given what `after` said. None if no past day had it."""
+        """Forecast a column's auction given the `rest` of its day, or return None if absent."""
         model, jump = self.learnt.auctions[side], self.outlook.jump.mean[column]
         usual = self.learnt.profile.level[column] + jump
         return model and model.forecast(column, self.outlook.regressors[column], usual, rest.level)
@@ -197,5 +201,5 @@ class ForecastDay:
 def _filter_day(
     p: Parameters, opening: FilterState, day: Day
 ) -> tuple[FilterState, SystemMatrices]:
-    """The state as each bin starts and at the close, and the bins' matrices."""
+    """Return the state at the start of each bin and at the close, and the bins' matrices."""
     return state_space.through_day(p, opening, day), state_space.system(p, day.bins)

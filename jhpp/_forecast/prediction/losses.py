@@ -1,4 +1,4 @@
-"""How far a forecast of some bins was from what traded. An empty bin counts as one lot."""
+"""These losses compare a forecast with the volume that traded. An empty bin counts as one lot."""
 
 import numpy as np
 from jaxtyping import Float

@@ -1,4 +1,7 @@
-"""Many orders' schedules. A symbol's orders share its caps, and one that fails stops no other."""
+"""This module schedules many orders.
+
+The orders for one symbol share its caps, and an order that cannot be done does not stop the others.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,7 +20,7 @@ _REASONS_GIVEN = 20
 
 
 class Scheduled(NamedTuple):
-    """An order that can be done. Its `symbol` is its forecast's key, and no share is negative."""
+    """This is a scheduled order. Its `symbol` is its forecast's key, and `shares` are unsigned."""
 
     order: Order
     terms: Terms
@@ -25,12 +28,12 @@ class Scheduled(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """What became of some orders.
+    """A plan holds the outcome of scheduling some orders.
 
     Attributes:
-        done: Those that have a schedule, in the order given.
-        refused: The others, each with its reason as its `fault`.
-        notes: Sentences on any shares that are left over.
+        done: The orders that have a schedule, in the order given.
+        refused: The other orders, each with the reason as its `fault`.
+        notes: Notes on any shares that are left over.
     """
 
     done: list[Scheduled]
@@ -57,7 +60,7 @@ class Plan(NamedTuple):
 def plan_orders(
     forecasts: Mapping[str, Forecast], orders: Sequence[Order], usual: Mapping[str, Any]
 ) -> Plan:
-    """Schedule the orders. `usual` has the terms of those that do not give their own."""
+    """Schedule the orders. `usual` holds the default for each term that an order does not give."""
     keys = {"/".join(x.group): key for key, x in forecasts.items()} | {x: x for x in forecasts}
     by_symbol, faults = defaultdict(list), dict[int, str]()
     for at, order in enumerate(orders):

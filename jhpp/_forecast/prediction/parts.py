@@ -1,4 +1,4 @@
-"""What a forecast is made of, and the windows of its day."""
+"""This module holds the parts of a forecast, and measures windows of its day."""
 
 import datetime
 from collections.abc import Callable
@@ -14,20 +14,20 @@ from jhpp._utils.errors import InputError
 
 
 class ForecastParts(NamedTuple):
-    """What the schedules, the figures and the commands read of a forecast.
+    """These are the parts of a forecast that the schedules, the figures and the commands read.
 
     Attributes:
         predictive: The distribution of the volumes in the bins that are left.
         session: The day's hours.
         bins: The start and end of each of the day's bins on the clock, the finished ones included.
-            An auction's are the same moment.
+            An auction starts and ends at the same moment.
         so_far: The volumes of the finished bins, or NaN where they are not known.
-        usual: Those bins' expected volumes before the open.
-        now: The clock that a live feed has reached, which may be inside the first bin left.
+        usual: The finished bins' expected volumes, as forecast before the open.
+        now: The clock time that a live feed has reached, which may be inside the first bin left.
         lot: The shares in one lot.
         unit: What the volumes count, such as "shares".
-        timezone: That of the clock, if it is known.
-        converged: The verdict of the fit that the forecast came through, or True with none.
+        timezone: The clock's time zone, if it is known.
+        converged: Whether the fit behind the forecast converged, or True if there was no fit.
         fitted_to: The stock's last past date.
         in_bins: A function from what `so_far` takes to this stock's volume in each finished bin.
     """
@@ -47,18 +47,18 @@ class ForecastParts(NamedTuple):
 
     @property
     def left(self) -> Int[np.ndarray, "bins 2"]:
-        """The bins that have not finished."""
+        """Return the start and end of each bin that has not finished."""
         return self.bins[len(self.so_far) :]
 
     @property
     def auction_names(self) -> list[str]:
-        """For each of the day's bins, "open" or "close" if it is that auction, and otherwise ""."""
+        """Return "open" or "close" for each of the day's bins that is an auction, and else ""."""
         return [SIDES[at > 0] * bool(start == end) for at, (start, end) in enumerate(self.bins)]
 
     def window(self, start: Any, end: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Return how much of each bin is in a window and to come, and how much is in it and past.
+        """Return the share of each bin that is in a window and to come, and the share that is past.
 
-        The first array has the bins that are left, and the second all the day's.
+        The first array covers the bins that are left, and the second covers all the day's bins.
         """
         session, count = self.session, len(self.so_far)
         first = session.open if start is None else session.locate(start, "start")

@@ -1,4 +1,4 @@
-"""The distribution of the volumes in the bins that are left of a day."""
+"""This module gives the distribution of the volumes in a day's remaining bins."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,13 +17,13 @@ _SIMULATED_BINS = 2_000_000
 
 
 class Variates(NamedTuple):
-    """The random numbers of some simulated days. Every stock takes the same ones.
+    """These are the random numbers of some simulated days. Every stock uses the same ones.
 
     Attributes:
         first, steps, noise: Standard normals, for the state now, its steps and each bin's noise.
         tails: Each day's factor, which makes its normal variates those of a multivariate t.
-        halts: Uniforms.
-        auctions: Standard normals.
+        halts: Uniform variates, which decide how long a halt lasts.
+        auctions: Standard normals, for the auctions' noise.
     """
 
     first: Float[np.ndarray, "4 days"]
@@ -43,24 +43,24 @@ def draw_variates(bins: int, dof: float, days: int, seed: int) -> Variates:
 
 @lru_cache(maxsize=4)
 def kept_variates(bins: int, dof: float, days: int) -> Variates:
-    """Return the variates of about this many days, or of fewer where the bins are very many."""
+    """Return cached variates for this many days, or for fewer if the bins are very many."""
     return draw_variates(bins, dof, int(np.clip(_SIMULATED_BINS // max(bins, 1), 200, days)), 0)
 
 
 class PredictiveDistribution(NamedTuple):
-    """The bins that are left of one stock's day. Log volume has a skewed Student's t.
+    """This is the distribution of one stock's remaining bins. Log volume is a skewed Student's t.
 
     Attributes:
         share: Each bin's expected share of the volume that is still to come.
-        log_median: The log of its median volume, unless it is halted.
-        variance: The filter's variance of its log volume.
+        log_median: The log of each bin's median volume, given that the stock is not halted.
+        variance: The filter's variance of each bin's log volume.
         widening: A factor on the scale, for the error in the filter's parameters.
         halted: The probability that a halt lasts into the bin.
         expected: Each bin's expected volume, in proportion to `share`.
-        covariance: That of the filter's state now.
+        covariance: The covariance of the filter's current state.
         system: The filter's matrices for these bins.
         dof: The t distribution's degrees of freedom.
-        least: The volume that stands for an empty bin: half the smallest that was seen.
+        least: The volume used for an empty bin: half a lot, or half the smallest past bin if less.
         largest: The largest volume of a past bin.
         level: The mean and variance of the whole day's log volume, less the profile's.
     """
@@ -80,18 +80,18 @@ class PredictiveDistribution(NamedTuple):
 
     @property
     def scale(self) -> Float[np.ndarray, " bins"]:
-        """The scale of each bin's log volume."""
+        """Return the scale of the t distribution of each bin's log volume."""
         return self.widening * np.sqrt(self.variance)
 
     @property
     def median(self) -> Float[np.ndarray, " bins"]:
-        """Each bin's median volume, which is 0 where it is more likely empty than not."""
+        """Return each bin's median volume, which is 0 if the bin is more likely empty than not."""
         volume = np.exp(self.log_median)
         is_empty = (self.halted > 0.5) | (volume < np.sqrt(2) * self.least)
         return np.where(is_empty, 0, self._possible(volume))
 
     def quantile(self, probability: float) -> Float[np.ndarray, " bins"]:
-        """Each bin's quantile of volume. One under the smallest trade counts as an empty bin."""
+        """Return a quantile of each bin's volume, or 0 where it is under the smallest trade."""
         innovation = self._skewed(special.stdtrit(self.dof, probability))
         volume = self._bounded(self.log_median + self.scale * innovation)
         smallest = (2 if probability < 0.5 else np.sqrt(2)) * self.least
@@ -99,9 +99,10 @@ class PredictiveDistribution(NamedTuple):
         return np.where(is_empty, 0, self._possible(volume))
 
     def simulated(self, drawn: Variates) -> tuple[Float[np.ndarray, "days bins"], np.ndarray]:
-        """Return joint draws of the volumes, and each one's error in the level of these bins.
+        """Return joint draws of the volumes, and each draw's error in the level of these bins.
 
-        Each bin has the distribution of `quantile`. Variates of more bins than these will do.
+        Each bin has the marginal distribution of `quantile`. `drawn` may cover more bins than are
+        left.
         """
         values, vectors = np.linalg.eigh(self.covariance)
         state = (vectors * np.sqrt(values.clip(min=0))) @ vectors.T @ drawn.first
@@ -121,12 +122,16 @@ class PredictiveDistribution(NamedTuple):
         return np.where(is_empty, 0, self._possible(volume)), level
 
     def _possible(self, volume: np.ndarray) -> np.ndarray:
-        """No less than the smallest trade, and where that is 1, as in counts, a whole number."""
+        """Floor volumes at the smallest trade, and round them if that is 1, as for counts."""
         smallest = 2 * self.least
         return np.maximum(volume.round() if smallest == 1 else volume, smallest)
 
     def _bounded(self, logs: np.ndarray) -> np.ndarray:
-        """Heavy tails in the log would allow any volume at all, where most bins are empty."""
+        """Return capped volumes from their logs.
+
+        Without a cap, the heavy tails would allow any volume for a stock whose bins are mostly
+        empty.
+        """
         ceiling = np.maximum(
             np.log(TUNED.over_the_largest * self.largest),
             self.log_median + np.log(TUNED.over_the_median),
@@ -134,18 +139,19 @@ class PredictiveDistribution(NamedTuple):
         return np.exp(np.minimum(logs, ceiling.clip(max=700)))
 
     def _skewed(self, symmetric: Any) -> Any:
-        """The inverse of `state_space.unskewed`."""
+        """Apply the skew. This is the inverse of `state_space.unskewed`."""
         shifted = symmetric - np.sinh(skew := self.system.skew)
         return shifted * np.cosh(skew) + np.sqrt(1 + shifted**2) * np.sinh(skew)
 
 
 class WithAuctions(NamedTuple):
-    """The bins that are left, between the auctions that are. It is read as the bins alone are.
+    """This joins the distribution of the remaining bins to those of the remaining auctions.
 
     Attributes:
-        opening, closing: None if the day has no such auction, or if it is over.
-        bins: The continuous session's.
-        whole_day: How many bins that session has, with the finished ones.
+        opening, closing: The auctions' forecasts. One is None if the day lacks it, or if it is
+            over.
+        bins: The distribution of the continuous session's remaining bins.
+        whole_day: The number of bins in that session, including the finished ones.
     """
 
     opening: AuctionForecast | None

@@ -1,4 +1,4 @@
-"""An order, cut into whole lots along a forecast."""
+"""This module divides an order among the bins, in whole lots."""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -7,9 +7,9 @@ from jaxtyping import Float, Int
 def slices(
     quantity: int, lot: int, weights: Float[np.ndarray, " bins"], room: Float[np.ndarray, " bins"]
 ) -> Int[np.ndarray, " bins"] | None:
-    """Shares for each bin, in proportion to `weights` but within `room`, or None if none fit.
+    """Return each bin's shares, in proportion to `weights` but within `room`, or None if none fit.
 
-    What is less than a lot goes in the last bin that has room for it.
+    A remainder of less than a lot goes in the last bin that has room for it.
     """
     lots, odd = divmod(quantity, lot)
     max_lots = np.floor(np.minimum(room, quantity) / lot + 1e-9).astype(np.int64)
@@ -27,7 +27,7 @@ def slices(
 def _filled(
     lots: int, weights: Float[np.ndarray, " bins"], max_lots: Int[np.ndarray, " bins"]
 ) -> Float[np.ndarray, " bins"]:
-    """What a full bin cannot take goes to the others, in proportion."""
+    """Divide the lots by weight, and share out what a full bin cannot take among the others."""
     is_full = max_lots == 0
     while not is_full.all():
         ideal = np.where(
@@ -42,9 +42,9 @@ def _filled(
 def _rounded(
     ideal: Float[np.ndarray, " bins"], lots: int, max_lots: Int[np.ndarray, " bins"]
 ) -> Int[np.ndarray, " bins"]:
-    """The running total is rounded, so that it is never more than half a lot off its course."""
+    """Round to whole lots, so that the running total stays within half a lot of the ideal one."""
     done = np.floor(ideal.cumsum() + 0.5).astype(np.int64)
     whole = np.diff(done, prepend=0).clip(0, max_lots)
-    while missing := lots - int(whole.sum()):  # Only by a rounding error, on a tie.
+    while missing := lots - int(whole.sum()):  # Only a rounding error on a tie causes this.
         whole[(max_lots - whole if missing > 0 else whole).argmax()] += np.sign(missing)
     return whole

@@ -1,4 +1,4 @@
-"""One order's schedule: along the volume curve, tracking it, or as a share of the volume."""
+"""This module schedules one order, in the style "vwap", "track" or "pov"."""
 
 import numbers
 from decimal import Decimal
@@ -22,13 +22,13 @@ _MAX_DECIMALS = 10
 
 
 class Terms(NamedTuple):
-    """An order's checked terms. Its amounts count in units of which `scale` make one share.
+    """These are an order's checked terms. `quantity`, `filled` and `lot` count 1 / `scale` shares.
 
     Attributes:
-        to_come: How much of each bin left is in its window and still to come.
-        past: How much of each of the day's bins is in its window and past.
-        limit: The most shares that its caps allow in each bin left, or infinity.
-        caps: Those caps in words.
+        to_come: The share of each remaining bin that is in the order's window and still to come.
+        past: The share of each of the day's bins that is in the window and already past.
+        limit: The most shares that the order's caps allow in each remaining bin, or infinity.
+        caps: A description of the caps, for error messages.
     """
 
     quantity: int
@@ -84,7 +84,7 @@ def checked_terms(
 def scheduled(
     parts: ForecastParts, terms: Terms, room: Float[np.ndarray, " bins"]
 ) -> tuple[Real[np.ndarray, " bins"], str | None]:
-    """Return the shares for each bin, within `room`, and a sentence on any that are left over.
+    """Return the shares to trade in each bin, within `room`, and a note on any left over.
 
     Raises:
         InputError: The order does not fit in that room.
@@ -123,7 +123,7 @@ def tracked_shares(done: Any, expected: Float[np.ndarray, "bins *columns"]) -> n
 def _tracking(
     parts: ForecastParts, terms: Terms, weights: np.ndarray, room: np.ndarray
 ) -> Float[np.ndarray, " bins"]:
-    """Return the trades that catch up with the market's share done, as soon as caps allow."""
+    """Return the trades that catch up with the market's cumulative share as fast as caps allow."""
     expected = parts.predictive.expected
     volume = np.append(np.where(np.isnan(parts.so_far), parts.usual, parts.so_far), expected)
     weights = weights / weights.sum()
@@ -135,7 +135,7 @@ def _tracking(
 
 
 def _as_it_comes(wanted: int, lot: int, offered: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Take each bin's offer in whole lots, carrying fractions on, until the order is done."""
+    """Take what each bin offers in whole lots, carrying fractions over, until the order is done."""
     units, owed = np.zeros(len(offered), np.int64), 0.0
     for at, (offer, most) in enumerate(zip(offered.tolist(), room.tolist(), strict=True)):
         owed += min(offer, most)
@@ -146,7 +146,7 @@ def _as_it_comes(wanted: int, lot: int, offered: np.ndarray, room: np.ndarray) -
 
 
 def _in_units(quantity: Any, filled: Any, lot: float) -> tuple[int, int, int, int]:
-    """Return the three as whole numbers of one unit, and how many such units make a share."""
+    """Return the quantity, fill and lot as integers in one unit, and the units in a share."""
     given, scale = {"quantity": quantity, "filled": filled}, 1
     floats = {x: float(y) for x, y in given.items() if isinstance(y, float | np.floating)}
     floats = {name: value for name, value in floats.items() if np.isfinite(value) and value >= 0}

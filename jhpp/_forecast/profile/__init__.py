@@ -1,1 +1,1 @@
-"""The shape and the level to expect of each kind of day, and of its auctions."""
+"""This package learns the expected shape and level of each kind of day, and of its auctions."""

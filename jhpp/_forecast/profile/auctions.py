@@ -1,6 +1,6 @@
-"""The opening and the closing auction: how large each is, given the kind of day and its level.
+"""This module models each auction's volume, given the kind of day and the day's level.
 
-log volume = the stock's faded mean + the kinds' effects + a slope × the day's level + noise
+log volume = the stock's moving average + the kinds' effects + a slope × the day's level + noise
 """
 
 from typing import NamedTuple
@@ -26,14 +26,14 @@ _SCALES = dict.fromkeys([*kinds.WEEKDAYS, *kinds.HOLIDAYS, YESTERDAY], TUNED.auc
 
 
 class AuctionModel(NamedTuple):
-    """One auction of each column.
+    """This is the model of one auction, the opening or the closing one, for every column.
 
     Attributes:
-        offset: Its median log volume on an ordinary day, less the profile's level.
-        slope: The rise of that with the day's level.
-        effects: What each kind of day adds to it, shaped (columns, kinds).
-        spread: The scale of its noise, below the median and above.
-        empty: The probability that it has no volume.
+        offset: The auction's median log volume on an ordinary day, less the profile's level.
+        slope: The slope of the auction's log volume in the day's level.
+        effects: What each kind of day adds to the log volume, shaped (columns, kinds).
+        spread: The scales of the noise below and above the median.
+        empty: The probability that the auction has no volume.
         to_mean: The factor from the median's share of the day to the expected share.
     """
 
@@ -47,7 +47,7 @@ class AuctionModel(NamedTuple):
     def forecast(
         self, column: int, regressors: Float[np.ndarray, " kinds"], usual: float, level: Estimate
     ) -> "AuctionForecast":
-        """Given the log of the column's `usual` day, and how far above it this day's `level` is."""
+        """Forecast an auction from the column's `usual` log level and today's `level` above it."""
         effects, variance = (part[column] for part in self.effects)
         slope = self.slope[column]
         log_median = usual + self.offset[column] + regressors @ effects + slope * level.mean
@@ -65,13 +65,17 @@ class AuctionModel(NamedTuple):
 
 
 class AuctionForecast(NamedTuple):
-    """One auction. Unless it is empty, its log volume is a Student's t with a scale on each side.
+    """This is the distribution of one auction's volume.
+
+    Unless the auction is empty, its log volume is a Student's t with a different scale on each
+    side.
 
     Attributes:
-        log_median, spread: The t distribution's median, and its scales below that and above.
+        log_median, spread: The t distribution's median, and its scales below and above the median.
         empty: The probability of no volume.
-        weight: Its expected share of the day, in the unit of the other bins' median volumes.
-        slope: The rise of its log volume with the day's level.
+        weight: The auction's weight in the day's expected shares, on the scale of the bins' median
+            volumes.
+        slope: The slope of the auction's log volume in the day's level.
     """
 
     log_median: float
@@ -82,11 +86,11 @@ class AuctionForecast(NamedTuple):
 
     @property
     def expected(self) -> float:
-        """Its expected volume, were its log normal."""
+        """Return the expected volume, approximating the log volume as normal."""
         return float((1 - self.empty) * np.exp(self.log_median + self.spread.mean() ** 2 / 2))
 
     def drawn(self, level: Float[np.ndarray, " days"], noise: np.ndarray) -> np.ndarray:
-        """Return draws that rise with these errors in the day's level, from standard normals."""
+        """Draw volumes from standard normal `noise`, correlated with these errors in `level`."""
         tails, spread = TUNED.auction_tails, max(float(level.std()), 1e-9)
         tie = np.clip(self.slope * spread / self.spread.mean() * np.sqrt(1 - 2 / tails), 0, 0.9)
         return self.quantile(special.ndtr(tie * level / spread + np.sqrt(1 - tie**2) * noise))
@@ -104,7 +108,7 @@ def learn_auction(
     regressors: Regressors,
     levels: Float[np.ndarray, "days stocks"],
 ) -> AuctionModel:
-    """From each past day's auction, and its level above the profile's."""
+    """Learn one auction from its past volumes and each day's log level above the profile's."""
     stocks, volume = history.stocks, history.auctions[..., side]
     whole = history.is_whole & np.isfinite(levels)
     held, levels = whole & (volume > 0), np.where(whole, levels, 0)
@@ -144,7 +148,7 @@ def learn_auction(
 
 
 def _sum_of_medians(profile: Profile, stocks: int) -> Float[np.ndarray, " stocks"]:
-    """Of an ordinary day's bins, at a level of 0."""
+    """Return the sum of each stock's median bin volumes on an ordinary day at a log level of 0."""
     logs = profile.log_median(DayBins.ordinary(profile.grid), profile.medians.ordinary, slice(None))
     return np.exp(logs[:stocks]).sum(1)
 
@@ -152,7 +156,7 @@ def _sum_of_medians(profile: Profile, stocks: int) -> Float[np.ndarray, " stocks
 def _noise(
     residual: Float[np.ndarray, "days stocks"],
 ) -> tuple[Float[np.ndarray, " stocks"], Float[np.ndarray, "stocks 2"]]:
-    """Each stock's median and scales. Its size is its own, and its skew is all the stocks'."""
+    """Return the median and the two scales of each stock's residuals. All stocks share one skew."""
     known = np.isfinite(residual)
     days, total = known.sum(0), np.abs(residual).sum(0, where=known)
     typical = (total.sum() + TUNED.auction_prior_days * TUNED.auction_prior_spread) / (

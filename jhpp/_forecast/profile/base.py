@@ -1,4 +1,4 @@
-"""A smooth curve for each stock, from which the forecast of a day's shape starts."""
+"""The base is a smooth curve for each stock, from which the forecast of a day's shape starts."""
 
 from typing import NamedTuple
 
@@ -12,20 +12,21 @@ from jhpp._forecast.tuning import TUNED
 
 
 class Base(NamedTuple):
-    """Each column's expected shares, in cells as fine as both the past bins and those wanted."""
+    """This holds each column's shares, in cells that subdivide the past and the wanted bins."""
 
     cells: Edges
     shares: Float[np.ndarray, "columns cells"]
 
     def on(self, layout: DayBins) -> Float[np.ndarray, "columns bins"]:
-        """The shares of an ordinary day that these bins hold. A short day's sum to less than 1."""
+        """Return each bin's share of an ordinary day's volume. A short day's sum to less than 1."""
         return layout.summed(self.shares, self.cells)
 
 
 def base_of(history: History) -> Base:
-    """Return the market's smoothed rate of trading, moved toward each stock's own as days allow.
+    """Return each stock's smoothed curve, shrunk toward the market's if the stock has few days.
 
-    Rates are averaged as square roots, so that neither block trades nor empty bins rule them.
+    Rates of trading are averaged as square roots, so that neither block trades nor empty bins
+    dominate.
     """
     usual = history.layouts[0]
     widths, volume = np.diff(usual.edges), history.volume[..., : usual.bins]
@@ -46,7 +47,7 @@ def base_of(history: History) -> Base:
 def _split(
     rates: Float[np.ndarray, "columns bins"], edges: Edges, cells: Float[np.ndarray, " cells+1"]
 ) -> Float[np.ndarray, "columns cells"]:
-    """Share each bin's volume among its cells, along a line between its neighbours' rates."""
+    """Divide each bin's volume among its cells, interpolating the log rate between the bins."""
     middles, centres = (cells[1:] + cells[:-1]) / 2, (edges[1:] + edges[:-1]) / 2
     own = np.searchsorted(edges[1:-1], middles)
     below, part = np.divmod(np.interp(middles, centres, np.arange(len(centres))), 1)

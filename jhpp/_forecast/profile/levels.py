@@ -1,4 +1,4 @@
-"""How busy each past day was, and how much of that its kind explains."""
+"""A day's level is its log volume. This module estimates how each kind of day changes the level."""
 
 from collections.abc import Sequence
 
@@ -18,10 +18,10 @@ _SCALES = dict.fromkeys(kinds.WEEKDAYS, TUNED.level_weekday) | {kinds.WEEKEND: T
 def level_effects(
     levels: Float[np.ndarray, "days stocks"], days: Kinds, history: History
 ) -> Estimate:
-    """Each kind's effect on the log level, shaped (stocks, kinds). A level is NaN if unknown.
+    """Return each kind's effect on the log level, shaped (stocks, kinds). Unknown levels are NaN.
 
-    Levels persist from day to day, so both sides of the regression are less what the days before
-    foresaw of them.
+    Levels persist from day to day, so the part that the earlier days predict is first subtracted
+    from both sides of the regression.
     """
     known, half_day = np.isfinite(levels), days.names.index(kinds.HALF_DAY)
     levels = levels - TUNED.half_day_effect * days.holds[..., half_day]
@@ -42,7 +42,7 @@ def level_effects(
 
 
 def surprises(levels: Float[np.ndarray, "days stocks"]) -> Float[np.ndarray, "days+1 stocks"]:
-    """For each day and the next one, how far the day before it was above its recent level."""
+    """Return how far the previous day was above its recent level, for each day and the next one."""
     known = np.isfinite(levels)
     gaps = np.where(known, levels - _lately(levels[..., None], known)[1:, :, 0], 0)
     return np.vstack([np.zeros(levels.shape[1]), gaps])
@@ -68,7 +68,7 @@ def _news(
 def _lately(
     values: Float[np.ndarray, "days stocks series"], known: np.ndarray
 ) -> Float[np.ndarray, "days+1 stocks series"]:
-    """The faded mean of the known days before each day, and before the next one."""
+    """Return the exponentially weighted mean of the known days before each day and the next one."""
     means, total = np.zeros((len(values) + 1, *values.shape[1:])), np.zeros(values.shape[1])
     for day, is_known in enumerate(known):
         total = total * 0.5 ** (1 / TUNED.level_half_life) + is_known

@@ -1,4 +1,4 @@
-"""What a day of any kind is expected to look like, before the filter says how busy it is."""
+"""The profile is what is expected of a day of any kind, before the filter adjusts its level."""
 
 from typing import NamedTuple
 
@@ -17,21 +17,21 @@ from jhpp._forecast.stats.regression import explained
 from jhpp._forecast.tuning import TUNED
 
 Regressors = Float[np.ndarray, "days some kinds"]
-"""For the first columns: 1 for each kind that a day is of, and then `shapes.YESTERDAY`."""
+"""The regressors of the first columns are a 0 or 1 for each kind, and then `shapes.YESTERDAY`."""
 
 
 class Profile(NamedTuple):
-    """Each column's shares and median volumes.
+    """A profile gives each column's expected shares and median volumes on any kind of day.
 
     Attributes:
         kinds: The names of the regressors.
         days_seen: How many of the stock's past days were of each kind.
         base: The shares of the starting curve.
-        grid: The edges of the bins that the two shapes have.
-        shares: Offsets to the shares at `TUNED.share_power`, as multiples of the base's.
+        grid: The edges of the bins of `shares` and `medians`.
+        shares: Offsets to the ratio of the shares to the base's, raised to `TUNED.share_power`.
         medians: Offsets to the log of the median volume.
-        level: The log of an ordinary day's volume, as the median bins add up to it.
-        level_effects: What each kind adds to it, shaped (columns, kinds).
+        level: The log of an ordinary day's volume, on the scale of the bins' medians.
+        level_effects: What each kind of day adds to `level`, shaped (columns, kinds).
         surprise: The regressor `shapes.YESTERDAY`, for the next day.
     """
 
@@ -46,7 +46,7 @@ class Profile(NamedTuple):
     surprise: Float[np.ndarray, " columns"]
 
     def share(self, layout: DayBins, regressors: Regressors) -> Float[np.ndarray, "columns bins"]:
-        """Each bin's expected share of the next day."""
+        """Return each bin's expected share of the next day's volume."""
         factors = _unpowered(self.shares.on(regressors)[0] + self.shares.recent)
         shares = self._scaled(layout, factors, slice(None))
         return shares / shares.sum(1, keepdims=True)
@@ -54,22 +54,22 @@ class Profile(NamedTuple):
     def log_median(
         self, layout: DayBins, offsets: Float[np.ndarray, "rows grid"], columns: np.ndarray | slice
     ) -> Float[np.ndarray, "rows bins"]:
-        """Each bin's median log volume, from rows of `offsets` and the column of each."""
+        """Return each bin's median log volume, given rows of `offsets` and each row's column."""
         return np.log(self._scaled(layout, np.exp(offsets), columns))
 
     def offsets(self, regressors: Regressors) -> Float[np.ndarray, "days some grid"]:
-        """The log of these days' median volumes over the base's shares."""
+        """Return the log of the ratio of these days' median volumes to the base's shares."""
         level = self.level[: regressors.shape[1]] + self.level_shift(regressors)
         return level[..., None] + self.medians.on(regressors)
 
     def level_shift(self, regressors: Regressors) -> Float[np.ndarray, "days some"]:
-        """What their kinds add to the log level of these days."""
+        """Return what the kinds of these days add to their log level."""
         return (regressors * self.level_effects.mean[: regressors.shape[1]]).sum(-1)
 
     def doubt(
         self, regressors: Regressors
     ) -> tuple[Float[np.ndarray, "days some"], Float[np.ndarray, "days some grid"]]:
-        """The variance that their kinds add to the log level of these days, and to each bin."""
+        """Return the variance that the kinds of these days add to their level, and to each bin."""
         count, squares = regressors.shape[1], regressors**2
         scatter = TUNED.effect_scatter / np.maximum(self.days_seen / 10, 1)
         level = self.level_effects.variance + scatter * self.level_effects.mean**2
@@ -85,7 +85,7 @@ class Profile(NamedTuple):
 
 
 def learn_profile(base: Base, history: History, days: Kinds) -> tuple[Profile, Regressors]:
-    """The profile, and the regressors of the past days."""
+    """Return the profile that is learned from the past days, and those days' regressors."""
     stocks, grid = history.stocks, history.layouts[0].edges
     levels, logs, ratios = _residuals(base, history)
     effects = level_effects(levels, days, history)
@@ -119,7 +119,7 @@ def learn_profile(base: Base, history: History, days: Kinds) -> tuple[Profile, R
 
 
 def activity(base: Base, history: History) -> Float[np.ndarray, "days stocks"]:
-    """Each whole day's log volume, measured so that neither blocks nor empty bins rule it."""
+    """Return each whole day's log volume, by a measure that is robust to blocks and empty bins."""
     levels = np.full(history.layout.shape, np.nan)
     for layout, rows, stocks in history.by_layout():
         shares = base.on(layout)[stocks]
@@ -129,10 +129,10 @@ def activity(base: Base, history: History) -> Float[np.ndarray, "days stocks"]:
 
 
 def _residuals(base: Base, history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each whole day against the base, on the usual bins of an ordinary day.
+    """Compare each whole day with the base, on the usual bins of an ordinary day.
 
-    These are its mean log residual, the log residuals less that mean, and its shares as multiples
-    of the base's. The last two are 0 where a day has no such bin.
+    Return the day's mean log residual, its log residuals less that mean, and its shares as
+    multiples of the base's. The last two are 0 in any bin that the day does not have.
     """
     grid, least = history.layouts[0].edges, history.least()
     levels = np.full(history.layout.shape, np.nan)
@@ -154,7 +154,10 @@ def _missed(
     fitted: Float[np.ndarray, "days stocks bins"],
     weight: Float[np.ndarray, "days stocks"],
 ) -> Float[np.ndarray, "stocks bins"]:
-    """An offset toward the plain mean of the shares, since blocks tend to recur at some hours."""
+    """Return an offset that moves the fitted shares toward the plain mean of the past shares.
+
+    The power transform understates block trades, which tend to recur at the same hours.
+    """
     days = weight.sum(0)[:, None]
     actual, expected, scatter = (
         np.einsum("ds,dsb->sb", weight, x) / days.clip(1) + 1e-9

@@ -1,7 +1,7 @@
-"""How the shape of a day departs from the starting curve, on ordinary and on special days.
+"""This module learns how a day's shape differs from the base curve, on ordinary and special days.
 
-That curve smooths over a feature one bin wide, weighs old days as it does new
-ones, and knows no calendar. So each bin has an offset, and an effect for each kind of day.
+The base smooths over any feature that is one bin wide, weighs old and new days equally, and ignores
+the calendar. Each bin therefore gets an offset, and an effect for each kind of day.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,8 @@ from jhpp._forecast.stats.regression import explained, regress
 from jhpp._forecast.tuning import TUNED
 
 YESTERDAY = "after a busy day"
-"""The one regressor that is a number: how far the day before was above its recent level."""
+"""This is the only regressor that is not 0 or 1. It measures how far the previous day was above its
+recent level."""
 
 _SCALES = dict.fromkeys([*kinds.WEEKDAYS, *kinds.HOLIDAYS], TUNED.shape_weekday) | {
     kinds.WEEKEND: TUNED.weekend,
@@ -28,13 +29,13 @@ _SCALES = dict.fromkeys([*kinds.WEEKDAYS, *kinds.HOLIDAYS], TUNED.shape_weekday)
 
 
 class Shape(NamedTuple):
-    """Offsets for the usual bins of an ordinary day.
+    """A shape holds offsets from the base curve, for the usual bins of an ordinary day.
 
     Attributes:
-        ordinary: Those of a day of no special kind.
-        recent: What the last week or so adds to them.
-        effects, variance: The posterior of what each regressor adds.
-        half_life: The days in which a past day's weight halves.
+        ordinary: The offsets on a day of no special kind.
+        recent: What the last week or so adds to the offsets.
+        effects, variance: The posterior mean and variance of each regressor's effect.
+        half_life: The number of days in which a past day's weight halves.
     """
 
     ordinary: Float[np.ndarray, "columns bins"]
@@ -46,7 +47,7 @@ class Shape(NamedTuple):
     def on(
         self, regressors: Float[np.ndarray, "days some kinds"]
     ) -> Float[np.ndarray, "days some bins"]:
-        """The offsets of these days of the first columns, without the recent part."""
+        """Return the first columns' offsets on these days, without the `recent` part."""
         count = regressors.shape[1]
         return self.ordinary[:count] + explained(regressors, self.effects[:count])
 
@@ -59,9 +60,10 @@ def learn_shape(
     history: History,
     reach: float,
 ) -> Shape:
-    """From each day's residuals, less their mean. Those beyond `reach` deviations are drawn in.
+    """Learn a shape from each day's centred residuals, winsorized at `reach` mean deviations.
 
-    Half days lack the middle bins, so they teach only their own effect, once the rest is known.
+    Half days lack the middle bins, so they inform only the half-day effect, which is estimated
+    last.
     """
     stocks, is_half = history.stocks, history.is_half_day & usable
     weight = 1.0 * (usable & ~is_half)

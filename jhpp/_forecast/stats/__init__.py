@@ -1,1 +1,1 @@
-"""The pooled, robust and fading estimates that the other folders share."""
+"""This package has the pooled, robust and exponentially weighted estimates that the others use."""

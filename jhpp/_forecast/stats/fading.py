@@ -1,4 +1,4 @@
-"""The mean of a history that fades, at the rate that has forecast the past days best."""
+"""This module takes exponentially weighted means, at the half-life that has forecast best."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,12 +15,12 @@ _LOG_PRIOR = -(np.log(HALF_LIVES / TUNED.usual_half_life) ** 2) / 2
 
 
 class Faded(NamedTuple):
-    """What the next ordinary day is expected to be.
+    """This holds the values that are expected on the next ordinary day.
 
     Attributes:
-        lasting: The faded mean, shrunk up the tree.
-        recent: What the last week or so adds to it.
-        half_life: Each stock's, in days.
+        lasting: The exponentially weighted mean, shrunk toward the stock's sectors and the market.
+        recent: What the last week or so adds to that mean.
+        half_life: Each stock's half-life, in days.
     """
 
     lasting: Estimate
@@ -35,7 +35,7 @@ def fade(
     branches: Int[np.ndarray, "levels stocks"],
     scales: Scales,
 ) -> Faded:
-    """From days that have had their kinds' effects taken out."""
+    """Estimate the next ordinary day's values from past ones, less the effects of their kinds."""
     precision = 1 / (noise.own + noise.shared)
     errors = np.zeros((len(HALF_LIVES), values.shape[1]))
     for day, known, means in _running_means(values, weight, HALF_LIVES[:, None]):
@@ -53,7 +53,7 @@ def fade(
     dates = max(by_date.sum() ** 2 / max(by_date @ by_date, 1e-24), 1)
     lasting = pool(mean, days, dates, noise, branches, scales._replace(scatter=0))
 
-    # A stock's recent days and the market's each have a weight, by a ridge regression.
+    # A ridge regression weights the recent departures of the market and of each stock.
     spread = TUNED.recent_spread * np.clip(
         (TUNED.unsettled_half_life / np.median(half_life)) ** 2, 1, 3
     )
@@ -73,14 +73,14 @@ def fade(
 def faded(
     weight: Float[np.ndarray, "days stocks"], half_life: Float[np.ndarray, " stocks"]
 ) -> Float[np.ndarray, "days stocks"]:
-    """The days' weights, halved for each `half_life` of the stock's later days."""
+    """Return the days' weights, halved for every `half_life` later days that the stock has."""
     return weight * 0.5 ** (((weight > 0)[::-1].cumsum(0)[::-1] - 1) / half_life)
 
 
 def _departures(
     gap: Float[np.ndarray, "stocks coordinates"],
 ) -> Float[np.ndarray, "2 stocks coordinates"]:
-    """The smooth part of a gap: the market's, and what each stock adds to it."""
+    """Smooth a difference of means, and split it into the market's part and each stock's own."""
     smooth = smooth_part(gap)
     return np.stack(np.broadcast_arrays(smooth.mean(0), smooth - smooth.mean(0)))
 
@@ -90,7 +90,10 @@ def _running_means(
     weight: Float[np.ndarray, "days stocks"],
     half_lives: Float[np.ndarray, "rates #stocks"],
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each day, its weight if it has earlier days, and their faded means at each rate."""
+    """Yield each day's index, its weight, and the earlier days' weighted mean at each half-life.
+
+    The weight is 0 for a stock that has no earlier days.
+    """
     total = np.zeros((len(half_lives), values.shape[1]))
     means = np.zeros((*total.shape, values.shape[2]))
     for day, own in enumerate(weight):

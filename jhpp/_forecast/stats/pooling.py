@@ -1,7 +1,8 @@
-"""Noisy means of each stock, shrunk up the tree by as much as the data say they should be.
+"""This module shrinks each stock's noisy mean toward its sectors' and the market's.
 
-A day's values are handled as *coordinates*: the first bin, the last bin, and the cosine transform
-of the bins between. The open and the close behave unlike their neighbours, and the rest is smooth.
+The data set the amount of shrinkage. A day's values are handled as *coordinates*: the first bin,
+the last bin, and the cosine transform of the bins between. This is because the open and the close
+behave unlike their neighbours, while the rest of the day is smooth.
 """
 
 from typing import NamedTuple
@@ -14,20 +15,20 @@ from scipy import special
 from jhpp._forecast.tuning import TUNED, Scales
 
 ENDS = 2
-"""How many coordinates are single bins."""
+"""This many coordinates are single bins: the first and the last."""
 
 _SCALES = np.geomspace(0.002, 2, 14)
 
 
 class Noise(NamedTuple):
-    """The variance of one day's coordinates: what is each stock's own, and what a date shares."""
+    """This is the variance of a day's coordinates, in a stock's own part and one that all share."""
 
     own: Float[np.ndarray, "stocks coordinates"]
     shared: Float[np.ndarray, " coordinates"]
 
 
 class Estimate(NamedTuple):
-    """A posterior mean and variance."""
+    """An estimate is a posterior mean and variance."""
 
     mean: Float[np.ndarray, "*shape"]
     variance: Float[np.ndarray, "*shape"]
@@ -49,13 +50,13 @@ def to_bins(coordinates: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "
 
 
 def smooth_part(coordinates: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
-    """With the ends as they are, and the short waves between them damped."""
+    """Damp the high frequencies of the coordinates, and leave the two end bins alone."""
     frequency = (np.arange(coordinates.shape[-1]) - ENDS).clip(0)
     return coordinates / (1 + (frequency / TUNED.smoothness[1]) ** 2)
 
 
 def variance_in_bins(variance: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
-    """Each bin's variance, from those of independent coordinates."""
+    """Return each bin's approximate variance, given the variances of independent coordinates."""
     if variance.shape[-1] <= ENDS:
         return variance
     between = np.broadcast_to(variance[..., ENDS:].mean(-1, keepdims=True), variance.shape)
@@ -65,7 +66,7 @@ def variance_in_bins(variance: Float[np.ndarray, "*rows bins"]) -> Float[np.ndar
 def noise_of(
     residual: Float[np.ndarray, "days stocks coordinates"], weight: Float[np.ndarray, "days stocks"]
 ) -> Noise:
-    """From residuals about each stock's mean. A stock with few days borrows the others' noise."""
+    """Estimate the noise from centred residuals. A stock with few days is shrunk to the others."""
     total = weight.sum(0)
     free = np.maximum(total - (weight**2).sum(0) / total.clip(1e-9), 0)[:, None]
     if not free.any():
@@ -90,12 +91,13 @@ def pool(
     branches: Int[np.ndarray, "levels stocks"],
     scales: Scales,
 ) -> Estimate:
-    """Each stock's effect: a part for the root, for each of its sectors, and for itself.
+    """Return each stock's effect, as a sum of parts for the root, its sectors and itself.
 
     Args:
         means: Each stock's unshrunk estimate.
-        days: How many days each one is worth. A stock with none gets the parts above it.
-        dates: How many dates all of them together are worth.
+        days: Each estimate's effective number of days. A stock with none gets only its groups'
+            parts.
+        dates: The effective number of dates behind all the estimates together.
     """
     size = noise.own.mean(1)
     weight = days / (size + np.median(size))
@@ -126,7 +128,7 @@ def pool(
 
 
 def _scatter(scales: Scales, days: Float[np.ndarray, " groups"]) -> Float[np.ndarray, " groups"]:
-    """That of a mean over these many days. A single day may be a fluke, so it is trusted less."""
+    """Return the scatter of a mean of this many days. One day may be a fluke, so it gets extra."""
     return scales.scatter * (1 + TUNED.fluke / days.clip(1) ** 2) / days
 
 
@@ -136,7 +138,7 @@ def _shrunk(
     scatter: Float[np.ndarray, " groups"],
     expected: float,
 ) -> Estimate:
-    """The posterior under zero-mean normal priors, averaged over a grid of their variances."""
+    """Return the posterior under zero-mean normal priors, averaged over a grid of variances."""
     found = Estimate(*np.zeros((2, *means.shape)))
     log_prior = -((np.log(_SCALES / expected) / TUNED.scale_spread) ** 2) / 2
     blocks = [
@@ -172,7 +174,7 @@ def _sums(
 
 
 def _smoothed(squares: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows bins"]:
-    """Neighbouring frequencies have about the same noise."""
+    """Average squares over neighbouring frequencies, which have about the same noise."""
     between = scipy.ndimage.uniform_filter1d(squares[..., ENDS:], TUNED.noise_neighbours, -1).clip(
         0
     )

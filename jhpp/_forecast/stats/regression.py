@@ -1,4 +1,4 @@
-"""The effects of kinds of day on some values, by a robust regression that is pooled over stocks."""
+"""This module estimates the effects of kinds of day by a robust regression, pooled over stocks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,12 +21,12 @@ _SWEEPS = 2
 
 
 class Regression(NamedTuple):
-    """A fitted regression.
+    """This is the result of `regress`.
 
     Attributes:
-        effects: Each regressor's, for each stock and bin.
-        adjusted: The values less the effects, with their outliers drawn in.
-        noise: That of the adjusted values' coordinates.
+        effects: Each regressor's effect, for each stock and bin.
+        adjusted: The values less the effects, winsorized.
+        noise: The variance of the adjusted values' coordinates.
     """
 
     effects: Estimate
@@ -42,10 +42,10 @@ def regress(
     scales: Sequence[Scales],
     reach: float,
 ) -> Regression:
-    """Fit the effects one after another, in a few sweeps, with a mean for each stock.
+    """Fit the effects one after another, in a few sweeps, with an intercept for each stock.
 
-    It is Huber's regression, in two rounds: the second sees the first one's residuals winsorized at
-    `reach` mean absolute deviations. A regressor that never varies has no effect.
+    This is Huber's regression in two rounds. The second uses the first one's residuals, winsorized
+    at `reach` mean absolute deviations. A regressor that never varies has no effect.
     """
     weight = weight * 0.5 ** (np.arange(len(weight))[::-1, None] / TUNED.effect_half_life)
     centred = regressors - _mean(regressors, weight)
@@ -74,7 +74,7 @@ def explained(
     regressors: Float[np.ndarray, "days stocks kinds"],
     effects: Float[np.ndarray, "stocks kinds bins"],
 ) -> Float[np.ndarray, "days stocks bins"]:
-    """The sum of the effects on each day."""
+    """Return the sum of the regressors' effects on each day."""
     return (regressors.swapaxes(0, 1) @ effects).swapaxes(0, 1)
 
 
@@ -89,10 +89,10 @@ def _winsorized(
     weight: Float[np.ndarray, "days stocks"],
     reach: float,
 ) -> Float[np.ndarray, "days stocks bins"]:
-    """With what is far from its bin's middle drawn in.
+    """Clip the values to within `reach` mean absolute deviations of their bin's robust mean.
 
-    That also narrows the values about their mean, which is undone so that they still show its
-    error.
+    Clipping also narrows their spread, so they are stretched again to keep the mean's standard
+    error right.
     """
     middle = _mean(values, weight)
     limit = reach * _mean(np.abs(values - middle), weight).mean(1, keepdims=True)
