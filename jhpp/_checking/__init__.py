@@ -1,1 +1,1 @@
-"""Whether the model describes the data: residuals, envelopes and held-out days."""
+"""This package checks the model against the data, by residuals, replicates and held-out days."""

@@ -1,6 +1,7 @@
-"""Real days, set among new days that the posterior predicts for the same stocks and totals.
+"""This module checks how often real days lie within the posterior predictive intervals.
 
-Nothing here depends on the model, and bars are compared as they are.
+Each day is compared with new days that are simulated for the same stock and total. The comparison
+works for any model, and uses bars as they are.
 """
 
 from collections import defaultdict
@@ -20,31 +21,32 @@ from jhpp._posterior.posterior import Posterior
 REPLICATES = 199
 NOMINAL = 0.9
 TOLERANCE = 0.04
-"""Coverage this near to `NOMINAL` is right for practical purposes, however many cells show it."""
+"""Coverage this close to `NOMINAL` always passes, even if there are enough cells to make the
+difference significant."""
 
 _WIDER = (30 * MINUTE, 2 * HOUR)
 _MIN_CELLS = 3
 
 
 class Predicted(NamedTuple):
-    """One kind of amount on one day. Row 0 is what was seen, and the others are replicates."""
+    """This holds a day's amounts by cell. Row 0 is observed, and the other rows are replicates."""
 
     edges: Float[np.ndarray, " edges"]
     amounts: Float[np.ndarray, "1+replicates cells"]
 
     def shares(self, joined: int = 1) -> Float[np.ndarray, "1+replicates bins"]:
-        """In bins of this many cells."""
+        """Return each row's shares of its total, in bins of `joined` cells."""
         sums = np.add.reduceat(self.amounts, np.arange(0, self.amounts.shape[1], joined), 1)
         return sums / self.amounts.sum(1, keepdims=True)
 
     def done(self) -> Float[np.ndarray, "1+replicates cells"]:
-        """The share done by the end of each cell."""
+        """Return each row's cumulative share at the end of each cell."""
         running = self.amounts.cumsum(1)
         return running / running[:, -1:]
 
 
 class Coverage(NamedTuple):
-    """How much of each day lies inside the 90% intervals, and the same for each replicate."""
+    """This holds the share of each day, and of each replicate, that is inside the 90% intervals."""
 
     by_day: Float[np.ndarray, "days 1+replicates"]
 
@@ -54,16 +56,17 @@ class Coverage(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The larger of the standard errors that the replicates and the days themselves give."""
+        """Return the larger of the standard errors that the replicates and the days give."""
         days = len(self.by_day)
         of_days = self.by_day[:, 0].std(ddof=1) / days**0.5 if days > 1 else 0
         return float(max(self.by_day[:, 1:].mean(0).std(), of_days, 1e-9))
 
     def p_value(self, both_sides: bool) -> float:
-        """Of being this far from `NOMINAL` by chance. Within the tolerance, it is 1.
+        """Return the p-value of the distance from `NOMINAL`, or 1 if it is within `TOLERANCE`.
 
-        Shares near 1 are skewed, so they are compared as arcsines. Nothing that a replicate
-        matches counts as rare.
+        Shares near 1 are skewed, so they are compared after an arcsine transform. The p-value is
+        never less than the share of the replicates that are as extreme. Without
+        `both_sides`, a coverage that is too high also gives 1.
         """
         short = NOMINAL - self.share
         if (abs(short) if both_sides else short) <= TOLERANCE:
@@ -81,7 +84,7 @@ def predict_days(
     days: Sequence[int],
     width: int,
 ) -> dict[int, dict[str, Predicted]]:
-    """For each of these days, which must not be empty, each kind of amount in cells of a width."""
+    """Return each day's amounts and replicates in cells `width` wide. No day may be empty."""
     seen, alike = {day: day_in_cells(events, day, width) for day in days}, defaultdict(list)
     for day, (edges, _) in seen.items():
         alike[edges.tobytes()].append(day)
@@ -98,7 +101,7 @@ def predict_days(
 def coverages(
     days: Sequence[Predicted], events: Events, width: int
 ) -> Iterator[tuple[str | None, Coverage]]:
-    """Of cells of several widths, each named, and last of the cumulative curve."""
+    """Yield the name and coverage of each cell width, and then None and the cumulative curve's."""
     for joined in sorted({1, *(max(round(wider / width), 1) for wider in _WIDER)}):
         if joined == 1 or _MIN_CELLS * joined * width <= session_of(events).length:
             by_day = [inside(day.shares(joined)) for day in days]
@@ -108,7 +111,7 @@ def coverages(
 
 
 def inside(values: Float[np.ndarray, "rows points"]) -> Float[np.ndarray, " rows"]:
-    """The share of each row's points that lie in the middle 90% of their column.
+    """Return the share of each row's points that lie in the middle 90% of their column.
 
     Tied values share their ranks evenly, so the mean is exactly 90% even for small counts.
     """

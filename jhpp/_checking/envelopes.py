@@ -1,4 +1,4 @@
-"""The fitted days, set among replicates of them that the posterior draws."""
+"""This module compares the fitted days with posterior predictive replicates of the same days."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,23 +11,23 @@ from jhpp._data.events import observations
 from jhpp._posterior.posterior import EventPosterior
 
 CELLS = np.linspace(0, 1, 79)
-"""Five minutes each, in New York."""
+"""These are the edges of 78 cells, which last five minutes each in New York."""
 
 SIZE_CLASSES = np.unique(
     [*range(1, 12), *(15, 20, 30, 50), *np.outer([1, 2, 5], 10.0 ** np.arange(2, 6)).flat]
 )
-"""The least size in each."""
+"""These are the lower edges of the classes of trade size, in lots."""
 
 
 class Envelope(NamedTuple):
-    """What was seen in each day and cell; and for each draw, its expectation and a replicate."""
+    """This holds the observed amounts by cell, and each draw's expectation and replicate."""
 
     observed: Float[np.ndarray, "days cells"]
     expected: Float[np.ndarray, "draws days cells"]
     replicated: Float[np.ndarray, "draws days cells"]
 
     def scatter(self) -> tuple[float, float]:
-        """Pearson's χ², as a ratio to the replicates', and its predictive p-value."""
+        """Return the ratio of Pearson's χ² to the replicates', and its predictive p-value."""
         seen, again = (
             ((x - self.expected) ** 2 / (self.expected + 0.5)).sum((1, 2))
             for x in (self.observed, self.replicated)
@@ -35,7 +35,11 @@ class Envelope(NamedTuple):
         return _compared(seen, again)
 
     def gap(self) -> tuple[float, float]:
-        """The same for the days' mean largest gap from the expected cumulative share."""
+        """Return the ratio to the replicates and the p-value for the cumulative curves.
+
+        The statistic is a day's largest gap from its expected cumulative share, averaged over the
+        days.
+        """
         expected = cumulative(self.expected)
         seen, again = (
             np.abs(cumulative(x) - expected).max(-1).mean(-1)
@@ -55,7 +59,7 @@ def cumulative(amounts: Float[np.ndarray, "*rest cells"]) -> Float[np.ndarray, "
 def envelopes(
     rng: np.random.Generator, posterior: EventPosterior, days: Sequence[int]
 ) -> dict[str, Envelope]:
-    """Of `"trades"`; and with sizes, of `"volume"` and `"sizes"` too.
+    """Return the envelope of `"trades"`, and of `"volume"` and `"sizes"` if the trades have sizes.
 
     Bars keep their own edges, and their volumes are scaled to the model's number of events.
     """

@@ -1,4 +1,4 @@
-"""Each way that the model may fail the data, and whether it does."""
+"""This module runs each check of the model against the data, and words the results."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -18,11 +18,13 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.text import Row, format_list, plural
 
 LEVEL = 0.005
-"""A check fails at this p-value or below. It is the least that the replicates can give."""
+"""A check fails at this p-value or below. It is the smallest p-value that the replicates can
+give."""
 
 _MAX_DAYS = 64
 _DAYS_TO_JUDGE_WIDTH = 10
-"""With fewer days a stock, the curve follows each, and so its intervals hold too many of them."""
+"""With fewer days per stock than this, the fitted curve follows each day closely. The intervals
+then cover too much, so only a coverage that is too low fails."""
 _NAMED_DAYS = 5
 _BURSTS = (
     "The events come in bursts, so the Poisson assumption fails. The mean curves still serve, but "
@@ -35,7 +37,7 @@ class Check(NamedTuple):
     name: str
     finding: str
     p_value: float
-    meaning: str  # of a failure
+    meaning: str  # This explains a failure to the user.
 
     @property
     def passed(self) -> bool:
@@ -43,11 +45,11 @@ class Check(NamedTuple):
 
 
 class Findings:
-    """The checks of one posterior, and the residuals and replicates that their figures show.
+    """This holds the checks of one posterior, and the residuals and replicates for their figures.
 
     Attributes:
-        coverages: Those behind the checks of intervals, by the check's name.
-        converged: The fit's verdict, which the figures repeat.
+        coverages: The coverage behind each check of intervals, by the check's name.
+        converged: Whether the fit converged, which the figures report.
     """
 
     def __init__(
@@ -58,16 +60,16 @@ class Findings:
         self.posterior, self.seed, self.coverages = posterior, seed, dict[str, Coverage]()
         self.observed, self.checks = observations(posterior.events), list[Check]()
         self.converged = converged
-        of_later = list(self._of_later(later))  # First, as it may refuse the days.
+        of_later = list(self._of_later(later))  # This goes first, as it may refuse the days.
         if posterior.describes_each_event:
             self.checks += [*self._of_gaps(), *self._of_cells(), *self._of_sizes()]
-        elif not posterior.tree.parents:  # It has no new days to check.
+        elif not posterior.tree.parents:  # A non-hierarchical fit has no new days to check.
             self.checks += self._of_cells()
         self.checks += [*self._of_new_days(), *of_later]
 
     @property
     def has_events(self) -> bool:
-        """Whether single events were seen, and the model can draw them again."""
+        """Return whether the data are single events, and the model can replicate them."""
         return isinstance(self.posterior, EventPosterior) and not self.observed.is_binned
 
     def verdict(self) -> str:
@@ -103,7 +105,7 @@ class Findings:
         return self.envelopes(self.days)
 
     def envelopes(self, days: list[int]) -> dict[str, Envelope]:
-        """Only for an `EventPosterior`."""
+        """Return the envelopes of these days. The posterior must be an `EventPosterior`."""
         posterior = cast(EventPosterior, self.posterior)
         return envelopes(np.random.default_rng([self.seed, 1]), posterior, days)
 
@@ -113,7 +115,10 @@ class Findings:
 
     @cached_property
     def predicted(self) -> dict[int, dict[str, Predicted]]:
-        """The checked `days`, and any others that look unusual. A plain fit has no new days."""
+        """Return replicates of the checked `days`, and of any other days that look unusual.
+
+        A fit with `hierarchical=False` cannot simulate new days, so it has none.
+        """
         if not self.posterior.tree.parents:
             return {}
         return self.predict(sorted({*self.days, *unusual.suspects(self.posterior.events)}))
@@ -127,7 +132,7 @@ class Findings:
         return coverage.predict_days(rng, posterior, posterior.events, days, self.width)
 
     def unusual_rows(self) -> list[Row]:
-        """A table of the unusual days, under its header."""
+        """Return a table of the unusual days, with a header."""
         events, rows = self.posterior.events, list[Row]()
         for x in self.unusual:
             when = (

@@ -1,4 +1,4 @@
-"""Days that were not fitted, checked for being comparable with those that were."""
+"""This module checks that held-out days can be compared with the fitted days."""
 
 from jhpp._data.events import Events, is_traded
 from jhpp._data.whole_lots import exact, in_whole_lots
@@ -15,7 +15,9 @@ def comparable(posterior: Posterior, later: Events) -> Events:
 def _check(posterior: Posterior, later: Events) -> None:
     fitted = exact(posterior.events)
     if not posterior.tree.parents:
-        raise InputError("A fit with hierarchical=False has no new days to score. Turn it on.")
+        raise InputError(
+            "A fit with hierarchical=False has no new days to score. Fit with hierarchical=True."
+        )
     for name in ("has_sizes", "session", "lot", "kind"):
         old, new = getattr(fitted, name), getattr(later, name)
         if None not in (old, new) and old != new:

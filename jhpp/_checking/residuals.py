@@ -1,8 +1,9 @@
-"""Time-rescaling residuals.
+"""This module computes time-rescaling residuals.
 
-Under the model, a day's times, put through its own trade curve, are independent and uniform. With
-one posterior draw as the curve that is exact, since a draw and the data have the joint distribution
-that the truth and the data have. So the tests on them need no correction for the fitting.
+Under the model, a day's times are independent and uniform once they are mapped through its own
+trade curve. This holds exactly when the curve is one posterior draw, since a draw and the data have
+the same joint distribution as the truth and the data. The tests on the residuals therefore need no
+correction for the fitting.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _GRID = np.unique([*np.sin(np.linspace(0, np.pi / 2, 4097)) ** 2, *_ENDS, *(1 - 
 
 
 class Residuals(NamedTuple):
-    """Each day's gaps in rescaled time, on a scale where the model makes them uniform."""
+    """This holds each day's gaps in rescaled time, transformed to be uniform under the model."""
 
     days: list[Float[np.ndarray, " _trades"]]
 
@@ -29,15 +30,16 @@ class Residuals(NamedTuple):
         return np.concatenate(self.days)
 
     def spread(self) -> tuple[float, float]:
-        """The share that are among the shortest tenth, and Kolmogorov and Smirnov's p-value."""
+        """Return the share of the gaps under 0.1, and the Kolmogorov-Smirnov p-value."""
         from scipy import stats  # slow to import
 
         return float(np.mean(self.pooled < 0.1)), float(stats.kstest(self.pooled, "uniform").pvalue)
 
     def memory(self) -> tuple[float, float]:
-        """The correlation of each with the next, and its p-value.
+        """Return the correlation of each gap with the next, and its p-value.
 
-        A day's gaps share its length, which alone would give about −3 / 4N.
+        A day's N gaps must fit within the day, which alone gives a correlation of about −3 / (4N).
+        That bias is removed.
         """
         mean, variance = self.pooled.mean(), max(self.pooled.var(), 1e-300)
         days = [day - mean for day in self.days if len(day) > 1]
@@ -49,7 +51,7 @@ class Residuals(NamedTuple):
 
 
 def checked_days(events: Events, most: int) -> list[int]:
-    """The days whose trades are here, or an even spread of them."""
+    """Return up to `most` evenly spread days, of those that have trades in this process."""
     days = np.flatnonzero(is_traded(events))
     return days[np.linspace(0, len(days) - 1, min(len(days), most)).round().astype(int)].tolist()
 

@@ -1,4 +1,4 @@
-"""Days that stray further from their stock's curve than any of their replicates do."""
+"""This module finds days that stray further from their stock's curve than all their replicates."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,18 +11,20 @@ from jhpp._checking.coverage import REPLICATES, Predicted
 from jhpp._data.events import Events, is_traded, observations
 
 CHANCE = 2 / (REPLICATES + 1)
-"""At most how often one kind of amount on a day from the model itself is called unusual."""
+"""This bounds the probability that a day from the model itself is called unusual, for each kind of
+amount."""
 
 _SCREEN = np.linspace(0, 1, 27)
 _SUSPECTS = 16
 
 
 class UnusualDay(NamedTuple):
-    """A day, and where its curve is furthest from the expected one.
+    """This records an unusual day, and where its curve is furthest from the expected one.
 
     Attributes:
         of: The kind of amount that strays most.
-        ratio: How far it strays, over the furthest of its replicates.
+        ratio: The day's distance from the expected curve, divided by that of its furthest
+            replicate.
         time, ahead: Where the gap is widest, and the share by which the day is ahead there.
     """
 
@@ -34,7 +36,7 @@ class UnusualDay(NamedTuple):
 
 
 def unusual_days(predicted: Mapping[int, Mapping[str, Predicted]]) -> list[UnusualDay]:
-    """The most unusual comes first."""
+    """Return the unusual days, with the most unusual first."""
     found = [
         max((_judged(day, of, own) for of, own in kinds.items()), key=lambda x: x.ratio)
         for day, kinds in predicted.items()
@@ -43,7 +45,7 @@ def unusual_days(predicted: Mapping[int, Mapping[str, Predicted]]) -> list[Unusu
 
 
 def suspects(events: Events) -> list[int]:
-    """The days that are least like their stock's others, by a measure that needs no replicates."""
+    """Return the days that are least like their stock's others, judged without any replicates."""
     observed, days = observations(events), np.flatnonzero(is_traded(events)).tolist()
     stocks = pd.factorize(pd.Series(events.groups))[0][days]
     noise = 0 if observed.is_binned else 1 / np.array([len(events.times[day]) for day in days])
@@ -61,7 +63,7 @@ def suspects(events: Events) -> list[int]:
 def _distances(
     shares: Float[np.ndarray, "rows cells"], usual: Float[np.ndarray, "#rows cells"]
 ) -> Float[np.ndarray, "2 rows"]:
-    """The widest gap between the cumulative curves, and Hellinger's distance between the cells."""
+    """Return the widest gap between the cumulative curves, and the cells' Hellinger distance."""
     gap = np.abs((shares - usual).cumsum(1)).max(1)
     return np.stack([gap, np.linalg.norm(np.sqrt(shares) - np.sqrt(usual), axis=1)])
 
