@@ -1,1 +1,1 @@
-"""Files and frames in, `Events` out. No JAX."""
+"""This package reads files and frames into `Events`. It does not import JAX."""

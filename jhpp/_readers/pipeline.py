@@ -1,4 +1,4 @@
-"""The steps from a source to `Events`, and the warnings that go with them."""
+"""This module runs the steps that turn a source into `Events`, and collects their warnings."""
 
 import difflib
 import io
@@ -39,7 +39,7 @@ _PROMPT = 5 * MINUTE
 def assemble(
     source: Any, sectors: Any, tags: Any, lots_file: Any, options: ReadOptions
 ) -> tuple[Events, list[str]]:
-    """Read a source. The result comes with the texts of the warnings to give."""
+    """Read a source, and return its `Events` with the text of each warning to give."""
     sector_of = read_sectors(sectors, options.encoding)
     tagged = read_tags(tags, options.encoding, options.date_order)
     hints = header_hints(options.overrides, options.kind)
@@ -140,7 +140,7 @@ def _as_events(
 
 
 def _prices(ends: DayEnds, session: Session | None, bars: Bars | None) -> tuple[float, float]:
-    """Return a day's opening and closing price. A first trade that comes late is no opening."""
+    """Return a day's opening and closing prices. The first is NaN if trading started late."""
     clock, first = ends.first
     is_prompt = session and (clock < session.open + _PROMPT or (bars and bars.volume[0] > 0))
     return first if is_prompt else np.nan, ends.last[1]
@@ -186,7 +186,7 @@ def _with_empty_days(rows: SourceRows, options: ReadOptions) -> list[DayRows]:
 
 
 def _check_wanted(rows: SourceRows, options: ReadOptions) -> list[str]:
-    """Warn of stocks that were asked for and are not there. If none is there, it is an error."""
+    """Return a warning if some requested stocks are missing, or raise an error if all are."""
     present = {name[-1] for name in rows.names}
     if not (missing := sorted((options.wanted or set()) - present)):
         return []

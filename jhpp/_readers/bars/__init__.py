@@ -1,1 +1,1 @@
-"""From a stock's rows to its bars."""
+"""This package turns each stock's rows into bars."""

@@ -1,4 +1,4 @@
-"""From each day's rows to its bars, naming the rows that do not fit the stock's usual bars."""
+"""This module builds each day's bars, and warns of rows that do not fit the stock's grid."""
 
 from collections import defaultdict
 
@@ -19,7 +19,7 @@ from jhpp._readers.schema.options import ReadOptions
 from jhpp._utils.text import format_list
 
 BarsByDay = dict[tuple[Name, int], Bars]
-"""From a stock and a date, in days since 1970, to its bars."""
+"""This maps a stock and a date, in days since 1970, to that day's bars."""
 
 _WARNINGS = {
     "start": "The stamps of {} do not show whether they mark each bar's start or its end. They "
@@ -46,7 +46,7 @@ _WARNINGS = {
 
 
 def sum_trades(source: SourceRows, options: ReadOptions, width: int) -> BarsByDay:
-    """Trades are summed by their stamps as written. One at a close is in the bar before it."""
+    """Sum trades into bars by their unjittered stamps. A trade at a close joins the bar before."""
     days = [(day, session) for day in source.days if (session := options.hours.on(day.day))]
     check_bar_count(((session, width) for _, session in days), source.title)
     bins = {session: session.bins(width) for session in {session for _, session in days}}
@@ -64,7 +64,7 @@ def sum_trades(source: SourceRows, options: ReadOptions, width: int) -> BarsByDa
 
 
 def place_rows(source: SourceRows, options: ReadOptions) -> BarsByDay:
-    """The bars of each stock and day, from rows that are bars. Warnings go to `source.notes`."""
+    """Return each stock-day's bars, from rows that are bars. Add warnings to `source.notes`."""
     named: dict[str, list[str]] = defaultdict(list)
     stocks = _stocks(source, options, named)
     plans = make_plans(stocks, source, options.width)
@@ -114,7 +114,7 @@ def _stocks(source: SourceRows, options: ReadOptions, named: dict[str, list[str]
 def _place_day(
     day: DayRows, session: Session, grid: Grid, source: SourceRows, close_window: int | None
 ) -> tuple[Bars | None, Stamps]:
-    """The day's bars, if it has a row in the session, and the stamps that are off the grid."""
+    """Return the day's bars, or None if no row is in the session, and any off-grid stamps."""
     stamps = round_up(day.clocks) if grid.at_end else day.clocks
     bar, is_off = bar_grid.locate(grid, session, stamps)
     inside, intervals = bar >= 0, bar_grid.intervals(grid, session)

@@ -1,4 +1,4 @@
-"""For each stock, which grid each day's bars are on, and what to tell the user about that."""
+"""This module chooses the grid of each stock's bars on each day, and notes what to warn of."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -17,16 +17,16 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list
 
 Stocks = dict[Name, list[tuple[DayRows, Session]]]
-"""Each stock's days, with their sessions."""
+"""This maps each stock to its days, each paired with its session."""
 
 _Days = list[tuple[Stamps, Session]]
 
 _MIN_ROWS = 13
-"""A stock with fewer rows in the session cannot show its own grid."""
+"""A stock with fewer rows than this in the session is too thin to reveal its own grid."""
 
 
 class Remark(NamedTuple):
-    """Something to warn of: a key of `bar_builder`'s warnings, and the day and width concerned."""
+    """A remark holds a key of `builder._WARNINGS`, and the day index and width concerned."""
 
     key: str
     day: int | None = None
@@ -34,7 +34,7 @@ class Remark(NamedTuple):
 
 
 class BarPlan(NamedTuple):
-    """How to read one stock's days.
+    """A plan says how to read one stock's days as bars.
 
     Attributes:
         usual: The grid of most days.
@@ -48,7 +48,7 @@ class BarPlan(NamedTuple):
 
 
 def make_plans(stocks: Stocks, source: SourceRows, width: int | None) -> dict[Name, BarPlan]:
-    """Stocks with the same stamps share a plan, and thin ones borrow from the fullest."""
+    """Return each stock's plan. A thin stock borrows the grid of the one with the most rows."""
     rows = {
         name: sum(int(session.holds(day.clocks).sum()) for day, session in days)
         for name, days in stocks.items()
@@ -104,7 +104,7 @@ def _plan(
 def _narrowest_grid(
     days: _Days, at_end: bool, width: int | None, borrowed: Grid | None
 ) -> Grid | None:
-    """A grid that nearly all of a stock's rows are on. A borrowed one is tried first."""
+    """Return a grid that fits nearly all of a stock's rows, trying the borrowed grid first."""
     if borrowed and not any(bar_grid.locate(borrowed, s, stamps)[1].any() for stamps, s in days):
         return borrowed
     own = bar_grid.infer_grid(days, at_end, width)
@@ -114,7 +114,7 @@ def _narrowest_grid(
 
 
 def _is_a_step(grid: Grid, days: _Days) -> bool:
-    """Whether any two rows of a day are one bar apart."""
+    """Return whether any day has two rows that are exactly one bar apart."""
     return any((np.diff(stamps) == grid.width).any() for stamps, _ in days)
 
 

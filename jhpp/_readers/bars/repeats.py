@@ -1,4 +1,4 @@
-"""Rows of bars that share a stamp: copies, clashes, and the hour that comes twice."""
+"""This module handles bars that share a stamp: duplicates, conflicts and a repeated hour."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def without_repeats(day: DayRows, source: SourceRows) -> DayRows:
     is_again = np.append(False, (np.diff(day.clocks) == 0) & (np.diff(folds) == 0))
     is_copy = is_again & np.append(False, np.diff(day.sizes) == 0)
     may_repeat = folds == EITHER_PASS
-    # In that hour, equal rows are its two passes if there are more of them than of any other bar.
+    # In the repeated hour, equal rows are two real bars if they outnumber any other bar's copies.
     starts = np.flatnonzero(~is_copy)
     copies = np.diff(starts, append=len(folds))
     is_twice = may_repeat[starts] & (copies > copies[~may_repeat[starts]].max(initial=1))
@@ -44,7 +44,7 @@ def without_repeats(day: DayRows, source: SourceRows) -> DayRows:
 
 
 def advice_for_trades(day: DayRows, source: SourceRows) -> str:
-    """Advice for rows that might be trades. With columns such as open and high, they are not."""
+    """Return advice to try `read_trades`, or "" if columns such as open and high rule that out."""
     table = source.tables[day.sources[0]]
     if has_bar_columns(table.header):
         return ""

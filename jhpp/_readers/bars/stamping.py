@@ -1,4 +1,4 @@
-"""Whether bars' stamps mark their start or their end, going by the rows at the session's edges."""
+"""This module infers whether stamps mark bars' starts or ends, from the session's edges."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -13,16 +13,17 @@ _MARGIN = 10
 
 
 class Stamping(NamedTuple):
-    """Whether stamps mark the end of their bars, and whether the rows leave no doubt of it."""
+    """This says whether stamps mark the ends of their bars, and whether that is certain."""
 
     at_end: bool
     is_certain: bool = True
 
 
 def infer_stamping(days: list[tuple[Stamps, Session]]) -> Stamping:
-    """Start stamps have a row at the open and none at the close, and end stamps the reverse.
+    """Infer whether stamps mark the start or the end of their bars.
 
-    With extended hours there are rows on both sides, and the start is the likelier.
+    Start stamps have a row at the open and none at the close, and end stamps the reverse. With
+    extended hours there are rows at both, and the start is the likelier.
     """
     every = np.concatenate([stamps for stamps, _ in days])
     if _mostly_last_seconds(every) or (every % SECOND == SECOND - 1).all():
@@ -44,17 +45,17 @@ def infer_stamping(days: list[tuple[Stamps, Session]]) -> Stamping:
         return Stamping(at_end=False)
     if closes > _MARGIN * opens:
         return Stamping(at_end=True)
-    # An auction may have a row of its own at the open or the close. A break then tells.
+    # An auction may have its own row at the open or the close. The rows at a break then decide.
     if seen["pause"] > _MARGIN * seen["resume"] and 2 * closes > opens:
         return Stamping(at_end=True)
     if seen["resume"] > _MARGIN * seen["pause"] and 2 * opens > closes:
         return Stamping(at_end=False)
-    # The end needs twice the days in its favour, unless a single row is all that is against it.
+    # Choose the end only if over twice as many days favour it, or more if just one is against it.
     return Stamping(seen["last at the close"] > (2 * opens if opens > 1 else opens), False)
 
 
 def round_up(stamps: Stamps) -> Stamps:
-    """End stamps that give a bar's last instant, such as 09:44:59.999, moved to its end."""
+    """Move end stamps that give a bar's last instant, such as 09:44:59.999, to the bar's end."""
     seconds = -(-stamps // SECOND) * SECOND
     if not _mostly_last_seconds(stamps):
         return seconds
@@ -62,7 +63,7 @@ def round_up(stamps: Stamps) -> Stamps:
 
 
 def are_ragged(days: list[Stamps]) -> bool:
-    """Whether stamps stray a little from the minute, as when a program logs each bar it gets."""
+    """Return whether stamps stray a little from the minute, as when bars are logged on arrival."""
     every = np.concatenate(days)
     strays = every - to_the_minute(every)
     if 4 * np.count_nonzero(strays) < max(len(every), 12) or len(np.unique(strays)) < 2:
@@ -73,7 +74,7 @@ def are_ragged(days: list[Stamps]) -> bool:
 
 
 def to_the_minute(stamps: Stamps) -> Stamps:
-    """Those within three seconds of a whole minute are moved to it."""
+    """Round the stamps that are within three seconds of a whole minute to that minute."""
     minutes = (stamps + MINUTE // 2) // MINUTE * MINUTE
     return np.where(np.abs(stamps - minutes) <= 3 * SECOND, minutes, stamps)
 

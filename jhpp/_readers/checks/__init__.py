@@ -1,1 +1,1 @@
-"""Signs that the days were not read as the user meant."""
+"""This package looks for signs that the data was not read as the user meant."""

@@ -1,4 +1,4 @@
-"""Signs that days were read as asked, but perhaps not as meant. Each gives warnings' texts."""
+"""This module warns of signs that the days were read as asked, but perhaps not as meant."""
 
 import re
 import unicodedata
@@ -23,7 +23,7 @@ _MIN_BREAK = 45 * MINUTE
 
 
 def about_days(rows: SourceRows, events: Events, options: ReadOptions) -> Iterator[str]:
-    """Every such warning. `rows` are as they were before jitter and rounding."""
+    """Yield every warning about the days. `rows` are as they were before jitter and rounding."""
     days, usual = rows.days, Session.parse(events.session)
     yield from _rows_left_out(events.left_out)
     yield from _beyond_the_calendar(usual, options)
@@ -85,7 +85,7 @@ def _similar_names(days: list[DayRows], member: str) -> Iterator[str]:
 
 
 def _numbered_files(rows: SourceRows, member: str) -> Iterator[str]:
-    """Files whose names differ only in numbers, and which follow each other in time."""
+    """Warn of stocks named after files that differ only in numbers and cover successive dates."""
     named = {table.default_name for table in rows.tables.values()}
     spans = defaultdict(list)
     for name, days in by_stock(day for day in rows.days if day.name in named).items():
@@ -113,8 +113,8 @@ def _long_silence(days: list[DayRows]) -> Iterator[str]:
 def _unused_hours(days: list[DayRows], session: Session) -> Iterator[str]:
     if session.open < 0 and max(day.clocks[-1] for day in days if len(day.clocks)) < 0:
         yield (
-            f"The session, {session}, runs past midnight, and no trade does. If that is a slip, "
-            "write session= on a 24-hour clock."
+            f"The session, {session}, runs past midnight, and no trade does. If that is a "
+            "mistake, write session= on a 24-hour clock."
         )
     if sum(len(day.clocks) for day in days) < 10 * _MIN_ROWS:
         return

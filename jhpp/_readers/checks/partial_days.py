@@ -1,4 +1,4 @@
-"""Days that hold only part of the session, as after a half day or a download that was cut short."""
+"""This module warns of days that cover only part of the session, such as half days."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -14,17 +14,17 @@ from jhpp._utils.text import format_list
 
 _MIN_EVENTS, _MIN_BARS = 20, 5
 _MIN_GAP = 0.05
-"""Of the session. Trading may start this late, as after a slow opening auction, with no warning."""
+"""A gap under this fraction of the session, as after a slow opening auction, gives no warning."""
 
 _MIN_MISSING = 15
 _DAYS_TO_COMPARE = 10
 
 _Gaps = Iterator[tuple[int, float]]
-"""Each day with a gap that is too long for chance: its position, and its share of the session."""
+"""This yields each day whose gap is too long for chance: its index, and the gap's session share."""
 
 
 def warn_of_partial_days(events: Events) -> Iterator[str]:
-    """Name the dates when the market closes early, and the days that start late or end early."""
+    """Warn of dates when the market closes early, and of days that start late or end early."""
     if events.kind == "events":
         yield from _cut_log(events)
         return
@@ -53,7 +53,7 @@ def warn_of_partial_days(events: Events) -> Iterator[str]:
 
 
 def warn_of_empty_ends(events: Events) -> Iterator[str]:
-    """A first or last bar that no day fills suggests the wrong session, zone or end for stamps."""
+    """Warn if no day fills the first or last bar, which suggests a wrong session or stamps."""
     stocks = {
         group[-1]: [bars.volume for day in days if (bars := events.bars[day])]
         for group, days in days_by_group(events.groups).items()
@@ -84,8 +84,8 @@ def _day_and_clock(events: Events, day: int, gap: float, at_end: bool) -> str:
 
 
 def _cut_log(events: Events) -> Iterator[str]:
-    """A log may be quiet on any day, but an export can cut short only its first and its last."""
-    dates = len(set(events.dates))  # Every group has each of them, in order.
+    """Warn if a log's first or last day is partial. An export can cut short only those two."""
+    dates = len(set(events.dates))  # Every group has all the dates, in order.
     for at_end in (False, True) if dates > 1 else ():
         days = range(dates)[:: -1 if at_end else 1][:_DAYS_TO_COMPARE]
         pooled = [np.sort(np.concatenate(events.times[day::dates])) for day in days]
@@ -95,20 +95,20 @@ def _cut_log(events: Events) -> Iterator[str]:
 
 
 def _early_closes(events: Events) -> set[str]:
-    """Dates on which the last quarter of the session holds next to none of the trades."""
+    """Return the dates on which the session's last quarter holds under 1% of the trading."""
     late, total = Counter[object](), Counter[object]()
     for date, times, bars in zip(events.dates, events.times, events.bars, strict=True):
         if bars is None:
             late[date] += len(times) - int(times.searchsorted(0.75))
             total[date] += len(times)
-        elif volume := bars.volume.sum():  # A day of bars weighs as the fewest events that count.
+        elif volume := bars.volume.sum():  # A day of bars counts as `_MIN_EVENTS` events.
             late[date] += _MIN_EVENTS * bars.volume[bars.edges[1:] > 0.75].sum() / volume
             total[date] += _MIN_EVENTS
     return {str(x) for x in total if total[x] >= _MIN_EVENTS and 100 * late[x] < total[x]}
 
 
 def _bar_gaps(days: list[Bars], at_end: bool) -> _Gaps:
-    """A run of empty bars is judged by how often the stock's other bars are empty."""
+    """Yield days that start or end with too many empty bars, given how often others are empty."""
     runs, empty, total = {}, 0, 0
     for at, bars in enumerate(days):
         if len(filled := bars.volume.nonzero()[0]):
@@ -116,17 +116,17 @@ def _bar_gaps(days: list[Bars], at_end: bool) -> _Gaps:
             runs[at] = (run, 1 - bars.edges[-1 - run] if at_end else bars.edges[run])
             total += filled[-1] - filled[0] + 1
             empty += filled[-1] - filled[0] + 1 - len(filled)
-    # Bars that are empty on most days are not this day's fault.
+    # Bars that are empty on most days do not count toward a day's gap.
     usual = sorted(run for run, _ in runs.values())[(len(runs) - 1) // 2] if len(runs) > 1 else 0
     for at, (run, gap) in runs.items() if total >= _MIN_BARS else ():
-        # Quiet bars come together, so a run counts as half as many independent ones.
+        # Empty bars cluster, so a run counts as half as many independent bars.
         chance = ((empty + 1) / (total + 2)) ** (max(run - usual, 0) / 2)
         if gap >= _MIN_GAP and chance * len(runs) < 0.1:
             yield at, gap
 
 
 def _event_gaps(days: list[Float[np.ndarray, " _events"]], at_end: bool) -> _Gaps:
-    """A gap is judged by how many events it would hold if the day had the other days' shape."""
+    """Yield days whose first or last gap would hold many events, given the other days' shape."""
     for at, times in enumerate(days if sum(map(len, days)) > 2 * _MIN_EVENTS else ()):
         if not len(times) or (gap := 1 - times[-1] if at_end else times[0]) < _MIN_GAP:
             continue

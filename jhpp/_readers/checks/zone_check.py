@@ -1,4 +1,4 @@
-"""Noticing stamps in another time zone: trading fills a stretch that is offset from the session."""
+"""This module detects stamps in the wrong zone, from trading that is offset from the session."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def zone_warnings(tables: Mapping[str, TableSummary], options: ReadOptions) -> l
 
 
 def _warning(tables: list[TableSummary], options: ReadOptions) -> tuple[str | None, bool]:
-    """Return a warning, and whether it is sure enough to be an error.
+    """Return a warning or None, and whether the evidence is strong enough for an error.
 
     Summer and winter are judged apart, since UTC is London's time in only one of them.
     """
@@ -64,7 +64,7 @@ def _warning(tables: list[TableSummary], options: ReadOptions) -> tuple[str | No
             noon = int(np.median(slots[own])) // _SLOTS * DAY + 12 * HOUR
             others = [shift + tables[0].activity.doubt for shift in shifts]
             likely = _zone_with([*shifts, *others], int(offset), noon)
-            # A session that was given may be a part of the day, which then has no empty end.
+            # The user's session may be only part of the trading day. Then neither end is empty.
             is_plain = options.session is None or _has_an_empty_end(profile, session)
             message = _message(shifts[0], session, likely, tables[0].has_local_stamps, options)
             return message, is_plain and options.stamp_zone is not options.hours.zone
@@ -83,19 +83,19 @@ def _has_an_empty_end(profile: Float[np.ndarray, " slots"], session: Session) ->
 
 
 def _inside(session: Session) -> Bool[np.ndarray, " slots"]:
-    """Which slots of a day are from the open to the close."""
+    """Return which five-minute slots of a day lie between the open and the close."""
     length = session.close - session.open
     return (np.arange(_SLOTS) - session.open // SLOT) % _SLOTS <= length // SLOT
 
 
 def _shifts(profile: Float[np.ndarray, " slots"], session: Session, kind: str) -> list[int]:
-    """The shifts of the session that fit the activity far better than none, the best first."""
+    """Return the session's shifts that fit the activity far better than none, best first."""
     inside, held = _inside(session), {}
     for shift in filter(None, _SHIFTS):
         moved = np.roll(inside, shift // SLOT)
         total, gained, lost = (profile[x].sum() for x in (moved, moved & ~inside, inside & ~moved))
-        # Activity on one side of the session, at no less than a third of the usual pace, with
-        # next to none at the other end. Extended hours are quieter, and leave no end empty.
+        # A shift fits if the slots it gains trade at a third of the usual pace or more, and those
+        # it loses are nearly empty. Extended hours are quieter, and leave neither end empty.
         is_busy = 3 * gained * inside.sum() >= total * np.count_nonzero(moved & ~inside)
         is_offset = kind != "events" and is_busy and 10 * lost < gained
         if is_offset or total > 2 * profile[inside].sum():
@@ -105,7 +105,7 @@ def _shifts(profile: Float[np.ndarray, " slots"], session: Session, kind: str) -
 
 
 def _zone_with(shifts: list[int], offset: int, moment: int) -> tuple[str, int] | None:
-    """A common zone whose clock differs from the exchange's by one of these shifts."""
+    """Return a common zone that is one of these shifts from the exchange's, and that shift."""
     gaps = {x: int(utc_offsets(np.array([moment]), x)[0]) - offset for x in COMMON_ZONES}
     gaps = {name: (gap + 12 * HOUR) % DAY - 12 * HOUR for name, gap in gaps.items()}
     if gaps["UTC"] in shifts:

@@ -1,1 +1,1 @@
-"""The other tables that a desk has: sectors, tags, orders and live feeds."""
+"""This package reads a desk's other tables, such as sectors, tags, orders and live feeds."""

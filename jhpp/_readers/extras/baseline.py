@@ -1,4 +1,4 @@
-"""A user's own forecasts, to be scored in a backtest. Ours, in `forecast.csv`, are read too."""
+"""This module reads a user's own forecasts, or a `forecast.csv`, to score in a backtest."""
 
 import os
 from typing import Any
@@ -42,7 +42,11 @@ def read_baseline(source: Any, timezone: str | None) -> pd.DataFrame:
 
 
 def _frames(table: Table, zones: Zones) -> list[pd.DataFrame]:
-    """A forecast's own table calls its median `volume`, which in a backtest's is what traded."""
+    """Return a table's forecasts as one frame per batch, without the rows of auctions.
+
+    In jhpp's own forecast table, `volume` is the median forecast, and is read as `ahead`. In a
+    backtest's table it is the volume that traded, and is ignored.
+    """
     is_ours = {"fittedto", "volume"} <= set(map(plain_name, table.header))
     roles = _ROLES | {"ahead": "volume"} if is_ours else _ROLES
     conventions = Conventions.given(None, None, None)

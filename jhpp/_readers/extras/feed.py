@@ -1,4 +1,4 @@
-"""Today's bars so far, with their stamps, from a Series or a frame."""
+"""This module reads today's timestamped bars so far, from a Series, a frame or a file."""
 
 import datetime
 import os
@@ -24,14 +24,14 @@ _FORMAT = ("columns", "date_order", "decimal", "encoding", "stamp_timezone")
 
 
 class Feed(NamedTuple):
-    """A row for each bar, in any order.
+    """A feed holds one row for each bar, in any order.
 
     Attributes:
-        symbols: The distinct ones. A feed that names none has the one symbol None.
-        which: Each row's index into them.
-        stamps: Nanoseconds on the exchange's clock, since 1970 if `has_dates`, or else midnight.
+        symbols: The distinct symbols, or `[None]` if the feed names none.
+        which: Each row's index into `symbols`.
+        stamps: Nanoseconds on the exchange's clock, from 1970 if `has_dates`, else from midnight.
         at_end: Whether a stamp marks its bar's end.
-        opens: By symbol and date, the clock and the opening price of its first bar.
+        opens: For each symbol and date, the time of day and the opening price of the first bar.
     """
 
     symbols: list[Any]
@@ -44,7 +44,7 @@ class Feed(NamedTuple):
 
 
 def read_feed(source: Any, events: Events) -> Feed | None:
-    """The rows of `so_far`, or None if it has no stamps."""
+    """Return the rows of `so_far` as a `Feed`, or None if it has no timestamps."""
     if isinstance(source, pd.Series) and source.index.nlevels == 1:
         return _of_columns(source.to_frame(), [None], events)
     if isinstance(source, pd.DataFrame):
@@ -59,7 +59,7 @@ def read_feed(source: Any, events: Events) -> Feed | None:
 
 
 def _is_by_bin(frame: pd.DataFrame, events: Events) -> bool:
-    """Whether it is only a column of numbers for each stock, with a row for each bin."""
+    """Return whether a frame has only numbers, with a column per stock and a row per bin."""
     are_numbers = all(dtype.kind in "iuf" for dtype in set(frame.dtypes))
     if not are_numbers or isinstance(frame.index, pd.DatetimeIndex | pd.MultiIndex):
         return False
@@ -107,7 +107,7 @@ def _of_columns(frame: pd.DataFrame, symbols: list[Any], events: Events) -> Feed
 
 
 def _of_rows(source: Any, events: Events) -> Feed:
-    """As `read_bars` reads them, with the options that the fit's own bars were read with."""
+    """Read rows as `read_bars` does, with the options that the fit's own bars were read with."""
     before = events.read_with if events.read_with.get("reader") == "bars" else {}
     if is_frame(source) and {"timestamp", "volume"} <= set(getattr(source, "columns", ())):
         before = {**before, "columns": None}

@@ -1,4 +1,4 @@
-"""A file of each symbol's lot."""
+"""This module reads a file that gives each symbol's lot size."""
 
 import os
 from typing import Any
@@ -17,7 +17,7 @@ def read_lots(lot: Any, encoding: str | None, decimal: str | None) -> Any:
     lots: dict[str, float] = {}
     for table in tables_of(lot, _ROLES, encoding):
         marks = FormatInference(DECIMAL_MARKS, decimal)
-        for _ in range(2):  # The second reading has the decimal mark that the first settled.
+        for _ in range(2):  # The second pass uses the decimal mark that the first pass found.
             for columns in columns_of(table, _ROLES, ("symbol", "lot"), "lots"):
                 sizes = read_sizes(columns["lot"], marks, None).tolist()
                 lots |= zip(texts(columns["symbol"]), sizes, strict=True)

@@ -1,4 +1,4 @@
-"""Orders, from a mapping, a frame or a CSV file."""
+"""This module reads orders from a mapping, a frame or a CSV file."""
 
 import os
 import re
@@ -39,7 +39,7 @@ _INSTRUCTION = re.compile(
     r"|shares|notional|amount|algo|strat|style|urgen|aggress|auction|type|status|cancel|instruc).*"
     r"|(?!marketcap$).*cap|(cap|end|from).*|.*end|tif|px|lmt|mo[oc]|adv|size|lots|volume|target"
 )
-"""A column that is so named, and is not among the roles, may change what should be traded."""
+"""An unknown column with such a name may change what to trade, so it is refused unless blank."""
 _SIDES = {
     **dict.fromkeys(("", "buy", "b", "cover", "buytocover", "bc"), "buy"),
     **dict.fromkeys(("sell", "s", "short", "sellshort", "shortsell", "ss", "selllong"), "sell"),
@@ -47,14 +47,14 @@ _SIDES = {
 
 
 class Order(NamedTuple):
-    """One order, as it was written.
+    """This holds one order as the user wrote it.
 
     Attributes:
-        order_id: Its own, or else its line number.
+        order_id: The order's id, or its line number if it has none.
         side: `"buy"` or `"sell"`.
         dates: Each date that its `date` cell may mean, or None if it has none.
         terms: The arguments of `Forecast.schedule`. They are not yet checked.
-        fault: Why it cannot be done, if that is plain already.
+        fault: Why the order cannot be scheduled, if reading it has already shown a reason.
     """
 
     order_id: str
@@ -66,7 +66,7 @@ class Order(NamedTuple):
 
 
 def read_orders(orders: Any, encoding: str | None = None) -> list[Order]:
-    """A cell that makes no sense is passed on as text, so that it fails only its own order."""
+    """Return the orders. An invalid cell is kept as text, so that only its own order fails."""
     if isinstance(orders, Mapping | pd.Series):
         pairs = enumerate(orders.items(), 1)
         return [Order(str(at), str(symbol), {"quantity": x}) for at, (symbol, x) in pairs]
@@ -121,7 +121,7 @@ def _parsed(role: str, text: str) -> Any:
     if role in ("quantity", "filled"):
         is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*", text)
         text = re.sub(r"\D", "", text) if is_grouped else text
-        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):  # 5.000 is five, or five thousand.
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):  # 5.000 may mean five or five thousand.
             return text
     with suppress(ValueError):
         return float(text.replace(",", ".").removesuffix("%")) / (100 if text.endswith("%") else 1)

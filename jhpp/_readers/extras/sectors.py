@@ -1,4 +1,4 @@
-"""Where each symbol sits in the tree."""
+"""This module reads each symbol's sectors, which place it in the tree of groups."""
 
 import os
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from jhpp._utils.text import shorten
 _ROLES = {"symbol": MEMBERS, "sector": "sector", **{f"{x}": f"sector{x}" for x in range(2, 100)}}
 
 Sectors = dict[str, tuple[str, ...]]
-"""The names above each symbol, from the top of the tree down."""
+"""This maps each symbol to the names above it, from the top of the tree down."""
 
 
 def read_sectors(sectors: Any, encoding: str | None) -> Sectors | None:
@@ -52,7 +52,7 @@ def read_sectors(sectors: Any, encoding: str | None) -> Sectors | None:
 def with_sectors(
     names: set[tuple[str, ...]], sectors: Sectors | None, member: str
 ) -> dict[tuple[str, ...], tuple[str, ...]]:
-    """From each stock or group to its path in the tree, with its sectors first."""
+    """Map each stock or group to its full path in the tree, which starts with its sectors."""
     if sectors is None:
         return {name: name for name in names}
     if missing := sorted({name[0] for name in names} - sectors.keys()):

@@ -1,4 +1,4 @@
-"""What the short tables of sectors, tags, lots, orders and forecasts have in common."""
+"""These helpers read the short tables of sectors, tags, lots, orders and forecasts."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,10 +10,10 @@ from jhpp._readers.parsers.names import read_names
 from jhpp._utils.errors import InputError
 
 MEMBERS = "symbol ticker group"
-"""The names that a column of symbols may have."""
+"""A column of symbols may have any of these names."""
 
 Roles = Mapping[str, str]
-"""From each role to the plain names that its column may have, with spaces between them."""
+"""This maps each role to the plain names that its column may have, separated by spaces."""
 
 
 def tables_of(source: Any, roles: Roles, encoding: str | None) -> Iterator[Table]:

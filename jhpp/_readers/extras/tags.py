@@ -1,4 +1,4 @@
-"""A user's table of dates and their tags."""
+"""This module reads a user's table of dates and their tags."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ _ROLES = {"date": "date", "tag": "tag", "symbol": MEMBERS}
 
 
 def read_tags(source: Any, encoding: str | None = None, date_order: str | None = None) -> list[Tag]:
-    """From a file or a frame with `date`, `tag` and, optionally, `symbol`."""
+    """Read tags from a file or a frame with `date`, `tag` and, optionally, `symbol`."""
     if source is None:
         return []
     if not (isinstance(source, str | os.PathLike) or is_frame(source)):
@@ -39,7 +39,7 @@ def read_tags(source: Any, encoding: str | None = None, date_order: str | None =
 
 
 def warn_of_strangers(tags: Sequence[Tag], groups: Sequence[tuple[str, ...]]) -> Iterator[str]:
-    """A warning if tags name symbols, and none of those was read. They may be spelt otherwise."""
+    """Yield a warning if the tags name symbols and none is in the data, as after a misspelling."""
     named = {tag.symbol for tag in tags if tag.symbol}
     if named and named.isdisjoint(name for group in set(groups) for name in group):
         yield (

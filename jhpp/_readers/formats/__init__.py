@@ -1,1 +1,1 @@
-"""From files and frames to tables, which give their rows in batches and interpret nothing."""
+"""This package opens files and frames as tables, which yield uninterpreted rows in batches."""

@@ -1,4 +1,4 @@
-"""From a file on disk to the plain files that it holds, going by content and not by name."""
+"""This module unpacks compressed files and archives, which it recognises by content, not name."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from jhpp._data import limits
 from jhpp._utils.errors import InputError
 
 BLOCK = 2**21
-"""The bytes that are read at a time."""
+"""This many bytes are read at a time."""
 
 _MAX_LAYERS = 3
 _OTHER_FORMATS = {
@@ -34,7 +34,7 @@ _OTHER_FORMATS = {
 
 
 class DecompressionLimit:
-    """How much one file on disk may unpack to, which its members share."""
+    """This limits how many bytes one file on disk may unpack to, over all its members."""
 
     def __init__(self, name: str, size: int) -> None:
         self._name, self._size = name, size
@@ -58,13 +58,14 @@ class DecompressionLimit:
 
 @dataclass(frozen=True)
 class File:
-    """Bytes that can be read again and again.
+    """A `File` is a stream of bytes that can be reopened, on disk or inside an archive.
 
     Attributes:
-        name: What messages call it.
-        path: Its folders, the archives that hold it, and its own name.
-        opener: Gives the stream, and what tells how much of the disk's file that has used.
-        layers: The archives and compressions around it.
+        name: The name that messages use for the file.
+        path: The file's folders, the archives that hold it, and its own name.
+        opener: A context manager that gives the stream, and a function that returns how many bytes
+            of the file on disk have been read, or None if that is unknown.
+        layers: The number of archives and compressions around the file.
     """
 
     name: str
@@ -92,7 +93,7 @@ class File:
         return cls(name, Path(name).absolute().parts, opener, DecompressionLimit(name, size))
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        """The unpacked bytes, a block at a time, within the limit on unpacking."""
+        """Yield the unpacked bytes a block at a time, and enforce the limit on unpacking."""
         with self.damage_as_error(), self.opener() as (stream, used):
             total = 0
             while block := stream.read(size or BLOCK):
@@ -101,13 +102,13 @@ class File:
                 yield block
 
     def start(self) -> bytes:
-        """The first bytes, which tell the format."""
+        """Return the first bytes, which identify the format."""
         with self.damage_as_error(), self.opener() as (stream, _):
             return stream.read(512)
 
     @contextmanager
     def damage_as_error(self) -> Iterator[None]:
-        """Report a truncated or corrupt file. Each library has errors of its own for those."""
+        """Turn any library's error for a truncated or corrupt file into an `InputError`."""
         try:
             yield
         except (InputError, MemoryError):
@@ -120,7 +121,7 @@ class File:
 
 
 def unpack(file: File, is_data: Callable[[tuple[str, ...]], bool]) -> Iterator[File]:
-    """The file itself, or what it holds. `is_data` picks among the members of an archive."""
+    """Yield the file itself, or the files that it holds. `is_data` selects an archive's members."""
     start = file.start()
     for magic, (kind, fix) in _OTHER_FORMATS.items():
         if re.match(magic, start, re.DOTALL):
@@ -145,7 +146,7 @@ def _unsupported(file: File, kind: str, fix: str) -> InputError:
 
 
 def _decompressed(file: File) -> File:
-    """xopen goes by a stream's content if the stream has no name, and so ours have none."""
+    """Wrap a file in xopen. Our streams have no names, so that xopen judges them by content."""
 
     @contextmanager
     def opener() -> Iterator[tuple[IO[bytes], Callable[[], int | None]]]:

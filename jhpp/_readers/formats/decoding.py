@@ -1,4 +1,4 @@
-"""From a file's bytes to blocks of whole lines, in UTF-8 with one kind of line ending."""
+"""This module decodes a file into blocks of whole lines, in UTF-8 with line-feed endings."""
 
 import codecs
 import itertools
@@ -14,17 +14,17 @@ from jhpp._utils.errors import InputError
 _NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SAMPLE = 2**20
 _HEADER = 128
-"""Two separators come within this many bytes, and in UTF-16 or UTF-32 each has a zero byte."""
+"""A header has two separators within this many bytes. In UTF-16 or UTF-32, each has a zero byte."""
 _FIX = 'Save the file as CSV in UTF-8, or name its encoding, such as encoding="cp932".'
 
 
 class Lines(NamedTuple):
-    """Whole lines of a file, each with its line feed."""
+    """This holds a block of whole lines from a file, each with its line feed."""
 
     data: bytes
-    first: int  # the number of the first
-    length: int  # in lines
-    guessed: str | None = None  # the encoding, if it is not Unicode and was not given
+    first: int  # The line number of the first line.
+    length: int  # The number of lines.
+    guessed: str | None = None  # The encoding, if it is not Unicode and was not given.
 
     def after(self, lines: int) -> "Lines":
         rest = self.data.split(b"\n", lines)[-1]
@@ -32,7 +32,7 @@ class Lines(NamedTuple):
 
 
 def check_encoding(encoding: Any) -> str | None:
-    """The user's `encoding=`, if Python knows it."""
+    """Return the user's `encoding=`, or raise an `InputError` if Python does not know it."""
     try:
         return None if encoding is None or "".encode(encoding) is None else str(encoding)
     except (LookupError, TypeError, ValueError):
@@ -70,7 +70,7 @@ def _encoding_of(file: File) -> str:
     sample = next(block for block in file.blocks(_SAMPLE) if not _is_plain(block))
     if not (is_wide := sample[:_HEADER].count(0) > 1):  # The last line may end in half a character.
         sample = sample[: sample.rfind(b"\n") + 1 or None] if len(sample) == _SAMPLE else sample
-    # Symbols are not prose, so no text is refused for looking odd. Valid UTF-8 is always that.
+    # Symbols are not prose, so no text is refused for looking odd. UTF-8 is preferred if valid.
     found = charset_normalizer.from_bytes(
         sample, cp_isolation=_WIDE if is_wide else _NARROW, threshold=100
     )

@@ -1,4 +1,4 @@
-"""From a file of delimited text to a table whose batches hold text.
+"""This module opens a file of delimited text as a table whose batches hold text.
 
 Arrow parses a block if each of its lines is plainly one row. Any other block goes through
 `irregular`, which is slower, and which finds the line at fault.
@@ -50,7 +50,7 @@ def read_delimited(file: File, hints: HeaderHints, encoding: str | None = None) 
 
 
 def _prefetch(items: Iterator[_Item]) -> Iterator[_Item]:
-    """Make the next item in a thread, so that decompressing, parsing and cleaning overlap."""
+    """Fetch the next item in a thread, so that decompressing, parsing and cleaning overlap."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:
@@ -61,7 +61,7 @@ def _prefetch(items: Iterator[_Item]) -> Iterator[_Item]:
 def _parse(
     lines: Lines, header: Header, positions: Sequence[int], clock: int | None
 ) -> Batch | None:
-    """The batch, or None unless each line gave exactly one row, with a digit in its time."""
+    """Parse lines with Arrow. Return None unless each is one row with a digit in its time."""
     data, separator = lines.data, header.separator
     if clock is None:
         return None
@@ -95,6 +95,6 @@ def _parse(
 
 def _all_have_digits(times: pa.ChunkedArray) -> bool:
     ends = pc.min_max(times).as_py()
-    if ends["min"] >= "0" and ends["max"] < ":":  # Each begins with one.
+    if ends["min"] >= "0" and ends["max"] < ":":  # Every value begins with a digit.
         return True
     return bool(pc.all(pc.match_substring_regex(times, r"^[^#]*\d")).as_py())

@@ -1,4 +1,4 @@
-"""From a Parquet file, or a pandas, polars or Arrow frame, to a table."""
+"""This module opens a Parquet file, or a pandas, polars or Arrow frame, as a table."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,15 +13,15 @@ from jhpp._readers.formats.table import Batch, Table, check_width, plain_name
 from jhpp._utils.errors import InputError
 
 ROWS = 2**17
-"""The rows in a batch."""
+"""A batch holds at most this many rows."""
 
-_BYTES_A_ROW = 16  # in memory, however few it takes in the file
+_BYTES_A_ROW = 16  # A row takes this much memory, however well the file compresses it.
 _FIELDS = {"v", "vol", "size", "qty", "quantity", "shares", "amount", "price", "close", "last"}
 _PANDAS_INDEX = "__index_level_0__"
 
 
 def is_frame(value: Any) -> bool:
-    if hasattr(type(value), "collect_schema"):  # polars, whose lazy frames warn of `columns`
+    if hasattr(type(value), "collect_schema"):  # A lazy polars frame warns if `columns` is read.
         return True
     exports_arrow = hasattr(value, "__arrow_c_stream__") and hasattr(value, "columns")
     return isinstance(value, pd.DataFrame) or exports_arrow or is_stamped_series(value)
@@ -32,18 +32,18 @@ def is_stamped_series(value: Any) -> bool:
 
 
 def is_wide(frame: Any) -> bool:
-    """Whether it has an index of times, and columns of numbers that no field's name names."""
+    """Return whether a frame has a time index, and numeric columns that are named for symbols."""
     if not isinstance(frame, pd.DataFrame) or frame.columns.nlevels > 1 or not frame.shape[1]:
         return False
     are_numbers = all(dtype.kind in "iuf" for dtype in set(frame.dtypes))
     if not (_is_time(frame.index) and are_numbers) or any(map(_is_field, frame.columns)):
         return False
     names = {plain_name(str(label)) for label in frame.columns}
-    return not ("close" in names and names & {"vol", "high"})  # Fields, though in capitals.
+    return not ("close" in names and names & {"vol", "high"})  # These are fields in capitals.
 
 
 def as_long(frame: Any) -> Any:
-    """A Series or a wide frame, as a row for each symbol and time. Others are left as they are."""
+    """Reshape a Series or a wide frame to a row per symbol and time. Return others unchanged."""
     if is_stamped_series(frame):
         long = frame.rename("volume").to_frame()
         is_symbol = isinstance(frame.name, str) and not _is_field(frame.name)
@@ -65,7 +65,7 @@ def _is_time(index: pd.Index) -> bool:
 
 
 def _is_field(label: Any) -> bool:
-    """Whether it names a bar's field. In capitals it is a ticker, as V is Visa's."""
+    """Return whether a label names a bar's field. In capitals it is a ticker, as V is Visa's."""
     name = plain_name(str(label))
     return "volume" in name or (name in _FIELDS and not str(label).isupper())
 
@@ -87,7 +87,7 @@ def read_frame(frame: Any, name: str) -> Table:
 
 
 def read_parquet(file: File) -> Table:
-    """A Parquet file as a table, which reads only the columns that it is asked for."""
+    """Open a Parquet file as a table, which reads only the columns that it is asked for."""
     with file.damage_as_error(), file.opener() as (stream, _):
         parquet = pq.ParquetFile(stream)
         schema, facts = parquet.schema_arrow, parquet.metadata
@@ -127,7 +127,7 @@ def _table(
 
 
 def _batch(values: dict[int, pa.Array], start: int) -> Batch:
-    """A batch without its empty rows, which is what a spreadsheet's blank rows become."""
+    """Return a batch without its all-null rows, which come from a spreadsheet's blank rows."""
     batch = Batch(values, lambda row: f"row {start + row}")
     if len(values) == 1 or not all(column.null_count for column in values.values()):
         return batch
@@ -137,7 +137,7 @@ def _batch(values: dict[int, pa.Array], start: int) -> Batch:
 
 
 def _names(schema: pa.Schema) -> tuple[str, ...]:
-    """The columns' names. An index of times that pandas saved unnamed becomes `timestamp`."""
+    """Return the column names. An unnamed time index that pandas saved becomes `timestamp`."""
     is_free = "timestamp" not in map(plain_name, schema.names)
     return tuple(
         "timestamp"
@@ -168,7 +168,7 @@ def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
 
 
 def _as_arrow(values: pd.Series) -> pa.Array:
-    """Objects go through text, since Arrow would give them all the first one's type and zone."""
+    """Convert to Arrow. Objects become text, or all would take the first one's type and zone."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = pd.Series(values.to_numpy())
     if (

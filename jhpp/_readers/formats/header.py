@@ -1,4 +1,4 @@
-"""Finding the header of a file of text, and with it the separator."""
+"""This module finds the header and the separator of a text file."""
 
 import csv
 import itertools
@@ -12,7 +12,7 @@ from jhpp._readers.formats.wide import join_header_rows
 from jhpp._utils.errors import InputError
 
 BLANK = " \t\n,;|"
-"""A line of these alone is empty."""
+"""A line that holds only these characters counts as empty."""
 
 _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 100
@@ -24,22 +24,22 @@ _STAMP = re.compile(
 
 
 class Header(NamedTuple):
-    """A line as a header: the names in it, and where the rows begin."""
+    """This describes a line that is read as a header: its names, and where the rows begin."""
 
     names: tuple[str, ...]
-    separator: str  # A space stands for any run of them.
-    line: int  # Rows begin after it.
+    separator: str  # A space stands for any run of spaces.
+    line: int  # The rows begin after the line with this number.
     first_row: tuple[str, ...] = ()
     is_in_file: bool = True
 
 
 class HeaderHints(NamedTuple):
-    """What tells a header from a title and from a row.
+    """These hints help to tell a header from a title or a row of data.
 
     Attributes:
         names: The plain names that a header might hold.
-        default_header: From a file's path and its number of columns to their names, if files so
-            named have no header.
+        default_header: A function from a file's path and number of columns to the column names,
+            for vendors whose files have no header. It returns None for other files.
         by_position: Whether the user picks columns by position, as in a file with no header.
     """
 
@@ -49,12 +49,12 @@ class HeaderHints(NamedTuple):
 
 
 def is_stamp(text: str) -> bool:
-    """Whether text looks like a date with a time of day."""
+    """Return whether text looks like a date with a time of day."""
     return len(text) < 80 and _STAMP.fullmatch(text) is not None
 
 
 def split(line: str, separator: str) -> tuple[str, ...]:
-    """A line's cells, unquoted and trimmed."""
+    """Return a line's cells, unquoted and trimmed."""
     line = line.strip() if separator == " " else line
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -66,7 +66,7 @@ def split(line: str, separator: str) -> tuple[str, ...]:
 def find_header(
     blocks: Iterator[Lines], hints: HeaderHints, path: tuple[str, ...], name: str
 ) -> Header:
-    """The first line with known names and only titles above it, or else the first full line."""
+    """Return the first line with known names and only titles above, or the first full line."""
     lines = _first_lines(blocks, hints.names, name)
     if not lines:
         raise InputError(f"{name}: the file is empty. Export the data again.")
@@ -93,7 +93,7 @@ def find_header(
 
 
 def _wide_header(lines: list[Header]) -> Header | None:
-    """A header of two or three lines, with the fields on one and the symbols on another."""
+    """Find a header of two or three lines, with the fields on one and the symbols on another."""
     for at, (top, second) in enumerate(itertools.pairwise(lines)):
         if len(top.names) > 2 and any(map(is_stamp, top.names)):
             break
@@ -119,7 +119,7 @@ def _first_lines(blocks: Iterator[Lines], known: Collection[str], name: str) -> 
 
 
 def _separator(line: str, known: Collection[str]) -> str:
-    """Where several marks are in the line, the one that splits off most known names."""
+    """Return a line's separator. Among several, choose the one that gives the most known names."""
     unquoted = re.sub(r'"[^"]*"', "", line)
     if marks := [mark for mark in _SEPARATORS if mark in unquoted]:
         return max(marks, key=lambda m: (_known(split(line, m), known), unquoted.count(m), m))
@@ -135,12 +135,12 @@ def _known(names: tuple[str, ...], known: Collection[str]) -> int:
 
 
 def _has_values(line: Header) -> bool:
-    """Whether a line has a number or a stamp, and so is likely a row."""
+    """Return whether a line has a number or a stamp, and so is probably a row of data."""
     return any(re.match(r"[+-]?\d[\d.,:/ -]*($|T\d)", x) or is_stamp(x) for x in line.names)
 
 
 def _is_title(line: Header, header: Header, times: int = 1) -> bool:
-    """Whether a line is a comment, has under 1 / `times` of the header's cells, or is all words."""
+    """Return whether a line is a comment, all words, or under 1 / `times` as wide as `header`."""
     filled, width = (sum(map(bool, each.names)) for each in (line, header))
     is_words = times == 1 and (not _has_values(line) or line.separator != header.separator)
     return line.names[0].startswith("#") or is_words or times * filled < width + times - 1

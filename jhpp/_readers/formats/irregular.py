@@ -1,4 +1,4 @@
-"""Lines that are not one row each: blanks, notes, repeated headers, and values that span lines."""
+"""This module parses text with blank lines, notes, repeated headers or values that span lines."""
 
 import csv
 import re
@@ -27,7 +27,7 @@ _NOTE = re.compile(
 def parse(
     lines: Lines, header: Header, positions: Sequence[int], clock: int | None, name: str
 ) -> tuple[Batch, Lines | None]:
-    """Parse line by line. Gives the rows, and any last lines that end inside quotes."""
+    """Parse line by line. Return the rows, and any last lines that end inside quotes."""
     columns: list[list[str]] = [[] for _ in positions]
     numbers: list[int] = []
     skipped: Counter[str] = Counter()
@@ -43,7 +43,7 @@ def parse(
             filled = [cell.strip() for cell in cells if cell.strip()]
             if not filled or _is_header(cells, header):
                 continue
-            if clock is not None and filled[0].upper() == "END":  # NYSE's: END, date, count
+            if clock is not None and filled[0].upper() == "END":  # NYSE ends with END, date, count.
                 record = int(filled[2]) if re.fullmatch(r"\d{1,18}", "".join(filled[2:3])) else None
                 continue
             if (clock is not None or not fits) and _is_note(filled, number, header):
@@ -61,7 +61,7 @@ def parse(
 
 
 def open_quote(name: str, number: int) -> InputError:
-    """The error for a quote that opens on this line and never closes."""
+    """Return the error for a quote that opens on this line and never closes."""
     return InputError(
         f"{name}, line {number}: a quote is not closed. Close it, and write a quote inside a "
         "quoted value twice."
@@ -69,7 +69,7 @@ def open_quote(name: str, number: int) -> InputError:
 
 
 def _records(lines: Lines, header: Header, name: str) -> Iterator[tuple[int, Sequence[str] | None]]:
-    """Each record's first line and its cells, which are None if the lines end before it does."""
+    """Yield each record's first line number and its cells, which are None if it is unfinished."""
     separator = header.separator
     spaces = "" if separator == " " else " *"
     quoted = r'"(?:[^"]|"")*+'
@@ -98,7 +98,7 @@ def _records(lines: Lines, header: Header, name: str) -> Iterator[tuple[int, Seq
 
 
 def _joined(parts: list[str], header: Header, name: str, number: int) -> Sequence[str]:
-    """The cells of a record that spans lines, unless a stray quote has swallowed other rows."""
+    """Return the cells of a record that spans lines. Refuse a stray quote that swallows rows."""
     marks = len(header.names) - 1
     is_row = [
         part.count(header.separator) >= marks and re.search(r"\d:\d|\d{5}", part) for part in parts
@@ -118,12 +118,12 @@ def _joined(parts: list[str], header: Header, name: str, number: int) -> Sequenc
 
 
 def _is_header(cells: Sequence[str], header: Header) -> bool:
-    """Whether a line repeats the header, as where files were joined end to end."""
+    """Return whether a line repeats the header, as when files were joined end to end."""
     return [plain_name(x) for x in cells if x.strip()] == [plain_name(x) for x in header.names if x]
 
 
 def _is_note(filled: list[str], number: int, header: Header) -> bool:
-    """Whether a line is a comment, a total, a row of units, or a title above headless rows."""
+    """Return whether a line is a comment, a total, a row of units, or a title above the rows."""
     if _NOTE.match(filled[0]):
         return True
     has_values = any(re.match(r"[+-]?\d", cell) for cell in filled)

@@ -1,4 +1,4 @@
-"""From what the user passed as `source` to one table for each file or frame."""
+"""This module turns the user's `source` into one table for each file or frame."""
 
 import glob
 import io
@@ -34,10 +34,10 @@ _DOCUMENT = re.compile(r".*\.(md|rst|pdf|html?|docx?|png|jpe?g|py|ipynb|r|sh|tom
 
 @dataclass(eq=False)
 class Sources:
-    """The tables of a source.
+    """This finds and opens the tables of a source.
 
     Attributes:
-        companions: The names of files that vendors put beside trades, and that hold none.
+        companions: A pattern for the files that vendors ship beside trades, but that hold none.
         apart: Files in the source's folders that are read for another purpose.
         skipped: The documents that were passed over so far, which a user may want to know of.
     """
@@ -50,7 +50,7 @@ class Sources:
     _copies: dict[Path, Path] = field(default_factory=dict)
 
     def tables(self, source: Any) -> Iterator[Table]:
-        """One table for each frame, file or member of an archive, opened as it is needed."""
+        """Yield a table for each frame, file or archive member, opening each only when needed."""
         return map(stacked, self._tables(source))
 
     def _tables(self, source: Any) -> Iterator[Table]:
@@ -66,7 +66,7 @@ class Sources:
                     yield _with_partitions(read_delimited(file, self.hints, self.encoding))
 
     def _rereadable(self, path: Path) -> Path:
-        """A pipe can be read only once, so it is copied to a file that lasts as this does."""
+        """Return the path, or for a pipe a temporary copy, since a pipe can be read only once."""
         if path not in self._copies and os.path.exists(path) and path.is_fifo():
             self._copies[path] = Path(folder := tempfile.mkdtemp(), "pipe")
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
@@ -94,7 +94,7 @@ class Sources:
                 f"source must be a path, a folder, a DataFrame or a list of them, not {found}."
             )
         if re.match(r"\w\w+://", str(entry)):
-            raise InputError(f"{entry}: addresses are not read. Download it, and give its path.")
+            raise InputError(f"{entry}: jhpp cannot read URLs. Download it, and give its path.")
         path = Path(os.path.expanduser(entry))
         if os.path.isdir(path):
             children = _children(path)
@@ -144,7 +144,7 @@ def _check_once(paths: list[Path]) -> None:
 
 
 def _with_partitions(table: Table) -> Table:
-    """The folders just above a file, if named like `symbol=XYZ`, count as columns."""
+    """Add a column for each folder just above the file that is named like `symbol=XYZ`."""
     taken, width, extra = set(map(plain_name, table.header)), len(table.header), {}
     for folder in table.path[-2::-1]:
         if not (match := re.fullmatch(r"(\w+)=(.*)", folder)):

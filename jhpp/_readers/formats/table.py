@@ -1,4 +1,4 @@
-"""What files and frames have in common: named columns, whose rows an error can point at."""
+"""This module defines the table that every file or frame becomes, and its batches and columns."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ Rows = Bool[np.ndarray, " rows"]
 
 @dataclass(frozen=True)
 class Batch:
-    """Some rows of a table, in the columns that were asked for.
+    """A batch holds some rows of a table, in the columns that were asked for.
 
     Attributes:
-        values: From a position in the header to that column's values.
-        place: From a row's position here to words that find it, such as "line 7".
-        skipped: The lines among them that are no rows, by reason.
-        record: The number of rows that the file's closing line states, if it is here.
+        values: Each column's values, by the column's position in the header.
+        place: A function from a row's index in the batch to its location, such as "line 7".
+        skipped: The number of lines that were skipped because they are not rows, by reason.
+        record: The number of rows that the file's closing line states, if the batch has that line.
         guessed: The encoding, if the text was not Unicode and it had to be guessed.
     """
 
@@ -42,7 +42,7 @@ class Batch:
         return len(next(iter(self.values.values())))
 
     def only(self, rows: Rows) -> Batch:
-        """The batch with only these rows, which keep their line numbers."""
+        """Return the batch with only these rows, which keep their line numbers."""
         if rows.all():
             return self
         kept = np.flatnonzero(rows)
@@ -52,15 +52,15 @@ class Batch:
 
 @dataclass(frozen=True)
 class Table:
-    """One file or frame, with nothing interpreted yet.
+    """A table is one file or frame, with nothing interpreted yet.
 
     Attributes:
-        name: What messages call it.
-        path: Its folders and its own name. A frame has none.
+        name: The name that messages use for the table.
+        path: The file's folders and its own name. A frame's path is empty.
         header: The names of the columns, as written.
         first_row: The first row as text.
-        batches: From positions in the header to the rows, read afresh on each call. It also
-            takes the position of the time, if there is one, which tells a row from a note.
+        batches: A function that reads the columns at the given positions afresh on each call. It
+            also takes the time column's position, or None, which helps to tell rows from notes.
         symbols: The stocks that its header names, if each has columns of its own.
     """
 
@@ -75,7 +75,7 @@ class Table:
         check_width(len(self.header), self.name)
 
     def column(self, batch: Batch, position: int) -> Column:
-        """The column at a position in the header, with its text trimmed."""
+        """Return the column at a position in the header, with its text trimmed."""
         raw = Column(self, batch, self.header[position], batch.values[position])
         if not pa.types.is_dictionary(raw.values.type):
             column = replace(raw, values=_tidy(raw.values))
@@ -91,7 +91,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Column:
-    """One column's values in a batch. Text is never null: a missing value is empty."""
+    """This holds one column's values in a batch. Text is never null: a missing value is ""."""
 
     table: Table
     batch: Batch
@@ -108,7 +108,7 @@ class Column:
         return any(test(self.values.type) for test in tests)
 
     def as_text(self, fix: str) -> Column:
-        """Numbers, and lists of them, as they would be written. Other types are refused."""
+        """Return the column as text. Numbers and lists are converted, and other types refused."""
         values = self.values
         if self.is_text:
             return self
@@ -121,11 +121,11 @@ class Column:
         return replace(self, values=values.cast(pa.large_string()).fill_null(""))
 
     def matches(self, pattern: str) -> Rows:
-        """Which values are, from end to end, text of this pattern."""
+        """Return which values match this regular expression in full."""
         return as_numpy(pc.match_substring_regex(self.values, f"^(?:{pattern})$"))
 
     def error(self, bad: Rows, why: str) -> InputError:
-        """An error that shows the first bad value."""
+        """Return an error that shows the first bad value and where it is."""
         row = int(bad.argmax())
         cell = self.values[row]
         try:
@@ -155,7 +155,7 @@ class Column:
             )
 
     def wrong_type(self, fix: str) -> InputError:
-        """The error for a frame's column whose type cannot be read."""
+        """Return the error for a frame's column whose type cannot be read."""
         return InputError(
             f"{self.table.name}, column {self.name!r}: cannot read values of type "
             f"{self.values.type}. {fix}"
@@ -176,9 +176,9 @@ def _plain(values: pa.Array) -> pa.Array:
 
 
 def _tidy(values: pa.Array) -> pa.Array:
-    """Text of any Arrow type as trimmed large strings with no nulls. Other types are unchanged."""
+    """Return text of any Arrow type as trimmed large strings with no nulls. Leave other types."""
     kinds = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
-    if values.type in (pa.binary(), pa.large_binary()):  # Some writers of Parquet mark no text.
+    if values.type in (pa.binary(), pa.large_binary()):  # Some Parquet files store text as bytes.
         values = pa.array([x and x.decode(errors="replace") for x in values.to_pylist()], kinds[1])
     if values.type not in kinds:
         return values
@@ -193,11 +193,11 @@ def as_numpy(values: pa.Array | pa.ChunkedArray) -> Shaped[np.ndarray, " rows"]:
 
 
 def distinct(values: pa.Array) -> tuple[list[str], Int[np.ndarray, " rows"]]:
-    """The different texts, and the position of each row's among them."""
+    """Return the distinct texts, and each row's index into them."""
     encoded = values.dictionary_encode()
     return encoded.dictionary.to_pylist(), as_numpy(encoded.indices)
 
 
 def plain_name(name: str) -> str:
-    """A column's name without its case, spaces and punctuation, for matching."""
+    """Return a column's name without its case, spaces and punctuation, for matching."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold() or name.strip()

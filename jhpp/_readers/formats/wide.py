@@ -1,7 +1,7 @@
-"""Tables with a column for each field of each symbol, as `yfinance.download` makes them.
+"""This module reshapes tables with a column per field and symbol, as from `yfinance.download`.
 
-Such a column's label is a pair. pandas writes it as the text ('Volume', 'AAPL') in Parquet, and
-as two rows of a CSV file. Here it becomes a table with a row for each symbol and time.
+Such a column's label is a pair. pandas writes it as the text ('Volume', 'AAPL') in Parquet, and as
+two rows of a CSV file. The result has a row for each symbol and time.
 """
 
 import ast
@@ -22,7 +22,7 @@ _LEVEL_NAMES = ({"price", "ticker"}, {"attributes", "symbols"})
 def join_header_rows(
     top: Sequence[str], second: Sequence[str], third: Sequence[str]
 ) -> tuple[tuple[str, ...], int] | None:
-    """The labels and the number of header lines, if a file's first lines are such a header."""
+    """Return the labels and the line count of a multi-line header, or None if it is not one."""
     if len(top) != len(second) or len(top) < 2:
         return None
     pairs = list(zip(top[1:], second[1:], strict=True))
@@ -49,7 +49,7 @@ def join_header_rows(
 
 
 def stacked(table: Table) -> Table:
-    """The table with one column for each field and one for the symbol. Others are unchanged."""
+    """Return a wide table with one column per field and one for the symbol. Leave others alone."""
     labels = {at: pair for at, name in enumerate(table.header) if (pair := _as_pair(name))}
     if not (symbols := _by_symbol({at: pair for at, pair in labels.items() if all(pair)})):
         return table
@@ -91,7 +91,7 @@ def _as_pair(name: str) -> tuple[str, str] | None:
 
 
 def _by_symbol(labels: dict[int, tuple[str, str]]) -> dict[str, dict[str, int]]:
-    """From each symbol to its fields' positions. The level that names a volume holds the fields."""
+    """Map each symbol to its fields' positions. The level that names a volume holds the fields."""
     volumes = [
         sum(plain_name(x[level]) in _SIZE_FIELDS for x in labels.values()) for level in (0, 1)
     ]

@@ -1,1 +1,1 @@
-"""From a column as it was written to checked times, numbers, names and flags."""
+"""This package parses and validates a table's columns as times, numbers, names and flags."""

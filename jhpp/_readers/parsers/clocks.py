@@ -1,4 +1,4 @@
-"""Times of day, as text, as digits, as a count since midnight, or in several columns."""
+"""This module parses times of day from text, digits, counts since midnight or several columns."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from jhpp._readers.parsers.zones import Zones, likely_zone
 Nanoseconds = Int[np.ndarray, " rows"]
 
 UNITS = {"hour": HOUR, "minute": MINUTE, "second": SECOND, "millisecond": 10**6}
-"""The roles that each hold a part of the time of day."""
+"""Each of these roles holds a part of the time of day, in a unit of this many nanoseconds."""
 
 CLOCK_PATTERN = (
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)"
@@ -31,13 +31,13 @@ _FIX = "Write times of day as 09:30:00.123."
 
 
 class WrittenTimes(NamedTuple):
-    """Times as they were written, and what was written of their zone.
+    """This holds times as they were written, with any zone or offset that they state.
 
     Attributes:
-        wall: On the clock that they were written in.
+        wall: The times in nanoseconds, on the clock that they were written in.
         offset: That clock's offset from UTC, where `has_offset`.
         named: Each zone that rows name in place of an offset, with those rows.
-        is_epoch: Whether they count from 1970, on UTC's clock unless `stamp_timezone` says not.
+        is_epoch: Whether the times are epochs, which are in UTC unless `stamp_timezone` is given.
     """
 
     wall: Nanoseconds
@@ -48,7 +48,7 @@ class WrittenTimes(NamedTuple):
 
 
 def read_clocks(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
-    """Times of day from one column, in nanoseconds since midnight."""
+    """Return the times of day in one column, in nanoseconds since midnight."""
     kind = column.values.type
     if pa.types.is_time(kind) or pa.types.is_duration(kind):
         column.refuse(as_numpy(column.values.is_null()), f"is not a time of day. {_FIX}")
@@ -69,7 +69,7 @@ def read_clocks(column: Column, conventions: Conventions, zones: Zones) -> Writt
 
 
 def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTimes:
-    """From the groups of a match of `CLOCK_PATTERN`."""
+    """Return times of day from the groups that `CLOCK_PATTERN` captured."""
     hour, all_day = _number(parts, "hour"), _equals(parts, "half", "")
     clock = _number(parts, "minute") * MINUTE + _number(parts, "second") * SECOND
     clock += as_numpy(pc.utf8_rpad(parts.field("fraction"), 9, "0").cast(pa.int64()))
@@ -85,7 +85,7 @@ def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTi
         if name.upper() in ("Z", "UTC", "GMT"):
             has_offset |= which == at
         elif name and zones.exchange:
-            # After an offset, a name only labels it. Before one, as in EST-5, it changes its sense.
+            # A name after an offset is only a label. One before it, as in EST-5, is ambiguous.
             rows = (which == at) & ~(has_offset & as_numpy(is_unnamed))
             zone = zones.named(name)
             column.refuse(rows & has_offset, "has a zone's name before its offset. Keep only one.")
@@ -101,7 +101,7 @@ def from_parts(column: Column, parts: pa.StructArray, zones: Zones) -> WrittenTi
 
 
 def read_units(columns: Mapping[str, Column]) -> Nanoseconds:
-    """The sum of the `UNITS`. The largest counts from midnight, and any may have a fraction."""
+    """Sum the `UNITS` columns into nanoseconds since midnight. Any may have a fraction."""
     total, limit = np.int64(0), DAY + 1
     for role, unit in UNITS.items():
         if (column := columns.get(role)) is not None:
@@ -118,7 +118,7 @@ def read_units(columns: Mapping[str, Column]) -> Nanoseconds:
 
 
 def _plain(text: pa.Array) -> Nanoseconds | None:
-    """The fast path: 9:30:00.123 throughout."""
+    """Parse times such as 9:30:00.123 quickly, or return None if any has another form."""
     one_digit = pc.equal(pc.find_substring(text, ":"), 1)
     dates = pc.if_else(one_digit, "1970-01-01 0", "1970-01-01 ").cast(text.type)
     stamps = pc.binary_join_element_wise(dates, text, pa.scalar("", text.type))
@@ -131,7 +131,7 @@ def _plain(text: pa.Array) -> Nanoseconds | None:
 
 
 def _digits_only(column: Column, conventions: Conventions) -> Nanoseconds:
-    """Times in digits alone, packed (093000123) or counted from midnight (34200123)."""
+    """Parse times that are only digits: packed (093000123) or counted from midnight (34200123)."""
     if as_numpy(pc.ascii_is_decimal(column.values)).all():
         whole, fraction = column.values, 0.0
     else:

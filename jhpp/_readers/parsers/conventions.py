@@ -1,7 +1,7 @@
-"""A convention that holds for a whole file, such as the day before the month.
+"""This module infers conventions that hold for a whole file, such as the order of dates.
 
-Rows are read as they arrive, under the likeliest convention that still fits. At the end, either
-the file has settled the matter, or its first value that reads two ways is refused.
+Each batch is read under the likeliest convention that still fits. If the file ends without settling
+which one it follows, its first ambiguous value is refused.
 """
 
 import itertools
@@ -15,11 +15,11 @@ from jhpp._readers.formats.table import Column
 from jhpp._utils.errors import InputError
 
 Reading = Float[np.ndarray, " rows"]
-"""A column's values under one convention, with NaN where a value does not fit it."""
+"""This holds a column's values under one convention, with NaN where a value does not fit it."""
 
 
 class FormatInference:
-    """Narrows down which of several conventions a file follows, as its batches pass."""
+    """This narrows down which of several conventions a file follows, as its batches are read."""
 
     def __init__(self, options: Iterable[str], given: str | None = None) -> None:
         self.is_given = given is not None
@@ -31,11 +31,14 @@ class FormatInference:
 
     @property
     def settled(self) -> str | None:
-        """After `finish`, the option that the file followed, if its rows ruled another out."""
+        """Return the option that the file followed, if its rows ruled another out.
+
+        The result is valid only after `finish`.
+        """
         return self.possible[0] if self._is_settled else None
 
     def prefer(self, option: str | None) -> None:
-        """Take this option, if there is one, wherever the rows leave a choice."""
+        """Prefer this option, unless it is None, wherever the rows leave a choice."""
         self._unlikely |= set(self.possible) - {option} if option else set()
 
     def discount(self, option: str) -> None:
@@ -45,7 +48,11 @@ class FormatInference:
     def read(
         self, column: Column, readings: Mapping[str, Reading], unreadable: str, ambiguous: str
     ) -> Reading:
-        """Pick among a batch's readings, one for each option. The two texts are for errors."""
+        """Return the likeliest of a batch's readings, of which there is one for each option.
+
+        `unreadable` and `ambiguous` are the error texts for a value that fits no option, or
+        several.
+        """
         fitting = [x for x in self.possible if not np.isnan(readings[x]).any()]
         if not fitting:
             bad = [np.isnan(readings[option]) for option in self.possible]
@@ -60,7 +67,7 @@ class FormatInference:
         return readings[best]
 
     def finish(self) -> bool:
-        """At the end of the file: whether what was read stands, or must be read again."""
+        """Settle on an option at the end of the file, and return False if it must be read again."""
         best, *others = self._likely()
         for other in others:
             if ambiguity := self._ambiguities.get(frozenset((best, other))):
@@ -81,7 +88,7 @@ PACKED, COUNTED = "hours, minutes and seconds", "a count since midnight"
 
 @dataclass
 class Conventions:
-    """What one file's rows have shown so far of how it is written."""
+    """This holds what one file's rows have shown so far about how the file is written."""
 
     date_order: FormatInference
     decimal: FormatInference

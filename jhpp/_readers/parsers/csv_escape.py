@@ -1,4 +1,4 @@
-"""Text that a spreadsheet shows instead of running, and the way back."""
+"""This module escapes and unescapes text that a spreadsheet would run as a formula."""
 
 import re
 
@@ -14,7 +14,7 @@ def inert(text: str) -> str:
 
 
 def restore(cell: str) -> str:
-    """Undo `inert`, and the ="0700" with which exporters keep a spreadsheet from making 700."""
+    """Undo `inert`, and unwrap ="0700", which exporters write to preserve leading zeros."""
     if match := re.fullmatch(r'="([^"]+)"', cell):
         return match[1]
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

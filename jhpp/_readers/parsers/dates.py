@@ -1,4 +1,4 @@
-"""Dates as people spell them, refused when they read two ways."""
+"""This module parses dates in their many spellings, and refuses ambiguous ones."""
 
 import datetime
 import functools
@@ -15,7 +15,7 @@ from jhpp._readers.parsers.conventions import DATE_ORDERS, FormatInference
 from jhpp._readers.parsers.serials import is_serial, read_serials
 
 Days = Int[np.ndarray, " rows"]
-"""Dates, as days since 1970."""
+"""Dates are held as days since 1970."""
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
@@ -32,7 +32,7 @@ DATE_IN_A_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?!\d)"
 
 
 def read_date_column(column: Column, order: FormatInference) -> Days:
-    """Each row's date, from typed dates, serial numbers or text."""
+    """Return each row's date, from typed dates, serial numbers or text."""
     kind = column.values.type
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         column.refuse(as_numpy(column.values.is_null()), f"is not a date. {_FIX}")
@@ -46,7 +46,7 @@ def read_date_column(column: Column, order: FormatInference) -> Days:
 
 
 def read_dates(column: Column, text: pa.Array, order: FormatInference) -> Days:
-    """Dates from text. One such as 31/01/2024 settles the order for the whole file."""
+    """Parse dates from text. A date such as 31/01/2024 settles the order for the whole file."""
     spellings, which = distinct(text)
     days = {x: np.array([_parse(spelling, x) for spelling in spellings]) for x in DATE_ORDERS}
     column.refuse(
@@ -77,7 +77,7 @@ def in_range(moments: np.ndarray) -> np.ndarray:
 
 
 def date_in_name(name: str) -> int | None:
-    """The one date that a file's name holds, written with the year first."""
+    """Return the date in a file's name, if there is exactly one and its year comes first."""
     days = {_parse(match[0], "ymd") for match in DATE_IN_A_NAME.finditer(name)}
     return int(min(days)) if len(days) == 1 and not math.isnan(min(days)) else None
 
@@ -96,7 +96,7 @@ def _weigh_short_years(spellings: list[str], order: FormatInference) -> None:
 
 @functools.lru_cache(2**16)
 def _parse(spelling: str, order: str) -> float:
-    """Days since 1970, or NaN. `order` matters only where the spelling leaves it open."""
+    """Return a date as days since 1970, or NaN. `order` matters only if the text is ambiguous."""
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _MIDNIGHT.sub("", spelling.strip()))
     words = [x for x in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER_WORDS.fullmatch(x)]
     if len(words) != 3 or ":" in text or any(len(word) > 9 for word in words):
@@ -122,7 +122,7 @@ def _parse(spelling: str, order: str) -> float:
 
 
 def _year(digits: str) -> int:
-    """Two digits are read as `strptime` reads them: 1969 to 2068."""
+    """Return the year, reading two digits as 1969 to 2068, as `strptime` does."""
     return int(digits) + (0 if len(digits) != 2 else 1900 if int(digits) >= 69 else 2000)
 
 

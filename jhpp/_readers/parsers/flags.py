@@ -1,4 +1,4 @@
-"""Vendors' flags that mark a row as something other than an ordinary trade."""
+"""This module reads vendors' flags, which mark rows that are not ordinary trades."""
 
 import re
 from collections.abc import Callable
@@ -23,13 +23,13 @@ _QUOTE = re.compile(r"[ABQ]|.*(BID|ASK|OFFER|QUOTE|BBO|SETTLE|MID[ _]?P).*")
 
 
 class Flag(NamedTuple):
-    """A column of codes.
+    """A `Flag` describes how to read one column of codes.
 
     Attributes:
         what: What messages call a code.
-        valid: The pattern of every code, in upper case.
-        reason: From a valid code to the reason for leaving its row out, if there is one.
-        names_other_rows: Whether a row that cancels or corrects stands beside the trade itself.
+        valid: A regular expression that matches every valid code, in upper case.
+        reason: A function from a valid code to the reason for leaving its row out, or None.
+        names_other_rows: Whether a cancellation or correction is a separate row from its trade.
     """
 
     what: str
@@ -38,7 +38,7 @@ class Flag(NamedTuple):
     names_other_rows: bool = False
 
     def read(self, column: Column, role: str) -> dict[str, Rows]:
-        """For each reason to leave rows out, the rows that have it. An invalid code is refused."""
+        """Return the rows to leave out for each reason. Refuse an invalid code in the text."""
         codes, which = distinct(column.values)
         codes = [code.upper() for code in codes]
         column.refuse(
@@ -76,17 +76,17 @@ def _lean_condition(code: str) -> str | None:
 
 
 def _lobster_event(code: str) -> str | None:
-    """Events 4 and 5 are trades against a visible and a hidden order, and 6 is an auction."""
+    """Classify an event: 4 and 5 trade against visible and hidden orders, and 6 is an auction."""
     return {4: None, 5: None, 6: AUCTION}.get(int(code[0]), NOT_A_TRADE)
 
 
 def is_trade(code: str) -> bool:
-    """Whether a row's type, in upper case, says that it is a trade."""
+    """Return whether a row's type, in upper case, says that the row is a trade."""
     return bool(_TRADE.fullmatch(code)) and not row_type(code)
 
 
 def row_type(code: str) -> str | None:
-    """The reason to leave out a row whose type, in upper case, is a word such as BID."""
+    """Return the reason to leave out a row with this upper-case type, such as BID, or None."""
     if re.search("CANCEL|BUST", code):
         return CANCELLED
     if re.search("CORRECT|AMEND", code):
@@ -97,7 +97,7 @@ def row_type(code: str) -> str | None:
 
 
 def names_a_type(text: str) -> bool:
-    """Whether a cell's word shows that its column tells trades from quotes."""
+    """Return whether a cell holds a word like TRADE or BID, which marks a column of row types."""
     return bool(
         re.fullmatch(r"(?i)trades?|last|quotes?|(best[ _]?)?(bid|ask|offer)([ _]?best)?", text)
     )
@@ -122,7 +122,7 @@ TAQ_CONDITION = Flag(
     r"""([A-Z0-9@*] *){0,4}|[\[{(]?['" ,;|]*+([A-Z0-9@*](?![A-Z0-9@*])['" ,;|]*+)*[\]})]?""",
     _taq_condition,
 )
-"""Up to four codes run together, or a list of codes such as Alpaca's ['@', 'I']."""
+"""A condition is up to four codes run together, or a list such as Alpaca's ['@', 'I']."""
 
 POLYGON_CONDITIONS = Flag(
     "a list of Polygon's conditions", r"[\[{(]?[\d,;| ]*(\.0)?[\]})]?", _polygon_conditions

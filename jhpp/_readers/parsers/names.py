@@ -1,4 +1,4 @@
-"""Symbols and the names of groups, which stay the text that they were written as."""
+"""This module reads symbols and group names, which are always kept as text."""
 
 import re
 import unicodedata
@@ -10,13 +10,13 @@ from jhpp._readers.formats.table import Column, as_numpy, distinct
 from jhpp._readers.parsers.csv_escape import restore
 
 UNNAMED = "STOCK"
-"""The symbol of trades that have none."""
+"""Trades that have no symbol are given this one."""
 
 
 def read_names(
     column: Column, may_be_empty: bool = False
 ) -> tuple[list[str], Int[np.ndarray, " rows"]]:
-    """The different names, and the position of each row's among them."""
+    """Return the distinct names, and each row's index into them."""
     advice = "" if column.table.path else " To load NA as text, give pandas keep_default_na=False."
     not_a_name = f"is not a name. Fill it in, in printable characters, or remove the row.{advice}"
     if may_be_empty and column.values.null_count == len(column.values):
@@ -31,10 +31,10 @@ def read_names(
 
 
 def normal(name: str) -> str:
-    """A name with its accents composed, since macOS stores an accent apart from its letter."""
+    """Return a name with its accents composed, since macOS stores them apart from their letters."""
     return unicodedata.normalize("NFC", name)
 
 
 def is_name(text: str) -> bool:
-    """Whether text can be a name: it is not empty, and has no control characters."""
+    """Return whether text is a valid name: it is not empty, and has no control characters."""
     return re.fullmatch(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]+", text) is not None

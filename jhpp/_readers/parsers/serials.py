@@ -1,4 +1,4 @@
-"""A spreadsheet's serial numbers: days since 30 December 1899, with the time as a fraction."""
+"""This module reads spreadsheet serial numbers, which count days since 30 December 1899."""
 
 import re
 
@@ -12,25 +12,25 @@ from jhpp._readers.formats.table import Column, as_numpy
 
 _SERIAL_1970 = 25_569
 _SERIALS = range(36_526, 54_789)
-"""2000 to 2049. A wider range would hold a trading day's seconds since midnight."""
+"""These are the years 2000 to 2049. A wider range could be confused with seconds since midnight."""
 
 _NUMBER = r"\d{1,5}([.,]\d*)?([eE]-\d\d?)?"
 _FIX = "Format the column as a date with a time, and save it again."
 
 
 def is_serial(text: str) -> bool:
-    """Whether this is the serial number of a date, with or without a time."""
+    """Return whether text is the serial number of a date, with or without a time of day."""
     return bool(re.fullmatch(r"\d{5}([.,]\d*)?", text)) and int(text[:5]) in _SERIALS
 
 
 def are_times_of_day(column: Column) -> bool:
-    """Whether a column of text is all fractions of a day, such as 0.395833 for 09:30."""
+    """Return whether a text column holds only fractions of a day, such as 0.395833 for 09:30."""
     is_first = re.match(r"0([.,]|$)", column.values[0].as_py())
     return bool(is_first and column.matches(r"0([.,]\d*)?|\d([.,]\d*)?[eE]-\d\d?").all())
 
 
 def are_near(column: Column, days: Int[np.ndarray, " rows"] | int) -> bool:
-    """Whether every number is the serial of a date within a month of its row's."""
+    """Return whether every value is the serial number of a date within a month of `days`."""
     text = column.as_text(_FIX)
     if not text.matches(_NUMBER).all():
         return False
@@ -38,10 +38,10 @@ def are_near(column: Column, days: Int[np.ndarray, " rows"] | int) -> bool:
 
 
 def read_serials(column: Column, has_dates: bool = True) -> Int[np.ndarray, " rows"]:
-    """Nanoseconds since 1970, or since midnight for fractions alone.
+    """Return nanoseconds since 1970, or since midnight if the numbers have no dates.
 
-    Digits are rounded, so 09:30 may be written as 09:29:59.7. Times go to the nearest minute or
-    second if that explains every row's digits.
+    The fraction is the time of day. Spreadsheets round it, so 09:30 may be written as 09:29:59.7.
+    Times are moved to the nearest minute or second if rounding explains the gap on every row.
     """
     text = column.as_text(_FIX)
     not_one = f"is not a serial number from 2000 to 2049, as other rows' are. {_FIX}"

@@ -1,4 +1,4 @@
-"""Sizes, written with either decimal mark and with or without thousands."""
+"""This module parses sizes and prices, with either decimal mark and any thousands separator."""
 
 import math
 import re
@@ -32,7 +32,7 @@ def read_sizes(
     prices: Callable[[], Column] | None,
     may_be_empty: Rows | bool = False,
 ) -> Reading:
-    """Each row's size: zero or more, and not always whole. Prices may show the decimal mark."""
+    """Return each row's size, which is 0 or more. `prices` may help to infer the decimal mark."""
     column = _zero_where_empty(column, may_be_empty) if np.any(may_be_empty) else column
     if not (column.is_text or column.is_number):
         raise column.wrong_type(_FIX)
@@ -47,14 +47,17 @@ def read_sizes(
 
 
 def read_prices(column: Column, decimal: FormatInference) -> Reading:
-    """NaN where there is no plain number above 0. Prices only serve to score forecasts."""
+    """Return each row's price, or NaN unless it is a plain number above 0.
+
+    A bad price is not an error, because volumes can be fitted and forecast without prices.
+    """
     if column.is_number:
         prices = as_numpy(column.values.cast(pa.float64(), safe=False))
     elif column.is_text:
         texts, which = distinct(column.values)
         texts = [unicodedata.normalize("NFKC", text).strip("$€£¥ ") for text in texts]
         readings = [np.array([_number(text, mark) for text in texts]) for mark in decimal.possible]
-        # The mark that reads the most, and then the one that takes no decimals for thousands.
+        # Use the mark that parses most values. On a tie, avoid reading decimals as thousands.
         prices = min(readings, key=lambda x: (np.isnan(x).sum(), np.nansum(x)))[which]
     else:
         prices = np.full(len(column.values), np.nan)
@@ -62,7 +65,7 @@ def read_prices(column: Column, decimal: FormatInference) -> Reading:
 
 
 def is_blank(column: Column) -> Rows:
-    """Which rows have no size, or a word such as n/a in its place."""
+    """Return which rows are blank, or hold a word such as n/a in place of a size."""
     if column.is_text:
         return column.matches(r"(?i)|-|nan?|n/a|#n/a|null|none")
     if not column.is_number:
@@ -78,7 +81,7 @@ def _zero_where_empty(column: Column, rows: Rows | bool) -> Column:
 
 
 def _spelled(column: Column, decimal: FormatInference, prices: Column | None) -> Reading:
-    """Sizes from text that has marks, under the decimal mark that the file turns out to use."""
+    """Parse sizes that are not plain digits, using the decimal mark inferred for the file."""
     texts, which = distinct(column.values)
     texts = [unicodedata.normalize("NFKC", text) for text in texts]
     numbers = {mark: np.array([_number(text, mark) for text in texts]) for mark in DECIMAL_MARKS}

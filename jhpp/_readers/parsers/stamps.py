@@ -1,4 +1,4 @@
-"""From a column that holds both the date and the time to the times as written."""
+"""This module parses a column that holds both the date and the time of day."""
 
 import re
 
@@ -18,18 +18,18 @@ COMPACT = (
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))[T _-]?([01]\d|2[0-3])([0-5]\d)"
     r"(?:([0-5]\d)[. ]?(\d*))?(Z|[+-]\d{4})?"
 )
-"""Such as 20240131093000, 20240131T0930Z, or NinjaTrader's 20240131 093000 1230000."""
+"""This matches stamps like 20240131093000, 20240131T0930Z and 20240131 093000 1230000."""
 
 _FIX = "Write stamps as 2024-01-31 09:30:00.123, with an offset such as -05:00 or Z if not local."
 _STAMP_PATTERN = (
     rf"(?i)^\[?(?P<date>.*?\w)(?:,?\s+|[TD:_-]){CLOCK_PATTERN}(?:\s+(?P<year>\d{{4}}))?\]?$"
 )
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
-"""1980 to 2100: narrow enough to tell the unit, and to exclude digits such as 202401310930."""
+"""Epochs must be from 1980 to 2100, which reveals their unit and excludes 202401310930."""
 
 
 def read_stamps(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
-    """Read typed stamps, epochs, serial numbers or text, going by the first row."""
+    """Read typed stamps, epochs, serial numbers or text, as the first row indicates."""
     kind = column.values.type
     column.refuse(as_numpy(column.values.is_null()), "is not a time. Fill it in or remove the row.")
     if pa.types.is_timestamp(kind):
@@ -69,7 +69,7 @@ def _typed(column: Column) -> WrittenTimes:
 
 
 def _iso(text: pa.Array, zones: Zones) -> WrittenTimes | None:
-    """The fast path: ISO 8601 throughout, with a zone on every stamp or on none."""
+    """Parse ISO 8601 stamps quickly, or return None. All must have a zone, or none."""
     if pc.min(pc.binary_length(text)).as_py() < len("2024-01-31 09:30"):
         return None
     for utc in (None,) if zones.exchange is None else (None, "UTC"):
@@ -84,12 +84,12 @@ def _iso(text: pa.Array, zones: Zones) -> WrittenTimes | None:
 
 
 def _is_epoch(digits: str) -> bool:
-    """Whether digits are an epoch by their length. Those of the 2030s look like compact dates."""
+    """Return whether digits have an epoch's length. Epochs of the 2030s resemble compact dates."""
     return digits.isdecimal() and len(digits) % 3 == 1
 
 
 def _separated(text: pa.Array) -> pa.Array:
-    """Compact stamps with separators put in: 20240131093000 becomes 20240131 09:30:00."""
+    """Insert separators into compact stamps, so that 20240131093000 becomes 20240131 09:30:00."""
     spaced = pc.replace_substring_regex(text, f"^{COMPACT}$", r"\1 \2:\3:\4.\5\6")
     return pc.replace_substring_regex(spaced, r":?\.(\D|$)", r"\1")
 
@@ -107,7 +107,7 @@ def _numbers(column: Column) -> pa.Array:
 
 
 def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> WrittenTimes:
-    """Epochs in seconds, or in milli-, micro- or nanoseconds, as the file's first row shows."""
+    """Parse epochs in seconds or milli-, micro- or nanoseconds, as the file's first row shows."""
     numbers = as_numpy(values)
     first, last = _EPOCH_SECONDS
     if numbers[0] < first:
@@ -136,7 +136,7 @@ def _epochs(column: Column, values: pa.Array, conventions: Conventions) -> Writt
 def _spelled(
     column: Column, text: pa.Array, conventions: Conventions, zones: Zones
 ) -> WrittenTimes:
-    """The slow path: any spelling of a date, followed by a time of day."""
+    """Parse any spelling of a date followed by a time of day. This is slower than `_iso`."""
     parts = pc.extract_regex(text, _STAMP_PATTERN)
     if parts.null_count:
         bad = as_numpy(parts.is_null())

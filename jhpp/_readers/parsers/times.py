@@ -1,4 +1,4 @@
-"""From whichever columns hold each row's date and time to the exchange's wall clock."""
+"""This module converts a table's date and time columns to the exchange's wall clock."""
 
 import re
 from collections.abc import Mapping
@@ -26,21 +26,21 @@ DATE_PARTS = ("year", "month", "day")
 TIME_ROLES = (*CLOCK_ROLES, *UNITS, "date", *DATE_PARTS)
 
 EITHER_PASS = 2
-"""The fold of a stamp in a repeated hour that does not say which pass it is in."""
+"""This fold marks a stamp that could be in either pass of the hour repeated when clocks go back."""
 
 _NAMED_UTC = re.compile(r"(?<![A-Za-z])(?i:utc|gmt)(?![A-Za-z]|\s*[+-]\s*\d)|[a-z](UTC|Utc|GMT)$")
 
 
 class LocalTimes(NamedTuple):
-    """Rows' times on the exchange's clock.
+    """This holds each row's time on the exchange's wall clock.
 
     Attributes:
         stamps: Nanoseconds since 1970 on that clock.
-        has_zone: Whether each gives its own zone, with no help from `stamp_timezone`.
-        offsets: Each one's offset from UTC. It means something only where `is_exact`.
+        has_zone: Whether each stamp gives its own zone, with no help from `stamp_timezone`.
+        offsets: The clock's offset from UTC in nanoseconds, valid only where `is_exact` is true.
         is_exact: Whether the instant is known, and not only the time on the clock.
         has_date_apart: Whether the date came from elsewhere than the time of day.
-        is_ambiguous: Whether it was written in a repeated hour of another zone.
+        is_ambiguous: Whether the stamp was written in an hour that another zone repeats.
     """
 
     stamps: Nanoseconds
@@ -51,14 +51,14 @@ class LocalTimes(NamedTuple):
     has_date_apart: bool = False
 
     def folds(self, zone: ZoneInfo | None) -> Int[np.ndarray, " rows"]:
-        """1 in the second pass through the hour that repeats, `EITHER_PASS` if unknown, else 0."""
+        """Return 1 in a repeated hour's second pass, `EITHER_PASS` if unknown, and otherwise 0."""
         first, last = wall_offsets(self.stamps, zone or ZoneInfo("UTC"))
         folds = np.where(self.is_exact, self.offsets != first, EITHER_PASS * (first != last))
         return np.where(self.is_ambiguous, EITHER_PASS, folds).astype(np.int8)
 
 
 def read_times(columns: Mapping[str, Column], conventions: Conventions, zones: Zones) -> LocalTimes:
-    """Convert to the exchange's zone. If there is none, each stamp keeps its own clock."""
+    """Return each row's time in the exchange's zone, or as written if there is no such zone."""
     role = next(role for role in TIME_ROLES if role in columns)
     column, is_apart = columns[role], True
     if role in UNITS and (len(columns.keys() & UNITS) > 1 or not _holds_clocks(column)):
@@ -100,20 +100,20 @@ def _converted(written: WrittenTimes, zone: ZoneInfo, stamp_zone: ZoneInfo | Non
 
 
 def _named_date(column: Column) -> int | None:
-    """The date in the file's name, or else in the name of its folder or archive."""
+    """Return the date in the file's name, or else in the name of its folder or archive."""
     named = map(date_in_name, column.table.path[:-3:-1])
     return next((day for day in named if day is not None), None)
 
 
 def _holds_clocks(column: Column) -> bool:
-    """Whether a column named after a unit, such as `minute`, holds 09:30 and not a count."""
+    """Return whether a column named after a unit, such as `minute`, holds times like 09:30."""
     return ":" in column.values[0].as_py() if column.is_text else not column.is_number
 
 
 def _holds_times_of_day(
     column: Column, columns: Mapping[str, Column], conventions: Conventions
 ) -> bool:
-    """Whether a column has only the time of day, so that the date must come from elsewhere."""
+    """Return whether a column has only times of day, so that dates must come from elsewhere."""
     kind, first = column.values.type, column.values[0]
     if not (column.is_text or column.is_number):
         return bool(pa.types.is_time(kind) or pa.types.is_duration(kind))
@@ -125,7 +125,8 @@ def _holds_times_of_day(
         return False
     if serials.is_serial(text) and serials.are_near(column, _days(columns, conventions)):
         return False
-    digits = number[1]  # Epochs have 10 or 13 digits, or from 1980 to 2001 are 9 or 12 past 24.
+    # Epochs have 10 or 13 digits. Before 2001 they have 9, 12 or 15, and start above any hour.
+    digits = number[1]
     is_epoch = len(digits) in (10, 13) or (len(digits) in (9, 12, 15) and digits[:2] > "24")
     return not is_epoch and not (
         len(digits) in (12, 14) and column.as_text("").matches(COMPACT).all()

@@ -1,4 +1,4 @@
-"""Between UTC and a zone's wall clock. All times are nanoseconds since 1970."""
+"""This module converts between UTC and a zone's wall clock, in nanoseconds since 1970."""
 
 import datetime
 import functools
@@ -17,11 +17,11 @@ COMMON_ZONES = (
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "Asia/Kolkata", "Asia/Shanghai"),
     *("Asia/Hong_Kong", "Asia/Tokyo", "Australia/Sydney"),
 )
-"""The zones that messages suggest, the likeliest first."""
+"""Messages suggest these zones, with the likeliest first."""
 
 
 class Zones(NamedTuple):
-    """The zones that a user gave.
+    """This holds the time zones that the user gave.
 
     Attributes:
         exchange: The zone to convert to. Without one, each stamp keeps the clock it is written in.
@@ -32,7 +32,7 @@ class Zones(NamedTuple):
     stamps: ZoneInfo | None = None
 
     def named(self, name: str) -> ZoneInfo | None:
-        """The zone that a stamp names. CST and the like count only for a zone that was given."""
+        """Return the zone that a stamp names. An abbreviation like CST must fit a given zone."""
         given = (zone for zone in (self.stamps, self.exchange) if zone)
         known = next((zone for zone in given if name.upper() in _abbreviations(zone)), None)
         iana = None if known else _iana_names().get(name.casefold())
@@ -41,13 +41,13 @@ class Zones(NamedTuple):
 
 
 def likely_zone(abbreviation: str) -> str | None:
-    """The first common zone that goes by this abbreviation."""
+    """Return the first common zone that uses this abbreviation, or None."""
     known = (x for x in COMMON_ZONES if abbreviation.upper() in _abbreviations(ZoneInfo(x)))
     return next(known, None)
 
 
 def utc_offsets(utc: Int[np.ndarray, " rows"], zone: ZoneInfo | str) -> Int[np.ndarray, " rows"]:
-    """How far the zone's clock is ahead of UTC at each instant."""
+    """Return how many nanoseconds the zone's clock is ahead of UTC at each instant."""
     which, minutes = pd.factorize(utc // MINUTE * MINUTE)  # Offsets change only on the minute.
     local = pd.to_datetime(minutes, unit="ns", utc=True).tz_convert(zone).tz_localize(None)
     return (local.to_numpy("datetime64[ns]").view(np.int64) - minutes)[which]
@@ -56,7 +56,7 @@ def utc_offsets(utc: Int[np.ndarray, " rows"], zone: ZoneInfo | str) -> Int[np.n
 def wall_offsets(
     wall: Int[np.ndarray, " rows"], zone: ZoneInfo
 ) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " rows"]]:
-    """The offset when the zone's clock first shows each time, and when it last does.
+    """Return the UTC offsets when the zone's clock first shows each time, and when it last does.
 
     The two differ only in the hour that is repeated when the clocks go back.
     """
@@ -69,7 +69,7 @@ def wall_offsets(
 
 @functools.cache
 def _abbreviations(zone: ZoneInfo) -> frozenset[str]:
-    """What stamps call a zone: EST and EDT, and also ET, which people write for both."""
+    """Return a zone's abbreviations, such as EST and EDT, and ET, which stands for both."""
     moments = (datetime.datetime(year, month, 15) for year in (1990, 2020) for month in (1, 7))
     names = {name.upper() for moment in moments if (name := zone.tzname(moment) or "").isalpha()}
     return frozenset(names | {name[0] + "T" for name in names if name[1:] == "DT"})
@@ -77,5 +77,5 @@ def _abbreviations(zone: ZoneInfo) -> frozenset[str]:
 
 @functools.cache
 def _iana_names() -> dict[str, str]:
-    """IANA's zones by lower-case name, without EST and MST, which people also write in summer."""
+    """Index IANA's zones by lower-case name. Omit EST and MST, which people use all year."""
     return {x.casefold(): x for x in zoneinfo.available_timezones() - {"EST", "MST", "UTC", "GMT"}}

@@ -1,1 +1,1 @@
-"""From a table's batches to each stock's rows on each date."""
+"""This package filters a table's rows, and groups them by stock and date."""

@@ -1,4 +1,4 @@
-"""A coarse record of when a table's rows fall, which outlasts the rows that are left out."""
+"""This module keeps a coarse record of when a table's rows fall, including rows left out."""
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,10 @@ SLOT = 5 * MINUTE
 
 
 class Activity:
-    """When a table's rows fall, inside the session or not, in slots of five minutes.
+    """This counts a table's rows in five-minute slots, both inside and outside the session.
 
     Attributes:
-        doubt: How much later its bars are if their stamps mark the other end than was guessed.
+        doubt: How many nanoseconds later the bars are if the stamped end was guessed wrongly.
     """
 
     def __init__(self) -> None:
@@ -32,13 +32,13 @@ class Activity:
     def add_day(
         self, day: int, clocks: Int[np.ndarray, " rows"], volumes: Float[np.ndarray, " rows"]
     ) -> None:
-        """Count each of a day's bars by its volume."""
+        """Count a day's bars, weighting each by its volume."""
         self._slots.append((day * DAY + clocks) // SLOT)
         self._weights.append(volumes)
         self.rows += len(clocks)
 
     def totals(self) -> tuple[Int[np.ndarray, " slots"], Float[np.ndarray, " slots"]]:
-        """The slots that were seen, since 1970 and with repeats, and the weight of each."""
+        """Return the slots seen, numbered from 1970 and possibly repeated, and their weights."""
         return np.concatenate([np.empty(0, int), *self._slots]), np.concatenate(
             [[], *self._weights]
         )

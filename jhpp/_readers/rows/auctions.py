@@ -1,4 +1,4 @@
-"""The opening and the closing auction, from the rows that are flagged or that end the day."""
+"""This module finds the opening and closing auctions, from flags or from the day's last rows."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -14,19 +14,23 @@ from jhpp._readers.rows.row_filter import OUTSIDE
 from jhpp._readers.schema.options import ReadOptions
 
 Auctions = dict[tuple[Name, int], tuple[float, float]]
-"""From a stock and a date, in days since 1970, to the shares in its two auctions."""
+"""This maps a stock and a date, in days since 1970, to its opening and closing auction shares."""
 
 _SHARE_OF_DAY, _SHARE_OF_WINDOW = 0.003, 0.35
-"""A batch is large if it holds this much of its day, and this much of what follows the close."""
+"""A large batch holds these fractions of the day's volume and of the volume from the close on."""
 _AT_THE_CLOSE, _OVER_THE_MEDIAN, _LEAST_TRADES = 0.02, 10, 30
-"""Trades stamped at the close itself need more to be an auction, as they may be continuous."""
+"""A batch stamped at the close may be continuous trading, so it needs 2% of the day's volume.
+
+A batch of trades must also be 10 times the median trade, on a day with 30 distinct stamps or more,
+unless the fit's own files had such batches.
+"""
 _BATCH, _DRIFT = 2 * SECOND, 3 * MINUTE
-"""A batch lasts this long on each side of its busiest second, which is this near its usual one."""
+"""A batch spans 2 s on each side of its busiest second, which is within 3 min of the usual time."""
 _MOSTLY, _LEAST_LOTS = 0.8, 10
 
 
 class _Closing(NamedTuple):
-    """A day's rows from the close on, with no flag. The first `inside` are at the close itself."""
+    """This holds a day's unflagged rows from the close on. The first `inside` are at the close."""
 
     day: DayRows
     late: Int[np.ndarray, " rows"]
@@ -73,7 +77,7 @@ def take_auctions(source: SourceRows, options: ReadOptions) -> Auctions:
 
 
 def _chosen(closings: list[_Closing], days: int, options: ReadOptions) -> list[np.ndarray]:
-    """Return which rows are the auction: all in `close_window`, or else a batch on most days."""
+    """Return each day's auction rows: all in `close_window`, or a batch if most days have one."""
     if window := options.close_window:
         return [x.late <= window - (options.kind == "bars") for x in closings]
     batches = [_batch(x, x.late <= USUAL_WINDOW) for x in closings]
@@ -89,7 +93,7 @@ def _chosen(closings: list[_Closing], days: int, options: ReadOptions) -> list[n
 
 
 def _batch(closing: _Closing, among: Bool[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:
-    """Return the rows in and about the busiest second, among some."""
+    """Return the rows near the second that has the most volume among the rows in `among`."""
     if not among.any():
         return among
     seconds = closing.late // SECOND
@@ -100,11 +104,14 @@ def _batch(closing: _Closing, among: Bool[np.ndarray, " rows"]) -> Bool[np.ndarr
 def _is_large(
     closing: _Closing, batch: Bool[np.ndarray, " rows"], is_known: bool, days: int
 ) -> bool:
-    """`is_known` says that the fit's own files had such batches, so that a small one counts."""
+    """Return whether a batch is large enough to be a closing auction.
+
+    `is_known` says that the fit's own files had such batches, so that a small one counts too.
+    """
     sizes, shares = closing.day.sizes, closing.sizes[batch].sum()
     if not shares or shares < _SHARE_OF_WINDOW * closing.sizes.sum():
         return False
-    if closing.day.folds is not None:  # They are bars, and one day's may be mere extended hours.
+    if closing.day.folds is not None:  # For bars, a single day's batch may be extended hours.
         return is_known or bool(shares > (_SHARE_OF_DAY * sizes.sum() if days > 1 else sizes.max()))
     if np.count_nonzero(np.diff(closing.day.clocks)) < _LEAST_TRADES - 1:
         return is_known and not batch[: closing.inside].any()
@@ -125,7 +132,7 @@ def _taken(
     if chosen[:inside].any():
         day = day.take(np.arange(len(day.clocks) - inside))
     late, sizes = late[chosen], sizes[chosen]
-    # With no flags, an auction's repeat is one huge print that comes twice at once.
+    # Without flags, an auction that is reported twice shows as two huge, equal prints at once.
     twins = np.flatnonzero(sizes == sizes.max(initial=0))
     if len(twins) == 2 and np.ptp(late[twins]) < SECOND and day.folds is None:
         is_huge = sizes[twins[0]] >= _LEAST_LOTS * options.lot_of(day.name)

@@ -1,4 +1,4 @@
-"""Trades that a source holds twice, as when a day is pasted twice or two downloads overlap.
+"""This module removes duplicate trades, as when a day is pasted twice or downloads overlap.
 
 Real trades often share a stamp and a size. So equal rows count as copies only where a whole
 stretch of the day repeats, in its prices and trade numbers too.
@@ -15,15 +15,15 @@ from jhpp._utils.text import format_list
 COPY = "copy of another row"
 
 _LEAST_STAMPS, _CHANCE = 8, 1e-7
-"""A stretch must have this many stamps, and be this unlikely to repeat by chance."""
+"""A repeated stretch needs at least this many stamps, and a probability below this by chance."""
 _AGREEMENT = 0.8
-"""Two sources overlap if this share of their rows are the same, over the time that both cover."""
+"""Two sources overlap if this fraction of their rows match during the time that both cover."""
 
 Counts = Int[np.ndarray, " distinct"]
 
 
 def may_hold_copies(source: SourceRows) -> bool:
-    """Return whether the source should be read again, with what else tells its rows apart."""
+    """Return whether rows may be duplicates, so the source must be reread with more columns."""
     return any(len(day.sources) > 1 or not _originals(day).all() for day in source.days)
 
 
@@ -48,14 +48,14 @@ def drop_copies(source: SourceRows) -> None:
 
 
 def _once(prints: Prints) -> Prints:
-    """Thin a copied day's prints, if they all come the same number of times."""
+    """Remove duplicates from a day's auction prints, dividing their counts by any common factor."""
     rows, counts = np.unique(np.rec.fromarrays(prints[2:]), return_counts=True)
     kept = rows.repeat(counts // np.gcd.reduce(counts))
     return Prints(*prints[:2], kept["f0"], kept["f1"], kept["f2"])
 
 
 def _originals(day: DayRows) -> np.ndarray:
-    """Return which of a day's rows are no copies. Equal rows lie together, as they are sorted."""
+    """Return which of a day's rows are not duplicates. Sorting has put equal rows together."""
     is_new = np.ones(len(day.clocks), bool)
     is_new[1:] = (np.diff(day.clocks) != 0) | (np.diff(day.sizes) != 0)
     if day.identities is not None:
@@ -69,14 +69,15 @@ def _originals(day: DayRows) -> np.ndarray:
         counts, *others = (np.bincount(row[own], minlength=len(first)) for own in tables)
         for other in others:
             counts = _joined(counts, other, day.clocks[first])
-    is_telling = (day.clocks % MINUTE).any() or np.ptp(day.sizes) > 0  # Or ties are the rule.
+    # If all stamps are whole minutes and all sizes are equal, ties are normal and prove nothing.
+    is_telling = (day.clocks % MINUTE).any() or np.ptp(day.sizes) > 0
     for times in (2, 3, 2) if is_telling else ():
         counts = _undone(counts, day.clocks[first], times)
     return np.arange(len(row)) - first[row] < counts[row]
 
 
 def _joined(one: Counts, other: Counts, clocks: Counts) -> Counts:
-    """Add the counts of two sources' rows, unless they hold the same rows where they overlap."""
+    """Add two sources' counts of each row, counting shared rows once if the sources overlap."""
     start = max(clocks[x > 0][0] for x in (one, other))
     end = min(clocks[x > 0][-1] for x in (one, other))
     within, both = (clocks >= start) & (clocks <= end), np.minimum(one, other)
@@ -86,7 +87,7 @@ def _joined(one: Counts, other: Counts, clocks: Counts) -> Counts:
 
 
 def _undone(counts: Counts, clocks: Counts, times: int) -> Counts:
-    """Divide the counts in each long stretch of stamps whose rows all come this many times."""
+    """Divide counts by `times` in each long run of stamps whose counts are all multiples of it."""
     is_first = np.append(True, np.diff(clocks) != 0)
     repeats = np.logical_and.reduceat(counts % times == 0, np.flatnonzero(is_first))
     starts = np.flatnonzero(np.diff(repeats, prepend=~repeats[0]))

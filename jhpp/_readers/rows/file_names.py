@@ -1,4 +1,4 @@
-"""The stock or group of a table that has no column for it, from the name of its file."""
+"""This module takes a stock's or group's name from the file's path, if no column gives it."""
 
 import datetime
 import re
@@ -10,7 +10,7 @@ _ENDINGS = re.compile(
     r"(\.(csv|tsv|psv|txt|dat|log|parquet|pq|gz|bz2|xz|zst|zip))+$", re.IGNORECASE
 )
 _PIECE = re.compile(r"(part|data)[-_.]\d+.*|[0-9a-f]{32}-\d+|\w+=.*")
-"""One piece of a Parquet data set, or a partition that is a column."""
+"""This matches a piece of a Parquet data set, or a partition folder such as `symbol=XYZ`."""
 
 _MONTH = re.compile(r"(?<![^-_. ])(19|20)\d\d[-_.](0[1-9]|1[0-2])(?![^-_. ])")
 _MINUTE = re.compile(r"(?<!\d)((19|20)\d\d[01]\d[0-3]\d)T?[0-2]\d([0-5]\d){1,2}(?!\d)")
@@ -18,7 +18,7 @@ _MONTH_NAMES = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 
 
 def name_from_path(path: tuple[str, ...], first_stamp: str) -> str | None:
-    """XYZ from XYZ_2024-01-31.csv, XYZ-2024-01.csv, XYZ/2024-01-31.csv or XYZ/2024/01.csv.
+    """Return XYZ for XYZ_2024-01-31.csv, XYZ-2024-01.csv, XYZ/2024-01-31.csv or XYZ/2024/01.csv.
 
     A bare year, or a month such as 202401, might be part of a symbol. It is taken out only if it
     is the year of `first_stamp`, the text of the table's first date.

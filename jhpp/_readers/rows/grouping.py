@@ -1,4 +1,4 @@
-"""From all the tables of a source to each stock's days, holding only the rows that are needed."""
+"""This module groups the rows of all a source's tables by stock and date."""
 
 from __future__ import annotations
 
@@ -21,25 +21,25 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list, shorten
 
 _DATES = 2**18
-"""A stock-day's key is its name's number times this, plus the days since about 1600."""
+"""A stock-day's key is the stock's number times this, plus the days since about 1600."""
 
 _COLUMNS = ("clocks", "sizes", "identities", "tables", "prices", "folds", "is_kept", "marks")
 
 
 class DayRows(NamedTuple):
-    """One stock's rows on one date, odd lots included, sorted by clock and then by size.
+    """This holds one stock's rows on one date, odd lots included, sorted by time and then size.
 
     Attributes:
         day: The date, in days since 1970.
         sources: The names of the tables that the rows came from.
         clocks: Nanoseconds since that date's midnight.
-        prices: Only where the result is bars.
-        folds: Only for bars: which pass through a repeated hour each is in. See `LocalTimes`.
-        is_kept: Only for trades with running totals: False for a row that is needed for its total
-            alone, such as one before the open.
-        marks: Only beside `is_kept`: whether each row is part of an auction, as in `Prints`.
-        identities, tables: Only while copies are sought: a hash of each row's other cells, and the
-            number of its table.
+        prices: Each row's price, kept only if the result is bars.
+        folds: For bars, which pass of a repeated hour each row is in. See `LocalTimes.folds`.
+        is_kept: For trades with running totals, whether each row counts. A row that does not, such
+            as one before the open, is needed only for its total.
+        marks: For trades with running totals, each row's auction mark, as in `Prints`.
+        identities, tables: A hash of each row's other cells, and the number of the row's table.
+            Both are kept only during the search for duplicates.
     """
 
     name: Name
@@ -56,16 +56,16 @@ class DayRows(NamedTuple):
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        """The arrays that it has, by name."""
+        """Return the per-row arrays that are not None, by name."""
         return {x: values for x in _COLUMNS if (values := getattr(self, x)) is not None}
 
     def take(self, rows: np.ndarray) -> DayRows:
-        """Some of the rows, by a mask or their positions."""
+        """Return the rows that a mask or an array of positions selects."""
         return DayRows(*self[:3], **{x: values[rows] for x, values in self.columns.items()})
 
 
 class _SortedBatch(NamedTuple):
-    """A batch's rows, sorted by stock-day. `keys` are the distinct ones, and may have no rows."""
+    """This holds a batch's rows, sorted by stock-day. Each distinct key has 0 or more rows."""
 
     keys: Int[np.ndarray, " keys"]
     counts: Int[np.ndarray, " keys"]
@@ -74,16 +74,16 @@ class _SortedBatch(NamedTuple):
 
 @dataclass
 class SourceRows:
-    """All that a source held.
+    """This holds everything that was read from a source.
 
     Attributes:
-        days: In order of date within each stock.
-        tally: What was left out, and what is known of each day's ends.
-        inferred: What the rows showed of how they are written, which later files then follow.
-        copied: The stocks and dates that had rows twice.
-        tables: From each table's name to what else it held.
-        names: Every stock or group in them, asked for or not.
-        dates: From the first row's to the last's, in days since 1970.
+        days: Each stock-day's rows, in order of date within each stock.
+        tally: The counts of rows left out, with each day's auction prints and first and last price.
+        inferred: The conventions inferred from the rows, which later files then follow.
+        copied: The stocks and dates that had duplicate rows.
+        tables: Each table's summary, by the table's name.
+        names: Every stock or group in the tables, whether requested or not.
+        dates: The range of the rows' dates, in days since 1970.
         notes: The warnings to give.
         hints: Warnings that may also explain why no row is left.
     """
@@ -100,7 +100,7 @@ class SourceRows:
 
     @property
     def title(self) -> str:
-        """What messages call the source."""
+        """Return the name that messages use for the source."""
         return shorten(", ".join(self.tables), 300)
 
 
@@ -135,7 +135,7 @@ def gather(tables: Iterable[Table], options: ReadOptions) -> SourceRows:
         raise InputError(f"{source.title}: there is a header but no rows. Export the data again.")
     if empty:
         source.notes.append(f"There is a header but no rows in {format_list(empty)}.")
-    pa.default_memory_pool().release_unused()  # Arrow would keep it for the whole of a fit.
+    pa.default_memory_pool().release_unused()  # Otherwise Arrow holds freed memory during a fit.
     source.days = _join(batches, sources, list(numbers))
     return source
 
@@ -150,7 +150,7 @@ def check_days(days: int, name: str) -> None:
 
 
 def by_stock(days: Iterable[DayRows]) -> dict[Name, list[DayRows]]:
-    """Each stock's days, in the order given."""
+    """Group days by stock, keeping their order."""
     stocks = defaultdict(list)
     for day in days:
         stocks[day.name].append(day)
@@ -195,7 +195,7 @@ def _sorted_batch(kept: KeptRows, numbers: dict[Name, int], keeps_zeros: bool) -
 def _join(
     batches: list[_SortedBatch], sources: dict[int, tuple[str, ...]], names: list[Name]
 ) -> list[DayRows]:
-    """Each batch is moved into place and then let go, so that no row is held more than twice."""
+    """Join batches into days, freeing each once copied so that no row is held more than twice."""
     if not batches:
         return []
     keys = np.array(sorted(sources), np.int64)
@@ -230,7 +230,7 @@ def _sort(columns: dict[str, np.ndarray]) -> None:
         order = np.lexsort([columns[name] for name in reversed(_COLUMNS) if name in columns])
         for values in columns.values():
             values[:] = values[order]
-    else:  # Faster: complex numbers sort by both parts, and a float holds a clock exactly.
+    else:  # It is faster to sort the pairs as complex numbers. A float holds a clock exactly.
         pairs = np.empty(len(clocks), np.complex128)
         pairs.real, pairs.imag = clocks, sizes
         pairs.sort(kind="stable")

@@ -1,4 +1,4 @@
-"""From a day's rows to jittered times, whatever the order of the rows."""
+"""This module jitters a day's stamps into event times, whatever the order of the file's rows."""
 
 import hashlib
 
@@ -10,14 +10,14 @@ from jhpp._readers.rows.grouping import DayRows
 from jhpp._readers.rows.prints import Name
 
 _MIN_STAMPS = 20
-"""With fewer different stamps than this, round values may be chance."""
+"""With fewer distinct stamps than this, round values may be due to chance."""
 
 _FINE_STEPS = tuple(SECOND // 10**k for k in range(10))
 _MINUTES = {"trades": (1,), "events": (60, 30, 15, 10, 5, 1)}
 
 
 def resolutions(days: list[DayRows], kind: str) -> list[int]:
-    """Each day's resolution in nanoseconds. A day with few stamps takes its stock's finest."""
+    """Return each day's stamp resolution in nanoseconds. A sparse day takes its stock's finest."""
     steps = (*(MINUTE * minutes for minutes in _MINUTES[kind]), *_FINE_STEPS)
     own = [(_coarsest(day.clocks, steps), _count_distinct(day.clocks)) for day in days]
     stocks: dict[Name, tuple[int, int]] = {}
@@ -35,13 +35,13 @@ def _count_distinct(clocks: Int[np.ndarray, " rows"]) -> int:
 
 
 def _coarsest(clocks: Int[np.ndarray, " rows"], steps: tuple[int, ...]) -> int:
-    """The first step that divides every clock. The first few clocks rule out most, cheaply."""
+    """Return the first step that divides every clock, testing 64 clocks first to save time."""
     likely = (step for step in steps if not (clocks[:64] % step).any())
     return next(step for step in likely if (clocks // step * step == clocks).all())
 
 
 def day_generator(day: DayRows, seed: int) -> np.random.Generator:
-    """Random numbers for one stock's day, which do not depend on what else was read."""
+    """Return a random generator for one stock-day, which does not depend on what else was read."""
     identity = (seed, *day.name, date_of(day.day).isoformat())
     return np.random.default_rng(int.from_bytes(hashlib.sha256(ascii(identity).encode()).digest()))
 
@@ -49,9 +49,10 @@ def day_generator(day: DayRows, seed: int) -> np.random.Generator:
 def jittered_times(
     day: DayRows, resolution: int, session: Session, rng: np.random.Generator
 ) -> Float[np.ndarray, " rows"]:
-    """Times in [0, 1], moved by up to half the resolution and reflected at the ends and breaks.
+    """Return the times as fractions of the session, each moved by up to half the resolution.
 
-    A stamp on the edge of a usual bin moves only forward, so that it stays in its own bin.
+    Times are reflected at the session's ends and breaks. A stamp on the edge of a usual bin moves
+    only forward, so that it stays in its own bin.
     """
     times, before = rng.uniform(-0.5, 0.5, len(day.clocks)), 0
     if resolution <= MINUTE:

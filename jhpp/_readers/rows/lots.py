@@ -1,4 +1,4 @@
-"""From sizes in shares, or in coins, to lots."""
+"""This module converts sizes from shares, or coins, to lots."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.text import format_list
 
 REASONS = {"drop": "odd lot", "round": "odd lot rounded to zero"}
-"""For each choice of `odd_lots` that leaves rows out, what those rows are counted as."""
+"""This maps each `odd_lots` choice that leaves rows out to the reason they are counted under."""
 
 _MIN_ROWS = 20
 
@@ -35,7 +35,7 @@ def in_lots(
 def as_lots(
     sizes: Float[np.ndarray, " rows"], lot: float, odd_lots: str, rng: np.random.Generator
 ) -> Float[np.ndarray, " rows"]:
-    """Return each row's lots, with its odd shares kept, rounded or dropped. 0 leaves it out."""
+    """Return each row's lots, with odd shares kept, rounded or dropped. A dropped row has 0."""
     lots, rest = in_lots(sizes, lot)
     if odd_lots == "round":
         return lots + (rng.random(len(rest)) < rest)
@@ -77,7 +77,7 @@ def lot_warnings(rows: SourceRows, options: ReadOptions) -> Iterator[str]:
 
 
 def advice(days: list[DayRows], options: ReadOptions) -> str:
-    """Return the option under which rows that are now lost as odd lots would be kept."""
+    """Return a sentence naming the option that would keep the rows that are lost as odd lots."""
     sample = _sample(days)
     is_too_large = options.kind == "events" or np.mean(sample % 1 > 0) > 0.5
     fix = f"lot={_small_lot(sample)}" if is_too_large else 'odd_lots="keep"'
@@ -93,14 +93,14 @@ def _with_many_odd_lots(days: list[DayRows], options: ReadOptions) -> list[str]:
 
 
 def _sample(days: list[DayRows]) -> Float[np.ndarray, " rows"]:
-    """Some of the sizes above zero, spread over the days."""
+    """Return a sample of the positive sizes, spread over the days."""
     some = days[:: len(days) // 100 + 1]
     sizes = np.concatenate([[], *(day.sizes[:: len(day.sizes) // 1000 + 1] for day in some)])
     return sizes[sizes > 0]
 
 
 def _small_lot(sizes: Float[np.ndarray, " rows"]) -> str:
-    """As a user would type it, the largest power of ten that nine sizes in ten reach."""
+    """Return, as text, the largest power of ten that at least 90% of the sizes reach."""
     power = math.floor(
         math.log10(np.quantile(sizes, 0.1, method="lower")) + 1e-9 if len(sizes) else 0
     )

@@ -1,4 +1,4 @@
-"""What is kept of a day besides its rows: its auctions, its prices, and what lay outside."""
+"""This module tracks each day's auction prints, first and last prices, and off-session shares."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -13,17 +13,17 @@ from jhpp._data.calendars import Hours
 from jhpp._data.session import DAY, MINUTE
 
 Name = tuple[str, ...]
-"""A symbol, or a group's names from the top of the tree down."""
+"""A name is a symbol, or a group's names from the top of the tree down."""
 Ints = Int[np.ndarray, " rows"]
 
 FLAGGED, AFTER_THE_CLOSE = 1, 2
-"""Why a row may be part of an auction. Other rows have 0."""
+"""These marks say why a row may be part of an auction. Other rows are marked 0."""
 USUAL_WINDOW = 20 * MINUTE
 """Without `close_window`, a closing auction is looked for this long after the close."""
 
 
 class Prints(NamedTuple):
-    """Some rows of one stock and day that may be part of an auction.
+    """This holds the rows of one stock-day that may be part of an auction.
 
     Attributes:
         day: The date, in days since 1970.
@@ -40,7 +40,7 @@ class Prints(NamedTuple):
 
 @dataclass(slots=True)
 class DayEnds:
-    """A day's first and last price, each after its clock, and its shares outside the session."""
+    """This holds a day's first and last (time, price), and its shares outside the session."""
 
     first: tuple[float, float] = (np.inf, np.nan)
     last: tuple[float, float] = (-np.inf, np.nan)
@@ -54,11 +54,11 @@ class DayEnds:
 
 @dataclass
 class Tally:
-    """What is counted as a source is read.
+    """A tally holds the counts and records that are collected as a source is read.
 
     Attributes:
-        rows, shares: What was left out, by reason.
-        ends: By stock and date, in days since 1970.
+        rows, shares: The numbers of rows and of shares that were left out, by reason.
+        ends: The `DayEnds` of each stock and date, with dates in days since 1970.
     """
 
     rows: Counter[str] = field(default_factory=Counter)
@@ -81,7 +81,7 @@ class Tally:
 
 
 class StockDays:
-    """The stock-days that a batch's rows belong to."""
+    """This records which stock-day each row of a batch belongs to."""
 
     def __init__(self, names: Sequence[Name], which: Ints, days: Ints) -> None:
         self._of_row, keys = pd.factorize(days * len(names) + which)
@@ -107,7 +107,7 @@ class StockDays:
         among: Bool[np.ndarray, " rows"],
         prices: Callable[[np.ndarray], np.ndarray],
     ) -> Iterator[tuple[tuple[Name, int], int, float]]:
-        """Yield the stock-day, clock and price of each day's earliest rows among some."""
+        """Yield the stock-day, time and price of each day's earliest rows within `among`."""
         least = np.full(len(self.keys), 9 * DAY)
         np.minimum.at(least, self._of_row[among], clocks[among])
         if (rows := among & (clocks == least[self._of_row])).any():

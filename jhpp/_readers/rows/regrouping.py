@@ -1,4 +1,4 @@
-"""Rows that belong to another date, or another stock, than their own cells say."""
+"""This module moves rows that belong to another date or stock than their own cells say."""
 
 from collections import defaultdict
 
@@ -41,7 +41,7 @@ def move_friday_nights(source: SourceRows, options: ReadOptions) -> None:
 
 
 def resolve_daily_ids(source: SourceRows, options: ReadOptions) -> None:
-    """Join, or warn of, stocks that are named by a number that the vendor may change each day."""
+    """Merge, or warn of, stocks that are named by an id that the vendor may change each day."""
     tables = {name: table for name, table in source.tables.items() if table.daily_id}
     days: list[DayRows] = [day for day in source.days if day.sources[0] in tables]
     ids: dict[int, set[Name]] = defaultdict(set)
@@ -64,7 +64,7 @@ def resolve_daily_ids(source: SourceRows, options: ReadOptions) -> None:
         source.tally.prints = [x._replace(name=name) if x.name in renamed else x for x in prints]
         for day in days:
             source.tally.ends[name, day.day] = source.tally.ends[day.name, day.day]
-        outcome = f"Each date has one, so they were read as one stock, {name[-1]}"
+        outcome = f"Each date has one number, so all were read as one stock, {name[-1]}"
     else:
         outcome = "Each number was read as a stock, so stocks may be split or mixed"
     source.notes.append(

@@ -1,4 +1,4 @@
-"""From one table to the rows that are kept, batch by batch, counting those that are left out."""
+"""This module parses and filters one table's rows in batches, and counts those left out."""
 
 import functools
 import re
@@ -45,14 +45,14 @@ ZERO_SIZE = "zero size"
 NO_GROUP = "no group"
 
 _IDENTIFYING = re.compile(r"i|x|ex|exchange.*|venue|side|.*(id|seq|seqnum|no|number)")
-"""The names of columns, besides the price, in which two real trades of one stamp may differ."""
+"""Two real trades with one stamp may differ in columns with these names, as well as in price."""
 
 
 class KeptRows(NamedTuple):
-    """The rows of a batch that later steps need.
+    """This holds the rows of a batch that later steps need.
 
-    A trade in the session that is left out has a size of 0, and shows that its stock had a day.
-    Bars and running totals also keep their rows outside the session.
+    A trade in the session that is left out stays with a size of 0, to show that its stock traded
+    that day. Bars and running totals also keep their rows outside the session.
 
     Attributes:
         names: The stocks or groups in the batch.
@@ -69,18 +69,18 @@ class KeptRows(NamedTuple):
 
 @dataclass
 class TableSummary:
-    """What one table held, apart from the rows that are kept.
+    """This describes what one table held, apart from the rows that are kept.
 
     Attributes:
         size_column: The name of the column of sizes, if it has one.
         default_name: The stock or group that its file's name gives.
         stamped: Which end of a bar its stamps mark, if an option, the layout or the header says.
         daily_id: The column that names its stocks, if that is a number that holds only for a day.
-        names: Every stock or group in it, asked for or not.
-        dates: From its first row's to its last's, in days since 1970.
+        names: Every stock or group in the table, whether requested or not.
+        dates: The range of the rows' dates, in days since 1970.
         has_local_stamps: Whether any stamp was written without a zone.
         holds_auctions: Whether its first and last bars include the auctions.
-        inferred: What its rows showed of how it is written, under the names of the options.
+        inferred: The conventions inferred from the rows, under the names of the options.
         notes: The warnings to give.
         hints: Warnings that may also explain why no row is left.
     """
@@ -103,7 +103,7 @@ class TableSummary:
 
 
 class RowFilter:
-    """Reads one table. If its last rows overturn a guess about its first, it is read again."""
+    """This reads one table, and rereads it if later rows overturn a guess about earlier ones."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
@@ -148,7 +148,7 @@ class RowFilter:
                 yield kept
 
     def finish(self) -> bool:
-        """After `batches`: True if that reading stands, and False if it must be repeated."""
+        """End a pass of `batches`, and return False if the table must be read again."""
         stands, self._is_overturned = not self._is_overturned, False
         if not all([stands, self._conventions.finish(), self._finish_row_types()]):
             self._withdrawals = Withdrawals(self._table, self._mapping)
@@ -164,7 +164,10 @@ class RowFilter:
         return True
 
     def _finish_row_types(self) -> bool:
-        """BID and ASK mark quotes only beside rows marked as trades. Alone they may be sides."""
+        """Return False if the table must be read again without its column of row types.
+
+        BID and ASK mark quotes only if other rows are marked as trades. Alone, they may be sides.
+        """
         codes, self._row_types = self._row_types - {""}, set()
         if not codes or "type" in self._options.overrides:
             return True
@@ -286,7 +289,7 @@ class RowFilter:
         return None if is_absent else self._mapping.positions.get(role, usual)
 
     def _leave_out(self, reason: str, sizes: Float[np.ndarray, " rows"]) -> None:
-        """Count rows. The sizes of quotes, and running totals, are not shares that traded."""
+        """Count rows as left out. The sizes of quotes and running totals add no shares."""
         options = self._options
         are_shares = options.has_sizes and not options.cumulative and reason != flags.NOT_A_TRADE
         self.summary.tally.leave_out(reason, sizes * are_shares)
@@ -294,7 +297,7 @@ class RowFilter:
     def _on_calendar_dates(self, stamps: Ints, which: Ints) -> Ints:
         """Move the evening of a night session back a day, if the dates are trading days.
 
-        The column's name may say so, or else a date's evening rows come before its morning's.
+        They are if the column's name says so, or if a date's evening rows precede its morning's.
         """
         session = self._options.hours.usual(int(stamps[0] // DAY))
         if session.open >= 0:
@@ -341,7 +344,7 @@ class RowFilter:
         return pd.util.hash_pandas_object(frame, index=False).to_numpy().view(np.int64)
 
     def _names(self, batch: Batch) -> tuple[list[Name], Int[np.ndarray, " rows"]]:
-        """The different names in a batch, and each row's position among them."""
+        """Return the distinct names in a batch, and each row's index into them."""
         if not (levels := self._mapping.levels):
             return [self.summary.default_name], np.zeros(len(batch), np.int32)
         is_log, has_suffix = self._options.kind == "events", "suffix" in self._mapping.positions
@@ -358,7 +361,7 @@ class RowFilter:
         return names, which
 
     def _flagged(self, batch: Batch) -> list[tuple[str, Rows]]:
-        """Each reason that the vendor's flags give, with its rows, in the order of counting."""
+        """Return each reason in the vendor's flags with its rows, in the order of precedence."""
         flagged: list[tuple[str, Rows]] = []
         for role, flag in self._mapping.flags.items():
             if role in self._mapping.positions:
@@ -389,7 +392,7 @@ class RowFilter:
 
 
 def _default_name(table: Table, mapping: ColumnMapping, options: ReadOptions) -> Name:
-    """The stock or group of a table that has no column for it."""
+    """Return the name of the stock or group, for a table with no column that gives it."""
     unnamed = "all" if options.kind == "events" else UNNAMED
     if options.overrides.get("group", "") is None:
         return (unnamed,)

@@ -1,4 +1,4 @@
-"""Sizes that are running totals: noticing them, and taking their differences."""
+"""This module detects sizes that are running totals, and takes their differences."""
 
 import math
 from collections import Counter, defaultdict
@@ -18,11 +18,11 @@ from jhpp._utils.text import format_list
 
 _ROWS_A_DAY = 5000
 _MIN_LOG_ODDS = math.log(700)
-"""Against sizes being in rising order by chance. Six rows of one day reach it."""
+"""A warning needs these log odds against sizes rising by chance. Six rising rows are enough."""
 
 
 def warn_of_totals(days: Iterable[DayRows], options: ReadOptions) -> Iterator[str]:
-    """A warning that names the stocks whose sizes, in order of time, all but never fall."""
+    """Yield a warning that names the stocks whose sizes almost never fall during a day."""
     rises, falls = Counter[Name](), Counter[Name]()
     log_odds: dict[Name, float] = defaultdict(float)
     for day in days if options.has_sizes else ():
@@ -34,7 +34,8 @@ def warn_of_totals(days: Iterable[DayRows], options: ReadOptions) -> Iterator[st
         falls[name] += int(np.count_nonzero(sizes[1:] < sizes[:-1]))
         log_odds[name] += math.lgamma(up + 2)
     rising = [name for name in rises if rises[name] > 20 * falls[name]]
-    if any(falls[name] for name in rises.keys() - set(rising)):  # Among many, a few rise by chance.
+    # Among many stocks, a few rise by chance, so each then needs stronger evidence.
+    if any(falls[name] for name in rises.keys() - set(rising)):
         rising = [x for x in rising if log_odds[x] > _MIN_LOG_ODDS + 2 * math.log(len(rises))]
     if sum(log_odds[name] for name in rising) > _MIN_LOG_ODDS:
         yield (
@@ -45,7 +46,7 @@ def warn_of_totals(days: Iterable[DayRows], options: ReadOptions) -> Iterator[st
 
 
 def take_differences(source: SourceRows, options: ReadOptions) -> None:
-    """Replace each total in `source.days` by its rise, and drop the rows that only served that."""
+    """Replace each total in `source.days` by its rise, and drop rows kept only for their totals."""
     days, unreset = [], []
     for name, own in by_stock(source.days).items():
         before = [0.0] * len(own)

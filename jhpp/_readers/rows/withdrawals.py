@@ -1,4 +1,4 @@
-"""Rows that cancel or correct an earlier trade, which must then be left out too."""
+"""This module finds the trades that other rows cancel or correct, so that they are left out."""
 
 import re
 from collections import Counter
@@ -15,13 +15,13 @@ from jhpp._readers.schema.kind_checks import price_position
 from jhpp._utils.errors import InputError
 
 _STATUS = re.compile(r".*(CANCELL?ED|BUSTED|CORRECTED|AMENDED).*")
-"""Such a word says what became of its own row, and so names no other."""
+"""These words give the status of their own row, and so refer to no other trade."""
 
 
 class Withdrawals:
-    """A first reading of a table finds the withdrawals, and a second the trades that they name.
+    """This finds cancellations and corrections in one pass, and their trades in a second.
 
-    A row names a trade by its number, or else by its price and size, within a stock and a day.
+    Such a row identifies a trade by its number, or else by its price and size, within a stock-day.
     """
 
     def __init__(self, table: Table, mapping: ColumnMapping) -> None:
@@ -73,7 +73,7 @@ class Withdrawals:
         return gone
 
     def finish(self) -> bool:
-        """After a reading, return whether it stands. If not, the table must be read again."""
+        """End a pass, and return False if the table must be read again."""
         stands = self._is_second or not self._found
         for key, error in self._corrections.items() if self._is_second else ():
             if self._left[key] or "id" not in self._positions:

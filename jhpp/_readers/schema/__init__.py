@@ -1,1 +1,1 @@
-"""What a table holds, and which of its columns plays which role."""
+"""This package works out what a table holds, and which of its columns plays which role."""

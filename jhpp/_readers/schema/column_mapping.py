@@ -1,4 +1,4 @@
-"""Which layout a table has, and which of its columns plays which role."""
+"""This module identifies a table's layout, and finds the column that plays each role."""
 
 import functools
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from jhpp._readers.schema.vendors import END_NAMES, FORMATS, GENERIC, START_NAME
 from jhpp._utils.errors import InputError
 
 Positions = dict[str, int]
-"""From a role to its column's position."""
+"""This maps each role to the position of its column."""
 
 _EXAMPLE_HEADERS = {
     "trades": "symbol,timestamp,size",
@@ -25,28 +25,28 @@ _EXAMPLE_HEADERS = {
 
 
 class ColumnMapping(NamedTuple):
-    """A table's layout, and where each role's column is."""
+    """This holds a table's layout, and the position of each role's column."""
 
     layout: VendorFormat
     positions: Positions
 
     @property
     def clock(self) -> int:
-        """The position of the first column that holds the time."""
+        """Return the position of the first column that holds the time."""
         return next(self.positions[role] for role in TIME_ROLES if role in self.positions)
 
     @property
     def flags(self) -> dict[str, Flag]:
-        """What the codes mean, for each role that may hold flags."""
+        """Return the meaning of the codes, for each role that may hold flags."""
         return {**GENERIC["trades"].flags, **self.layout.flags}
 
     @property
     def levels(self) -> list[str]:
-        """The roles that name a row's stock or group, from the top of the tree down."""
+        """Return the roles that name a row's stock or group, from the top of the tree down."""
         return [role for role in self.positions if role.startswith(("symbol", "group"))]
 
     def stamped(self, table: Table) -> str | None:
-        """Which end of a bar its stamp marks, if the column's name or the layout says."""
+        """Return which end of a bar its stamp marks, if the column's name or the layout says."""
         if self.layout.kind != "bars":
             return None
         name = plain_name(table.header[self.clock])
@@ -59,13 +59,13 @@ class ColumnMapping(NamedTuple):
         return self.layout.stamped
 
     def daily_id(self, table: Table) -> str | None:
-        """The symbol column's name, if it holds numbers that the vendor may reassign each day."""
+        """Return the symbol column's name, if it holds ids that the vendor may reassign daily."""
         name = table.header[self.positions["symbol"]] if "symbol" in self.positions else ""
         return name if plain_name(name) == self.layout.daily_id else None
 
 
 def header_hints(overrides: Overrides, kind: str) -> HeaderHints:
-    """What helps to find the header in a file of this kind."""
+    """Return the hints that help to find the header in a file of this kind."""
     layouts = [GENERIC[kind], *(x for x in FORMATS.values() if x.kind == kind)]
     names = {name for x in layouts for each in x.names.values() for name in each.split()}
     given = [name for name in overrides.values() if name is not None]
@@ -114,7 +114,7 @@ def _starts_as(layout: VendorFormat, names: list[str]) -> bool:
 
 
 def _with_width(table: Table, layouts: list[VendorFormat]) -> VendorFormat:
-    """The layout that has as many columns as the table, not counting blank ones at the end."""
+    """Return the layout that has as many columns as the table, ignoring trailing blank ones."""
     cells = table.first_row or table.header
     filled = max((at for at, cell in enumerate(cells, 1) if cell), default=0)
     for layout in layouts:
@@ -122,7 +122,7 @@ def _with_width(table: Table, layouts: list[VendorFormat]) -> VendorFormat:
             return layout
     widths = " or ".join(str(width) for layout in layouts for width in layout.widths)
     raise InputError(
-        f"{table.name}: a file so named should have {widths} columns, and this has {filled}. "
+        f"{table.name}: a file with this name should have {widths} columns, and this has {filled}. "
         "Give the vendor's file as it came, or rename it."
     )
 
@@ -145,7 +145,7 @@ def _positions(table: Table, layout: VendorFormat, overrides: Overrides) -> Posi
 
 
 def _first_free(table: Table, role: str, names: str, found: Positions) -> Positions:
-    """The role with the first of these columns that the table has and no other role uses."""
+    """Map the role to the first of these columns that the table has and no other role uses."""
     candidates = (_position(table, name) for name in names.split())
     return next(({role: x} for x in candidates if x is not None and x not in found.values()), {})
 
@@ -153,7 +153,7 @@ def _first_free(table: Table, role: str, names: str, found: Positions) -> Positi
 def _find_by_values(
     table: Table, layout: VendorFormat, found: Positions, overrides: Overrides
 ) -> None:
-    """Add the roles that the first row gives away: its only stamp, and a word such as TRADE."""
+    """Find roles from the first row's values: a lone timestamp, or a row type such as TRADE."""
     free = {at: text for at, text in enumerate(table.first_row) if at not in found.values()}
     stamps = [at for at, text in free.items() if is_stamp(text)]
     lacks_time = not {*found, *overrides} & {*CLOCK_ROLES, *UNITS, "date"}
@@ -166,7 +166,7 @@ def _find_by_values(
 
 
 def _is_wanted(role: str, found: Positions, overrides: Overrides) -> bool:
-    """Whether to look for this role's column, which is not needed if other roles do its job."""
+    """Return whether to look for this role's column, which other roles may make unnecessary."""
     has_clock = any(other in found for other in CLOCK_ROLES)
     if role in CLOCK_ROLES:
         is_a_date = role == "timestamp" and overrides.get("date") is not None
@@ -179,7 +179,7 @@ def _is_wanted(role: str, found: Positions, overrides: Overrides) -> bool:
 
 
 def _given(table: Table, name: str | int) -> int:
-    """The position of a column that the user named."""
+    """Return the position of a column that the user named."""
     if not isinstance(name, str):
         position = int(name) if name < len(table.header) else None
     elif table.header.count(name) == 1:

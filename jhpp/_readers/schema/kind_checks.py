@@ -1,4 +1,4 @@
-"""Telling trades, bars and quotes apart by their columns, so that none is read as another."""
+"""This module tells trades, bars and quotes apart, so that none is read as another."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -53,7 +53,7 @@ def check_bars(table: Table, size: int, overrides: Overrides) -> None:
 
 
 def wrong_kind(table: Table, held: str, wanted: str) -> InputError:
-    """The error for a table that surely holds something other than what was asked for."""
+    """Return the error for a table that clearly holds another kind of data than was asked for."""
     problem = f"{table.name}: it holds {held}, not {wanted}. {table.list_columns()}"
     if held == "quotes":
         return InputError(
@@ -63,13 +63,13 @@ def wrong_kind(table: Table, held: str, wanted: str) -> InputError:
 
 
 def may_be_bars(table: Table, size: int | None, overrides: Overrides) -> bool:
-    """Whether the sizes are under the name that bars use, and the user did not choose them."""
+    """Return whether the size column is named like a bar's volume and was not set by the user."""
     is_volume = size is not None and plain_name(table.header[size]) in ("volume", "vol")
     return is_volume and "size" not in overrides
 
 
 def looks_like_bars(table: Table, size: int, evidence: str) -> InputError:
-    """The error for a table that is probably bars, and was given as trades."""
+    """Return the error for a table that was given as trades, but probably holds bars."""
     name = table.header[size]
     return BarsNotTrades(
         f"{table.name}: it has a {name!r} column and {evidence}, so it looks like bars, not "
@@ -79,23 +79,23 @@ def looks_like_bars(table: Table, size: int, evidence: str) -> InputError:
 
 
 def has_bar_columns(header: Iterable[str]) -> bool:
-    """Whether a header has columns that only bars have, such as open, high and low."""
+    """Return whether a header has columns that only bars have, such as open, high and low."""
     return _has_any(set(map(plain_name, header)), BAR_SIGNATURES)
 
 
 def price_position(table: Table) -> int | None:
-    """Where a table of trades has its prices."""
+    """Return the position of the price column in a table of trades, or None."""
     return position_named(table, "price tradeprice px last")
 
 
 def position_named(table: Table, names: str) -> int | None:
-    """Return where the table has a column with one of these plain names."""
+    """Return the position of the first column that has one of these plain names, or None."""
     header = enumerate(map(plain_name, table.header))
     return next((at for at, name in header if name in names.split()), None)
 
 
 def _has_stamps_of_ticks(table: Table, positions: Mapping[str, int]) -> bool:
-    """Return whether the first rows come at irregular times, as the bars of no width do."""
+    """Return whether the first rows are too irregular in time to be bars of any width."""
     roles = {role: positions[role] for role in TIME_ROLES if role in positions}
     try:
         clock = next(iter(roles.values()))

@@ -1,4 +1,4 @@
-"""What a user asked of a reader, checked."""
+"""This module validates and parses the arguments of the readers."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from jhpp._utils.errors import InputError
 from jhpp._utils.validation import flag, is_integer, one_of
 
 Overrides = Mapping[str, str | int | None]
-"""The user's `columns=`: from a role to its column's name or position, or to None for none."""
+"""This is the user's `columns=`. It maps a role to a column's name or position, or to None."""
 
 _NUMBERS = ("id", "original_id")
 ROLES = {
@@ -27,19 +27,31 @@ ROLES = {
 
 
 class DefaultZone(str):
-    """The default zone. It gives way to a calendar's, which the same zone from a user does not."""
+    """This marks the default zone. A calendar's zone overrides it, but not a zone that is given."""
 
 
 class DefaultSession(tuple[str, str]):
-    """The default session, which gives way to a calendar's."""
+    """This marks the default session, which a calendar's session overrides."""
 
 
 class ReadOptions(NamedTuple):
-    """A reader's arguments, checked and parsed. Widths are in nanoseconds."""
+    """These are a reader's arguments, validated and parsed. Widths are in nanoseconds.
 
-    kind: str  # "trades", "events" or "bars"
+    Attributes:
+        kind: "trades", "events" or "bars".
+        session: The session that the user gave, or None if they left the default.
+        width: The width of the bars that are read, or that trades are summed into.
+        is_live: Whether the source is a live feed, which may have no rows, and in which a blank
+            volume has not arrived yet.
+        is_night: Whether this is a nightly update. Stamps that are hours off then raise no error,
+            because the update's own checks hold that stock back.
+        inferred: The conventions, such as the date order, inferred from the fit's own files.
+        identifies: Whether to hash each row's other cells, to tell duplicates from real ties.
+    """
+
+    kind: str
     hours: Hours
-    session: Session | None  # None if the default was left
+    session: Session | None
     overrides: Overrides
     wanted: frozenset[str] | None
     lot: Lot
@@ -50,13 +62,13 @@ class ReadOptions(NamedTuple):
     seed: int
     stamp_zone: ZoneInfo | None
     cumulative: bool
-    width: int | None = None  # of the bars, or of those that trades are summed into
+    width: int | None = None
     stamped: str | None = None
     close_window: int | None = None
-    is_live: bool = False  # In a live feed, a blank volume is yet to come, and there may be no row.
-    is_night: bool = False  # An update's own checks then hold back a stock that is hours off.
-    inferred: Mapping[str, Any] = {}  # What the fit's own files showed of how they were written.
-    identifies: bool = False  # Whether rows keep what tells a copy from a real tie.
+    is_live: bool = False
+    is_night: bool = False
+    inferred: Mapping[str, Any] = {}
+    identifies: bool = False
 
     def lot_of(self, name: tuple[str, ...]) -> float:
         return lot_of(self.lot, name)
@@ -71,12 +83,12 @@ class ReadOptions(NamedTuple):
 
     @property
     def keeps_all_rows(self) -> bool:
-        """Whether rows outside the session, or of no size, are needed to read the others."""
+        """Return whether rows outside the session, or of size 0, are needed to read the rest."""
         return self.kind == "bars" or self.cumulative
 
     @property
     def member(self) -> str:
-        """What a day belongs to."""
+        """Return the word that messages use for what a day belongs to: "group" or "symbol"."""
         return "group" if self.kind == "events" else "symbol"
 
 
@@ -179,7 +191,7 @@ def check_overrides(columns: Any, kind: str) -> Overrides:
 
 
 def size_role(kind: str) -> str:
-    """What users call the role `size`."""
+    """Return the name by which users know the role `size`, which is "volume" for bars."""
     return "volume" if kind == "bars" else "size"
 
 

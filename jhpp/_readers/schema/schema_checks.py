@@ -1,4 +1,4 @@
-"""Signs, in one table, that it is not what it was taken for. The surest of them are errors."""
+"""This module looks for signs that a table was misread, and raises errors for the surest."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ _MIN_ROWS = 20
 
 
 class SchemaChecker:
-    """Is shown each batch of one table, and gives its verdict at the end."""
+    """This inspects each batch of one table, and reports any problems at the end."""
 
     def __init__(self, table: Table, mapping: ColumnMapping, options: ReadOptions) -> None:
         self._table, self._mapping = table, mapping
@@ -51,20 +51,20 @@ class SchemaChecker:
         self._like_bars = self._like_bars and _on_a_grid(stamps, which)
 
     def see_ambiguous(self, stamps: Int[np.ndarray, " rows"]) -> None:
-        """These rows are in the session, and were stamped in another zone's repeated hour."""
+        """Record the dates of in-session rows stamped in an hour that another zone repeats."""
         self._ambiguous.update((stamps // DAY).tolist())
 
     def see_sizes(self, sizes: Float[np.ndarray, " rows"]) -> None:
         self._has_sizes = self._has_sizes or bool(sizes.any())
 
     def no_volume(self) -> list[str]:
-        """A warning if the sizes are all zero, which points to a column that is not."""
+        """Return a warning if all sizes are zero, naming another volume column if there is one."""
         if self._has_sizes or self._size is None:
             return []
         return list(self.spare.other_volumes(self._size, self._mapping.clock))
 
     def finish(self, has_stamps: bool, names: set[str]) -> Iterator[str]:
-        """Raise an `InputError`, or give warnings. `names` are the stocks that had a row."""
+        """Yield warnings, or raise an `InputError`. `names` are the stocks that had a row."""
         table = self._table
         if has_stamps and self._like_bars and self._size is not None:
             raise looks_like_bars(table, self._size, "stamps on a regular grid")
@@ -101,7 +101,7 @@ class SchemaChecker:
 
 
 def check_span(one: range, other: range, name: str) -> range:
-    """The dates that cover both ranges, in days since 1970, unless that is over the limit."""
+    """Return the range of days since 1970 that covers both ranges, and refuse one too long."""
     both = (
         range(min(one[0], other[0]), max(one.stop, other.stop)) if one and other else one or other
     )
@@ -114,7 +114,11 @@ def check_span(one: range, other: range, name: str) -> range:
 
 
 def _on_a_grid(stamps: Int[np.ndarray, " rows"], which: Int[np.ndarray, " rows"]) -> bool:
-    """No stock has two rows at once, and all are on the minute or nearly all one step apart."""
+    """Return whether the stamps are as regular as those of bars.
+
+    No stock may have two rows at once, and the stamps must all be on the minute, or be whole
+    seconds that are nearly all one step apart.
+    """
     if (stamps % SECOND).any():
         return False
     order = np.lexsort((stamps, which))

@@ -1,4 +1,4 @@
-"""Columns that have no role, but look as if they should: a symbol, a volume or flags."""
+"""This module looks for unused columns that seem to hold symbols, volumes or flags."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _BLANKS = {"", "nan", "null", "none", "n/a", "#n/a", "-"}
 
 
 class SpareColumns:
-    """Watches a table's unused columns as its batches pass."""
+    """This inspects a table's unused columns as each batch is read."""
 
     def __init__(self, table: Table, mapping: ColumnMapping, options: ReadOptions) -> None:
         self._table, self._options = table, options
@@ -42,11 +42,11 @@ class SpareColumns:
 
     @property
     def positions(self) -> list[int]:
-        """The columns that might name the stock, in a table that has no symbols."""
+        """Return the columns that might name the stock, in a table with no symbol column."""
         return list(self._symbols)
 
     def check_symbols(self, batch: Batch) -> None:
-        """Refuse to read several stocks as one."""
+        """Raise an `InputError` if an unused column seems to name several different stocks."""
         self._rows += len(batch)
         for position in self.positions:
             if self._tells_stocks_apart(batch, position):
@@ -58,7 +58,7 @@ class SpareColumns:
                 )
 
     def other_volumes(self, size: int, clock: int) -> Iterator[str]:
-        """For a table whose sizes are all zero, a warning that names a column that is not."""
+        """Yield a warning that all sizes are zero, naming another volume column if there is one."""
         header = self._table.header
         named = [at for at, name in self._spare.items() if _VOLUME_NAME.fullmatch(name)]
         named.sort(key=lambda at: "vol" not in self._spare[at])
@@ -73,7 +73,7 @@ class SpareColumns:
         yield f"{self._table.name}: column {header[size]!r} is zero on every row.{advice}"
 
     def unread_flags(self) -> Iterator[str]:
-        """A warning for each column of flags that no role reads."""
+        """Yield a warning for each column of flags that has no role, and so was not read."""
         overrides = self._options.overrides
         is_ignored = any(overrides.get(role, "") is None for role in ("cond", "corr", "type"))
         for at, name in self._spare.items():
@@ -86,7 +86,10 @@ class SpareColumns:
                 )
 
     def _tells_stocks_apart(self, batch: Batch, position: int) -> bool:
-        """Several names that repeat might. One value, a measure or a serial number cannot."""
+        """Return whether a column may hold symbols, because it has several names that repeat.
+
+        A column with a single value, a measurement or a serial number is not taken for symbols.
+        """
         kind = batch.values[position].type
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
         if not (pa.types.is_integer(kind) or "string" in str(kind)) or pa.types.is_nested(kind):
@@ -102,7 +105,7 @@ class SpareColumns:
             return False
         seen = self._symbols[position] = self._symbols[position] | texts
         if are_numbers and not is_id:
-            # Numbers mostly count something. Bars of several stocks clash, which is caught later.
+            # Numbers are usually counts. If bars mix stocks, their repeated stamps show it later.
             are_codes = len(lengths := set(map(len, seen))) == 1 and min(lengths) >= 4
             if not are_codes or self._options.kind == "bars":
                 del self._symbols[position]
@@ -111,7 +114,7 @@ class SpareColumns:
 
 
 def _texts(batch: Batch, position: int) -> list[str]:
-    """A column's different values, as text."""
+    """Return a column's distinct values as text."""
     try:
         values = batch.values[position].cast(pa.large_string())
     except pa.ArrowException:

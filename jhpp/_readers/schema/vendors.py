@@ -1,6 +1,6 @@
-"""The table of known layouts. To read another vendor's files, add a row to `FORMATS`.
+"""This module lists the known layouts. To read another vendor's files, add a row to `FORMATS`.
 
-Columns' names are written as `plain_name` gives them, with spaces between.
+Column names are written in the form that `plain_name` returns, and are separated by spaces.
 """
 
 import re
@@ -14,19 +14,19 @@ from jhpp._readers.parsers.flags import Flag
 
 @dataclass(frozen=True)
 class VendorFormat:
-    """One way of laying out trades, bars or events.
+    """A `VendorFormat` describes one layout of trades, bars or events.
 
     Attributes:
         kind: "trades", "bars" or "events".
         names: For each role, the names that its column may have, best first.
         signature: The names that a header must hold to be of this layout.
         flags: For each role that holds flags, what its codes mean.
-        file: The pattern of the file's name, for a layout that is known by that. Its group
-            `symbol` is the stock.
+        file: A regular expression for the file's name, if the name identifies the layout. The
+            group `symbol` captures the stock.
         default_header: The names of such a file's columns, if it has no header.
         widths: How many columns such a file may have.
-        clock: How a time of day in digits alone is read, where the vendor says.
-        stamped: Which end of a bar its stamp marks, where the vendor says.
+        clock: How to read a time of day that is only digits, if the vendor specifies it.
+        stamped: Which end of a bar its stamp marks, if the vendor specifies it.
         daily_id: A column that may stand in for the symbol, but whose values last only a day.
         holds_auctions: Whether the first and the last bar include the auctions.
     """
@@ -44,16 +44,16 @@ class VendorFormat:
     holds_auctions: bool = False
 
     def match_file(self, path: tuple[str, ...]) -> re.Match[str] | None:
-        """The match of `file` with the last part of a path."""
+        """Match the pattern `file` against the last part of a path, or return None."""
         return re.match(self.file, path[-1], re.IGNORECASE) if self.file and path else None
 
 
 START_NAMES = "windowstart barstart starttime opentime start tsevent t"
 END_NAMES = "windowend barend endtime closetime end"
-"""Names for a bar's stamp that say which end of it they mark."""
+"""These column names show whether a bar's stamp marks its start or its end."""
 
 TRADING_DAYS = "tradingday tradingdate tradeday businessdate businessday sessiondate"
-"""Names for a date that is a session's, so that its evening rows are of the day before."""
+"""These columns hold a trading date, whose evening rows fall on the calendar day before."""
 
 OPEN_NAMES, CLOSE_NAMES = "open o openprice", "close c last closeprice"
 
@@ -249,7 +249,7 @@ FORMATS = {
         stamped="end",
     ),
 }
-"""Vendors' layouts. The first that fits a table is used."""
+"""These are the vendors' layouts. The first one that fits a table is used."""
 
 GENERIC = {
     "trades": VendorFormat(
@@ -287,7 +287,7 @@ GENERIC = {
         },
     ),
 }
-"""For each kind, the layout of a table that is no vendor's."""
+"""These layouts, one for each kind of data, are used when no vendor's layout fits."""
 
 COMPANIONS = (
     r".*_orderbook_\d+\..*"  # LOBSTER
@@ -295,26 +295,26 @@ COMPANIONS = (
     r"|(manifest|metadata|condition)\.json|symbology\.(json|csv)"  # Databento
     r"|.+\.(Bid|Ask)\.txt"  # NinjaTrader
 )
-"""Files that vendors put beside trades, and that hold none."""
+"""This pattern matches the files that vendors ship beside trades, but that hold no trades."""
 
 QUOTE_FILES = r".*_orderbook_\d+\.|\d{8}_.+_quote(_tick)?\.|.+\.(Bid|Ask)\.txt"
-"""The names of files of quotes that have no header."""
+"""This pattern matches the names of quote files that have no header."""
 
 BAR_SIGNATURES = ("open high low", "high low close", "close volume", "o h l c", "vwap volume")
 QUOTE_SIGNATURES = (
     *("bid ask", "bid ofr", "bid offer", "bidprice askprice", "bidprice offerprice"),
     *("bidsize asksize", "bestbid bestask", "bidpx00 askpx00"),
 )
-"""Sets of names that mark a table of bars, or of quotes."""
+"""A header that holds all the names in one of these sets marks a table of bars, or of quotes."""
 
 FLAG_NAMES = (
     "condition conditions salecondition trscond tradecondition qualifiers correction "
     "tradecorrectionindicator trcorr cancelled canceled eventtype action suspicious"
 )
-"""Columns that may mark rows to leave out."""
+"""Columns with these names may flag rows that should be left out."""
 
 SIDE_NAMES = "side direction aggressor initiator askbid bidask takerside"
-"""Columns in which BID and ASK say which side a trade hit."""
+"""In columns with these names, BID and ASK give the side that a trade hit, and mark no quote."""
 
 NEVER_SYMBOLS = (
     f"{SIDE_NAMES} price ex exchange venue market marketcenter mic id tradeid "
@@ -326,4 +326,4 @@ NEVER_SYMBOLS = (
     "openinterest dividends stocksplits capitalgains per rtype publisherid bidprice askprice "
     "bidvolume askvolume"
 )
-"""Other columns of trades and bars, which are known not to tell stocks apart."""
+"""These other columns of trades and bars are known not to identify the stock."""
