@@ -1,4 +1,4 @@
-"""Checks on what a user gives `Events`: one entry a day of times, sizes, names and dates."""
+"""These functions check the times, sizes, groups and dates that a user gives to `Events`."""
 
 import datetime
 from collections.abc import Iterable, Mapping
@@ -28,7 +28,7 @@ def is_ordered_collection(value: object) -> bool:
 
 
 def one_a_day(values: Iterable[Any], name: str) -> list[Any]:
-    """The argument `name` as a list, or an `InputError` if it is not one entry a day."""
+    """Return the argument called `name` as a list with an entry for each day, or refuse it."""
     if not is_ordered_collection(values) or hasattr(values, "columns"):
         raise InputError(
             f"{name} must be a list with one entry a day, not a {type(values).__name__}."
@@ -37,7 +37,7 @@ def one_a_day(values: Iterable[Any], name: str) -> list[Any]:
 
 
 def optional(values: Iterable[Any] | None, name: str, days: int) -> list[Any]:
-    """As `one_a_day`, for an argument that may be None and must have this many days."""
+    """Return a list with an entry for each of `days` days. None gives a list of Nones."""
     entries = [None] * days if values is None else one_a_day(values, name)
     if len(entries) != days:
         raise InputError(
@@ -74,7 +74,7 @@ def as_group(value: Any, day: int) -> tuple[str, ...]:
 
 
 def as_paths(untraded: Any) -> tuple[tuple[str, ...], ...]:
-    """The groups that have no days, each as a tuple of names."""
+    """Check the groups that have no days, and return each as a tuple of names."""
     paths: list[Any] = list(untraded) if is_ordered_collection(untraded) else [None]
     if not all(map(is_ordered_collection, paths)):
         raise InputError(f'untraded must be groups, such as [("tech", "AAPL")], not {untraded!r}.')
@@ -82,7 +82,7 @@ def as_paths(untraded: Any) -> tuple[tuple[str, ...], ...]:
 
 
 def as_counts(left_out: Any) -> dict[str, int]:
-    """The rows that were left out, by reason."""
+    """Check and return the number of rows that were left out for each reason."""
     counts = {} if left_out is None else left_out
     if not (isinstance(counts, Mapping) and all(map(is_integer, counts.values()))):
         raise InputError(f"left_out must map reasons to numbers of rows, not {left_out!r}.")
@@ -90,7 +90,7 @@ def as_counts(left_out: Any) -> dict[str, int]:
 
 
 def as_amounts(shares: Any) -> dict[str, float]:
-    """Check the shares that were left out, by reason."""
+    """Check and return the number of shares that were left out for each reason."""
     try:
         return {str(reason): float(amount) for reason, amount in (shares or {}).items()}
     except (AttributeError, TypeError, ValueError):
@@ -135,7 +135,7 @@ def check_all_or_no_sizes(sizes: list[Any], labels: list[str]) -> None:
 def as_day(
     times: Any, sizes: Any, label: str, has_lot: bool
 ) -> tuple[Float[np.ndarray, " events"], Real[np.ndarray, " events"] | None]:
-    """One day's checked arrays, as read-only copies in time order.
+    """Check one day's times and sizes, and return read-only copies in time order.
 
     Sizes may be fractions of a lot only if the lot is known.
     """
@@ -158,7 +158,7 @@ def _read_only(array: Shaped[np.ndarray, " events"]) -> Shaped[np.ndarray, " eve
 
 
 def _numbers(values: Any, name: str, label: str) -> Shaped[np.ndarray, " events"]:
-    """A flat array of real numbers. Whole numbers stay whole, so that none is rounded."""
+    """Return the values as a flat numeric array. Integers stay integers, so none is rounded."""
     if np.ma.is_masked(values):
         raise InputError(f"{label}: some {name} are masked. Remove those events.")
     try:
@@ -174,7 +174,7 @@ def _numbers(values: Any, name: str, label: str) -> Shaped[np.ndarray, " events"
             f"Give a list with one array a day: for a single day, write [{name}]."
         )
     if array.dtype == object and all(type(x) in (int, float) for x in array):
-        return np.clip(array, -1e300, 1e300).astype(np.float64)  # integers past int64
+        return np.clip(array, -1e300, 1e300).astype(np.float64)  # Some are too large for int64.
     if array.size and array.dtype.kind not in "iuf":
         raise InputError(
             f"{label}: {name} must all be numbers, but have dtype {array.dtype}. "
@@ -220,7 +220,7 @@ def _sizes(values: Any, label: str, has_lot: bool) -> Real[np.ndarray, " events"
 
 
 def as_times(x: Any) -> Float[np.ndarray, " x"]:
-    """The argument `x` as a flat array of times from 0 to 1."""
+    """Check the argument `x`, and return it as a flat array of times from 0 to 1."""
     advice = "Give a list of times of day, from 0 at the open to 1 at the close."
     try:
         times = np.atleast_1d(np.asarray(x, np.float64))

@@ -1,4 +1,4 @@
-"""Events as a pandas frame, and times on the exchange's clock as pandas' timestamps."""
+"""These functions convert events to a pandas frame, and exchange clock times to timestamps."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,14 +11,18 @@ from jhpp._data.session import Clocks, Session
 
 
 def timestamps(dates: Any, clocks: Clocks, timezone: str | None) -> pd.DatetimeIndex:
-    """When the clocks change, a repeated time is its first, and a skipped one is the next."""
+    """Return the timestamps of these clock times on these dates, in the given time zone.
+
+    When the clocks change, a time that occurs twice means its first occurrence, and a time that is
+    skipped moves forward to the next time that exists.
+    """
     local = pd.DatetimeIndex(np.asarray(dates, "datetime64[ns]") + clocks, name="timestamp")
     is_first = np.ones(len(local), bool)
     return local.tz_localize(timezone, ambiguous=is_first, nonexistent="shift_forward")
 
 
 def as_frame(events: Any, observed: Observations, sessions: Sequence[Session]) -> pd.DataFrame:
-    """`Events.to_frame`, given each day's session."""
+    """Build the frame that `Events.to_frame` returns. `sessions` has each day's session."""
     bars = [day for day in events.bars if day]
     starts = [day.edges[:-1] if day else np.empty(0) for day in events.bars]
     times = starts if observed.is_binned else events.times
@@ -43,6 +47,6 @@ def as_frame(events: Any, observed: Observations, sessions: Sequence[Session]) -
 
 
 def _clocks(session: Session, times: np.ndarray, are_starts: bool) -> Clocks:
-    """A bar that starts at a break's time starts when that break ends."""
+    """Convert times to clock times. A bar that would start at a break starts when it ends."""
     nudge = 1000 * are_starts
     return session.to_clocks(times + nudge / session.length) - nudge

@@ -1,4 +1,4 @@
-"""The grid of a stock's bars: how wide they are, where they start, and which bar a stamp is in."""
+"""This module infers the width and alignment of a stock's bars, and finds each timestamp's bar."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -11,20 +11,20 @@ from jhpp._data.binning import edges_of
 from jhpp._data.session import SECOND, Session
 
 Stamps = Int[np.ndarray, " _rows"]
-"""Bars' stamps, as clocks of their session."""
+"""These are bars' timestamps, in nanoseconds since the midnight that begins the session's date."""
 
 _STEPS_TO_TRY = 5
 
 
 class Grid(NamedTuple):
-    """Bars of one width.
+    """A grid describes how bars of one width are laid out over a session.
 
     Attributes:
-        width: In nanoseconds.
-        at_end: Whether a stamp marks its bar's end, and not its start.
-        rule: What a break does. Under "clock", bars run on through it. Under "restart", they start
-            afresh after it. Under "pause", a bar that it interrupts is finished after it.
-        phase: Under "clock", a time at which a bar starts, modulo the width.
+        width: The width of a bar, in nanoseconds.
+        at_end: Whether a timestamp marks its bar's end, and not its start.
+        rule: How bars treat a break. Under "clock", they run on through the break. Under "restart",
+            they start afresh after it. Under "pause", an interrupted bar is finished after it.
+        phase: Under "clock", the time at which a bar starts, modulo the width, in nanoseconds.
     """
 
     width: int
@@ -34,12 +34,12 @@ class Grid(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """A grid's bars in one session.
+    """These are the intervals that a grid's bars cover in one session.
 
     Attributes:
-        whole: Each bar's start and end, which may be outside the session.
-        clipped: The same, cut to the session.
-        edges: Where they meet, from 0 at the open to 1 at the close.
+        whole: Each bar's start and end on the clock, which may be outside the session.
+        clipped: Each bar's start and end on the clock, clipped to the session.
+        edges: The boundaries of the bars, from 0 at the open to 1 at the close.
     """
 
     whole: Int[np.ndarray, "bars 2"]
@@ -49,7 +49,7 @@ class Intervals(NamedTuple):
 
 @functools.lru_cache(64)
 def intervals(grid: Grid, session: Session) -> Intervals:
-    """The bars of a grid that overlap a session."""
+    """Return the bars of a grid that overlap a session."""
     width = grid.width
     if grid.rule == "restart":
         clipped = session.bins(width)
@@ -73,10 +73,11 @@ def intervals(grid: Grid, session: Session) -> Intervals:
 def locate(
     grid: Grid, session: Session, stamps: Int[np.ndarray, " rows"]
 ) -> tuple[Int[np.ndarray, " rows"], Bool[np.ndarray, " rows"]]:
-    """Each stamp's bar, or -1 outside the session, and whether it is inside but off the grid.
+    """Return each timestamp's bar, and whether the timestamp is in the session but off the grid.
 
-    A bar that straddles the open, a break or the close may have its stamp outside the session. If
-    another row is stamped at that edge, the vendor has split the bar, and the outer part is out.
+    The bar is -1 for a timestamp outside the session. A bar that straddles the open, a break or the
+    close may be stamped outside the session and still count. But if another row is stamped at that
+    boundary, the vendor has split the bar, and the part outside the session does not count.
     """
     whole, clipped, _ = intervals(grid, session)
     side = int(grid.at_end)
@@ -94,12 +95,15 @@ def locate(
 
 
 def steps_of(stamps: Stamps, session: Session) -> Int[np.ndarray, " _steps"]:
-    """The times between one day's rows, from its open to its close."""
+    """Return the nanoseconds between one day's consecutive rows, from its open to its close."""
     return np.diff(stamps[(stamps >= session.open) & (stamps <= session.close)])
 
 
 def infer_grid(days: list[tuple[Stamps, Session]], at_end: bool, width: int | None) -> Grid | None:
-    """The grid with the commonest step that fits all but a few rows, or None if none does."""
+    """Return the grid that fits all but a few of the rows, or None if no grid does.
+
+    Unless `width` is given, the commonest steps between rows are tried as the width, in that order.
+    """
     by_session: dict[Session, list[Stamps]] = {}
     for stamps, session in days:
         by_session.setdefault(session, []).append(stamps)
@@ -116,7 +120,7 @@ def infer_grid(days: list[tuple[Stamps, Session]], at_end: bool, width: int | No
         scores = {grid: _score(grid, pooled) for grid in _grids(candidate, at_end, pooled)}
         best = min(scores, key=scores.__getitem__)
         off, rows = scores[best][0], -scores[best][1]
-        # A thin stock's rows can fall on too wide a grid by chance, so they need more evidence.
+        # A thinly traded stock's rows can fit too wide a grid by chance, so it needs more evidence.
         is_full = 4 * rows >= 3 * sum(len(intervals(best, session).whole) for _, session in days)
         is_usual = width or is_full or 2 * np.count_nonzero(steps == candidate) >= len(steps) > 0
         if not off or (4 * off <= rows if is_usual else 10 * off <= rows >= 20):
@@ -125,11 +129,11 @@ def infer_grid(days: list[tuple[Stamps, Session]], at_end: bool, width: int | No
 
 
 _Pooled = Mapping[Session, tuple[Stamps, Int[np.ndarray, " _rows"]]]
-"""For each session, the distinct stamps of its days, and how many rows have each."""
+"""This maps each session to its days' distinct timestamps, and the number of rows at each."""
 
 
 def _widths(steps: Int[np.ndarray, " steps"], pooled: _Pooled) -> Iterator[int]:
-    """The commonest steps, and then the widest grid that all the rows and the open are on."""
+    """Yield widths to try: the commonest steps, then the widest that fits all rows and the open."""
     after_open = [stamps[s.holds(stamps)] - s.open for s, (stamps, _) in pooled.items()]
     across_days = np.diff(np.unique(np.concatenate([[0], *after_open])))
     values, counts = np.unique(steps if len(steps) else across_days, return_counts=True)
@@ -139,7 +143,7 @@ def _widths(steps: Int[np.ndarray, " steps"], pooled: _Pooled) -> Iterator[int]:
 
 
 def _grids(width: int, at_end: bool, pooled: _Pooled) -> Iterator[Grid]:
-    """The grids of this width that vendors use."""
+    """Yield the grids of this width that data vendors use."""
     if any(len(session.spans) > 1 for session in pooled):
         yield from (Grid(width, at_end, rule) for rule in ("restart", "pause"))
     inner = [np.repeat(x, n * s.holds(x) * ~np.isin(x, s.edges)) for s, (x, n) in pooled.items()]
@@ -151,7 +155,11 @@ def _grids(width: int, at_end: bool, pooled: _Pooled) -> Iterator[Grid]:
 
 
 def _score(grid: Grid, pooled: _Pooled) -> tuple[int, int, int]:
-    """Lower is better: the rows off the grid, minus the rows in the session, and the bars."""
+    """Return a key that sorts the best grid first.
+
+    Grids are ranked by the fewest rows off the grid, then the most rows in the session, and then
+    the fewest bars.
+    """
     off = rows = bars = 0
     for session, (stamps, counts) in pooled.items():
         bar, is_off = locate(grid, session, stamps)
@@ -161,7 +169,10 @@ def _score(grid: Grid, pooled: _Pooled) -> tuple[int, int, int]:
 
 
 def wider_grid(stamps: Stamps, session: Session, grid: Grid) -> Grid | None:
-    """The grid of a day whose rows fill wider bars, as where a vendor's width changes."""
+    """Return a day's own grid if its rows fill bars that are wider than `grid`'s, or else None.
+
+    This happens where a vendor changes the width of its bars.
+    """
     if len(steps := steps_of(stamps, session)) < 4:
         return None
     width = int(np.sort(steps)[len(steps) // 2])
@@ -174,7 +185,11 @@ def wider_grid(stamps: Stamps, session: Session, grid: Grid) -> Grid | None:
 
 
 def wider_runs(days: list[tuple[Stamps, Session]], width: int) -> list[int]:
-    """The days with a run of equal steps over `width` that is too long to be missing bars."""
+    """Return the indices of the days that seem to have wider bars for part of the session.
+
+    Such a day has a run of equal steps, each over `width`, that is too long to be explained by
+    missing bars.
+    """
     by_day = [np.append(steps_of(*day), 0) for day in days]
     steps = np.concatenate([[0], *by_day])
     starts = np.flatnonzero(np.diff(steps)) + 1
@@ -182,7 +197,7 @@ def wider_runs(days: list[tuple[Stamps, Session]], width: int) -> list[int]:
     is_run = (lengths >= 4) & (values > width)
     ends, found = np.cumsum([len(day) for day in by_day]), set()
     for value in np.unique(values[is_run]):
-        # How often this step occurs outside such runs gives the chance of each run.
+        # The frequency of this step outside such runs gives each run's probability by chance.
         elsewhere = lengths[~is_run & (values == value)].sum()
         chance = (elsewhere + 1) / (lengths[~is_run & (values > 0)].sum() + 2)
         is_unlikely = is_run & (values == value) & (len(steps) * chance**lengths < 1e-4)

@@ -1,4 +1,4 @@
-"""One day's volume by interval."""
+"""Bars hold a day's volume and price in each interval of time."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from jhpp._utils.errors import InputError
 
 
 class Bars(NamedTuple):
-    """One day's bars.
+    """These are one day's bars.
 
     Attributes:
-        edges: Where they start and end, from 0 at the open to 1 at the close.
-        volume: The shares traded in each.
-        price: Each one's price, or NaN.
+        edges: The boundaries of the bars, from 0 at the open to 1 at the close.
+        volume: The shares traded in each bar.
+        price: Each bar's price, or NaN if it is unknown.
     """
 
     edges: Float[np.ndarray, " bars+1"]
@@ -23,21 +23,21 @@ class Bars(NamedTuple):
     price: Float[np.ndarray, " bars"]
 
     def holds(self, edges: Float[np.ndarray, " edges"]) -> bool:
-        """Whether every one of these edges is an edge of a bar, so that no bar would be split."""
+        """Return whether each of these edges is also a bar's edge, so that none splits a bar."""
         if self.edges.tobytes() == edges.tobytes():
             return True
         at = np.searchsorted(self.edges, edges - 1e-9).clip(max=len(self.edges) - 1)
         return bool(np.abs(self.edges[at] - edges).max() < 1e-9)
 
     def joined(self, edges: Float[np.ndarray, " edges"]) -> "Bars":
-        """The bars merged into wider ones. `holds(edges)` must be true."""
+        """Merge the bars into wider ones with these edges. `holds(edges)` must be true."""
         if len(edges) == len(self.edges):
             return self._replace(edges=edges, price=np.where(self.volume > 0, self.price, np.nan))
         return summed(edges, _wider_bars(self.edges, edges), self.volume, self.price)
 
 
 class StackedBars(NamedTuple):
-    """The bars of some days that have the same edges. `days` are those days' indices."""
+    """This stacks the bars of several days with the same edges. `days` has the days' indices."""
 
     days: Int[np.ndarray, " days"]
     edges: Float[np.ndarray, " bars+1"]
@@ -50,7 +50,7 @@ class StackedBars(NamedTuple):
         return cls(np.array(days), bars[0].edges, np.array(volume), np.array(price))
 
     def joined(self, edges: Float[np.ndarray, " edges"]) -> "StackedBars":
-        """`Bars.joined` for every day at once."""
+        """Merge every day's bars into wider ones, as `Bars.joined` does for one day."""
         if len(edges) == len(self.edges):
             return self._replace(edges=edges, price=np.where(self.volume > 0, self.price, np.nan))
         days, bins = len(self.days), len(edges) - 1
@@ -72,7 +72,7 @@ def summed(
     sizes: Float[np.ndarray, " rows"],
     prices: Float[np.ndarray, " rows"] | None,
 ) -> Bars:
-    """Sum rows into bars, with volume-weighted prices. `which` is each row's bar."""
+    """Sum rows into bars, with volume-weighted prices. `which` has the index of each row's bar."""
     volume = np.bincount(which, sizes, len(edges) - 1).astype(float, copy=False)
     if prices is None or (is_unpriced := np.isnan(prices)).all():
         return Bars(edges, volume, np.full(len(volume), np.nan))
@@ -84,7 +84,7 @@ def summed(
 
 
 def as_bars(value: Any, label: str) -> Bars:
-    """A checked, read-only copy of (edges, volume, price). `label` names the day in an error."""
+    """Check (edges, volume, price) and return a read-only copy. `label` names the day in errors."""
     bars = Bars(*(np.array(part, np.float64) for part in value))
     if not len(bars.edges) - 1 == len(bars.volume) == len(bars.price):
         raise InputError(f"{label}: its bars need one more edge than volumes and prices.")

@@ -1,4 +1,4 @@
-"""Bins of a session: their width, and their edges from 0 to 1."""
+"""These functions parse and format the width of a session's bins, and find the bins' edges."""
 
 import datetime
 import re
@@ -22,7 +22,7 @@ _BYTES_A_BAR = 50
 
 
 def parse_width(width: Any, name: str, session: Session | None = None) -> int:
-    """The argument `name` as nanoseconds. With a session, it may also be a number of bins."""
+    """Return a width in nanoseconds. If a session is given, `width` may be a number of bins."""
     if session is not None and is_integer(width) and 1 <= width <= session.length // SECOND:
         return -(-session.length // int(width))
     is_text = isinstance(width, str) and re.fullmatch(r"\s*(\d+(\.\d+)?\s*[A-Za-z]+\s*)+", width)
@@ -40,7 +40,10 @@ def parse_width(width: Any, name: str, session: Session | None = None) -> int:
 
 
 def check_bar_count(days: Iterable[tuple[Session, int]], name: str) -> None:
-    """Refuse more bars than the limit, before any is made. Each day gives its session and width."""
+    """Refuse to make more bars than the limit or the memory allows.
+
+    `days` gives each day's session and its bars' width in nanoseconds.
+    """
     count = sum(n * -(-session.length // width) for (session, width), n in Counter(days).items())
     fix = "Use wider bars, or fewer stocks or days."
     if count > limits.BARS:
@@ -52,11 +55,11 @@ def check_bar_count(days: Iterable[tuple[Session, int]], name: str) -> None:
 
 
 def width_text(width: float) -> str:
-    """A width in nanoseconds as a user would type it, such as 15min."""
+    """Format a width in nanoseconds as a user would type it, such as 15min."""
     seconds = round(width / SECOND)
     return f"{seconds}s" if seconds % 60 else f"{seconds * SECOND // MINUTE}min"
 
 
 def edges_of(session: Session, bins: Int[np.ndarray, "bins 2"]) -> Float[np.ndarray, " bins+1"]:
-    """The edges of bins on the clock, as times from 0 at the open to 1 at the close."""
+    """Convert bins on the clock to their edges, as times from 0 at the open to 1 at the close."""
     return np.append(0, session.to_times(bins[:, 1]))

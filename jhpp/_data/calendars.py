@@ -1,4 +1,4 @@
-"""When a market is open: at the same hours every day, or as its calendar says."""
+"""A market is open either at the same hours every day, or as its exchange calendar says."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -14,21 +14,28 @@ from jhpp._data.session import DAY, Session, date_of, parse_zone
 from jhpp._utils.errors import InputError
 
 Stamps = Int[np.ndarray, " rows"]
-"""Nanoseconds since 1970 on the local wall clock."""
+"""These timestamps count nanoseconds since 1970 on the local wall clock."""
 
 _TIMES = ["open", "break_start", "break_end", "close"]
 
 
 class Placed(NamedTuple):
-    """Where stamps fall. One between two sessions has the day of the nearer."""
+    """This records which session each timestamp belongs to.
 
-    days: Int[np.ndarray, " rows"]  # since 1970
+    Attributes:
+        days: The session's date, in days since 1970. A timestamp between two sessions belongs to
+            the nearer one.
+        inside: Whether the timestamp is within that session's hours.
+        closed: Whether the timestamp is outside every session, on a date that has no session.
+    """
+
+    days: Int[np.ndarray, " rows"]
     inside: Bool[np.ndarray, " rows"]
-    closed: Bool[np.ndarray, " rows"]  # outside, on a date that has no session
+    closed: Bool[np.ndarray, " rows"]
 
 
 class Hours(Protocol):
-    """A market's zone, and its session on each date."""
+    """This interface gives a market's time zone, and its session on each date."""
 
     zone: ZoneInfo | None
     calendar: str | None
@@ -36,14 +43,14 @@ class Hours(Protocol):
     def place(self, stamps: Stamps) -> Placed: ...
 
     def on(self, day: int) -> Session | None:
-        """That day's session, or None if there is none."""
+        """Return the session of a day, counted from 1970, or None if the market is closed."""
 
     def usual(self, day: int) -> Session:
-        """The session of an ordinary day at about that time."""
+        """Return the session that an ordinary day has around that date."""
 
 
 class FixedHours:
-    """The same session on every date, weekends included."""
+    """This market has the same session on every date, weekends included."""
 
     calendar: str | None = None
 
@@ -63,10 +70,11 @@ class FixedHours:
 
 
 class CalendarHours:
-    """A calendar of exchange_calendars, built for the years that the stamps turn out to cover.
+    """This market follows a calendar of exchange_calendars.
 
-    It may be given by its name, as an object, or as the table that `as_table` makes of one.
-    `within` narrows each day's hours, and `zone` puts them on another clock than the exchange's.
+    The calendar may be given by name, as an object, or as the table that `as_table` makes of an
+    object. A named calendar is extended to whichever years the timestamps cover. `within` narrows
+    each day's hours, and `zone` expresses them in a time zone other than the exchange's.
     """
 
     def __init__(self, calendar: Any, within: Session | None, zone: ZoneInfo | None) -> None:
@@ -100,7 +108,7 @@ class CalendarHours:
         return Counter(self._sessions[other] for other in nearest).most_common(1)[0][0]
 
     def cover(self, first: int, last: int) -> range:
-        """Extend the calendar toward these days since 1970, and return those that it then has."""
+        """Extend the calendar toward these days since 1970, and return the days that it covers."""
         if not self._given and not (first - 1 in self._known and last + 1 in self._known):
             start = pd.Timestamp(date_of(min(first - 366, self._known.start)))
             end = pd.Timestamp(date_of(max(last + 366, self._known.stop - 1)))
@@ -131,7 +139,7 @@ class CalendarHours:
 
 
 def as_table(calendar: Any) -> dict[str, Any]:
-    """Return a calendar object's sessions as JSON can hold them, so that a saved file keeps it."""
+    """Return a calendar object's sessions in a form that JSON can hold, for a saved file."""
     if isinstance(calendar, Mapping):
         return dict(calendar)
     schedule = calendar.schedule
@@ -161,7 +169,7 @@ def _find_calendar(calendar: Any) -> Any:
         return SimpleNamespace(
             name=calendar["name"], tz=calendar["tz"], schedule=schedule, ends=ends
         )
-    import exchange_calendars  # slow to import
+    import exchange_calendars  # It is slow to import, so it is loaded only when needed.
 
     if isinstance(calendar, exchange_calendars.ExchangeCalendar):
         return calendar

@@ -1,4 +1,4 @@
-"""The cells that a day is summed into, by the bursty model and by the checks of any model."""
+"""The bursty model and the model checks sum each day into cells, usually of five minutes."""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -13,11 +13,14 @@ from jhpp._data.session import MINUTE, SECOND, Session
 
 _CELL = 5 * MINUTE
 _MIN_CELLS = 24
-"""A session too short for this many cells of five minutes gets narrower ones."""
+"""A session that is too short for this many five-minute cells gets narrower cells."""
 
 
 def cell_width(events: Events) -> int:
-    """In nanoseconds: five minutes, or for bars the next whole number of the finest."""
+    """Return the width of a cell in nanoseconds, which is usually five minutes.
+
+    For bars, the width is rounded up to a multiple of the narrowest width that any day's bars have.
+    """
     observed, length = observations(events), session_of(events).length
     wanted = min(_CELL, max(length // _MIN_CELLS // SECOND, 1) * SECOND)
     bars = ((x, observed.own_edges(day)) for x, days in days_by_session(events) for day in days)
@@ -28,7 +31,7 @@ def cell_width(events: Events) -> int:
 
 
 def own_bar_width(events: Events) -> int | None:
-    """That of the last day of bars, in nanoseconds, or None for events."""
+    """Return the width of the last day's bars in nanoseconds, or None if there are no bars."""
     for day in reversed(range(len(events) if observations(events).is_binned else 0)):
         if bars := events.bars[day]:
             return (
@@ -40,7 +43,10 @@ def own_bar_width(events: Events) -> int | None:
 def day_in_cells(
     events: Events, day: int, width: int
 ) -> tuple[Float[np.ndarray, " edges"], dict[str, Float[np.ndarray, " cells"]]]:
-    """The edges of a day's cells, and each kind of amount in them. No bar is split."""
+    """Return the edges of a day's cells, and the trades and the volume in each, where known.
+
+    Bars are never split: if the cells would split a bar, the day's own bars serve as its cells.
+    """
     observed, edges = observations(events), cell_edges(session_of(events, day), width)
     if observed.is_binned:
         bars = observed.in_bins(day, edges)
@@ -49,7 +55,7 @@ def day_in_cells(
 
 
 class StackedCells(NamedTuple):
-    """Some days that have one session and the same cells, with each kind of amount in them."""
+    """This stacks each cell's trades and volume, for days with the same session and cells."""
 
     days: Int[np.ndarray, " days"]
     edges: Float[np.ndarray, " cells+1"]
@@ -57,7 +63,7 @@ class StackedCells(NamedTuple):
 
 
 def days_in_cells(events: Events, days: Iterable[int], width: int) -> Iterator[StackedCells]:
-    """`day_in_cells` for many days."""
+    """Sum many days into cells as `day_in_cells` does, and yield them in stacks."""
     observed = observations(events)
     for session, own in days_by_session(events, days):
         edges = cell_edges(session, width)

@@ -1,7 +1,7 @@
-"""Where the bins of a day with other hours lie in an ordinary day.
+"""This module maps the bins of a day with unusual hours onto an ordinary day.
 
-A bin lies at its own time on the clock. The exceptions are the first and the last hour, which keep
-the shapes of the ordinary open and close wherever those fall. So a half day is an ordinary morning
+A bin maps to the same time on the clock. The exceptions are the first and the last hour, which map
+to the ordinary open and close wherever they fall. So a half day is treated as an ordinary morning
 followed by an ordinary close.
 """
 
@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jhpp._data.session import HOUR, Session
 
 _END_SHARE = 0.25
-"""On a short day, the open and the close each last this share of it, and not a whole hour."""
+"""On a day under four hours long, the open and the close each last this share of the session."""
 
 
 def ordinary_starts(
@@ -23,7 +23,8 @@ def ordinary_starts(
         return edges[:-1]
     scale, end = own.length / ordinary.length, min(_END_SHARE, HOUR / own.length)
     moved = own.open - ordinary.open
-    moved *= moved == own.close - ordinary.close  # A day that is moved whole keeps its shape.
+    # A day whose open and close are shifted by the same amount keeps the ordinary shape.
+    moved *= moved == own.close - ordinary.close
     clocks = own.to_clocks(edges[:-1] + 1000 / own.length) - 1000 - moved
     earliest = end * scale * (own.open - moved < ordinary.open)
     latest = 1 - end * scale * (own.close - moved > ordinary.close) - scale * np.diff(edges)

@@ -1,4 +1,4 @@
-"""Corrections to a history: days that are given again, whole or in part, and misdated splits."""
+"""These functions correct a history: days that are given again, and misdated stock splits."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ from jhpp._data.tags import Tag, as_tags, is_break
 from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
 
-_WHOLE_DAY = "To put it in place of the whole day, drop that date in the same update."
+_WHOLE_DAY = "To replace the whole day with the correction, drop that date in the same update."
 _SAME_SPLIT_DAYS = 366
 """A stock does not split twice by the same ratio within this many days."""
 
 
 def completed(old: Events, new: Events) -> Events:
-    """Return the new days, where those that correct only some bars of a day keep the others.
+    """Return the new days, with the old bars filled in where a correction gives only some bars.
 
     Raises:
-        InputError: A correction holds only some of a day's trades, which cannot be matched.
+        InputError: A correction holds only some of a day's trades, which cannot be matched to the
+            old trades.
     """
     bars, names = list(new.bars), []
     pairs = {name: getattr(new, name).copy() for name in PAIRS}
@@ -48,7 +49,7 @@ def completed(old: Events, new: Events) -> Events:
 
 
 def corrected_tags(old: Sequence[Tag], new: Sequence[Tag]) -> tuple[Tag, ...]:
-    """Return both, but without an old split that the new tags give on another date."""
+    """Merge the old and new tags, dropping any old split that the new tags give another date."""
     splits = [tag for tag in new if is_break(tag.tag) and tag.tag != "break"]
 
     def is_redated(tag: Tag) -> bool:
@@ -60,7 +61,11 @@ def corrected_tags(old: Sequence[Tag], new: Sequence[Tag]) -> tuple[Tag, ...]:
 
 
 def _not_given(old: Bars, new: Bars) -> np.ndarray:
-    """Mark the old bars outside a correction's hours, or all its empty ones if it has few."""
+    """Mark the old bars that a correction does not cover.
+
+    These are the traded bars before the correction's first volume or after its last. If it has
+    under half as many traded bars as the old day, it covers none of the bars that it leaves empty.
+    """
     had, has = old.volume > 0, new.volume > 0
     if 2 * has.sum() < had.sum():
         return had & ~has

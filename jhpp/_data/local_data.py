@@ -1,4 +1,4 @@
-"""One process's part of the data: every day's name and count, and the trades of its own days."""
+"""Each process knows every day's group and trade count, but holds only its own days' trades."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ _COMMON = ("has_sizes", *READING)
 
 
 class ProcessSlice(NamedTuple):
-    """Which trades one of several processes holds. The other days are empty in its events.
+    """This records which days' trades one of several processes holds.
 
     Attributes:
-        process, processes: Its rank, and how many there are.
-        first_day, end_day: The half-open range of its days.
-        counts: Every day's number of trades, in whichever process.
+        process, processes: The process's rank, and the number of processes.
+        first_day, end_day: The half-open range of the process's days. All other days are empty in
+            its events.
+        counts: Every day's number of trades, whichever process holds them.
     """
 
     process: int
@@ -31,13 +32,13 @@ class ProcessSlice(NamedTuple):
 
 
 class LocalData(NamedTuple):
-    """The days of all the processes, one process's after another's.
+    """This is one process's view of all the processes' days, which are in order of rank.
 
     Attributes:
-        events: The days of the other processes are empty here.
+        events: All the days. The days that other processes hold are empty here.
         counts: Every day's true number of trades.
-        own: The days whose trades this process holds.
-        world: The processes.
+        own: The indices of the days whose trades this process holds.
+        world: The group of processes that run the fit.
     """
 
     events: Events
@@ -56,7 +57,7 @@ class LocalData(NamedTuple):
 
     @classmethod
     def again(cls, events: Events, part: ProcessSlice | None, world: ProcessGroup) -> LocalData:
-        """The data of an earlier fit, which must have had as many processes as there are now."""
+        """Rebuild the data of an earlier fit, which must have run on as many processes."""
         check_processes(part, world)
         if part is None:
             return cls.of(events)
@@ -64,12 +65,12 @@ class LocalData(NamedTuple):
 
     @property
     def trades(self) -> int:
-        """The number of trades in all the processes."""
+        """Return the total number of trades in all the processes."""
         return int(self.counts.sum())
 
     @property
     def part(self) -> ProcessSlice | None:
-        """What a saved fit needs to know of the other processes, if there are any."""
+        """Return the record of this process's days for a saved fit, or None if it runs alone."""
         world, own = self.world, self.own
         if world.size == 1:
             return None
@@ -79,7 +80,7 @@ class LocalData(NamedTuple):
 
 
 def check_processes(part: ProcessSlice | None, world: ProcessGroup) -> None:
-    """Refuse to go on with a fit in other processes than those that made it."""
+    """Refuse to continue a fit unless this process has the rank and group size that saved it."""
     ran_as = SINGLE_PROCESS if part is None else ProcessGroup(part.process, part.processes)
     with world.fail_together():
         if ran_as != world:
@@ -91,7 +92,7 @@ def check_processes(part: ProcessSlice | None, world: ProcessGroup) -> None:
 
 
 def own_days(events: Events, part: ProcessSlice | None) -> Events:
-    """The days of a fit that this process read."""
+    """Return the days of a fit that this process read."""
     return events if part is None else events.select(slice(part.first_day, part.end_day))
 
 

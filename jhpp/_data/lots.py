@@ -1,4 +1,4 @@
-"""Lots, which may differ by symbol, and the shares that they stand for."""
+"""These functions check and look up the number of shares in a lot, which may differ by symbol."""
 
 import numbers
 from collections.abc import Mapping
@@ -14,11 +14,11 @@ from jhpp._utils.errors import InputError
 DEFAULT_LOT = 100
 
 Lot = float | Mapping[str, float]
-"""The shares in one lot, for all the symbols or by symbol."""
+"""This is the number of shares in one lot, either for all the symbols or for each symbol."""
 
 
 def as_lot(lot: Any) -> Lot:
-    """Check the argument `lot`. Each size is a whole number, or a fraction below 1."""
+    """Check the argument `lot`. Each lot is a whole number of shares, or a fraction below 1."""
     if isinstance(lot, Mapping | pd.Series) and len(lot):
         return {str(symbol): one_lot(size) for symbol, size in lot.items()}
     return one_lot(lot)
@@ -34,13 +34,13 @@ def one_lot(lot: Any) -> float:
 
 
 def lot_of(lot: Lot, group: tuple[str, ...]) -> float:
-    """Return one stock's lot. A symbol that a mapping does not list has the default."""
+    """Return the shares in one stock's lot. A symbol that a mapping omits has `DEFAULT_LOT`."""
     if not isinstance(lot, Mapping):
         return lot
     return lot.get(group[-1], DEFAULT_LOT) if group else DEFAULT_LOT
 
 
 def snapped(values: Real[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-    """Make whole the values that only rounding error keeps from it, as in 0.07 * 100."""
+    """Round any value that misses a whole number only by floating-point error, like 0.07 * 100."""
     whole = np.rint(values, dtype=float)
     return np.where(np.abs(values - whole) <= 1e-15 * whole, whole, values)

@@ -1,7 +1,7 @@
-"""What was seen on each day: either the times of events, or the volumes of bars.
+"""A day is observed either as the times of its events, or as the volumes of its bars.
 
-`Events` holds both kinds. Code that must treat them differently asks one of these classes, which
-`observations(events)` gives, and does not test the kind itself.
+`Events` holds both kinds. Code that must treat them differently calls the methods of the object
+that `observations(events)` returns, and does not test the kind itself.
 """
 
 from abc import ABC, abstractmethod
@@ -26,23 +26,26 @@ _DAYS_A_STACK = 4096
 
 @dataclass(frozen=True)
 class Observations(ABC):
-    """Where a method takes `of`, that is `"trades"` or `"volume"`. Volume is in lots."""
+    """This is the interface that event times and bar volumes share.
+
+    The argument `of` is `"trades"` to count trades, or `"volume"` to count lots.
+    """
 
     groups: Sequence[tuple[str, ...]]
     lot: Lot | None
 
     is_binned: ClassVar[bool]
-    """Whether only sums over intervals are known, and no event's own time."""
+    """This is true if only sums over intervals are known, and not the time of any event."""
 
     @property
     @abstractmethod
     def kinds(self) -> tuple[str, ...]:
-        """The values of `of` that give different curves."""
+        """Return the values of `of` that give different curves."""
 
     @property
     @abstractmethod
     def unit(self) -> str:
-        """What a forecast's volumes count, such as "shares"."""
+        """Return the unit of a forecast's volumes, such as "shares"."""
 
     def lot_on(self, day: int) -> float:
         """Return the shares in a lot of that day's stock. It is 1 if events are only counted."""
@@ -54,48 +57,48 @@ class Observations(ABC):
 
     @abstractmethod
     def noun(self, of: str) -> str:
-        """What a curve counts, for a figure's title."""
+        """Return the word for what a curve counts, such as "lots", for a figure's title."""
 
     @abstractmethod
     def totals(self, of: str) -> Float[np.ndarray, " days"]:
-        """Each day's trades or lots."""
+        """Return each day's total of trades or lots."""
 
     @abstractmethod
     def amounts(self, day: int, of: str, edges: Edges) -> Float[np.ndarray, " bins"]:
-        """The trades or lots between these times. A bar that is split is shared out evenly."""
+        """Return a day's trades or lots in each bin. A bar across an edge is divided pro rata."""
 
     @abstractmethod
     def running_total(self, day: int, of: str) -> Line:
-        """Times from the open to the close, and the trades or lots done by each."""
+        """Return times from the open to the close, and the trades or lots done by each time."""
 
     @abstractmethod
     def in_bins(self, day: int, edges: Edges) -> Bars:
-        """The day's shares in these bins. Bars that would have to be split are left as they are."""
+        """Return a day's shares in these bins, or its own bars if the bins would split one."""
 
     def stacks_in_bins(self, days: Sequence[int], edges: Edges) -> Iterator[StackedBars]:
-        """`in_bins` for many days, in stacks of days whose edges are the same."""
+        """Apply `in_bins` to many days, and yield stacks of days that have the same edges."""
         yield StackedBars.of(days, [self.in_bins(day, edges) for day in days])
 
     @abstractmethod
     def own_edges(self, day: int) -> Edges | None:
-        """The edges of the day's bars, or None where any bins will do."""
+        """Return the edges of the day's bars, or None if the day has no bars."""
 
     @abstractmethod
     def outline(self) -> str:
-        """How much data there is, in a few words."""
+        """Say in a few words how much data there is."""
 
     @abstractmethod
     def header(self) -> Row:
-        """The headings of `describe`'s table."""
+        """Return the column headings of `describe`'s table."""
 
     @abstractmethod
     def row(self, days: Sequence[int]) -> Row:
-        """These days' cells in that table, after the name and the number of days."""
+        """Return these days' cells in `describe`'s table, after the name and the number of days."""
 
 
 @dataclass(frozen=True)
 class EventTimes(Observations):
-    """Trades, or with `is_log` the events of any other log. The fields are as in `Events`."""
+    """This holds trades, or any other log's events if `is_log`. The fields are as in `Events`."""
 
     times: Sequence[Float[np.ndarray, " _events"]]
     sizes: Sequence[Real[np.ndarray, " _events"] | None]
@@ -138,7 +141,7 @@ class EventTimes(Observations):
         return np.bincount(which, self._weights(day, of), len(edges) - 1).astype(float)
 
     def running_total(self, day: int, of: str) -> Line:
-        """A busy day is read off at fewer times than it has trades."""
+        """Return the running total at each trade, or on an even grid if the day has many trades."""
         times, done = self.times[day], np.append(0, self._weights(day, of).cumsum())
         x = np.linspace(0, 1, _MAX_POINTS) if len(times) > _MAX_POINTS else np.r_[0, times, 1]
         return x, done[np.searchsorted(times, x, "right")]
@@ -172,10 +175,10 @@ class EventTimes(Observations):
 
 @dataclass(frozen=True)
 class BarVolumes(Observations):
-    """Bars know only their volume, so `of` changes nothing.
+    """This holds bars. They record only volume, so the argument `of` makes no difference.
 
     Attributes:
-        bars: None for a day that another process holds.
+        bars: Each day's bars, or None for a day that another process holds.
     """
 
     bars: Sequence[Bars | None]

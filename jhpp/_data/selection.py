@@ -1,4 +1,4 @@
-"""Which days a user means, by their indices, symbols and dates."""
+"""These functions select days by their indices, symbols and dates."""
 
 import datetime
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def chosen_days(
     start: Any,
     end: Any,
 ) -> list[int]:
-    """The indices of the days that meet all of `Events.select`'s arguments."""
+    """Return the indices of the days that meet all of `Events.select`'s arguments."""
     by_name = {"symbols": symbols, "dates": dates, "start": start, "end": end}
     given = {name: value for name, value in by_name.items() if value is not None}
     chosen = _indices(slice(None) if days is None and given else days, len(groups))

@@ -1,4 +1,4 @@
-"""The hours of one day, which become the interval from 0 to 1."""
+"""A session is one day's trading hours, which jhpp maps to the interval from 0 to 1."""
 
 from __future__ import annotations
 
@@ -23,20 +23,21 @@ ALL_DAY = ("00:00", "24:00")
 
 Clock = str | datetime.time
 Clocks = Int[np.ndarray, " moments"]
-"""Nanoseconds on the wall clock since the midnight that begins a session's date."""
+"""Clock times count wall-clock nanoseconds since the midnight that begins a session's date."""
 
 
 class Session(NamedTuple):
-    """The open, the start and end of each break, and the close, as `Clocks`.
+    """A session's `edges` are its open, the start and end of each break, and its close.
 
-    A session has the date of its close, so one that crosses midnight opens below zero.
+    The edges are `Clocks`. A session has the date of its close, so one that crosses midnight has a
+    negative open.
     """
 
     edges: tuple[int, ...]
 
     @classmethod
     def parse(cls, session: Any) -> Session:
-        """From an open and a close, or from several such pairs, nested or not."""
+        """Build a session from an open and a close, or from several such pairs, nested or not."""
         clocks = tuple(_flatten(session))
         return cls._parse(
             clocks if all(isinstance(x, Clock) for x in clocks) else tuple(map(str, clocks))
@@ -65,32 +66,32 @@ class Session(NamedTuple):
 
     @property
     def spans(self) -> list[tuple[int, int]]:
-        """The start and end of each stretch between breaks."""
+        """Return the start and end of each stretch of trading between breaks."""
         return list(zip(self.edges[::2], self.edges[1::2], strict=True))
 
     @property
     def length(self) -> int:
-        """The time that the market is open, without its breaks."""
+        """Return the nanoseconds for which the market is open, not counting breaks."""
         return sum(end - start for start, end in self.spans)
 
     @property
     def clock(self) -> tuple[str, ...]:
-        """The edges as text, such as ("09:30", "16:00")."""
+        """Return the edges as text, such as ("09:30", "16:00")."""
         return tuple(map(clock_text, self.edges))
 
     def __str__(self) -> str:
         return " and ".join(" to ".join(map(clock_text, span)) for span in self.spans)
 
     def holds(self, clocks: Clocks) -> Bool[np.ndarray, " moments"]:
-        """Whether each clock is in the session, with both ends included and breaks left out."""
+        """Return whether each clock time is in the session. Its ends count, and breaks do not."""
         return np.logical_or.reduce([(clocks >= a) & (clocks <= b) for a, b in self.spans])
 
     def to_times(self, clocks: Clocks) -> Float[np.ndarray, " moments"]:
-        """The share of the session that has passed. It stands still during a break."""
+        """Return the share of the session that has passed at each clock time, omitting breaks."""
         return np.sum([np.clip(clocks, a, b) - a for a, b in self.spans], 0) / self.length
 
     def to_clocks(self, times: Float[np.ndarray, " moments"]) -> Clocks:
-        """The inverse of `to_times`. A break's time gives the start of that break."""
+        """Invert `to_times`. A time that falls on a break gives the start of that break."""
         passed = np.rint(np.asarray(times, np.float64) * self.length).astype(np.int64)
         starts, ends = np.array(self.spans).T
         done = np.cumsum(ends - starts)
@@ -98,7 +99,10 @@ class Session(NamedTuple):
         return ends[span] - (done[span] - passed)
 
     def locate(self, clock: Any, name: str) -> int:
-        """A time of day as `Clocks`. Where the session ends as it began, it means the open."""
+        """Parse a time of day, such as "10:30", and return it as a clock time in this session.
+
+        If the session opens and closes at the same time of day, that time means the open.
+        """
         moment = parse_clock(clock, name)
         if moment == self.close == DAY:
             return moment
@@ -107,14 +111,17 @@ class Session(NamedTuple):
         return moment
 
     def bins(self, width: int) -> Int[np.ndarray, "bins 2"]:
-        """Each bin's start and end. They restart after a break, so one before it may be short."""
+        """Return each bin's start and end as clock times.
+
+        Bins restart after a break, so the last bin before a break or the close may be short.
+        """
         return np.array(
             [(at, min(at + width, b)) for a, b in self.spans for at in range(a, b, width)]
         )
 
 
 def parse_zone(timezone: Any, name: str = "timezone") -> ZoneInfo:
-    """The zone that the argument `name` gives."""
+    """Return the time zone that the argument called `name` gives."""
     if isinstance(timezone, ZoneInfo):
         return timezone
     try:
@@ -126,7 +133,7 @@ def parse_zone(timezone: Any, name: str = "timezone") -> ZoneInfo:
 
 
 def parse_clock(clock: Any, name: str) -> int:
-    """Nanoseconds since midnight, from the argument `name`."""
+    """Parse a time of day as nanoseconds since midnight. `name` names the argument in errors."""
     text = clock.isoformat() if isinstance(clock, datetime.time) else str(clock)
     if match := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?", text.strip()):
         hour, minute, second, fraction = match.groups("0")
@@ -137,14 +144,14 @@ def parse_clock(clock: Any, name: str) -> int:
 
 
 def clock_text(moment: int) -> str:
-    """A clock as the shortest exact text: 09:30, 09:30:15 or 09:30:15.25."""
+    """Format a clock time as the shortest exact text, such as 09:30, 09:30:15 or 09:30:15.25."""
     seconds, fraction = divmod(int(moment) if moment == DAY else int(moment) % DAY, SECOND)
     text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return f"{text}.{fraction:09}".rstrip("0") if fraction else text.removesuffix(":00")
 
 
 def date_of(day: int) -> datetime.date:
-    """The date that is this many days after 1 January 1970."""
+    """Return the date that is this many days after 1 January 1970."""
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 

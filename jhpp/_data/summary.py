@@ -1,4 +1,4 @@
-"""The paper's Table 1 for any events, and the rows that reading left out."""
+"""These functions build the paper's Table 1 for any events, and a table of the rows left out."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ _MAX_ROWS_SHOWN = 30
 
 
 def stock_rows(observed: Observations, groups: Sequence[tuple[str, ...]]) -> list[Row]:
-    """A header, and a row for each stock. `groups` names each day's stock."""
+    """Return a header, and a row for each stock. `groups` names each day's stock."""
     rows = (
         (name_of(group), f"{len(days):,}", *observed.row(days))
         for group, days in days_by_group(groups).items()
@@ -28,7 +28,7 @@ def reason_rows(rows: Mapping[str, int], shares: Mapping[str, float]) -> list[Ro
 def tables_as_text(
     stocks: Sequence[Row], left_out: Sequence[Row], notes: Sequence[str], is_brief: bool = False
 ) -> str:
-    """What `describe` prints, or if `is_brief` the same with only the first stocks."""
+    """Return the text that `describe` prints. If `is_brief`, only the first stocks are listed."""
     lines = align(stocks[: 1 + _MAX_ROWS_SHOWN] if is_brief else stocks)
     if more := len(stocks) - len(lines):
         lines.append(f"`jhpp describe` lists the other {more:,}.")
@@ -37,7 +37,7 @@ def tables_as_text(
 
 
 def tables_as_html(outline: str, stocks: Sequence[Row], left_out: Sequence[Row]) -> str:
-    """What a notebook shows."""
+    """Return the HTML that a notebook shows for `Events`."""
     parts = [f"<p><b>Events</b>: {html_text(outline)}</p>"]
     parts.append(html_table(stocks[: 1 + _MAX_ROWS_SHOWN]))
     if (more := len(stocks) - 1 - _MAX_ROWS_SHOWN) > 0:

@@ -1,4 +1,4 @@
-"""What a user says of a date, such as that the Fed meets or that a stock splits."""
+"""A tag is a user's label for a date, such as that the Fed meets or that a stock splits."""
 
 import datetime
 import re
@@ -12,12 +12,12 @@ _SPLIT = re.compile(r"split(?: (\d+(?:\.\d+)?) ?(?::|-?for-?) ?(\d+(?:\.\d+)?))?
 
 
 class Tag(NamedTuple):
-    """A kind of day, on one date.
+    """A tag marks one date as a kind of day, or as a lasting jump in volume.
 
     Attributes:
-        date: It may be a day to come.
-        tag: Its name, in lower case.
-        symbol: The stock or sector that it holds for, or None for all.
+        date: The date, which may be in the future.
+        tag: The tag's name, in lower case.
+        symbol: The stock or sector that the tag applies to, or None if it applies to all.
     """
 
     date: datetime.date
@@ -26,7 +26,7 @@ class Tag(NamedTuple):
 
 
 def as_tags(tags: Iterable[Any]) -> tuple[Tag, ...]:
-    """Checked tags in order of date, each once, from (date, tag) or (date, tag, symbol)."""
+    """Check (date, tag) or (date, tag, symbol) entries, and return the distinct tags by date."""
     found = set()
     for entry in tags if isinstance(tags, Iterable) else [tags]:
         try:
@@ -44,7 +44,7 @@ def as_tags(tags: Iterable[Any]) -> tuple[Tag, ...]:
 
 
 def tag_name(name: Any) -> str:
-    """A checked name. Case and spacing make no difference."""
+    """Check a tag's name, and return it in lower case with single spaces."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"A tag must be a name, such as 'fomc', not {name!r}.")
     plain = " ".join(name.lower().split())
@@ -56,12 +56,12 @@ def tag_name(name: Any) -> str:
 
 
 def is_break(name: str) -> bool:
-    """Whether the tag states a lasting jump in volume, and not a kind of day."""
+    """Return whether the tag marks a lasting jump in volume, and not a kind of day."""
     return name == "break" or bool(_SPLIT.fullmatch(name))
 
 
 def split_ratio(name: str) -> float | None:
-    """The new shares for each old one, if the tag says, as "split 10:1" does."""
+    """Return a split's new shares per old share, as in "split 10:1", or None if none is given."""
     match = _SPLIT.fullmatch(name)
     new, old = map(float, match.groups("0")) if match else (0, 0)
     return new / old if new and old else None

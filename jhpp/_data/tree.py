@@ -1,4 +1,4 @@
-"""The tree of Dirichlet processes: a root, any levels of groups, and the days."""
+"""The models' hierarchy is a tree with a root, any number of levels of groups, and the days."""
 
 from __future__ import annotations
 
@@ -16,11 +16,14 @@ from jhpp._utils.errors import InputError
 
 @dataclass(frozen=True)
 class Tree:
-    """Nodes are numbered within their level. Arrays over all nodes run from the root down.
+    """A tree links each day to its group, and each group to its parent.
+
+    In `parents`, nodes are numbered within their level. Elsewhere, a node's index counts over all
+    the nodes: the root, then the groups level by level, and then the days.
 
     Attributes:
         parents: For each level below the root, each node's parent in the level above.
-        paths: The full names of the root and of each group. The days follow these nodes.
+        paths: The full names of the root and of each group, in the order of their nodes.
     """
 
     parents: tuple[Int[np.ndarray, " _nodes"], ...]
@@ -28,7 +31,7 @@ class Tree:
 
     @classmethod
     def of(cls, groups: Sequence[tuple[str, ...]], hierarchical: bool = True) -> Tree:
-        """The tree over days with these groups. Leading names that all share make no level."""
+        """Build the tree from each day's group. Leading names that all days share add no level."""
         if not hierarchical:
             if len(groups) != 1:
                 raise InputError(
@@ -48,17 +51,17 @@ class Tree:
 
     @property
     def widths(self) -> list[int]:
-        """How many nodes each level has."""
+        """Return the number of nodes in each level, from the root down."""
         return [1, *map(len, self.parents)]
 
     @property
     def first_day(self) -> int:
-        """Where the days begin among all nodes."""
+        """Return the index of the first day's node."""
         return sum(self.widths[:-1])
 
     @cached_property
     def nodes(self) -> dict[tuple[str, ...], int]:
-        """Each group's place among all nodes. The names that all days share stand for the root."""
+        """Map each group's path to its node. Any path that all days share maps to the root."""
         above_root = {self.paths[0][:depth]: 0 for depth in range(len(self.paths[0]))}
         return above_root | {path: node for node, path in enumerate(self.paths)}
 
@@ -70,10 +73,10 @@ class Tree:
         return dict(found)
 
     def node(self, group: Any, untraded: Sequence[tuple[str, ...]] = ()) -> int:
-        """A group's place among all nodes, from its full path or from the end of its path.
+        """Return the node of a group, which is given by its full path or by the end of its path.
 
-        A stock with no days is expected to follow the nearest group above it, and gets that node.
-        It must be among `untraded`, or be named in full under a group that is known.
+        A stock with no days is expected to follow the nearest group above it, and gets that group's
+        node. Such a stock must be among `untraded`, or be named in full under a known group.
         """
         names = tuple(group) if isinstance(group, tuple | list) else (group,)
         if group is None:
@@ -102,14 +105,14 @@ class Tree:
         raise InputError(f"The group {group!r} {problem}. {fix}")
 
     def nearest(self, path: tuple[str, ...]) -> int:
-        """The node of this path, or else of its nearest ancestor."""
+        """Return the node of this path, or else of its nearest ancestor in the tree."""
         return next(
             self.nodes[path[:n]] for n in range(len(path), -1, -1) if path[:n] in self.nodes
         )
 
     @property
     def parent_nodes(self) -> Int[np.ndarray, " nodes"]:
-        """The parent of each node after the root, among all nodes."""
+        """Return the index of each node's parent, for every node but the root."""
         firsts = np.cumsum([0, *self.widths[:-1]])
         levels = (first + level for first, level in zip(firsts, self.parents, strict=False))
         return np.concatenate([np.empty(0, int), *levels])
@@ -122,7 +125,7 @@ class Tree:
         return np.concatenate(levels)
 
     def days_under(self, node: int) -> list[int]:
-        """The days below the root or a group."""
+        """Return the indices of the days below the root or a group."""
         ancestors, first = np.arange(self.widths[-1]), self.first_day
         for parent, width in zip(self.parents[::-1], self.widths[-2::-1], strict=True):
             if node >= first:
@@ -132,17 +135,17 @@ class Tree:
 
 
 def names_in(group: Any) -> tuple[str, ...]:
-    """A user's group, which is a name, several names or None, as a tuple."""
+    """Return a user's group, which may be a name, several names or None, as a tuple of names."""
     return (group,) if isinstance(group, str) else tuple(group or ())
 
 
 def is_own_path(group: Any, path: tuple[str, ...]) -> bool:
-    """Whether `Tree.node` found the group itself, and not the parent of a stock with no history."""
+    """Return whether `path` is the group itself, and not the parent of a stock with no history."""
     return set(names_in(group)) <= set(path)
 
 
 def days_by_group(groups: Sequence[tuple[str, ...]]) -> dict[tuple[str, ...], list[int]]:
-    """The indices of each group's days, from each day's group."""
+    """Return the indices of each group's days, given each day's group."""
     days = defaultdict(list)
     for day, group in enumerate(groups):
         days[group].append(day)

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of the models: errors, files, text, progress and processes."""
+"""These helpers handle errors, files, text, threads and processes, and know of no model."""

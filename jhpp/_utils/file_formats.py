@@ -1,4 +1,4 @@
-"""The format that a file's name promises, for the files that jhpp writes."""
+"""The ending of a file's name chooses the format that jhpp writes it in."""
 
 import zipfile
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _NEVER_WRITTEN = (
 
 
 def check_netcdf_name(path: Path) -> Path:
-    """Refuse a name, such as fit.csv, that promises another format than netCDF."""
+    """Return the path, but refuse a name such as fit.csv that implies any format but netCDF."""
     if path.suffix.lower() in (".csv", *_SEPARATORS, *_PARQUET, *_PACKED, *_NEVER_WRITTEN):
         raise InputError(
             f"{path}: a fit is saved as netCDF, not {path.suffix}. End its name in .nc."
@@ -33,10 +33,10 @@ def check_netcdf_name(path: Path) -> Path:
 
 
 def table_separator(path: Path) -> str | None:
-    """The separator of the table that a name promises, or None for Parquet.
+    """Return the column separator that a table's file name implies, or None for Parquet.
 
     Raises:
-        InputError: The name promises a format that is not written.
+        InputError: The name implies a format that jhpp does not write tables in.
     """
     is_packed = path.suffix.lower() in _PACKED
     ending = (Path(path.stem) if is_packed else path).suffix.lower()
@@ -50,7 +50,7 @@ def table_separator(path: Path) -> str | None:
 
 @contextmanager
 def replacing_packed(path: Path) -> Iterator[IO[bytes]]:
-    """As `replacing`, but what is written is compressed if the name ends in .gz or the like."""
+    """Open a file as `replacing` does, and compress it if its name ends in .gz or the like."""
     with replacing(path) as file:
         if (ending := path.suffix.lower()) == ".zip":
             name = path.stem if Path(path.stem).suffix else f"{path.stem}.csv"
@@ -67,7 +67,7 @@ def replacing_packed(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_frame(path: Path, frame: pd.DataFrame, **csv_options: Any) -> None:
-    """Write a frame without its index, in the format that the name promises."""
+    """Write a frame without its index, in the format that the file's name implies."""
     separator = table_separator(path)
     with replacing_packed(path) as file:
         if separator is None:

@@ -1,4 +1,4 @@
-"""Files that are written whole or not at all."""
+"""Files are written atomically, so that each appears either whole or not at all."""
 
 import errno
 import hashlib
@@ -22,7 +22,7 @@ _SECONDS_TO_WRITE = 3600
 
 
 def as_path(path: Any, name: str = "path") -> Path:
-    """The argument `name` as a path, with ~ expanded."""
+    """Return the argument called `name` as a path, with ~ expanded."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         found = repr(path) if isinstance(path, str) else f"a {type(path).__name__}"
         raise InputError(f"{name} must be a file's name, not {found}.")
@@ -30,7 +30,7 @@ def as_path(path: Any, name: str = "path") -> Path:
 
 
 def as_target(path: Any, name: str = "path") -> Path:
-    """A path that a file can be written to."""
+    """Return the argument called `name` as the path of a file, in a folder that exists."""
     target = as_path(path, name)
     if (target.exists() and not target.is_file()) or not target.parent.is_dir():
         raise InputError(f"Cannot save to {target}. Give a file's name, in a folder that exists.")
@@ -38,23 +38,24 @@ def as_target(path: Any, name: str = "path") -> Path:
 
 
 def part_of(path: Path, process: int) -> Path:
-    """The first process writes `fit.nc`, the second `fit.1.nc`, and so on."""
+    """Return a process's own file: process 0 has `fit.nc`, process 1 `fit.1.nc`, and so on."""
     return path.with_name(f"{path.stem}.{process}{path.suffix}") if process else path
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
-    """Put these bytes in the file, or if that fails, leave it as it was."""
+    """Write these bytes to the file. If writing fails, the file is left as it was."""
     with replacing(path, len(content)) as file:
         file.write(content)
 
 
 @contextmanager
 def replacing(path: Path, size: int | None = None, like: Path | None = None) -> Iterator[IO[bytes]]:
-    """A new file that takes the place of `path` once the block has ended without an error.
+    """Open a new file that replaces `path` once the block has ended without an error.
 
-    It is written beside `path` and then renamed, so a failure or a kill leaves what was there. A
-    pipe or a device cannot be replaced, and is written to. `size` serves the error's message.
-    The new file has the permissions of `like`, or else those of the old one.
+    The file is written beside `path` and then renamed, so a failure or a kill leaves the old file
+    intact. A pipe or a device cannot be replaced, so it is written to directly. `size` is the
+    number of bytes to report if the disk is full. The new file has the permissions of the file
+    `like`, or else those of the old file.
     """
     try:
         is_stream = path.exists() and not path.is_file()
@@ -80,7 +81,8 @@ def _beside(target: Path, like: Path | None) -> Iterator[IO[bytes]]:
                 if _is_abandoned(other):
                     other.unlink()
         with scratch.open("xb") as file:
-            _copy_permissions(like or target, scratch)  # So a private file is never readable.
+            # Permissions are set first, so that others can never read a private file's content.
+            _copy_permissions(like or target, scratch)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -91,7 +93,7 @@ def _beside(target: Path, like: Path | None) -> Iterator[IO[bytes]]:
 
 
 def _is_abandoned(scratch: Path) -> bool:
-    """Return whether a kill left this file, rather than another run being at work on it."""
+    """Return whether a killed run left this scratch file, so that no run is still writing it."""
     *_, host, process = scratch.name.split("-")
     has_ended = host == _HOST and not psutil.pid_exists(int(process))
     return has_ended or time.time() - scratch.stat().st_mtime > _SECONDS_TO_WRITE
@@ -108,7 +110,10 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def replace_file(source: Path, target: Path) -> None:
-    """Rename, keeping the target's mode. Where the system allows it, that outlasts a power cut."""
+    """Rename `source` to `target`, keeping the target's permissions.
+
+    The folder is then synced, so that the rename survives a power cut where the system allows.
+    """
     _copy_permissions(target, source)
     source.replace(target)
     with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Ctrl-C, at a moment when nothing is lost by it."""
+"""Ctrl-C is recorded here, so that a run can stop at a point where it loses no work."""
 
 import signal
 import threading
@@ -10,10 +10,11 @@ from jhpp._utils.process_group import ProcessGroup
 
 
 class Interrupts:
-    """Within this block a Ctrl-C is also noted, since a finaliser may swallow the exception.
+    """This context manager records each Ctrl-C, as well as raising `KeyboardInterrupt`.
 
-    Several processes must stop at the same point, so there it is only noted. A program that has a
-    handler of its own keeps it.
+    The record is needed because a finaliser may swallow the exception. Several processes must all
+    stop at the same point, so with more than one, Ctrl-C raises nothing until `heed` is called. A
+    program that has installed its own signal handler keeps that handler.
     """
 
     def __init__(self, world: ProcessGroup) -> None:
@@ -37,7 +38,7 @@ class Interrupts:
 
     @contextmanager
     def held_back(self) -> Iterator[None]:
-        """A first Ctrl-C waits for the end of this block. A second does not."""
+        """Delay a first Ctrl-C until this block ends. A second Ctrl-C is not delayed."""
         self._is_held = True
         try:
             yield

@@ -1,6 +1,6 @@
-"""The processes that run one fit together, and what their host code tells one another.
+"""The processes that run one fit together exchange data through a `ProcessGroup`.
 
-`jax.distributed` carries everything. Every process must make the same calls in the same order.
+`jax.distributed` carries every message. Every process must make the same calls in the same order.
 """
 
 import io
@@ -23,18 +23,18 @@ _SHORTEST_MESSAGE = 1024
 
 @dataclass(frozen=True)
 class ProcessGroup:
-    """This process is number `rank` of `size`. Alone, it sends nothing."""
+    """This process is number `rank` among `size` processes. A single process sends no messages."""
 
     rank: int = 0
     size: int = 1
 
     def gather(self, array: ArrayLike) -> list[np.ndarray]:
-        """Each process's array. Their shapes may differ."""
+        """Return every process's array, in order of rank. The arrays' shapes may differ."""
         if self.size == 1:
             return [np.asarray(array)]
         message = io.BytesIO()
         np.save(message, array, allow_pickle=False)
-        # Each length is compiled for, so only powers of two are used.
+        # JAX compiles again for each message length, so messages are padded to a power of two.
         bits = multihost_utils.process_allgather(np.int32(message.tell().bit_length()))
         padded = np.zeros(max(1 << int(bits.max()), _SHORTEST_MESSAGE), np.uint8)
         padded[: message.tell()] = message.getbuffer()
@@ -42,25 +42,29 @@ class ProcessGroup:
         return [np.load(io.BytesIO(row.tobytes()), allow_pickle=False) for row in received]
 
     def gather_json(self, value: Any) -> list[Any]:
-        """Each process's value, which JSON must be able to hold."""
+        """Return every process's value, in order of rank. JSON must be able to hold the values."""
         text = np.frombuffer(json.dumps(value).encode(), np.uint8)
         return [json.loads(part.tobytes()) for part in self.gather(text)]
 
     def sum(self, array: ArrayLike) -> np.ndarray:
-        """The elementwise sum over the processes."""
+        """Return the elementwise sum over the processes."""
         first, *others = self.gather(array)
         return sum(others, first)
 
     def max(self, array: ArrayLike) -> np.ndarray:
-        """The elementwise maximum over the processes."""
+        """Return the elementwise maximum over the processes."""
         return np.max(self.gather(array), 0)
 
     def union(self, values: ArrayLike) -> np.ndarray:
-        """The distinct values of all the processes, in order."""
+        """Return the sorted, distinct values of all the processes."""
         return np.unique(np.concatenate(self.gather(np.unique(values))))
 
     def in_rank_order(self, rng: np.random.Generator, draw: Callable[[], T]) -> T:
-        """Draw one process after another, so that together they draw what one process would."""
+        """Call `draw` in each process in turn, and return this process's result.
+
+        The state of `rng` passes from each process to the next, so together they draw the same
+        numbers as a single process would.
+        """
         for rank in range(self.size):
             if rank == self.rank:
                 drawn = draw()
@@ -69,7 +73,7 @@ class ProcessGroup:
 
     @contextmanager
     def fail_together(self) -> Iterator[None]:
-        """If the block fails in one process it fails in all, so that none is left waiting."""
+        """Make an `InputError` or `OSError` in one process stop all, so none is left waiting."""
         try:
             yield
         except (InputError, OSError) as error:

@@ -1,4 +1,4 @@
-"""Share work among the cores, or keep the linear algebra of many small matrices on one."""
+"""These helpers spread work over the cores, or keep BLAS to a single thread."""
 
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -17,14 +17,17 @@ def cores() -> int:
 
 
 def map_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The results in the items' order. It saves time only where the function releases the GIL."""
+    """Apply the function to the items in threads, and return the results in the items' order.
+
+    This saves time only if the function releases the GIL.
+    """
     return list(in_threads(function, items, cores()))
 
 
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], most: int
 ) -> Generator[Result, None, None]:
-    """Yield the results in order, from at most this many threads. Closing it cancels the rest."""
+    """Yield the results in order from up to `most` threads. Closing this cancels the rest."""
     if (workers := min(len(items), cores(), most)) <= 1:
         yield from map(function, items)
         return
@@ -34,6 +37,9 @@ def in_threads(
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS's threads wait for each other at every small matrix, for long if a core is busy."""
+    """Keep BLAS to one thread, which suits work on many small matrices.
+
+    Several BLAS threads would wait for each other at every matrix, and for long if a core is busy.
+    """
     with threadpool_limits(1, "blas"):
         yield

@@ -1,4 +1,4 @@
-"""Checks on the arguments that users give."""
+"""These functions check users' arguments. `name` is the argument's name in the error message."""
 
 import math
 import numbers
@@ -11,12 +11,12 @@ from jhpp._utils.errors import InputError
 
 
 def is_integer(value: Any) -> bool:
-    """True for Python's and NumPy's integers, but not for a bool."""
+    """Return whether the value is a Python or NumPy integer. A bool does not count."""
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 def check_int(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    """The argument `name` as an int, or an `InputError` if it is out of these bounds."""
+    """Return the value as an int, or raise `InputError` unless it is from `least` to `most`."""
     if not is_integer(value) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     if value > most:
@@ -25,28 +25,28 @@ def check_int(name: str, value: Any, least: int, most: float = math.inf) -> int:
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
-    """The argument `name`, or an `InputError` if it is not among the choices."""
+    """Return the value, or raise `InputError` if it is not among the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
     return value
 
 
 def flag(name: str, value: Any) -> bool:
-    """The argument `name` as a bool, or an `InputError`."""
+    """Return the value as a bool, or raise `InputError` if it is neither true nor false."""
     if not isinstance(value, numbers.Real | np.bool_) or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def day_index(day: Any, days: int) -> int:
-    """A user's index of a day, checked and made positive. A negative one counts from the end."""
+    """Check a day's index and return it counted from 0. A negative index counts from the end."""
     if not (is_integer(day) and -days <= day < days):
         raise InputError(f"day must be a day's index, from 0 to {days - 1}, not {day!r}.")
     return int(day) % days
 
 
 def fraction(name: str, value: Any, example: float, below_one: bool = False) -> float:
-    """Return the argument `name`, which must be above 0 and at most 1, or below 1 if asked."""
+    """Return the value, which must be above 0 and at most 1, or under 1 if `below_one` is set."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and 0 < value <= 1) or (below_one and value == 1):
         raise InputError(f"{name} must be between 0 and 1, such as {example}, not {value!r}.")
