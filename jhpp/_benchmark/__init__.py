@@ -1,1 +1,1 @@
-"""`jhpp benchmark`: check and time both models on the device that JAX finds."""
+"""`jhpp benchmark` checks and times both models on the device that JAX finds."""

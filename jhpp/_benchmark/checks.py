@@ -1,7 +1,8 @@
-"""Whether a device's chains have the right posterior.
+"""These checks test whether the chains on a device sample the right posterior.
 
-The exact cases are six trades each, whose posteriors were found by summing over every way to seat
-them. A check fails only if an independent run, four times as long, fails on the same quantity.
+Each exact case has six trades, and its posterior was found by summing over every way to assign them
+to tables and dishes. A check that fails is repeated in an independent run four times as long, and
+is reported as failed only if the same quantity fails again.
 """
 
 import json
@@ -23,7 +24,7 @@ from jhpp._posterior.export import TIMES, import_arviz
 from jhpp._posterior.posterior import KINDS
 
 LIMIT = 4.0
-"""A mean fails if it is this many Monte Carlo standard errors from where it should be."""
+"""A posterior mean fails if it is this many Monte Carlo standard errors from its reference."""
 
 _DRAWS, _WARMUP, _LONGER = 1500, 200, 4
 
@@ -32,7 +33,7 @@ Draws = Float[np.ndarray, "chain draw"]
 
 
 class Check(NamedTuple):
-    """One comparison. `scores` has each quantity's error, in Monte Carlo standard errors."""
+    """This is a check's result. `scores` has each mean's error, in Monte Carlo standard errors."""
 
     name: str
     passed: bool
@@ -47,7 +48,7 @@ def exact_cases() -> list[dict[str, Any]]:
 def check_exact_cases(
     sampler: str, precision: str, options: dict[str, Any], seed: int
 ) -> Iterator[Check]:
-    """Fit each exact case on the default device. The `options` are more arguments of `fit`."""
+    """Fit and check each exact case on the default device. `options` are passed on to `fit`."""
     options = options | {"sampler": sampler, "precision": precision}
     for case in exact_cases():
         name = f"Exact case ({case['name']}), {sampler} sampler, {precision}"
@@ -57,7 +58,7 @@ def check_exact_cases(
 def check_precision(
     name: str, events: Events, model: str, options: dict[str, Any], seed: int
 ) -> Check:
-    """Set a new day's curves from float32 on the default device against float64's on the CPU."""
+    """Compare a new day's curves in float32 on the default device with float64 on the CPU."""
     cpu = cpu_device()
     reference: dict[str, Any] = {
         "precision": "float64",

@@ -1,4 +1,4 @@
-"""Which checks and timings a benchmark runs, and the record that it gives."""
+"""This module chooses the benchmark's checks and timings, runs them, and records the results."""
 
 import math
 import platform
@@ -22,7 +22,7 @@ _KERNELS = (
     Kernel("bursty", None, "auto"),
     Kernel("poisson", None, "auto"),
 )
-"""The paper's protocol, the bursty model, and the default fit, which a quick run leaves out."""
+"""These are the paper's protocol, the bursty model, and the default fit, which `--quick` omits."""
 
 _SECONDS, _QUICK_SECONDS = 4.0, 1.0
 
@@ -34,9 +34,10 @@ def run_benchmark(
     seed: int,
     show: Callable[[str], None],
 ) -> dict[str, Any]:
-    """Return the record for the JSON file. With no `data`, the presets are taken.
+    """Run the benchmark, and return the record for its JSON file.
 
-    `method` is the default device's `chain_method`, and `show` is given a line for each result.
+    If `data` is empty, the simulated presets are used. `method` is the `chain_method` on the
+    default device, and `show` is called with a line of text for each result.
     """
     [device] = own_devices(())
     data = data or {

@@ -1,4 +1,4 @@
-"""How long a kernel takes to compile, and then to run an epoch of four chains."""
+"""This module times how long a kernel takes to compile, and to run an epoch of four chains."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -18,11 +18,11 @@ from jhpp._utils.process_group import SINGLE_PROCESS
 CHAINS = 4
 _NEVER = 10**9
 _PROTOCOL = 1000, 10_000
-"""The paper's epochs of burn-in, and its draws."""
+"""The paper runs this many epochs of burn-in, and then keeps this many draws."""
 
 
 class Kernel(NamedTuple):
-    """The arguments of `fit` that choose a kernel."""
+    """These arguments of `fit` choose which kernel is compiled."""
 
     model: str
     sampler: str | None
@@ -30,15 +30,17 @@ class Kernel(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """One kernel on one device.
+    """These are the timings of one kernel on one device.
 
     Attributes:
-        events: How many trades or events the data has, before any batching.
-        start_seconds: To lay the data out, start the chains and find any mode.
-        compile_seconds: To compile the kernel, and run its first epoch.
-        epoch_ms: For an epoch of all the chains that is discarded, as in warm-up.
-        kept_epoch_ms: For one that is kept, with its log likelihoods and their trip to the host.
-        projected_protocol_seconds: The paper's 11,000 epochs at those rates, which are not run.
+        events: The number of trades or events in the data, before any batching.
+        start_seconds: The time to lay out the data, start the chains and find any posterior mode.
+        compile_seconds: The time to compile the kernel and run its first epoch.
+        epoch_ms: The time for all the chains to run an epoch that is discarded, as in warm-up.
+        kept_epoch_ms: The time for an epoch that is kept as a draw, which includes computing its
+            log likelihoods and copying them to the host.
+        projected_protocol_seconds: The time that the paper's 11,000 epochs would take at those
+            rates. They are not run.
     """
 
     data: str
@@ -59,7 +61,10 @@ class Timing(NamedTuple):
 def time_kernel(
     name: str, events: Events, kernel: Kernel, device: Any, method: str | None, seconds: float
 ) -> Timing:
-    """Run each kind of epoch for about this many seconds. `method` is the `chain_method`."""
+    """Time a kernel, running discarded and kept epochs for about `seconds` seconds each.
+
+    `method` is the `chain_method`.
+    """
     kind, began = MODELS[kernel.model], time.perf_counter()
     chosen: dict[str, Any] = kernel._asdict() | {"precision": None, "chain_method": method}
     settings = Settings(CHAINS, _NEVER, 1, 0, component_step="slice", hierarchical=True, **chosen)
@@ -69,7 +74,8 @@ def time_kernel(
         start = model.start()
         chains = chains_of(model.problem(start), model.settings, start.states, model.is_vectorized)
         starting, compiling = time.perf_counter() - began, _run(chains, 1)
-        _epoch_seconds(chains, seconds)  # The chains leave their start, and their arrays grow.
+        # This first run is not timed. It lets the chains leave their start and grow their arrays.
+        _epoch_seconds(chains, seconds)
         discarded = _epoch_seconds(chains, seconds)
         for chain in chains:
             chain.warmup = chain.epoch
@@ -100,8 +106,11 @@ def _run(chains: Sequence[Chain], epochs: int) -> float:
 
 
 def _epoch_seconds(chains: Sequence[Chain], seconds: float) -> float:
-    """Double a run until it is long enough. One in which a kernel grew and compiled is repeated."""
-    epochs = 4  # The HMC move comes once in so many.
+    """Return the seconds per epoch, doubling the run until it lasts over half of `seconds`.
+
+    A run in which the arrays grew is repeated, because its time includes compiling.
+    """
+    epochs = 4  # The HMC move runs once in every four epochs.
     while True:
         shapes = _shapes(chains)
         spent = _run(chains, epochs)

@@ -1,1 +1,1 @@
-"""Self-contained HTML pages, made of the public figures."""
+"""This package builds self-contained HTML reports from jhpp's figures."""

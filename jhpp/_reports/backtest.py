@@ -1,4 +1,4 @@
-"""The report of a backtest: the scores, the gain over time, where it comes from, and the worst."""
+"""A backtest's report shows the scores, the gain over time, breakdowns, and the worst days."""
 
 from functools import partial
 
@@ -22,7 +22,7 @@ _COLUMNS = (
     ("Covered, before the open", "coverage_ahead", OURS, ".1%"),
     ("Close auction / its mean", "log_error_close", "to rolling mean", ".3f"),
 )
-"""Each column of a breakdown: its heading, its score, its column in `scores`, and its format."""
+"""Each column of a breakdown has a heading, a score, a column of `Backtest.scores` and a format."""
 
 
 def backtest_report(backtest: Backtest) -> Page:
@@ -37,22 +37,34 @@ def backtest_report(backtest: Backtest) -> Page:
     ]
     page.table([("", *methods), *means], folded="Each method's own scores")
     if "log_error_close" in table.index:
-        page.text("For an auction, the rolling mean is geometric, and empty ones are left out.")
+        page.text(
+            "For auctions, the rolling mean is a geometric mean, and auctions with no volume are "
+            "left out."
+        )
 
     page.heading("The cumulative gain")
-    caption = "A line ends at the share of that baseline's loss that jhpp saves."
+    caption = (
+        "Each line is the loss that jhpp has saved by each date, as a share of one baseline's "
+        "total loss. Higher is better."
+    )
     page.figures(
         ("gain", caption, partial(plots.gain, backtest, x)) for x in _GAINS if x in table.index
     )
     page.heading("By kind of day")
-    page.text("A special day has a tag, or some kind besides its weekday. The kinds overlap.")
+    page.text(
+        "A day is special if it has a tag, or is of any kind besides its weekday, such as an "
+        "expiry. A day of several kinds counts in several rows."
+    )
     page.table(breakdown(backtest, "kind"))
     page.heading("By symbol and by date")
     page.table(breakdown(backtest, "symbol"))
     page.table(breakdown(backtest, "date"), folded="Each date")
 
     page.heading("The worst days")
-    page.text("Those on which our slicing loss was furthest above the rolling mean's.")
+    page.text(
+        "On these days, jhpp's slicing loss was furthest above the rolling mean's. The slicing "
+        "loss is the KL divergence of the forecast volume profile from the realised one."
+    )
     days = _worst_days(parts.by_day)
     page.table(
         [("Symbol", "Date", "Kinds", "Slicing loss", "The rolling mean's")]
@@ -62,19 +74,16 @@ def backtest_report(backtest: Backtest) -> Page:
         ],
         words=True,
     )
+    caption = "Both forecasts were made before the open."
     page.figures(
-        (
-            "day",
-            "Both were made before the open.",
-            partial(past_day, backtest, symbol_of(path), date),
-        )
+        ("day", caption, partial(past_day, backtest, symbol_of(path), date))
         for date, path, _ in days.index[:_WORST_DRAWN]
     )
     return page
 
 
 def breakdown(backtest: Backtest, by: str) -> list[Row]:
-    """A header, and the main scores for each symbol, date or kind of day."""
+    """Return a header, and a row of the main scores for each symbol, date or kind of day."""
     whole = backtest.scores
     columns = [x for x in _COLUMNS if x[1] in whole.index and x[2] in whole]
     rows = [(by.capitalize(), "Days", *(column[0] for column in columns))]

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, whose figures are also files of their own."""
+"""A page is one self-contained HTML file. Its figures are also saved as PNG files."""
 
 from __future__ import annotations
 
@@ -39,11 +39,11 @@ summary { cursor: pointer; }
 """
 
 Drawing = tuple[str, str, Callable[..., Any]]
-"""A word for the file's name, a caption, and a function that draws on `ax=`."""
+"""A drawing is a word for its file's name, a caption, and a function that draws on `ax=`."""
 
 
 class Page:
-    """An HTML page being built. It escapes all text, and uses none of it in a file name."""
+    """This builds an HTML page. It escapes all text, and uses none of that text in a file name."""
 
     def __init__(self, title: str) -> None:
         self._title, self._images = html.escape(title), dict[str, bytes]()
@@ -74,7 +74,10 @@ class Page:
         self._parts.append("</div>")
 
     def write(self, path: Path) -> Path:
-        """The folder of the images is returned. Those of an earlier page are removed from it."""
+        """Write the page and its images, and return the images' folder.
+
+        Any images that an earlier page left in that folder are removed.
+        """
         folder = path.with_name(f"{path.stem}_figures")
         folder.mkdir(exist_ok=True)
         for name, image in self._images.items():
@@ -92,12 +95,16 @@ class Page:
 
 
 def as_png(*draws: Callable[..., Any]) -> bytes:
-    """One image of figures that each draw on `ax=`, one under another."""
+    """Return one PNG image with a panel for each function, stacked vertically.
+
+    Each function must draw on the axes that it is given as `ax=`.
+    """
     from matplotlib.figure import Figure
 
     figure, content = Figure((_SIZE[0], _SIZE[1] * len(draws)), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # The page has the name in full.
+        # The font may lack some characters of a stock's name, but the page's text shows them.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         for draw, ax in zip(draws, figure.subplots(len(draws), squeeze=False).flat, strict=True):
             draw(ax=ax)
         figure.savefig(content, format="png", dpi=_DPI, metadata={"Software": None})

@@ -1,4 +1,4 @@
-"""The paper's table and figures, in its order, for stocks that were each fitted alone."""
+"""This report has the paper's table and figures, in its order, with each stock fitted alone."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,6 +9,7 @@ from jhpp._api.fit import Fit, posterior_of, result_of
 from jhpp._data.events import Events, stock_table
 from jhpp._inference.summary import settings_lines
 from jhpp._reports.page import Page
+from jhpp._reports.report import SIDE_BY_SIDE
 from jhpp._utils.text import Row
 
 
@@ -30,35 +31,38 @@ def paper(stocks: Sequence[Events], fits: Sequence[Fit], caveat: str) -> Page:
     lots = ("lots", "Each line is a day.", plots.cumulative)
     trades = ("trades", "Each line is a day.", partial(plots.cumulative, of="trades"))
     figure("Cumulative lots and trades", stocks, *[lots] * has_sizes, trades)
-    times = ("times", "Kernel estimates, reflected at the ends.", plots.time_densities)
-    sizes = ("sizes", "Whiskers reach the 5th and the 95th percentile.", plots.size_boxes)
+    caption = "Each line is a kernel density estimate, reflected at the open and the close."
+    times = ("times", caption, plots.time_densities)
+    caption = "Each box is a day's sizes. Its whiskers reach the 5th and the 95th percentile."
+    sizes = ("sizes", caption, plots.size_boxes)
     figure("Times and sizes", stocks, times, *[sizes] * has_sizes)
+    caption = "Each line is a dish, or mixture component. Its thickness shows its weight that day."
     figure(
         "The MAP draw on one day",
         fits,
-        ("components", "A line is as thick as its dish's weight on that day.", plots.components),
+        ("components", caption, plots.components),
         ("intensity", "The band and the median are over all the draws.", _first_day),
     )
+    caption = "Each line is a day's number of tables in the first chain. The paper calls it T*."
     figure(
         "Traces",
         fits,
-        ("dishes-trace", "The paper's K*.", plots.trace),
-        ("tables-trace", "The paper's T*, in the first chain.", partial(plots.trace, of="tables")),
+        ("dishes-trace", "Each line is a chain's number of dishes, the paper's K*.", plots.trace),
+        ("tables-trace", caption, partial(plots.trace, of="tables")),
     )
     figure(
         "The numbers of dishes and tables",
         fits,
-        ("dishes", "Over all the chains.", plots.counts),
+        ("dishes", "The histogram pools the draws of all the chains.", plots.counts),
         ("tables", "Each line is a day.", partial(plots.counts, of="tables")),
     )
-    caption = "The day's heaviest dishes, named by their numbers and weights."
+    caption = "These are the day's heaviest dishes. The legend gives their numbers and weights."
     for title, names in [("α and β", ("alpha", "beta")), ("r and τ", ("r", "tau"))][
         : 1 + has_sizes
     ]:
         figure(title, fits, *((x, caption, partial(plots.parameters, name=x)) for x in names))
-    caption = "Above 0, a new day is expected to be ahead of an even pace. Bands hold 90%."
     kinds = ("volume", "trades") if has_sizes else ("trades",)
-    panels = ((f"{of}-side-by-side", caption, partial(plots.compare, of=of)) for of in kinds)
+    panels = ((f"{of}-side-by-side", SIDE_BY_SIDE, partial(plots.compare, of=of)) for of in kinds)
     figure("The stocks side by side", [fits], *panels)
     return page
 

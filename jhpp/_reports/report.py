@@ -1,4 +1,4 @@
-"""The report of a fit: the verdict, the curves, the forecast, the checks, and the data."""
+"""A fit's report shows its convergence, curves, forecast, model checks and data."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -17,7 +17,14 @@ from jhpp._reports.page import Drawing, Page
 from jhpp._utils.text import name_of
 
 _MAX_STOCKS, _MAX_UNUSUAL = 12, 20
-_AMONG = "One day's curve, among days that the posterior draws in its place."
+_AMONG = (
+    "The line is one observed day's curve. The band holds 90% of the days that the posterior "
+    "simulates in its place."
+)
+SIDE_BY_SIDE = (
+    "Where a line is above 0, a new day of that stock is expected to be ahead of an even pace. "
+    "Each band is a 90% credible interval."
+)
 
 
 def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed: int) -> Page:
@@ -37,7 +44,7 @@ def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed:
 
     page.heading("Curves")
     if tree.parents and (stocks := tree.widths[-2]) > len(paths) and not groups:
-        page.text(f"These are the busiest {len(paths)} of {stocks:,}. --groups picks others.")
+        page.text(f"These are the busiest {len(paths)} of {stocks:,}. Pick others with --groups.")
     page.figures(_curves(fit, paths))
     add_next_day(page, fit, paths)
 
@@ -58,19 +65,26 @@ def report(fit: Fit, groups: Sequence[Group] | None, later: Events | None, seed:
 def _curves(fit: Fit, paths: list[tuple[str, ...]]) -> Iterator[Drawing]:
     events, posterior = fit.events, posterior_of(fit)
     if len(paths) > 1:
-        caption = "Above 0, a new day is expected to be ahead of an even pace. Bands hold 90%."
         for of in ("volume", "trades") if events.has_sizes else ("volume",):
-            yield "side-by-side", caption, partial(plots.compare, fit, groups=paths, of=of)
+            yield "side-by-side", SIDE_BY_SIDE, partial(plots.compare, fit, groups=paths, of=of)
     for path in paths:
-        caption = "The band is the doubt about the expectation. Single days scatter more widely."
+        caption = (
+            "The band shows the uncertainty in a new day's expected curve. Single days scatter "
+            "more widely than the band."
+        )
         yield "curve", caption, partial(plots.curve, fit, group=path)
-        caption = "The rate on an average day, over the mean of the fitted days."
+        caption = (
+            "The line is the fitted rate of trading on an average day. The histogram is the mean "
+            "of the observed days."
+        )
         yield "intensity", caption, partial(plots.intensity, fit, group=path)
     if len(paths) == 1 and posterior.tree.parents:
         days = posterior.tree.days_under(posterior.node(None, paths[0]))
         day = max(zip(is_traded(events)[days], days, strict=True))[1]
-        yield "day-curve", "The last day, against its own fit.", partial(plots.curve, fit, day=day)
-        yield "day-intensity", "That day's rate.", partial(plots.intensity, fit, day=day)
+        caption = "This compares the last traded day's observed curve with its fitted curve."
+        yield "day-curve", caption, partial(plots.curve, fit, day=day)
+        caption = "This compares the last traded day's observed and fitted rates of trading."
+        yield "day-intensity", caption, partial(plots.intensity, fit, day=day)
 
 
 def _checks(page: Page, fit: Fit, later: Events | None, seed: int) -> None:
@@ -87,8 +101,8 @@ def _checks(page: Page, fit: Fit, later: Events | None, seed: int) -> None:
         page.heading("Unusual days")
         chance = CHANCE * len(found.observed.kinds)
         page.text(
-            f"These stray further from their stock's curve than all {REPLICATES} days simulated in "
-            f"their place. Up to {chance:.0%} of days would by chance."
+            f"Each of these days strays further from its stock's curve than all {REPLICATES} days "
+            f"that were simulated in its place. Up to {chance:.0%} of days would do so by chance."
         )
         page.table(found.unusual_rows()[: 1 + _MAX_UNUSUAL], words=True)
         page.figures(
@@ -100,14 +114,23 @@ def _checks(page: Page, fit: Fit, later: Events | None, seed: int) -> None:
 def _of_checks(checks: Checks) -> Iterator[Drawing]:
     found = findings_of(checks)
     if found.coverages:
-        caption = "Real days among simulated ones. Lines are two standard errors; orange fails."
+        caption = (
+            "Each point is the share of observed values that fall within the 90% intervals of "
+            "simulated days. Its line reaches two standard errors. Orange marks a failed check."
+        )
         yield "intervals", caption, partial(intervals, checks)
     has_own_checks = found.has_events and found.posterior.describes_each_event
     if has_own_checks:
-        caption = "Under the model the lines agree. Bursts put the observed one above at the left."
+        caption = (
+            "If the model is right, the two lines agree. Bursts of trades lift the observed line "
+            "above the model's at the left."
+        )
         yield "residuals", caption, partial(plots.residuals, checks)
     for of in found.observed.kinds:
         yield f"{of}-envelope", _AMONG, partial(plots.envelope, checks, of)
     if has_own_checks and found.posterior.events.has_sizes:
-        caption = "The counts by size, among the posterior's."
+        caption = (
+            "Each point is the observed count in a range of sizes. Each bar holds 90% of the "
+            "counts that the posterior simulates."
+        )
         yield "sizes-envelope", caption, partial(plots.envelope, checks, "sizes")
