@@ -1,4 +1,4 @@
-"""The command line: `python -m jhpp.run COMMAND`, also installed as `jhpp`."""
+"""This package is the command line. Run it as `jhpp COMMAND` or `python -m jhpp.run COMMAND`."""
 
 from jhpp.run._main import main
 

@@ -1,4 +1,7 @@
-"""The commands. Each one's docstring is its line in the help."""
+"""Each command's docstring is its description in `--help` and in the documentation.
+
+The first line also serves as its line in the list of commands. The text is reStructuredText.
+"""
 
 import json
 from argparse import Namespace
@@ -43,16 +46,36 @@ _PROCESSES = ("coordinator", "processes", "process_id")
 
 
 class CheckFailed(Exception):
-    """A benchmark's device gave the wrong posterior."""
+    """A check of the benchmark failed, so the device may sample the wrong posterior."""
 
 
 def describe(arguments: Namespace) -> None:
-    """Count each stock's trades, and the rows that were left out."""
+    """Summarise the data in some files, without fitting a model.
+
+    This prints a row for each stock, with its numbers of days and of trades or bars, as in the
+    paper's Table 1. It then lists the rows that were left out, by reason. It writes no file.
+    """
     print(jhpp.describe(read(arguments)))
 
 
 def fit(arguments: Namespace) -> None:
-    """Fit the model, write DIR/fit.nc and DIR/curves.csv, and print a summary."""
+    """Fit a model of the intraday volume curve, and save it in a folder.
+
+    This prints a summary, which says whether the chains have converged. It writes the fit to
+    ``DIR/fit.nc`` and its curves to ``DIR/curves.csv``. An earlier fit in the folder is kept as
+    ``fit.previous.nc``, which ``jhpp update --undo`` restores. With ``--forecast-only``, it writes
+    only ``DIR/forecaster.nc``.
+
+    ``curves.csv`` has a row for every five minutes of every curve. Its column ``group`` names the
+    stock or sector, and ``day`` is a fitted date, or ``new`` for a new day's expected curve.
+    ``clock`` is the time on the exchange's clock, and ``t`` is the time from 0 at the open to 1 at
+    the close. ``volume`` is the posterior mean share of the day's volume that is done by then, and
+    ``volume_low`` and ``volume_high`` bound its 90 per cent interval. ``trades``, ``trades_low``
+    and ``trades_high`` give the share of the day's trades in the same way.
+
+    A fit that has not converged is still saved. The exit status is then 0, or 3 with
+    ``--require-converged``. After Ctrl-C, any draws so far are saved, and the exit status is 130.
+    """
     prior = jhpp.Prior(**dict(arguments.prior)) if "prior" in arguments else None
     world = join_processes(**_given(arguments, *_PROCESSES))
     has_no_fit = "forecast_only" in arguments
@@ -77,12 +100,28 @@ def fit(arguments: Namespace) -> None:
 
 
 def update(arguments: Namespace) -> None:
-    """Check new days and add them to the fit in DIR, or take days out, or undo the last change."""
+    """Add new days to a saved fit or forecaster, take days out, or undo a change.
+
+    The new files are read as the fit's own files were. Days that the fit already has are skipped,
+    so running the command twice changes nothing. A fit is then fitted again, and ``DIR/fit.nc`` and
+    ``DIR/curves.csv`` are rewritten. For a forecaster, ``DIR/forecaster.nc`` is rewritten. The
+    state before the change is kept as ``fit.previous.nc`` or ``forecaster.previous.nc``.
+
+    Each new day is checked against its stock's recent days. An implausible day, such as one in the
+    wrong unit or time zone, is held back and named. The other days are saved, and the exit status
+    is 2. With ``--require-converged``, a fit that has not converged is saved, and the exit status
+    is 3.
+    """
     update_folder(arguments, join_processes(**_given(arguments, *_PROCESSES)))
 
 
 def simulate(arguments: Namespace) -> None:
-    """Write a month of trades from the model, to match a row of the paper's Table 1."""
+    """Write a month of simulated trades to a file.
+
+    The trades are drawn from the paper's model, to match one stock's row in the paper's Table 1.
+    The file has the columns ``symbol``, ``timestamp``, ``price`` and ``size``, of which the price
+    is empty. The other commands can read it.
+    """
     events = jhpp.simulate(like=arguments.like, seed=arguments.seed)
     make_folder(arguments.out.parent)
     jhpp.write_trades(events, arguments.out)
@@ -90,7 +129,13 @@ def simulate(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    """Write DIR/report.html: the verdict, the curves, a forecast and the model checks."""
+    """Write an HTML report on a saved fit.
+
+    The report says whether the chains have converged, and shows the fitted curves, the next day's
+    forecast, the model checks and a summary of the data. It is written to ``DIR/report.html``,
+    which needs no other file. Its images are also saved in ``DIR/report_figures``. A folder that
+    was written with ``--forecast-only`` holds no fit to report on.
+    """
     if not isinstance(fitted := jhpp.load(saved_file(arguments.folder)), jhpp.Fit):
         raise jhpp.InputError(
             f"{arguments.folder} holds a forecaster, and a report needs a fit. Run `jhpp fit` "
@@ -107,7 +152,18 @@ def report(arguments: Namespace) -> None:
 
 
 def forecast(arguments: Namespace) -> None:
-    """Print the next day's curve and a schedule, from a fit or from files of trades or bars."""
+    """Forecast the next day's volume, and schedule orders along it.
+
+    Give either a folder that ``jhpp fit`` wrote, or files of trades or bars to learn from. The
+    first few stocks' forecasts are printed, and every stock's is written to ``forecast.csv``, with
+    a row for each stock and bin. If there are orders, ``schedules.csv`` has a row for each order
+    and bin. If there are none, an earlier ``schedules.csv`` is removed. The printed forecasts are
+    drawn in ``forecast.png``, unless ``--orders`` is given.
+
+    If an order cannot be done, it is named, any other orders are written, and the exit status is 2.
+    With ``--require-converged``, a saved fit that has not converged gives the exit status 3, and
+    nothing is written.
+    """
     if "orders" in arguments and "quantity" in arguments:
         raise jhpp.InputError("--orders has each order's quantity. Leave --quantity out.")
     if join_processes(**_given(arguments, *_PROCESSES)).rank:
@@ -127,9 +183,19 @@ def forecast(arguments: Namespace) -> None:
 
 
 def backtest(arguments: Namespace) -> None:
-    """Forecast each day from the days before it, and score that beside the standard methods."""
+    """Score the forecasts on past days, against standard methods.
+
+    Each day in the files, which may hold trades or bars, is forecast from the days before it. The
+    scores are printed beside those of a rolling mean, that mean rescaled by the day so far, and a
+    Kalman filter.
+
+    With ``--out rows.csv``, the forecasts go to ``rows.csv``, and any auctions' forecasts to
+    ``rows_auctions.csv``. A report goes to ``rows.html``, and its images to ``rows_figures``. Until
+    the run ends, finished dates are kept in the folder ``rows.csv.checkpoint``, so the same command
+    carries on after a kill.
+    """
     make_folder(arguments.out.parent)
-    table_separator(path := as_target(arguments.out, "--out"))  # Fail before the work is done.
+    table_separator(path := as_target(arguments.out, "--out"))  # Refuse a bad file name early.
     events = read_any(arguments, arguments.bins)
     options = _given(arguments, "train", "bins", "seed", "progress", "baseline")
     folder = getattr(arguments, "checkpoint", path.with_name(f"{path.name}.checkpoint"))
@@ -141,7 +207,16 @@ def backtest(arguments: Namespace) -> None:
 
 
 def paper(arguments: Namespace) -> None:
-    """Run the paper's experiments on your files or its presets, and write DIR/paper.html."""
+    """Repeat the paper's experiments, on your files or on simulated stocks.
+
+    Each stock is fitted alone, by default with the paper's 1,000 epochs of burn-in and 10,000
+    draws. As in the paper, odd lots are dropped unless ``--odd-lots`` is given. With no files, the
+    stocks are simulated to match the paper's Table 1.
+
+    The table and the figures go to ``DIR/paper.html``. The table is also saved as
+    ``DIR/table_1.txt``, and the images in ``DIR/paper_figures``. Each stock's fit gets a folder,
+    such as ``DIR/1-AAPL``, which ``jhpp report`` can read.
+    """
     options = _given(arguments, *_FITTING, "hierarchical", "progress")
     if "prior" in arguments:
         options["prior"] = jhpp.Prior(**dict(arguments.prior))
@@ -151,7 +226,15 @@ def paper(arguments: Namespace) -> None:
 
 
 def benchmark(arguments: Namespace) -> None:
-    """Check and time both models on the device that JAX finds, on your files or the presets."""
+    """Check and time both models on the CPU, GPU or TPU that JAX finds.
+
+    The checks compare the chains with posteriors that are known exactly, and float32 on the device
+    with float64 on the CPU. The timings are of compiling, and of one epoch of four chains. They use
+    your files, or else stocks that are simulated to match the paper's Table 1.
+
+    The results are printed, and written to the JSON file that ``--out`` names. The exit status is 1
+    if a check fails.
+    """
     make_folder(arguments.out.parent)
     path = as_target(arguments.out, "--out")
     if path.suffix.lower() != ".json":
@@ -167,7 +250,7 @@ def benchmark(arguments: Namespace) -> None:
 
 
 def _write_forecaster(parts: list[jhpp.Events], folder: Path, world: ProcessGroup) -> None:
-    """The first process learns from the days that all have read, and it alone writes a file."""
+    """Learn a forecaster from every process's days, and save it. Only process 0 does so."""
     with world.fail_together():
         if world.rank == 0:
             forecaster = jhpp.Forecaster(jhpp.concat(parts))

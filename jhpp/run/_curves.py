@@ -1,4 +1,4 @@
-"""A fit's curves on the exchange's clock: as a CSV file, and as a chart in the terminal."""
+"""This module shows a fit's curves by clock time, as a CSV file and as a chart in the terminal."""
 
 import csv
 import io
@@ -23,9 +23,10 @@ _BAR = 40
 
 
 def write_curves(fit: Fit, path: Path) -> None:
-    """Every five minutes of every curve: its mean and its 90% interval. New days come first.
+    """Write each curve's posterior mean and 90% interval, at every five minutes, to a CSV file.
 
-    A fit with too many days to export their curves has only the new days'.
+    The expected curves of each group's new day come first, and then the fitted days' curves. If the
+    fit has too many days to export their curves, only the new days' curves are written.
     """
     posterior, events = posterior_of(fit), fit.events
     groups = posterior.tree.paths[: posterior.tree.first_day]

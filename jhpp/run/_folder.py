@@ -1,7 +1,7 @@
-"""A fit's folder: reading it, and changing it so that a kill or a mistake does it no harm.
+"""These functions read and change a fit's folder, so that a kill or a mistake cannot damage it.
 
-It holds `fit.nc`, or else `forecaster.nc`. The state before the last change is beside that, as
-`fit.previous.nc`, and a state that was undone is `fit.undone.nc`.
+The folder holds either `fit.nc` or `forecaster.nc`. The state before the last change is kept as
+`fit.previous.nc`, and a state that was undone as `fit.undone.nc`, and likewise for a forecaster.
 """
 
 import filecmp
@@ -33,17 +33,17 @@ Saved = jhpp.Fit | jhpp.Forecaster
 
 
 class NotConverged(Exception):
-    """A command that was asked to fail on a bad verdict has one."""
+    """The fit has not converged, and the command was given `--require-converged`."""
 
 
 def check_verdict(saved: Saved, arguments: Namespace) -> None:
-    """A forecaster has no chains, and so always passes."""
+    """Raise `NotConverged` if convergence is required and lacking. A forecaster always passes."""
     if "require_converged" in arguments and isinstance(saved, jhpp.Fit) and not saved.converged:
         raise NotConverged(result_of(saved).verdict.text)
 
 
 def make_folder(folder: Path, flag: str = "--out") -> None:
-    """Fail now, and not after the work is done."""
+    """Create the folder and test writing in it, so that a command fails before its work starts."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -54,14 +54,14 @@ def make_folder(folder: Path, flag: str = "--out") -> None:
 
 
 def saved_files(folder: Path, rank: int = 0, form: str = "{}.nc") -> dict[str, Path]:
-    """Return a process's files whose names have this form, by kind, and the newest first."""
+    """Map "fit" and "forecaster" to a process's existing files named as `form`, newest first."""
     paths = {kind: part_of(folder / form.format(kind), rank) for kind in KINDS}
     found = [(kind, path) for kind, path in paths.items() if path.is_file()]
     return dict(sorted(found, key=lambda pair: -pair[1].stat().st_mtime_ns))
 
 
 def saved_file(folder: Path, world: ProcessGroup = SINGLE_PROCESS) -> Path:
-    """Return the file of this process, which must be there."""
+    """Return this process's saved fit or forecaster file, or raise `InputError` if it has none."""
     if not (found := saved_files(folder, world.rank)):
         name = part_of(folder / "fit.nc", world.rank).name
         raise jhpp.InputError(f"{folder} holds no {name}. Give a folder that `jhpp fit` wrote.")
@@ -70,10 +70,15 @@ def saved_file(folder: Path, world: ProcessGroup = SINGLE_PROCESS) -> Path:
 
 @contextmanager
 def locked(folder: Path, world: ProcessGroup) -> Iterator[None]:
-    """Wait until no other command is changing the fit. The system lets go of it after a kill."""
+    """Hold the folder's lock, after waiting for any other command that is changing the fit.
+
+    The operating system releases the lock if the process is killed.
+    """
     lock = FileLock(part_of(folder / LOCK, world.rank))
-    for rank in range(world.size):  # In one order, so that two runs cannot wait for each other.
-        if rank == world.rank and os.access(folder, os.W_OK | os.X_OK):  # Or saving will say why.
+    # The processes lock in order of rank, so that two runs cannot deadlock. A folder that cannot be
+    # written is not locked, since saving to it will raise a clearer error.
+    for rank in range(world.size):
+        if rank == world.rank and os.access(folder, os.W_OK | os.X_OK):
             try:
                 lock.acquire(blocking=False)
             except Timeout:
@@ -90,9 +95,11 @@ def locked(folder: Path, world: ProcessGroup) -> Iterator[None]:
 def write_saved(
     saved: Saved, folder: Path, world: ProcessGroup, widths: Sequence[int]
 ) -> list[Path]:
-    """Save it, with what it learns for bins of these widths, and then any curves.
+    """Save a fit and its curves, or a forecaster, and return the paths written.
 
-    It is saved whatever becomes of the learning, which a forecast can do again.
+    The forecaster is first learned for bins of each of these widths, in nanoseconds, and saved in
+    the same file. The file is saved even if that fails, because a forecast can do the learning
+    again.
     """
     path = part_of(folder / f"{KINDS[isinstance(saved, jhpp.Forecaster)]}.nc", world.rank)
     with Interrupts(world) as interrupts, interrupts.held_back(), world.fail_together():
@@ -106,7 +113,7 @@ def write_saved(
 
 
 def mend_curves(saved: Saved, folder: Path) -> list[Path]:
-    """Make the folder's curves those of this fit, and return their file. A forecaster has none."""
+    """Rewrite a fit's `curves.csv`, or remove it for a forecaster. Return the paths written."""
     if isinstance(saved, jhpp.Forecaster):
         (folder / CURVES).unlink(missing_ok=True)
         return []
@@ -115,7 +122,7 @@ def mend_curves(saved: Saved, folder: Path) -> list[Path]:
 
 
 def undo(folder: Path, world: ProcessGroup) -> Saved:
-    """Bring back the previous state, and return it. The present one is kept as well."""
+    """Restore and return the state before the last change. The undone state is kept in a file."""
     with world.fail_together():
         if not (earlier := saved_files(folder, world.rank, "{}.previous.nc")):
             raise jhpp.InputError(f"{folder} has no earlier state. Only the last change is undone.")
@@ -133,7 +140,7 @@ def undo(folder: Path, world: ProcessGroup) -> Saved:
 
 
 def _save(saved: Saved, path: Path, rank: int) -> None:
-    """If it cannot be saved there, it goes to a temporary folder, which the error names."""
+    """Save to `path`. If that fails, save to a temporary folder, and name it in the error."""
     folder, present = path.parent, saved_files(path.parent, rank)
     try:
         for kind, old in present.items():
@@ -151,7 +158,11 @@ def _save(saved: Saved, path: Path, rank: int) -> None:
 
 
 def _settle(folder: Path, rank: int) -> None:
-    """Make the copy of an outgoing state the previous one, if a new state did take its place."""
+    """Finish or roll back a save, which may have been interrupted.
+
+    A save first copies the old state to an "outgoing" file. That copy becomes the previous state if
+    a new state was written, and is deleted otherwise.
+    """
     for kind, copy in saved_files(folder, rank, ".{}.outgoing.nc").items():
         path = part_of(folder / f"{kind}.nc", rank)
         if path.is_file() and (path.samefile(copy) or filecmp.cmp(path, copy, shallow=False)):
@@ -163,7 +174,7 @@ def _settle(folder: Path, rank: int) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """A second name for the same file takes no room, on the disks that allow one."""
+    """Copy a file as a hard link, which takes no space, or in full where hard links fail."""
     target.unlink(missing_ok=True)
     try:
         target.hardlink_to(source.resolve())

@@ -1,4 +1,4 @@
-"""What `jhpp forecast` starts from: a fit's folder, or files that it must learn from first."""
+"""`jhpp forecast` starts either from a fit's folder, or from data files that it learns from."""
 
 import datetime
 from argparse import Namespace
@@ -12,11 +12,14 @@ from jhpp.run._new_days import with_tag_file
 from jhpp.run._reading import FILE_FLAGS, read_any
 
 _WRITTEN = ("", "forecast", "schedules", "curves")
-"""The names, up to their first dot, of the files that the commands write beside a fit."""
+"""The commands write files with these names, up to the first dot, so such files are not data."""
 
 
 def holds_data(arguments: Namespace) -> bool:
-    """Whether the command was given data. A folder with a fit in it, or with no data, is not."""
+    """Return whether the command was given data files, and not a fit's folder.
+
+    A folder counts as data only if it holds no fit, and holds some file that jhpp did not write.
+    """
     folder = arguments.folder
     if arguments.files or not folder.is_dir():
         if saved_files(folder) or folder.suffix == ".nc":
@@ -27,7 +30,7 @@ def holds_data(arguments: Namespace) -> bool:
 
 
 def forecaster_of_files(arguments: Namespace) -> tuple[jhpp.Forecaster, Namespace]:
-    """Return the files' forecaster, and the arguments that are left for the forecast."""
+    """Return a forecaster of the files, and the arguments that still apply to the forecast."""
     given, (tables, names) = vars(arguments), _split_tags(arguments)
     if len(tables) > 1:
         raise jhpp.InputError("--tags names several files. Join them into one.")
@@ -39,7 +42,11 @@ def forecaster_of_files(arguments: Namespace) -> tuple[jhpp.Forecaster, Namespac
 
 
 def with_tags(saved: Saved, arguments: Namespace) -> tuple[Saved, Namespace]:
-    """Return it with the tags in any files too, and the arguments without those files."""
+    """Add any `--tags` files to a saved fit, and return it with the remaining arguments.
+
+    Raises:
+        InputError: A flag for reading data files was given, although the data is already read.
+    """
     if flags := [name for name in FILE_FLAGS if name in arguments and name != "encoding"]:
         flag = flags[0].replace("_", "-").replace("breaks", "break")
         raise jhpp.InputError(
@@ -57,7 +64,7 @@ def with_tags(saved: Saved, arguments: Namespace) -> tuple[Saved, Namespace]:
 
 
 def _split_tags(arguments: Namespace) -> tuple[list[str], list[str]]:
-    """The values of `--tags` that are files, and the names in the others."""
+    """Split the values of `--tags` into a list of files and a list of tag names."""
     values = getattr(arguments, "tags", [])
     tables = [x for x in values if Path(x).is_file() or ".csv" in x.lower() or "/" in x]
     return tables, [name for x in values if x not in tables for name in x.split(",")]

@@ -1,4 +1,4 @@
-"""What `jhpp forecast` writes and prints: the forecasts, and the schedules of any orders."""
+"""This module writes and prints the forecasts of `jhpp forecast`, and the orders' schedules."""
 
 import warnings
 from argparse import Namespace
@@ -35,7 +35,7 @@ _OF_THE_ORDER = ("start", "end", "cap", "auction_cap", "style", "rate", "filled"
 def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
     """Write every stock's forecast and every order's schedule, and print the first few.
 
-    Without a file of orders, those are drawn too.
+    The printed forecasts are also drawn in a PNG file, unless `--orders` was given.
 
     Raises:
         InputError: Some orders cannot be done. The others have been written.
@@ -70,7 +70,8 @@ def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
         write_table(order_rows(forecasts, plan), each)
         written.append(each)
     else:
-        each.unlink(missing_ok=True)  # An earlier day's orders must not pass for this forecast's.
+        # An earlier run's schedules must not be mistaken for this forecast's.
+        each.unlink(missing_ok=True)
     write_table(rows, table)
 
     shown = list(dict.fromkeys(x.order.symbol for x in plan.done) or forecasts)[:_MAX_PRINTED]
@@ -99,13 +100,17 @@ def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
 
 
 def as_group(source: Saved, name: str) -> str | tuple[str, ...]:
-    """A name as it is, if the fit knows it. Otherwise a slash parts a sector from its stock."""
+    """Return a name unchanged if the fit knows it, and otherwise split it as SECTOR/STOCK."""
     known = {part for path in {*source.events.groups, *source.events.untraded} for part in path}
     return name if name in known or "/" not in name else tuple(name.split("/"))
 
 
 def _groups(source: Saved, given: dict[str, Any], orders: list[Order]) -> list[Any] | None:
-    """Those named. Or else all, with any listed stock that has an order but no history."""
+    """Return the groups that `--symbols` names, or None for all the stocks.
+
+    If there are orders and no `--symbols`, return all the stocks, along with any stock that the
+    sectors list and that has an order but no history.
+    """
     groups = [as_group(source, name) for name in given.get("symbols", [])]
     if isinstance(given.get("so_far"), list) and len(groups or set(source.events.groups)) > 1:
         raise jhpp.InputError("--so-far holds one stock's bins. Name that stock with --symbols.")

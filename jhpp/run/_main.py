@@ -1,4 +1,4 @@
-"""Run a command, and turn what goes wrong into a message and an exit status."""
+"""The entry point runs a command, and turns any failure into a message and an exit status."""
 
 import io
 import os
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, or on the command line, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    # XLA would take 75% of a GPU at once, and leave too little for a command beside this one.
+    # XLA would reserve 75% of a GPU's memory at once, and leave too little for a second command.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     arguments = build_parser().parse_args(argv)
     try:

@@ -1,4 +1,4 @@
-"""Which days, tags and listings `jhpp update` takes from its files."""
+"""These functions find the new days, tags and listings that `jhpp update` takes from its files."""
 
 import os
 from argparse import Namespace
@@ -21,7 +21,7 @@ _JITTER = 1 / 390
 
 
 def read_new_days(arguments: Namespace, fitted: jhpp.Events) -> jhpp.Events | None:
-    """Return the days in the files, if there are any, read as the fit's own were."""
+    """Read the command's files as the fit's own were read, or return None if there are no files."""
     if not arguments.files:
         return None
     return read_like(arguments.files, fitted, is_night=True, **later_options(arguments))
@@ -30,11 +30,17 @@ def read_new_days(arguments: Namespace, fitted: jhpp.Events) -> jhpp.Events | No
 def with_sectors(
     arguments: Namespace, own: jhpp.Events, new: jhpp.Events | None
 ) -> tuple[jhpp.Events, jhpp.Events | None]:
-    """Return both in one tree, with any new listings. A stock that has a sector keeps it."""
+    """Return the old and the new days in one tree of sectors, with any new listings added.
+
+    A stock that already has a sector keeps it.
+    """
     path = getattr(arguments, "sectors", None) or file_of("sectors", own)
     listed, depth = read_sectors(path, own.read_with.get("encoding")) or {}, len(own.groups[0])
     if listed and len(next(iter(listed.values()))) + (len(new.groups[0]) if new else 1) != depth:
-        raise jhpp.InputError(f"{path} has other levels than the fit's sectors. Fit again with it.")
+        raise jhpp.InputError(
+            f"{path} has other levels than the fit's sectors. To use it, run `jhpp fit` again with "
+            "that file as --sectors."
+        )
     if new:
         settled = {x[-1:] for x in set(own.groups) if UNCLASSIFIED not in x}
         paths = {
@@ -53,7 +59,7 @@ def with_sectors(
 def with_tag_file(
     events: jhpp.Events, path: str | None, encoding: str | None = None
 ) -> jhpp.Events:
-    """Return the events with a file's tags, in place of those that the same file gave before."""
+    """Return the events with a file's tags, which replace any tags that the file gave before."""
     if path is None:
         return events
     path, read_with = os.path.abspath(os.path.expanduser(path)), dict(events.read_with)
@@ -79,7 +85,10 @@ def with_tag_file(
 def without_known_days(
     new: jhpp.Events, own: jhpp.Events, replace: bool, dropped: set[str]
 ) -> jhpp.Events | None:
-    """Return any days that the fit lacks, or has with other volumes. So a rerun changes nothing."""
+    """Return the new days that the fit lacks or has with other volumes, or None if there are none.
+
+    Days that the fit already has are skipped, so running an update twice changes nothing.
+    """
     old = [
         None if str(x) in dropped else at
         for at, x in zip(old_selves(own, new), new.dates, strict=True)
@@ -96,7 +105,10 @@ def without_known_days(
 
 
 def is_changed(old: jhpp.Events, new: jhpp.Events) -> bool:
-    """A day that was merely carried over has the very same arrays."""
+    """Return whether an update changed the days, the tags or the listed stocks.
+
+    A day that was carried over still has the same array objects, so its values are not compared.
+    """
     if any(getattr(old, name) != getattr(new, name) for name in ("groups", "dates", "tags")):
         return True
     moved = (
@@ -110,7 +122,10 @@ def is_changed(old: jhpp.Events, new: jhpp.Events) -> bool:
 
 
 def _is_same(one: jhpp.Events, day: int, other: jhpp.Events, its: int) -> bool:
-    """Times are jittered by the resolution of a whole file, so they need only be near."""
+    """Return whether two days hold the same data.
+
+    Their times need only be close, because the jitter depends on the resolution of the whole file.
+    """
     if not np.array_equal(one.auctions[day], other.auctions[its]):
         return False
     if (bars := one.bars[day]) and (its_bars := other.bars[its]):

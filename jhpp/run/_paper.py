@@ -1,4 +1,4 @@
-"""The paper's protocol: each stock alone, with 1,000 epochs of burn-in and 10,000 draws."""
+"""The paper's protocol fits each stock alone, with 1,000 epochs of burn-in and 10,000 draws."""
 
 import re
 from argparse import Namespace
@@ -22,18 +22,22 @@ PROTOCOL: dict[str, Any] = {
     "sampler": "collapsed",
     "coarsen": 1,
 }
-"""The paper's own sampler has the same posterior, and its epochs take many times as long."""
+"""The collapsed sampler has the same posterior as the paper's own, and far faster epochs."""
 
 _QUICK = PROTOCOL | {"warmup": 200, "draws": 300}
 _QUICK_DAYS, _QUICK_TRADES = 5, 300
 _CAVEAT = (
-    f"This is the quick mode, which only shows what the figures look like. Its short fits see each "
-    f"stock's first {_QUICK_DAYS} days, and at most {_QUICK_TRADES} random trades of each."
+    "This is the quick mode, which only shows what the figures look like. The fits are short, "
+    f"and use only each stock's first {_QUICK_DAYS} days, with at most {_QUICK_TRADES} randomly "
+    "chosen trades from each day."
 )
 
 
 def read_stocks(arguments: Namespace, as_paper: bool) -> list[jhpp.Events]:
-    """Return each stock's days. The paper drops odd lots, and so by default does `as_paper`."""
+    """Return each stock's days, from the files or else from the simulated presets.
+
+    With `as_paper`, odd lots are dropped as in the paper, unless `--odd-lots` says otherwise.
+    """
     if not getattr(arguments, "files", None):
         likes = dict.fromkeys(getattr(arguments, "like", PRESETS))
         return [jhpp.simulate(like=like, seed=arguments.seed) for like in likes]
@@ -72,7 +76,10 @@ def run_protocol(stocks: list[jhpp.Events], arguments: Namespace, options: dict[
 
 
 def _few(events: jhpp.Events, seed: int) -> jhpp.Events:
-    """A random part of a Poisson process is one too, with the same curves."""
+    """Return a stock's first few days with a random sample of their trades, for the quick mode.
+
+    A randomly thinned Poisson process is still a Poisson process, with the same curves.
+    """
     first = int(np.flatnonzero(is_traded(events))[0])
     events, rng = events.select(slice(first, first + _QUICK_DAYS)), np.random.default_rng(seed)
     if observations(events).is_binned:

@@ -10,7 +10,10 @@ from jhpp._utils.validation import check_int
 def join_processes(
     coordinator: str | None = None, processes: int | None = None, process_id: int | None = None
 ) -> ProcessGroup:
-    """Process 0 listens on the coordinator's address alone, and not on every interface."""
+    """Connect this process to the others, or return `SINGLE_PROCESS` if no flag asks for that.
+
+    Process 0 listens only on the coordinator's address, and not on every network interface.
+    """
     if coordinator is None and processes is None and process_id is None:
         return SINGLE_PROCESS
     if coordinator is None or processes is None or process_id is None:

@@ -1,4 +1,4 @@
-"""From the reading flags to a reader's call, and from its messages back to flags."""
+"""This module turns flags into a reader's arguments, and arguments in messages back into flags."""
 
 import re
 import shlex
@@ -22,7 +22,7 @@ FILE_FLAGS = tuple(
     for name in (*_OPTIONS, "events", "bars", "breaks")
     if name not in ("session", "symbols", "seed", "tags")
 )
-"""The flags that only say how to read files."""
+"""These flags only say how to read files, so they do not apply to a saved fit."""
 
 
 def read(arguments: Namespace) -> jhpp.Events:
@@ -52,12 +52,12 @@ def read_any(arguments: Namespace, width: str | None = None) -> jhpp.Events:
 
 
 def later_options(arguments: Namespace) -> dict[str, Any]:
-    """Return the reading flags of `update`, which take the place of the fit's own."""
+    """Return the reading flags given to `update`, which override the fit's own reading options."""
     return {x: y for x, y in _options(arguments).items() if x not in ("sectors", "tags", "seed")}
 
 
 def file_of(option: str, fitted: jhpp.Events) -> str | None:
-    """The file of sectors or tags that the fit was read with, if it is still there."""
+    """Return the fit's own file of sectors or tags, or None. Warn if that file has been removed."""
     path = fitted.read_with.get(option)
     if path and not Path(path).is_file():
         message = (
@@ -86,7 +86,7 @@ def _refuse(options: dict[str, Any], name: str, why: str) -> None:
 
 
 def with_flags(message: str) -> str:
-    """A reader's advice, with each Python argument written as its flag."""
+    """Rewrite each Python argument in a message as its flag, such as `lot=1` as `--lot 1`."""
 
     def column(match: re.Match[str]) -> str:
         return "--columns " + shlex.quote(f"{match[1]}={match[2] or ''}")
@@ -109,7 +109,7 @@ def with_flags(message: str) -> str:
 
 
 def _roles(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """`--columns` as a mapping. `group` may come several times, for the levels of a tree."""
+    """Return `--columns` as a mapping. Only `group` may be repeated, once for each level."""
     roles = dict(pairs)
     levels = [name for role, name in pairs if role == "group"]
     if len(roles) + max(len(levels) - 1, 0) < len(pairs):

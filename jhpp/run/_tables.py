@@ -1,4 +1,4 @@
-"""The tables that the commands write: their names, and their formats."""
+"""This module names the tables that the commands write, and writes them in the right format."""
 
 import re
 from argparse import Namespace
@@ -18,7 +18,10 @@ _STAMPS, _NAMES = ("date", "timestamp", "fitted_to"), ("group", "symbol", "order
 
 
 def forecast_table(arguments: Namespace, folder: Path) -> Path:
-    """`--out` is a folder, or the table itself if its name says which format that has."""
+    """Return the path of the forecast's table.
+
+    `--out` names the table itself if it ends as a table does, as in .csv, and otherwise its folder.
+    """
     out, ending = getattr(arguments, "out", folder), getattr(arguments, "format", None)
     if out.is_dir() or not {x.lower()[1:] for x in out.suffixes} & {*FORMATS, "tsv"}:
         return out / f"forecast.{ending or 'csv'}"
@@ -28,13 +31,16 @@ def forecast_table(arguments: Namespace, folder: Path) -> Path:
 
 
 def schedules_table(forecast: Path) -> Path:
-    """Return the orders' file beside a forecast's, as schedules.csv or live_schedules.json."""
+    """Return the schedules' path beside a forecast's, as schedules.csv or live_schedules.json."""
     name, ending = _name_and_ending(forecast)
     return forecast.with_name(f"{f'{name}_' * (name != 'forecast')}schedules{ending}")
 
 
 def write_table(rows: pd.DataFrame, path: Path) -> None:
-    """Parquet keeps the types. Text has dates and stamps as in ISO 8601, with their offsets."""
+    """Write a table. Parquet keeps the types, and text formats have ISO 8601 dates and times.
+
+    Timestamps are written with their offsets from UTC.
+    """
     if path.suffix.lower() != ".json" and table_separator(path) is None:
         return write_frame(path, rows)
     for name in set(_STAMPS) & set(rows):
@@ -45,7 +51,7 @@ def write_table(rows: pd.DataFrame, path: Path) -> None:
 
 
 def write_backtest(backtest: jhpp.Backtest, path: Path) -> list[Path]:
-    """The rows go in `path`, and beside it any auctions' rows, and the report."""
+    """Write a backtest's rows to `path`, and any auctions' rows and the report beside them."""
     (name, ending), tables = _name_and_ending(path), {path: backtest.to_frame()}
     if len(auctions := backtest.to_frame(auctions=True)):
         tables[path.with_name(f"{name}_auctions{ending}")] = auctions

@@ -1,4 +1,4 @@
-"""What `jhpp update` does to a folder."""
+"""This module carries out `jhpp update` on a fit's folder."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -23,11 +23,15 @@ from jhpp.run._new_days import (
 from jhpp.run._reading import file_of
 
 Reader = Callable[[jhpp.Events], jhpp.Events | None]
-"""A function from the days that the folder holds to the new ones."""
+"""A reader is given the days that the folder already holds, and returns the new days or None."""
 
 
 def update_folder(arguments: Namespace, world: ProcessGroup) -> None:
-    """A forecaster is in the first process alone, and any others only read files for it."""
+    """Apply the update that the arguments ask for to the folder's fit or forecaster.
+
+    Every process takes part in updating a fit. Only process 0 holds a forecaster, so any other
+    processes just read their files and send it the days.
+    """
     given, is_first = vars(arguments).keys(), world.rank == 0
     if ("undo" in given) == bool(arguments.files or given & {"drop", "keep", "tags", "sectors"}):
         raise jhpp.InputError("Give the files of the new days, or --drop, or else --undo alone.")
@@ -74,7 +78,8 @@ def _change(arguments: Namespace, world: ProcessGroup, read: Reader) -> None:
             print(f"Wrote {', '.join(map(str, written))}.")
         else:
             with world.fail_together():
-                if world.rank == 0:  # A kill may have come between the fit and its curves.
+                # An earlier run may have been killed after saving the fit but before its curves.
+                if world.rank == 0:
                     _folder.mend_curves(saved, folder)
             print(f"The fit in {folder} {'already has these days, and ' * is_known}is unchanged.")
     with world.fail_together():
@@ -86,7 +91,7 @@ def _change(arguments: Namespace, world: ProcessGroup, read: Reader) -> None:
 def _days_after(
     arguments: Namespace, own: jhpp.Events, world: ProcessGroup, read: Reader
 ) -> tuple[Updated, bool]:
-    """Return the days after the update, and whether the files held only days that were known."""
+    """Return the days after the update, and whether the fit already had every day in the files."""
     keep, drop, accept = (getattr(arguments, name, None) for name in ("keep", "drop", "accept"))
     with world.fail_together():
         own, new = with_sectors(arguments, own, read(own))
@@ -100,7 +105,7 @@ def _days_after(
 def _relearnt(
     arguments: Namespace, old: _folder.Saved, events: jhpp.Events
 ) -> tuple[_folder.Saved, list[int]]:
-    """Return the fit or the forecaster of these days, and the widths that the old one had."""
+    """Return the fit or forecaster of these days, and the bin widths that the old one learned."""
     if isinstance(old, jhpp.Forecaster):
         return jhpp.Forecaster(events), cache_of(old).widths or [_folder.USUAL_BINS]
     progress, devices = getattr(arguments, "progress", True), getattr(arguments, "devices", None)
