@@ -102,7 +102,7 @@ def with_flags(message: str) -> str:
     message = re.sub(r"([Rr])ead (it|them) with read_trades", r"\1ead \2 without --bars", message)
     message = re.sub(r"\b(cumulative|replace)=True", r"--\1", message)
     message = message.replace('in accept=, or "all"', "after --accept, or give --accept all")
-    message = re.sub(r'(?<= )(model|method)="(\w+)"(, or --model bursty)?', r"--\1 \2", message)
+    message = re.sub(r'(?<= )(model|method)="(\w+)"', r"--\1 \2", message)
     message = re.sub(r"(?<= )lot=(?=\d)", "--lot ", message)
     message = re.sub(r'columns=\{"(\w+)": (?:"([^"]*)"|None)\}', column, message)
     return re.sub(rf'(?<= )({"|".join(_OPTIONS)})=(?:"([^"]*)"|(?=[ .,:]))', option, message)
