@@ -1,6 +1,8 @@
-"""Hierarchical Poisson processes for intraday volume curves, on JAX.
+"""jhpp models and forecasts intraday volume curves with hierarchical Poisson processes, on JAX.
 
-Only the names here are public.
+Read data with `read_trades`, `read_bars` or `read_events`, or make some with `simulate`. Then pass
+it to `fit` for the posterior of the volume curve, or to `Forecaster` for the next day's volume and
+a schedule for an order. Only the names in `jhpp` and `jhpp.plots` are public.
 """
 
 from jhpp import plots

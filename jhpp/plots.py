@@ -1,7 +1,12 @@
-"""Figures. Each function draws on `ax`, or on a new figure, and returns the matplotlib axes.
+"""These functions draw the data, fits, model checks, forecasts and backtests.
 
-The time axis runs from 0 to 1, and is labelled on the clock. `group` and `day` are as in
-`Fit.curve`.
+Each function draws on `ax`, or on a new figure, and returns the matplotlib axes. A time axis runs
+from 0 at the open to 1 at the close, and is labelled on the clock if the events have one. If there
+are hundreds of days, an evenly spread subset is drawn. A figure of a fit that has not converged is
+marked NOT CONVERGED.
+
+Only the paper's model has dishes, tables, a most probable (MAP) draw, residuals and single trade
+sizes, so their figures need a fit of that model.
 """
 
 from jhpp._plots.backtests import gain

@@ -1,1 +1,1 @@
-"""The public calls. They check arguments, and leave the work to the packages below."""
+"""This package holds the public calls, which check arguments and hand the work to lower layers."""

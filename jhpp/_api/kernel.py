@@ -1,4 +1,4 @@
-"""`kernel`: the epoch of the paper's model as a blackjax algorithm."""
+"""This module defines `kernel`, which gives the paper's model's sampler to blackjax users."""
 
 from dataclasses import replace
 from typing import Any
@@ -29,36 +29,64 @@ def kernel(
     table_capacity: int | None = None,
     warmup: int = 0,
 ) -> Any:
-    """Give the vectorized epoch of the paper's model, to run in a loop of your own.
+    """Return the sampler of the paper's model as a blackjax algorithm, for a loop of your own.
 
-    Every one of these events is taken as it is, with no batches and no blocks set aside.
+    One step is one *epoch*, a Gibbs sweep over all the trades and parameters, in the vectorized
+    form that suits a GPU. Unlike `fit`, the kernel takes every event as it is, so it neither merges
+    bursts of trades into batches nor sets very large trades aside. It also does not check whether
+    float32 rounds too coarsely.
 
     Args:
-        events: The days, as for `fit`.
-        prior: The default is `Prior()`.
-        capacity: The slots for dishes. It must hold those that an epoch tries as well as those
-            that serve a trade, so give about twice the dishes that you expect.
-        sampler: `"collapsed"`, `"accelerated"` or `"paper"`.
-        precision: `"float32"`, or `"float64"` once JAX's 64-bit types are enabled.
-        component_step: How the dishes' parameters move: `"slice"` or `"hmc"`.
-        hierarchical: False takes one day as a plain Dirichlet process.
-        table_capacity: Under the paper's sampler, the slots for one day's tables. The default is
-            that of a fit.
-        warmup: How many of a state's first epochs tune the HMC step sizes, up to 200. Discard
-            those, as they do not keep the posterior.
+        events: The days to sample the posterior of, from a reader, from `Events.from_arrays` or
+            from `simulate`.
+        prior: The prior. The default is `Prior()`.
+        capacity: The number of slots in the state for *dishes*, which are the mixture's components.
+            It must hold the dishes that an epoch proposes as well as those that serve a trade, so
+            give about twice the number that you expect.
+        sampler: `"paper"` is the paper's slice sampler, corrected. `"collapsed"` integrates most of
+            its auxiliary variables out. `"accelerated"` adds a Hamiltonian move to that. Under your
+            own `vmap`, that move is computed in every epoch, even where it is not used.
+        precision: `"float32"`, or `"float64"`, which needs
+            `jax.config.update("jax_enable_x64", True)` first.
+        component_step: How the dishes' parameters are updated, either `"slice"` for slice sampling
+            or `"hmc"` for Hamiltonian Monte Carlo.
+        hierarchical: Whether to model the hierarchy of stocks and days. False takes a single day as
+            a plain Dirichlet process mixture.
+        table_capacity: Under `sampler="paper"`, the number of slots for one day's *tables*, which
+            are groups of trades that share one draw of a dish. The default is the number that `fit`
+            would start with.
+        warmup: How many of a chain's first epochs tune the HMC step sizes, up to 200. Discard those
+            epochs, as tuning does not preserve the posterior.
 
     Returns:
-        A `blackjax.base.SamplingAlgorithm`. Its `init(key)` gives a state of fixed shape. Its
-        `step(key, state)` runs one epoch, and gives the next state and an info with `n_dishes`,
-        `log_likelihood` and `overflowed`. Both run under `jit` and `vmap`, and take JAX's own keys.
-        If `overflowed` is ever true, the capacity was too small and the chain is not exact.
+        A `blackjax.base.SamplingAlgorithm`, whose `init(key)` returns a state of fixed shape, and
+        whose `step(key, state)` returns the next state and an `info`. Both take JAX's own random
+        keys, and run under `jit` and `vmap`.
+
+        - `info.n_dishes` is the number of dishes that serve a trade.
+        - `info.log_likelihood` is the sum of the days' log likelihoods.
+        - `info.overflowed` is True if the epoch needed more slots than the state has. The chain is
+          then no longer exact, so start again with a larger capacity.
+        - `state.dishes` holds each slot's log α, log β, log r and log τ, and `state.live` says
+          which slots are in use.
+        - `state.counts` holds the number of each day's trades at each dish.
+        - `state.weights` and `state.log_concentrations` hold the log weights and log γ of each
+          level of the tree, from the root down to the days.
+
+    Raises:
+        InputError: An argument is invalid, or float64 is asked for while JAX's 64-bit types are
+            off.
 
     Examples:
+        >>> import jax
         >>> algorithm = jhpp.kernel(jhpp.simulate(days=3, trades=30))
         >>> state = algorithm.init(jax.random.key(0))
-        >>> state, info = algorithm.step(jax.random.key(1), state)
+        >>> keys = jax.random.split(jax.random.key(1), 20)
+        >>> state, info = jax.lax.scan(lambda state, key: algorithm.step(key, state), state, keys)
+        >>> print(info.n_dishes.shape, info.overflowed.any())
+        (20,) False
     """
-    from blackjax.base import SamplingAlgorithm  # slow to import
+    from blackjax.base import SamplingAlgorithm  # blackjax is slow to import.
 
     check_events("events", events)
     if one_of("precision", precision, PRECISIONS) == "float64" and not has_64_bits():

@@ -1,4 +1,4 @@
-"""The models that `fit` offers and that `load` can open, and which of them is the default."""
+"""This module lists the models that `fit` offers and `load` opens, and chooses the default."""
 
 from jhpp._bursty.fitting.model import BurstyModel
 from jhpp._data.events import Events, observations
@@ -15,7 +15,7 @@ MAX_DAYS_FOR_THE_PAPER = 256
 
 
 def default_model(events: Events, world: ProcessGroup) -> str:
-    """Return the paper's model, unless there are many days and they are not a Poisson process."""
+    """Return "bursty" for many days of bars or of bursty events, and otherwise "poisson"."""
     if world.sum(len(events)) <= MAX_DAYS_FOR_THE_PAPER:
         return "poisson"
     if observations(events).is_binned:

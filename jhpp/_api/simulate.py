@@ -1,4 +1,4 @@
-"""`simulate`: events from the prior, or from a preset."""
+"""This module defines `simulate`, which draws events from the prior or from a preset month."""
 
 import numbers
 from collections.abc import Sequence
@@ -31,19 +31,43 @@ def simulate(
     hierarchical: bool = True,
     seed: int = 0,
 ) -> Events:
-    """Draw days of trades from the model. `Fit.simulate` draws them from a posterior.
+    """Simulate days of trades from the prior of the paper's model, or a month like a real stock's.
+
+    A preset month matches a row of the paper's Table 1. Its total number of trades, and the
+    standard deviation, minimum and maximum of its daily counts, match exactly, and its share of
+    single-lot trades matches on average. Its eight mixture components are invented, to give the
+    shape of day that the paper describes. To simulate from a posterior, use `Fit.simulate`.
 
     Args:
-        prior: Everything is drawn from it. The default is `Prior()`.
-        like: `"aapl"`, `"irbt"` or `"pzza"`: a month that matches that stock's row of the paper's
-            Table 1. It takes the place of every argument but `sizes` and `seed`.
-        days: How many days. The default is 21, or one for each of `groups`.
-        groups: Each day's names, as in `Events.from_arrays`.
-        trades: Each day's expected number of trades. Without it that is drawn from `prior.total`,
-            or is 1,000 under the default `total`, which is too vague to draw from.
-        sizes: False gives the counting process.
-        hierarchical: False gives one day from a plain Dirichlet process.
-        seed: The same seed gives the same trades.
+        prior: The prior from which the components, the weights and then the trades are drawn. The
+            default is `Prior()`.
+        like: `"aapl"`, `"irbt"` or `"pzza"`, for a preset month of that stock, with about 2.2
+            million, 41,000 or 13,000 trades. Only `sizes` and `seed` may be given with it.
+        days: How many days to simulate. The default is one for each entry of `groups`, or else 21,
+            or 1 if `hierarchical` is False.
+        groups: For each day, the name of its stock, or a path of names from the top of the tree
+            down, such as `("tech", "AAPL")`. By default, all the days belong to one unnamed stock.
+        trades: The expected number of trades in each day. By default, it is drawn for each day from
+            `prior.total`. The default `total` is too vague to draw from, so under it the number is
+            1,000.
+        sizes: Whether the trades have sizes, in whole lots. False gives only their times.
+        hierarchical: Whether to simulate the hierarchy of stocks and days. False gives a single day
+            from a plain Dirichlet process mixture.
+        seed: The seed of the random numbers. The same seed gives the same trades.
+
+    Returns:
+        An `Events`. A preset has the 21 trading days of January 2013, New York's hours and a lot of
+        100 shares. Days from the prior have no dates and no clock.
+
+    Raises:
+        InputError: An argument is invalid, or `like` comes with an argument that it overrides.
+
+    Examples:
+        >>> jhpp.simulate(like="pzza")
+        <Events: 21 days, 12,659 events, with sizes, PZZA, 2013-01-02 to 2013-01-31>
+        >>> groups = [("tech", "A")] * 5 + [("tech", "B")] * 5
+        >>> jhpp.simulate(jhpp.Prior(gamma_root=3.0), groups=groups, trades=200)
+        <Events: 10 days, ... events, with sizes, 2 groups>
     """
     rng, marked = np.random.default_rng(check_int("seed", seed, 0)), flag("sizes", sizes)
     hierarchical = flag("hierarchical", hierarchical)

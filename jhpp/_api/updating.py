@@ -1,4 +1,4 @@
-"""The days that a fit or a forecaster has once it is updated."""
+"""This module works out which days a fit or a forecaster holds after an update."""
 
 import datetime
 import warnings
@@ -22,7 +22,7 @@ _REASONS_GIVEN = 20
 
 
 class Change(NamedTuple):
-    """The arguments of `update` that say which days there will be. They are not yet checked."""
+    """This holds the unchecked arguments of `update` that say which days to add and to remove."""
 
     new: Any
     keep: Any
@@ -32,13 +32,13 @@ class Change(NamedTuple):
 
 
 class Updated(NamedTuple):
-    """The days after an update, and a sentence on the new ones that were held back, if any."""
+    """This holds the days after an update, and a message naming any that were held back."""
 
     events: Events
     held_back: str | None
 
     def warned(self) -> Events:
-        """Return the days, after warning the caller's caller of any that were held back."""
+        """Return the days, after warning the caller of `update` about any that were held back."""
         if self.held_back:
             warnings.warn(self.held_back, DataWarning, stacklevel=3)
         return self.events
@@ -47,13 +47,16 @@ class Updated(NamedTuple):
 def days_to_update(old: Posterior, world: ProcessGroup) -> Events:
     """Return the days of a fit that this process read."""
     if not old.tree.parents:
-        raise InputError("A fit with hierarchical=False has one day. Fit again with it on.")
+        raise InputError(
+            "A fit with hierarchical=False has one day, and cannot be updated. Fit again without "
+            "that option."
+        )
     check_processes(old.part, world)
     return own_days(exact(old.events), old.part)
 
 
 def updated_days(own: Events, change: Change, world: ProcessGroup = SINGLE_PROCESS) -> Updated:
-    """Return this process's old days and new ones, within a window that all the processes share."""
+    """Return this process's days after the change. `keep` counts the dates of all the processes."""
     held_back, keep, new = None, change.keep, change.new
     known = _all_dates(own, world)
     with world.fail_together():
@@ -103,7 +106,7 @@ def _without(events: Events, drop: Any, known: set[datetime.date]) -> Events:
 
 
 def _plausible(history: Events, new: Events, accept: Any) -> tuple[Events | None, str | None]:
-    """Return the new days that pass the checks or are accepted, and a sentence on the others."""
+    """Return the new days that are plausible or accepted, and a message that names the others."""
     accepted = set() if accept is None else set(map(str, listed(accept)))
     if "all" in accepted:
         return new, None

@@ -1,4 +1,4 @@
-"""`Checks`, the public face of the model checks."""
+"""This module defines `Checks`, the public result of the model checks."""
 
 import textwrap
 from typing import Any
@@ -11,18 +11,43 @@ from jhpp._utils.text import align, html_table, html_text
 
 
 class Checks:
-    """Whether the model describes the data. Print it. `Fit.check` makes one."""
+    """This holds the results of the tests of whether a fitted model describes its data.
+
+    `Fit.check` returns one. Print it for a verdict, with the meaning of any failure and the names
+    of any unusual days, and a table of the checks. A check fails at a p-value of 0.005 or less.
+    With many trades even a small flaw fails, so read each finding for its size. `plots.residuals`
+    and `plots.envelope` draw the checks.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> checks = fit.check()
+        >>> checks.passed == all(checks.to_frame()["p_value"] > 0.005)
+        True
+    """
 
     def __init__(self, _findings: Findings) -> None:
         self._findings = _findings
 
     @property
     def passed(self) -> bool:
-        """Whether every check passed."""
+        """This is True if every check passed, with a p-value above 0.005."""
         return all(check.passed for check in self._findings.checks)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each check, with its `finding`, its `p_value` and whether it `passed`."""
+        """Return the checks as a table.
+
+        Returns:
+            A frame with a row for each check, indexed by its name. The column `finding` says in
+            words what was measured, `p_value` is the check's p-value, and `passed` is True if that
+            is above 0.005.
+
+        Examples:
+            >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+            >>> table = fit.check().to_frame()
+            >>> table.loc["Volume in 30min cells", "finding"]
+            '90% intervals of simulated days hold ...%'
+            >>> failed = table[~table["passed"]]
+        """
         rows = {x.name: (x.finding, x.p_value, x.passed) for x in self._findings.checks}
         return pd.DataFrame.from_dict(rows, "index", columns=["finding", "p_value", "passed"])
 
@@ -39,7 +64,7 @@ class Checks:
 
 
 def findings_of(checks: Any) -> Findings:
-    """What the package's own code may read of the checks, once they are known to be such."""
+    """Return the private `Findings` of a `Checks`, or raise an `InputError` for any other value."""
     if not isinstance(checks, Checks):
         raise InputError(f"Give what fit.check() returns, not a {type(checks).__name__}.")
     return checks._findings  # noqa: SLF001

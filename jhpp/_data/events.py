@@ -1,4 +1,4 @@
-"""The checked, read-only days of events that the rest of jhpp works on."""
+"""This module defines `Events`, the checked and read-only data that the rest of jhpp works on."""
 
 from __future__ import annotations
 
@@ -29,52 +29,82 @@ from jhpp._utils.text import Row, amount, plural
 from jhpp._utils.validation import check_int, day_index, one_of
 
 READING = ("session", "timezone", "calendar", "lot", "kind")
-"""The fields that say how all the days were read."""
+"""These fields say how the days were read, and apply to all of them."""
 
 BY_DAY = ("times", "sizes", "groups", "dates", "sessions", "bars")
-"""The fields that are tuples with an entry for each day."""
+"""These fields are tuples with one entry for each day."""
 
 PAIRS = ("auctions", "prices", "outside")
-"""The fields that are arrays with two numbers for each day."""
+"""These fields are arrays with two numbers for each day, for its open and its close."""
 
 NO_TIMES = np.frombuffer(b"")
-"""The times of a day of bars. The array is read-only."""
+"""A day of bars has this empty, read-only array as its times."""
 
 Date = datetime.date | str
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Events:
-    """Days of events, each a time in [0, 1] with an optional size in lots.
+    """This holds days of trades, bars or other events, for one stock or for many.
 
-    Build one with a reader or `Events.from_arrays`. `len` counts the days.
+    A *day* is one stock's session on one date, and `len` counts the days. Each event has a time
+    from 0 at the open to 1 at the close, with any breaks taken out, and may have a size in *lots*.
+    A lot is 100 shares unless the reader was given another. Days of bars hold their volumes in
+    `bars`, and have no times or sizes.
+
+    Build one with `read_trades`, `read_bars`, `read_events`, `simulate` or `Events.from_arrays`. It
+    cannot be changed, and its arrays are read-only.
 
     Attributes:
-        times: For each day, its times in order. 0 is the open and 1 is the close.
-        sizes: For each day, the lots of each event, so 37 shares are 0.37 lots of 100. It is None
-            for every day when there are no sizes.
-        groups: For each day, its names from the top of the tree down, such as `("tech", "AAPL")`.
-        dates: For each day, its date or None.
-        untraded: The groups of the symbols that `sectors=` lists, and that have no trades.
-        left_out: How many rows of the source were left out, by reason.
-        shares_left_out: How many shares those rows held, where they were read.
-        session: An ordinary day's open, the start and end of each break, and its close, on the
-            clock, when known. Breaks take no part of the times.
-        sessions: For each day, its own session, which a calendar may make shorter.
-        timezone: The zone of that clock, when known.
-        calendar: The name of the calendar that gave the sessions, if one did.
-        lot: The shares in one lot, or a mapping from each symbol to those, when known.
-        kind: `"trades"`, `"events"` or `"bars"`, when known. It chooses the words in figures.
-        bars: For each day of bars, their `edges`, `volume` and `price`, and otherwise None. Such a
-            day has no times, except in a fit of the paper's model, where they are pseudo-events.
-        auctions: For each day, the shares of the opening and of the closing auction, or 0. The
-            times, sizes and bars hold only the continuous session.
-        prices: For each day, its opening and its closing price, or NaN.
-        outside: For each day, the shares that were left out before its open and after its close.
-        tags: What is said of past dates and of dates to come, each a `date`, a `tag` and a
-            `symbol`, which is None if it holds for all.
-        read_with: The reader's other arguments, with which the commands read later days.
-        unrounded: Only inside a model, which takes whole lots: the events with their exact sizes.
+        times: For each day, an array of its events' times in increasing order, from 0 to 1.
+        sizes: For each day, an array of its events' sizes in lots, so that 37 shares are 0.37 lots
+            of 100. Each day's entry is None if the events have no sizes.
+        groups: For each day, its path of names from the top of the tree down, such as
+            `("tech", "AAPL")`.
+        dates: For each day, its `datetime.date`, or None.
+        untraded: The paths of the stocks that have a sector but no days, such as those that the
+            reader's `sectors` lists and that have no trades.
+        left_out: A mapping from each reason for leaving rows of the source out, such as
+            `"outside the session"`, to the number of those rows.
+        shares_left_out: A mapping from the same reasons to the shares in those rows, where their
+            sizes were read.
+        session: An ordinary day's hours on the clock, such as `("09:30", "16:00")`, or None if they
+            are unknown. The start and end of each break lie between the open and the close.
+        sessions: For each day, its own hours in the same form. A calendar may make them shorter
+            than an ordinary day's.
+        timezone: The time zone of the clock, such as `"America/New_York"`, or None if it is
+            unknown.
+        calendar: The name of the exchange calendar that gave the sessions, or None.
+        lot: The number of shares in one lot, a mapping from each symbol to that number, or None if
+            it is unknown.
+        kind: `"trades"`, `"events"` or `"bars"`, or None if it is unknown. It chooses the words in
+            figures and tables.
+        bars: For each day of bars, a named tuple of three arrays, and otherwise None. `edges` holds
+            the bars' boundaries from 0 to 1, `volume` their shares, and `price` their prices or
+            NaN. Such a day has no times, except in a fit of the paper's model, where its times are
+            pseudo-events that are spaced to follow the volume.
+        auctions: An array shaped (days, 2) with the shares in each day's opening and closing
+            auction, or 0 where there is none. `times`, `sizes` and `bars` hold only the continuous
+            session.
+        prices: An array shaped (days, 2) with each day's first and last price, or NaN where it is
+            unknown.
+        outside: An array shaped (days, 2) with the shares that were left out before each day's open
+            and after its close.
+        tags: Labels of past and future dates, such as Fed days or splits. Each is a named tuple of
+            a `date`, a `tag` and a `symbol`, which is None if the tag applies to every stock.
+        read_with: The reader's other arguments, with which the `jhpp update` command reads later
+            days.
+        unrounded: The same events with their exact sizes. It is set only on the copy in whole lots
+            that a model uses, and is otherwise None.
+
+    Examples:
+        >>> events = jhpp.simulate(like="pzza")
+        >>> events
+        <Events: 21 days, 12,659 events, with sizes, PZZA, 2013-01-02 to 2013-01-31>
+        >>> events.groups[0], events.dates[0], events.session, events.lot
+        (('PZZA',), datetime.date(2013, 1, 2), ('09:30', '16:00'), 100)
+        >>> max(len(times) for times in events.times)  # the trades on the busiest day
+        1127
     """
 
     times: tuple[Float[np.ndarray, " _events"], ...]
@@ -179,30 +209,73 @@ class Events:
         dates: Iterable[Any] | None = None,
         session: Iterable[Any] | None = None,
     ) -> Events:
-        """Check and copy one entry a day. Days keep their order, and may be empty.
+        """Build events from lists that have one entry for each day.
+
+        The values are checked and copied. The days keep their order and may be empty, and each
+        day's events are sorted by time.
 
         Args:
-            times: For each day, an array of times in [0, 1], in any order.
-            sizes: For each day, an array of whole lots, one for each time.
-            groups: For each day, a name or a tuple of names from the top of the tree down.
-            dates: For each day, a `datetime.date` or text such as `"2024-01-31"`.
-            session: The clock times that 0 and 1 stand for, as in `read_trades`.
+            times: For each day, an array of times from 0 at the open to 1 at the close, in any
+                order.
+            sizes: For each day, an array with the size of each event, as a whole number of lots, 1
+                or more. By default, the events have no sizes.
+            groups: For each day, the name of its stock, or a path of names from the top of the tree
+                down, such as `("tech", "AAPL")`. Every path must have the same length. By default,
+                all the days belong to one unnamed stock.
+            dates: For each day, a `datetime.date` or text such as `"2024-01-31"`. By default, the
+                days have no dates.
+            session: The clock times that 0 and 1 stand for, such as `("09:30", "16:00")`, or a list
+                of such pairs for a market with breaks. By default, the events have no clock.
+
+        Returns:
+            An `Events` with one day for each entry of `times`.
 
         Raises:
-            InputError: The message names the day, the cause and the fix.
+            InputError: A value is invalid, or the lists differ in length. The message names the
+                day, the cause and the fix.
+
+        Examples:
+            >>> events = jhpp.Events.from_arrays(
+            ...     times=[[0.9, 0.1, 0.5], [0.25]],
+            ...     sizes=[[3, 1, 2], [10]],
+            ...     groups=["XYZ", "XYZ"],
+            ...     dates=["2024-01-02", "2024-01-03"],
+            ...     session=("09:30", "16:00"),
+            ... )
+            >>> events.to_clock(events.times[0]), events.sizes[0].tolist()
+            (['10:09', '12:45', '15:21'], [1, 2, 3])
         """
         return cls(times=times, sizes=sizes, groups=groups, dates=dates, session=session)
 
     @property
     def has_sizes(self) -> bool:
-        """Whether the events have sizes, or are only counted."""
+        """This is True if the events have sizes, and False if they have only times or are bars."""
         return self.sizes[0] is not None
 
     def to_bars(self, width: Width, *, seed: int = 0) -> Events:
-        """The volume in bars of a width such as `"15min"`, as `read_bars` would give it.
+        """Sum the volume into bars of one width, as `read_bars` would have read it.
 
-        Bars are quick to fit however many trades they hold. `seed` fixes the pseudo-events that
-        the paper's model takes in their place: see `read_bars`.
+        Bars are quick to fit however many trades they hold. Bars that are summed from trades have
+        no prices, so give `width` to `read_trades` instead if you need them.
+
+        Args:
+            width: The width of a bar, from a second to a day, as text such as `"15min"` or a
+                `datetime.timedelta`. Bars start at the open, and again after each break. If the
+                events are already bars, the new bars must not split them.
+            seed: The seed of the pseudo-events, which are the few times a day that the paper's
+                model fits in place of bars. It does not change the volumes.
+
+        Returns:
+            An `Events` of the same days, whose `bars` hold the volume in shares.
+
+        Raises:
+            InputError: The width is invalid, would split a bar, or would give over 50 million bars.
+
+        Examples:
+            >>> events = jhpp.simulate(like="pzza")
+            >>> first_day = events.to_bars("30min").bars[0]
+            >>> print(len(first_day.volume), first_day.volume.sum() == 100 * events.sizes[0].sum())
+            13 True
         """
         length = parse_width(width, "width")
         check_bar_count(((session_of(self, day), length) for day in range(len(self))), "to_bars")
@@ -231,13 +304,35 @@ class Events:
         start: Date | None = None,
         end: Date | None = None,
     ) -> Events:
-        """The days that meet all that is given. `left_out` stays the source's.
+        """Return the days that meet all the given conditions.
+
+        Give at least one condition. `left_out` and `shares_left_out` still describe the whole
+        source.
 
         Args:
-            days: Their indices, a slice or a mask.
-            symbols: Stocks, or sectors for all their stocks.
-            dates: A date or several, such as `"2024-01-31"`.
-            start, end: The first and the last date. Both are included.
+            days: An index, a list of indices, a slice or a Boolean mask of the days to keep. The
+                result follows the order of the indices.
+            symbols: A name or a list of names of the stocks to keep. A sector's name keeps all its
+                stocks.
+            dates: A date or a list of dates to keep, each a `datetime.date` or text such as
+                `"2024-01-31"`.
+            start: The first date to keep, inclusive.
+            end: The last date to keep, inclusive.
+
+        Returns:
+            An `Events` of the chosen days.
+
+        Raises:
+            InputError: No day meets the conditions, a symbol is unknown, or dates are asked of days
+                that have none.
+
+        Examples:
+            >>> events = jhpp.simulate(like="pzza")
+            >>> train, test = events.select(end="2013-01-24"), events.select(start="2013-01-25")
+            >>> len(train), len(test)
+            (16, 5)
+            >>> len(events.select([date.weekday() == 4 for date in events.dates]))  # the Fridays
+            4
         """
         chosen = chosen_days(self.groups, self.dates, days, symbols, dates, start, end)
         by_day = {x: tuple(map(getattr(self, x).__getitem__, chosen)) for x in BY_DAY}
@@ -245,19 +340,46 @@ class Events:
         return rearranged(self, unrounded=None, **by_day, **pairs)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each event or bar, which the readers take back. The auctions have no rows.
+        """Return a table with a row for each event or bar, in a layout that the readers accept.
 
-        The columns are `symbol`, any `sector`, `date`, `timestamp`, and then a trade's `size` in
-        shares, or a bar's `volume` and `price`. Stamps have the events' zone, and mark a bar's
-        start. A log has `group` in place of `symbol`. Days with no dates have the time `t`, from 0
-        to 1, and their index `day`, in place of the date and the stamp.
+        The auctions have no rows.
+
+        Returns:
+            A frame with these columns.
+
+            - `symbol` is the stock, if the days have names. A log of events has `group` instead.
+            - `sector`, `sector_2` and so on are any levels above the stock, from the top down.
+            - `date` is the session's date, and `timestamp` is the event's time or the bar's start,
+              in the events' time zone. Days with no dates have their index `day` and the time `t`,
+              from 0 to 1, instead.
+            - `size` is a trade's size in shares, if the events have sizes. Bars have `volume`, in
+              shares, and `price` instead.
+
+        Examples:
+            >>> trades = jhpp.simulate(like="pzza").to_frame()
+            >>> list(trades.columns), len(trades)
+            (['symbol', 'date', 'timestamp', 'size'], 12659)
+            >>> daily_volume = trades.groupby("date")["size"].sum()
         """
         return as_frame(self, observations(self), [session_of(self, x) for x in range(len(self))])
 
     def to_clock(self, x: ArrayLike, *, day: int | None = None) -> list[str]:
-        """Times from 0 to 1 on the clock, to the second, such as `["09:30", "12:45:30"]`.
+        """Convert times from 0 at the open to 1 at the close into times on the exchange's clock.
 
-        `day` is an index. Without it, the session is that of an ordinary day.
+        Args:
+            x: A time or a list of times, from 0 to 1.
+            day: The index of the day whose session to use, which matters on a half day. The default
+                is an ordinary day's session.
+
+        Returns:
+            A list with each time as text, rounded to the second. Zero seconds are left off.
+
+        Raises:
+            InputError: The events have no session, or a time is outside the range from 0 to 1.
+
+        Examples:
+            >>> jhpp.simulate(like="pzza").to_clock([0, 0.25, 0.5, 1])
+            ['09:30', '11:07:30', '12:45', '16:00']
         """
         clocks = self._session_of(day).to_clocks(arrays.as_times(x))
         return [clock_text((clock + SECOND // 2) // SECOND * SECOND) for clock in clocks]
@@ -265,7 +387,28 @@ class Events:
     def from_clock(
         self, clocks: Clock | Iterable[Clock], *, day: int | None = None
     ) -> Float[np.ndarray, " x"]:
-        """The inverse of `to_clock`, from text or `datetime.time`. A break is a single time."""
+        """Convert times on the exchange's clock into times from 0 at the open to 1 at the close.
+
+        This is the inverse of `to_clock`. Time stands still during a break, so every clock time in
+        one break gives the same number.
+
+        Args:
+            clocks: A time or a list of times, each a `datetime.time` or text such as `"10:30"`.
+            day: The index of the day whose session to use, which matters on a half day. The default
+                is an ordinary day's session.
+
+        Returns:
+            An array with one number from 0 to 1 for each time.
+
+        Raises:
+            InputError: The events have no session, or a time is outside it.
+
+        Examples:
+            >>> with_lunch = [("09:00", "11:30"), ("12:30", "15:00")]
+            >>> events = jhpp.Events.from_arrays([[0.5]], session=with_lunch)
+            >>> events.from_clock(["10:15", "11:30", "12:00", "15:00"]).tolist()
+            [0.25, 0.5, 0.5, 1.0]
+        """
         session = self._session_of(day)
         listed = list(clocks) if arrays.is_ordered_collection(clocks) else [clocks]  # type: ignore[arg-type]
         return session.to_times(np.array([session.locate(clock, "x") for clock in listed], int))
@@ -307,7 +450,7 @@ def check_events(name: str, events: Any) -> None:
 
 
 def observations(events: Events) -> Observations:
-    """The days as what they are: the times of events, or the volumes of bars."""
+    """Return a view of the days that handles either the times of events or the volumes of bars."""
     if events.kind == "bars":
         return BarVolumes(events.groups, events.lot, events.bars)
     return EventTimes(
@@ -322,12 +465,12 @@ def is_traded(events: Events) -> Bool[np.ndarray, " days"]:
 
 
 def changed(events: Events, **changes: Any) -> Events:
-    """A copy with other values for some fields, checked as new events are."""
+    """Return a copy with new values for some fields, and check it as the constructor does."""
     return Events(**events.__getstate__() | changes)
 
 
 def rearranged(events: Events, **changes: Any) -> Events:
-    """As `changed`, for values that are already those of checked events. No array is copied."""
+    """Return a copy with new values that are already checked, without copying any array."""
     copy = object.__new__(Events)
     vars(copy).update(vars(events) | changes)
     for name in PAIRS:
@@ -336,7 +479,7 @@ def rearranged(events: Events, **changes: Any) -> Events:
 
 
 def outline(events: Events) -> str:
-    """The days, the amount of data, the groups and the dates, in one line."""
+    """Describe the days, the amount of data, the groups and the dates in one line."""
     parts = [plural(len(events), "day"), observations(events).outline()]
     names = ["/".join(group) for group in dict.fromkeys(events.groups) if group]
     if names:
@@ -347,32 +490,48 @@ def outline(events: Events) -> str:
 
 
 def stock_table(events: Events) -> list[Row]:
-    """The rows of the paper's Table 1, under their header."""
+    """Return a header and a row for each stock, laid out as in the paper's Table 1."""
     return stock_rows(observations(events), events.groups)
 
 
 def left_out_table(events: Events) -> list[Row]:
-    """Return a row for each reason to leave rows out, with their number and their shares."""
+    """Return a header, and the number of rows and shares that were left out for each reason."""
     return reason_rows(events.left_out, events.shares_left_out)
 
 
 def describe(events: Events) -> str:
-    """A table with a row for each stock, then the rows that were left out, by reason.
+    """Summarise each stock as the paper's Table 1 does, and count the rows that were left out.
 
-    "Trades / day" is the mean ± the sample standard deviation, and "Min" and "Max" are the
-    trades on the least and the most active day.
+    For trades, "Trades / day" is the mean ± the sample standard deviation of the daily counts.
+    "Min" and "Max" are the counts on the least and the most active day, and "Single lot" is the
+    share of trades that are exactly one lot. For bars, the table gives the number of bars, the
+    number of empty ones, and the daily volume in shares.
+
+    Args:
+        events: The trades, bars or other events to summarise.
+
+    Returns:
+        The table as text to print, with a row for each stock. It is followed by any auctions' share
+        of the volume, and by the rows and shares that reading left out, by reason.
+
+    Examples:
+        >>> print(jhpp.describe(jhpp.simulate(like="pzza")))
+        Stock  Days  Trades  Trades / day  Min    Max  Single lot
+        PZZA     21  12,659     603 ± 233  303  1,127      9...%
+        <BLANKLINE>
+        Rows left out: 0
     """
     check_events("events", events)
     return tables_as_text(stock_table(events), left_out_table(events), _notes(events))
 
 
 def describe_briefly(events: Events) -> str:
-    """`describe`, with a row for only the first few stocks."""
+    """Return the text of `describe`, with rows for only the first few stocks."""
     return tables_as_text(stock_table(events), left_out_table(events), _notes(events), True)
 
 
 def _notes(events: Events) -> list[str]:
-    """Return a line on each auction that some day has, and one on all that was left out."""
+    """Return a line for each kind of auction that has volume, and a count of the rows left out."""
     totals, rows = events.auctions.sum(0), sum(events.left_out.values())
     whole = totals.sum() + np.nansum(observations(events).day_shares())
     lines = [
@@ -385,7 +544,10 @@ def _notes(events: Events) -> list[str]:
 
 
 def session_of(events: Events, day: int | None = None) -> Session:
-    """A day's session, or an ordinary one's. With no clock, regular hours, or all day for a log."""
+    """Return the session of a day, or of an ordinary day if `day` is None.
+
+    Events with no clock get 09:30 to 16:00, or the whole 24 hours if they are a log of events.
+    """
     own = events.session if day is None else events.sessions[day]
     return Session.parse(own or (ALL_DAY if events.kind == "events" else REGULAR_HOURS))
 
@@ -393,7 +555,7 @@ def session_of(events: Events, day: int | None = None) -> Session:
 def days_by_session(
     events: Events, days: Iterable[int] | None = None
 ) -> list[tuple[Session, list[int]]]:
-    """Each session that these days have, or that any has, with its days."""
+    """Group the given days, or by default all the days, by their session."""
     found = defaultdict(list)
     for day in range(len(events)) if days is None else days:
         found[events.sessions[day]].append(day)
@@ -418,6 +580,9 @@ def check_whole_bars(events: Events, day: int, width: int, name: str) -> None:
 
 
 def day_in_bins(events: Events, day: int, width: int) -> Bars:
-    """A day's shares in bins of this width. Bars that would be split are given as they are."""
+    """Sum a day's shares into bins of `width` nanoseconds, unless that would split its bars.
+
+    In that case, the bars are returned as they are.
+    """
     session = session_of(events, day)
     return observations(events).in_bins(day, edges_of(session, session.bins(width)))

@@ -1,4 +1,4 @@
-"""Days that were read apart, put together: any events, or a fit's days and new ones."""
+"""This module joins days that were read separately, for `concat` and for updates."""
 
 import datetime
 import warnings
@@ -16,13 +16,32 @@ from jhpp._utils.errors import DataWarning, InputError
 from jhpp._utils.text import format_list
 
 UNCLASSIFIED = "unclassified"
-"""The sector of a new stock that was given none."""
+"""A new stock goes under this sector if it was given none."""
 
 Path = tuple[str, ...]
 
 
 def concat(parts: Iterable[Events]) -> Events:
-    """The days of several `Events`, in turn. They must be read alike, and share no day."""
+    """Join the days of several `Events` into one.
+
+    The parts must have been read alike, with the same session, time zone, calendar and lot. They
+    must all be bars, or all have sizes, or all have none. No stock may have the same date in two
+    parts.
+
+    Args:
+        parts: A list of one or more `Events`, such as several months or several stocks.
+
+    Returns:
+        An `Events` with the days of the first part, then those of the second, and so on. Their tags
+        are combined, and their counts of rows left out are added up.
+
+    Raises:
+        InputError: The parts were read differently, or share a day.
+
+    Examples:
+        >>> jhpp.concat([jhpp.simulate(like="irbt"), jhpp.simulate(like="pzza")])
+        <Events: 42 days, 53,733 events, with sizes, 2 groups, 2013-01-02 to 2013-01-31>
+    """
     listed: list[Any] = list(parts) if is_ordered_collection(parts) else []
     if not listed:
         raise InputError("Give concat a list of one or more Events, such as [january, february].")
@@ -35,7 +54,11 @@ def concat(parts: Iterable[Events]) -> Events:
 
 
 def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "the fit") -> Events:
-    """The old days and then the new. With `replace`, a new day takes the place of its old self."""
+    """Return the old days followed by the new ones.
+
+    With `replace`, a new day takes the place of the old day with the same stock and date. Without
+    it, such a day raises an `InputError`, in which `whose` names the old days.
+    """
     reading, (old, new) = common_reading(old, new), in_one_tree(old, new)
     order = list(range(len(old)))
     for day, at in enumerate(old_selves(old, new)):
@@ -64,7 +87,10 @@ def merge_events(old: Events, new: Events, replace: bool = False, whose: str = "
 
 
 def old_selves(old: Events, new: Events) -> list[int | None]:
-    """Return the index of each new day among the old ones, or None. Both must be in one tree."""
+    """Return, for each new day, the index of the old day with its stock and date, or None.
+
+    Both sets of days must already have the same full paths, which `in_one_tree` gives them.
+    """
     dates = set(filter(None, new.dates))
     keys = enumerate(zip(old.groups, old.dates, strict=True))
     place = {key: day for day, key in keys if key[1] in dates}
@@ -76,16 +102,24 @@ def _added(one: Mapping[str, Any], other: Mapping[str, Any]) -> Mapping[str, Any
 
 
 def latest(events: Events, keep: int, dates: Iterable[datetime.date] = ()) -> Events | None:
-    """The days of the latest `keep` dates, among theirs and these others, if any are left."""
+    """Return the days on the latest `keep` dates, or None if there are no such days.
+
+    The dates are counted over the events' own dates and `dates` together.
+    """
     known = [date for date in events.dates if date]
     if len(known) < len(events):
-        raise InputError("keep counts dates, and some days have none. Give dates, or leave it out.")
+        raise InputError(
+            "keep counts dates, and some days have none. Give every day a date, or leave keep out."
+        )
     first = sorted({*known, *dates})[-keep:][0]
     return only(events, [date >= first for date in known])
 
 
 def only(events: Events, is_kept: list[bool]) -> Events | None:
-    """Return these days, if there are any. A stock with none left is `untraded` in its sector."""
+    """Return the days that `is_kept` marks, or None if it marks none.
+
+    A stock that has a sector and loses all its days is added to `untraded`, so it keeps its sector.
+    """
     if not any(is_kept):
         return None
     kept = events.select(is_kept)
@@ -98,7 +132,10 @@ def day_name(group: Path, date: datetime.date | None) -> str:
 
 
 def in_one_tree(old: Events, new: Events) -> tuple[Events, Events]:
-    """Both, with the same full names. A stock that was unclassified takes its new sector."""
+    """Return both sets of days with full paths in the same tree of groups.
+
+    An old stock that was unclassified moves to the sector that the new days give it.
+    """
     known: dict[Path, list[Path]] = {}
     for path in dict.fromkeys([*old.groups, *old.untraded]):
         known.setdefault(path[-1:], []).append(path)
@@ -109,7 +146,7 @@ def in_one_tree(old: Events, new: Events) -> tuple[Events, Events]:
     listings = [x[-1] for x, path in paths.items() if x and x != path and x[-1:] not in known]
     if listings:
         warnings.warn(
-            f"These are new, and have no sector, so they go under {UNCLASSIFIED!r}: "
+            f"These symbols are new, and have no sector, so they go under {UNCLASSIFIED!r}: "
             f"{format_list(listings)}. To classify them, read later days with sectors=.",
             DataWarning,
             stacklevel=2,
@@ -147,7 +184,10 @@ def common_reading(old: Events, new: Events) -> dict[str, Any]:
 def _full_path(
     group: Path, depth: int, known: dict[Path, list[Path]], fitted: Iterable[Path]
 ) -> Path:
-    """A new day may leave out the first names of a stock. A new stock may then have only one."""
+    """Return the full path of a new day's group, which may omit a known stock's sectors.
+
+    An unknown stock that comes with only its symbol goes under `UNCLASSIFIED`.
+    """
     if len(group) == depth:
         return group
     found = [path for path in known.get(group[-1:], ()) if path[-len(group) :] == group]

@@ -1,1 +1,1 @@
-"""The figures. matplotlib is imported only when one is drawn."""
+"""This package draws the figures. It imports matplotlib only when a figure is drawn."""

@@ -1,4 +1,4 @@
-"""What the figures share: axes on the clock, colours, and names that stay text."""
+"""This module holds what the figures share: time axes, colours, legends and escaped names."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREY = "#1f5fa8", "#d9730d", "#8a8f98"
 _RED = "#b3341f"
 INSIDE = np.sin(np.linspace(0, np.pi / 2, 241)[8:-8]) ** 2
-"""Times for densities, which have no bound at the very ends."""
+"""Densities are drawn at these times, since they can be infinite exactly at the open and close."""
 
 _STEPS = [*(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 30)), *(h * HOUR for h in (1, 2, 4))]
 _OTHER_SCRIPTS = (
@@ -44,7 +44,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def _fonts() -> list[str]:
-    """Return the user's font, and then those for other scripts. matplotlib falls back in turn."""
+    """Return the user's fonts, then any installed fonts for other scripts, as fallbacks."""
     from matplotlib import font_manager, rcParams
 
     installed = set(font_manager.get_font_names())
@@ -64,7 +64,7 @@ def titled(ax: Axes, group: tuple[str, ...], text: str) -> None:
 
 
 def mark_unconverged(ax: Axes, converged: bool) -> None:
-    """Say on the figure's face that its fit has not converged, or was not shown to."""
+    """Print NOT CONVERGED on the figure, unless its fit was shown to have converged."""
     if not converged:
         box = {"facecolor": "white", "edgecolor": _RED, "alpha": 0.85, "pad": 2}
         style: dict[str, Any] = {"color": _RED, "fontweight": "bold", "fontsize": "small"}
@@ -73,7 +73,7 @@ def mark_unconverged(ax: Axes, converged: bool) -> None:
 
 
 def on_the_clock(ax: Axes, events: Events, day: int | None = None) -> None:
-    """The axis stays from 0 to 1, and its labels are on the clock if the events have one."""
+    """Run the x axis from 0 to 1, and label it with clock times if the events have a session."""
     if events.session is None:
         ax.set(xlim=(0, 1), xlabel="time of day, from 0 at the open to 1 at the close")
     else:
@@ -125,7 +125,7 @@ def legend(ax: Axes, **style: Any) -> None:
 
 
 def day_styles(count: int) -> list[dict[str, Any]]:
-    """From dark for the first day to light for the last, and finer when there are many."""
+    """Return a line style for each day, from dark to light, and thinner if there are many days."""
     from matplotlib import colormaps
 
     width, alpha = (1.1, 0.9) if count <= 25 else (0.8, 0.7) if count <= 100 else (0.5, 0.35)
@@ -134,7 +134,7 @@ def day_styles(count: int) -> list[dict[str, Any]]:
 
 
 def day_legend(ax: Axes, events: Events, days: list[int], **style: Any) -> None:
-    """A legend of only the first and the last day, as the ends of the colour scale."""
+    """Add a legend that names only the first and the last day, as the ends of the colour scale."""
     for day, own in zip((days[0], days[-1])[: len(days)], day_styles(2), strict=False):
         ax.plot([], [], color=own["color"], label=day_name(events, day))
     legend(ax, **style)
@@ -147,7 +147,7 @@ def day_name(events: Events, day: int) -> str:
 def density(
     values: Float[np.ndarray, " n"], low: float, high: float, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A Gaussian kernel estimate on a grid, reflected at its ends."""
+    """Return a grid from `low` to `high`, and a Gaussian kernel density reflected at those ends."""
     from scipy.ndimage import gaussian_filter1d
 
     heights, edges = np.histogram(values, 400, (low, high))

@@ -1,4 +1,4 @@
-"""Figures of a backtest."""
+"""This module draws the figures of a backtest."""
 
 from __future__ import annotations
 
@@ -20,9 +20,27 @@ _COLOURS = dict(zip(METHODS[1:], (axes.BLUE, axes.ORANGE, "#20794d", "#8e44ad"),
 
 
 def gain(backtest: Backtest, score: str = "slicing", *, ax: Axes | None = None) -> Axes:
-    """How much of each baseline's whole loss jhpp has saved by each date. Up is better.
+    """Draw jhpp's cumulative gain over each baseline of a backtest, by date.
 
-    `score` is one of the losses in `backtest.scores`, such as `"log_error_live"`.
+    Each line is the baseline's loss less jhpp's, summed up to that date, as a percentage of the
+    baseline's loss over the whole backtest. A rising line favours jhpp, and one that ends at 7%
+    means that jhpp's loss was 7% lower.
+
+    Args:
+        backtest: The result of `jhpp.backtest`.
+        score: The name of any row of `backtest.scores` except a coverage, such as
+            `"log_error_live"`. The default is the slicing loss, the Kullback-Leibler divergence of
+            the forecast volume profile from the realised one.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Examples:
+        >>> result = jhpp.backtest(jhpp.simulate(like="pzza"), train=19)
+        >>> ax = jhpp.plots.gain(result, "log_error_live")
+        >>> ax.get_legend_handles_labels()[1]
+        ['rolling mean', 'Kalman', 'rescaled mean']
     """
     by_day = backtest_parts(backtest).by_day
     one_of("score", score, tuple(x for x in backtest.scores.index if not x.startswith("coverage")))
@@ -47,7 +65,7 @@ def gain(backtest: Backtest, score: str = "slicing", *, ax: Axes | None = None) 
 def past_day(
     backtest: Backtest, symbol: str, date: datetime.date, *, ax: Axes | None = None
 ) -> Axes:
-    """One tested day's shares of volume, against ours and the rolling mean's before the open."""
+    """Draw one tested day's volume profile against jhpp's and the rolling mean's forecasts."""
     rows, ax = backtest_parts(backtest).bins, axes.axes_or_new(ax)
     rows = rows[(rows["symbol"] == symbol) & (rows["date"] == date)]
     edges, realised = np.arange(len(rows) + 1), rows["volume"] / (rows["volume"].sum() or 1)

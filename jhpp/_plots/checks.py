@@ -1,4 +1,4 @@
-"""Figures of the model checks."""
+"""This module draws the figures of the model checks."""
 
 from __future__ import annotations
 
@@ -19,7 +19,28 @@ if TYPE_CHECKING:
 
 
 def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """The gaps in rescaled time against the model's. Bursts lift the curve at its left."""
+    """Draw the distribution of the gaps between trades against that of a Poisson process.
+
+    Time is first rescaled by each day's fitted curve, which makes a Poisson process's gaps
+    exponential. If the model is right, the observed line follows the diagonal, inside its 95% band.
+    Bursts of trades lift the line at its left end.
+
+    Args:
+        checks: The result of `Fit.check`, for a fit of the paper's model to trades or other single
+            events.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The fit is of bars or of the bursty model, and so does not describe gaps.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.residuals(fit.check()).get_title(loc="left")
+        'PZZA: gaps in rescaled time'
+    """
     found = findings_of(checks)
     events = found.posterior.events
     if observations(events).is_binned:
@@ -41,14 +62,30 @@ def residuals(checks: Checks, *, ax: Axes | None = None) -> Axes:
 def envelope(
     checks: Checks, of: str = "volume", *, day: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """What was observed, inside 90% of the days that the posterior draws in its place.
+    """Draw what was observed against a band that holds 90% of the model's simulated replicates.
 
-    The paper's model draws events from the day's own fit. For bars, and in the bursty model, the
-    days are new ones of the same stock.
+    A day's cumulative curve is drawn as its difference from the replicates' median. The paper's
+    model simulates the replicates from that day's own fit. For bars, and in the bursty model, the
+    replicates are new days of the same stock.
 
     Args:
-        of: `"volume"` or `"trades"` for one day's curve, or `"sizes"` for all the days' sizes.
-        day: An index. The default is the first day that has trades.
+        checks: The result of `Fit.check`.
+        of: `"volume"` or `"trades"` for one day's cumulative curve, or `"sizes"` for the number of
+            trades of each size over all the checked days. Only the paper's model describes sizes.
+        day: The index of the fitted day to draw. The default is the first day that has trades. It
+            is ignored for `"sizes"`.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The day is empty, or sizes are asked of a fit that does not describe them.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.envelope(fit.check(), "trades", day=3).get_title(loc="left")
+        'PZZA: trades on 2013-01-07'
     """
     found, of = findings_of(checks), one_of("of", of, ("volume", "trades", "sizes"))
     events = found.posterior.events
@@ -76,7 +113,7 @@ def envelope(
 
 
 def intervals(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """How much of the real days each kind of 90% interval holds, with two standard errors."""
+    """Draw the coverage of each kind of 90% interval, plus and minus two standard errors."""
     found, ax = findings_of(checks), axes.axes_or_new(ax)
     shown = [check for check in found.checks if check.name in found.coverages]
     low, high = (coverage.NOMINAL + sign * coverage.TOLERANCE for sign in (-1, 1))
@@ -103,7 +140,7 @@ def _need_events(found: Findings, what: str) -> None:
 
 
 def _curves(found: Findings, of: str, day: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ends of a day's cells, and the share done by each: as seen, and in the replicates."""
+    """Return the ends of a day's cells, and the observed and replicated shares done by each."""
     if not found.has_events and found.predicted:
         kinds = found.predicted.get(day) or found.predict([day])[day]
         new = kinds.get(of) or next(iter(kinds.values()))

@@ -1,4 +1,4 @@
-"""Figures of the fitted curves."""
+"""This module draws the fitted volume curves and rates of trading."""
 
 from __future__ import annotations
 
@@ -33,9 +33,32 @@ def curve(
     of: str = "volume",
     ax: Axes | None = None,
 ) -> Axes:
-    """The share done by each time, its 90% credible band, and what was observed.
+    """Draw the share of the day's volume done by each time, with its 90% credible band.
 
-    The arguments are those of `Fit.curve`.
+    The line is the posterior mean, and the observed days are drawn with it, up to 100 of them. For
+    a new day, the band is the uncertainty of the expected curve, so single days scatter outside it.
+
+    Args:
+        fit: The result of `jhpp.fit`.
+        day: The index of a fitted day, for that day's own curve. The default is the curve that a
+            new day is expected to follow.
+        group: The stock or sector of the new day, as a name such as `"AAPL"` or a path such as
+            `("tech", "AAPL")`. The default is the root of the tree, which is the only stock or else
+            the whole market. A stock with no history, such as `("tech", "NEW")`, gets its sector's
+            curve. Do not give both `day` and `group`.
+        of: `"volume"` for the share of the volume, or `"trades"` for the share of the number of
+            trades.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> ax = jhpp.plots.curve(fit)
+        >>> ax.get_legend_handles_labels()[1]
+        ['observed days', '90% credible band', "a new day's expectation"]
+        >>> ax.figure.savefig("curve.png")
     """
     posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
@@ -68,9 +91,28 @@ def intensity(
     of: str = "trades",
     ax: Axes | None = None,
 ) -> Axes:
-    """The rate of trading and its 90% credible band, over a histogram of what was observed.
+    """Draw the rate of trading and its 90% credible band, over a histogram of what was observed.
 
-    With `day`, the MAP draw's is drawn too. Without it, the rate is that of the group's mean day.
+    The line is the posterior median. The rate is per hour, or per day if the events have no clock.
+    For a fitted day of the paper's model, the rate of the most probable (MAP) draw is drawn too.
+
+    Args:
+        fit: The result of `jhpp.fit`.
+        day: The index of a fitted day, for that day's own rate. The default is the rate of the
+            group's average day.
+        group: The stock or sector of the average day, as a name such as `"AAPL"` or a path such as
+            `("tech", "AAPL")`. The default is the only stock, or else the whole market. Do not give
+            both `day` and `group`.
+        of: `"trades"` for the rate of trades, or `"volume"` for the rate of lots.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.intensity(fit, day=0).get_title(loc="left")
+        'PZZA: trades an hour on 2013-01-02'
     """
     posterior, node, days, path = _chosen(fit, day, group)
     kind, events, ax = KINDS.index(one_of("of", of, KINDS)), fit.events, axes.axes_or_new(ax)
@@ -107,11 +149,36 @@ def compare(
     of: str = "volume",
     ax: Axes | None = None,
 ) -> Axes:
-    """Stocks side by side: how far a new day of each runs ahead of an even pace, with 90% bands.
+    """Draw the volume curves of several stocks or several fits, with their 90% credible bands.
+
+    Each line is the share of a new day that is expected to be done by each time, less the share of
+    the session that has passed. It lies above 0 where the stock runs ahead of an even pace.
 
     Args:
-        fits: One fit of several stocks, or several fits, which a mapping may name.
-        groups: Of one fit, the stocks or sectors to draw. The default is its 20 busiest stocks.
+        fits: One fit, to draw its stocks. It may also be a list of fits, or a mapping from labels
+            to fits, to draw one line for each fit.
+        groups: For one fit, a list of the stocks or sectors to draw, each a name or a path such as
+            `("tech", "AAPL")`. The default is the fit's 20 busiest stocks.
+        of: `"volume"` for the share of the volume, or `"trades"` for the share of the number of
+            trades.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: `groups` is given with several fits, or names a group that is not in the fit.
+
+    Examples:
+        Draw one fit's volume curve and its trade curve side by side.
+
+        >>> from matplotlib import pyplot
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> figure, (left, right) = pyplot.subplots(1, 2, sharey=True)
+        >>> jhpp.plots.compare({"January": fit}, ax=left).get_legend_handles_labels()[1]
+        ['January']
+        >>> jhpp.plots.compare(fit, of="trades", ax=right).get_title(loc="left")
+        'Share of the trades done, less an even pace'
     """
     from matplotlib import colormaps
 
@@ -142,7 +209,7 @@ def compare(
 
 
 def busiest_stocks(posterior: Posterior, most: int) -> list[int]:
-    """The nodes of the stocks with the most trades, or for bars the most volume, in tree order."""
+    """Return the nodes of the `most` busiest stocks in tree order, by trades or by bars' volume."""
     tree, observed = posterior.tree, observations(posterior.events)
     if not tree.parents:
         return [0]
@@ -152,7 +219,7 @@ def busiest_stocks(posterior: Posterior, most: int) -> list[int]:
 
 
 def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Posterior, int]]:
-    """The name, the posterior and the node of each line."""
+    """Return the name, the posterior and the node of each line that `compare` draws."""
     if isinstance(fits, Fit):
         posterior, groups = posterior_of(fits), [groups] if isinstance(groups, str) else groups
         nodes = [posterior.node(None, x) for x in groups or ()]
@@ -167,7 +234,7 @@ def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Posterior, i
 
 
 def _chosen(fit: Fit, day: Any, group: Any) -> tuple[Posterior, int, list[int], tuple[str, ...]]:
-    """Enough draws for a figure, a node, its days and its names."""
+    """Return a posterior thinned for drawing, and the chosen node with its days and its path."""
     posterior = posterior_of(fit)
     node, tree = posterior.node(day, group), posterior.tree
     is_day = node >= tree.first_day

@@ -1,4 +1,4 @@
-"""Figures of the events themselves."""
+"""This module draws the events themselves, with no model."""
 
 from __future__ import annotations
 
@@ -25,7 +25,27 @@ _MAX_DAYS = 400
 def cumulative(
     events: Events, *, of: str = "volume", group: Group | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each day's running total of lots, or with `of="trades"` of trades."""
+    """Draw each day's running total of volume or of trades, from the open to the close.
+
+    The lines run from dark for the first day to light for the last.
+
+    Args:
+        events: The trades, bars or other events to draw.
+        of: `"volume"` for the running total in lots, or `"trades"` for the number of trades. Bars
+            always show their volume.
+        group: The stock or sector whose days are drawn, as a name such as `"AAPL"` or a path such
+            as `("tech", "AAPL")`. The default is all the days. At most 400 days are drawn, evenly
+            spread.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Examples:
+        >>> ax = jhpp.plots.cumulative(jhpp.simulate(like="pzza"), of="trades")
+        >>> ax.get_title(loc="left")
+        'PZZA: cumulative trades, by day'
+    """
     (path, days), of = days_of(events, group), one_of("of", of, KINDS)
     ax = axes.axes_or_new(ax)
     for day, style in zip(days, axes.day_styles(len(days)), strict=True):
@@ -39,7 +59,26 @@ def cumulative(
 
 
 def time_densities(events: Events, *, group: Group | None = None, ax: Axes | None = None) -> Axes:
-    """A kernel estimate of each day's density of times, and of all the days' together."""
+    """Draw a kernel density estimate of each day's trade times, and one of all the days together.
+
+    The densities are over times from 0 to 1, so an even pace has a height of 1. Bars are drawn from
+    a few times a day that are spaced to follow their volume.
+
+    Args:
+        events: The trades, bars or other events to draw.
+        group: The stock or sector whose days are drawn, as a name such as `"AAPL"` or a path such
+            as `("tech", "AAPL")`. The default is all the days. At most 400 days are drawn, evenly
+            spread.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Examples:
+        >>> ax = jhpp.plots.time_densities(jhpp.simulate(like="pzza"))
+        >>> ax.get_legend_handles_labels()[1]
+        ['all the days', '2013-01-02', '2013-01-31']
+    """
     path, days = days_of(events, group)
     ax, top, events = axes.axes_or_new(ax), [1.0], with_pseudo_events(events)
     for day, style in zip(days, axes.day_styles(len(days)), strict=True):
@@ -58,7 +97,28 @@ def time_densities(events: Events, *, group: Group | None = None, ax: Axes | Non
 
 
 def size_boxes(events: Events, *, group: Group | None = None, ax: Axes | None = None) -> Axes:
-    """A box plot of each day's sizes, on a log scale. Whiskers reach from 5% to 95% of them."""
+    """Draw a box plot of each day's trade sizes, in lots on a logarithmic scale.
+
+    The whiskers reach from the 5th to the 95th percentile, and sizes beyond them are dots.
+
+    Args:
+        events: The trades or other events to draw. They must have sizes.
+        group: The stock or sector whose days are drawn, as a name such as `"AAPL"` or a path such
+            as `("tech", "AAPL")`. The default is all the days. At most 400 days are drawn, evenly
+            spread.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The events have no sizes, as with bars.
+
+    Examples:
+        >>> ax = jhpp.plots.size_boxes(jhpp.simulate(like="pzza"))
+        >>> ax.get_title(loc="left"), ax.get_ylabel()
+        ('PZZA: sizes, by day', 'lots')
+    """
     path, days = days_of(events, group)
     if not events.has_sizes:
         raise InputError("These events have no sizes to draw. Read them with a column of sizes.")
@@ -92,7 +152,7 @@ def size_boxes(events: Events, *, group: Group | None = None, ax: Axes | None = 
 
 
 def days_of(events: Events, group: Any) -> tuple[tuple[str, ...], list[int]]:
-    """A group's path and its days, or an even spread of them if they are too many to tell apart."""
+    """Return a group's path and its days' indices, thinned evenly if there are too many to draw."""
     check_events("events", events)
     tree = Tree.of(events.groups)
     node = tree.node(group)

@@ -1,4 +1,4 @@
-"""Figures of the mixture's components: the MAP draw's, their number, and their parameters."""
+"""This module draws the dishes, or mixture components: their shapes, parameters and number."""
 
 from __future__ import annotations
 
@@ -24,12 +24,29 @@ _MAX_POINTS = 1000
 
 
 def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | None = None) -> Axes:
-    """The MAP draw's beta densities on one day, each as thick as its weight.
+    """Draw the beta densities of the dishes that make up one day, in the most probable draw.
+
+    A *dish* is a mixture component, or one bump in the rate of trading. Each line's thickness is in
+    proportion to the day's weight on that dish.
 
     Args:
-        day: An index. The default is the first day that has trades.
-        named: How many of the heaviest have a colour, and a line in the legend. That gives each
-            one's number, as in `Fit.dishes`, and its α and β.
+        fit: A fit of the paper's model.
+        day: The index of the fitted day to draw. The default is the first day that has trades.
+        named: How many of the day's heaviest dishes get a colour and an entry in the legend. The
+            entry gives the dish's number in `Fit.dishes`, its weight, and its α and β. The other
+            dishes are grey.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The fit is of the bursty model, which has no dishes.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.components(fit, day=1, named=4).get_title(loc="left")
+        'PZZA: MAP dishes on 2013-01-03'
     """
     posterior = with_dishes(fit)
     day, ax = _day(posterior, day), axes.axes_or_new(ax)
@@ -61,12 +78,34 @@ def components(fit: Fit, *, day: int | None = None, named: int = 6, ax: Axes | N
 def parameters(
     fit: Fit, name: str, *, day: int | None = None, named: int = 6, ax: Axes | None = None
 ) -> Axes:
-    """10,000 draws of a parameter of each dish that `components` names, in its colour.
+    """Draw the distribution of one parameter for each of a day's heaviest dishes.
 
-    All else is held at the MAP draw, so they are narrower than the posterior.
+    A *dish* is a mixture component, and has the same colour here as in `components`. Each density
+    comes from 10,000 draws of the dish's parameters, with everything else held at the most probable
+    (MAP) draw. The densities are therefore narrower than the full posterior. The horizontal axis is
+    logarithmic.
 
     Args:
-        name: `"alpha"`, `"beta"`, `"r"` or `"tau"`.
+        fit: A fit of the paper's model.
+        name: The parameter to draw. `"alpha"` and `"beta"` are those of the beta distribution of a
+            dish's times. `"r"` and `"tau"` are those of the negative binomial distribution of its
+            sizes.
+        day: The index of the fitted day whose heaviest dishes are drawn. The default is the first
+            day that has trades.
+        named: How many dishes to draw.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The fit is of the bursty model, which has no dishes, or `"r"` or `"tau"` is
+            asked of events with no sizes.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.parameters(fit, "alpha", named=3).get_title(loc="left")
+        'PZZA: α, with the rest at the MAP draw'
     """
     posterior = with_dishes(fit)
     day, index = _day(posterior, day), PARAMETERS.index(one_of("name", name, PARAMETERS))
@@ -97,7 +136,29 @@ def parameters(
 
 
 def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
-    """Each chain's number of dishes by epoch, or with `"tables"` each day's in the first chain."""
+    """Draw the MCMC trace of the number of dishes or tables, to show how the chains mix.
+
+    A *dish* is a mixture component, which all the days share. A *table* is a group of one day's
+    trades that took their dish together, in one draw from the stock's weights. A trace that still
+    drifts means that the warm-up was too short.
+
+    Args:
+        fit: A fit of the paper's model.
+        of: `"dishes"` for each chain's number of dishes in use, or `"tables"` for each day's number
+            of tables in the first chain. At most 100 days are drawn, evenly spread.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The fit is of the bursty model, which has no dishes or tables.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.trace(fit).get_legend_handles_labels()[1]
+        ['chain 0', 'chain 1', 'chain 2', 'chain 3']
+    """
     posterior = with_dishes(fit)
     epochs, of, ax = result_of(fit).run.epochs, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
     shown = slice(None, None, -(-len(epochs) // _MAX_POINTS))
@@ -122,7 +183,28 @@ def trace(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
 
 
 def counts(fit: Fit, of: str = "dishes", *, ax: Axes | None = None) -> Axes:
-    """The posterior of the number of dishes, or with `"tables"` of each day's number of tables."""
+    """Draw the posterior distribution of the number of dishes or tables.
+
+    A *dish* is a mixture component, which all the days share. A *table* is a group of one day's
+    trades that took their dish together, in one draw from the stock's weights.
+
+    Args:
+        fit: A fit of the paper's model.
+        of: `"dishes"` for a histogram of the number of dishes in use, or `"tables"` for a density
+            of each day's number of tables. At most 100 days are drawn, evenly spread.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: The fit is of the bursty model, which has no dishes or tables.
+
+    Examples:
+        >>> fit = jhpp.fit(jhpp.simulate(like="pzza"))
+        >>> jhpp.plots.counts(fit, "tables").get_title(loc="left")
+        'PZZA: number of tables, by day'
+    """
     posterior = with_dishes(fit)
     draws, of, ax = posterior.draws, one_of("of", of, _COUNTED), axes.axes_or_new(ax)
     if of == "dishes":

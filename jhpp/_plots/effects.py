@@ -1,4 +1,4 @@
-"""What the kinds of day do to each bin's volume."""
+"""This module draws how each kind of day, such as an expiry, changes the volume in each bin."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ _COLOURS = (axes.BLUE, axes.ORANGE, "#20794d", "#8e44ad")
 def largest_effects(
     effects: list[Effect], grid: Edges, session: Session, group: tuple[str, ...], *, ax: Axes
 ) -> Axes:
-    """The few kinds that change the volume most, each in its 90% band."""
+    """Draw the effects of the four kinds of day that change the volume most, with 90% bands.
+
+    Half days are left out.
+    """
     ax, whole_days = axes.axes_or_new(ax), [x for x in effects if x.kind != HALF_DAY]
     ranked = sorted(whole_days, key=lambda effect: -np.mean(effect.bins.mean**2))
     for effect, colour in zip(ranked, _COLOURS, strict=False):

@@ -1,4 +1,4 @@
-"""Figures of a forecast and of its schedule."""
+"""This module draws a forecast and its schedule."""
 
 from __future__ import annotations
 
@@ -26,10 +26,33 @@ def fan(
     actual: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each bin's median volume in its 50%, 80% and 90% intervals, after any finished bins.
+    """Draw a forecast's median volume in each bin, inside its 50%, 80% and 90% intervals.
 
-    Auctions stand apart at the ends. `order` is a schedule, which is drawn at its true size.
-    `actual` is what traded, in any form that `so_far` takes.
+    Any finished bins are drawn first, in grey. Auctions are drawn apart from the session, at its
+    ends.
+
+    Args:
+        forecast: The result of `Forecaster.forecast` or `Fit.forecast`.
+        order: The shares to trade in each bin to come, as `Forecast.schedule` returns them. They
+            are drawn on the same scale as the volume. By default, no order is drawn.
+        actual: The volume that traded, in shares, to draw as dots. A list gives one volume for each
+            bin from the open on. Timestamped rows are summed into the bins, and may be a Series, or
+            a frame or file that `read_bars` could read. By default, no dots are drawn.
+        ax: The matplotlib axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    Raises:
+        InputError: `order` does not have one number for each bin to come.
+
+    Examples:
+        >>> events = jhpp.simulate(like="pzza")
+        >>> day = jhpp.Forecaster(events.select(end="2013-01-30")).forecast("15min")
+        >>> traded = events.select(dates="2013-01-31").to_bars("15min").bars[0].volume
+        >>> ax = jhpp.plots.fan(day, order=day.schedule(5_000), actual=traded)
+        >>> ax.get_title(loc="left")
+        'PZZA: shares in each bin, on 2013-01-31'
     """
     parts = parts_of(forecast)
     ax, finished, names = axes.axes_or_new(ax), len(parts.so_far), parts.auction_names
@@ -76,7 +99,7 @@ def _draw_order(ax: Axes, forecast: Forecast, order: ArrayLike, sides: np.ndarra
 
 
 def _steps(values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The heights and edges for `stairs`, with NaN in each gap between two bins."""
+    """Return the heights and edges for `Axes.stairs`, with NaN in each gap between two bins."""
     gaps = np.flatnonzero(sides[1:, 0] > sides[:-1, 1] + 1e-9) + 1
     edges = np.insert(np.append(sides[:, 0], sides[-1, 1]), gaps, sides[gaps - 1, 1])
     return np.insert(values.astype(float), gaps, np.nan), edges

@@ -1,4 +1,4 @@
-"""From events to a file in the plain layout."""
+"""This module defines `write_trades`, which writes events to a file in the plain layout."""
 
 import datetime
 import os
@@ -27,7 +27,7 @@ _COLUMNS = ["symbol", "timestamp", "price", "size"]
 
 
 class _Day(NamedTuple):
-    """One day's rows, ready to be written."""
+    """This holds one day's rows, ready to be written."""
 
     symbol: str
     stamps: pa.Array
@@ -35,23 +35,38 @@ class _Day(NamedTuple):
 
 
 def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
-    """Write a file that `read_trades` reads back with the same days, counts and sizes.
+    """Write trades to a CSV or Parquet file that `read_trades` can read back.
 
-    The columns are `symbol,timestamp,price,size`. Stamps are local, to the microsecond, and the
-    price is empty. What the events lack is filled in: a lot of 100, the session 09:30 to 16:00,
-    consecutive weekdays, the symbol STOCK, and one lot a trade. An empty day is written as one
-    row of size 0.
+    Read with the same `session` and `lot`, the file gives the same days, counts and sizes. Its
+    columns are `symbol`, `timestamp`, `price` and `size`. Timestamps are in local time, to the
+    microsecond, and tied ones are spread a microsecond apart. Sizes are in shares. The price is
+    empty, and sectors and auctions are not written. An empty day is written as one row of size 0.
+
+    Whatever the events lack is filled in. The defaults are a lot of 100 shares, the session from
+    09:30 to 16:00, consecutive weekdays from 2 January 2024, the symbol `STOCK`, and one lot for
+    each trade.
 
     Args:
-        path: Its ending chooses the format: `.csv`, `.tsv` or `.parquet`. Text is compressed
-            under `.gz`, `.bz2`, `.xz`, `.zst` or `.zip`. If writing fails, an earlier file stays.
+        events: The trades or other events to write. They cannot be bars.
+        path: The file to write, whose ending `.csv`, `.tsv` or `.parquet` chooses the format. To
+            compress text, add `.gz`, `.bz2`, `.xz`, `.zst` or `.zip`. If writing fails, an earlier
+            file of that name stays as it was.
 
     Raises:
-        InputError: The days cannot be told apart in a file, or the path cannot be written.
+        InputError: The events are bars, two days have the same symbol and date, or the path cannot
+            be written.
+
+    Examples:
+        >>> jhpp.write_trades(jhpp.simulate(like="pzza"), "pzza.csv.gz")
+        >>> jhpp.read_trades("pzza.csv.gz")
+        <Events: 21 days, 12,659 events, with sizes, PZZA, 2013-01-02 to 2013-01-31>
     """
     check_events("events", events)
     if observations(events).is_binned:
-        raise InputError("These events stand in for bars, and are no trades. Write events.bars.")
+        raise InputError(
+            "These events stand in for bars, and hold no trades to write. Write events.bars "
+            "yourself, or the table that events.to_frame() returns."
+        )
     target, lots = as_path(path), [lot_of(events.lot or DEFAULT_LOT, x) for x in events.groups]
     separator, symbols, dates = table_separator(target), _symbols(events), _dates(events)
     _check_days(events, symbols, dates, lots)
@@ -69,7 +84,7 @@ def write_trades(events: Events, path: str | os.PathLike[str]) -> None:
 
 
 def _symbols(events: Events) -> list[str]:
-    """The last name of each group, or all its names if the last does not tell groups apart."""
+    """Return each day's symbol, or each day's full path if two groups end in the same name."""
     groups = set(events.groups)
     start = -1 if len({group[-1:] for group in groups}) == len(groups) else 0
     return ["/".join(group[start:]).strip() or UNNAMED for group in events.groups]
@@ -142,7 +157,10 @@ def _write_parquet(file: IO[bytes], days: Iterable[_Day]) -> None:
 def _microseconds(
     times: Float[np.ndarray, " trades"], session: Session
 ) -> Int[np.ndarray, " trades"]:
-    """Ties are spread a microsecond apart, so that the reader's jitter cannot reorder them."""
+    """Convert times to microseconds on the clock, counted from the midnight of the session's date.
+
+    Tied times are spread a microsecond apart, so that the reader's jitter cannot reorder them.
+    """
     clocks = session.to_clocks(times)
     written = (clocks + 500) // 1000
     for start, end in session.spans:

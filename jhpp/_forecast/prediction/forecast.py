@@ -1,4 +1,4 @@
-"""`Forecast`: the bins that are left of one stock's day."""
+"""This module defines `Forecast`, which describes the unfinished bins of one stock's day."""
 
 import datetime
 import numbers
@@ -21,11 +21,11 @@ from jhpp._utils.validation import check_int, flag, fraction
 
 _DAYS_FOR_SHARES = 1000
 _MAX_SAMPLED = 10**8
-"""The most volumes that one call draws."""
+"""One call of `Forecast.sample` draws at most this many volumes, over all its days and bins."""
 
 
 class Total(NamedTuple):
-    """The volume of a window: its median, its mean, and the ends of a central interval."""
+    """This summarises a window's forecast volume by its median, mean and central interval."""
 
     median: float
     mean: float
@@ -34,16 +34,27 @@ class Total(NamedTuple):
 
 
 class Forecast:
-    """The next day, or what is left of it. `Forecaster.forecast` makes one.
+    """A forecast gives the distribution of one stock's volume in each bin that is still to come.
 
-    Every array has an entry for each bin that has not finished. Each auction is a bin of no length.
+    `Forecaster.forecast` and `Fit.forecast` return one. Every array has one entry for each bin that
+    has not finished, and `len` counts those bins. An opening or closing auction is a bin of zero
+    length. Volumes are in shares, or in events for a log with no sizes.
 
     Attributes:
-        group: The stock's names, from the top of the tree down.
-        date: The day, unless neither it nor the fitted days' dates were given.
-        kinds: The kinds of day that it is, such as `("friday", "monthly expiry")`.
-        notes: Sentences on what was found in the stock's history, such as a split.
-        calendar: The name of the calendar that gave the day and its hours, or None.
+        group: The stock's path of names from the top of the tree down, such as `("tech", "AAPL")`.
+        date: The day that is forecast, as a `datetime.date`. It is None if the history has no dates
+            and no date was given.
+        kinds: The kinds of day whose effects apply, such as `("friday", "monthly expiry")`.
+        notes: Sentences on anything to be aware of, such as a split in the stock's history or a
+            missing bar in `so_far`.
+        calendar: The name of the exchange calendar that gave the date and its hours, or None.
+
+    Examples:
+        >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+        >>> print(day.date, day.kinds, len(day))
+        2013-02-01 ('friday',) 26
+        >>> print(day.share.sum().round(6), day.timestamps[day.share.argmax()])
+        1.0 2013-02-01 15:45:00-05:00
     """
 
     def __init__(
@@ -61,22 +72,33 @@ class Forecast:
 
     @property
     def share(self) -> Float[np.ndarray, " bins"]:
-        """Each bin's expected share of the volume that is still to come. They sum to 1."""
+        """This array holds each bin's expected share of the volume still to come, and sums to 1."""
         return self._predictive.share.copy()
 
     @property
     def volume(self) -> Float[np.ndarray, " bins"]:
-        """Each bin's median volume, in shares. Medians sum to less than the day's median."""
+        """This array holds each bin's median volume, in shares.
+
+        It is 0 for a bin that is more likely empty than not. Medians do not add up, and their sum
+        is less than the day's median, so use `total` for the volume of a window.
+        """
         return self._predictive.median
 
     @property
     def expected(self) -> Float[np.ndarray, " bins"]:
-        """Each bin's expected volume. These add up, and caps and rates are shares of them."""
+        """This array holds each bin's expected volume, in shares.
+
+        Unlike the medians in `volume`, these add up. A schedule's `cap` and `rate` are fractions of
+        them.
+        """
         return self._predictive.expected.copy()
 
     @property
     def timestamps(self) -> pd.DatetimeIndex:
-        """Each bin's start, in the exchange's zone if the events have one."""
+        """This `DatetimeIndex` holds each bin's start, in the exchange's time zone if it is known.
+
+        A forecast with no date raises an `InputError`.
+        """
         if self.date is None:
             raise InputError("This forecast has no date, as the fitted days have none. Give date=.")
         return timestamps(self.date, self._bins[:, 0], self._parts.timezone)
@@ -84,36 +106,109 @@ class Forecast:
     def interval(
         self, probability: float = 0.9
     ) -> tuple[Float[np.ndarray, " bins"], Float[np.ndarray, " bins"]]:
-        """The low and the high end of a central interval for each bin's volume."""
+        """Return a central prediction interval for each bin's volume.
+
+        The bounds of several bins do not add up to the bounds of their sum. Use `total` for that.
+
+        Args:
+            probability: The probability that a bin's volume falls in its interval, above 0 and
+                below 1.
+
+        Returns:
+            Two arrays, with the lower and the upper bound of each bin, in shares.
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> low, high = day.interval(0.8)
+            >>> print(low.shape, np.all((low <= day.volume) & (day.volume <= high)))
+            (26,) True
+        """
         tail = (1 - fraction("probability", probability, 0.9, below_one=True)) / 2
         return self._predictive.quantile(tail), self._predictive.quantile(1 - tail)
 
     def share_interval(
         self, probability: float = 0.9
     ) -> tuple[Float[np.ndarray, " bins"], Float[np.ndarray, " bins"]]:
-        """The ends of a central interval for each bin's share, from simulated days."""
+        """Return a central prediction interval for each bin's share of the volume still to come.
+
+        The intervals are estimated from about 1,000 simulated days.
+
+        Args:
+            probability: The probability that a bin's share falls in its interval, above 0 and below
+                1.
+
+        Returns:
+            Two arrays, with the lower and the upper bound of each bin's share, from 0 to 1.
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> low, high = day.share_interval(0.9)
+            >>> print(low[-1] < day.share[-1] < high[-1])  # the last 15 minutes
+            True
+        """
         tail = (1 - fraction("probability", probability, 0.9, below_one=True)) / 2
         days = self._predictive.simulated(_DAYS_FOR_SHARES) + 1e-300
-        shares = np.sort(days / days.sum(1, keepdims=True), 0)  # Quicker than `np.quantile`.
+        # Sorting and interpolating by hand is quicker than `np.quantile`.
+        shares = np.sort(days / days.sum(1, keepdims=True), 0)
         below, part = np.divmod(np.array([[tail], [1 - tail]]) * (len(days) - 1), 1)
         under, over = (shares.take(below[:, 0].astype(int) + x, 0, mode="clip") for x in (0, 1))
         low, high = under + part * (over - under)
         return low, high
 
     def sample(self, n: int, seed: int = 0) -> Float[np.ndarray, "n bins"]:
-        """Return `n` joint draws of the volumes of the bins to come, auctions included."""
+        """Simulate the volumes of all the bins to come, auctions included.
+
+        The bins of one simulated day are correlated, as a busy morning makes a busy afternoon more
+        likely. Use the draws for any question that `total` and `completion` do not answer.
+
+        Args:
+            n: How many days to simulate. `n` times the number of bins may be at most 100 million.
+            seed: The seed of the random numbers. The same seed gives the same draws.
+
+        Returns:
+            An array of volumes in shares, shaped (n, bins).
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> draws = day.sample(1000)
+            >>> draws.shape
+            (1000, 26)
+            >>> first_hour, last_hour = draws[:, :4].sum(axis=1), draws[:, -4:].sum(axis=1)
+            >>> print(np.mean(last_hour > first_hour) > 0.8)
+            True
+        """
         days = check_int("n", n, 1, _MAX_SAMPLED // len(self))
         return np.ascontiguousarray(self._predictive.sample(days, check_int("seed", seed, 0)))
 
     def total(
         self, start: Clock | None = None, end: Clock | None = None, level: float = 0.9
     ) -> Total:
-        """Return the volume that is still to come in a window, from simulated days.
+        """Forecast the total volume that is still to come in a window of the day.
+
+        It is estimated from about 4,000 simulated days. A bin that is partly in the window counts
+        in proportion, and an auction counts if the window reaches it. With a short history, the
+        interval tends to be too narrow.
 
         Args:
-            start, end: Times on the clock. A bin that is partly in the window counts for that part,
-                and an auction counts if the window reaches it.
-            level: The probability of the central interval from `low` to `high`.
+            start: The window's start on the clock, such as `"11:00"` or a `datetime.time`. The
+                default is the open, or the time that `so_far` has reached.
+            end: The window's end on the clock. The default is the close.
+            level: The probability of the central interval from `low` to `high`, above 0 and below
+                1.
+
+        Returns:
+            A named tuple of four volumes in shares, which are `median`, `mean`, `low` and `high`.
+
+        Raises:
+            InputError: A time is outside the session, or no trading time is left in the window.
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> midday = day.total("11:00", "14:00")
+            >>> midday
+            Total(median=..., mean=..., low=..., high=...)
+            >>> midday.low < midday.median < midday.high < day.total().high
+            True
         """
         tail = (1 - fraction("level", level, 0.9, below_one=True)) / 2
         totals = self._predictive.simulated() @ self._parts.window(start, end)[0]
@@ -123,12 +218,26 @@ class Forecast:
     def completion(
         self, quantity: float, rate: float, start: Clock | None = None
     ) -> Float[np.ndarray, " bins"]:
-        """Return, for each bin to come, the probability that an order is done by its end.
+        """Return the probability that a percent-of-volume order is done by the end of each bin.
+
+        It is estimated from about 4,000 simulated days.
 
         Args:
-            quantity: The shares that are still to trade.
-            rate: The order's share of the forecast volume, such as 0.1.
-            start: The time on the clock at which it begins.
+            quantity: The number of shares that are still to trade.
+            rate: The fraction of the market's volume that the order takes, above 0 and at most 1,
+                such as 0.1.
+            start: The time on the clock at which the order begins, such as `"10:00"`. The default
+                is the open, or the time that `so_far` has reached.
+
+        Returns:
+            An array with a probability for each bin to come. The last is the probability of
+            finishing today.
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> done = day.completion(1_000, rate=0.1)
+            >>> done[[0, -1]].round(1)  # by 09:45, and by the close
+            array([0., 1.])
         """
         is_number = isinstance(quantity, numbers.Real) and not isinstance(quantity, bool)
         if not (is_number and 0 <= quantity < np.inf):
@@ -149,27 +258,56 @@ class Forecast:
         rate: float | None = None,
         filled: float = 0,
     ) -> Real[np.ndarray, " bins"]:
-        """Return the shares to trade in each bin to come, in whole lots.
+        """Slice an order into the number of shares to trade in each bin to come.
 
-        To update it live, forecast again with `so_far`, and give what has been `filled`.
+        Each slice is a whole number of lots, and any remainder of less than a lot goes in the last
+        bin that has room. To replan during the day, forecast again with `so_far`, and give the same
+        `quantity` with what has been `filled`.
 
         Args:
-            quantity: The whole order. What is less than a lot goes in the last bin with room.
-            start: Trade nothing before this time on the clock, such as `"10:00"`.
-            end: Trade nothing after it. A bin that is partly in the window counts for that part.
-            cap: The most to trade in a bin, as a share of its `expected` volume, such as 0.1.
-            lot: The default is the lot that the events were read with. Under a lot of less than
-                1, as for coins, the order and the result may have decimals.
-            auction_cap: The `cap` of the auctions, if it differs. 0 keeps the order out of them.
-                An auction takes part only if the window reaches the open, or the close.
-            style: `"vwap"` spreads what is left of the order along `share`. `"track"` also steers
-                back to the share of the window's volume that is expected to be done by each bin.
-                `"pov"` takes `rate` of each bin until it is done, and warns of what is left over.
-            rate: For `"pov"`, the share of each bin's `expected` volume to take.
-            filled: How much of the order is already done.
+            quantity: The whole order in shares, including any part that is already filled. It is
+                not negative, even for a sale.
+            start: The time on the clock before which nothing trades, such as `"10:00"`. The default
+                is the open, or the time that `so_far` has reached.
+            end: The time on the clock after which nothing trades. The default is the close. A bin
+                that is partly in the window counts in proportion.
+            cap: The highest participation rate, as a fraction of each bin's `expected` volume, such
+                as 0.1. What a full bin cannot take goes to the other bins. By default, there is no
+                cap.
+            lot: The number of shares that each slice is a multiple of. The default is the lot that
+                the events were read with, or 100 shares if they have none. With a lot under 1, as
+                for coins, the order and the slices may have decimals.
+            auction_cap: The highest participation rate in the auctions, where 0 keeps the order out
+                of them. The default is `cap`. An auction takes part only if the window reaches the
+                open or the close.
+            style: `"vwap"` spreads what is left of the order in proportion to `share`. `"track"`
+                also catches up or waits, so that the order's share done follows the share of the
+                window's volume that is expected to be done by each bin. `"pov"`, for percent of
+                volume, takes `rate` of each bin until the order is done, and warns if any is left
+                over.
+            rate: The fraction of each bin's `expected` volume to take, such as 0.1. Give it with
+                `style="pov"`, and with no other style.
+            filled: The number of the order's shares that have already traded.
+
+        Returns:
+            An array with the shares to trade in each bin to come. It sums to `quantity` less
+            `filled`, unless a `"pov"` order is left unfinished.
 
         Raises:
-            InputError: The order cannot be done under the cap. The message says how much can.
+            InputError: The order cannot be done under the caps, in which case the message says how
+                much can, or no trading time is left in the window.
+
+        Examples:
+            >>> forecaster = jhpp.Forecaster(jhpp.simulate(like="pzza"))
+            >>> order = forecaster.forecast("15min").schedule(5_000, start="10:00", cap=0.2)
+            >>> print(order[:2], order.sum())
+            [0 0] 5000
+
+            At 10:15, with 200 shares filled, replan the rest of the order.
+
+            >>> rest = forecaster.forecast("15min", so_far=[2500, 1800, 2100])
+            >>> print(rest.schedule(5_000, start="10:00", filled=200, style="track").sum())
+            4800
         """
         given = start, end, cap, lot, auction_cap, style, rate, filled
         terms = checked_terms(self._parts, quantity, *given)
@@ -179,15 +317,39 @@ class Forecast:
         return shares
 
     def score(self, actual: Any) -> pd.Series:
-        """Score this forecast against what traded, over those of its bins that have finished.
+        """Score this forecast against the volume that traded.
+
+        Only the forecast bins that `actual` covers are scored, so it also works during the day. An
+        empty bin counts as one lot.
 
         Args:
-            actual: The day's volume from the open on, in any form that `so_far` takes.
+            actual: The volume that traded, in shares. A list gives one volume for each bin from the
+                open on. Timestamped rows are summed into the bins, and may be a Series, or a frame
+                or file that `read_bars` could read. Such rows score no closing auction.
 
         Returns:
-            The `slicing` loss, the `mape` and the `log_error` of the medians, the `coverage` of
-            their 90% intervals, the `total_log_error` of their sum's median, and the number of
-            `bins` scored. An empty bin counts as one lot.
+            A Series with these entries.
+
+            - `slicing` is the slicing loss, the Kullback-Leibler divergence Σ s log(s / ŝ), where s
+              is a bin's realised share and ŝ its forecast share. It is 0 for a perfect profile.
+            - `mape` is the mean of `abs(median / volume - 1)` over the bins.
+            - `log_error` is the mean of `abs(log(median / volume))`.
+            - `coverage` is the share of the bins that fell in their 90% intervals.
+            - `total_log_error` is the absolute log error of the median of the bins' total.
+            - `bins` is the number of bins that were scored.
+
+        Raises:
+            InputError: `actual` covers none of the forecast bins, or is implausible.
+
+        Examples:
+            >>> events = jhpp.simulate(like="pzza")
+            >>> day = jhpp.Forecaster(events.select(end="2013-01-30")).forecast("15min")
+            >>> traded = events.select(dates="2013-01-31").to_bars("15min").bars[0].volume
+            >>> score = day.score(traded)
+            >>> list(score.index)
+            ['slicing', 'mape', 'log_error', 'coverage', 'total_log_error', 'bins']
+            >>> print(score["bins"])
+            26.0
         """
         volume, lot = actual_volumes(self, actual), self._parts.lot
         if not (known := np.isfinite(volume)).any():
@@ -206,13 +368,35 @@ class Forecast:
     def to_frame(
         self, probability: float = 0.9, *, order: ArrayLike | None = None, stamped: bool = False
     ) -> pd.DataFrame:
-        """A row for each bin, by its start on the clock, with central intervals.
-
-        With auctions, the column `auction` is `"open"` or `"close"` for those, and otherwise empty.
+        """Return the forecast as a table, with a row for each bin to come.
 
         Args:
-            order: What `schedule` gave, for a column of that name and one of its `participation`.
-            stamped: Whether the index is the `timestamps`.
+            probability: The probability of the central intervals, above 0 and below 1.
+            order: The shares to trade in each bin, as `schedule` returns them, to show beside the
+                forecast. By default, no order is shown.
+            stamped: Whether to index the rows by `timestamps`, which include the date and the time
+                zone. By default, the index is each bin's start on the clock, such as `"09:30"`.
+
+        Returns:
+            A frame with these columns. Volumes are in shares.
+
+            - `end` is the bin's end on the clock.
+            - `share`, `share_low` and `share_high` are its expected share of the volume to come,
+              and an interval for that share.
+            - `volume`, `low` and `high` are its median volume, and an interval for its volume.
+            - `expected` is its expected volume.
+            - `participation` and `order`, if an order is given, are the order's slice as a fraction
+              of the expected volume, and in shares.
+            - `auction`, if the forecast has auctions, is `"open"`, `"close"` or empty.
+
+        Examples:
+            >>> day = jhpp.Forecaster(jhpp.simulate(like="pzza")).forecast("15min")
+            >>> table = day.to_frame(order=day.schedule(5_000, cap=0.2))
+            >>> list(table.columns)
+            ['end', 'share', 'share_low', 'share_high', 'volume', 'low', 'high', 'expected',
+             'participation', 'order']
+            >>> print(table.index[0], table["participation"].max() <= 0.2)
+            09:30 True
         """
         rows = pd.DataFrame(columns_of(self, probability)).set_index("start")
         if order is not None:
@@ -234,7 +418,7 @@ class Forecast:
 
 
 def parts_of(forecast: Any) -> ForecastParts:
-    """What the package's own code may read of a forecast, once it is checked to be one."""
+    """Return the private parts of a `Forecast`, or raise an `InputError` for any other value."""
     if not isinstance(forecast, Forecast):
         raise InputError(f"Give what fit.forecast() returns, not a {type(forecast).__name__}.")
     return forecast._parts  # noqa: SLF001
@@ -255,7 +439,7 @@ def columns_of(forecast: Forecast, probability: float) -> dict[str, Any]:
 
 
 def add_order(rows: pd.DataFrame, shares: np.ndarray, rates: np.ndarray) -> None:
-    """Put an order and its participation in a forecast's table."""
+    """Insert the columns `participation` and `order` into a forecast's table, in place."""
     rows.insert(at := list(rows).index("expected") + 1, "order", shares)
     rows.insert(at, "participation", rates)
 
@@ -263,7 +447,7 @@ def add_order(rows: pd.DataFrame, shares: np.ndarray, rates: np.ndarray) -> None
 def participation(
     forecast: Forecast, shares: Real[np.ndarray, " bins"]
 ) -> Float[np.ndarray, " bins"]:
-    """Return an order's share of the volume that is expected in what is left of each bin."""
+    """Return each slice of an order as a fraction of the volume expected in the rest of its bin."""
     parts = parts_of(forecast)
     volume = parts.predictive.expected * parts.window(None, None)[0]
     return np.abs(shares) / volume.clip(1e-300)
@@ -280,7 +464,7 @@ def actual_volumes(forecast: Forecast, actual: Any) -> Float[np.ndarray, " bins"
 
 
 def forecast_outline(forecast: Forecast) -> str:
-    """The stock, the day and the bins, in one line."""
+    """Describe a forecast's stock, day and bins in one line."""
     bins = parts_of(forecast).bins[-len(forecast) :]
     hours = f"{clock_text(bins[0, 0])} to {clock_text(bins[-1, 1])}"
     day = f" on {forecast.date}" if forecast.date else ""
@@ -290,7 +474,7 @@ def forecast_outline(forecast: Forecast) -> str:
 
 
 def forecast_rows(forecast: Forecast) -> list[Row]:
-    """A header, and each bin's share, median and 90% interval."""
+    """Return a header, and a row of text with each bin's share, median and 90% interval."""
     parts = parts_of(forecast)
     labels = [
         f"{name.capitalize()} auction" if name else "-".join(map(clock_text, clocks))

@@ -1,4 +1,4 @@
-"""`Forecasts`: one day of many stocks, and the schedules of their orders."""
+"""This module defines `Forecasts`, which holds many stocks' forecasts and schedules orders."""
 
 import warnings
 from collections import Counter
@@ -20,9 +20,18 @@ from jhpp._utils.validation import flag
 
 
 class Forecasts(Mapping[str, Forecast]):
-    """A mapping from each symbol to its `Forecast`. `Forecaster.forecasts` makes one.
+    """This is a read-only mapping from each symbol to its `Forecast`, all for the same day.
 
-    If two stocks share a symbol, their keys are their full names, such as `"tech/A"`.
+    `Forecaster.forecasts` and `Fit.forecasts` return one. If two stocks share a symbol, their keys
+    are their full paths, such as `"tech/A"`.
+
+    Examples:
+        >>> events = jhpp.concat([jhpp.simulate(like="irbt"), jhpp.simulate(like="pzza")])
+        >>> day = jhpp.Forecaster(events).forecasts("15min")
+        >>> day
+        <Forecasts: 2 symbols on 2013-02-01>
+        >>> day["IRBT"].total().median > day["PZZA"].total().median
+        True
     """
 
     def __init__(self, _forecasts: Sequence[Forecast]) -> None:
@@ -55,23 +64,57 @@ class Forecasts(Mapping[str, Forecast]):
         rate: float | None = None,
         by_order: bool = False,
     ) -> pd.DataFrame:
-        """Schedule many orders. A cap holds for all of a symbol's orders together.
+        """Slice many orders into the number of shares to trade in each bin to come.
 
-        An order that cannot be done is named in a warning, and has no rows. The frame's
+        Each order is sliced into whole lots, as `Forecast.schedule` does. A cap holds for all of a
+        symbol's orders together, buys and sells alike. An order that cannot be done does not stop
+        the others. It is named in a `DataWarning` and gets no rows, and the result's
         `attrs["refused"]` maps its symbol to the reasons.
 
         Args:
-            orders: Quantities by symbol; or a frame or a CSV file with `symbol` and `quantity`. It
-                may also have `order_id`, `side`, `date`, `filled`, `lot` and the arguments below.
-            start, end, cap, auction_cap, style, rate: As in `Forecast.schedule`, for the orders
-                that do not give their own.
-            by_order: Whether each order has rows of its own.
+            orders: A mapping from symbols to quantities in shares, or a frame or a CSV file with
+                the columns `symbol` and `quantity`. A table may also have `order_id`, `side` (buy
+                or sell, and buy if blank), `date` (which must be the forecast's), `filled` (the
+                shares already traded), `lot`, and any of the next six arguments. An order's own
+                value overrides the argument.
+            start: The time on the clock before which nothing trades, such as `"10:00"`. The default
+                is the open, or the time that `so_far` has reached.
+            end: The time on the clock after which nothing trades. The default is the close.
+            cap: The highest participation rate, as a fraction of each bin's expected volume, such
+                as 0.1. By default, there is no cap.
+            auction_cap: The highest participation rate in the auctions, where 0 keeps the orders
+                out of them. The default is `cap`.
+            style: `"vwap"` spreads what is left of an order along the forecast volume curve.
+                `"track"` also catches up or waits, to follow the market's share done. `"pov"`, for
+                percent of volume, takes `rate` of each bin until the order is done.
+            rate: The fraction of each bin's expected volume to take, such as 0.1. Give it with
+                `style="pov"`, and with no other style.
+            by_order: Whether each order has rows of its own. By default, a symbol's orders are
+                netted.
 
         Returns:
-            A frame with a row for each symbol and bin: `symbol`, `timestamp`, the buys less the
-            sells as `order`, and their `participation`. With `by_order`, it has a row for each
-            order and bin: `order_id`, `symbol`, `side`, `timestamp`, `shares` and `participation`.
-            A bin that has begun is stamped with the time that the feed has reached.
+            A frame with a row for each symbol and bin. Its columns are `symbol`, `timestamp` for
+            the bin's start, `order` for the shares bought less the shares sold, and `participation`
+            for the buys and sells together as a fraction of the expected volume. A bin that has
+            begun is stamped with the time that `so_far` has reached.
+
+            With `by_order=True`, there is a row for each order and bin. The columns are then
+            `order_id`, `symbol`, `side`, `timestamp`, `shares`, which is never negative, and
+            `participation`.
+
+        Raises:
+            InputError: `orders` cannot be read, or has a column such as `limit_price` that looks
+                like an instruction and would not be followed.
+
+        Examples:
+            >>> events = jhpp.concat([jhpp.simulate(like="irbt"), jhpp.simulate(like="pzza")])
+            >>> day = jhpp.Forecaster(events).forecasts("15min")
+            >>> orders = pd.DataFrame(
+            ...     {"symbol": ["IRBT", "PZZA"], "side": ["buy", "sell"], "quantity": [9000, 3000]}
+            ... )
+            >>> plan = day.schedule(orders, end="15:30", cap=0.2)
+            >>> plan.groupby("symbol")["order"].sum().to_dict(), plan.attrs["refused"]
+            ({'IRBT': 9000, 'PZZA': -3000}, {})
         """
         usual = {"start": start, "end": end, "cap": cap, "auction_cap": auction_cap}
         plan = plan_orders(self, read_orders(orders), usual | {"style": style, "rate": rate})
@@ -84,10 +127,32 @@ class Forecasts(Mapping[str, Forecast]):
         return frame
 
     def to_frame(self, probability: float = 0.9) -> pd.DataFrame:
-        """A row for each symbol and bin: `Forecast.to_frame`'s, and what a machine needs with it.
+        """Return all the forecasts as one table, with a row for each symbol and bin to come.
 
-        That is `symbol`, `date`, `timestamp`, the stock's last fitted date `fitted_to`, and whether
-        the fit `converged`.
+        Args:
+            probability: The probability of the central intervals, above 0 and below 1.
+
+        Returns:
+            A frame with these columns. Volumes are in shares.
+
+            - `symbol` is the stock's key in this mapping.
+            - `start` and `end` are the bin's start and end on the clock.
+            - `share`, `share_low` and `share_high` are its expected share of the volume to come,
+              and an interval for that share.
+            - `volume`, `low` and `high` are its median volume, and an interval for its volume.
+            - `expected` is its expected volume.
+            - `auction`, if the forecasts have auctions, is `"open"`, `"close"` or empty.
+            - `date` is the day that is forecast, and `timestamp` is the bin's start with its date
+              and time zone.
+            - `fitted_to` is the last date in the stock's history.
+            - `converged` is False only if the forecasts came from a `Fit` that has not converged.
+
+        Examples:
+            >>> events = jhpp.concat([jhpp.simulate(like="irbt"), jhpp.simulate(like="pzza")])
+            >>> day = jhpp.Forecaster(events).forecasts("15min")
+            >>> table = day.to_frame()
+            >>> table.pivot(index="start", columns="symbol", values="share").shape
+            (26, 2)
         """
         forecasts = list(self.values())
         with one_blas_thread():
@@ -103,7 +168,7 @@ class Forecasts(Mapping[str, Forecast]):
 
 
 def order_rows(forecasts: Forecasts, plan: Plan) -> pd.DataFrame:
-    """Return a row for each order and bin."""
+    """Return a frame with a row for each bin of each order that could be scheduled."""
     rows = _stamped(forecasts, [x.order.symbol for x in plan.done], from_now=True)
     counts = [len(x.shares) for x in plan.done]
     for at, name in ((0, "order_id"), (2, "side")):
@@ -122,7 +187,10 @@ def _symbol_rows(forecasts: Forecasts, plan: Plan) -> pd.DataFrame:
 
 
 def _stamped(forecasts: Forecasts, symbols: list[str], from_now: bool) -> pd.DataFrame:
-    """Return each of these symbols' bins and its start. Without a date, the start is NaT."""
+    """Return the symbol and the start of each of these symbols' bins, or NaT if there is no date.
+
+    With `from_now`, a bin that has begun starts at the time that the live feed has reached.
+    """
     parts = [parts_of(forecasts[symbol]) for symbol in symbols]
     starts = [np.maximum(x.left[:, 0], x.now) if from_now else x.left[:, 0] for x in parts]
     first = next(iter(forecasts.values()))
