@@ -252,6 +252,26 @@ def test_fridays_night_belongs_to_the_next_trading_day(night, day, date):
         assert ([str(x) for x in events.dates], volumes(events)) == ([date], list(frame["volume"]))
 
 
+def test_fridays_night_brings_its_opening_price_and_auction_to_the_next_trading_day():
+    night, day = bars("21:00-23:30", days=["2024-03-15"]), bars("09:00-14:30", days=["2024-03-18"])
+    frame = pd.concat([night, day], ignore_index=True)
+    prices = 50.0 + np.arange(len(frame))
+    options = {"session": [("21:00", "02:30"), ("09:00", "15:00")], "timezone": "Asia/Shanghai"}
+    events, _ = read(read_bars, frame.assign(open=prices, close=prices), **options)
+    assert events.prices.tolist() == [[prices[0], prices[-1]]]
+
+    ticks = shifted(frame, "7s").rename(columns={"volume": "size"})
+    flags = ["O"] + ["@"] * (len(ticks) - 1)
+    events, _ = read(read_trades, ticks.assign(price=prices, cond=flags), **options)
+    assert events.auctions.tolist() == [[ticks["size"][0], 0]]
+
+
+def test_the_closing_price_does_not_depend_on_the_order_of_the_columns():
+    frame = BARS.assign(close=51.0, vwap=50.0, open=49.0)
+    for columns in (frame.columns, ["close", *frame.columns.drop("close")]):
+        assert (read_bars(frame[columns]).prices == [49, 51]).all()
+
+
 @pytest.mark.parametrize(
     ("clock", "column", "codes"),
     [("timestamp", "cond", ["@", "@  9"]), ("sip_timestamp", "conditions", ["37", "12,38"])],

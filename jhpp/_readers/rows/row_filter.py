@@ -115,7 +115,8 @@ class RowFilter:
         self._price = self._open = self._close = mapping.positions.get("price")
         if options.kind == "bars":
             self._open = self._position("open", position_named(table, OPEN_NAMES))
-            self._close = position_named(table, CLOSE_NAMES) or self._price
+            if (close := position_named(table, CLOSE_NAMES)) is not None:
+                self._close = close
         elif "size" in mapping.positions:
             found = position_named(table, "price tradeprice px last close")
             self._price = self._open = self._close = self._position("price", found)
