@@ -36,9 +36,8 @@ def gains(events: jhpp.Events, own_days: int) -> np.ndarray:
         shared = short_fit(events.select(np.concatenate(list(known.values()))))
         for stock in cut:
             later = events.select(days[stock][KNOWN : KNOWN + HELD_OUT])
-            found.append(
-                [scores(x, later) for x in (short_fit(events.select(known[stock])), shared)]
-            )
+            alone = short_fit(events.select(known[stock]))
+            found.append([scores(alone, later), scores(shared, later)])
     return np.array(found)
 
 
@@ -51,7 +50,5 @@ if __name__ == "__main__":
     for own_days in given.own_days:
         score, misplaced = gains(read_set(given.set)[1], own_days).T
         gain, (alone, shared) = score[1] - score[0], misplaced.mean(1)
-        cells = (
-            f"{gain.mean():+.3f} | {np.sum(gain > 0)} of {len(gain)} | {alone:.1%} | {shared:.1%}"
-        )
-        print(f"| {own_days} | {cells} |", flush=True)
+        cells = f"{gain.mean():+.3f} | {np.sum(gain > 0)} of {len(gain)}"
+        print(f"| {own_days} | {cells} | {alone:.1%} | {shared:.1%} |", flush=True)

@@ -13,7 +13,7 @@ import pandas as pd
 
 import jhpp
 from jhpp._forecast.evaluation.backtest import BacktestParts, backtest_parts, symbol_of
-from jhpp.run._arguments import _add_reading
+from jhpp.run._shared_arguments import add_reading
 from jhpp.run._reading import read_any
 
 SPECIAL = {"monthly expiry", "month end", "fomc"}
@@ -130,7 +130,7 @@ def report(tested: jhpp.Backtest, events: jhpp.Events, options: argparse.Namespa
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
-    _add_reading(parser)
+    add_reading(parser)
     parser.add_argument("--train", type=int, default=20)
     parser.add_argument("--bins", default="15min")
     parser.add_argument("--score", nargs="+", default=[""], help="each a list of symbols: A,B")

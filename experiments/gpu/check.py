@@ -112,16 +112,17 @@ def bursty_gradient(symbols: int, days: int) -> Cost:
 
 
 aapl, pzza = (partial(jhpp.simulate, like=name) for name in ("aapl", "pzza"))
+busier, longer = (partial(scaled_month, name) for name in ("busier", "longer"))
 collapsed = partial(epoch, sampler="collapsed")
 CASES = {
     "busier": Case(
-        "Ten times its trades", partial(collapsed, partial(scaled_month, "busier")), gib=8
+        "Ten times its trades", partial(collapsed, busier), gib=8
     ),
     "aapl": Case("Collapsed, the `aapl` preset", partial(collapsed, aapl)),
     "batches": Case("Default, `aapl` in batches of 600", partial(epoch, aapl, coarsen=600)),
     "accelerated": Case("Default, `pzza`", partial(epoch, pzza, first=8, epochs=4)),
     "longer": Case(
-        "Ten times its days", partial(collapsed, partial(scaled_month, "longer")), gib=8
+        "Ten times its days", partial(collapsed, longer), gib=8
     ),
     "bursty": Case("Bursty, `pzza`", partial(epoch, pzza, "bursty", epochs=4)),
     "universe": Case("A bursty gradient", partial(bursty_gradient, 3000, 120), 500, gib=8),

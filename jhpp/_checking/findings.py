@@ -27,9 +27,9 @@ _DAYS_TO_JUDGE_WIDTH = 10
 then cover too much, so only a coverage that is too low fails."""
 _NAMED_DAYS = 5
 _BURSTS = (
-    "The events come in bursts, so the Poisson assumption fails. The mean curves still serve, but "
-    'their intervals are too narrow. A forecast\'s do not rest on it. Fit with coarsen="auto", '
-    'or with model="bursty".'
+    "The events come in bursts, so the Poisson assumption fails. The mean curves are still useful, "
+    "but their intervals are too narrow. Forecasts do not make that assumption. Fit with "
+    'coarsen="auto", or with model="bursty".'
 )
 
 

@@ -138,7 +138,7 @@ class Request:
             found.append(Forecast(parts, path, self._date, kinds, notes, calendar.name))
         if (more := len(surprises) - _MAX_WARNINGS) > 0:
             surprises[_MAX_WARNINGS:] = [
-                f"{plural(more, 'more note')} like these are in each forecast's notes."
+                f"The forecasts' notes hold {plural(more, 'more note')} like these."
             ]
         for text in (*shared, *surprises):
             warnings.warn(text, DataWarning, stacklevel=4)

@@ -20,7 +20,7 @@ from jhpp.run import _argument_types as types
 from jhpp.run import _commands
 from jhpp.run import _shared_arguments as shared
 from jhpp.run._paper import PROTOCOL
-from jhpp.run._shared_arguments import add_reading as _add_reading
+from jhpp.run._shared_arguments import add_reading
 from jhpp.run._tables import FORMATS
 
 _DESCRIPTION = """\
@@ -76,7 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--seed", type=int, default=0, metavar="N", help=seed_help)
         return sub
 
-    _add_reading(add(_commands.describe))
+    add_reading(add(_commands.describe))
     _add_fit(add(_commands.fit))
     _add_update(add(_commands.update, "This has no effect: an update keeps the fit's own seed."))
     _add_simulate(add(_commands.simulate))
@@ -122,7 +122,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="The floating-point type of the fit. The default is ``float64`` on a CPU, and "
         "``float32`` on a TPU and, as a rule, on a GPU.",
     )
-    _add_reading(parser)
+    add_reading(parser)
     lengths = {
         "chains": 4,
         "warmup": "automatic. With ``--draws``, it is 1,000, or 100 for the bursty model",
@@ -413,7 +413,7 @@ def _add_backtest(parser: argparse.ArgumentParser) -> None:
         "days repeats none. By default, they are removed when the run ends.",
     )
     shared.add_quiet(parser)
-    _add_reading(parser)
+    add_reading(parser)
 
 
 def _add_paper(parser: argparse.ArgumentParser) -> None:
@@ -440,7 +440,7 @@ def _add_paper(parser: argparse.ArgumentParser) -> None:
         "each of five days. This takes about two minutes, and only shows what the figures look "
         "like.",
     )
-    _add_reading(parser, files="*")
+    add_reading(parser, files="*")
     shared.add_fitting(parser, PROTOCOL)
 
 
@@ -460,4 +460,4 @@ def _add_benchmark(parser: argparse.ArgumentParser) -> None:
         "the smallest of the paper's stocks.",
     )
     shared.add_chain_method(parser)
-    _add_reading(parser, files="*")
+    add_reading(parser, files="*")

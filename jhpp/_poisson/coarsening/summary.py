@@ -20,17 +20,17 @@ def describe_coarsening(coarsening: Coarsening, events: Events, coarsen: Any) ->
         lines.append(
             f"Coarsened: the sampler is exact for {coarsening.counts.sum():,} batches of {each} "
             f"consecutive {noun}, which is an approximation to the {noun} themselves. The results "
-            f"are scaled back to those. coarsen=1 fits each one."
+            f"are scaled back to the {noun}. coarsen=1 fits each one."
         )
     if count := len(coarsening.blocks.lots):
         share = coarsening.blocks.lots.sum() / coarsening.lots.sum()
         lines.append(
             f"The sampler did not see the excess of {plural(count, 'block')}, which is "
-            f"{share:.1%} of the volume. The results have it back."
+            f"{share:.1%} of the volume. jhpp adds it back to every result."
         )
     if coarsen is None and events.has_sizes:
         lines.append(
             "This fit was begun in format 1 or 2, where a few large trades may bend a new day's "
-            "volume. A new fit or an update mends that."
+            "volume. Fit again or update it to correct that curve."
         )
     return lines

@@ -1,6 +1,6 @@
 """This module estimates how much memory a fit of the paper's model needs.
 
-The byte counts come from `experiments/growth.py`, which prints each estimate beside the measured
+The byte counts come from `experiments/speed/memory.py`, which prints estimates beside each
 peak.
 """
 
