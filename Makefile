@@ -3,12 +3,12 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 BY_KERNEL := --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo quick test calibrate lint gpu-check notebooks installs
+.PHONY: demo quick test calibrate lint docs gpu-check notebooks installs
 
 demo: .venv/.has-test
 	$(BIN)/python -m jhpp.run simulate --like pzza --out out/demo/pzza.csv.gz
 	$(BIN)/python -m jhpp.run fit out/demo/pzza.csv.gz --out out/demo
-	$(BIN)/python experiments/plot_curve.py out/demo/fit.nc out/demo/volume.png
+	$(BIN)/python docs/figures.py out/demo/fit.nc out/demo
 	$(BIN)/python -m jhpp.run report out/demo
 
 quick: .venv/.has-test
@@ -33,8 +33,15 @@ gpu-check: .venv/.has-cuda
 		"jax-cuda13-pjrt==$$version" 'nvidia-cuda-nvcc==13.*' 'nvidia-nvvm==13.*'
 	@touch $@
 
+docs: .venv/.has-docs
+	rm -rf out/site out/sphinx
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir out/sphinx . out/site
+	@echo "Open out/site/index.html."
+
+# The site shows the outputs that are stored in notebooks/. Renew them with: make notebooks INTO=notebooks
+INTO ?= out/notebooks
 notebooks: .venv/.has-notebooks
-	$(BIN)/python -m nbconvert --to notebook --execute --output-dir out/notebooks notebooks/*.ipynb
+	$(BIN)/python docs/run_notebooks.py $(INTO) notebooks/*.ipynb
 
 # Name the interpreters if they are not on PATH: make installs PYTHONS="/opt/python3.11 /opt/python3.13"
 PYTHONS ?= python3.11 python3.13

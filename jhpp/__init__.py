@@ -22,7 +22,7 @@ from jhpp._readers.read import read_bars, read_events, read_trades
 from jhpp._readers.write import write_trades
 from jhpp._utils.errors import DataWarning, InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backtest",

@@ -19,7 +19,7 @@ for python in "$@"; do
         env/bin/jhpp fit few.csv --out fitted --chains 2 --warmup 50 --draws 50 --quiet >/dev/null
         echo "$(env/bin/python --version): $source installs and fits."
     done
-    env/bin/python -m pip install --quiet pytest pytest-xdist
+    env/bin/python -m pip install --quiet pytest pytest-xdist chex
     env/bin/python -m pip list 2>/dev/null | grep -E '^(arviz|jax|pandas|matplotlib) '
     rm -rf tests && cp -r source/tests tests
     PYTHONPATH=tests env/bin/python -m pytest -q -p no:cacheprovider -o markers=long \

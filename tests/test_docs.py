@@ -20,8 +20,8 @@ from jhpp.run import main
 from jhpp.run._arguments import build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_TO_COMPILE = {"devices.md", "gpu.md", "long-runs.md"}
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_TO_COMPILE = {"gpu.md", "long-runs.md"}
 
 
 def blocks(page, language):
@@ -84,7 +84,7 @@ def test_the_commands_have_the_flags_shown():
         assert build_parser().parse_args(command).command.__name__ == command[0]
 
 
-@pytest.mark.parametrize("name", ["forecasts.md", "special-days.md", "backtests.md"])
+@pytest.mark.parametrize("name", ["forecasts.md", "backtests.md"])
 def test_the_forecasters_commands_run(name, tmp_path, monkeypatch):
     """The backtest's history is cut to the days that there are."""
     monkeypatch.chdir(tmp_path)
@@ -108,27 +108,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]
 
 
-def code_in(*pages):
-    """The pages' code spans and blocks, one to a line, so that no English word counts as a name."""
-    text = "\n".join(page.read_text("utf-8") for page in pages)
-    return "\n".join(code for _, code in re.findall(r"(```|`)(.+?)\1", text, re.S))
+def test_the_reference_lists_everything_public():
+    """Sphinx takes the classes' members and the figures from the code."""
+    page = (ROOT / "docs" / "api.rst").read_text("utf-8")
+    assert set(re.findall(r"^\.\. auto\w+:: (?:jhpp\.)?(\w+)", page, re.M)) == set(jhpp.__all__)
 
 
-def test_the_reference_names_everything_public():
-    code = code_in(ROOT / "docs" / "reference.md")
-    methods = [f"fit.{name}" for name in dir(jhpp.Fit) if not name.startswith("_")]
-    names = {*jhpp.__all__, *jhpp.plots.__all__, *methods}
-    assert not [x for x in names if not re.search(rf"(^|jhpp\.){re.escape(x)}\b", code, re.M)]
-
-
-@pytest.mark.parametrize(
-    "kind",
-    [jhpp.Events, jhpp.Checks, jhpp.Forecaster, jhpp.Forecast, jhpp.Forecasts, jhpp.Backtest],
-)
-def test_the_docs_name_every_method_and_property(kind):
-    code, names = code_in(*PAGES), [name for name in vars(kind) if not name.startswith("_")]
-    assert names
-    assert not [name for name in names if not re.search(rf"(^|\.){name}\b", code, re.M)]
+def test_the_citation_and_the_changelog_have_this_version():
+    assert f"\nversion: {jhpp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {jhpp.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
 
 
 def asked_of_pip_on_colab(cell, plugin):
@@ -143,7 +131,7 @@ def asked_of_pip_on_colab(cell, plugin):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.stem)
-def test_a_notebook_installs_itself_keeps_no_output_and_uses_public_names(path):
+def test_a_notebook_installs_itself_has_run_and_uses_public_names(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
     cells = [cell for cell in cells if cell["cell_type"] == "code"]
     install, *others = ("".join(cell["source"]) for cell in cells)
@@ -156,7 +144,9 @@ def test_a_notebook_installs_itself_keeps_no_output_and_uses_public_names(path):
         asked = asked_of_pip_on_colab(install, plugin)
         assert {"jhpp-1.whl", f"numpy=={np.__version__}"} <= set(asked)
         assert [x for x in asked if x.startswith("jax")] == extras
-    assert not any(cell["outputs"] for cell in cells)
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert not [x for x in outputs if x["output_type"] == "error" or x.get("name") == "stderr"]
     used = re.findall(r"\b(jhpp|plots|fit)\.(\w+)\(", "\n".join(others))
     public = {"jhpp": jhpp.__all__, "plots": jhpp.plots.__all__, "fit": dir(jhpp.Fit)}
     assert used

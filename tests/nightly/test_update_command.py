@@ -168,7 +168,7 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     bars(DATES[10:11]).eval("volume = volume + 1").to_csv("corrected.csv", index=False)
     bars(DATES[11:]).groupby("symbol").head(18).to_csv("live.csv", index=False)
     Path("sectors.csv").write_text(SECTORS)
-    Path("orders.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1])
+    Path("orders.csv").write_text(re.search(r"```text\n(.*?)```", page, re.S)[1])
     lines = [x for block in re.findall(r"```sh\n(.*?)```", page, re.S) for x in block.splitlines()]
     commands = [shlex.split(x, comments=True)[1:] for x in lines if "--coordinator" not in x]
     assert len(commands) >= 5

@@ -1,7 +1,6 @@
 """This module estimates how much memory a fit of the paper's model needs.
 
-The byte counts come from `experiments/speed/memory.py`, which prints estimates beside each
-peak.
+`experiments/speed/memory.py` compares these estimates with measured peaks.
 """
 
 from jhpp._data.local_data import LocalData
