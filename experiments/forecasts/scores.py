@@ -13,8 +13,8 @@ import pandas as pd
 
 import jhpp
 from jhpp._forecast.evaluation.backtest import BacktestParts, backtest_parts, symbol_of
-from jhpp.run._shared_arguments import add_reading
 from jhpp.run._reading import read_any
+from jhpp.run._shared_arguments import add_reading
 
 SPECIAL = {"monthly expiry", "month end", "fomc"}
 

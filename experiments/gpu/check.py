@@ -115,15 +115,11 @@ aapl, pzza = (partial(jhpp.simulate, like=name) for name in ("aapl", "pzza"))
 busier, longer = (partial(scaled_month, name) for name in ("busier", "longer"))
 collapsed = partial(epoch, sampler="collapsed")
 CASES = {
-    "busier": Case(
-        "Ten times its trades", partial(collapsed, busier), gib=8
-    ),
+    "busier": Case("Ten times its trades", partial(collapsed, busier), gib=8),
     "aapl": Case("Collapsed, the `aapl` preset", partial(collapsed, aapl)),
     "batches": Case("Default, `aapl` in batches of 600", partial(epoch, aapl, coarsen=600)),
     "accelerated": Case("Default, `pzza`", partial(epoch, pzza, first=8, epochs=4)),
-    "longer": Case(
-        "Ten times its days", partial(collapsed, longer), gib=8
-    ),
+    "longer": Case("Ten times its days", partial(collapsed, longer), gib=8),
     "bursty": Case("Bursty, `pzza`", partial(epoch, pzza, "bursty", epochs=4)),
     "universe": Case("A bursty gradient", partial(bursty_gradient, 3000, 120), 500, gib=8),
     "float64": Case("Collapsed in float64", partial(collapsed, aapl, precision="float64")),

@@ -40,8 +40,8 @@ def move_friday_nights(source: SourceRows, options: ReadOptions) -> None:
     source.days = merge_days([day._replace(day=moves.get(day.day, day.day)) for day in source.days])
     tally = source.tally
     tally.prints = [x._replace(day=moves.get(x.day, x.day)) for x in tally.prints]
-    for name, day in [key for key in tally.ends if key[1] in moves]:
-        tally.ends[name, moves[day]].add(tally.ends.pop((name, day)))
+    for name, saturday in [key for key in tally.ends if key[1] in moves]:
+        tally.ends[name, moves[saturday]].add(tally.ends.pop((name, saturday)))
 
 
 def resolve_daily_ids(source: SourceRows, options: ReadOptions) -> None:
