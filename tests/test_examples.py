@@ -27,6 +27,9 @@ def public_objects():
                         yield f"jhpp.{name}.{member}", value
 
 
+SHORT = {"warmup": 200, "draws": 200}
+"""No example's output may depend on whether its chains have converged, as that is partly luck."""
+
 PUBLIC = dict(public_objects())
 CALLS = [name for name, x in PUBLIC.items() if not isinstance(x, property | cached_property)]
 
@@ -49,7 +52,7 @@ def remembered():
     def fit_once(events, *given, **options):
         key = id(events), repr((given, options))
         if key not in fits:
-            fits[key] = events, fit(events, *given, **options)
+            fits[key] = events, fit(events, *given, **SHORT | options)
         return fits[key][1]
 
     return {"simulate": simulate_once, "fit": fit_once}

@@ -70,7 +70,7 @@ def backtest(
     Examples:
         >>> result = jhpp.backtest(jhpp.simulate(like="pzza"), train=19)
         >>> print(result)
-        2 days of stocks on 2 dates, in bins of 15min, each forecast from the 19 before it.
+        2 stock-days on 2 dates, in bins of 15min, each forecast from the 19 before it.
         ...
         Slicing loss, before the open ...
     """

@@ -138,7 +138,9 @@ def intensity(
     axes.in_counts(ax)
     axes.legend(ax, loc="upper center", ncols=2)
     axes.mark_unconverged(ax, fit.converged)
-    ax.set_ylim(0, 1.3 * max(heights.max(), np.quantile(middle, 0.8), 1e-9))
+    # The rate may be infinite at the open and the close, so those peaks may run off the top.
+    peak = min(middle[np.abs(axes.INSIDE - 0.5) < 0.45].max(), 2 * heights.max())
+    ax.set_ylim(0, 1.3 * max(heights.max(), peak, np.quantile(middle, 0.8), 1e-9))
     return ax
 
 

@@ -106,7 +106,7 @@ def compare(
                 ]
     history = "all the days" if plan.grows else f"the {plan.train:,}"
     title = (
-        f"{len(ours):,} days of stocks on {len({bars.dates[day] for day in ours}):,} dates, in "
+        f"{len(ours):,} stock-days on {len({bars.dates[day] for day in ours}):,} dates, in "
         f"bins of {width_text(plan.width)}, each forecast from {history} before it.\n"
         f"The baselines look back {window:,}. Under 1, a ratio favours jhpp. ± is one standard "
         "error over dates."
