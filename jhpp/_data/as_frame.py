@@ -16,7 +16,8 @@ def timestamps(dates: Any, clocks: Clocks, timezone: str | None) -> pd.DatetimeI
     When the clocks change, a time that occurs twice means its first occurrence, and a time that is
     skipped moves forward to the next time that exists.
     """
-    local = pd.DatetimeIndex(np.asarray(dates, "datetime64[ns]") + clocks, name="timestamp")
+    stamps = np.asarray(dates, "datetime64[ns]") + np.asarray(clocks, "timedelta64[ns]")
+    local = pd.DatetimeIndex(stamps, name="timestamp")
     is_first = np.ones(len(local), bool)
     return local.tz_localize(timezone, ambiguous=is_first, nonexistent="shift_forward")
 

@@ -131,7 +131,7 @@ def _rows(events: Events, day: int, symbol: str, date: datetime.date, lot: float
     if shares.dtype.kind == "f":  # In floating point, 9 * 0.001 is not quite 0.009.
         is_whole = not ((shares := snapped(shares)) % 1).any()
         shares = shares.astype(np.int64) if is_whole else np.char.mod("%.14g", shares).astype(float)
-    stamps = np.datetime64(date, "us") + _microseconds(times, session)
+    stamps = np.datetime64(date, "us") + _microseconds(times, session).astype("timedelta64[us]")
     return _Day(symbol, pa.array(stamps), pa.array(shares))
 
 
