@@ -559,12 +559,18 @@ class Fit(Forecasting):
         details: dict[str, Any] = {name: getattr(events, name) for name in READING}
         if days is None:
             if group is not None:
-                raise InputError("group is the stock of new days. Give their number as days too.")
+                raise InputError(
+                    "group is the stock of new days to simulate, so it needs days. Give their "
+                    "number as days too."
+                )
             drawn = posterior.simulate_fitted(rng)
             details |= {name: getattr(events, name) for name in ("groups", "dates", "sessions")}
             return _as_events(drawn, posterior, details)
         if not posterior.tree.parents:
-            raise InputError("A fit with hierarchical=False has no new days. Leave days out.")
+            raise InputError(
+                "A fit with hierarchical=False has no new days. Call simulate without the "
+                "argument days."
+            )
         node = posterior.tree.node(group, events.untraded)
         path = posterior.tree.paths[node]
         if path not in events.groups or not is_own_path(group, path):
@@ -725,7 +731,7 @@ class Fit(Forecasting):
         """
         at = None if times is None else self._times(times, None)
         if at is not None and not 0 < len(at) == len(set(at)):
-            raise InputError("times must have at least one time, and none twice.")
+            raise InputError("times must have at least one time, and must not repeat a time.")
         wanted = flag("posterior_predictive", posterior_predictive), flag("prior", prior)
         return export.as_arviz(self._result.groups_for_arviz(at, *wanted))
 

@@ -73,7 +73,10 @@ def simulate(
     hierarchical = flag("hierarchical", hierarchical)
     if like is not None:
         if any(value is not None for value in (prior, days, groups, trades)) or not hierarchical:
-            raise InputError("like decides the whole month. Give it alone, or with sizes and seed.")
+            raise InputError(
+                "like selects a preset that fixes the whole month. Give it alone, or with sizes "
+                "and seed."
+            )
         return _month(rng, like, marked)
     prior = priors.as_prior(prior)
     groups = None if groups is None else one_a_day(groups, "groups")

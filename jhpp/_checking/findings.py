@@ -182,7 +182,9 @@ class Findings:
         if self.posterior.events.has_sizes:
             ratio, p_value = self.cells["sizes"].pooled().scatter()
             finding = f"counts by size vary {ratio:.2f} times as much as the model's"
-            meaning = "Sizes are not as the model has them, as when round numbers are favoured."
+            meaning = (
+                "The trades' sizes differ from the model's, as when round numbers are favoured."
+            )
             yield Check("Sizes", finding, p_value, meaning)
 
     def _of_new_days(self) -> Iterator[Check]:

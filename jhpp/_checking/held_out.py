@@ -22,8 +22,8 @@ def _check(posterior: Posterior, later: Events) -> None:
         old, new = getattr(fitted, name), getattr(later, name)
         if None not in (old, new) and old != new:
             raise InputError(
-                f"The held-out days have {name}={new!r}, and the fitted ones {old!r}. "
-                "Read them as the fitted ones were."
+                f"The held-out days have {name}={new!r}, and the fitted ones {old!r}. Read them "
+                "with the same options as the fitted ones."
             )
     seen = {(group[-1:], date) for group, date in zip(fitted.groups, fitted.dates, strict=True)}
     for group, date in zip(later.groups, later.dates, strict=True):

@@ -161,7 +161,10 @@ def in_one_tree(old: Events, new: Events) -> tuple[Events, Events]:
 def common_reading(old: Events, new: Events) -> dict[str, Any]:
     """Return the `READING` fields that both share, or raise an `InputError` if they differ."""
     if observations(new).is_binned != observations(old).is_binned:
-        raise InputError("Bars go only with bars. Read the new days as the fitted ones were.")
+        raise InputError(
+            "Bars go only with bars, and cannot be joined to single events. Read the new days "
+            "with the same reader as the fitted ones."
+        )
     if new.has_sizes != old.has_sizes:
         fix = "Give them sizes" if old.has_sizes else "Leave their sizes out"
         raise InputError(f"The new days and the fitted ones differ in having sizes. {fix}.")

@@ -131,8 +131,8 @@ class ForecasterCache:
             raise InputError("The days are all empty, so there is no volume to forecast.")
         if len(self.events) * (session_of(self.events).length // width) > _MAX_CELLS:
             raise InputError(
-                f"The days have over {_MAX_CELLS:,} such bins in all, which is the limit. Give "
-                "wider bins."
+                f"The days have over {_MAX_CELLS:,} such bins in all at this width, which is the "
+                "limit. Give wider bins."
             )
         events = self.calendar.with_half_days(self.events)
         history = history_of(events, width)

@@ -38,7 +38,7 @@ _GUESSED = (
     "The hours are New York's, so its calendar XNYS gives the holidays and half days. For another "
     "market, read the days with its calendar."
 )
-_FEED_FIX = "Give each bar's own volume in shares, or for a split give tags."
+_FEED_FIX = "Give each bar's own volume in shares. If the stock has split, say so in tags."
 
 Path = tuple[str, ...]
 
@@ -75,7 +75,9 @@ class Request:
         column, path = self._cache.column(group)
         stocks = self._seen.stocks
         if stocks and not stocks.keys() & {None, column} and not len(self._seen.others.volume):
-            raise InputError("so_far names stocks, but not the one in group. Add its volume.")
+            raise InputError(
+                "so_far names stocks, but not the one in group. Add that stock's volumes to so_far."
+            )
         return self._forecasts([(column, path)], is_alone=True)[0]
 
     def of_many(self, groups: Any) -> list[Forecast]:

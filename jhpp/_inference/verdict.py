@@ -40,7 +40,7 @@ def assess_convergence(table: pd.DataFrame, run: Run, max_rhat: float = MAX_RHAT
     if draws < diagnostics.MIN_DRAWS:
         return Verdict(False, f"NOT CONVERGED: too few draws to tell if the chains agree. {longer}")
     if chains == 1:
-        text = f"NOT CHECKED: one chain has no other to agree with. Run 4. {measured}"
+        text = f"NOT CHECKED: one chain has no other to agree with. Run 4 chains. {measured}"
         is_enough = bool(rhat <= max_rhat and ess >= diagnostics.MIN_ESS)
         return Verdict(False, text if is_enough else f"{text} {longer}", is_enough)
     if rhat > max_rhat:

@@ -96,7 +96,9 @@ def envelope(
         return _sizes(found, axes.axes_or_new(ax))
     day = found.days[0] if day is None else day_index(day, len(events))
     if not is_traded(events)[day]:
-        raise InputError(f"Day {day} has no events. Give one that has, such as {found.days[0]}.")
+        raise InputError(
+            f"Day {day} has no events. Give a day that has events, such as {found.days[0]}."
+        )
     (x, seen, again), ax = _curves(found, of, day), axes.axes_or_new(ax)
     middle = np.median(again, 0)
     axes.band(ax, x, again - middle, label="90% of replicates")

@@ -228,7 +228,10 @@ def _entries(fits: Any, groups: Any) -> list[tuple[tuple[str, ...], Posterior, i
         nodes = nodes or busiest_stocks(posterior, _MAX_COMPARED)
         return [(posterior.tree.paths[node][-1:], posterior, node) for node in nodes]
     if groups is not None or not isinstance(fits, Mapping | Sequence) or not fits:
-        raise InputError("Give one fit, and perhaps its groups; or a list or a mapping of fits.")
+        raise InputError(
+            "Give one fit, with or without groups to compare. Or give a list or a mapping of "
+            "fits, without groups."
+        )
     listed = list(map(posterior_of, fits.values() if isinstance(fits, Mapping) else fits))
     own = [x.tree.paths[0][-1:] or (f"fit {at}",) for at, x in enumerate(listed)]
     names = [(str(name),) for name in fits] if isinstance(fits, Mapping) else own

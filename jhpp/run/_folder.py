@@ -125,7 +125,9 @@ def undo(folder: Path, world: ProcessGroup) -> Saved:
     """Restore and return the state before the last change. The undone state is kept in a file."""
     with world.fail_together():
         if not (earlier := saved_files(folder, world.rank, "{}.previous.nc")):
-            raise jhpp.InputError(f"{folder} has no earlier state. Only the last change is undone.")
+            raise jhpp.InputError(
+                f"{folder} has no earlier state. Only the last change can be undone."
+            )
         kind, previous = next(iter(earlier.items()))
         saved = jhpp.load(previous)
     present = saved_files(folder, world.rank)

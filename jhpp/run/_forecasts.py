@@ -84,7 +84,8 @@ def write_forecasts(source: Saved, arguments: Namespace, table: Path) -> None:
         )
     if len(forecasts) > len(shown):
         print(
-            f"The table also holds the other {len(forecasts) - len(shown):,}. --symbols picks some."
+            f"The table also holds the other {len(forecasts) - len(shown):,}. Give --symbols to "
+            "choose which to forecast."
         )
     if odd := source.events.left_out.get(REASONS["drop"]):
         print(f"The volumes lack {odd:,} odd lots. Fit again without --odd-lots to count them.")

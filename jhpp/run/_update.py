@@ -34,7 +34,10 @@ def update_folder(arguments: Namespace, world: ProcessGroup) -> None:
     """
     given, is_first = vars(arguments).keys(), world.rank == 0
     if ("undo" in given) == bool(arguments.files or given & {"drop", "keep", "tags", "sectors"}):
-        raise jhpp.InputError("Give the files of the new days, or --drop, or else --undo alone.")
+        raise jhpp.InputError(
+            "Give the files of the new days, or --drop with dates to take out. To undo the last "
+            "change, give --undo alone."
+        )
     with world.fail_together():
         path = _folder.saved_file(arguments.folder) if is_first else None
     if world.size == 1 or not world.max(bool(path and path.name == "forecaster.nc")):

@@ -132,7 +132,7 @@ def _kinds_and_unfinished(plan: BacktestPlan) -> tuple[list[tuple[str, ...]], se
             f"{'/'.join(bars.groups[x])} {bars.dates[x]}" for x in sorted(unfinished)
         )
         message = (
-            f"These last days lack a stretch, so they are in the rows but in no score: {listed}."
+            f"These last days lack some hours, so they are in the rows but in no score: {listed}."
         )
         warnings.warn(message, DataWarning, stacklevel=4)
     return kinds, unfinished

@@ -71,7 +71,8 @@ def checked_terms(
         own = 0 if is_none else fraction("auction_cap", auction_cap, 0.1)
         if not (parts.bins[:, 0] == parts.bins[:, 1]).any():
             raise InputError(
-                "auction_cap is for auctions, and this forecast has none. See auctions=True."
+                "auction_cap is for auctions, and this forecast has none. Leave auction_cap out, "
+                "or forecast events that have auctions with auctions=True."
             )
         limit = np.where(is_auction, own * available, limit)
         caps.append(f"a cap of {own:g} in the auctions")
