@@ -1,1 +1,1 @@
-"""These scripts measure the time and the memory of the sampler and of the readers."""
+"""These scripts measure the time and the memory of the sampler."""
