@@ -1,4 +1,3 @@
-import gc
 import os
 
 import jax
@@ -30,12 +29,8 @@ if jax.__version__.startswith("0.10."):
     os.environ.setdefault(
         "XLA_FLAGS",
         "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
-        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
-        "--xla_disable_hlo_passes=while-loop-invariant-code-motion",
+        "--xla_cpu_use_fusion_emitters=false",
     )
-
-# JAX's caches hold millions of objects, which Python's collector would otherwise scan often.
-gc.set_threshold(100_000, 20, 20)
 
 
 def kernel_of(item):
