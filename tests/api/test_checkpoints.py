@@ -24,7 +24,8 @@ OPTIONS = {"chains": 2, "warmup": 20, "draws": 60, "thin": 2, "progress": False}
 
 CHILD = """
 import os, signal, sys
-from jhpp._inference import checkpoint
+from unittest.mock import patch
+from jhpp._inference import checkpoint, storage
 from jhpp.run import main
 
 def die_in_a_write(file, left=[int(sys.argv[1])], fsync=os.fsync):
@@ -35,7 +36,8 @@ def die_in_a_write(file, left=[int(sys.argv[1])], fsync=os.fsync):
             os.kill(os.getpid(), signal.SIGKILL)
     fsync(file)
 
-os.fsync = die_in_a_write
+# Only the fit's own files count, since the process may also write a kernel to its cache.
+storage.write_whole = patch("os.fsync", die_in_a_write)(storage.write_whole)
 checkpoint._MIN_SECONDS = checkpoint._WORK_FOR_EACH_WRITE = 0
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.exit(main(sys.argv[2:]))
