@@ -225,6 +225,7 @@ def test_ctrl_c_keeps_the_draws_so_far(finished, monkeypatch):
     assert_same_draws(part.resume(60 - kept)._result.run.batch, whole._result.run.batch)
 
 
+@pytest.mark.usefixtures("finished")  # That fit has written the kernel to the cache.
 def test_ctrl_c_waits_for_a_write(monkeypatch, tmp_path):
     fsync, syncs = os.fsync, itertools.count()
 
