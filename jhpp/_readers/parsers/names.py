@@ -26,7 +26,8 @@ def read_names(
     texts, which = distinct(column.as_text("Load names as text, with dtype=str.").values)
     names = ["" if column.is_number and x == "nan" else normal(restore(x)) for x in texts]
     is_bad = np.array([not (is_name(name) or (may_be_empty and not name)) for name in names])
-    column.refuse(is_bad[which], not_a_name)
+    if is_bad.any():
+        raise column.error(is_bad[which], not_a_name)
     return names, which
 
 

@@ -31,7 +31,9 @@ _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
 def read_stamps(column: Column, conventions: Conventions, zones: Zones) -> WrittenTimes:
     """Read typed stamps, epochs, serial numbers or text, as the first row indicates."""
     kind = column.values.type
-    column.refuse(as_numpy(column.values.is_null()), "is not a time. Fill it in or remove the row.")
+    if column.values.null_count:
+        missing = as_numpy(column.values.is_null())
+        raise column.error(missing, "is not a time. Fill it in or remove the row.")
     if pa.types.is_timestamp(kind):
         return _typed(column)
     if (column.is_text or column.is_number) and is_serial(str(column.values[0].as_py())):
