@@ -18,7 +18,7 @@ test: .venv/.has-test
 	$(PYTEST) $(BY_KERNEL)
 
 calibrate: .venv/.has-test
-	XLA_FLAGS= $(PYTEST) -m long
+	XLA_FLAGS= $(PYTEST) --dist worksteal -m long
 
 # JAX's CUDA plugin has a folder of its own, as JAX would otherwise look for a GPU in every test.
 CUDA := $(CURDIR)/.venv/cuda
