@@ -44,7 +44,9 @@ def sync_points(
     total = (stop - first) * count
     shown = tqdm(desc=opening, total=total, unit="epoch", mininterval=1, disable=not progress)
     with shown, closing(rounds):
-        for epoch, stages in rounds:
+        for turn, (epoch, stages) in enumerate(rounds):
+            if turn == 0:
+                shown.unpause()  # The time spent compiling must not count toward the time left.
             draws = [kept for _, kept in stages if kept is not None]
             yield SyncPoint(
                 epoch, tuple(stage[0] for stage in stages), join(draws, 0) if draws else None

@@ -1,11 +1,14 @@
 """A fit that is given no length finds one."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
+import tqdm
 from support import SMALL, assert_holds, assert_same_draws, three_days
 
 import jhpp
+from jhpp._inference import scheduler
 from jhpp._poisson.fitting import lengths
 from jhpp._poisson.setup.gridding import GridResolution
 from jhpp._poisson.setup.plan import SamplerPlan
@@ -40,6 +43,24 @@ def test_it_doubles_until_the_chains_agree(monkeypatch, capsys):
         return {"before the cap": fit.converged and 4 * settings.warmup < settings.cap}
 
     assert_holds(trial)
+
+
+def test_the_time_left_does_not_count_compiling(monkeypatch, capsys):
+    """On a clock of our own, compiling takes a minute, and each of ten epochs takes two seconds."""
+    clock = SimpleNamespace(now=1.0)
+
+    def rounds(chains, stop):
+        clock.now += 60
+        for epoch in range(1, stop + 1):
+            clock.now += 2
+            yield epoch, []
+
+    monkeypatch.setattr(tqdm.std, "time", lambda: clock.now)
+    monkeypatch.setattr(scheduler, "_side_by_side", rounds)
+    chain = SimpleNamespace(epoch=0, warmup=0, width=1, problem=SimpleNamespace(world=None))
+    list(scheduler.sync_points([chain], 10, True, "compiling"))
+    left = re.findall(r"<(\d+):(\d+),", capsys.readouterr().err)
+    assert 0 < max(60 * int(minutes) + int(seconds) for minutes, seconds in left) <= 18
 
 
 def test_at_the_cap_it_says_so_and_how_to_go_on(monkeypatch):
