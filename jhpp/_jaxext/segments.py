@@ -17,6 +17,9 @@ from jaxtyping import Array, Float, Integer, Shaped
 from jhpp._jaxext.vectorizing import is_vectorized, vectorized
 
 _FAN = 32
+_RUN = 16
+"""A GPU adds up to this many entries in one thread. XLA would share a longer sum between threads,
+which doubles the time of an epoch on millions of trades."""
 
 
 def _in_groups(rows: Shaped[Array, "rows *shape"], mode: str) -> Shaped[Array, "groups fan *shape"]:
@@ -107,10 +110,15 @@ def _in_one_reduction(segments: int, segment: Array, *terms: Array) -> list[Arra
 
 def _in_a_reduction_each(segments: int, segment: Array, *terms: Array) -> list[Array]:
     """Sum each term separately. Barriers give each sum its own mask, and compute its terms once."""
-    return [
-        _masked(segments, *lax.optimization_barrier((segment, x))).sum(1, dtype=x.dtype)
-        for x in (jnp.int32(1), *terms)
-    ]
+
+    def summed(term: Array) -> Array:
+        own, term = lax.optimization_barrier((segment, term))
+        term = jnp.broadcast_to(term, own.shape)
+        runs = (slice(first, first + _RUN) for first in range(0, own.shape[1], _RUN))
+        parts = (_masked(segments, own[:, x], term[:, x]).sum(1, dtype=term.dtype) for x in runs)
+        return lax.optimization_barrier(sum(parts))
+
+    return [summed(term) for term in (jnp.int32(1), *terms)]
 
 
 def take(array: Float[Array, "..."], index: Integer[Array, " taken"], axis: int = 0) -> Array:

@@ -46,7 +46,7 @@ def test_take_has_the_gradient_of_indexing_and_no_scatter(axis):
     assert "scatter" not in str(jax.make_jaxpr(ours)(array))
 
 
-@pytest.mark.parametrize("width", [1, 8, 64])
+@pytest.mark.parametrize("width", [1, 8, 24, 64])
 @pytest.mark.parametrize("form", [segments._in_one_reduction, segments._in_a_reduction_each])
 def test_both_forms_of_the_masked_sums(form, width):
     rng = np.random.default_rng(width)
