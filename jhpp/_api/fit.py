@@ -127,9 +127,10 @@ def fit(
         devices: How many of each process's devices to split the days over, or a list of JAX
             devices. The default is one device, or all of them once `jax.distributed` has joined
             several processes.
-        precision: `"float64"` or `"float32"`. The default is float64 on a CPU, and float32 on a GPU
-            or a TPU. On a GPU, the paper's model returns to float64 past 750,000 batches or single
-            trades. If float32 would round too coarsely, the fit stops with an error.
+        precision: `"float64"` or `"float32"`. The default is float64 on a CPU, and on a GPU that
+            runs it quickly, such as an A100 or an H100. It is float32 on a TPU and on other GPUs,
+            although on those GPUs the paper's model returns to float64 past 750,000 batches or
+            single trades. If float32 would round too coarsely, the fit stops with an error.
         chain_method: `"vectorized"` runs all the chains as one program, and is the default on a GPU
             or a TPU. `"parallel"` runs them on separate threads, and is the default on a CPU.
 

@@ -17,6 +17,9 @@ Devices = tuple[Any, ...]
 _DAY_IN_TRADES = 1000
 """In each epoch, a day's weights cost about as much as this many trades, however few it has."""
 
+_FAST_FLOAT64 = ("6.0", "7.0", "8.0", "9.0", "10.0")
+"""These are the compute capabilities of NVIDIA's P100, V100, A100, H100 and B200."""
+
 
 def choose_devices(wanted: Any) -> tuple[Devices, ProcessGroup]:
     """Return the devices that the `devices` argument names, and the processes that own them."""
@@ -54,6 +57,15 @@ def platform_of(devices: Devices, world: ProcessGroup) -> str:
     is_chosen = devices or jax.config.values["jax_default_device"] is not None
     own = own_devices(devices)[0].platform if is_chosen else jax.default_backend()
     return world.gather_json(own)[0]
+
+
+def has_fast_float64(devices: Devices, world: ProcessGroup) -> bool:
+    """Return whether the GPU runs float64 at half of float32's speed, as a data centre's cards do.
+
+    Every process gets the first one's answer.
+    """
+    own = getattr(own_devices(devices)[0], "compute_capability", None)
+    return world.gather_json(own)[0] in _FAST_FLOAT64
 
 
 def _first_of_each_process(count: int | None) -> list[Any]:

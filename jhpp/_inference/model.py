@@ -14,7 +14,7 @@ from jhpp._data.events import NO_TIMES, Events, rearranged
 from jhpp._data.local_data import LocalData, ProcessSlice
 from jhpp._data.tree import Tree
 from jhpp._data.whole_lots import in_whole_lots
-from jhpp._inference.devices import Devices, platform_of
+from jhpp._inference.devices import Devices, has_fast_float64, platform_of
 from jhpp._inference.problem import Problem
 from jhpp._inference.run_state import Batch, Run, Settings, join
 from jhpp._inference.stopping import RunLength
@@ -70,11 +70,12 @@ class Model(ABC):
         return self.platform != "cpu" if method is None else method == "vectorized"
 
     def default_precision(self) -> str:
-        """Return "float64" on a CPU, and "float32" on any other device.
+        """Return "float64" on a device that runs it quickly, and "float32" on any other.
 
         A TPU has no float64, and most GPUs run it at a thirtieth of the speed of float32 or less.
         """
-        return "float64" if self.platform == "cpu" else "float32"
+        is_fast = self.platform == "cpu" or has_fast_float64(self.devices, self.data.world)
+        return "float64" if is_fast else "float32"
 
     @abstractmethod
     def check_memory(self, draws: int, start: Run | None = None) -> None:

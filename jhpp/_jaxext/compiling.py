@@ -45,6 +45,9 @@ They use the YNNPACK library only for matrix products, because its sums are slow
 """
 ONE_KERNEL: Tuning = (*SHORT_RUN, _NO_LIBRARY_SUMS)
 """These are the options for a function under `as_one_kernel`, which can call no library."""
+_GPU_OPTIONS = {"xla_gpu_autotune_level": 0}
+"""XLA would otherwise time several forms of an operation and keep the quickest. The forms round
+differently and the winner varies, so a seed would give other draws after each compilation."""
 _SETTINGS = sorted(jax.config.values)
 
 
@@ -63,10 +66,12 @@ def _known_options(tuning: Tuning, platform: str) -> dict[str, Any]:
     """Return the options in `tuning` that the installed XLA accepts.
 
     XLA renames and drops options between versions, and refuses one that it does not know. The
-    options were all chosen on CPUs, so a GPU or a TPU gets none.
+    options in `tuning` were all chosen on CPUs, so a GPU gets its own, and a TPU gets none.
     """
+    if platform != "cpu":
+        return _GPU_OPTIONS if platform == "gpu" else {}
     known = {}
-    for name, value in tuning if platform == "cpu" else ():
+    for name, value in tuning:
         zero = jax.device_put(np.float32(0), cpu_device())
         try:
             jax.jit(lambda x: x, compiler_options={name: value}).lower(zero).compile()

@@ -119,8 +119,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add(
         "--precision",
         choices=PRECISIONS,
-        help="The floating-point type of the fit. The default is ``float64`` on a CPU, and "
-        "``float32`` on a TPU and, as a rule, on a GPU.",
+        help="The floating-point type of the fit. The default is ``float64`` on a CPU and on a GPU "
+        "such as an A100 or an H100. It is ``float32`` on a TPU and, as a rule, on other GPUs.",
     )
     add_reading(parser)
     lengths = {

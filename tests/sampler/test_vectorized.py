@@ -25,10 +25,12 @@ from support import (
 )
 
 import jhpp
+from jhpp._api.models import MODELS
 from jhpp._data.local_data import LocalData
 from jhpp._inference import memory
 from jhpp._inference.chain import Chain
 from jhpp._jaxext import random
+from jhpp._jaxext.compiling import TunedJit
 from jhpp._jaxext.vectorizing import MEMORY_BUDGET, vectorized
 from jhpp._poisson.fitting.model import SAMPLERS, PoissonModel
 from jhpp._poisson.kernels.gibbs import moves
@@ -296,6 +298,32 @@ def test_the_defaults_follow_the_devices_given(
     chosen = settings(chain_method=method, coarsen="auto")
     model = PoissonModel(LocalData.of(three_days()), SMALL, chosen, (device,))
     assert (model.is_vectorized, model.default_precision()) == (is_vectorized, precision)
+
+
+@pytest.mark.parametrize(
+    ("capability", "precision"),
+    [("9.0", "float64"), ("8.0", "float64"), ("7.5", "float32"), ("12.0", "float32")],
+    ids=["H100", "A100", "T4", "RTX 5090"],
+)
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_a_gpu_takes_float64_if_it_is_quick_at_it(model, capability, precision):
+    device = SimpleNamespace(platform="gpu", process_index=0, compute_capability=capability)
+    given = model(LocalData.of(three_days()), SMALL, settings(coarsen="auto"), (device,))
+    assert given.default_precision() == precision
+
+
+@pytest.mark.parametrize(("platform", "level"), [("gpu", 0), ("tpu", None), ("cpu", None)])
+def test_a_gpus_kernels_are_not_chosen_by_timing(platform, level, monkeypatch):
+    """On an H100, kernels that were chosen by timing gave other draws after each compilation."""
+    kernel, jit, given = TunedJit(abs, ()), jax.jit, []
+
+    def watched(function, compiler_options):
+        given.append(compiler_options.get("xla_gpu_autotune_level"))
+        return jit(function, compiler_options=compiler_options)
+
+    monkeypatch.setattr(jax, "jit", watched)
+    assert kernel.jitted(platform)(-1) == 1
+    assert given == [level]
 
 
 def test_a_bad_chain_method_is_refused():
