@@ -1,7 +1,7 @@
 """Fit each set, and compare the curve of a new day with the days that were observed.
 
 Each fit runs in a new process with no compiled kernel, so its time includes compiling. The time
-leaves out reading the files.
+leaves out reading the files. The same fit is then repeated, to time it without compiling.
 """
 
 import argparse
@@ -10,9 +10,9 @@ import time
 import numpy as np
 
 import jhpp
+from experiments import timing
 from experiments.data import HELP, kinds_of, read_set, stocks_of
 from experiments.mixing import worst
-from experiments.timing import in_new_process
 from jhpp._api.fit import posterior_of, result_of
 from jhpp._data.events import observations
 from jhpp._posterior.export import TIMES
@@ -53,11 +53,12 @@ def row(name: str, events: jhpp.Events, model: str | None) -> str:
     began = time.perf_counter()
     fit = jhpp.fit(events, model=model, progress=False)
     seconds, posterior = time.perf_counter() - began, posterior_of(fit)
+    again = timing.seconds(lambda: jhpp.fit(events, model=model, progress=False))
     curves = posterior.curves(np.array(TIMES), range(posterior.tree.first_day))
     rhat, ess = worst(np.moveaxis(curves, 0, 2).reshape(*posterior.shape, -1))
     k = sorted(set(fit.coarsening.values()))
     cells = [name, f"{sum(map(len, events.times)):,}", result_of(fit).run.settings.model]
-    cells += [" to ".join(map(str, k[:: max(len(k) - 1, 1)])), f"{seconds:.0f}"]
+    cells += [" to ".join(map(str, k[:: max(len(k) - 1, 1)])), f"{seconds:.0f}", f"{again:.1f}"]
     return " | ".join([*cells, f"{rhat:.3f}", f"{ess:,.0f}", against_the_days(fit)])
 
 
@@ -66,6 +67,6 @@ if __name__ == "__main__":
     parser.add_argument("sets", nargs="+", help=HELP)
     parser.add_argument("--model", choices=["poisson", "bursty"], help="by default, jhpp chooses")
     given = parser.parse_args()
-    print("| Data | Events | Model | k | Seconds | R-hat | ESS | Curve's gap | Total's error |")
+    print("| Data | Events | Model | k | Seconds | Again | R-hat | ESS | Gap | Total |")
     for source in given.sets:
-        print(f"| {in_new_process(row, *read_set(source), given.model)} |", flush=True)
+        print(f"| {timing.in_new_process(row, *read_set(source), given.model)} |", flush=True)
