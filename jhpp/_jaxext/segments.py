@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Integer, Shaped
 from jhpp._jaxext.vectorizing import is_vectorized, vectorized
 
 _FAN = 32
-_RUN = 16
+RUN = 16
 """A GPU adds up to this many entries in one thread. XLA would share a longer sum between threads,
 which doubles the time of an epoch on millions of trades."""
 
@@ -114,7 +114,7 @@ def _in_a_reduction_each(segments: int, segment: Array, *terms: Array) -> list[A
     def summed(term: Array) -> Array:
         own, term = lax.optimization_barrier((segment, term))
         term = jnp.broadcast_to(term, own.shape)
-        runs = (slice(first, first + _RUN) for first in range(0, own.shape[1], _RUN))
+        runs = (slice(first, first + RUN) for first in range(0, own.shape[1], RUN))
         parts = (_masked(segments, own[:, x], term[:, x]).sum(1, dtype=term.dtype) for x in runs)
         return lax.optimization_barrier(sum(parts))
 

@@ -218,6 +218,11 @@ def test_blocks_keep_within_the_budget():
         assert rows * load.bytes_a_tile(64) <= MEMORY_BUDGET
 
 
+def test_the_budget_covers_the_sums_over_many_slots():
+    """Compiled for an H100, the float64 sums of 64 trades into 256 slots take 8,192 bytes."""
+    assert Load(chains=1, slots=256).bytes_a_tile(64) >= 8192
+
+
 def batch_of(fit):
     return fit._result.run.batch
 

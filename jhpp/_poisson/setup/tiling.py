@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Int, Shaped
 
 from jhpp._jaxext.padding import doubled_up
+from jhpp._jaxext.segments import RUN
 from jhpp._jaxext.vectorizing import MEMORY_BUDGET
 from jhpp._poisson.kernels.tiles import TiledTrades
 from jhpp._poisson.model.densities import TIME_EPS
@@ -34,8 +35,13 @@ class Load(NamedTuple):
     slots: int
 
     def bytes_a_tile(self, width: int) -> int:
-        """Return the temporary memory that a pass needs for each tile of a block."""
-        return self.chains * (_BYTES_A_TRADE * width + _BYTES_A_SLOT * self.slots)
+        """Return the temporary memory that a pass needs for each tile of a block.
+
+        With many slots, the largest pass is the one that sums the trades by slot. It holds a
+        float64 for each slot and each run of trades.
+        """
+        usual = _BYTES_A_TRADE * width + _BYTES_A_SLOT * self.slots
+        return self.chains * max(usual, 8 * self.slots * -(-width // RUN))
 
 
 def fewest_blocks(tiles: int, most_a_block: int) -> tuple[int, int]:
