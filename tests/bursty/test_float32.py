@@ -81,7 +81,8 @@ def test_it_is_saved_resumed_and_updated_in_float32(method, tmp_path):
     again = jhpp.load(tmp_path / "fit.nc").resume(20)
     assert_same_draws(again._result.run.batch, long._result.run.batch)
     assert np.ptp(long.curve(EDGES[1:-1]), axis=1).all()
-    updated = again.update(trades(1, days=1, first="2024-03-01"))
+    updated = again.update(trades(1, days=1, first="2024-01-10"))
+    assert len(updated.events) == len(again.events) + 3
     assert "float32" in str(updated)
     assert updated._result.run.states[0].position.dtype == np.float32
 
