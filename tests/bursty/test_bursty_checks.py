@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 from bursty_support import RNG, bars_of, bursty_fit, trades, volumes
-from support import assert_holds
+from support import assert_holds, bars_frame
 
 import jhpp
 from jhpp._checking import coverage
@@ -71,6 +71,21 @@ def test_the_papers_model_fails_on_bars_that_it_does_not_follow(bars_fit):
     checks = bars_fit.check(later)
     assert "Held-out cumulative volume" in failures(checks)
     assert "Volume in 15min cells" in checks.to_frame().index
+    assert checks.to_frame()["p_value"].notna().all()
+
+
+def test_the_papers_model_passes_on_later_bars_like_those_that_it_fitted():
+    """Bars that were just read have no pseudo-events, and their replicates must not be empty."""
+
+    def trial(seed, _):
+        bars = jhpp.read_bars(bars_frame(days=40, symbols=["A"], seed=seed))
+        options = {"chains": 2, "warmup": 100, "draws": 100, "sampler": "collapsed", "seed": seed}
+        fit = jhpp.fit(bars.select(slice(20)), progress=False, **options)
+        table = fit.check(bars.select(slice(20, None)), seed=seed).to_frame()
+        assert "Held-out volume in 15min cells" in table.index
+        return dict(table["passed"].filter(like="Held-out"))
+
+    assert_holds(trial)
 
 
 def test_the_report_names_an_unusual_day_among_many(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ shares of volume do. This is an approximation.
 import datetime
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,15 +45,19 @@ def events_a_day(days: Sequence[Bars]) -> int | None:
     return int(np.clip((len(cells) - 2) / max(4 * scatter, 1e-9), _MIN_EVENTS, _MAX_EVENTS))
 
 
-def with_pseudo_events(events: Events) -> Events:
+def with_pseudo_events(
+    events: Events, fitted: Mapping[tuple[str, ...], int] | None = None
+) -> Events:
     """Give pseudo-events to the days of bars that have none yet. Other days are unchanged.
 
     A stock's new days get as many pseudo-events as its old days, so that all have equal weight.
+    If its old days are not among `events`, `fitted` gives their number of pseudo-events.
     """
     days = [at for at, bars in enumerate(events.bars) if bars and not len(events.times[at])]
     if not days:
         return events
     known = {x: len(day) for x, day in zip(events.groups, events.times, strict=True) if len(day)}
+    known.update(fitted or {})
     seed = events.read_with.get("bars_seed", events.read_with.get("seed", 0))
     fields: Any = events.bars, events.groups, events.dates
     bars, groups, dates = ([field[at] for at in days] for field in fields)

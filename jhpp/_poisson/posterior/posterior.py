@@ -135,7 +135,7 @@ class PoissonPosterior(EventPosterior):
         self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
     ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
         """Simulate new days by cell. Each takes the γ and sizes of a past day of its stock."""
-        source, means = self._for_new_days
+        like, (source, means) = self._with_pseudo_events(like), self._for_new_days
         stocks = [self.node(None, x) for x in like.groups]
         counts, measures = np.array(list(map(len, like.times))), source.measures
         below = {node: self._traded_days(node) for node in set(stocks)}
@@ -182,7 +182,7 @@ class PoissonPosterior(EventPosterior):
         return found
 
     def hold_out(self, rng: np.random.Generator, later: Events) -> HeldOut:
-        later, stocks = with_pseudo_events(later), [self.node(None, x) for x in later.groups]
+        later, stocks = self._with_pseudo_events(later), [self.node(None, x) for x in later.groups]
         if self.coarsening.changes_events:
             return HeldOutSums(rng, self.measures, self, later, stocks)
         return HeldOutTrades(rng, self.measures, self.spread_draws, later, stocks)
@@ -227,6 +227,14 @@ class PoissonPosterior(EventPosterior):
         if self.coarsening.is_batched or self._day_means is None:
             return self, None
         return self.for_days, self._day_means
+
+    def _with_pseudo_events(self, days: Events) -> Events:
+        """Give each new day of bars as many pseudo-events as its stock's fitted days have.
+
+        That number sets how far a day may scatter, so the new days must not choose it themselves.
+        """
+        fitted = {x: self.counts[self._traded_days(self.node(None, x))] for x in set(days.groups)}
+        return with_pseudo_events(days, {x: int(np.median(n)) for x, n in fitted.items()})
 
     def _mix(self, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]) -> Mixed:
         """Return these nodes' mixtures of the basis in every draw.
