@@ -135,7 +135,8 @@ class PoissonPosterior(EventPosterior):
         self, rng: np.random.Generator, like: Events, edges: Float[np.ndarray, " edges"], count: int
     ) -> dict[str, Float[np.ndarray, "draws days cells"]]:
         """Simulate new days by cell. Each takes the γ and sizes of a past day of its stock."""
-        like, (source, means) = self._with_pseudo_events(like), self._for_new_days
+        like = self._with_pseudo_events(like)
+        source, means = self._for_new_days
         stocks = [self.node(None, x) for x in like.groups]
         counts, measures = np.array(list(map(len, like.times))), source.measures
         below = {node: self._traded_days(node) for node in set(stocks)}
@@ -233,7 +234,8 @@ class PoissonPosterior(EventPosterior):
 
         That number sets how far a day may scatter, so the new days must not choose it themselves.
         """
-        fitted = {x: self.counts[self._traded_days(self.node(None, x))] for x in set(days.groups)}
+        stocks = {group for group, bars in zip(days.groups, days.bars, strict=True) if bars}
+        fitted = {x: self.counts[self._traded_days(self.node(None, x))] for x in stocks}
         return with_pseudo_events(days, {x: int(np.median(n)) for x, n in fitted.items()})
 
     def _mix(self, basis: Basis, x: Float[np.ndarray, " x"], nodes: Sequence[int]) -> Mixed:
